@@ -1,0 +1,13 @@
+"""Solvers that assign whole rows to groups."""
+
+import decompose_core as dc
+
+__all__: list[str] = []
+
+
+@dc.hookimpl
+def decompose_register(registry: dc.Registry) -> None:
+    registry.add("solver", "auto", "decompose_partition.auto:Auto")
+    registry.add("solver", "assign", "decompose_partition.assign:Assign")
+    registry.add("solver", "exchange", "decompose_partition.exchange:Exchange")
+    registry.add("solver", "intervals", "decompose_partition.intervals:Intervals")
