@@ -1,0 +1,80 @@
+"""Write the example tables. Every value in them is generated; none describes a real person or place.
+
+Run `python examples/data/generate.py [FOLDER]`.
+"""
+
+import csv
+import sys
+from pathlib import Path
+
+import numpy as np
+
+Columns = dict[str, list]
+
+
+def players(rng: np.random.Generator, first: int, count: int) -> Columns:
+    is_club_player = rng.random(count) < 0.35
+    rating = np.where(is_club_player, rng.normal(1850, 170, count), rng.normal(1350, 180, count))
+    # The league in use was drawn up from older ratings.
+    rank = np.argsort(np.argsort(rating + rng.normal(0, 110, count)))
+    return {
+        "player_id": [f"{number:04}" for number in range(first, first + count)],
+        "club": rng.choice(["North", "South", "East", "West"], count).tolist(),
+        "rating": (5 * np.round(rating / 5)).astype(int).tolist(),
+        "league_today": ["FEDCBA"[6 * place // count] for place in rank],
+    }
+
+
+def pupils(rng: np.random.Generator, first: int, count: int) -> Columns:
+    ability = rng.normal(11.5, 2.6, count)
+    grades = np.clip(np.round(ability + rng.normal(0, 1.2, (3, count))), 0, 20).astype(int)
+    return {
+        "pupil_id": [f"{number:03}" for number in range(first, first + count)],
+        "sex": rng.choice(["F", "M"], count, p=[0.55, 0.45]).tolist(),
+        "school": rng.choice(["Hill", "River"], count, p=[0.65, 0.35]).tolist(),
+        **dict(zip(["term1", "term2", "term3"], grades.tolist(), strict=True)),
+        "with": [""] * count,
+        "not_with": [""] * count,
+    }
+
+
+def tag(table: Columns, column: str, tags: dict[str, list[int]]) -> None:
+    for name, rows in tags.items():
+        for row in rows:
+            table[column][row] = f"{table[column][row]}; {name}".lstrip("; ")
+
+
+def towns(rng: np.random.Generator, count: int) -> Columns:
+    """Towns on eight islands that straddle the date line."""
+    islands = rng.uniform([-24, 170], [-12, 190], (8, 2))
+    latitude, longitude = (islands[rng.integers(8, size=count)] + rng.normal(0, 1, (count, 2))).T
+    return {
+        "town": [f"T{number:03}" for number in range(1, count + 1)],
+        "latitude": latitude.round(4).tolist(),
+        "longitude": ((longitude + 180) % 360 - 180).round(4).tolist(),
+        "population": rng.lognormal(8.5, 0.9, count).astype(int).tolist(),
+    }
+
+
+def main(folder: Path) -> None:
+    rng = np.random.default_rng(0)
+    tables = {
+        "players": players(rng, 1, 240),
+        "new_players": players(rng, 241, 6),
+        "pupils": pupils(rng, 1, 120),
+        "late_pupils": pupils(rng, 121, 3),
+        "towns": towns(rng, 600),
+    }
+    del tables["new_players"]["league_today"]
+    tag(tables["pupils"], "with", {"twins": [3, 4], "bus": [10, 42, 77], "signing": [20, 95]})
+    tag(tables["pupils"], "not_with", {"captains": [0, 10, 30, 60, 90], "rivals": [0, 51]})
+    tag(tables["late_pupils"], "with", {"signing": [0]})
+    tag(tables["late_pupils"], "not_with", {"captains": [1]})
+    for name, table in tables.items():
+        with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerows([table, *zip(*table.values(), strict=True)])
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)

@@ -1,0 +1,139 @@
+"""Text tables: their encoding, separator and line ends."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+import polars as pl
+
+import decompose_core as dc
+from decompose_cli.files.header import SAMPLE_ROWS, Record, build_sheet, is_blank, is_number
+from decompose_cli.files.hints import Hints
+from decompose_cli.files.sheet import Dialect, Sheet
+
+# In order of preference: a comma is the likeliest to stand inside cells.
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NO_SEPARATOR = "\x1f"
+_SAMPLE_BYTES = 2**20
+_MAX_CELL_CHARACTERS = 2**24
+
+
+def read_delimited(source: str, data: bytes, hints: Hints) -> Sheet:
+    csv.field_size_limit(_MAX_CELL_CHARACTERS)
+    encoding = _encoding(source, data, hints.encoding)
+    start = data[:_SAMPLE_BYTES].decode(encoding, errors="ignore")
+    if re.match(r'\s*(\{\s*"|\[\s*[\[{]|<[?!]|<html|<table)', start, re.IGNORECASE):
+        raise dc.InputError(f"{source} holds JSON or markup, not a table. Save it as CSV or xlsx.")
+    declared = re.match(r'"?sep=(.)"?[\r\n]', start)
+    separator = hints.separator or (declared[1] if declared else _separator(start))
+    line_end = re.search(r"\r\n|\n|\r", start)
+    dialect = Dialect(separator, encoding, line_end[0] if line_end else "\n")
+    lines = io.TextIOWrapper(io.BytesIO(data), encoding=encoding, newline="")
+    # Spaces after a separator belong to the cell, unless they would hide its opening quote.
+    padded = f'{separator} "' in start and f'{separator}"' not in start
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=padded, strict=True)
+    records = islice(_records(source, reader), bool(declared), None)
+    return build_sheet(source, records, hints.header, dialect)
+
+
+def describe(dialect: Dialect) -> str:
+    encoding = {"utf-8-sig": "UTF-8", "cp1252": "Windows-1252"}.get(dialect.encoding)
+    text = f"{encoding or dialect.encoding.upper()} text"
+    if dialect.separator == _NO_SEPARATOR:
+        return text
+    return f"{text} with {SEPARATORS.get(dialect.separator, repr(dialect.separator))}"
+
+
+def write_delimited(
+    path: Path, header: list[str] | None, cells: pl.DataFrame, dialect: Dialect
+) -> None:
+    separator = dialect.separator
+    if separator == _NO_SEPARATOR:
+        separator = ";" if cells.to_series(0).str.contains(",", literal=True).any() else ","
+    blocks = list(cells.iter_slices(100_000))
+    if header is not None:
+        blocks.insert(0, pl.DataFrame([[cell] for cell in header], orient="col"))
+    with path.open("w", encoding=dialect.encoding, newline="") as file:
+        for block in blocks:
+            # polars puts quotes around an empty text, and none around a null.
+            blanked = block.with_columns(pl.col(pl.String).replace("", None))
+            file.write(
+                blanked.write_csv(
+                    include_header=False, separator=separator, line_terminator=dialect.line_end
+                )
+            )
+
+
+def _encoding(source: str, data: bytes, given: str | None) -> str:
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    start = data[:4096]
+    if marked or given:
+        candidates = [marked or given or ""]
+    elif 5 * start.count(0) > len(start):
+        candidates = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
+    elif 20 * len(re.findall(rb"[\x00-\x08\x0e-\x1a]", start)) > max(len(start), 40):
+        raise dc.InputError(f"{source} is not a text table, an xlsx workbook or a Parquet file.")
+    else:
+        candidates = ["utf-8", "cp1252"]
+    for encoding in candidates:
+        try:
+            data.decode(encoding)
+        except UnicodeError:
+            continue
+        except LookupError:
+            raise dc.InputError(
+                f"--encoding: {encoding!r} is unknown. Try utf-8, utf-16, cp1252 or shift_jis."
+            ) from None
+        return encoding
+    raise dc.InputError(
+        f"{source} is not valid {' or '.join(candidates)} text. "
+        "Name its encoding with --encoding, or save it as UTF-8."
+    )
+
+
+def _separator(start: str) -> str:
+    """The separator that cuts the most rows into the same number of cells."""
+    lines = [line for line in start.splitlines()[:SAMPLE_ROWS] if line.strip()]
+    if len(lines) > 1 and not re.search(r"[,;\t|]", lines[0]) and all(map(is_number, lines[1:])):
+        return _NO_SEPARATOR  # One column, whose commas are inside its numbers.
+    agreement = {separator: _agreement(start, separator) for separator in SEPARATORS}
+    best = max(agreement, key=lambda separator: agreement[separator])
+    return best if agreement[best] else _NO_SEPARATOR
+
+
+def _agreement(start: str, separator: str) -> float:
+    reader = csv.reader(io.StringIO(start, newline=""), delimiter=separator, skipinitialspace=True)
+    widths: list[int] = []
+    with suppress(csv.Error):
+        widths.extend(len(row) for row in islice(reader, SAMPLE_ROWS) if not is_blank(row))
+    several = Counter(width for width in widths if width > 1)
+    if not several or (widths[0] == 1 and 2 * several.total() <= len(widths)):
+        return 0.0
+    return max(several.values()) / len(widths)
+
+
+def _records(source: str, reader: "csv._reader.Reader") -> Iterator[Record]:  # type: ignore[name-defined]
+    line = 1
+    try:
+        for row in reader:
+            if not (len(row) == 1 and row[0].startswith("```")):
+                yield line, row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise dc.InputError(
+            f"Line {line} of {source} has a quote that is not closed at the end of its cell "
+            f'({error}). Inside a quoted cell, write a quote as "".'
+        ) from None

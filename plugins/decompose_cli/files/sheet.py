@@ -1,0 +1,114 @@
+"""A table file in memory: its cells as they came, and where each row stood."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import polars as pl
+
+import decompose_core as dc
+
+MISSING_WORDS = (
+    *("", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "–", "—", "?", "."),
+    *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
+)
+
+
+@attrs.frozen
+class Dialect:
+    """How a text table is spelled."""
+
+    separator: str = ","
+    encoding: str = "utf-8"
+    line_end: str = "\n"
+
+
+@attrs.define(eq=False)
+class Sheet:
+    """The data rows of a file.
+
+    Columns are addressed by position, as a header may repeat a name or leave one out.
+    """
+
+    source: str
+    header: list[str] | None
+    cells: pl.DataFrame
+    lines: np.ndarray
+    dialect: Dialect | None = None
+    notes: list[str] = attrs.Factory(list)
+    # A workbook's (value, number format) pairs, column by column; `cells` has their text.
+    stored: list[list[tuple[Any, str]]] | None = None
+
+    @property
+    def height(self) -> int:
+        return self.cells.height
+
+    @property
+    def names(self) -> list[str]:
+        """A distinct, tidy name for each column."""
+        names: dict[str, None] = {}
+        for position, cell in enumerate(self.header or [""] * self.cells.width, 1):
+            names[free_name(" ".join(cell.split()) or f"column_{position}", names)] = None
+        return list(names)
+
+    def find(self, wanted: str, flag: str) -> int:
+        """The position of a column, whatever its letter case and spacing."""
+        names = self.names
+        header = [cell.strip() for cell in self.header or names]
+        for spelling in (str.strip, fold, _letters):
+            found = [i for i, cell in enumerate(header) if spelling(cell) == spelling(wanted) != ""]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise dc.InputError(
+                    f"{flag}: columns {found[0] + 1} and {found[1] + 1} of {self.source} are both "
+                    f"called {wanted!r}. Rename one of them."
+                )
+        if wanted in names:
+            return names.index(wanted)
+        near = difflib.get_close_matches(wanted, names, n=1)
+        guess = f" Did you mean {near[0]!r}?" if near else ""
+        raise dc.InputError(
+            f"{flag}: {self.source} has no column {wanted!r}.{guess} "
+            f"Its columns are {listing(names, 40)}."
+        )
+
+    def text(self, column: int) -> pl.Series:
+        """A column's cells as text, with "" for a blank."""
+        series = self.cells.to_series(column)
+        if series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Duration, pl.Object):
+            series = pl.Series([None if v is None else str(v) for v in series.to_list()])
+        return series.cast(pl.String).fill_null("")
+
+    def where(self, rows: Iterable[int]) -> str:
+        """Row positions as the user's editor numbers them, such as "lines 4, 9"."""
+        numbers = [str(self.lines[row]) for row in rows]
+        unit = "line" if self.dialect else "row"
+        return f"{unit}{'s' * (len(numbers) > 1)} {listing(numbers, 5)}"
+
+
+def fold(text: str) -> str:
+    """Text without the differences of case, spacing and Unicode form that nobody means."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def _letters(text: str) -> str:
+    return fold(text).replace(" ", "").replace("_", "")
+
+
+def free_name(wanted: str, taken: Iterable[str]) -> str:
+    """`wanted`, or `wanted_2`, `wanted_3`... if that is taken."""
+    used = set(taken)
+    name, copy = wanted, 1
+    while name in used:
+        copy += 1
+        name = f"{wanted}_{copy}"
+    return name
+
+
+def listing(items: Sequence[str], most: int) -> str:
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
