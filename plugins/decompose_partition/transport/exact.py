@@ -1,0 +1,114 @@
+"""The cheapest assignment of rows to groups, from a matrix of costs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .repair import repair_masses
+from .scan import Floats, Labels
+from .sweep import NOTHING, Costs, Demand, Mapper, Market, sweep
+
+SMALL = 4096
+
+
+class Assignment(NamedTuple):
+    """Row i is in a group with the least `cost[i, k] - prices[k]`."""
+
+    labels: Labels
+    prices: Floats
+
+
+def assign_counts(
+    cost: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    *,
+    prices: Floats | None = None,
+    marginal: Floats | None = None,
+) -> Assignment:
+    """The exact optimum for finite costs (rows by groups) with bounds on the row counts.
+
+    `prices` is a warm start. `marginal[i]`, rising, is what any group pays to grow from i rows to
+    i + 1. Without it, a group's price is 0 unless one of its bounds binds.
+    """
+    table = _by_group(cost)
+    k, n = table.shape
+    bounds = np.array([np.broadcast_to(lower, k), np.broadcast_to(upper, k)], dtype=float)
+    bounds = bounds.clip(0, n)
+    if (bounds[0] > bounds[1]).any() or not bounds[0].sum() <= n <= bounds[1].sum():
+        raise ValueError(f"No split of {n} rows has sizes within these bounds.")
+    demand = Demand(bounds, marginal=NOTHING if marginal is None else marginal)
+    return _from_matrix(table, demand, prices)
+
+
+def assign_masses(
+    cost: ArrayLike,
+    weights: ArrayLike,
+    shares: ArrayLike,
+    *,
+    prices: Floats | None = None,
+    repair: bool = True,
+) -> Assignment:
+    """Whole rows to groups with these shares of the weight. `cost` is for each unit of weight.
+
+    The prices are those of the exact transport, which may divide rows. Such rows go where most of
+    them lies. `repair` then moves rows, until each share is within the largest weight or closer.
+    """
+    table = _by_group(cost)
+    supply = np.asarray(weights, dtype=float) / np.mean(np.asarray(weights))
+    wanted = np.asarray(shares, dtype=float) * (supply.sum() / np.sum(np.asarray(shares)))
+    labels, found = _from_matrix(table, Demand(np.array([wanted, wanted]), supply), prices)
+    if repair:
+        labels = repair_masses(table - found[:, None], supply, wanted, labels)
+    return Assignment(labels, found)
+
+
+def solve_exactly(
+    costs: Costs, demand: Demand, market: Market, previous: Labels, mapper: Mapper = map
+) -> Labels:
+    """Sweep with a growing reach until the result is proved optimal."""
+    market.width = len(market.reach)
+    for attempt in range(8):
+        reach = market.reach.copy()
+        previous = sweep(costs, demand, market, previous, mapper)
+        if market.exact:
+            break
+        market.reach[:] = 2 * max(reach.max(), market.reach.max()) if attempt < 5 else np.inf
+    return previous
+
+
+def _by_group(cost: ArrayLike) -> Floats:
+    table = np.array(np.asarray(cost).T, dtype=float, order="C")
+    if not np.isfinite(table).all():
+        raise ValueError("The costs of a transport must be finite.")
+    table -= table.min(axis=0)
+    return table
+
+
+def _from_matrix(table: Floats, demand: Demand, prices: Floats | None) -> Assignment:
+    k, n = table.shape
+    market = Market.open(k, prices)
+    if n > max(SMALL, 64 * k):
+        rows = np.random.default_rng(0).integers(n, size=n // 8)
+        if prices is None:
+            market.prices[:k] = _sample_prices(table, demand, rows)
+        nearest = np.sort(table[:, rows[:SMALL]] - market.prices[:k, None], axis=0)[:2]
+        market.reach[:] = np.quantile(nearest[-1] - nearest[0], 0.1)
+    labels = solve_exactly(Costs(table), demand, market, np.full(n, -1, np.int32))
+    return Assignment(labels, market.prices[:k].copy())
+
+
+def _sample_prices(table: Floats, demand: Demand, rows: np.ndarray) -> Floats:
+    n, size = table.shape[1], len(rows)
+    bounds, supply = demand.bounds * (size / n), demand.supply
+    if len(supply):
+        supply = supply[rows] + 1e-9
+        supply /= supply.mean()
+    else:
+        bounds = np.array([np.floor(bounds[0]), np.ceil(bounds[1])])
+    marginal = demand.marginal
+    if len(marginal):
+        marginal = marginal[np.arange(size) * n // size]
+    sample = np.ascontiguousarray(table[:, rows])
+    return _from_matrix(sample, Demand(bounds, supply, marginal), None).prices
