@@ -17,12 +17,13 @@ def repair_masses(
     wanted: Floats,
     labels: Labels,
     counts: np.ndarray | None = None,
+    elsewhere: Floats | float = 0.0,
 ) -> Labels:
     """Move or swap rows, cheapest first for each unit of squared imbalance that goes.
 
     `cost` is groups by rows, for each unit of weight and net of prices. `counts` holds the least
-    and the most rows of each group. Where those do not bind, no mass ends further from the wanted
-    one than the largest weight.
+    and the most rows of each group, and `elsewhere` its mass in rows that are not given. Where
+    the counts do not bind, no mass ends further from the wanted one than the largest weight.
     """
     k, n = cost.shape
     if counts is None:
@@ -38,7 +39,7 @@ def repair_masses(
         stages.append((order, np.full(k, weights.max())))
     for rows, enough in stages:
         near, mass = cost[:, rows], weights[rows]
-        error = np.bincount(labels, weights, k) - wanted
+        error = np.bincount(labels, weights, k) + elsewhere - wanted
         sizes = np.bincount(labels, minlength=k)
         while (np.abs(error) > enough).any():
             own = labels[rows]

@@ -126,7 +126,7 @@ def scan(
             optional = used
             for group in range(k):
                 gap = block[group, i] - prices[group] - low
-                if gap > limit or group == best or group == own:
+                if gap > limit or group in (best, np.int64(own)):
                     continue
                 slot = used
                 if used - optional == width:

@@ -114,7 +114,7 @@ def _scan_all(
         arcs, load = scan_chunk(start)
         return arcs.view(np.uint8).copy(), load  # Bytes copy much faster than records.
 
-    market.work += n * (3 + k * (0.25 + 0.035 * len(costs.signs))) + 25_000
+    market.work += n * (4 + k * (0.6 + 0.08 * len(costs.signs))) + 25_000
     if n <= CHUNK_ROWS:
         return scan_chunk(0)
     parts, loads = zip(*mapper(scan_and_trim, range(0, n, CHUNK_ROWS)), strict=True)
@@ -135,6 +135,6 @@ def _balance_all(
             arcs, load, demand.bounds, demand.marginal, market.prices, drop, slack,
             nodes, np.empty(room, EDGE), np.empty(room, MOVE),
         )  # fmt: skip
-        market.work += 4 * work + (15 + 0.3 * k) * len(arcs)
+        market.work += 10 * work + (30 + 0.2 * k) * len(arcs)
         if status != PAUSED:
             return bool(status == BALANCED)

@@ -1,0 +1,149 @@
+"""From a problem to a `Level` in feature space, and back to its units."""
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+
+from ..transport.scan import Floats
+from ..transport.sweep import NOTHING, Demand
+from .level import Level
+
+FEATURE_VALUES = 5e7
+BLOCK_ROWS = 16_384
+BOUND_WORK = 2e9
+
+
+def find_features(problem: dc.Problem, ctx: dc.Context) -> dc.Features | None:
+    table = problem.table
+    rank = int(np.clip(FEATURE_VALUES / len(table), 16, 128))
+    population = ctx.measure(table.points, table.weights)
+    return problem.loss.features(population, 1e-6 if table.dim == 1 else 1e-4, rank)
+
+
+@attrs.frozen(eq=False)
+class Embedding:
+    """A level's value, times 2 / n, is the objective up to a constant.
+
+    A loss without features is searched as the variance of the columns, which only gives starts.
+    """
+
+    level: Level
+    features: dc.Features | None
+    columns: np.ndarray  # The features that the level keeps, in its order.
+    origin: Floats
+    error: float
+
+    def stand_ins(self, means: Floats) -> tuple[tuple[Floats, Floats], ...] | None:
+        if self.features is None or self.features.stand_in is None:
+            return None
+        whole = np.tile(self.origin, (len(means), 1))
+        whole[:, self.columns] += means
+        return tuple(self.features.stand_in(mean) for mean in whole)
+
+
+def embed(problem: dc.Problem, features: dc.Features | None, ctx: dc.Context) -> Embedding:
+    points = problem.table.points
+    known = features or dc.Features(lambda rows: rows, np.ones(points.shape[1]), np.inf)
+    probe = known.transform(points[:: max(1, len(points) // 500)])
+    origin, signs, error = np.median(probe, axis=0), np.asarray(known.signs, float), known.error
+    columns = np.argsort(-signs, kind="stable")
+    if error > 0 and (signs > 0).any():
+        # An inexact factorisation of a concave kernel has faint features of the wrong sign.
+        strength = probe.var(axis=0)
+        faint = strength[signs < 0].sum() / (strength.sum() or 1.0)
+        if faint < 1e-4 or problem.loss.curvature() == dc.Curvature.CONCAVE:
+            columns, error = columns[signs[columns] > 0], error + faint
+    table = np.zeros((max(len(columns), 1), len(points)))
+
+    def fill(start: int) -> None:
+        block = known.transform(points[start : start + BLOCK_ROWS]).T
+        table[: len(columns), start : start + BLOCK_ROWS] = block[columns] - origin[columns, None]
+
+    ctx.map(fill, range(0, len(points), BLOCK_ROWS))
+    if not np.abs([table.min(), table.max()]).max() < 1e154 / np.sqrt(4 * table.size):
+        raise dc.InputError("The loss overflows on values this large. Rescale the columns.")
+    weights = problem.table.weights * len(points) if problem.table.is_weighted else NOTHING
+    share_costs = _share_costs(problem)
+    demand = _demand(problem, weights, share_costs)
+    kept_signs = signs[columns] if len(columns) else np.ones(1)
+    level = Level(table, kept_signs, weights, demand, share_costs)
+    return Embedding(level, features, columns, origin, error)
+
+
+def _share_costs(problem: dc.Problem) -> Floats:
+    if problem.share_cost is None:
+        return NOTHING
+    n = len(problem.table)
+    shares = np.maximum(np.arange(n + 1), 0.1) / n
+    with np.errstate(over="ignore"):
+        costs = n / 2 * np.asarray(problem.share_cost.value(shares), dtype=float)
+    if np.isnan(costs).any():
+        raise dc.InputError("The share cost must be a number for every share from 0 to 1.")
+    return np.minimum(costs, 1e250)
+
+
+def _demand(problem: dc.Problem, weights: Floats, share_costs: Floats) -> Demand:
+    sizes, n = problem.sizes, len(problem.table)
+    if sizes.by_mass and sizes.shares is not None and len(weights):
+        wanted = _attainable(sizes.shares * n, weights)
+        return Demand(np.array([wanted, wanted]), weights)
+    marginal = np.diff(share_costs) if sizes.shares is None else NOTHING
+    if len(weights) and len(marginal) and not sizes.is_bounded:
+        return Demand(np.repeat([[1e-3], [n]], problem.k, axis=1), weights, marginal)
+    return Demand(np.array([sizes.lower, sizes.upper], dtype=float), NOTHING, marginal)
+
+
+def _attainable(wanted: Floats, weights: Floats) -> Floats:
+    """A row heavier than any share gets a group to itself, and the others share what is left."""
+    k = len(wanted)
+    largest_first = np.argsort(-wanted, kind="stable")
+    for place, heavy in enumerate(np.sort(np.partition(weights, -k)[-k:])[:0:-1]):
+        group, rest = largest_first[place], largest_first[place + 1 :]
+        if heavy <= wanted[group]:
+            break
+        wanted[rest] *= max(1 - (heavy - wanted[group]) / wanted[rest].sum(), 1e-12)
+        wanted[group] = heavy
+    return wanted
+
+
+def constant_term(problem: dc.Problem, level: Level, ctx: dc.Context) -> float:
+    """The mean of the kernel on the diagonal, which the features leave out."""
+    points, weights = problem.table.points, problem.table.weights
+    probes = points[:: max(1, len(points) // 4)]
+    if not any(problem.loss.value(ctx.measure(point[None])) for point in probes):
+        return 0.0
+    total = 0.0
+    for start in range(0, len(points), 128):
+        block = points[start : start + 128]
+        kernel = problem.loss.pairwise(block, block, ctx.backend)
+        if kernel is None:
+            whole = problem.loss.value(ctx.measure(points, weights))
+            return whole - 2 * float(level.signs @ np.diag(_covariance(level)))
+        total += float(weights[start : start + 128] @ np.diag(kernel))
+    return total
+
+
+def spectral_bound(problem: dc.Problem, level: Level) -> float | None:
+    """K means span K - 1 dimensions, so at best they explain that many principal components."""
+    rank = len(level.signs)
+    if (level.concave and rank < level.k) or (level.n + 20 * rank) * rank**2 > BOUND_WORK:
+        return None
+    covariance = _covariance(level)
+    values, vectors = np.linalg.eigh(covariance)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    spectrum = np.linalg.eigvalsh(root.T * level.signs @ root)[::-1]
+    explained = np.maximum(spectrum[: level.k - 1], 0).sum()
+    rounding = 1e-12 * np.abs(spectrum).sum()
+    least_cost = problem.cost_of(np.full(level.k, 1 / level.k))
+    return float(2 * (spectrum.sum() - explained - rounding)) + least_cost
+
+
+def _covariance(level: Level) -> Floats:
+    weights = level.row_weights
+    mean = level.table @ weights / level.n
+    total = np.zeros((len(mean), len(mean)))
+    for start in range(0, level.n, BLOCK_ROWS):
+        block = level.table[:, start : start + BLOCK_ROWS] - mean[:, None]
+        total += block * weights[start : start + BLOCK_ROWS] @ block.T
+    return total / level.n

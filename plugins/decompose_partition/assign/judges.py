@@ -1,0 +1,193 @@
+"""Three ways to score a split of whole rows and to price each row in each group.
+
+All work in a level's units: weights have mean 1, and a value is n / 2 times the objective.
+"""
+
+import abc
+from collections.abc import Iterator
+from typing import TypeVar
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+
+from ..transport.scan import Floats, Labels, fill_block
+from .level import Fit, Level, fit_of
+
+Values = TypeVar("Values", float, Floats)
+
+PAIRS_PER_PIECE = 100_000_000
+CACHED_KERNEL_ROWS = 2500
+
+
+@attrs.frozen(eq=False)
+class Scored:
+    value: float
+    labels: Labels
+    masses: Floats
+    means: Floats | None = None
+
+
+class Judge(abc.ABC):
+    @abc.abstractmethod
+    def score(self, labels: Labels) -> Scored: ...
+
+    @abc.abstractmethod
+    def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
+        """The first variation, groups by rows."""
+
+    @abc.abstractmethod
+    def gram(self, rows: np.ndarray) -> Floats | None:
+        """Half the kernel between these rows, or None if the loss has no kernel."""
+
+    def prepare(self, split: Scored) -> Iterator[None]:
+        """Do the slow part of `costs` ahead, in short pieces."""
+        yield from ()
+
+
+class FeatureJudge(Judge):
+    def __init__(self, level: Level) -> None:
+        self.level = level
+
+    def score(self, labels: Labels) -> Scored:
+        return self.trust(fit_of(self.level, labels))
+
+    @staticmethod
+    def trust(fit: Fit) -> Scored:
+        return Scored(fit.value, fit.labels, fit.masses, fit.means)
+
+    def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
+        assert split.means is not None
+        return self._squared_distances(split.means, rows)
+
+    def gram(self, rows: np.ndarray) -> Floats:
+        distances = self._squared_distances(self.level.table[:, rows].T.copy(), rows)
+        distances /= 2
+        return distances
+
+    def _squared_distances(self, centres: Floats, rows: np.ndarray | slice) -> Floats:
+        table = np.ascontiguousarray(self.level.table[:, rows])
+        out = np.empty((len(centres), table.shape[1]))
+        fill_block(table, centres, self.level.signs, 0, table.shape[1], out)
+        return out
+
+
+class LossJudge(Judge):
+    """Asks the loss for nothing but values and potentials."""
+
+    def __init__(self, problem: dc.Problem, level: Level, ctx: dc.Context) -> None:
+        self.loss, self.points = problem.loss, problem.table.points
+        self.level, self.ctx, self.weights = level, ctx, level.row_weights
+
+    def measure(self, rows: np.ndarray) -> dc.Measure:
+        return self.ctx.measure(self.points[rows], self.weights[rows])
+
+    def group_value(self, rows: np.ndarray) -> float:
+        mass = self.weights[rows].sum()
+        value = mass * self.loss.value(self.measure(rows)) / 2 if mass else 0.0
+        return _finite(value, self.loss) + self.level.share_cost(np.array([mass]))
+
+    def score(self, labels: Labels) -> Scored:
+        value = sum(self.group_value(rows) for rows in self.members(labels))
+        return Scored(value, labels, np.bincount(labels, self.weights, self.level.k))
+
+    def members(self, labels: Labels) -> list[np.ndarray]:
+        ends = np.cumsum(np.bincount(labels, minlength=self.level.k))
+        return np.split(np.argsort(labels, kind="stable"), ends[:-1])
+
+    def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
+        costs = []
+        for members in self.members(split.labels):
+            group = self.measure(members)
+            potential = self.loss.potential(self.points, group)
+            shift = self.loss.value(group) - group.weights @ potential[members]
+            costs.append((potential[rows] + shift) / 2)
+        return _finite(np.array(costs), self.loss)
+
+    def gram(self, rows: np.ndarray) -> None:
+        return None
+
+
+class KernelJudge(Judge):
+    """Keeps each row's kernel sum over each group, and updates it by the rows that move."""
+
+    def __init__(self, plain: LossJudge) -> None:
+        self.plain, self.level, self.weights = plain, plain.level, plain.weights
+        self.labels = np.full(self.level.n, -1, np.int32)
+        self.sums = np.zeros((self.level.k, self.level.n))
+        everyone = np.arange(self.level.n)
+        small = self.level.n <= CACHED_KERNEL_ROWS
+        self.kernel = self._half_kernel(everyone, everyone) if small else None
+        self.busy = False
+
+    def score(self, labels: Labels) -> Scored:
+        far = np.count_nonzero(labels != self.labels) > self.level.n / (2 * self.level.k)
+        if self.kernel is None and (far or self.busy):
+            return self.plain.score(labels)
+        masses, inner = self._group_sums(labels)
+        value = float(np.sum(inner / masses)) + self.level.share_cost(masses)
+        return Scored(value, labels, masses)
+
+    def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
+        if self.busy:
+            return self.plain.costs(split, rows)
+        masses, inner = self._group_sums(split.labels)
+        return (2 * self.sums[:, rows] - (inner / masses)[:, None]) / masses[:, None]
+
+    def gram(self, rows: np.ndarray) -> Floats:
+        if self.kernel is None:
+            return self._half_kernel(rows, rows)
+        return self.kernel.take(rows, axis=0).take(rows, axis=1)
+
+    def prepare(self, split: Scored) -> Iterator[None]:
+        self.busy = True
+        yield from self._follow(split.labels)
+        self.busy = False
+
+    def _group_sums(self, labels: Labels) -> tuple[Floats, Floats]:
+        for _ in self._follow(labels):
+            pass
+        own = self.sums[labels, np.arange(self.level.n)]
+        masses = np.bincount(labels, self.weights, self.level.k)
+        return np.maximum(masses, 1e-100), np.bincount(labels, self.weights * own, self.level.k)
+
+    def _follow(self, labels: Labels) -> Iterator[None]:
+        n = self.level.n
+        if np.count_nonzero(labels != self.labels) > n / 2:
+            self.labels, self.sums = np.full(n, -1, np.int32), np.zeros_like(self.sums)
+        moved = np.flatnonzero(labels != self.labels)
+        moved = moved[np.argsort(labels[moved], kind="stable")]
+        size = max(1, PAIRS_PER_PIECE // (n * (1 + self.plain.points.shape[1] // 8)))
+        for start in range(0, len(moved), size):
+            if start:
+                yield
+            rows = moved[start : start + size]
+            for sign, groups in (1, labels[rows]), (-1, self.labels[rows]):
+                for group in np.unique(groups[groups >= 0]):
+                    self.sums[group] += sign * self._sums_over(rows[groups == group])
+            self.labels[rows] = labels[rows]
+
+    def _sums_over(self, rows: np.ndarray) -> Floats:
+        weights, plain = self.weights[rows], self.plain
+        if self.kernel is not None:
+            return weights @ self.kernel[rows]
+        potential = _finite(plain.loss.potential(plain.points, plain.measure(rows)), plain.loss)
+        # A potential is known only up to a constant, which one row of the kernel fixes.
+        first = self._half_kernel(np.zeros(1, int), rows)[0] @ weights
+        return np.asarray((potential - potential[0]) * (weights.sum() / 4) + first)
+
+    def _half_kernel(self, rows: np.ndarray, others: np.ndarray) -> Floats:
+        plain = self.plain
+        kernel = plain.loss.pairwise(plain.points[rows], plain.points[others], plain.ctx.backend)
+        assert kernel is not None
+        return np.ascontiguousarray(kernel / 2)
+
+
+def _finite(values: Values, loss: dc.Loss) -> Values:
+    if not np.isfinite(values).all():
+        raise dc.InputError(
+            f"The loss {type(loss).__name__} is not finite on these rows. Its value and potential "
+            "must be finite for every group, one of a single row included."
+        )
+    return values

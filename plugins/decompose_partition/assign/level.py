@@ -1,0 +1,170 @@
+"""A table in feature space, where the loss is a signed variance, and splits of it."""
+
+import attrs
+import numpy as np
+
+from decompose_core.compiled import FAST_MATH, jit
+
+from ..transport.scan import Floats, Labels
+from ..transport.sweep import NOTHING, Costs, Demand, Market
+
+
+@attrs.frozen(eq=False)
+class Level:
+    """All rows, a sample of them or a part. Values are sums of squares, with weights of mean 1."""
+
+    table: Floats  # Features by rows.
+    signs: Floats  # Sorted, +1 first.
+    weights: Floats  # Empty if all are 1.
+    demand: Demand
+    share_costs: Floats = NOTHING  # The cost of a group of mass 0, 1, ..., n.
+
+    @property
+    def n(self) -> int:
+        return int(self.table.shape[1])
+
+    @property
+    def k(self) -> int:
+        return int(self.demand.bounds.shape[1])
+
+    @property
+    def row_weights(self) -> Floats:
+        return self.weights if len(self.weights) else np.ones(self.n)
+
+    @property
+    def by_mass(self) -> bool:
+        return len(self.demand.supply) > 0
+
+    @property
+    def concave(self) -> bool:
+        return bool(self.signs[-1] > 0)
+
+    @property
+    def pass_work(self) -> float:
+        """Roughly the nanoseconds of one sweep."""
+        return self.n * (20 + self.k * (1.2 + 0.08 * len(self.signs))) + 30_000
+
+    def costs(self, centres: Floats, push: Floats = NOTHING) -> Costs:
+        factors = NOTHING if self.by_mass else self.weights
+        return Costs(self.table, centres, self.signs, factors, push)
+
+    def share_cost(self, masses: Floats) -> float:
+        if not len(self.share_costs):
+            return 0.0
+        whole = np.minimum(masses.astype(int), self.n - 1)
+        low, high = self.share_costs[whole], self.share_costs[whole + 1]
+        return float(np.sum(low + (masses - whole) * (high - low)))
+
+    def sample(self, rows: np.ndarray) -> "Level":
+        """These rows, with the same shares. Prices keep their meaning."""
+        ratio = len(rows) / self.n
+        weights, bounds = self.weights, self.demand.bounds * ratio
+        if len(weights):
+            weights = weights[rows] + 1e-9
+            weights /= weights.mean()
+        if not self.by_mass:
+            bounds = np.array([np.floor(bounds[0]), np.ceil(bounds[1])])
+            if np.maximum(bounds[0], 1).sum() <= len(rows):
+                bounds[0] = np.maximum(bounds[0], 1)
+        marginal, share_costs = self.demand.marginal, self.share_costs
+        if len(share_costs):
+            at = np.linspace(0, self.n, len(rows) + 1)
+            share_costs = ratio * np.interp(at, np.arange(self.n + 1), share_costs)
+            marginal = np.diff(share_costs) if len(marginal) else marginal
+        demand = Demand(bounds, weights if self.by_mass else NOTHING, marginal)
+        return Level(self.table.take(rows, axis=1), self.signs, weights, demand, share_costs)
+
+
+@attrs.frozen(eq=False)
+class Fit:
+    """A split of a level. Where shares count mass, its value is that of the divided rows."""
+
+    value: float
+    labels: Labels
+    means: Floats
+    masses: Floats
+    market: Market
+
+
+class Tally:
+    """The means, masses and sum of squares of the groups, kept up to date as rows move."""
+
+    def __init__(self, level: Level, near: Floats) -> None:
+        self.level = level
+        self.labels = np.full(level.n, -1, np.int32)
+        self.means, self.masses = near.copy(), np.zeros(len(near))
+        self.squares = 0.0
+
+    def relabel(self, labels: Labels) -> int:
+        """Returns how many rows moved."""
+        level = self.level
+        change, moved = regroup(
+            level.table, level.signs, level.weights, self.labels, labels, self.means, self.masses
+        )
+        self.labels = labels
+        self.squares += change
+        return int(moved)
+
+    def fit(self, market: Market) -> Fit:
+        """The present split, with rows divided as the last sweep left them."""
+        level, arcs = self.level, market.arcs
+        means, masses, squares = self.means.copy(), self.masses.copy(), self.squares
+        if level.by_mass and len(arcs):
+            parts = arcs[(arcs["flow"] > 0) & (arcs["group"] != self.labels[arcs["row"]])]
+            rows, amounts, groups = (parts[name].copy() for name in ("row", "flow", "group"))
+            table = level.table.take(rows, axis=1)
+            squares += regroup(
+                table, level.signs, amounts, self.labels[rows], groups, means, masses
+            )[0]
+        return Fit(squares + level.share_cost(masses), self.labels, means, masses, market.copy())
+
+
+def fit_of(level: Level, labels: Labels, market: Market | None = None) -> Fit:
+    """The split of whole rows with these labels, summed afresh about its own means."""
+    means = np.zeros((level.k, len(level.signs)))
+    for _ in range(2):
+        tally = Tally(level, means)
+        tally.relabel(labels.astype(np.int32, copy=False))
+        means = tally.means
+    return tally.fit(Market.open(level.k) if market is None else market.copy())
+
+
+@jit(fastmath=FAST_MATH)
+def regroup(
+    table: Floats,
+    signs: Floats,
+    weights: Floats,
+    old: Labels,
+    new: Labels,
+    means: Floats,
+    masses: Floats,
+) -> tuple[float, int]:
+    """Update means and masses. Returns the change in the sum of squares, and the rows moved."""
+    k, columns = means.shape
+    pulls = np.empty((k, columns))
+    for group in range(k):
+        for j in range(columns):
+            pulls[group, j] = 0.0
+    change, moved, traffic = 0.0, 0, 0.0
+    for row in range(len(old)):
+        if old[row] == new[row]:
+            continue
+        moved += 1
+        group, weight = new[row], weights[row] if len(weights) else 1.0
+        traffic += weight
+        for _ in range(2 if old[row] >= 0 else 1):
+            masses[group] += weight
+            for j in range(columns):
+                offset = table[j, row] - means[group, j]
+                pulls[group, j] += weight * offset
+                change += signs[j] * weight * offset * offset
+            group, weight = old[row], -weight
+    for group in range(k):
+        if masses[group] <= 1e-14 * traffic:
+            masses[group] = 0.0
+            continue
+        for j in range(columns):
+            shift = pulls[group, j] / masses[group]
+            means[group, j] += shift
+            change -= signs[j] * shift * pulls[group, j]
+    return change, moved

@@ -1,0 +1,230 @@
+"""Turn a split from the search into one of whole rows that no small change improves."""
+
+from collections.abc import Generator, Iterator
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+
+from ..transport.exact import solve_exactly
+from ..transport.repair import CLOSE_ENOUGH, fit_counts, repair_masses
+from ..transport.scan import Floats, Labels
+from ..transport.sweep import Costs, Market
+from .judges import FeatureJudge, Judge, LossJudge, Scored
+from .level import Level
+from .swaps import swap_pass
+
+DENSE_COSTS = 4_000_000
+TRIAL_SWAPS = 1500
+EVERY_ROW = slice(None)
+
+Steps = Generator[Scored, None, Scored]
+
+
+@attrs.frozen(eq=False)
+class Polisher:
+    """Its generators yield the best split so far after each short piece of work."""
+
+    level: Level
+    sizes: dc.Sizes
+    judge: Judge
+    concave: bool
+    swap_rows: int
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.array([self.sizes.lower, self.sizes.upper])
+
+    @property
+    def wanted(self) -> Floats | None:
+        return self.level.demand.bounds[0] if self.sizes.by_mass else None
+
+    def is_valid(self, labels: Labels) -> bool:
+        if labels.min() < 0:
+            return False
+        level, sizes = self.level, self.sizes
+        counts = np.bincount(labels, minlength=level.k)
+        if (counts < sizes.lower).any() or (counts > sizes.upper).any():
+            return False
+        if not sizes.by_mass or sizes.shares is None:
+            return True
+        masses = np.bincount(labels, level.row_weights, level.k)
+        return bool(np.abs(masses - sizes.shares * level.n).max() <= level.row_weights.max())
+
+    def rank(self, split: Scored) -> tuple[bool, float]:
+        """Lower is better. Uneven masses count, or the least even split would often win."""
+        if self.wanted is None:
+            return False, split.value
+        errors = np.abs(split.masses - self.wanted) / np.maximum(self.wanted, 1e-9)
+        uneven = max(errors.max() - CLOSE_ENOUGH, 0.0)
+        return not self.is_valid(split.labels), split.value + 10 * uneven * abs(split.value)
+
+    def whole_rows(self, labels: Labels, prices: Floats) -> Scored:
+        """Score the labels, first repairing the damage if they come from divided rows."""
+        level = self.level
+        if not level.by_mass:
+            return self.judge.score(labels)
+        guide = FeatureJudge(level)
+        split = guide.score(labels)
+        rows = self.border(guide, split, prices, max(DENSE_COSTS // level.k, 4 * level.k))
+        return self.judge.score(self._repair(guide.costs(split, rows), prices, labels, rows))
+
+    def _repair(self, costs: Floats, prices: Floats, labels: Labels, rows: np.ndarray) -> Labels:
+        k, weights, part = self.level.k, self.level.row_weights, labels[rows]
+        counts = self.counts - np.bincount(labels, minlength=k) + np.bincount(part, minlength=k)
+        if len(rows) < len(labels) and not self._can_hold(counts, len(rows)):
+            labels = self._forced_into_counts(labels)
+            return self._repair(costs, prices, labels, rows)
+        costs, counts, labels = costs - prices[:, None], counts.clip(0), labels.copy()
+        if self.wanted is None:
+            labels[rows] = fit_counts(costs, weights[rows], part, counts)
+        else:
+            elsewhere = np.bincount(labels, weights, k) - np.bincount(part, weights[rows], k)
+            labels[rows] = repair_masses(costs, weights[rows], self.wanted, part, counts, elsewhere)
+        return labels
+
+    @staticmethod
+    def _can_hold(counts: np.ndarray, rows: int) -> bool:
+        return bool(counts[1].min() >= 0 and counts[0].clip(0).sum() <= rows <= counts[1].sum())
+
+    def _forced_into_counts(self, labels: Labels) -> Labels:
+        indifferent = np.broadcast_to(0.0, (self.level.k, self.level.n))
+        return fit_counts(indifferent, self.level.row_weights, labels, self.counts)
+
+    def border(self, judge: Judge, split: Scored, prices: Floats, count: int) -> np.ndarray:
+        """The rows that lose least by moving."""
+        n, size = self.level.n, max(1, DENSE_COSTS // self.level.k)
+        if n <= count:
+            return np.arange(n)
+        regret = np.empty(n)
+        for start in range(0, n, size):
+            rows = slice(start, start + size)
+            costs = judge.costs(split, rows) - prices[:, None]
+            own = split.labels[rows], np.arange(costs.shape[1])
+            staying, costs[own] = costs[own], np.inf
+            regret[rows] = costs.min(axis=0) - staying
+        return np.sort(np.argpartition(regret, count)[:count])
+
+    def polish(self, split: Scored, market: Market, rng: np.random.Generator) -> Steps:
+        for _ in range(8 if self.concave or self.level.n <= self.swap_rows else 30):
+            began = split
+            if self.level.n * self.level.k <= 10 * DENSE_COSTS:
+                split = yield from self.descend(split, market)
+            settled = split
+            split = yield from self.swap(split, market.prices[:-1], rng)
+            yield split
+            gain = (settled if self.concave else began).value - split.value
+            if gain <= (0 if self.level.n <= self.swap_rows else 1e-6 * abs(split.value)):
+                break
+        return split
+
+    def transport(self, costs: Floats, labels: Labels, market: Market) -> Labels:
+        level = self.level
+        dense = Costs(costs, factors=level.costs(costs).factors)
+        return solve_exactly(dense, level.demand, market, labels)
+
+    def descend(self, split: Scored, market: Market) -> Steps:
+        """Full transport steps. One that overshoots is tried again with a toll on moving."""
+        toll, everyone = 0.0, np.arange(self.level.n)
+        for _ in range(60):
+            for _ in self.judge.prepare(split):
+                yield split
+            costs = self.judge.costs(split, EVERY_ROW)
+            costs[split.labels, everyone] -= toll
+            labels = self.transport(costs, split.labels, market)
+            prices = market.prices[:-1]
+            if self.level.by_mass:
+                labels = self._repair(costs, prices, labels, everyone)
+            moved = np.flatnonzero(labels != split.labels)
+            if not len(moved):
+                break
+            trial = self.judge.score(labels)
+            if self.rank(trial) < self.rank(split):
+                gain, split, toll = split.value - trial.value, trial, toll / 2
+                yield split
+                if gain < 1e-7 * abs(split.value) and self.level.n > self.swap_rows:
+                    break
+                continue
+            net = costs[:, moved] - prices[:, None]
+            each = np.arange(len(moved))
+            extra = np.quantile(net[split.labels[moved], each] - net[labels[moved], each], 0.7)
+            if self.concave or extra <= 0:
+                break
+            toll += extra
+            yield split
+        return split
+
+    def swap(self, split: Scored, prices: Floats, rng: np.random.Generator) -> Steps:
+        level, judge = self.level, self.judge
+        if isinstance(judge, LossJudge):
+            return (yield from self._swap_by_trial(judge, split))
+        if self.concave or level.n <= self.swap_rows:
+            rows = self.border(judge, split, prices, self.swap_rows)
+        else:
+            near = self.border(judge, split, prices, self.swap_rows // 2)
+            rows = np.union1d(near, rng.integers(level.n, size=self.swap_rows // 2))
+        gram, costs = judge.gram(rows), np.ascontiguousarray(judge.costs(split, rows))
+        part, masses, room = split.labels[rows], split.masses.copy(), self._room(split)
+        least_gain = 1e-12 * float(np.abs(costs[part, np.arange(len(rows))]).sum())
+        arguments = gram, costs, part, level.row_weights[rows], masses, room, level.share_costs
+        for _ in range(100):
+            if not swap_pass(*arguments, least_gain):
+                break
+            yield split
+        if (part == split.labels[rows]).all():
+            return split
+        labels = split.labels.copy()
+        labels[rows] = part
+        return min(split, judge.score(labels), key=self.rank)
+
+    def _room(self, split: Scored) -> Floats:
+        counts = np.bincount(split.labels, minlength=self.level.k)
+        room = np.full((4, self.level.k), np.inf)
+        room[:2] = counts - self.sizes.lower, self.sizes.upper - counts
+        if self.wanted is not None:
+            error = split.masses - self.wanted
+            allowed = np.minimum(CLOSE_ENOUGH * self.wanted, 0.5 * self.level.row_weights.max())
+            allowed = np.maximum(allowed, np.abs(error))
+            room[2:] = allowed + error, allowed - error
+        return room
+
+    def _swap_by_trial(self, judge: LossJudge, split: Scored) -> Steps:
+        """Without a kernel a change must be scored, so try those that look best to first order."""
+        if self.level.n > self.swap_rows:
+            return split
+        labels, room = split.labels.copy(), self._room(split)
+        values = [judge.group_value(rows) for rows in judge.members(labels)]
+        weights, touched = self.level.row_weights, np.zeros(self.level.n, bool)
+        for count, (rows, b) in enumerate(self._likely_changes(split)):
+            a, is_move = labels[rows[0]], len(rows) == 1
+            flow = 2 * weights[rows[0]] - weights[rows].sum()
+            change = np.array([-is_move, is_move, -flow, flow], dtype=float)
+            if touched[rows].any() or min(*room[:, a] + change, *room[:, b] - change) < 0:
+                continue
+            trial = labels.copy()
+            trial[rows] = [b, a][: len(rows)]
+            found = [judge.group_value(np.flatnonzero(trial == group)) for group in (a, b)]
+            if sum(found) < values[a] + values[b] - 1e-12 * abs(values[a]):
+                labels, touched[rows], (values[a], values[b]) = trial, True, found
+                room[:, a] += change
+                room[:, b] -= change
+            if count % 100 == 0:
+                yield split
+        return min(split, judge.score(labels), key=self.rank)
+
+    def _likely_changes(self, split: Scored) -> Iterator[tuple[list[int], int]]:
+        """One row and its new group, or two rows and the group of the second."""
+        n, labels = self.level.n, split.labels
+        costs = self.judge.costs(split, EVERY_ROW)
+        regret = ((costs - costs[labels, np.arange(n)]) * self.level.row_weights).T
+        swaps = regret[:, labels] + regret[:, labels].T
+        swaps[labels[:, None] >= labels] = np.inf
+        room = self._room(split)
+        moves = np.where((room[0, labels, None] > 0) & (room[1] > 0), regret, np.inf)
+        moves[np.arange(n), labels] = np.inf
+        changes = np.hstack([swaps, moves])
+        for place in np.argsort(changes, axis=None, kind="stable")[:TRIAL_SWAPS].tolist():
+            row, other = divmod(place, changes.shape[1])
+            if np.isfinite(changes[row, other]):
+                yield ([row, other], labels[other]) if other < n else ([row], other - n)

@@ -1,0 +1,228 @@
+"""The search in feature space: breed splits of a sample, then carry the best up to all rows."""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+import decompose_core as dc
+
+from ..transport.scan import Labels
+from ..transport.sweep import Market, sweep
+from . import starts
+from .descent import Descent, Pace
+from .level import Fit, Level, fit_of
+
+# Work is counted in rough nanoseconds, never timed, so that a seed fixes the result.
+SMALL_TABLE_WORK = 1.2e9
+SAMPLE_WORK = 2.5e7
+LIFT_WORK = 1.5e8
+PIECE_WORK = 2.5e8
+THREADED_PASS = 1.5e5
+
+SMALL_TABLE = 5000
+GROWTH = 6
+POOL = 8
+
+
+class Pool:
+    """The best few splits of a level that differ from each other, best first."""
+
+    def __init__(self, level: Level) -> None:
+        self.level = level
+        self.fits: list[Fit] = []
+
+    def add(self, fit: Fit) -> None:
+        twins = [other for other in self.fits if self.alike(fit, other)]
+        if all(fit.value < twin.value for twin in twins):
+            rest = [other for other in self.fits if other not in twins]
+            self.fits = sorted([*rest, fit], key=lambda each: each.value)[:POOL]
+
+    def alike(self, one: Fit, other: Fit) -> bool:
+        stride = max(1, self.level.n // max(2000, 20 * self.level.k))
+        mine, theirs = one.labels[::stride], other.labels[::stride]
+        renamed = np.zeros(self.level.k, np.int32)
+        if self.level.k > 256:
+            renamed[mine] = theirs
+        else:
+            k = self.level.k
+            renamed = np.bincount(mine * k + theirs, minlength=k * k).reshape(k, k).argmax(axis=1)
+        return np.count_nonzero(renamed[mine] != theirs) <= 0.04 * len(mine)
+
+
+class Search:
+    """Iterate over its methods to search, and ask for `best` at any time."""
+
+    def __init__(self, level: Level, ctx: dc.Context, effort: float) -> None:
+        self.full, self.ctx, self.effort = level, ctx, effort
+        self.rng = ctx.rng.spawn(1)[0]
+        self.levels = _levels(level, self.rng)
+        self.pool = Pool(self.levels[0])
+        self.heat = 0.4 / _effective_dimension(self.levels[0])
+        self.work = self.progress = 0.0
+
+    @property
+    def fits(self) -> list[Fit]:
+        """The best splits of all rows, if the search has come that far."""
+        return self.pool.fits if self.pool.level is self.full else []
+
+    def best(self) -> Fit:
+        """A split of all rows, whatever the stage. This changes nothing of the search."""
+        if self.fits:
+            return self.fits[0]
+        if not self.pool.fits:
+            return fit_of(self.full, starts.halve(self.full, np.random.default_rng(0)))
+        fit = self.pool.fits[0]
+        descent = self._descent(self.full, (fit.means, fit.market, None), Pace(sweeps=1))
+        return descent.run(lambda: True, mapper=self.ctx.map)
+
+    def market_for(self, fit: Fit) -> Market:
+        """Prices for a split that no descent gave."""
+        descent = self._descent(self.full, (fit.means, fit.market, fit.labels), Pace(sweeps=1))
+        return descent.run(lambda: True, mapper=self.ctx.map).market
+
+    def explore(self) -> Iterator[None]:
+        yield from self._breed_first()
+        for level in self.levels[1:]:
+            yield from self._lift(level)
+
+    def descend_from(self, given: Sequence[Labels]) -> Iterator[None]:
+        pace = Pace(sweeps=_affordable_sweeps(self.full, 4 * self.effort))
+        begun = [starts.from_labels(self.full, labels, self.rng) for labels in given]
+        pool = self.pool if self.pool.level is self.full else Pool(self.full)
+        yield from self._descend([self._descent(self.full, start, pace) for start in begun], pool)
+
+    def prolong(self) -> Iterator[None]:
+        """Go on with all rows, until the search has been fruitless for long."""
+        yield from self._breed(np.inf, patience=20 * _patience(self.full), doubling=True)
+
+    def _breed_first(self) -> Iterator[None]:
+        level = self.pool.level
+        work = SAMPLE_WORK * max(1.0, self.full.pass_work / 4e5) ** 0.6
+        if level is self.full:
+            work = SMALL_TABLE_WORK
+        patience = round(_patience(level) * self.effort)
+        yield from self._breed(work * self.effort, patience, doubling=False)
+
+    def _breed(self, allowed: float, patience: int, doubling: bool) -> Iterator[None]:
+        level, began = self.pool.level, self.work
+        trials = last_gain = repeats = 0
+        while True:
+            record = self.pool.fits[0] if self.pool.fits else None
+            rngs = self.rng.spawn(2)
+            new = [trials < POOL or rng.random() < 0.15 for rng in rngs]
+            descents = [self._trial(*each) for each in zip(rngs, new, strict=True)]
+            yield from self._descend(descents, self.pool)
+            trials += len(descents)
+            best = self.pool.fits[0]
+            if record is None or best.value < record.value - 2e-6 * abs(record.value):
+                last_gain = trials
+            if record is not None and not self.pool.alike(best, record):
+                repeats = 0
+            repeats += sum(
+                is_new and self.pool.alike(descent.best, best)
+                for is_new, descent in zip(new, descents, strict=True)
+            )
+            # Where fresh starts keep reaching the best split, there is little left to find.
+            wait = patience / (1 + repeats / 3) + (last_gain if doubling else 0)
+            used = max((self.work - began) / allowed, (trials - last_gain) / max(wait, 1))
+            self.progress = max(self.progress, min(used, 1.0) / len(self.levels))
+            if used >= 1 or level.k == 1:
+                return
+
+    def _trial(self, rng: np.random.Generator, new: bool) -> Descent:
+        level, fits = self.pool.level, self.pool.fits
+        sweeps = _affordable_sweeps(level, 4)
+        cooling = min(int(rng.integers(4, 12) + level.k // 2), sweeps * 3 // 4)
+        heat = self.heat * 2 ** rng.uniform(-1, 2)
+        pace = Pace(sweeps, 1e-6 if level is self.full else 1e-4, heat, cooling)
+        if new or not fits:
+            return self._descent(level, starts.fresh(level, rng), pace)
+        parent, mate = (fits[min(rng.integers(len(fits), size=2))] for _ in range(2))
+        draw = rng.random()
+        if draw < 0.3 and np.ptp(level.demand.bounds, axis=1).any():
+            start = starts.trade_places(level, parent, rng)
+        elif draw > 0.6 and mate is not parent:
+            start = starts.cross(level, parent, mate, rng)
+        elif draw > 0.85:
+            start = fits[0].means, fits[0].market, fits[0].labels
+        else:
+            start = starts.relocate(level, parent, rng)
+        return self._descent(level, start, pace)
+
+    def _lift(self, level: Level) -> Iterator[None]:
+        """Refine on more rows every split that sampling noise may have kept from first place."""
+        fits, coarse = self.pool.fits, self.pool.level
+        margin = abs(fits[0].value) * 1.5 / np.sqrt(coarse.n)
+        allowed = self.effort * min(LIFT_WORK, 60 * self.full.pass_work)
+        most = int(np.clip(allowed / (12 * level.pass_work), 2, POOL)) // 2 * 2
+        fits = [fit for fit in fits[:most] if fit.value <= fits[0].value + margin]
+        sweeps = _affordable_sweeps(level, self.effort)
+        # With few rows for each number in the means, a sample misleads and annealing pays.
+        rugged = level.n < 100 * level.k * 0.4 / self.heat
+        pace = Pace(sweeps, 1e-6 if level is self.full else 1e-5)
+        if rugged:
+            pace = Pace(sweeps, pace.tolerance, self.heat, min(sweeps * 3 // 4, 3 * level.k), 0.9)
+        descents = [Descent(level, fit.means, fit.market, None, pace) for fit in fits]
+        yield from self._descend(descents, Pool(level))
+        self.progress = (self.levels.index(level) + 1) / len(self.levels)
+
+    def _descent(self, level: Level, start: starts.Start, pace: Pace) -> Descent:
+        """A transport with cold prices is slow on many rows, so a sample finds them first."""
+        centres, market, labels = start
+        size = max(SMALL_TABLE // 2, _sample_size(level))
+        if level.n > 4 * size and np.isinf(market.reach).any():
+            sample = level.sample(np.random.default_rng(0).integers(level.n, size=size))
+            market, found = market.copy(), np.full(size, -1, np.int32)
+            for _ in range(5):  # Each sweep after the first narrows the reach.
+                found = sweep(sample.costs(centres), sample.demand, market, found)
+        return Descent(level, centres, market, labels, pace)
+
+    def _descend(self, descents: list[Descent], pool: Pool) -> Iterator[None]:
+        stop = self.ctx.should_stop
+        while running := [descent for descent in descents if not descent.done]:
+            piece = functools.partial(Descent.run, should_stop=stop, work=PIECE_WORK)
+            if len(running) == 1:
+                piece(running[0], mapper=self.ctx.map)
+            elif pool.level.pass_work > THREADED_PASS:
+                self.ctx.map(piece, running)
+            else:
+                list(map(piece, running))
+            for descent in running:
+                pool.add(descent.best)
+            self.pool = pool
+            yield
+        self.work += sum(descent.market.work for descent in descents)
+
+
+def _patience(level: Level) -> int:
+    """How many trials in a row may fail."""
+    return 10 + 6 * min(level.k, 30)
+
+
+def _affordable_sweeps(level: Level, effort: float) -> int:
+    return int(np.clip(effort * 1.2e8 / level.pass_work, 15 * max(effort, 1) ** 0.5, 300))
+
+
+def _sample_size(level: Level) -> int:
+    smallest = max(level.demand.bounds[1].min() / level.n, 1e-3 / level.k)
+    return int(min(level.n, max(1000, 60 * level.k, 10 / smallest)))
+
+
+def _levels(level: Level, rng: np.random.Generator) -> list[Level]:
+    """Nested samples that grow to the whole table."""
+    first = _sample_size(level)
+    if level.n <= max(SMALL_TABLE, 2 * first):
+        return [level]
+    steps = max(1, round(np.log(level.n / first) / np.log(GROWTH)))
+    sizes = np.geomspace(first, level.n, steps + 1)[:-1].astype(int)
+    rows = rng.choice(level.n, sizes[-1], replace=False)
+    return [*(level.sample(np.sort(rows[:size])) for size in sizes), level]
+
+
+def _effective_dimension(level: Level) -> float:
+    table = level.table[:, :: max(1, level.n // 200)]
+    table = table - table.mean(axis=1, keepdims=True)
+    table /= np.abs(table).max() or 1.0
+    gram = table @ table.T if len(table) < table.shape[1] else table.T @ table
+    return float(np.trace(gram) ** 2 / np.sum(gram**2)) if gram.any() else 1.0

@@ -1,0 +1,45 @@
+"""The solver `assign`. Its compiled parts are imported only when it runs."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import attrs
+
+import decompose_core as dc
+
+if TYPE_CHECKING:
+    from .run import Run
+
+
+@attrs.frozen
+class Assign(dc.Solver):
+    """Alternates between each row's costs and the cheapest assignment with the wanted sizes."""
+
+    effort: float = dc.option(1.0, "How long to search, as a multiple of the usual work.")
+    sample_size: int | None = dc.option(
+        None, "The points that stand for a distribution. By default 32,768 to 131,072."
+    )
+
+    handles: ClassVar[frozenset[str]] = frozenset(
+        {"table", "distribution", "weights", "free_shares", "size_bounds"}
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if not 0 < self.effort <= 1e6:
+            raise dc.InputError(f"effort must be above 0 and at most 1e6, not {self.effort}.")
+        if self.sample_size is not None and not 1 <= self.sample_size <= 10**7:
+            raise dc.InputError(f"sample_size must be 1 to 10,000,000, not {self.sample_size}.")
+
+    def priority(self, problem: dc.Problem) -> float:
+        return 10
+
+    def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> "Run":
+        from .run import Run
+        from .stand_in import stand_in_for
+
+        return Run(stand_in_for(problem, start, self.sample_size, ctx), start, self.effort, ctx)
+
+    def step(self, problem: dc.Problem, state: "Run", ctx: dc.Context) -> tuple["Run", dc.StepInfo]:
+        return state, state.step()
+
+    def finish(self, problem: dc.Problem, state: "Run", ctx: dc.Context) -> dc.Split:
+        return state.split()

@@ -1,0 +1,84 @@
+"""The table that is searched in place of a distribution, or of one very long column."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+
+from ..transport.scan import Labels
+from .embedding import find_features
+
+LONG_COLUMN = 50_000
+QUANTILES = 6_000
+
+
+@attrs.frozen(eq=False)
+class StandIn:
+    """A problem on a table, and the way from its split to one of the problem that was asked."""
+
+    problem: dc.Problem
+    features: dc.Features | None
+    restore: Callable[[dc.Split], dc.Split] = lambda split: split
+
+
+def stand_in_for(
+    problem: dc.Problem, start: Any, sample_size: int | None, ctx: dc.Context
+) -> StandIn:
+    if "distribution" in problem.needs:
+        usual = 2**15 if problem.loss.work(2**17) > 1e9 else 2**17
+        sampled = problem.sampled(sample_size or max(usual, 20 * problem.k), ctx.rng)
+        points = sampled.table.points
+        return StandIn(
+            sampled,
+            find_features(sampled, ctx),
+            lambda split: attrs.evolve(split, points=points, lower_bound=None, exact=False),
+        )
+    if start is None and _is_long_column(problem):
+        order = np.argsort(problem.table.points[:, 0])
+        short = _quantiles(problem, order)
+        features = find_features(short, ctx)
+        if features is None or features.error > 0:
+            return StandIn(short, features, functools.partial(_stretch, problem.sizes, order))
+    return StandIn(problem, find_features(problem, ctx))
+
+
+def _is_long_column(problem: dc.Problem) -> bool:
+    table, sizes = problem.table, problem.sizes
+    if table.dim > 1 or table.is_weighted or sizes.shares is None or sizes.is_bounded:
+        return False
+    return len(table) > max(LONG_COLUMN, 4 * _quantile_count(problem))
+
+
+def _quantile_count(problem: dc.Problem) -> int:
+    wanted = max(QUANTILES, 100 * len(problem.table) // int(problem.sizes.upper.min()))
+    return problem.k * -(-wanted // problem.k)
+
+
+def _quantiles(problem: dc.Problem, order: np.ndarray) -> dc.Problem:
+    count = _quantile_count(problem)
+    rows = order[((np.arange(count) + 0.5) * (len(order) / count)).astype(int)]
+    return attrs.evolve(
+        problem,
+        target=dc.Table(problem.table.points[rows], np.full(count, 1 / count)),
+        sizes=dc.Sizes.of_shares(problem.sizes.shares, problem.k, count),
+    )
+
+
+def _stretch(sizes: dc.Sizes, order: np.ndarray, split: dc.Split) -> dc.Split:
+    """Stretch each run of equal labels among the quantiles, so that the sizes come out exact."""
+    begins = np.flatnonzero(np.diff(split.labels, prepend=-1))
+    groups, lengths = split.labels[begins], np.diff(begins, append=len(split.labels))
+    counts = sizes.lower.copy()
+    # A low price marks a group that rows want to join.
+    eager = np.arange(len(counts)) if split.prices is None else np.argsort(split.prices.prices)
+    counts[eager[: len(order) - counts.sum()]] += 1
+    for group, count in enumerate(counts):
+        ends = np.cumsum(lengths[groups == group])
+        lengths[groups == group] = np.diff(ends * count // ends[-1], prepend=0)
+    labels: Labels = np.empty(len(order), np.int32)
+    labels[order] = np.repeat(groups, lengths)
+    return attrs.evolve(split, labels=labels, lower_bound=None, exact=False)
