@@ -1,0 +1,103 @@
+"""Split a table or a distribution into groups of chosen sizes with the smallest pairwise loss."""
+
+from decompose_core.api import decompose, evaluate, load, start
+from decompose_core.arrays import Array
+from decompose_core.catalogue import Registry
+from decompose_core.discovery import hookimpl
+from decompose_core.driver import Run
+from decompose_core.errors import (
+    DecomposeError,
+    DecomposeWarning,
+    ImpossibleError,
+    InputError,
+    MissingExtraError,
+    NoSplitFoundError,
+    PluginError,
+)
+from decompose_core.expression import Formula
+from decompose_core.features import Features
+from decompose_core.interfaces import (
+    INTERFACE_VERSION,
+    Backend,
+    ConstraintPenalty,
+    Context,
+    Curvature,
+    Domain,
+    FittedDensity,
+    Integrator,
+    KernelLoss,
+    Loss,
+    PenaltyValue,
+    Prices,
+    ScoreEstimator,
+    ShareCost,
+    Solver,
+    Split,
+    Status,
+    Step,
+    StepInfo,
+    View,
+)
+from decompose_core.measure import Groups, Measure
+from decompose_core.options import option
+from decompose_core.problem import Problem, Rules, Sizes
+from decompose_core.registry import create, names, plugins, register, register_plugin
+from decompose_core.result import Result
+from decompose_core.targets import Density, Distribution, Mixture, Table, Target
+
+__all__ = [
+    "INTERFACE_VERSION",
+    "Array",
+    "Backend",
+    "ConstraintPenalty",
+    "Context",
+    "Curvature",
+    "DecomposeError",
+    "DecomposeWarning",
+    "Density",
+    "Distribution",
+    "Domain",
+    "Features",
+    "FittedDensity",
+    "Formula",
+    "Groups",
+    "ImpossibleError",
+    "InputError",
+    "Integrator",
+    "KernelLoss",
+    "Loss",
+    "Measure",
+    "MissingExtraError",
+    "Mixture",
+    "NoSplitFoundError",
+    "PenaltyValue",
+    "PluginError",
+    "Prices",
+    "Problem",
+    "Registry",
+    "Result",
+    "Rules",
+    "Run",
+    "ScoreEstimator",
+    "ShareCost",
+    "Sizes",
+    "Solver",
+    "Split",
+    "Status",
+    "Step",
+    "StepInfo",
+    "Table",
+    "Target",
+    "View",
+    "create",
+    "decompose",
+    "evaluate",
+    "hookimpl",
+    "load",
+    "names",
+    "option",
+    "plugins",
+    "register",
+    "register_plugin",
+    "start",
+]

@@ -1,0 +1,108 @@
+"""The arguments of `decompose`, read and checked one by one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from decompose_core import defaults, registry
+from decompose_core.driver import Limits
+from decompose_core.encoding import Choice, Encoder
+from decompose_core.errors import InputError, suggest
+from decompose_core.interfaces import Backend, ConstraintPenalty, Loss, ShareCost, Solver
+from decompose_core.problem.sizes import SizeRequest
+
+PER_ROW = ("sample_weight", "balance", "together", "apart", "fixed")
+
+_CHOICES: dict[str, tuple[Any, ...]] = {
+    "scale": ("none", "standard", "auto"),
+    "missing": ("error", "impute", "skip"),
+    "ties": ("split", "together"),
+    "ordered": (False, True),
+}
+
+
+@attrs.frozen(eq=False)
+class Arguments:
+    """What can be known of a call without looking at the target."""
+
+    choice: Choice
+    scale: str
+    missing: str
+    loss: Loss
+    share_cost: ShareCost | None
+    sizes: SizeRequest
+    ordered: bool
+    ties: str
+    per_row: Mapping[str, Any]
+    constraints: tuple[ConstraintPenalty, ...]
+    solver: Any
+    backend: Backend
+    init: Any
+    limits: Limits
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any]) -> "Arguments":
+        for name, valid in _CHOICES.items():
+            if not isinstance(given[name], str | int | np.bool_) or given[name] not in valid:
+                raise InputError(f"{name} cannot be {given[name]!r}. {suggest(given[name], valid)}")
+        choice = Choice(given["columns"], given["diverse"], given["geo"])
+        only_diverse = choice.diverse and not (choice.columns or choice.geo)
+        loss = defaults.DIVERSE_LOSS if only_diverse else defaults.LOSS
+        cost, constraints = given["share_cost"], given["constraints"] or ()
+        if not isinstance(constraints, list | tuple):
+            constraints = [constraints]
+        return cls(
+            choice=choice,
+            scale=given["scale"],
+            missing=given["missing"],
+            loss=registry.create("loss", loss if given["loss"] is None else given["loss"]),
+            share_cost=None if cost is None else registry.create("share_cost", cost),
+            sizes=SizeRequest.read(*(given[field.name] for field in attrs.fields(SizeRequest))),
+            ordered=bool(given["ordered"]),
+            ties=given["ties"],
+            per_row={name: given[name] for name in PER_ROW},
+            constraints=tuple(registry.create("penalty", each) for each in constraints),
+            solver=registry.create("solver", given["solver"]),
+            backend=registry.create("backend", given["backend"]),
+            init=given["init"],
+            limits=Limits(**{field.name: given[field.name] for field in attrs.fields(Limits)}),
+        )
+
+    def standardises(self, roles: Mapping[Any, str]) -> bool:
+        if self.scale != "auto":
+            return self.scale == "standard"
+        scalable = sum(role in ("similar", "diverse") for role in roles.values())
+        return self.loss.wants_scaling and len(roles) > 1 and scalable > 0
+
+    def config(self, encoder: Encoder, k: int, solver: Solver, backend: Backend) -> dict[str, Any]:
+        """The arguments as plain data, with defaults filled in and `auto` resolved."""
+
+        def keys(*roles: str) -> list[Any] | None:
+            is_explicit = encoder.is_named or self.choice != Choice(None, None, None)
+            return [c.key for c in encoder.columns if is_explicit and c.role in roles] or None
+
+        roles = {column.key: column.role for column in encoder.columns}
+        config: dict[str, Any] = registry.as_config(
+            {
+                **attrs.asdict(self.sizes),
+                "k": k,
+                "columns": keys("similar"),
+                "diverse": keys("diverse"),
+                "geo": keys("latitude", "longitude"),
+                "scale": "standard" if self.standardises(roles) else "none",
+                "missing": self.missing,
+                "loss": self.loss,
+                "share_cost": self.share_cost,
+                "ordered": self.ordered,
+                "ties": self.ties,
+                "constraints": self.constraints,
+                "solver": solver,
+                "backend": backend,
+                "seed": self.limits.seed,
+                "max_steps": self.limits.max_steps,
+                "time_limit": self.limits.time_limit,
+            }
+        )
+        return config

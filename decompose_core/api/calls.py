@@ -1,0 +1,154 @@
+"""`decompose`, `start`, `evaluate` and `load`."""
+
+import inspect
+import os
+from collections.abc import Callable
+from typing import Any
+
+from decompose_core import defaults, scoring
+from decompose_core.api.arguments import Arguments
+from decompose_core.api.extending import extend
+from decompose_core.api.jobs import encode_rows, job_for
+from decompose_core.driver import Run
+from decompose_core.encoding import Frame
+from decompose_core.errors import InputError, suggest
+from decompose_core.interfaces import StepInfo
+from decompose_core.measure import Measure
+from decompose_core.result import Result, storage
+
+
+def decompose(
+    target: Any,
+    k: int | None = None,
+    *,
+    columns: Any = None,
+    diverse: Any = None,
+    geo: Any = None,
+    scale: str = "none",
+    missing: str = "error",
+    loss: Any = None,
+    shares: Any = None,
+    share_cost: Any = None,
+    sizes: Any = None,
+    group_size: int | None = None,
+    min_size: Any = None,
+    max_size: Any = None,
+    ordered: bool = False,
+    ties: str = "split",
+    sample_weight: Any = None,
+    balance: Any = None,
+    together: Any = None,
+    apart: Any = None,
+    fixed: Any = None,
+    constraints: Any = None,
+    solver: Any = defaults.SOLVER,
+    backend: Any = defaults.BACKEND,
+    init: Any = None,
+    seed: int = 0,
+    max_steps: int | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[StepInfo], Any] | None = None,
+    progress: bool = False,
+    n_jobs: int | None = None,
+    **unknown: Any,
+) -> Result:
+    """Split a table or a distribution into groups with the smallest loss.
+
+    A component is a name, a mapping `{"name": ..., options}` or an instance. With a data frame,
+    every per-row argument may name a column.
+
+    Args:
+        target: Rows (an array, a list, a data frame, a Dask array or frame; 1-D is one column),
+            a frozen SciPy distribution, a `Mixture` or a `Density`.
+        k: The number of groups, unless `shares`, `sizes` or `group_size` implies it.
+        columns: The columns to make similar. With none of `columns`, `diverse` and `geo` named,
+            the numeric columns that no other argument uses.
+        diverse: The columns to make diverse.
+        geo: A latitude and a longitude, in degrees.
+        scale: "none", "standard", or "auto" to standardise several columns if the loss asks.
+        missing: "error", "impute" (the median, or a category of its own) or "skip" (label −1).
+        loss: A component: "variance", or "diversity" if only `diverse` columns are named.
+        shares: "equal", "free" or a list of proportions. Equal, unless a size argument is given.
+        share_cost: A component, R(p), counted in the objective with any shares.
+        sizes: The exact number of rows in each group.
+        group_size: Makes ⌈n / group_size⌉ groups, or one fewer to leave nobody alone.
+        min_size: The fewest rows, for all groups or for each. A bound alone frees the shares.
+        max_size: The most rows, likewise.
+        ordered: On one column, make the groups intervals, group 0 the lowest.
+        ties: On one column, "together" bends the sizes so that equal values share a group.
+        sample_weight: The mass of each row. Shares then count mass.
+        balance: Categories to spread in proportion: one array, or a mapping of name to array.
+        together: Lists of row positions that must share a group, or a column of tags.
+        apart: Lists of row positions whose groups must all differ, or a column of tags.
+        fixed: A group for each pinned row, and −1 for the rest.
+        constraints: Further penalty components, each checked against its tolerance.
+        solver: A component.
+        backend: A component.
+        init: Labels or an earlier result; for a flow, also a distribution or cloud for each group.
+        seed: The same seed gives the same result, unless a clock stops the run.
+        max_steps: Stop after this many steps, with a valid split.
+        time_limit: Seconds to stop after, and that the solver may spend on a better split.
+        callback: Called with a `StepInfo` after each step. A true value stops the run.
+        progress: Show a bar on standard error during long work.
+        n_jobs: The number of threads; by default, all cores.
+        **unknown: Refused, with the nearest valid names.
+
+    Raises:
+        DecomposeError: For anything that the caller can put right.
+    """
+    given = dict(locals())
+    given.update(given.pop("unknown"))
+    return start(**given).finish()
+
+
+_DEFAULTS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(decompose).parameters.items()
+    if parameter.default is not parameter.empty
+}
+
+
+def _read(options: dict[str, Any]) -> Arguments:
+    if unknown := sorted(options.keys() - _DEFAULTS.keys()):
+        raise InputError(f"There is no argument {unknown[0]!r}. {suggest(unknown[0], _DEFAULTS)}")
+    return Arguments.read({**_DEFAULTS, **options})
+
+
+def start(target: Any, k: int | None = None, **options: Any) -> Run:
+    """Take the arguments of `decompose`, and return a run to step by hand."""
+    return Run(job_for(target, _read({"k": k, **options})))
+
+
+def evaluate(
+    rows: Any,
+    labels: Any,
+    loss: Any = None,
+    *,
+    sample_weight: Any = None,
+    share_cost: Any = None,
+    columns: Any = None,
+    diverse: Any = None,
+    geo: Any = None,
+    scale: str = "none",
+    missing: str = "error",
+    backend: Any = defaults.BACKEND,
+) -> float:
+    """The objective of any split.
+
+    `labels` has a number or a name for each row, or names a column. Rows with a blank or −1 are
+    left out. The other arguments are those of `decompose`.
+    """
+    options = {name: value for name, value in locals().items() if name in _DEFAULTS}
+    arguments, frame = _read(options), Frame.of(rows)
+    codes = scoring.read_any_labels(
+        frame[labels] if isinstance(labels, str) else labels, frame.length
+    )
+    encoded = encode_rows(frame, arguments, labels)
+    table, threads = encoded.table, arguments.limits.n_jobs
+    population = Measure(table.points, table.weights, encoded.backend, threads)
+    return scoring.objective_of(encoded.loss, arguments.share_cost, population, codes[encoded.kept])
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Open a result that `Result.save` wrote, in this or any earlier release."""
+    return Result(**storage.read(path, extend))

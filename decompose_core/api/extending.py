@@ -1,0 +1,194 @@
+"""Adding rows to a result, with the old rows pinned."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from decompose_core import defaults, registry
+from decompose_core.arrays import Array
+from decompose_core.driver import Job, Limits, Run, choose_solver
+from decompose_core.encoding import Frame
+from decompose_core.errors import DecomposeWarning, ImpossibleError, InputError, NoSplitFoundError
+from decompose_core.measure import Measure
+from decompose_core.problem import Problem, Sizes, domain, posing
+from decompose_core.problem.per_row import PerRow, RowSets
+from decompose_core.problem.sizes import SizeRequest
+from decompose_core.result import Result, Setting
+from decompose_core.targets import Table
+
+_BISECTIONS = 80
+
+
+def extend(
+    old: Result, setting: Setting, rows: Any, given: Mapping[str, Any], max_size: Any, seed: Any
+) -> Result:
+    if not setting.is_table or not isinstance(old.labels, np.ndarray):
+        raise InputError("Only the split of a table in memory can be extended. Use predict.")
+    frame = Frame.of(rows)
+    added = setting.encoder.encode(frame)
+    domain.check_rows(setting.loss, added)
+    points = np.vstack([old.points, added])
+    per_row = _joined(setting.per_row, _newcomers(frame, given, setting.per_row, old), old, frame)
+    kept = posing.kept_rows(points)
+    table = posing.table_of(points, per_row.weights, kept)
+    config = {**old.config, "max_size": old.config["max_size"] if max_size is None else max_size}
+    loss = setting.loss.adapt(Measure(table.points, table.weights, setting.backend))
+    pins = np.concatenate([old.labels, np.full(len(added), -1)])
+    if per_row.fixed is not None:
+        pins = np.maximum(pins, per_row.fixed)
+    if config["ordered"]:
+        pins[len(old.labels) :] = _by_cuts(old, frame, per_row, pins, config["max_size"])
+    job = Job(
+        problem=Problem(table, loss, Sizes.of_shares(None, 1, 1), setting.share_cost),
+        solver=registry.create("solver", defaults.SOLVER),
+        setting=attrs.evolve(setting, loss=loss, per_row=per_row),
+        config=registry.as_config(config),
+        limits=Limits(seed=config["seed"] if seed is None else seed),
+        notes=(f"{len(added):,} added to {len(old.labels):,} earlier rows; nobody was moved.",),
+        points=points,
+        kept=kept,
+    )
+    grown = _grown(job, attrs.evolve(per_row, fixed=pins), old)
+    # Prices and bounds found with the old rows pinned say nothing of the table as a whole.
+    placing = attrs.evolve(job.setting, prices=setting.prices)
+    return attrs.evolve(
+        grown, lower_bound=None, exact=False, metadata=old.metadata, setting=placing
+    )
+
+
+def _grown(job: Job, pinned: PerRow, old: Result) -> Result:
+    """Solve with sizes near the shares, and widen them only as far as the rules demand."""
+    assert job.points is not None and job.kept is not None
+    config = job.config
+    bare = attrs.evolve(
+        job.problem,
+        ordered=config["ordered"],
+        ties=config["ties"] == "together",
+        constraints=tuple(registry.create("penalty", each) for each in config["constraints"]),
+    )
+    constraints, bare = bare.constraints, attrs.evolve(bare, constraints=())
+    failure = None
+    for sizes in _sizes_to_try(bare.table, old, config):
+        try:
+            problem = posing.with_rules(
+                bare,
+                pinned,
+                job.kept,
+                len(job.points),
+                lambda table, tie, sizes=sizes: sizes,  # type: ignore[misc]
+            )
+            solver = choose_solver(defaults.SOLVER, problem)[0]
+            # The newcomers are placed by the loss alone, and the constraints are then checked.
+            checked = attrs.evolve(problem, constraints=constraints)
+            return Run(attrs.evolve(job, problem=checked, solver=solver)).finish()
+        except (ImpossibleError, NoSplitFoundError) as error:
+            failure = error
+    assert failure is not None
+    raise failure
+
+
+def _sizes_to_try(table: Table, old: Result, config: Mapping[str, Any]) -> Iterator[Sizes]:
+    k, rows, added = len(old.sizes), len(table), len(table) - int(old.sizes.sum())
+    names = (field.name for field in attrs.fields(SizeRequest))
+    request = attrs.evolve(SizeRequest.read(*(config[name] for name in names)), min_size=None)
+    request.count_groups(None)
+    caps = request.bounds(k, rows)[1]
+    if (caps < old.sizes).any():
+        raise ImpossibleError(f"A group already has {old.sizes.max()} rows. Raise max_size.")
+    shares = request.proportions(k)
+    if shares is not None and not config["ordered"]:
+        if table.is_weighted and request.shares is not None:
+            held = np.bincount(old.labels[old.labels >= 0], table.weights[: rows - added])
+            wanted = _levelled(shares, held, np.ones(k), 1.0)
+            yield Sizes(old.sizes, caps, wanted / wanted.sum(), True, True)
+        else:
+            wanted = np.round(_levelled(shares, old.sizes, caps, rows), 6)
+            slack = 0
+            while slack < added:
+                lower = np.maximum(np.floor(wanted).astype(np.int64) - slack, old.sizes)
+                upper = np.minimum(np.ceil(wanted).astype(np.int64) + slack, caps)
+                yield Sizes(lower, upper, shares, False, True)
+                slack = 2 * slack or 1
+    yield Sizes(old.sizes, caps, None, False, True)
+
+
+def _levelled(shares: Array, held: Array, caps: Array, total: float) -> Array:
+    """Amounts that sum to `total`, with the groups furthest below their shares filled first."""
+    low, high = 0.0, total / shares.min()
+    for _ in range(_BISECTIONS):
+        level = (low + high) / 2
+        low, high = (
+            (level, high) if np.clip(level * shares, held, caps).sum() < total else (low, level)
+        )
+    return np.clip(high * shares, held, caps)
+
+
+def _by_cuts(old: Result, frame: Frame, per_row: PerRow, pins: Array, max_size: Any) -> Array:
+    """Published cut-offs place the newcomers, unless a cap or a rule needs the solver."""
+    own = pins[len(old.labels) :]
+    paired = (rows for _, rows in (*per_row.together, *per_row.apart) if len(rows) > 1)
+    is_free = max_size is None and all(rows.max() < len(old.labels) for rows in paired)
+    return old.predict(frame) if is_free and (own < 0).all() and not old.is_diverse else own
+
+
+def _newcomers(frame: Frame, given: Mapping[str, Any], earlier: PerRow, old: Result) -> PerRow:
+    """The newcomers' arguments, by default from the columns that the first run used."""
+    given = dict(given)
+    for name, keys in earlier.sources.items():
+        if given[name] is None and (present := [key for key in keys if key in frame.keys]):
+            given[name] = present if name == "balance" else present[0]
+    new = PerRow.read(frame, given, len(old.labels) + frame.length)
+    if earlier.weights is not None and new.weights is None:
+        raise InputError("The first rows had weights. Give the new rows a sample_weight too.")
+    if len(earlier.balance) == 1 and list(new.balance) == ["category"]:
+        new = attrs.evolve(new, balance={next(iter(earlier.balance)): new.balance["category"]})
+    if unknown := new.balance.keys() - earlier.balance.keys():
+        raise InputError(
+            f"The first run did not balance {min(unknown)!r}, so the old rows have no such "
+            f"category. It balanced: {', '.join(earlier.balance) or 'nothing'}."
+        )
+    for name in earlier.balance.keys() - new.balance.keys():
+        message = f"The new rows have no {name!r} to balance, so it counts as blank for them."
+        warnings.warn(message, DecomposeWarning, stacklevel=2)
+    return new
+
+
+def _joined(earlier: PerRow, new: PerRow, old: Result, frame: Frame) -> PerRow:
+    before, added = len(old.labels), frame.length
+
+    def stacked(first: Array | None, second: Array | None, blank: Any) -> Array | None:
+        if first is None and second is None:
+            return None
+        parts = zip((first, second), (before, added), strict=True)
+        return np.concatenate([np.full(n, blank) if part is None else part for part, n in parts])
+
+    listed = [rows for tag, rows in (*new.together, *new.apart) if tag is None and len(rows)]
+    counts_new_rows = all(rows.max() < min(before, added) for rows in listed)
+    shift = before if counts_new_rows else 0
+    blanks = np.full(added, "", dtype=object)
+    return PerRow(
+        weights=stacked(earlier.weights, new.weights, 1.0),
+        balance={
+            name: np.concatenate([text, new.balance.get(name, blanks)])
+            for name, text in earlier.balance.items()
+        },
+        together=_joined_sets(earlier.together, new.together, before, shift),
+        apart=_joined_sets(earlier.apart, new.apart, before, shift),
+        fixed=stacked(earlier.fixed, new.fixed, -1),
+        sources={**earlier.sources, **new.sources},
+    )
+
+
+def _joined_sets(earlier: RowSets, new: RowSets, before: int, shift: int) -> RowSets:
+    """A newcomer with a known tag joins that tag's set."""
+    tagged = {tag: rows for tag, rows in earlier if tag is not None}
+    listed = [(tag, rows) for tag, rows in earlier if tag is None]
+    for tag, rows in new:
+        if tag is None:
+            listed.append((None, rows + shift))
+        else:
+            tagged[tag] = np.concatenate([tagged.get(tag, rows[:0]), rows + before])
+    return (*listed, *tagged.items())

@@ -1,0 +1,87 @@
+"""Reading `init`: labels, an earlier result, or a cloud for each group."""
+
+from typing import Any
+
+import numpy as np
+
+from decompose_core import registry
+from decompose_core.arrays import Array
+from decompose_core.driver import Job
+from decompose_core.encoding import Frame
+from decompose_core.errors import InputError
+from decompose_core.measure import normalised
+from decompose_core.problem.per_row import read_labels
+from decompose_core.result import Result
+from decompose_core.targets import Table, Target, as_distribution
+
+
+def read_start(
+    init: Any,
+    job: Job,
+    frame: Frame | None = None,
+    points: Array | None = None,
+    kept: Array | None = None,
+) -> Array | tuple[Target, ...] | None:
+    """The solver's `start`. A table comes with its frame, its points and its kept rows."""
+    k = job.problem.k
+    if init is None:
+        return None
+    if isinstance(init, Result) and len(init.sizes) != k:
+        raise InputError(f"init has {len(init.sizes)} groups, and k is {k}. Make them agree.")
+    if frame is None or points is None or _is_clouds(init):
+        return _clouds(init, job)
+    if isinstance(init, Result):
+        labels = _labels_from(init, frame, points)
+    else:
+        labels = read_labels(frame, "init", init)
+    if labels.max() >= k:
+        raise InputError(f"init names group {labels.max()}, but the groups are 0 to {k - 1}.")
+    return labels[kept]
+
+
+def _labels_from(earlier: Result, frame: Frame, points: Array) -> Array:
+    if not np.array_equal(earlier.points, points, equal_nan=True):
+        try:
+            return earlier.predict(frame)
+        except InputError:
+            if len(earlier.labels) != len(points):
+                raise
+    return earlier.labels
+
+
+def _is_clouds(init: Any) -> bool:
+    if not isinstance(init, list | tuple) or not init:
+        return False
+    return as_distribution(init[0]) is not None or np.ndim(init[0]) > 0
+
+
+def _clouds(init: Any, job: Job) -> tuple[Target, ...]:
+    problem = job.problem
+    if "start_clouds" not in job.solver.handles:
+        raise InputError(
+            f"The solver {registry.name_of('solver', job.solver)!r} cannot start from a cloud or "
+            "distribution for each group. Choose a flow as the solver, or leave init out."
+        )
+    if isinstance(init, Result):
+        members = [init.labels == group for group in range(problem.k)]
+        clouds: list[Target] = [_cloud(init.points[m], init.weights[m]) for m in members]
+    elif _is_clouds(init) and len(init) == problem.k:
+        clouds = [as_distribution(each) or _cloud(each, None) for each in init]
+    else:
+        raise InputError(
+            f"Here init must be an earlier result, or {problem.k} distributions or arrays of "
+            "points, one for each group."
+        )
+    if any(cloud.dim != problem.target.dim for cloud in clouds):
+        raise InputError(
+            f"Each part of init must have {problem.target.dim} columns, as the target."
+        )
+    return tuple(clouds)
+
+
+def _cloud(rows: Any, weights: Array | None) -> Table:
+    matrix = Frame.of(rows).matrix
+    if matrix is None or not matrix.size or not np.isfinite(matrix).all():
+        raise InputError("Each cloud in init must be an array of one or more finite points.")
+    is_weighted = weights is not None and bool(np.ptp(weights))
+    return Table(np.array(matrix, dtype=float), normalised(weights, len(matrix)), is_weighted)

@@ -1,0 +1,156 @@
+"""The table of components that plugins fill: names, where they came from, and lazy imports."""
+
+import importlib
+import inspect
+from typing import Any
+
+import attrs
+
+from decompose_core.errors import InputError, PluginError, suggest
+from decompose_core.interfaces import KINDS
+
+SCRIPT = "this script"
+
+
+@attrs.define(eq=False)
+class Entry:
+    """One claim on a name."""
+
+    kind: str
+    name: str
+    source: type | str
+    package: str
+    replaces: bool
+
+    @property
+    def title(self) -> str:
+        return f"{self.kind} {self.name!r}"
+
+    @property
+    def path(self) -> str:
+        if isinstance(self.source, str):
+            return self.source
+        return f"{self.source.__module__}:{self.source.__qualname__}"
+
+    def load(self) -> type:
+        if isinstance(self.source, str):
+            module, _, attribute = self.source.partition(":")
+            try:
+                found = getattr(importlib.import_module(module), attribute)
+            except (Exception, SystemExit) as error:
+                raise PluginError(
+                    f"The {self.title} of {self.package} failed to load from {self.source!r} "
+                    f"({type(error).__name__}: {error}). Repair or reinstall that package."
+                ) from error
+            check_class(self.kind, found)
+            self.source = found
+        assert isinstance(self.source, type)
+        return self.source
+
+
+def base_class(kind: str) -> type:
+    if kind not in KINDS:
+        raise InputError(f"There is no kind of component {kind!r}. {suggest(kind, KINDS)}")
+    return KINDS[kind]
+
+
+def check_class(kind: str, cls: Any) -> None:
+    base = base_class(kind)
+    if not (isinstance(cls, type) and issubclass(cls, base)):
+        raise PluginError(
+            f"A {kind} must be a class derived from decompose_core.{base.__name__}, and "
+            f"{cls!r} is not. Register the class itself, not an instance."
+        )
+    missing = sorted(getattr(cls, "__abstractmethods__", ()))
+    if missing:
+        stubs = (
+            f"def {name}({', '.join(inspect.signature(getattr(cls, name)).parameters)})"
+            for name in missing
+        )
+        raise PluginError(f"{cls.__name__} is not a whole {kind}. Add: {'; '.join(stubs)}.")
+    if not attrs.has(cls) and inspect.get_annotations(cls).keys() - dir(base):
+        raise PluginError(f"{cls.__name__} has options, so write @attrs.frozen above the class.")
+
+
+class Registry:
+    """What a plugin's `decompose_register` hook is given."""
+
+    def __init__(self, package: str) -> None:
+        self._package = package
+        self._entries: list[Entry] = []
+
+    def add(self, kind: str, name: str, component: type | str, *, replace: bool = False) -> None:
+        """Offer a class, or "module:Class" to import it on first use, under a name.
+
+        Args:
+            kind: Such as "loss" or "solver".
+            name: What users call it.
+            component: The class or its path.
+            replace: Take the name over from another package.
+        """
+        base_class(kind)
+        if not isinstance(name, str) or not name.strip():
+            raise PluginError(f"The name of a {kind} must be text, not {name!r}.")
+        if not isinstance(component, str):
+            check_class(kind, component)
+        elif ":" not in component:
+            raise PluginError(f"Write the path of a {kind} as 'module:Class', not {component!r}.")
+        self._entries.append(Entry(kind, name, component, self._package, replace))
+
+
+@attrs.define
+class Catalogue:
+    """Every claim on every name, and the plugins that could not be loaded."""
+
+    claims: dict[tuple[str, str], list[Entry]] = attrs.field(factory=dict)
+    failures: list[str] = attrs.field(factory=list)
+
+    def admit(self, registry: Registry) -> None:
+        for entry in registry._entries:
+            rivals = self.claims.get((entry.kind, entry.name), [])
+            # A notebook cell that runs again makes a new class at the same path.
+            others = [rival for rival in rivals if rival.path != entry.path]
+            if entry.package == SCRIPT and entry.replaces:
+                others = []
+            elif entry.package == SCRIPT and len(others) < len(rivals):
+                entry.replaces = rivals[-1].replaces
+            elif entry.package == SCRIPT and others:
+                raise _clash([*others, entry])
+            self.claims[entry.kind, entry.name] = [*others, entry]
+
+    def names(self, kind: str) -> list[str]:
+        base_class(kind)
+        return sorted(name for each, name in self.claims if each == kind)
+
+    def entry(self, kind: str, name: str) -> Entry:
+        claims = self.claims.get((kind, name))
+        if not claims:
+            skipped = "".join(f" {failure}" for failure in self.failures)
+            raise InputError(
+                f"There is no {kind} called {name!r}. {suggest(name, self.names(kind))}{skipped}"
+            )
+        winners = [claim for claim in claims if claim.replaces] or claims
+        if len(winners) > 1:
+            raise _clash(winners)
+        return winners[0]
+
+    def entry_of(self, kind: str, cls: type) -> Entry | None:
+        """The entry for a class, found without importing any other."""
+        for name in self.names(kind):
+            try:
+                entry = self.entry(kind, name)
+                package = entry.path.partition(":")[0].partition(".")[0]
+                near = package == cls.__module__.partition(".")[0]
+                if near and entry.path.endswith(cls.__name__) and entry.load() is cls:
+                    return entry
+            except PluginError:
+                continue
+        return None
+
+
+def _clash(claims: list[Entry]) -> PluginError:
+    rivals = " and ".join(f"{claim.package} ({claim.path})" for claim in claims)
+    return PluginError(
+        f"The {claims[0].title} is claimed by both {rivals}. Rename one, register one with "
+        "replace=True, or list the packages to load in DECOMPOSE_PLUGINS."
+    )

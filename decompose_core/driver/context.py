@@ -1,0 +1,102 @@
+"""The clock, the threads and the randomness that solvers borrow."""
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from decompose_core.arrays import Array
+from decompose_core.driver.job import choose_solver
+from decompose_core.interfaces import Backend, Split
+from decompose_core.measure import Measure, normalised
+from decompose_core.problem import Problem
+from decompose_core.threads import map_in_threads, single_threaded_blas
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+@attrs.define(eq=False)
+class Clock:
+    """Counts only the time spent working, so that a run stepped by hand can wait."""
+
+    limit: float | None
+    is_interrupted: bool = False
+    _spent: float = 0.0
+    _since: float | None = None
+
+    def elapsed(self) -> float:
+        return self._spent + (0.0 if self._since is None else time.monotonic() - self._since)
+
+    def is_out_of_time(self) -> bool:
+        return self.limit is not None and self.elapsed() >= self.limit
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        if self._since is not None:
+            yield
+            return
+        self._since = time.monotonic()
+        try:
+            with single_threaded_blas():
+                yield
+        finally:
+            self._spent, self._since = self.elapsed(), None
+
+    @contextlib.contextmanager
+    def catching_ctrl_c(self) -> Iterator[None]:
+        """The first Ctrl-C asks the solver to stop. A second one is not caught."""
+        is_main = threading.current_thread() is threading.main_thread()
+        if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def interrupt(*_: Any) -> None:
+            if self.is_interrupted:
+                raise KeyboardInterrupt
+            self.is_interrupted = True
+
+        signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@attrs.frozen(eq=False)
+class RunContext:
+    """See `Context`."""
+
+    rng: np.random.Generator
+    backend: Backend
+    n_jobs: int
+    clock: Clock
+    time_limit: float | None
+
+    def elapsed(self) -> float:
+        return self.clock.elapsed()
+
+    def should_stop(self) -> bool:
+        return self.clock.is_interrupted or self.clock.is_out_of_time()
+
+    def measure(self, points: Array, weights: Array | None = None) -> Measure:
+        return Measure(points, normalised(weights, len(points)), self.backend, self.n_jobs)
+
+    def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+        return map_in_threads(function, items, self.n_jobs)
+
+    def solve(self, problem: Problem, solver: Any, start: Any = None) -> Split:
+        # The inner solver stops with the clock, but is not told of time that it may fill.
+        inner = attrs.evolve(self, rng=self.rng.spawn(1)[0], time_limit=None)
+        chosen, _ = choose_solver(solver, problem)
+        state = chosen.init(problem, start, inner)
+        while not self.should_stop():
+            state, info = chosen.step(problem, state, inner)
+            if info.done:
+                break
+        return chosen.finish(problem, state, inner)

@@ -1,0 +1,212 @@
+"""The fitted map from a table's columns to points, and back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from decompose_core.arrays import Array
+from decompose_core.encoding.frame import Frame, Key, as_text, factorised
+from decompose_core.errors import InputError
+
+EARTH_RADIUS_KM = 6371.0088
+_LARGEST_VALUE = 1e140
+_GEO_LIMITS = {"latitude": 90, "longitude": 360}
+
+
+@attrs.frozen
+class Column:
+    """How one column is read: as (value − centre) / scale, or as one flag for each category."""
+
+    key: Key
+    role: str
+    centre: float = 0.0
+    scale: float = 1.0
+    fill: float = 0.0
+    categories: tuple[str, ...] | None = attrs.field(
+        default=None, converter=attrs.converters.optional(tuple)
+    )
+
+    @property
+    def names(self) -> list[str]:
+        if self.role == "latitude":
+            return ["north (km)"]
+        if self.role == "longitude":
+            return ["towards 0° (km)", "towards 90° E (km)"]
+        if self.categories is None:
+            return [str(self.key)]
+        return [f"{self.key}={category}" for category in self.categories]
+
+    def encode(self, cells: Array) -> Array:
+        if self.categories is None:
+            return ((cells - self.centre) / self.scale)[:, None]
+        values, codes = factorised(cells)
+        flags = np.array(values, dtype=object)[:, None] == np.array(self.categories, dtype=object)
+        return np.asarray(flags / self.scale)[codes]
+
+    def decode(self, points: Array) -> Array:
+        if self.categories is None:
+            return points[:, 0] * self.scale + self.centre
+        known = np.array(self.categories, dtype=object)[points.argmax(axis=1)]
+        return np.where(points.max(axis=1) > 0, known, "")
+
+
+@attrs.frozen
+class Encoder:
+    """Turns rows into points, the same way for the first table and for every later one.
+
+    A latitude and a longitude, if any, are the first two columns. They become a position in
+    space in kilometres, so that distances are chords and the date line is nothing special.
+    """
+
+    columns: tuple[Column, ...]
+    missing: str
+    source_keys: tuple[Key, ...]
+    is_named: bool
+
+    @classmethod
+    def plain(cls, dim: int) -> "Encoder":
+        keys = tuple(range(dim))
+        return cls(tuple(Column(key, "similar") for key in keys), "error", keys, False)
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> "Encoder":
+        columns = tuple(Column(**column) for column in data["columns"])
+        return cls(columns, data["missing"], tuple(data["source_keys"]), data["is_named"])
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for column in self.columns for name in column.names)
+
+    @property
+    def diverse(self) -> Array:
+        """Which of the points' columns are to be diverse."""
+        roles = [column.role for column in self.columns for _ in column.names]
+        return np.array(roles) == "diverse"
+
+    @property
+    def has_geo(self) -> bool:
+        return self.columns[0].role == "latitude"
+
+    def encode(self, frame: Frame) -> Array:
+        """Points of shape (n, d), which share no memory with the rows. Skipped rows are NaN."""
+        keys = self._keys_in(frame)
+        if (matrix := frame.matrix) is not None and self._keeps_values(keys, frame):
+            points = np.array(matrix, dtype=np.float64, order="C")
+            if not points.size or max(-points.min(), points.max()) < _LARGEST_VALUE:
+                return points
+        skipped = np.zeros(frame.length, dtype=bool)
+        cells = []
+        for column, key in zip(self.columns, keys, strict=True):
+            values, blank = read_cells(frame[key], column, self.missing)
+            cells.append(values if values.dtype == object else np.where(blank, column.fill, values))
+            skipped |= blank & (self.missing == "skip")
+        first = 2 if self.has_geo else 0
+        parts = [_on_globe(*cells[:2])] if first else []
+        parts += map(Column.encode, self.columns[first:], cells[first:])
+        points = np.ascontiguousarray(np.hstack(parts))
+        points[skipped] = np.nan
+        return points
+
+    def decode(self, points: Array) -> dict[str, Array]:
+        """The used columns in their own units, with blanks as they were filled."""
+        table, start = {}, 0
+        for column in self.columns:
+            if column.role == "latitude":
+                values = np.degrees(np.arctan2(points[:, 0], np.hypot(*points[:, 1:3].T)))
+            elif column.role == "longitude":
+                values = np.degrees(np.arctan2(points[:, 2], points[:, 1]))
+            else:
+                values = column.decode(points[:, start : start + len(column.names)])
+            table[str(column.key)] = values
+            start += len(column.names)
+        return table
+
+    def _keeps_values(self, keys: list[Key], frame: Frame) -> bool:
+        return tuple(keys) == frame.keys and all(
+            (column.centre, column.scale, column.categories) == (0, 1, None)
+            and column.role not in _GEO_LIMITS
+            for column in self.columns
+        )
+
+    def _keys_in(self, frame: Frame) -> list[Key]:
+        """Columns are matched by name where both tables have names, and by position otherwise."""
+        used = [column.key for column in self.columns]
+        if frame.is_named and self.is_named:
+            for key in used:
+                if key not in frame.keys:
+                    frame.key(str(key))
+            return used
+        if len(frame.keys) == len(self.source_keys):
+            return [frame.keys[self.source_keys.index(key)] for key in used]
+        if len(frame.keys) == len(used):
+            return list(frame.keys)
+        raise InputError(
+            f"These rows have {len(frame.keys)} columns, but the groups were made from "
+            f"{len(used)} ({', '.join(map(str, used[:10]))}). Give the same columns; write one "
+            "row as [[a, b]]."
+        )
+
+
+def read_cells(cells: Array, column: Column, missing: str) -> tuple[Array, Array]:
+    """A column's checked values, and which of them are blank."""
+    title = f"Column {column.key!r}"
+    if column.categories is not None:
+        cells = as_text(cells)
+        blank = cells == ""
+    else:
+        cells = _as_numbers(cells, title)
+        blank = np.isnan(cells)
+        limit = _GEO_LIMITS.get(column.role, _LARGEST_VALUE)
+        if (beyond := np.flatnonzero(np.abs(cells) > limit)).size:
+            raise InputError(_beyond(title, column.role, cells[beyond[0]]), rows=beyond)
+    if missing == "error" and blank.any():
+        raise InputError(
+            f"{title} is blank or NaN in {{rows}}. Fill the values in, or choose "
+            "missing='impute' or 'skip' (--missing impute, --missing skip).",
+            rows=np.flatnonzero(blank),
+        )
+    return cells, blank
+
+
+def _beyond(title: str, role: str, value: float) -> str:
+    if role in _GEO_LIMITS:
+        return (
+            f"{title} is not a {role} in {{rows}} ({value:g}). Give geo as latitude, then "
+            "longitude, in degrees."
+        )
+    if np.isinf(value):
+        return (
+            f"{title} is infinite in {{rows}}. Correct the values, or blank them and choose "
+            "missing='impute' or 'skip' (--missing)."
+        )
+    return f"{title} is too large to square in {{rows}} ({value:g}). Use a larger unit."
+
+
+def number_in(text: str) -> float | None:
+    try:
+        return float(text or "nan")
+    except ValueError:
+        return None
+
+
+def _as_numbers(cells: Array, title: str) -> Array:
+    if cells.dtype != object:
+        return cells
+    numbers = [number_in(cell) for cell in cells.tolist()]
+    if wrong := [row for row, number in enumerate(numbers) if number is None]:
+        raise InputError(
+            f"{title} should hold numbers, but has text in {{rows}} ({cells[wrong[0]]!r}). "
+            "Correct or blank those cells.",
+            rows=wrong,
+        )
+    return np.array(numbers, dtype=np.float64)
+
+
+def _on_globe(latitude: Array, longitude: Array) -> Array:
+    north, east = np.radians(latitude), np.radians(longitude)
+    ring = np.cos(north)
+    return EARTH_RADIUS_KM * np.column_stack(
+        [np.sin(north), ring * np.cos(east), ring * np.sin(east)]
+    )

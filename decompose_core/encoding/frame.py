@@ -1,0 +1,181 @@
+"""One view of every kind of table: arrays, lists, mappings and data frames."""
+
+import numbers
+import os
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import attrs
+import numpy as np
+
+from decompose_core.arrays import Array
+from decompose_core.errors import InputError, suggest
+
+Key = str | int
+
+_NANOSECONDS_PER_DAY = 86_400e9
+
+
+@attrs.frozen(eq=False)
+class Frame:
+    """Columns by name or position. Each is floats (NaN if blank) or text ("" if blank)."""
+
+    keys: tuple[Key, ...]
+    length: int
+    is_named: bool
+    is_numeric: Callable[[Key], bool]
+    _read: Callable[[Key], Array]
+    matrix: Array | None = None
+
+    @classmethod
+    def of(cls, rows: Any) -> "Frame":
+        if isinstance(rows, Frame):
+            return rows
+        if isinstance(rows, str | bytes | os.PathLike):
+            raise InputError(
+                f"Expected rows, not the text {rows!r}. Read the file into a data frame first, "
+                "or use the command: decompose split FILE."
+            )
+        if isinstance(rows, list) and rows and isinstance(rows[0], Mapping):
+            rows = {key: [row.get(key) for row in rows] for key in rows[0]}
+        if isinstance(rows, Mapping):
+            return _of_columns({key: as_column(cells) for key, cells in rows.items()}, True)
+        if not isinstance(rows, np.ndarray | list | tuple | range) and (frame := _of_frame(rows)):
+            return frame
+        return _of_array(rows)
+
+    def key(self, wanted: Any) -> Key:
+        """The column that a name or a position means."""
+        if isinstance(wanted, str | numbers.Integral) and not isinstance(wanted, bool):
+            if wanted in self.keys:
+                return self.keys[self.keys.index(wanted)]
+            if not isinstance(wanted, str) and -len(self.keys) <= int(wanted) < len(self.keys):
+                return self.keys[int(wanted)]
+        hint = "" if self.is_named else " These rows have no names, so give a position."
+        raise InputError(f"There is no column {wanted!r}.{hint} {suggest(wanted, self.keys)}")
+
+    def __getitem__(self, wanted: Any) -> Array:
+        return self._read(self.key(wanted))
+
+
+def as_column(cells: Any) -> Array:
+    """One value for each row, as floats if they are all numbers and as text otherwise."""
+    if not isinstance(cells, np.ndarray | list | tuple | range) and (frame := _of_frame(cells)):
+        if len(frame.keys) == 1:
+            return frame[frame.keys[0]]
+    array = _as_array(cells)
+    if array.ndim != 1:
+        raise InputError(f"Expected one value for each row, not an array of shape {array.shape}.")
+    if array.dtype.kind in "biuf":
+        return array.astype(np.float64, copy=False)
+    if array.dtype.kind in "mM":
+        ticks = array.astype(f"{array.dtype.kind}8[ns]").astype(np.int64)
+        return np.where(np.isnat(array), np.nan, ticks / _NANOSECONDS_PER_DAY)
+    values = [None if _is_blank(cell) else cell for cell in array.tolist()]
+    if all(cell is None or isinstance(cell, numbers.Real | Decimal) for cell in values):
+        return np.array([np.nan if cell is None else float(cell) for cell in values])
+    return np.array(["" if cell is None else str(cell).strip() for cell in values], dtype=object)
+
+
+def as_text(column: Array) -> Array:
+    """A column's values as categories, with 2.0 written as "2"."""
+    if column.dtype == object:
+        return column
+    values, codes = np.unique(column, return_inverse=True)
+    words = ["" if np.isnan(value) else repr(value).removesuffix(".0") for value in values.tolist()]
+    return np.array(words, dtype=object)[codes]
+
+
+def factorised(text: Array) -> tuple[list[str], Array]:
+    """The distinct values in order, and each row's position among them."""
+    cells = text.tolist()
+    values = sorted(set(cells))
+    position = {value: code for code, value in enumerate(values)}
+    return values, np.fromiter(map(position.__getitem__, cells), np.int64, len(cells))
+
+
+def _is_blank(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip()
+    if isinstance(cell, float | Decimal):
+        return cell != cell
+    return cell is None or type(cell).__name__ in ("NAType", "NaTType")
+
+
+def _as_array(cells: Any) -> Array:
+    if isinstance(cells, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(cells), np.nan, cells.data)
+    if hasattr(cells, "toarray"):
+        raise InputError("A sparse matrix cannot be split as it is. Pass matrix.toarray().")
+    try:
+        array = np.asarray(cells)
+    except ValueError:
+        raise InputError("The rows differ in length. Give each the same columns.") from None
+    if array.dtype.kind == "c":
+        raise InputError("Complex data not supported. Use the two parts as two columns.")
+    # NumPy would turn the numbers in a list of mixed rows into text.
+    return np.asarray(cells, dtype=object) if array.dtype.kind in "US" else array
+
+
+def _of_array(rows: Any) -> Frame:
+    array = _as_array(rows)
+    if array.ndim not in (1, 2):
+        found = f"an array of shape {array.shape}" if array.ndim else type(rows).__name__
+        raise InputError(
+            "Expected rows (a list, an array of one or two dimensions, or a data frame) or a "
+            f"distribution, not {found}."
+        )
+    if array.dtype.names:
+        return _of_columns({name: as_column(array[name]) for name in array.dtype.names}, True)
+    matrix = array[:, None] if array.ndim == 1 else array
+    keys = tuple(range(matrix.shape[1]))
+    if matrix.dtype.kind not in "biuf":
+        return _of_columns({key: as_column(matrix[:, key]) for key in keys}, False)
+    return Frame(
+        keys, len(matrix), False, lambda _: True, lambda key: as_column(matrix[:, key]), matrix
+    )
+
+
+def _of_columns(columns: Mapping[Any, Array], is_named: bool) -> Frame:
+    lengths = {len(column) for column in columns.values()}
+    if len(lengths) > 1:
+        raise InputError(f"The columns differ in length: {sorted(lengths)}. Make them equal.")
+
+    def is_numeric(key: Key) -> bool:
+        return columns[key].dtype != object
+
+    return Frame(tuple(columns), max(lengths, default=0), is_named, is_numeric, columns.__getitem__)
+
+
+def _of_frame(native: Any) -> Frame | None:
+    import narwhals as nw
+
+    try:
+        frame: Any = nw.from_native(native, allow_series=True, pass_through=True)
+    except nw.exceptions.DuplicateError:
+        raise InputError("Two columns have the same name. Rename one of them.") from None
+    if isinstance(frame, nw.Series):
+        return _of_columns({frame.name or 0: _of_series(frame)}, bool(frame.name))
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    if not isinstance(frame, nw.DataFrame):
+        return None
+    return Frame(
+        tuple(frame.columns),
+        len(frame),
+        True,
+        lambda key: frame.schema[key].is_numeric(),
+        lambda key: _of_series(frame.get_column(key)),
+    )
+
+
+def _of_series(series: Any) -> Array:
+    import narwhals as nw
+
+    if series.dtype.is_numeric():
+        return np.asarray(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
+    if series.dtype in (nw.Date, nw.Datetime, nw.Duration):
+        return as_column(series.to_numpy())
+    cells = as_column(np.fromiter(series.to_list(), object, len(series)))
+    return as_text(cells) if series.dtype in (nw.Categorical, nw.Enum) else cells

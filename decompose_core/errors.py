@@ -1,0 +1,79 @@
+"""Every error and warning that a user can cause."""
+
+import difflib
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_ROWS_NAMED = 5
+
+
+class DecomposeError(Exception):
+    """Something that the user can put right. The message names the cause and the cure."""
+
+
+class InputError(DecomposeError, ValueError):
+    """A value that makes no sense.
+
+    Attributes:
+        rows: Positions, from 0, of the first rows at fault. They take the place of `{rows}` in
+            the message.
+    """
+
+    def __init__(self, message: str, *, rows: ArrayLike = ()) -> None:
+        positions = np.asarray(rows, dtype=np.int64).ravel()
+        self.rows = tuple(positions[:_ROWS_NAMED].tolist())
+        self._template = message
+        self._row_count = len(positions)
+        super().__init__(self.counted_from(0))
+
+    def counted_from(self, first: int) -> str:
+        """The message with rows numbered from `first`, such as a file's first line of data."""
+        if not self.rows:
+            return self._template
+        return self._template.replace("{rows}", name_rows(self.rows, self._row_count, first))
+
+
+class ImpossibleError(InputError):
+    """It is proved that no split keeps every rule."""
+
+
+class NoSplitFoundError(InputError):
+    """No split that keeps every rule was found, though one may exist."""
+
+
+class PluginError(DecomposeError):
+    """A component is missing, broken, or breaks its contract."""
+
+
+class MissingExtraError(DecomposeError, ImportError):
+    """An optional dependency is not installed."""
+
+    def __init__(self, what: str, extra: str) -> None:
+        super().__init__(
+            f"{what} needs the '{extra}' extra. Install it with: pip install \".[{extra}]\" in a "
+            f'clone of decompose, or pip install "decompose-core[{extra}]" once it is installed.'
+        )
+
+
+class DecomposeWarning(UserWarning):
+    """The run goes on, but the result may not be what was meant."""
+
+
+def name_rows(rows: Iterable[int], total: int, first: int = 0) -> str:
+    """Name the first few of `total` rows, for a message."""
+    named = [str(row + first) for row in list(rows)[:_ROWS_NAMED]]
+    more = f" and {total - len(named):,} more" if total > len(named) else ""
+    return f"{'row' if total == 1 else 'rows'} {', '.join(named)}{more}"
+
+
+def suggest(wrong: object, valid: Iterable[object]) -> str:
+    """A sentence that offers the valid names nearest to a wrong one."""
+    names = [str(name) for name in valid]
+    if not names:
+        return "There are none to choose from."
+    by_folded = {name.casefold(): name for name in names}
+    near = difflib.get_close_matches(str(wrong).casefold(), by_folded, n=3)
+    guess = f"Did you mean {' or '.join(repr(by_folded[name]) for name in near)}? " if near else ""
+    return f"{guess}Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."

@@ -1,0 +1,51 @@
+"""The abstract classes that plugins implement."""
+
+from decompose_core.interfaces.backend import Backend
+from decompose_core.interfaces.flow import (
+    ConstraintPenalty,
+    FittedDensity,
+    Integrator,
+    PenaltyValue,
+    ScoreEstimator,
+    Step,
+)
+from decompose_core.interfaces.loss import Curvature, Domain, KernelLoss, Loss, ShareCost
+from decompose_core.interfaces.solver import Context, Prices, Solver, Split, Status, StepInfo
+from decompose_core.interfaces.view import View
+
+INTERFACE_VERSION = 1
+
+KINDS: dict[str, type] = {
+    "loss": Loss,
+    "score": ScoreEstimator,
+    "penalty": ConstraintPenalty,
+    "integrator": Integrator,
+    "share_cost": ShareCost,
+    "solver": Solver,
+    "backend": Backend,
+    "view": View,
+}
+
+__all__ = [
+    "INTERFACE_VERSION",
+    "KINDS",
+    "Backend",
+    "ConstraintPenalty",
+    "Context",
+    "Curvature",
+    "Domain",
+    "FittedDensity",
+    "Integrator",
+    "KernelLoss",
+    "Loss",
+    "PenaltyValue",
+    "Prices",
+    "ScoreEstimator",
+    "ShareCost",
+    "Solver",
+    "Split",
+    "Status",
+    "Step",
+    "StepInfo",
+    "View",
+]

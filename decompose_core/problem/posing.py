@@ -1,0 +1,114 @@
+"""From the user's rows and arguments to a checked `Problem`."""
+
+import warnings
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from decompose_core import limits
+from decompose_core.arrays import Array
+from decompose_core.encoding.frame import factorised
+from decompose_core.errors import DecomposeWarning, InputError, name_rows
+from decompose_core.measure import normalised
+from decompose_core.problem.clashes import refuse_clashes
+from decompose_core.problem.per_row import PerRow, RowSets
+from decompose_core.problem.problem import Problem
+from decompose_core.problem.rules import Rules
+from decompose_core.problem.sizes import Sizes
+from decompose_core.targets import Table
+
+SizeRule = Callable[[Table, int], Sizes]
+"""The sizes for a table, given the most rows that are tied."""
+
+
+def kept_rows(points: Array) -> Array:
+    """The positions of the rows that were not skipped for a blank."""
+    kept = np.flatnonzero(~np.isnan(points[:, 0]))
+    if not kept.size:
+        raise InputError(
+            "Every row has a blank, so all were skipped. Leave out the emptiest column, or "
+            "choose missing='impute' (--missing impute)."
+        )
+    return kept
+
+
+def table_of(points: Array, weights: Array | None, kept: Array) -> Table:
+    if len(kept) < len(points):
+        points, weights = points[kept], None if weights is None else weights[kept]
+    if weights is not None and not weights.any():
+        raise InputError("Every weight is zero. Give at least one row a sample_weight above 0.")
+    if weights is None or np.ptp(weights) == 0:
+        return Table(points, normalised(None, len(points)))
+    return Table(points, normalised(weights / weights.max(), len(points)), True)
+
+
+def with_rules(bare: Problem, per_row: PerRow, kept: Array, rows: int, sized: SizeRule) -> Problem:
+    """The problem with its sizes and rules, unless they can quickly be seen to clash."""
+    table = bare.table
+    if (bare.ordered or bare.ties) and table.dim != 1:
+        raise InputError(
+            f"ordered and ties='together' need one numeric column, and there are {table.dim}. "
+            "Name one with columns= (--columns)."
+        )
+    if bare.ordered and per_row.balance:
+        raise InputError(
+            "ordered makes the groups intervals, which leaves no freedom to balance categories. "
+            "Leave out ordered or balance."
+        )
+    tied = np.unique(table.points[:, 0], return_inverse=True)[1] if bare.ties else None
+    sizes = sized(table, 1 if tied is None else int(np.bincount(tied).max()))
+    problem = attrs.evolve(bare, sizes=sizes, rules=rules_of(per_row, kept, rows, tied))
+    for codes in problem.rules.balance.values():
+        limits.check_categories(int(codes.max()) + 1, problem.k)
+    refuse_clashes(problem, kept)
+    _warn_of_heavy_rows(problem, kept)
+    return problem
+
+
+def rules_of(per_row: PerRow, kept: Array, rows: int, tied: Array | None = None) -> Rules:
+    """The rules, renumbered for the rows that were kept."""
+    position = np.full(rows if per_row.together or per_row.apart else 0, -1)
+    if position.size:
+        position[kept] = np.arange(len(kept))
+
+    def renumbered(sets: RowSets) -> tuple[Array, ...]:
+        moved = (position[members] for _, members in sets)
+        return tuple(left for members in moved if len(left := members[members >= 0]) > 1)
+
+    together = renumbered(per_row.together)
+    fixed = None if per_row.fixed is None else per_row.fixed[kept]
+    return Rules(
+        balance={name: factorised(text[kept])[1] for name, text in per_row.balance.items()},
+        together=together,
+        apart=renumbered(per_row.apart),
+        fixed=fixed if fixed is not None and (fixed >= 0).any() else None,
+        blocks=_blocks(together, tied, len(kept)),
+    )
+
+
+def _blocks(together: tuple[Array, ...], tied: Array | None, rows: int) -> Array | None:
+    if not together:
+        return tied
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    units = np.arange(rows) if tied is None else tied
+    heads = units[np.concatenate([members[:-1] for members in together])]
+    tails = units[np.concatenate([members[1:] for members in together])]
+    links = coo_array((np.ones(len(heads)), (heads, tails)), shape=(units.max() + 1,) * 2)
+    return np.asarray(connected_components(links, directed=False)[1], dtype=np.int64)[units]
+
+
+def _warn_of_heavy_rows(problem: Problem, kept: Array) -> None:
+    if not problem.sizes.by_mass or problem.sizes.shares is None:
+        return
+    weights, shares = problem.table.weights, problem.sizes.shares
+    if (heavy := np.flatnonzero(weights > shares.max() * (1 + 1e-9))).size:
+        warnings.warn(
+            f"The weight of {name_rows(kept[heavy], len(heavy))} (counting from 0) is more than a "
+            f"whole group's share: {weights[heavy].max():.1%} against {shares.max():.1%}. Rows are "
+            "never divided, so the shares will be uneven. Make fewer groups to avoid this.",
+            DecomposeWarning,
+            stacklevel=2,
+        )

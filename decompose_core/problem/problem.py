@@ -1,0 +1,79 @@
+"""The one description of a job that every solver reads."""
+
+import attrs
+import numpy as np
+
+from decompose_core.arrays import Array
+from decompose_core.interfaces import ConstraintPenalty, Loss, ShareCost
+from decompose_core.measure import normalised
+from decompose_core.problem.rules import Rules
+from decompose_core.problem.sizes import Sizes
+from decompose_core.targets import Distribution, Table, Target
+
+
+@attrs.frozen(eq=False)
+class Problem:
+    """Minimise Σ p_k L(μ_k) + R(p_k) over the splits of a target that keep the sizes and rules.
+
+    Use `attrs.evolve` to make a related problem, such as the same one without rules.
+
+    Attributes:
+        target: A `Table` (skipped rows are already left out) or a `Distribution`.
+        loss: L, adapted to the population.
+        sizes: The row counts or shares of the groups.
+        share_cost: R, if any.
+        rules: Which rows go together, apart, evenly or to a given group.
+        ordered: The groups must be intervals of the one column, group 0 the lowest.
+        ties: Equal rows must share a group. They are in `rules.blocks`, and `sizes` has bounds
+            that are widened to allow it; stay as near to `sizes.shares` as the ties permit.
+        constraints: Further penalties that the final split must keep.
+    """
+
+    target: Target
+    loss: Loss
+    sizes: Sizes
+    share_cost: ShareCost | None = None
+    rules: Rules = attrs.field(factory=Rules)
+    ordered: bool = False
+    ties: bool = False
+    constraints: tuple[ConstraintPenalty, ...] = ()
+
+    @property
+    def k(self) -> int:
+        return len(self.sizes.lower)
+
+    @property
+    def table(self) -> Table:
+        """The target, for a solver that has made sure that it is a table."""
+        assert isinstance(self.target, Table), "sample a distribution with Problem.sampled"
+        return self.target
+
+    @property
+    def needs(self) -> frozenset[str]:
+        """The features that a solver's `handles` must include."""
+        present = {
+            "table": isinstance(self.target, Table),
+            "distribution": isinstance(self.target, Distribution),
+            "weights": getattr(self.target, "is_weighted", False),
+            "free_shares": self.sizes.shares is None,
+            "size_bounds": self.sizes.is_bounded,
+            "balance": bool(self.rules.balance),
+            "together": bool(self.rules.together),
+            "apart": bool(self.rules.apart),
+            "fixed": self.rules.fixed is not None,
+            "ordered": self.ordered,
+            "ties": self.ties,
+            "constraints": bool(self.constraints),
+        }
+        return frozenset(name for name, needed in present.items() if needed)
+
+    def sampled(self, count: int, rng: np.random.Generator) -> "Problem":
+        """The same problem on a table of `count` evenly drawn points, with no row rules."""
+        count = max(count, self.k)
+        table = Table(np.ascontiguousarray(self.target.sample(count, rng)), normalised(None, count))
+        sizes = Sizes.of_shares(self.sizes.shares, self.k, count)
+        return attrs.evolve(self, target=table, sizes=sizes, rules=Rules(), ties=False)
+
+    def cost_of(self, shares: Array) -> float:
+        """Σ R(p_k)."""
+        return 0.0 if self.share_cost is None else float(np.sum(self.share_cost.value(shares)))

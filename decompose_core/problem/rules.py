@@ -1,0 +1,51 @@
+"""Rules about particular rows."""
+
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from decompose_core.arrays import Array
+from decompose_core.problem.sizes import Sizes
+
+
+@attrs.frozen(eq=False)
+class Rules:
+    """Rules on the rows of `problem.table`. The default has none.
+
+    Attributes:
+        balance: For each name, a category code from 0 for each row. See `quotas`.
+        together: Sets of row positions that share a group.
+        apart: Sets of row positions whose groups all differ.
+        fixed: A group for each pinned row and −1 for the rest, or None.
+        blocks: A number from 0 for each row, equal for rows that must share a group through
+            `together` or through ties, or None if there are no such rows.
+    """
+
+    balance: Mapping[str, Array] = attrs.field(factory=dict)
+    together: tuple[Array, ...] = ()
+    apart: tuple[Array, ...] = ()
+    fixed: Array | None = None
+    blocks: Array | None = None
+
+    def quotas(self, name: str, sizes: Sizes, counts: Array) -> tuple[Array, Array]:
+        """The fewest and the most rows of each category in each group, both (categories, K).
+
+        A category is spread in proportion to `counts`, the groups' numbers of rows, rounded down
+        or up. Groups whose sizes are equal but for rounding all have the same quota.
+        """
+        totals = np.bincount(self.balance[name])[:, None]
+        if sizes.is_equal and np.ptp(counts) <= 1:
+            counts = np.ones_like(counts)
+        return totals * counts // counts.sum(), -(-totals * counts // counts.sum())
+
+    def balance_gaps(self, sizes: Sizes, labels: Array) -> dict[str, int]:
+        """For each name, the most rows by which a category misses its quota in any group."""
+        k = len(sizes.lower)
+        counts = np.bincount(labels, minlength=k)
+        gaps = {}
+        for name, codes in self.balance.items():
+            fewest, most = self.quotas(name, sizes, counts)
+            found = np.bincount(codes * k + labels, minlength=most.size).reshape(most.shape)
+            gaps[name] = int(np.maximum(fewest - found, found - most).max(initial=0))
+        return gaps

@@ -1,0 +1,212 @@
+"""How large each group is to be."""
+
+import numbers
+from typing import Any
+
+import attrs
+import numpy as np
+
+from decompose_core import limits
+from decompose_core.arrays import Array
+from decompose_core.errors import ImpossibleError, InputError
+
+_SHARE_SUM_SLACK = 0.0101
+
+
+@attrs.frozen(eq=False)
+class Sizes:
+    """Bounds on the rows of each group, and the shares that were asked for.
+
+    The bounds always hold, and they are the whole rule unless `by_mass` is true. Equal shares of
+    10 rows in 3 groups are lower (3, 3, 3) and upper (4, 4, 4). For a distribution only `shares`
+    has a meaning.
+
+    Attributes:
+        lower: Shape (K,), at least 1.
+        upper: Shape (K,).
+        shares: Shape (K,), summing to 1, or None if the shares are free within the bounds.
+        by_mass: The rows are weighted, and each group's mass must also be within the heaviest
+            row (or block of rows that stay together) of its share, and as near as can be found.
+        is_bounded: The user gave bounds of their own, beyond what the shares imply.
+    """
+
+    lower: Array
+    upper: Array
+    shares: Array | None
+    by_mass: bool = False
+    is_bounded: bool = False
+
+    @classmethod
+    def of_shares(cls, shares: Array | None, k: int, rows: int) -> "Sizes":
+        """The row counts that shares mean for unweighted rows."""
+        if shares is None:
+            return cls(np.ones(k, dtype=np.int64), np.full(k, rows - k + 1), None)
+        if np.ptp(shares) == 0:
+            return cls(np.full(k, rows // k), np.full(k, -(-rows // k)), shares)
+        counts = largest_remainders(shares, rows)
+        return cls(counts, counts, shares)
+
+    @property
+    def is_equal(self) -> bool:
+        return self.shares is not None and bool(np.ptp(self.shares) == 0)
+
+
+def largest_remainders(shares: Array, rows: int) -> Array:
+    """Whole counts in proportion to the shares, none of them 0."""
+    exact = np.round(shares * rows, 9)
+    counts = np.floor(exact).astype(np.int64)
+    counts[np.argsort(counts - exact, kind="stable")[: rows - counts.sum()]] += 1
+    for empty in np.flatnonzero(counts == 0):
+        counts[np.argmax(np.where(counts > 1, counts - exact, -np.inf))] -= 1
+        counts[empty] = 1
+    return counts
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not (isinstance(value, int) or float(value).is_integer()) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+@attrs.frozen
+class SizeRequest:
+    """The user's size arguments, as plain data."""
+
+    k: int | None
+    shares: str | list[float] | None
+    sizes: list[int] | None
+    group_size: int | None
+    min_size: int | list[int] | None
+    max_size: int | list[int] | None
+
+    @classmethod
+    def read(
+        cls, k: Any, shares: Any, sizes: Any, group_size: Any, min_size: Any, max_size: Any
+    ) -> "SizeRequest":
+        given = {"shares": shares, "sizes": sizes, "group_size": group_size}
+        clashing = [name for name, value in given.items() if value is not None]
+        if len(clashing) > 1:
+            raise InputError(f"{' and '.join(clashing)} both set the sizes. Give only one of them.")
+        if sizes is not None and not np.iterable(sizes):
+            raise InputError(f"sizes takes a count for each group. Use group_size={sizes!r}.")
+        if not clashing:
+            shares = "equal" if min_size is None and max_size is None else "free"
+        return cls(
+            None if k is None else whole_number("k", k, 1),
+            None if shares is None else _read_shares(shares),
+            _read_counts("sizes", sizes, 1),
+            None if group_size is None else whole_number("group_size", group_size, 1),
+            _read_counts("min_size", min_size, 0),
+            _read_counts("max_size", max_size, 1),
+        )
+
+    def count_groups(self, rows: int | None) -> int:
+        """K, on which every argument that implies it must agree."""
+        implied = {} if self.k is None else {"k": self.k}
+        for name in ("shares", "sizes", "min_size", "max_size"):
+            if isinstance(listed := getattr(self, name), list):
+                implied[name] = len(listed)
+        if self.group_size is not None and rows is not None:
+            groups = -(-rows // self.group_size)
+            someone_alone = self.group_size > 1 and groups > 1 and rows < 2 * groups
+            implied["group_size"] = groups - someone_alone
+        if not implied:
+            raise InputError("Say how many groups: give k (-k), shares, sizes or group_size.")
+        if len(set(implied.values())) > 1:
+            found = ", ".join(f"{count} by {name}" for name, count in implied.items())
+            raise InputError(f"The number of groups is {found}. Make them agree, or leave k out.")
+        k = next(iter(implied.values()))
+        if rows is not None and k > rows:
+            raise ImpossibleError(
+                f"{k:,} groups cannot be made from {rows:,} rows, as no group may be empty. "
+                f"Choose k of at most {rows:,}."
+            )
+        limits.check_groups(rows or 0, k)
+        return k
+
+    def proportions(self, k: int) -> Array | None:
+        if self.shares == "free":
+            return None
+        listed = self.sizes or (self.shares if isinstance(self.shares, list) else [1] * k)
+        return np.array(listed, dtype=np.float64) / sum(listed)
+
+    def for_distribution(self) -> Sizes:
+        for name in ("sizes", "group_size", "min_size", "max_size"):
+            if getattr(self, name) is not None:
+                raise InputError(f"{name} counts rows, and a distribution has none. Use shares.")
+        k = self.count_groups(None)
+        return Sizes(np.ones(k, dtype=np.int64), np.full(k, 2**62), self.proportions(k))
+
+    def for_table(self, rows: int, is_weighted: bool, largest_tie: int = 1) -> Sizes:
+        k = self.count_groups(rows)
+        shares = self.proportions(k)
+        if self.sizes is not None and sum(self.sizes) != rows:
+            raise ImpossibleError(
+                f"The sizes add up to {sum(self.sizes):,} places for {rows:,} rows. Make them add "
+                "up to the number of rows."
+            )
+        by_mass = is_weighted and shares is not None and self.shares is not None
+        implied = Sizes.of_shares(None if by_mass else shares, k, rows)
+        slack = largest_tie if largest_tie > 1 else 0
+        least, most = self.bounds(k, rows)
+        lower = np.maximum(implied.lower - slack, least)
+        upper = np.minimum(implied.upper + slack, most)
+        if (lower > upper).any() or lower.sum() > rows or upper.sum() < rows:
+            raise ImpossibleError(
+                f"The shares or sizes ask for groups of {implied.lower.min():,} to "
+                f"{implied.upper.max():,} rows, which min_size and max_size rule out. Loosen the "
+                "bounds, or give the bounds alone."
+            )
+        is_bounded = bool((lower > implied.lower).any() or (upper < implied.upper).any())
+        return Sizes(lower, upper, shares, by_mass, is_bounded)
+
+    def bounds(self, k: int, rows: int) -> tuple[Array, Array]:
+        """`min_size` and `max_size` for each group, checked against the number of rows."""
+        least = np.maximum(np.broadcast_to(self.min_size or 1, k), 1).astype(np.int64)
+        most = np.broadcast_to(self.max_size or rows, k).astype(np.int64)
+        if self.max_size is not None and (least > most).any():
+            raise ImpossibleError(
+                f"min_size ({self.min_size}) is above max_size ({self.max_size}). Swap them."
+            )
+        if most.sum() < rows:
+            raise ImpossibleError(
+                f"max_size leaves {most.sum():,} places in {k:,} groups for {rows:,} rows. Raise "
+                "max_size, or make more groups."
+            )
+        if least.sum() > rows:
+            raise ImpossibleError(
+                f"min_size needs {least.sum():,} rows for {k:,} groups, but there are {rows:,}. "
+                "Lower min_size, or make fewer groups."
+            )
+        return least, np.minimum(most, rows)
+
+
+def _read_counts(name: str, given: Any, least: int) -> Any:
+    if given is None:
+        return None
+    if not np.iterable(given) or isinstance(given, str):
+        return min(whole_number(name, given, least), 2**40)
+    if not (counts := [min(whole_number(f"Each of {name}", n, least), 2**40) for n in given]):
+        raise InputError(f"{name} is an empty list. Give one count for each group.")
+    return counts
+
+
+def _read_shares(given: Any) -> str | list[float]:
+    if isinstance(given, str) and given in ("equal", "free"):
+        return given
+    try:
+        shares = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        shares = np.empty(())
+    if shares.ndim != 1 or not shares.size:
+        raise InputError(f"shares must be 'equal', 'free' or a list of proportions, not {given!r}.")
+    if not (np.isfinite(shares) & (shares > 0)).all():
+        raise InputError(f"shares must all be above 0, as no group is empty: {shares.tolist()}.")
+    if abs(shares.sum() - 1) > _SHARE_SUM_SLACK:
+        scaled = ", ".join(f"{share:.4g}" for share in shares / shares.sum())
+        raise InputError(
+            f"shares must add up to 1, and these add up to {shares.sum():g}. In the same "
+            f"proportions they would be {scaled}."
+        )
+    return [float(share) for share in shares]

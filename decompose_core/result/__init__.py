@@ -1,0 +1,6 @@
+"""What a run gives back, and how it is saved."""
+
+from decompose_core.result.result import Result
+from decompose_core.result.setting import Setting
+
+__all__ = ["Result", "Setting"]

@@ -1,0 +1,221 @@
+"""One result type for every solver."""
+
+import functools
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from decompose_core import defaults, registry, scoring
+from decompose_core.arrays import Array
+from decompose_core.encoding import Frame
+from decompose_core.errors import InputError
+from decompose_core.interfaces import Status
+from decompose_core.measure import Groups, Measure
+from decompose_core.problem import domain
+from decompose_core.result import placing, storage, summary
+from decompose_core.result.setting import Setting
+from decompose_core.threads import available_cores
+
+
+@attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
+class Result:
+    """A split, its figures, and what is needed to repeat, save and extend it.
+
+    Attributes:
+        points: Shape (n, d): a table's rows in order, as the loss saw them (scaled, with a flag
+            for each category; NaN if skipped), or a distribution's particles or sample.
+        weights: Shape (n,), summing to 1.
+        labels: Shape (n,), from 0 to K − 1, and −1 for a skipped row.
+        shares: Each group's part of the whole weight.
+        sizes: Each group's number of rows.
+        group_losses: L of each group.
+        loss: Σ p_k L(μ_k) of exactly these points, weights and labels.
+        objective: The loss plus Σ R(p_k).
+        loss_error: The standard error of `loss` if it had to be estimated, or None.
+        lower_bound: A proven bound on the objective of any valid split, or None.
+        exact: True if it is proved that no valid split is better.
+        infeasibility: The sliced Wasserstein distance from the pooled groups to the target, in
+            standardised coordinates. It is 0 for a table.
+        status: Why the run ended.
+        message: What to change if it did not converge.
+        history: An array over the steps for "objective", and for whatever else the solver reports.
+        config: Arguments that repeat the run, with defaults filled in and `auto` resolved.
+        balance_gaps: For each balanced name, the most rows by which a group misses a quota.
+        notes: Sentences on how the run went, starting with why its solver was chosen.
+        trajectory: For a flow, snapshots of the particles, of shape (frames, n, d).
+        metadata: Plain data of your own that was given to `save`.
+    """
+
+    points: Array
+    weights: Array
+    labels: Array
+    shares: Array
+    sizes: Array
+    group_losses: Array
+    loss: float
+    objective: float
+    loss_error: float | None
+    lower_bound: float | None
+    exact: bool
+    infeasibility: float
+    status: Status
+    message: str
+    history: Mapping[str, Array]
+    config: dict[str, Any]
+    balance_gaps: Mapping[str, int]
+    notes: tuple[str, ...]
+    trajectory: Array | None = None
+    metadata: Mapping[str, Any] = attrs.field(factory=dict)
+    _setting: Setting
+
+    @property
+    def converged(self) -> bool:
+        """True if the solver finished its work, with every constraint kept."""
+        return self.status is Status.CONVERGED
+
+    @property
+    def is_table(self) -> bool:
+        """False if a distribution was split."""
+        return self._setting.is_table
+
+    @property
+    def skipped(self) -> int:
+        """The number of rows that got no group because of a blank."""
+        return len(self.labels) - int(self.sizes.sum())
+
+    @functools.cached_property
+    def is_diverse(self) -> bool:
+        """True if the loss asks for groups that each mirror the whole."""
+        return placing.is_diverse(self._setting.loss, self._groups.pooled)
+
+    @functools.cached_property
+    def table(self) -> dict[str, Array]:
+        """The columns that were used, by name and in their own units. Categories are text."""
+        return self._setting.encoder.decode(self.points)
+
+    @functools.cached_property
+    def cuts(self) -> Array | None:
+        """The K − 1 ascending cut-offs if the groups are intervals of one column, or None.
+
+        A value equal to a cut belongs above it.
+        """
+        intervals = placing.intervals_of(self._groups)
+        column = self._setting.encoder.columns[0]
+        if intervals is None or column.categories is not None:
+            return None
+        return column.decode(intervals[0][:, None])
+
+    @property
+    def rules(self) -> dict[str, Any]:
+        """The per-row arguments that were given, in a form that `decompose` takes."""
+        per_row = self._setting.per_row
+        given = {
+            "sample_weight": per_row.weights,
+            "balance": dict(per_row.balance) or None,
+            "together": [rows.tolist() for _, rows in per_row.together if len(rows) > 1] or None,
+            "apart": [rows.tolist() for _, rows in per_row.apart if len(rows) > 1] or None,
+            "fixed": per_row.fixed,
+        }
+        return {name: value for name, value in given.items() if value is not None}
+
+    def predict(self, rows: Any) -> Array:
+        """Each new row's group, by the prices or cuts that balanced the groups, sizes aside."""
+        setting = self._setting
+        points = setting.encoder.encode(Frame.of(rows))
+        domain.check_rows(setting.loss, points)
+        labels, kept = np.full(len(points), -1), ~np.isnan(points[:, 0])
+        labels[kept] = placing.place(points[kept], setting.loss, self._groups, setting.prices)
+        return labels
+
+    def extend(
+        self,
+        rows: Any,
+        *,
+        sample_weight: Any = None,
+        balance: Any = None,
+        together: Any = None,
+        apart: Any = None,
+        fixed: Any = None,
+        max_size: Any = None,
+        seed: int | None = None,
+    ) -> "Result":
+        """A new result with these rows added at the end, and nobody moved.
+
+        Groups grow towards their shares; only `max_size` is a hard cap. Columns that gave the
+        first run its weights, categories and tags are read from the new rows too.
+
+        Args:
+            rows: The newcomers.
+            sample_weight: Their weights, needed if the first rows had weights.
+            balance: Their categories, under the names of the first run.
+            together: Lists of positions in the joined table, old rows first, or a column of tags.
+                If every position is below the number of old rows and of new rows, they are taken
+                to count the new rows.
+            apart: Likewise.
+            fixed: A group for each newcomer, or −1.
+            max_size: A cap in place of that of the first run.
+            seed: By default, that of the first run.
+        """
+        per_row = {
+            "sample_weight": sample_weight,
+            "balance": balance,
+            "together": together,
+            "apart": apart,
+            "fixed": fixed,
+        }
+        extended: Result = self._setting.extend(self, self._setting, rows, per_row, max_size, seed)
+        return extended
+
+    def evaluate(self, labels: Any) -> float:
+        """The objective of another split of the same points, such as the one in use today."""
+        setting = self._setting
+        labels = scoring.read_any_labels(labels, len(self.labels))
+        population = Measure(self.points, self.weights, setting.backend, available_cores())
+        return scoring.objective_of(setting.loss, setting.share_cost, population, labels)
+
+    def density(self, group: int, at: Any) -> Array:
+        """A kernel estimate of one group's density at points in the coordinates of `points`."""
+        if not isinstance(group, int | np.integer) or not 0 <= group < len(self.sizes):
+            raise InputError(f"There is no group {group!r}. They are 0 to {len(self.sizes) - 1}.")
+        dim, where = self.points.shape[1], np.asarray(at, dtype=np.float64)
+        if where.shape[-1:] != (dim,) and (dim > 1 or where.ndim > 1):
+            raise InputError(f"density takes points of shape (m, {dim}), not {where.shape}.")
+        measure = self._groups[int(group)]
+        fitted = registry.create("score", defaults.SCORE).tune(measure).fit(measure)
+        return np.asarray(np.exp(fitted.log_density(where.reshape(-1, dim))))
+
+    def remarks(self) -> list[str]:
+        """The notes, and sentences on skipped rows, balance, and equal rows that were parted."""
+        return summary.remarks(self)
+
+    def summary(self, *, first: int = 0) -> str:
+        """The split in a few lines of text, with groups numbered from `first`."""
+        return summary.summarise(self, first)
+
+    def plot(self, view: Any = defaults.VIEW) -> Any:
+        """A picture, drawn by a `view` component: "groups", "history" or "flow"."""
+        return registry.create("view", view).draw(self)
+
+    def save(
+        self, path: str | os.PathLike[str], *, metadata: Mapping[str, Any] | None = None
+    ) -> None:
+        """Write one file that `load` opens. It holds the values of the columns that were used."""
+        fields = attrs.asdict(self, recurse=False)
+        if metadata is not None:
+            fields["metadata"] = metadata
+        fields["config"] = registry.as_config(self.config)
+        storage.write(path, fields, fields.pop("_setting"))
+
+    @functools.cached_property
+    def _groups(self) -> Groups:
+        kept = self.labels >= 0 if self.skipped else slice(None)
+        backend, threads = self._setting.backend, available_cores()
+        population = Measure(self.points[kept], self.weights[kept], backend, threads)
+        return Groups.of(population, self.labels[kept], len(self.sizes))
+
+    def __repr__(self) -> str:
+        sizes = np.array2string(self.sizes, threshold=12, separator=", ")
+        return f"Result(sizes={sizes}, objective={self.objective:.6g}, status='{self.status}')"

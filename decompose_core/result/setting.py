@@ -1,0 +1,24 @@
+"""What a result keeps so that it can place, score and add rows later."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from decompose_core.encoding import Encoder
+from decompose_core.interfaces import Backend, Loss, Prices, ShareCost
+from decompose_core.problem.per_row import PerRow
+
+
+@attrs.frozen(eq=False)
+class Setting:
+    """`extend` is handed in from above, because adding rows takes a run of the driver."""
+
+    encoder: Encoder
+    loss: Loss
+    share_cost: ShareCost | None
+    backend: Backend
+    per_row: PerRow
+    is_table: bool
+    extend: Callable[..., Any]
+    prices: Prices | None = None

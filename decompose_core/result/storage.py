@@ -1,0 +1,197 @@
+"""The format of a saved result."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from decompose_core import defaults, registry
+from decompose_core.arrays import Array
+from decompose_core.catalogue import SCRIPT
+from decompose_core.encoding import Encoder
+from decompose_core.encoding.frame import factorised
+from decompose_core.errors import DecomposeError, DecomposeWarning, InputError, PluginError
+from decompose_core.interfaces import KINDS, Prices, Status
+from decompose_core.measure import Measure
+from decompose_core.problem.per_row import PerRow
+from decompose_core.result.archive import DamageError, read_archive, write_archive
+from decompose_core.result.setting import Setting
+
+FORMAT = "decompose-result"
+VERSION = 1
+
+_ARRAYS = ("points", "weights", "labels", "shares", "sizes", "group_losses")
+_NUMBERS = ("loss", "objective", "infeasibility")
+_OPTIONAL_NUMBERS = ("loss_error", "lower_bound")
+_PLAIN = ("exact", "status", "message", "balance_gaps", "notes", "metadata")
+_COMPONENTS = {
+    "loss": "loss",
+    "share_cost": "share_cost",
+    "solver": "solver",
+    "backend": "backend",
+    "constraints": "penalty",
+}
+_NEEDED_TO_OPEN = ("loss", "share_cost")
+
+
+def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Setting) -> None:
+    per_row, prices = setting.per_row, setting.prices
+    balance = {name: factorised(text) for name, text in per_row.balance.items()}
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        **{name: fields[name] for name in (*_NUMBERS, *_OPTIONAL_NUMBERS, *_PLAIN)},
+        "config": _named(fields["config"]),
+        "plugins": list(_plugins_of(fields["config"])),
+        "history": list(fields["history"]),
+        "is_table": setting.is_table,
+        "encoder": attrs.asdict(setting.encoder),
+        "balance": {name: values for name, (values, _) in balance.items()},
+        "together": per_row.together,
+        "apart": per_row.apart,
+        "sources": per_row.sources,
+    }
+    arrays = {
+        **{name: fields[name] for name in (*_ARRAYS, "trajectory")},
+        **{f"history/{i}": values for i, values in enumerate(fields["history"].values())},
+        **{f"balance/{i}": codes for i, (_, codes) in enumerate(balance.values())},
+        "sample_weight": per_row.weights,
+        "fixed": per_row.fixed,
+        "prices": prices and prices.prices,
+    }
+    for group, (points, weights) in enumerate((prices and prices.stand_ins) or ()):
+        arrays[f"stand_ins/{group}"] = np.column_stack([weights, points])
+    write_archive(Path(path), header, {name: a for name, a in arrays.items() if a is not None})
+
+
+def read(path: str | os.PathLike[str], extend: Callable[..., Any]) -> dict[str, Any]:
+    """The arguments of `Result`."""
+    try:
+        header, arrays = read_archive(Path(path))
+        if header["format"] != FORMAT or header["version"] < 1:
+            raise DamageError("it is a file of another kind")
+        if header["version"] > VERSION:
+            raise InputError(
+                f"{path} was saved by a newer decompose, in format version {header['version']}; "
+                f"this one reads up to version {VERSION}. Upgrade decompose to open it."
+            )
+        _require_plugins(path, header["plugins"])
+        return _fields(header, arrays, extend)
+    except DecomposeError:
+        raise
+    except (DamageError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path} is damaged, or is not a saved result ({error}). Restore it from a copy, or "
+            "run the split again and save it."
+        ) from error
+
+
+def _named(value: Any) -> Any:
+    """The config, with a component that was never registered recorded by its class's name."""
+    if isinstance(value, dict):
+        return {key: _named(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_named(item) for item in value]
+    kind = next((kind for kind, base in KINDS.items() if isinstance(value, base)), None)
+    if kind in _NEEDED_TO_OPEN:
+        raise InputError(
+            f"A saved result finds its {kind} by name, and {type(value).__name__} has none. Call "
+            f"dc.register({kind!r}, 'a-name', {type(value).__name__}), then save again."
+        )
+    return value if kind is None else {"name": type(value).__name__}
+
+
+def _plugins_of(config: Mapping[str, Any]) -> Iterator[dict[str, str]]:
+    for argument, kind in _COMPONENTS.items():
+        given = config[argument]
+        for component in given if isinstance(given, list) else [given]:
+            if isinstance(component, dict) and component["name"] in registry.names(kind):
+                package = registry.catalogue().entry(kind, component["name"]).package
+                yield {"kind": kind, "name": component["name"], "package": package}
+
+
+def _require_plugins(path: str | os.PathLike[str], plugins: list[dict[str, str]]) -> None:
+    for plugin in plugins:
+        if plugin["name"] in registry.names(plugin["kind"]):
+            continue
+        cure = (
+            "Register it again with dc.register, or load its file with --plugin."
+            if plugin["package"] == SCRIPT
+            else f"Install the package {plugin['package']!r}, and allow it in DECOMPOSE_PLUGINS "
+            "if that is set."
+        )
+        message = f"{path} uses the {plugin['kind']} {plugin['name']!r}, which is missing. {cure}"
+        if plugin["kind"] in _NEEDED_TO_OPEN:
+            raise PluginError(message)
+        warnings.warn(f"{message} Only repeating the run needs it.", DecomposeWarning, stacklevel=2)
+
+
+def _fields(header: Any, arrays: dict[str, Array], extend: Callable[..., Any]) -> dict[str, Any]:
+    encoder = Encoder.from_data(header["encoder"])
+    _check_shapes(arrays, len(encoder.names))
+    config, kept = header["config"], arrays["labels"] >= 0
+    backend = registry.create("backend", defaults.BACKEND).choose(float(len(kept)) ** 2)
+    loss = registry.create("loss", config["loss"])
+    if encoder.diverse.any():
+        loss = loss.diversified(encoder.diverse)
+    setting = Setting(
+        encoder=encoder,
+        loss=loss.adapt(Measure(arrays["points"][kept], arrays["weights"][kept], backend)),
+        share_cost=config["share_cost"] and registry.create("share_cost", config["share_cost"]),
+        backend=backend,
+        per_row=_per_row(header, arrays),
+        is_table=bool(header["is_table"]),
+        extend=extend,
+        prices=_prices(arrays),
+    )
+    return {
+        **{name: arrays[name] for name in _ARRAYS},
+        **{name: float(header[name]) for name in _NUMBERS},
+        **{name: header[name] and float(header[name]) for name in _OPTIONAL_NUMBERS},
+        **{name: header[name] for name in _PLAIN},
+        "status": Status(header["status"]),
+        "notes": tuple(header["notes"]),
+        "history": {name: arrays[f"history/{i}"] for i, name in enumerate(header["history"])},
+        "config": config,
+        "trajectory": arrays.get("trajectory"),
+        "setting": setting,
+    }
+
+
+def _check_shapes(arrays: dict[str, Array], dim: int) -> None:
+    labels, k = arrays["labels"], len(arrays["sizes"])
+    shapes = {
+        "points": (len(labels), dim),
+        **dict.fromkeys(("weights", "labels", "sample_weight", "fixed"), (len(labels),)),
+        **dict.fromkeys(("shares", "sizes", "group_losses", "prices"), (k,)),
+    }
+    for name, shape in shapes.items():
+        if name in arrays and arrays[name].shape != shape:
+            raise DamageError(f"its {name} have the shape {arrays[name].shape}, not {shape}")
+    if labels.max() >= k or not np.array_equal(np.bincount(labels[labels >= 0]), arrays["sizes"]):
+        raise DamageError("its labels do not match its sizes")
+
+
+def _per_row(header: Any, arrays: dict[str, Array]) -> PerRow:
+    balance = {
+        name: np.array(values, dtype=object)[arrays[f"balance/{i}"]]
+        for i, (name, values) in enumerate(header["balance"].items())
+    }
+    together, apart = (
+        tuple((tag, np.array(rows, dtype=np.int64)) for tag, rows in header[name])
+        for name in ("together", "apart")
+    )
+    weights, fixed = arrays.get("sample_weight"), arrays.get("fixed")
+    return PerRow(weights, balance, together, apart, fixed, header["sources"])
+
+
+def _prices(arrays: dict[str, Array]) -> Prices | None:
+    if "prices" not in arrays:
+        return None
+    groups = range(len(arrays["prices"]) if "stand_ins/0" in arrays else 0)
+    stacked = (arrays[f"stand_ins/{group}"] for group in groups)
+    return Prices(arrays["prices"], tuple((each[:, 1:], each[:, 0]) for each in stacked) or None)

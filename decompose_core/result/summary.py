@@ -1,0 +1,105 @@
+"""A result in words."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from decompose_core.arrays import Array
+from decompose_core.problem.verdict import ranges
+
+if TYPE_CHECKING:
+    from decompose_core.result.result import Result
+
+_GROUPS_LISTED = 30
+_COLUMNS_LISTED = 5
+_PROVED_GAP = 1e-9
+
+
+def summarise(result: "Result", first: int) -> str:
+    unit = "rows" if result.is_table else "points"
+    heading = (
+        f"{int(result.sizes.sum()):,} {unit} in {len(result.sizes):,} groups, by the loss "
+        f"{_name(result.config['loss'])} and the solver {_name(result.config['solver'])}"
+    )
+    error = "" if result.loss_error is None else f" ± {result.loss_error:.2g} (estimated)"
+    objective = f"Objective {result.objective:.6g}{error}{_quality(result)}."
+    lines = [heading, "", *_table(result, first), "", objective]
+    if not result.is_table:
+        lines.append(f"Distance from the target: {result.infeasibility:.2g} standard deviations.")
+    if not result.converged:
+        lines.append(f"Not converged ({result.status}). {result.message}")
+    return "\n".join([*lines, *result.remarks()])
+
+
+def remarks(result: "Result") -> list[str]:
+    found = list(result.notes)
+    if skipped := result.skipped:
+        found.append(f"{skipped:,} of the rows had a blank and got no group.")
+    for name, gap in result.balance_gaps.items():
+        found.append(
+            f"{name} could not be spread evenly: a group is up to {gap} off its quota."
+            if gap
+            else f"{name} is spread evenly over the groups."
+        )
+    if result.is_table and (parted := _parted_values(result)):
+        on_one_column = result.points.shape[1] == 1
+        cure = " Use ties='together' (--ties together) to keep them." if on_one_column else ""
+        found.append(f"Equal rows were parted to keep the sizes ({parted:,} tied).{cure}")
+    return found
+
+
+def _name(component: Any) -> str:
+    return str(component["name"]) if isinstance(component, dict) else type(component).__name__
+
+
+def _quality(result: "Result") -> str:
+    if result.exact:
+        return ", proved the best possible"
+    if not result.lower_bound:
+        return ""
+    gap = max(result.objective - result.lower_bound, 0) / abs(result.lower_bound)
+    if gap < _PROVED_GAP:
+        return ", the best possible to within rounding"
+    return f", at most {100 * gap:.2g}% above the best possible" if gap < 0.5 else ""
+
+
+def _table(result: "Result", first: int) -> list[str]:
+    columns = {
+        "group": [str(group + first) for group in range(len(result.sizes))],
+        "size": [f"{size:,}" for size in result.sizes],
+        "share": [f"{share:.1%}" for share in result.shares],
+        "loss": [f"{loss:.4g}" for loss in result.group_losses],
+        **(_contents(result) if isinstance(result.labels, np.ndarray) else {}),
+    }
+    cells = [[title, *values[:_GROUPS_LISTED]] for title, values in columns.items()]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
+    more = len(result.sizes) - _GROUPS_LISTED
+    rows = ["  ".join(row) for row in zip(*padded, strict=True)]
+    return [*rows, f"... and {more:,} more groups"] if more > 0 else rows
+
+
+def _contents(result: "Result") -> dict[str, list[str]]:
+    kept, k = result.labels >= 0, len(result.sizes)
+    labels, weights = result.labels[kept], result.weights[kept]
+    numeric = {name: cells[kept] for name, cells in result.table.items() if cells.dtype != object}
+    columns: dict[str, Array] = {}
+    for name, values in list(numeric.items())[:_COLUMNS_LISTED]:
+        means = np.bincount(labels, weights * values, k) / np.maximum(result.shares, 1e-300)
+        columns[f"mean of column {name}" if name.isdecimal() else f"mean {name}"] = means
+        if len(result.table) == 1:
+            columns["lowest"], columns["highest"] = ranges(values, labels, k)
+    return {title: [f"{value:.6g}" for value in values] for title, values in columns.items()}
+
+
+def _parted_values(result: "Result") -> int:
+    """How many rows have an equal row in another group, where groups are to be similar."""
+    if not isinstance(result.labels, np.ndarray) or result.is_diverse:
+        return 0
+    kept = result.labels >= 0
+    points = result.points[kept]
+    fingerprints = np.zeros(len(points), dtype=np.uint64)
+    for column in (points + 0.0).view(np.uint64).T:
+        fingerprints = (fingerprints ^ column ^ (column >> 32)) * np.uint64(0x9E3779B97F4A7C15)
+    _, codes, counts = np.unique(fingerprints, return_inverse=True, return_counts=True)
+    lowest, highest = ranges(result.labels[kept].astype(float), codes, len(counts))
+    return int(counts[lowest < highest].sum())

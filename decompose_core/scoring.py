@@ -1,0 +1,109 @@
+"""The figures of a finished split, computed from its points, weights and labels alone."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from decompose_core.arrays import Array
+from decompose_core.encoding.frame import as_column, as_text, factorised
+from decompose_core.errors import InputError
+from decompose_core.interfaces import KernelLoss, Loss, ShareCost
+from decompose_core.measure import Groups, Measure
+from decompose_core.targets import Target
+
+EXACT_PAIRS = 1e10
+_ALWAYS_EXACT_ROWS = 2_000
+_PAIRINGS = 32
+_BLOCK_ROWS = 16_000
+_REFERENCE_POINTS = 2**15
+_DIRECTIONS = 32
+_QUANTILES = 2048
+
+
+def group_losses(loss: Loss, groups: Groups) -> tuple[Array, float | None]:
+    """L of each group, and the standard error of Σ p_k L if it had to be estimated."""
+    pairs = float(np.square(np.bincount(groups.labels).astype(float)).sum())
+    # By symmetry only half of the pairs are computed.
+    is_costly = _sums_every_pair(loss) and pairs / 2 > EXACT_PAIRS
+    values, errors = np.zeros(len(groups)), np.zeros(len(groups))
+    for group in np.flatnonzero(groups.shares > 0).tolist():
+        measure = groups[group]
+        if is_costly and isinstance(loss, KernelLoss) and len(measure) > _ALWAYS_EXACT_ROWS:
+            values[group], errors[group] = _estimate(loss, measure)
+        else:
+            values[group] = loss.value(measure)
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"The loss {type(loss).__name__} is not finite on these rows. It must be finite for "
+            "every pair, x = y included: guard it with xp.where, or rescale the columns."
+        )
+    return values, float(np.linalg.norm(groups.shares * errors)) if errors.any() else None
+
+
+def objective_of(
+    loss: Loss, share_cost: ShareCost | None, population: Measure, labels: Array
+) -> float:
+    """The objective of any labels. Rows labelled −1 and skipped rows are left out."""
+    kept = (labels >= 0) & ~np.isnan(population.points[:, 0])
+    if not population.weights[kept].any():
+        raise InputError("No row with any weight has a group. Give labels other than -1 or blank.")
+    used, labels = np.unique(labels[kept], return_inverse=True)
+    counted = population.on(population.points[kept], population.weights[kept])
+    groups = Groups.of(counted, labels, len(used))
+    cost = 0.0 if share_cost is None else np.sum(share_cost.value(groups.shares))
+    return float(groups.shares @ group_losses(loss, groups)[0] + cost)
+
+
+def read_any_labels(given: Any, rows: int) -> Array:
+    """Group names of any kind as numbers. A blank or −1 means no group."""
+    column = as_column(given)
+    if len(column) != rows:
+        raise InputError(f"There are {len(column):,} labels for {rows:,} rows. Give one for each.")
+    names, codes = factorised(as_text(column))
+    return np.where(np.isin(names, ["", "-1"])[codes], -1, codes)
+
+
+def _sums_every_pair(loss: Loss) -> bool:
+    """True for a kernel loss with no closed form for its value."""
+    return type(loss).value is KernelLoss.value
+
+
+def _estimate(loss: KernelLoss, measure: Measure) -> tuple[float, float]:
+    """Pair every row with a random other, a few times. Each row's own effect then cancels."""
+    rng = np.random.default_rng(0)
+    order = rng.permutation(len(measure))
+    points, weights = np.asfortranarray(measure.points[order]), measure.weights[order]
+    formula = loss.formula(measure.dim)
+
+    def paired(shift: int) -> float:
+        others, products = np.roll(points, shift, axis=0), weights * np.roll(weights, shift)
+        blocks = (slice(start, start + _BLOCK_ROWS) for start in range(0, len(order), _BLOCK_ROWS))
+        return sum(float(products[b] @ formula.evaluate(points[b], others[b])[0]) for b in blocks)
+
+    totals = (len(order) - 1) * np.array([paired(shift) for shift in range(1, _PAIRINGS + 1)])
+    return paired(0) + float(totals.mean()), float(totals.std(ddof=1)) / math.sqrt(_PAIRINGS)
+
+
+def infeasibility(pool: Measure, target: Target) -> float:
+    """The sliced Wasserstein distance from the pool to the target, in standard deviations."""
+    rng = np.random.default_rng(0)
+    reference = target.sample(_REFERENCE_POINTS, rng)
+    spread = np.where(np.ptp(reference, axis=0) > 0, reference.std(axis=0), 1.0)
+    directions = rng.normal(size=(_DIRECTIONS if pool.dim > 1 else 1, pool.dim))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True) * spread
+    levels = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+    weights = None if np.ptp(pool.weights) == 0 else pool.weights
+    gaps = [
+        _quantiles(pool.points @ direction, weights, levels)
+        - _quantiles(reference @ direction, None, levels)
+        for direction in directions
+    ]
+    return float(np.sqrt(np.mean(np.square(gaps))))
+
+
+def _quantiles(values: Array, weights: Array | None, levels: Array) -> Array:
+    if weights is None:
+        return np.sort(values)[(levels * len(values)).astype(np.int64)]
+    order = np.argsort(values)
+    return values[order[np.searchsorted(np.cumsum(weights[order]), levels)]]
