@@ -1,0 +1,91 @@
+"""exp, log and tanh as plain arithmetic, so that loops which call them still vectorise."""
+
+import math
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from decompose_core.compiled import jit
+
+# Reordering would undo the split constants below, so only fused multiply-adds are allowed.
+_inlined = jit(fastmath={"contract"}, forceinline=True, cache=False)
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_EXP_TERMS = tuple(1 / math.factorial(power) for power in range(13, 1, -1))
+_LOG_TERMS = tuple(2 / power for power in range(21, 1, -2))
+_ROUNDER = 1.5 * 2.0**52
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_SMALLEST_NORMAL = 2.0**-1022
+
+
+@intrinsic
+def _bits_of(context: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.IntType(64))
+
+    return types.int64(types.float64), emit
+
+
+@intrinsic
+def _float_of(context: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.DoubleType())
+
+    return types.float64(types.int64), emit
+
+
+@_inlined
+def _exp_parts(x: float) -> tuple[float, float]:
+    """p and q such that e^x = 2p (1 + q), for x from -707 to 709.8."""
+    shifted = x * (1 / math.log(2)) + _ROUNDER
+    whole = shifted - _ROUNDER
+    rest = (x - whole * _LN2_HIGH) - whole * _LN2_LOW
+    series = 0.0
+    for term in _EXP_TERMS:
+        series = series * rest + term
+    return _float_of((_bits_of(shifted) + 1022) << 52), rest + rest * rest * series
+
+
+@_inlined
+def exp(x: float) -> float:
+    half_power, excess = _exp_parts(x)
+    value = half_power * (2 + 2 * excess)
+    value = 0.0 if x < -707.0 else value
+    return math.inf if x > 709.79 else value
+
+
+@_inlined
+def tanh(x: float) -> float:
+    size = 20.0 if abs(x) > 20.0 else abs(x)
+    half_power, excess = _exp_parts(2 * size)
+    less_one = 2 * half_power * excess + (2 * half_power - 1)
+    return math.copysign(less_one / (less_one + 2), x)
+
+
+@_inlined
+def log(x: float) -> float:
+    is_tiny = x < _SMALLEST_NORMAL
+    bits = _bits_of(x * 2.0**54 if is_tiny else x)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = _float_of(bits - (exponent << 52))
+    ratio = (mantissa - 1) / (mantissa + 1)
+    square, series = ratio * ratio, 0.0
+    for term in _LOG_TERMS:
+        series = series * square + term
+    whole = float(exponent) - (54.0 if is_tiny else 0.0)
+    value = whole * math.log(2) + ratio * (2 + square * series)
+    value = value if x < math.inf else x
+    value = -math.inf if x == 0 else value
+    return math.nan if x < 0 else value
+
+
+@_inlined
+def power(base: float, exponent: float) -> float:
+    size = exp(exponent * log(abs(base)))
+    is_whole = math.floor(exponent) == exponent
+    is_even = math.floor(exponent / 2) == exponent / 2
+    signed = size if is_even else (-size if is_whole else math.nan)
+    value = signed if base < 0 else size
+    return 1.0 if exponent == 0 else value

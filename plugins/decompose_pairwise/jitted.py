@@ -1,0 +1,84 @@
+"""Pairwise sums compiled by numba."""
+
+import functools
+import hashlib
+import os
+import sys
+import threading
+import types
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+import platformdirs
+
+import decompose_core as dc
+from decompose_pairwise.blocked import NumPy
+from decompose_pairwise.codegen import module_source
+
+_TILE_VALUES = 16_384
+_LONGEST_PROGRAM = 1_500
+_SMALLEST_COMPILED_MATRIX = 1_000_000
+
+_loading = threading.Lock()
+
+
+@attrs.frozen
+class Numba(dc.Backend):
+    """Vectorised loops that numba compiles in about a second, and keeps on disk."""
+
+    def reduce(
+        self, formula: dc.Formula, at: dc.Array, points: dc.Array, weights: dc.Array
+    ) -> dc.Array:
+        if len(formula.program) > _LONGEST_PROGRAM:  # The compile would take longer than the sum.
+            return NumPy().reduce(formula, at, points, weights)
+        loops, params = _loops(formula), np.array(formula.params, dtype=np.float64)
+        sums, at = np.zeros((len(at), len(formula.outputs))), _plain(at)
+        tile = max(256, _TILE_VALUES // formula.dim)
+        for first in range(0, len(points), tile):
+            columns = _plain(points[first : first + tile].T)
+            loops.reduce(at, columns, params, _plain(weights[first : first + tile]), sums)
+        return sums
+
+    def matrix(self, formula: dc.Formula, x: dc.Array, y: dc.Array) -> dc.Array:
+        is_small = len(x) * len(y) * formula.dim < _SMALLEST_COMPILED_MATRIX
+        if is_small or len(formula.program) > _LONGEST_PROGRAM:
+            return super().matrix(formula, x, y)
+        values, params = np.empty((len(x), len(y))), np.array(formula.params, dtype=np.float64)
+        _loops(formula).matrix(_plain(x), _plain(y.T), params, values)
+        return values
+
+
+def _plain(array: dc.Array) -> dc.Array:
+    """One array type for every call, so that nothing is compiled twice."""
+    return np.require(array, np.float64, ["C", "W", "A"])
+
+
+def _loops(formula: dc.Formula) -> Any:
+    with _loading:
+        return _module(attrs.evolve(formula, params=()))
+
+
+@functools.cache
+def _module(formula: dc.Formula) -> types.ModuleType:
+    source = module_source(formula, cache=True)
+    helpers = Path(__file__).with_name("elementary.py").read_bytes()
+    name = f"decompose_kernel_{hashlib.sha256(source.encode() + helpers).hexdigest()[:24]}"
+    path = platformdirs.user_cache_path("decompose") / "kernels" / f"{name}.py"
+    try:
+        _keep(path, source)
+    except OSError:
+        source = module_source(formula, cache=False)
+    module = sys.modules[name] = types.ModuleType(name)
+    exec(compile(source, str(path), "exec"), module.__dict__)
+    return module
+
+
+def _keep(path: Path, source: str) -> None:
+    """numba caches only code that has a file. The file itself is never run."""
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        temporary = path.with_suffix(f".{os.getpid()}.tmp")
+        temporary.write_text(source)
+        temporary.replace(path)
