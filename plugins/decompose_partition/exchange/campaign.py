@@ -1,0 +1,171 @@
+"""The state of a run: the best valid split so far, and the plan for bettering it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import decompose_core as dc
+
+from . import proof
+from .arrays import Ints
+from .exact import Enumeration, TooLargeError
+from .objective import has_closed_form, objective_of, share_costs
+from .opaque import Judge
+from .prediction import prices_for
+from .repair import repair
+from .rulebook import Rulebook, Tier
+from .search import Candidate, Search
+from .starts import dealt
+from .units import Units
+
+_PROOF_VARIABLES, _PROOF_SECONDS = 200_000, 10.0
+_BALANCE_VARIABLES, _BALANCE_SECONDS = 20_000, 2.0
+_BOUND_ROWS = 25_000
+
+
+class Campaign:
+    """Holds a valid split from the moment that it is made."""
+
+    def __init__(self, problem: dc.Problem, start: Ints | None, ctx: dc.Context) -> None:
+        self.problem, self.ctx, self.is_warm = problem, ctx, start is not None
+        units = Units.of(problem)
+        self.objective = objective_of(problem, units, ctx)
+        self.book = Rulebook.of(problem, units)
+        self.judge = Judge(problem, units, ctx) if self.objective.is_opaque else None
+        self.is_solved, self.is_exact = False, False
+        self.bound: float | None = None
+        self.plan: Iterator[float] = iter(())
+        labels = self._enumerated()
+        self.best = self.scored(self._first_valid(start) if labels is None else self.search(labels))
+
+    def search(self, labels: Ints, rng: np.random.Generator | None = None) -> Search:
+        rng = rng or self.ctx.rng
+        return Search.from_labels(self.objective, self.book, labels, rng, self.ctx.should_stop)
+
+    def scored(self, search: Search) -> Candidate:
+        return search.candidate() if self.judge is None else self.judge.scored(search)
+
+    def offer(self, candidate: Candidate) -> bool:
+        """Keep the candidate if it is the best so far, and say if it is clearly so."""
+        best, margin = self.best, 1e-15 * self.objective.spread
+        if candidate.rank < best.rank:
+            self.best = candidate
+        return (candidate.grade, candidate.value + margin) < best.rank
+
+    @property
+    def objective_value(self) -> float:
+        return self.best.value + (0.0 if self.judge else self.objective.offset)
+
+    def split(self, ctx: dc.Context) -> dc.Split:
+        labels = self.book.units.row_labels(self.best.labels)
+        return dc.Split(
+            labels,
+            prices=prices_for(self.objective, labels, ctx),
+            lower_bound=self._convex_bound(ctx) if self.bound is None else self.bound,
+            exact=self.is_exact,
+        )
+
+    def _convex_bound(self, ctx: dc.Context) -> float | None:
+        """By Jensen's inequality no split of a convex loss beats the whole population."""
+        problem, table = self.problem, self.problem.table
+        if problem.loss.curvature() != dc.Curvature.CONVEX:
+            return None
+        if not has_closed_form(problem.loss) and len(table) > _BOUND_ROWS:
+            return None
+        shares = np.full(problem.k, 1 / problem.k)
+        if not table.is_weighted and (problem.sizes.lower == problem.sizes.upper).all():
+            shares = problem.sizes.lower / len(table)
+        whole = problem.loss.value(ctx.measure(table.points, table.weights))
+        return whole + float(share_costs(problem, shares).sum())
+
+    def _enumerated(self) -> Ints | None:
+        """The best split of a tiny case, or None if the case is not tiny."""
+        if self.problem.k == 1 or not self.book.units.count:
+            return self._only_split()
+        try:
+            enumeration = Enumeration(self.objective, self.book, self.judge)
+            if (found := enumeration.best()) is None:
+                raise proof.refusal(self.problem, is_proved=True)
+            labels, value = found
+            held = self.book.held(labels)
+            is_even = self.book.equal_shares and self.book.limits.proportion.any()
+            rival = (
+                Enumeration(self.objective, self.book.evened(), self.judge).best()
+                if is_even
+                else None
+            )
+            least = enumeration.best(np.zeros(len(Tier))) or found
+        except TooLargeError:
+            return None
+        # Groups that happen to be equal have other quotas, which the programme cannot foresee.
+        first = self.scored(self.search(labels))
+        is_foreseen = np.allclose(first.grade, self.book.breaches(held).sum(axis=0), 0, 1e-6)
+        options = [first] if rival is None else [first, self.scored(self.search(rival[0]))]
+        chosen = min(options, key=lambda option: option.rank)
+        if not is_foreseen and any(chosen.grade[: Tier.NEAR_MASS]):
+            return None
+        is_least = chosen.value <= least[1] + 1e-12 * (self.objective.spread + abs(value))
+        self.is_solved = True
+        if self.objective.error == 0 or self.judge:
+            self.is_exact = is_least or (is_foreseen and not self.problem.sizes.by_mass)
+            self.bound = self._true_bound(chosen, least[1])
+        return chosen.labels
+
+    def _true_bound(self, chosen: Candidate, least: float) -> float:
+        judge = Judge(self.problem, self.book.units, self.ctx)
+        return least if self.is_exact else sum(judge.values(chosen.labels)) - (chosen.value - least)
+
+    def _only_split(self) -> Ints:
+        labels = np.zeros(self.book.units.count, dtype=np.int64)
+        if self.search(labels).grade()[Tier.HARD]:
+            raise proof.refusal(self.problem, is_proved=True)
+        self.is_solved = self.is_exact = True
+        return labels
+
+    def _first_valid(self, start: Ints | None) -> Search:
+        rng = self.ctx.rng
+        given = None if start is None else self.book.units.unit_labels(np.asarray(start), rng)
+        search = repair(self.search(dealt(self.objective, self.book, rng, given)), patience=6)
+        if search.grade()[Tier.HARD]:
+            search = self._by_programme(search)
+        if (self.book.tiers == Tier.NEAR_SIZE).any():
+            self.book = self.book.settled(search.at.loads, Tier.NEAR_SIZE)
+            search = self.search(search.labels)
+        if search.grade()[Tier.BALANCE]:
+            search = self._better_balanced(search)
+        self.book = self.book.settled(search.at.loads, Tier.NEAR_MASS)
+        return self.search(search.labels)
+
+    def _by_programme(self, search: Search) -> Search:
+        seconds = _PROOF_SECONDS
+        if self.ctx.time_limit is not None:
+            seconds = max(1.0, self.ctx.time_limit - self.ctx.elapsed())
+        verdict = proof.programme(self.book, Tier.HARD, _PROOF_VARIABLES, seconds)
+        if verdict.labels is not None:
+            search = repair(self.search(verdict.labels))
+        elif not verdict.is_impossible:
+            search = repair(search, patience=16)
+        if search.grade()[Tier.HARD]:
+            raise proof.refusal(self.problem, verdict.is_impossible)
+        return search
+
+    def _better_balanced(self, search: Search) -> Search:
+        """Balance may yield only if it must, so try harder before accepting a miss."""
+        options, book = [search], self.book
+        if book.counts_as_even(search.at.loads):
+            book = book.evened()
+            even = Search.from_labels(
+                self.objective, book, search.labels, search.rng, search.should_stop
+            )
+            options.append(self.search(repair(even).labels))
+        if options[-1].grade()[Tier.BALANCE]:
+            must_hold = len(book.families) == 1 and not self.problem.needs & _OVERRULING
+            if must_hold or not self.ctx.should_stop():
+                most = _PROOF_VARIABLES * 10 if must_hold else _BALANCE_VARIABLES
+                seconds = 10 * _PROOF_SECONDS if must_hold else _BALANCE_SECONDS
+                labels = proof.programme(book, Tier.BALANCE, most, seconds).labels
+                options += [] if labels is None else [repair(self.search(labels))]
+        return min(options, key=Search.grade)
+
+
+_OVERRULING = frozenset({"together", "apart", "fixed", "ties"})

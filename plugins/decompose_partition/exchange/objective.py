@@ -1,0 +1,217 @@
+"""The loss as pair terms between units: through features, or from the kernel's own values."""
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+
+from .arrays import Costs, Floats, Ints, Totals
+from .units import Units, sum_by
+
+MATRIX_ROWS = 4096
+"""The most free rows whose kernel values are all kept (134 MB)."""
+
+PAIRED_ROWS = 60_000
+"""The most rows for which every kernel value is ever computed."""
+
+_FEW_ROWS = 48
+_FEATURE_VALUES = 40_000_000
+_BLOCK_VALUES = 2_000_000
+_SHARE_STEPS = 65_536
+_STRAY_SIGNS = 0.02
+
+
+@attrs.frozen(eq=False)
+class Objective:
+    """The objective, which is offset + Σ (pair term / mass + share cost) / rows.
+
+    Attributes:
+        pinned: What each group holds before any unit is placed.
+        places: A point for each unit. Units that are close cost little to swap.
+        spread: The size of the loss, in the same units as `value`, to judge what is negligible.
+        error: How far the pair terms are from the loss: 0 if exact, infinite if unrelated.
+    """
+
+    problem: dc.Problem
+    costs: Costs
+    pinned: Totals
+    places: Floats
+    curvature: dc.Curvature
+    offset: float
+    spread: float
+    error: float
+    features: dc.Features | None
+
+    @property
+    def is_matrix(self) -> bool:
+        return not len(self.costs.signs)
+
+    @property
+    def is_opaque(self) -> bool:
+        return self.error == np.inf
+
+    def totals(self, labels: Ints) -> Totals:
+        costs, pinned = self.costs, self.pinned
+        n, k = len(costs.mass) - 1, len(pinned.mass)
+        labels, each = labels[:n], np.arange(n)
+        sums = pinned.sums + sum_by(labels, k, costs.rows[:n])
+        if self.is_matrix:
+            with_units = sums[labels, each] + pinned.sums[labels, each]
+            pair_term = pinned.pair_term + np.bincount(labels, with_units, k)
+        else:
+            pair_term = sums**2 @ costs.signs
+        return Totals(sums, pair_term, pinned.mass + np.bincount(labels, costs.mass[:n], k))
+
+    def group_values(self, pair_term: Floats, mass: Floats) -> Floats:
+        """What groups add to the objective."""
+        rows = len(self.problem.table)
+        values = _over(pair_term, mass) / rows
+        return values + share_costs(self.problem, mass / rows)
+
+    def value(self, totals: Totals) -> float:
+        """The objective less the offset, which would drown the last digits."""
+        return float(self.group_values(totals.pair_term, totals.mass).sum())
+
+    def joining_costs(self, totals: Totals, units: Ints) -> Floats:
+        """To first order, what each of these units would add to each group's loss."""
+        costs = self.costs
+        if self.is_matrix:
+            pairs = 2 * _over(totals.sums[:, units].T, totals.mass)
+        else:
+            pairs = costs.rows[units] @ (2 * _over((totals.sums * costs.signs).T, totals.mass))
+        pairs -= costs.mass[units, None] * _over(totals.pair_term, totals.mass**2)
+        return pairs
+
+
+def share_costs(problem: dc.Problem, shares: Floats) -> Floats:
+    if problem.share_cost is None:
+        return np.zeros(len(shares))
+    return np.asarray(problem.share_cost.value(np.maximum(shares, 1e-12)))
+
+
+def has_closed_form(loss: dc.Loss) -> bool:
+    """Whether the loss finds its value without visiting every pair."""
+    return type(loss).value is not dc.KernelLoss.value
+
+
+def objective_of(problem: dc.Problem, units: Units, ctx: dc.Context) -> Objective:
+    """The most exact form of the loss that fits in memory."""
+    table, loss = problem.table, problem.loss
+    has_kernel = loss.pairwise(table.points[:1], table.points[:1], ctx.backend) is not None
+    features = None
+    if len(table) > _FEW_ROWS or not has_kernel or has_closed_form(loss):
+        rank = int(np.clip(_FEATURE_VALUES // len(table), 16, 128))
+        features = loss.features(ctx.measure(table.points, table.weights), 1e-6, rank)
+    fits = (units.owner < units.count).sum() <= MATRIX_ROWS and len(table) <= PAIRED_ROWS
+    if has_kernel and (features is None or features.error > 0) and fits:
+        return from_kernel(problem, units, ctx, features)
+    return _from_features(problem, units, ctx, features)
+
+
+def _from_features(
+    problem: dc.Problem, units: Units, ctx: dc.Context, features: dc.Features | None
+) -> Objective:
+    table, n = problem.table, units.count
+    if features is None:
+        values, signs, error = _standardised(table.points), np.zeros(table.dim), np.inf
+    else:
+        values, signs, error = features.transform(table.points), features.signs, features.error
+    # Subtracting a row first keeps a constant column, or a large offset, out of the rounding.
+    values = values - values[table.weights.argmax()]
+    values -= table.weights @ values
+    variances = np.einsum("i,ij,ij->j", table.weights, values, values)
+    sums = sum_by(units.owner, n + units.k, values, units.row_mass)
+    mass, pinned_mass = units.add_up(units.row_mass)
+    pinned = Totals(sums[n:].copy(), -2 * sums[n:] ** 2 @ signs, pinned_mass)
+    sums[n] = 0
+    costs = _costs(problem, sums[: n + 1], -2.0 * signs, mass)
+    sample = table.points[:: max(1, len(table) // 64)]
+    own = problem.loss.pairwise(sample, sample, ctx.backend)
+    offset = 2 * variances @ signs + (0.0 if own is None else np.diag(own).mean())
+    curvature = _curvature(problem.loss, signs, variances)
+    places, spread = _places(problem, units, values), 2 * float(variances.sum())
+    return Objective(problem, costs, pinned, places, curvature, offset, spread, error, features)
+
+
+def from_kernel(
+    problem: dc.Problem, units: Units, ctx: dc.Context, features: dc.Features | None
+) -> Objective:
+    """Exact pair terms, in memory for the free units only."""
+    table, loss, n, k = problem.table, problem.loss, units.count, units.k
+    free = np.flatnonzero(units.owner < n)
+    pairs = np.zeros((n + k, n + 1))
+    step = max(1, _BLOCK_VALUES // max(len(free), 1))
+
+    def pairs_with(rows: Ints) -> tuple[Ints, Floats]:
+        block = loss.pairwise(table.points[rows], table.points[free], ctx.backend)
+        owners, local = np.unique(units.owner[rows], return_inverse=True)
+        block = sum_by(local, len(owners), np.asarray(block), units.row_mass[rows])
+        if n == len(free) and (np.diff(units.owner[free]) > 0).all():
+            return owners, block * units.row_mass[free]
+        return owners, sum_by(units.owner[free], n, block.T, units.row_mass[free]).T
+
+    blocks = np.split(np.arange(len(table)), np.arange(step, len(table), step)) if n else []
+    for first in range(0, len(blocks), 4):
+        for owners, block in ctx.map(pairs_with, blocks[first : first + 4]):
+            pairs[owners, :n] += block
+    mass, pinned_mass = units.add_up(units.row_mass)
+    pinned = Totals(pairs[n:].copy(), _pinned_pairs(problem, units, ctx, pinned_mass), pinned_mass)
+    pairs[n] = 0
+    costs = _costs(problem, pairs[: n + 1], np.zeros(0), mass)
+    values = _standardised(table.points) if features is None else features.transform(table.points)
+    signs = np.zeros(values.shape[1]) if features is None else features.signs
+    curvature = _curvature(loss, signs, values.var(axis=0))
+    spread = float(np.abs(pairs[: n + 1 : max(1, n // 64)]).mean())
+    places = _places(problem, units, values)
+    return Objective(problem, costs, pinned, places, curvature, 0.0, spread, 0.0, features)
+
+
+def _pinned_pairs(problem: dc.Problem, units: Units, ctx: dc.Context, mass: Floats) -> Floats:
+    pair_term, table = np.zeros(units.k), problem.table
+    for group in np.flatnonzero(mass > 0):
+        rows = units.owner == units.count + group
+        measure = ctx.measure(table.points[rows], table.weights[rows])
+        pair_term[group] = mass[group] ** 2 * problem.loss.value(measure)
+    return pair_term
+
+
+def _costs(problem: dc.Problem, rows: Floats, signs: Floats, mass: Floats) -> Costs:
+    count = len(problem.table)
+    steps_per_mass = -(-_SHARE_STEPS // count) if problem.table.is_weighted else 1
+    table = np.zeros(0)
+    if problem.share_cost is not None:
+        steps = count * steps_per_mass
+        table = count * share_costs(problem, np.maximum(np.arange(steps + 1), 0.5) / steps)
+    signs = np.ascontiguousarray(signs, dtype=np.float64)
+    return Costs(rows, signs, np.append(mass, 0.0), table, float(steps_per_mass))
+
+
+def _places(problem: dc.Problem, units: Units, values: Floats) -> Floats:
+    places = values
+    if units.count < len(values) or problem.rules.blocks is not None:
+        sums = sum_by(units.owner, units.count + units.k, values)[: units.count]
+        places = sums / units.add_up()[0][:, None]
+    if problem.table.is_weighted and units.count:
+        mass = np.sqrt(units.add_up(units.row_mass)[0])
+        places = np.column_stack([places, mass * places.std(axis=0).max()])
+    return places
+
+
+def _curvature(loss: dc.Loss, signs: Floats, variances: Floats) -> dc.Curvature:
+    """The loss's own claim or, failing that, what its features suggest. It steers, not proves."""
+    if (claimed := loss.curvature()) in (dc.Curvature.CONCAVE, dc.Curvature.CONVEX):
+        return claimed
+    similar, diverse = variances[signs > 0].sum(), variances[signs < 0].sum()
+    if diverse < _STRAY_SIGNS * similar and claimed != dc.Curvature.MIXED:
+        return dc.Curvature.CONCAVE
+    is_convex = similar < _STRAY_SIGNS * diverse and claimed != dc.Curvature.MIXED
+    return dc.Curvature.CONVEX if is_convex else dc.Curvature.MIXED
+
+
+def _standardised(points: Floats) -> Floats:
+    centred = points - points[0]
+    return np.asarray(_over(centred, centred.std(axis=0), 0.0))
+
+
+def _over(top: Floats, bottom: Floats, least: float = 1e-11) -> Floats:
+    return np.asarray(top * np.divide(1, bottom, out=np.zeros(len(bottom)), where=bottom > least))

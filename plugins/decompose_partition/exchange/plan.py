@@ -1,0 +1,257 @@
+"""Which searches to run, and for how long. Each `yield` ends a step and gives the progress."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+
+from . import priced
+from .arrays import Aim, Ints
+from .campaign import Campaign
+from .objective import MATRIX_ROWS, PAIRED_ROWS
+from .repair import repair
+from .rulebook import Tier
+from .search import Candidate, Search
+from .starts import dealt, without_rules
+from .windows import refine_by_windows
+
+_SHARD = 16_384
+_SAMPLE = 8192
+_VAIN_ROUNDS = 8
+_ROUGH = 1e-4
+_NEGLIGIBLE_GAP = 1e-15
+
+
+@attrs.frozen
+class Recipe:
+    """One annealing run. See `Search.anneal`."""
+
+    acceptance: float
+    fine: float | None = None
+    is_fresh: bool = False
+
+
+_DIVERSE = (Recipe(0.02), Recipe(0.03, 1.0), Recipe(0.01), Recipe(0.05, 3.0))
+_SIMILAR = (
+    Recipe(0.03),
+    Recipe(0.1, 1.0),
+    Recipe(0.05, is_fresh=True),
+    Recipe(0.25),
+    Recipe(0.03, 3.0),
+    Recipe(0.05, 1.0, is_fresh=True),
+)
+
+
+class Plan:
+    def __init__(self, campaign: Campaign, effort: float) -> None:
+        self.campaign, self.ctx, self.effort = campaign, campaign.ctx, effort
+        self.objective, self.book = campaign.objective, campaign.book
+        self.n, self.k = self.book.units.count, self.book.units.k
+        self.is_diverse = self.objective.curvature == dc.Curvature.CONVEX
+        self.is_similar = self.objective.curvature == dc.Curvature.CONCAVE
+        self.is_small = self.n <= MATRIX_ROWS
+        self.is_priced = self.is_similar and priced.can_price(self._incumbent())
+
+    def __iter__(self) -> Iterator[float]:
+        if self.campaign.is_solved:
+            return
+        if not self.is_diverse:
+            yield from self._lay_out()
+        if self.campaign.judge is not None:
+            yield from self._by_values()
+            return
+        yield from self._by_annealing()
+        if self.objective.error > _ROUGH and len(self.objective.problem.table) <= PAIRED_ROWS:
+            yield from refine_by_windows(self.campaign, self.effort)
+
+    @functools.cached_property
+    def _whole_aim(self) -> Aim:
+        return self._incumbent().aim_at(np.arange(self.n))
+
+    def _incumbent(self) -> Search:
+        return self.campaign.search(self.campaign.best.labels)
+
+    def _lay_out(self) -> Iterator[float]:
+        """Find where similar groups lie, which swaps do poorly."""
+        campaign, labels = self.campaign, self.campaign.best.labels
+        is_mostly_free = self.book.rows.sum() > 0.7 * len(self.book.units.owner)
+        if not campaign.is_warm and is_mostly_free and not self.objective.is_opaque:
+            labels = without_rules(campaign.problem, self.book, self.ctx)
+        search = campaign.search(labels)
+        if self.is_priced:
+            for latest in self._traded(search):
+                search = latest
+                if self.ctx.should_stop():
+                    break
+        campaign.offer(campaign.scored(repair(search, campaign.best.grade)))
+        yield 0.2
+        yield from self._reshuffle()
+
+    def _traded(self, search: Search) -> Iterator[Search]:
+        market, last = priced.Market(search), np.inf
+        for turn in range(60 if self.is_small else 25):
+            passes = 2 if len(self.book.families) > 1 or (turn == 0 and self.book.families) else 1
+            search = search.restarted(market.respond(search.labels, search.at.totals, passes))
+            yield search
+            if abs(last - (last := search.value())) < 1e-5 * abs(last + self.objective.offset):
+                return
+
+    def _reshuffle(self) -> Iterator[float]:
+        for _ in range(10 if self.is_priced else 0):
+            before, search = self.campaign.objective_value, self._incumbent()
+            self.campaign.offer(search.restarted(priced.reshuffled(search)).candidate())
+            yield 0.3
+            if before - self.campaign.objective_value <= 1e-5 * abs(before):
+                return
+
+    def _by_values(self) -> Iterator[float]:
+        campaign, judge, vain = self.campaign, self.campaign.judge, 0
+        assert judge is not None
+        search = self._incumbent()
+        rounds = 10**6 if self.ctx.time_limit else int(30 * self.effort) + 1
+        for turn in range(rounds):
+            before = sum(judge.values(search.labels))
+            judge.improve(
+                search, self._whole_aim if self.is_small else search.aim_at(self._sample())
+            )
+            vain = 0 if campaign.offer(found := judge.scored(search)) else vain + 1
+            yield turn / rounds
+            if vain >= _VAIN_ROUNDS:
+                return
+            if found.value >= before:
+                search = repair(campaign.search(dealt(self.objective, self.book, search.rng)))
+
+    def _by_annealing(self) -> Iterator[float]:
+        recipes = itertools.cycle(_DIVERSE if self.is_diverse else _SIMILAR)
+        usual = self._usual_rounds()
+        for turn in range(usual):
+            if self._is_at_floor():
+                return
+            self._round([next(recipes) for _ in range(self._chains())], 1.0)
+            yield 0.3 + 0.6 * turn / usual
+        yield from self._polish()
+        vain, length = 0, 1.0
+        while self.ctx.time_limit is not None and vain < _VAIN_ROUNDS and not self._is_at_floor():
+            if self._round([next(recipes) for _ in range(2 if self.is_small else 1)], length):
+                vain = 0
+                yield from self._polish()
+            else:
+                vain, length = vain + 1, min(1.5 * length, 32.0)
+            yield 1.0
+
+    def _usual_rounds(self) -> int:
+        if not self.is_small:
+            return 2
+        if self.is_diverse:
+            return 1 if self.n > 1000 and not self.book.is_lumpy else 2
+        return 3
+
+    def _chains(self) -> int:
+        is_plain = self.is_diverse and not self.book.is_lumpy and self.n > 200
+        return 2 if self.is_small and not is_plain else 1
+
+    def _is_at_floor(self) -> bool:
+        """Whether the groups' mean features all agree, to the last digits."""
+        objective, best = self.objective, self.campaign.best
+        has_floor = (
+            self.is_diverse and not objective.is_matrix and not len(objective.costs.share_cost)
+        )
+        is_flat = objective.spread == 0 and not len(objective.costs.share_cost)
+        at_floor = has_floor and abs(best.value) <= _NEGLIGIBLE_GAP * objective.spread
+        return (is_flat or at_floor) and not any(best.grade)
+
+    def _round(self, recipes: list[Recipe], length: float) -> bool:
+        """Anneal once for each recipe, and say if that gave a better split."""
+        aim = self._whole_aim if self.is_small else None
+        rngs = self.ctx.rng.spawn(len(recipes))
+
+        def run(chain: int) -> Candidate:
+            search = self.campaign.search(self.campaign.best.labels, rngs[chain])
+            return self._chain(search, aim, recipes[chain], length).candidate()
+
+        found = self.ctx.map(run, range(len(recipes))) if len(recipes) > 1 else [run(0)]
+        return self.campaign.offer(min(found, key=lambda candidate: candidate.rank))
+
+    def _chain(self, search: Search, aim: Aim | None, recipe: Recipe, length: float) -> Search:
+        if aim is None:
+            self._anneal_shards(search, length)
+            return search
+        goal, tries = self.campaign.best.grade, self._tries(self.n) * length
+        if recipe.is_fresh:
+            search = repair(self._fresh(search), goal, patience=2)
+        search.descend(aim, tries / 8)
+        search.anneal(aim, tries, recipe.acceptance, recipe.fine if self.book.is_lumpy else None)
+        search = repair(search, goal, patience=2)
+        search.descend(aim, tries / 8)
+        return search
+
+    def _fresh(self, search: Search) -> Search:
+        search = search.restarted(dealt(self.objective, self.book, search.rng))
+        if self.is_priced and self.n > 20 * self.k:
+            search = search.restarted(search.rng.permutation(search.labels))
+            for latest in itertools.islice(self._traded(search), 15):
+                search = latest
+        return search
+
+    def _tries(self, units: int) -> float:
+        """How many swaps one anneal tries. Few units are cheap, so they get more each."""
+        usual = 3e6 if self.is_diverse else 8e5
+        tries = max(min(usual, 4000 * units), 100 * units) * self.effort
+        return tries / max(1.0, len(self.objective.costs.signs) / 128)
+
+    def _sample(self) -> Ints:
+        """The units to work on in a long table. Large groups need only a few of their rows."""
+        count = max(_SAMPLE, self.k * max(30, 2 * len(self.objective.costs.signs)))
+        is_weighed = (self.book.tiers == Tier.NEAR_MASS).any()
+        if count >= self.n or not (self.is_diverse or (self.is_priced and not is_weighed)):
+            return np.arange(self.n)
+        units = self.ctx.rng.integers(self.n, size=count)
+        awkward = np.flatnonzero(self.book.has_rivals | (self.book.rows > 1))
+        return np.unique(units) if self.is_diverse else np.union1d(units, awkward)
+
+    def _anneal_shards(self, search: Search, length: float) -> None:
+        """Anneal separate sets of groups, which threads can do at once without meeting."""
+        units = self._sample()
+        count = max(1, min(len(units) // _SHARD, self.k // 32))
+        keys = search.rng.random(self.k)
+        if not self.is_diverse:
+            along = self.objective.places[units] @ search.rng.normal(
+                size=self.objective.places.shape[1]
+            )
+            labels = search.labels[units]
+            keys = np.bincount(labels, along, self.k) / np.bincount(labels, minlength=self.k).clip(
+                1
+            )
+        shard_of = np.argsort(np.argsort(keys)) * count // self.k
+        shard_of_units, rngs = shard_of[search.labels[units]], search.rng.spawn(count)
+        # Without this cap, rows far from any border would take most of the time.
+        is_vast = not self.is_diverse and len(units) > 2000 * self.k
+
+        def run(shard: int) -> None:
+            part, own = attrs.evolve(search, rng=rngs[shard]), units[shard_of_units == shard]
+            if len(own) and not part.should_stop():
+                aim = part.aim_at(own, np.flatnonzero(shard_of == shard))
+                tries = self._tries(len(own)) * length / (4 if is_vast else 1)
+                part.descend(aim, tries / 2)
+                if self.is_diverse or len(self.book.units.owner) <= 200 * self.k:
+                    part.anneal(aim, tries / 2, 0.02)
+                    part.descend(aim, tries / 8)
+
+        self.ctx.map(run, range(count))
+
+    def _polish(self) -> Iterator[float]:
+        """End where no move or swap helps or, in a long table, none of an awkward unit."""
+        yield from self._reshuffle()
+        search, units = self._incumbent(), np.arange(self.n)
+        if self.is_small and not self._is_at_floor():
+            search.scan(units, units)
+        elif not self.is_diverse:
+            awkward = units[self.book.has_rivals | (self.book.rows > 1)]
+            partners = search.rng.permutation(units)[: int(2e7 // max(len(awkward), 1))]
+            search.scan(awkward, partners)
+        self.campaign.offer(search.candidate())
+        yield 0.95
