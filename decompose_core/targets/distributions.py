@@ -1,93 +1,135 @@
-"""SciPy's frozen distributions, and mixtures, as targets."""
+"""Recognising a distribution, and mixing several."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
+from decompose_core.arrays import Array, systematic_sample
 from decompose_core.errors import InputError
 from decompose_core.targets.base import Distribution
+from decompose_core.targets.evenly import mid_levels
+from decompose_core.targets.multivariate import multivariate
+from decompose_core.targets.univariate import Univariate
+
+_MERGED_QUANTILES = 2**16
 
 
 def as_distribution(candidate: Any) -> Distribution | None:
     """The target for a distribution, or None for anything else."""
     if isinstance(candidate, Distribution):
         return candidate
-    if not type(candidate).__module__.startswith("scipy.stats") and not hasattr(
-        type(candidate), "rvs"
-    ):
+    if not any(base.__module__.startswith("scipy.stats") for base in type(candidate).__mro__):
         return None
-    if hasattr(candidate, "ppf"):
-        return _Univariate(candidate)
-    if hasattr(candidate, "rvs"):
-        return _Multivariate(candidate)
+    if hasattr(candidate, "ppf") or hasattr(candidate, "icdf"):
+        return Univariate(candidate)
+    if any(hasattr(candidate, method) for method in ("rvs", "logpdf", "logpmf")):
+        return multivariate(candidate)
     return None
 
 
-@attrs.frozen(eq=False)
-class _Univariate(Distribution):
-    frozen: Any
+class Mixture(Distribution):
+    """A weighted mixture of distributions that have the same number of columns.
 
-    def __attrs_post_init__(self) -> None:
-        try:
-            median = self.frozen.ppf(0.5)
-        except TypeError:
-            median = math.nan
-        if np.ndim(median) or not np.isfinite(median):
-            raise InputError(
-                "The SciPy distribution has missing or invalid parameters. Freeze it with one "
-                "valid number for each, as in scipy.stats.gamma(2, scale=3)."
-            )
+    Args:
+        components: Frozen SciPy distributions, mixtures or densities.
+        weights: One proportion for each, scaled to sum to 1. Equal by default.
+    """
+
+    def __init__(self, components: Sequence[Any], weights: Sequence[float] | None = None) -> None:
+        self.components = _read_components(components)
+        self.weights = _read_weights(weights, len(self.components))
+        self._parts = [(c, w) for c, w in zip(self.components, self.weights, strict=True) if w]
+
+    def __repr__(self) -> str:
+        return f"Mixture({list(self.components)}, {self.weights.tolist()})"
 
     @property
     def dim(self) -> int:
-        return 1
+        return self.components[0].dim
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
-        quantiles = self.frozen.ppf((np.arange(count) + 0.5) / count)
-        return rng.permutation(np.asarray(quantiles, dtype=np.float64))[:, None]
+        if self.dim == 1:
+            return rng.permutation(self._quantiles(count, rng))[:, None]
+        counts = np.bincount(
+            systematic_sample(self.weights, count, rng), minlength=len(self.weights)
+        )
+        draws = [c.sample(int(n), rng) for c, n in zip(self.components, counts, strict=True) if n]
+        return rng.permutation(np.concatenate([np.empty((0, self.dim)), *draws]))
+
+    def _quantiles(self, count: int, rng: np.random.Generator) -> Array:
+        """Merging the components' own quantiles never puts a point in a gap between them."""
+        total = max(4 * count, _MERGED_QUANTILES) if count < 2**18 else count
+        counts = [int(np.ceil(weight * total)) for _, weight in self._parts]
+        parts = list(zip(self._parts, counts, strict=True))
+        values = np.concatenate([np.sort(part.sample(n, rng)[:, 0]) for (part, _), n in parts])
+        masses = np.concatenate([np.full(n, weight / n) for (_, weight), n in parts])
+        order = np.argsort(values, kind="stable")
+        return values[order[np.searchsorted(np.cumsum(masses[order]), mid_levels(count))]]
 
     @property
     def bounds(self) -> tuple[Array, Array]:
-        lower, upper = self.frozen.support()
-        return np.array([float(lower)]), np.array([float(upper)])
+        lowers, uppers = zip(*(part.bounds for part, _ in self._parts), strict=True)
+        return np.min(lowers, axis=0), np.max(uppers, axis=0)
 
     @property
     def is_discrete(self) -> bool:
-        return type(getattr(self.frozen, "dist", self.frozen)).__mro__[-3].__name__ == "rv_discrete"
+        return any(part.is_discrete for part, _ in self._parts)
+
+    def _log_terms(self, at: Array) -> Array:
+        return np.stack([np.log(w) + c.log_density(at) - _log_total(c) for c, w in self._parts])
 
     def log_density(self, at: Array) -> Array:
-        log = self.frozen.logpmf if self.is_discrete else self.frozen.logpdf
-        return np.asarray(log(at[:, 0]))
+        return np.asarray(np.logaddexp.reduce(self._log_terms(at), axis=0))
+
+    def score(self, at: Array) -> Array:
+        terms = self._log_terms(at)
+        total = np.logaddexp.reduce(terms, axis=0)
+        parts = np.exp(terms - np.where(np.isfinite(total), total, 0))
+        scores = np.stack([part.score(at) for part, _ in self._parts])
+        return np.asarray(np.einsum("cm,cmd->md", parts, scores))
 
     def has_moment(self, order: float) -> bool:
-        return order < 1 or bool(np.isfinite(self.frozen.stats("m" if order < 2 else "v")))
+        return all(part.has_moment(order) for part, _ in self._parts)
 
 
-@attrs.frozen(eq=False)
-class _Multivariate(Distribution):
-    frozen: Any
-
-    @property
-    def dim(self) -> int:
-        return int(np.size(self.frozen.rvs(random_state=0)))
-
-    def sample(self, count: int, rng: np.random.Generator) -> Array:
-        return np.reshape(self.frozen.rvs(count, random_state=rng), (count, -1)).astype(float)
-
-    @property
-    def bounds(self) -> tuple[Array, Array]:
-        return np.full(self.dim, -np.inf), np.full(self.dim, np.inf)
-
-    def log_density(self, at: Array) -> Array:
-        return np.reshape(self.frozen.logpdf(at), len(at))
+def _log_total(part: Distribution) -> float:
+    return 0.0 if part.is_normalised else float(getattr(part, "log_normaliser", 0.0))
 
 
-class Mixture(Distribution):
-    """A weighted mixture of distributions of one dimension."""
+def _read_components(given: Any) -> tuple[Distribution, ...]:
+    if not isinstance(given, Sequence | np.ndarray) or not len(given):
+        raise InputError("A Mixture needs a list of one or more distributions as its components.")
+    components = []
+    for position, each in enumerate(given):
+        if (component := as_distribution(each)) is None:
+            raise InputError(
+                f"Component {position} of the Mixture is a {type(each).__name__}, not a "
+                "distribution. Give frozen SciPy distributions, such as scipy.stats.norm(0, 1)."
+            )
+        components.append(component)
+    if len({component.dim for component in components}) > 1:
+        raise InputError(
+            f"The components of the Mixture have {[c.dim for c in components]} dimensions. Give "
+            "them all the same number."
+        )
+    return tuple(components)
 
-    def __init__(self, components: Sequence[Any], weights: Sequence[float] | None = None) -> None:
-        raise NotImplementedError
+
+def _read_weights(given: Any, count: int) -> Array:
+    try:
+        weights = np.ones(count) if given is None else np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"The weights of a Mixture must be numbers, not {given!r}.") from None
+    if weights.shape != (count,):
+        raise InputError(
+            f"The Mixture has {count} components and {weights.size} weights. Give a flat list "
+            "with one weight for each."
+        )
+    if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any()):
+        raise InputError(
+            f"The weights of the Mixture are {weights.tolist()}. Make them finite, with none "
+            "negative and at least one above 0."
+        )
+    weights /= weights.max()
+    return np.asarray(weights / weights.sum())

@@ -1,0 +1,117 @@
+"""SciPy's distributions on the line, of the classic kind and of the newer one."""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from decompose_core.arrays import Array
+from decompose_core.errors import InputError
+from decompose_core.targets.base import Distribution
+from decompose_core.targets.evenly import knots_around, mid_levels, quantile_function
+
+# These define their own ppf, but it searches for each quantile in turn.
+_SEARCHING_FAMILIES = ("norminvgauss", "kstwo", "ksone", "nct", "skewnorm")
+
+
+class Univariate(Distribution):
+    """A frozen distribution of one variable. Its samples are its quantiles."""
+
+    def __init__(self, frozen: Any) -> None:
+        self._frozen = frozen
+        self._family = getattr(frozen, "dist", frozen)
+        self._is_classic = hasattr(frozen, "ppf")
+        self._ppf = frozen.ppf if self._is_classic else frozen.icdf
+        try:
+            with np.errstate(all="ignore"):
+                self._median = self._ppf(0.5)
+        except (TypeError, ValueError):
+            self._median = math.nan
+        if np.ndim(self._median) or not np.isfinite(self._median):
+            raise InputError(
+                "The SciPy distribution has missing or invalid parameters. Freeze it with one "
+                "valid number for each, as in scipy.stats.gamma(2, scale=3)."
+            )
+
+    def __repr__(self) -> str:
+        if not self._is_classic:
+            return str(self._frozen)
+        named = (f"{key}={value}" for key, value in getattr(self._frozen, "kwds", {}).items())
+        given = [*map(str, getattr(self._frozen, "args", ())), *named]
+        return f"{self._family.name}({', '.join(given)})"
+
+    @property
+    def dim(self) -> int:
+        return 1
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        values = np.asarray(self._quantiles(mid_levels(count)), dtype=np.float64)
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"Some quantiles of {self!r} are not finite numbers. Truncate the distribution, "
+                "or choose milder parameters."
+            )
+        return rng.permutation(values)[:, None]
+
+    @functools.cached_property
+    def _quantiles(self) -> Callable[[Array], Array]:
+        if self.is_discrete:
+            return functools.partial(_step_quantiles, self._ppf)
+        if not self._searches_for_quantiles():
+            return self._ppf  # type: ignore[no-any-return]
+        (lower,), (upper,) = self.bounds
+        spread = float(self._ppf(0.75) - self._median)
+        knots = knots_around(float(self._median), spread, lower, upper)
+        with warnings.catch_warnings(action="ignore"):
+            return quantile_function(self._frozen.logpdf, knots)[0]
+
+    def _searches_for_quantiles(self) -> bool:
+        if not self._is_classic:
+            return hasattr(self._frozen, "components")
+        is_generic = type(self._family)._ppf.__qualname__.startswith(
+            ("rv_generic.", "rv_continuous.")
+        )
+        return is_generic or self._family.name in _SEARCHING_FAMILIES
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        lower, upper = self._frozen.support()
+        return np.array([float(lower)]), np.array([float(upper)])
+
+    @property
+    def is_discrete(self) -> bool:
+        bases = {base.__name__ for base in type(self._family).__mro__}
+        return bool(bases & {"rv_discrete", "DiscreteDistribution"})
+
+    def log_density(self, at: Array) -> Array:
+        log = self._frozen.logpmf if self.is_discrete else self._frozen.logpdf
+        with np.errstate(all="ignore"):
+            logs = np.asarray(log(at[:, 0]), dtype=np.float64)
+        return np.where(np.isnan(logs), -np.inf, logs)
+
+    def has_moment(self, order: float) -> bool:
+        if order < 1 or np.isfinite(self.bounds).all():
+            return True
+        variance = self._frozen.var if self._is_classic else self._frozen.variance
+        with warnings.catch_warnings(action="ignore"):
+            value = (self._frozen.mean if order < 2 else variance)()
+        # SciPy also says NaN where it has no formula, and can return a divergent integral's sum.
+        return bool(np.isfinite(value)) and (order < 2 or value >= 0)
+
+
+def _step_quantiles(ppf: Callable[[Array], Array], levels: Array) -> Array:
+    """Ask only where the answer can change: between two equal quantiles all are equal."""
+    if len(levels) < 3:
+        return ppf(levels)
+    values = np.full(len(levels), -np.inf)
+    left, right = np.array([0]), np.array([len(levels) - 1])
+    values[[0, -1]] = ppf(levels[[0, -1]])
+    while (is_open := (right - left > 1) & (values[left] != values[right])).any():
+        left, right = left[is_open], right[is_open]
+        middle = (left + right) // 2
+        values[middle] = ppf(levels[middle])
+        left, right = np.append(left, middle), np.append(middle, right)
+    return np.maximum.accumulate(values)
