@@ -13,7 +13,7 @@ import numpy as np
 import decompose_core as dc
 
 from ..transport.scan import Floats, Labels, fill_block
-from .level import Fit, Level, fit_of
+from .level import Fit, Level, fit_of, members_of
 
 Values = TypeVar("Values", float, Floats)
 
@@ -89,16 +89,12 @@ class LossJudge(Judge):
         return _finite(value, self.loss) + self.level.share_cost(np.array([mass]))
 
     def score(self, labels: Labels) -> Scored:
-        value = sum(self.group_value(rows) for rows in self.members(labels))
+        value = sum(self.group_value(rows) for rows in members_of(labels, self.level.k))
         return Scored(value, labels, np.bincount(labels, self.weights, self.level.k))
-
-    def members(self, labels: Labels) -> list[np.ndarray]:
-        ends = np.cumsum(np.bincount(labels, minlength=self.level.k))
-        return np.split(np.argsort(labels, kind="stable"), ends[:-1])
 
     def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
         costs = []
-        for members in self.members(split.labels):
+        for members in members_of(split.labels, self.level.k):
             group = self.measure(members)
             potential = self.loss.potential(self.points, group)
             shift = self.loss.value(group) - group.weights @ potential[members]

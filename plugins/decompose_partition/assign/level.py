@@ -51,7 +51,7 @@ class Level:
     def share_cost(self, masses: Floats) -> float:
         if not len(self.share_costs):
             return 0.0
-        whole = np.minimum(masses.astype(int), self.n - 1)
+        whole = np.minimum(masses.astype(int), len(self.share_costs) - 2)
         low, high = self.share_costs[whole], self.share_costs[whole + 1]
         return float(np.sum(low + (masses - whole) * (high - low)))
 
@@ -117,6 +117,11 @@ class Tally:
                 table, level.signs, amounts, self.labels[rows], groups, means, masses
             )[0]
         return Fit(squares + level.share_cost(masses), self.labels, means, masses, market.copy())
+
+
+def members_of(labels: Labels, k: int) -> list[np.ndarray]:
+    ends = np.cumsum(np.bincount(labels, minlength=k))
+    return np.split(np.argsort(labels, kind="stable"), ends[:-1])
 
 
 def fit_of(level: Level, labels: Labels, market: Market | None = None) -> Fit:

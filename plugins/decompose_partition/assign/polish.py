@@ -12,7 +12,7 @@ from ..transport.repair import CLOSE_ENOUGH, fit_counts, repair_masses
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import Costs, Market
 from .judges import FeatureJudge, Judge, LossJudge, Scored
-from .level import Level
+from .level import Level, members_of
 from .swaps import swap_pass
 
 DENSE_COSTS = 4_000_000
@@ -194,7 +194,7 @@ class Polisher:
         if self.level.n > self.swap_rows:
             return split
         labels, room = split.labels.copy(), self._room(split)
-        values = [judge.group_value(rows) for rows in judge.members(labels)]
+        values = [judge.group_value(rows) for rows in members_of(labels, self.level.k)]
         weights, touched = self.level.row_weights, np.zeros(self.level.n, bool)
         for count, (rows, b) in enumerate(self._likely_changes(split)):
             a, is_move = labels[rows[0]], len(rows) == 1

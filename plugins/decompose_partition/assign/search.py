@@ -1,6 +1,7 @@
 """The search in feature space: breed splits of a sample, then carry the best up to all rows."""
 
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,18 +12,22 @@ from ..transport.scan import Labels
 from ..transport.sweep import Market, sweep
 from . import starts
 from .descent import Descent, Pace
-from .level import Fit, Level, fit_of
+from .level import Fit, Level, fit_of, members_of
+from .regions import Region, neighbourhoods
 
 # Work is counted in rough nanoseconds, never timed, so that a seed fixes the result.
 SMALL_TABLE_WORK = 1.2e9
 SAMPLE_WORK = 2.5e7
 LIFT_WORK = 1.5e8
-PIECE_WORK = 2.5e8
+PIECE_WORK = 4e8
+REGION_WORK = 3e8
+CROWDED_PASS = 5e7
 THREADED_PASS = 1.5e5
 
 SMALL_TABLE = 5000
 GROWTH = 6
 POOL = 8
+REGION_GROUPS = 24
 
 
 class Pool:
@@ -60,6 +65,8 @@ class Search:
         self.pool = Pool(self.levels[0])
         self.heat = 0.4 / _effective_dimension(self.levels[0])
         self.work = self.progress = 0.0
+        is_slow = self.levels[0].pass_work > CROWDED_PASS
+        self.is_crowded = is_slow and level.k > 10 * REGION_GROUPS and level.concave
 
     @property
     def fits(self) -> list[Fit]:
@@ -77,24 +84,61 @@ class Search:
         return descent.run(lambda: True, mapper=self.ctx.map)
 
     def market_for(self, fit: Fit) -> Market:
-        """Prices for a split that no descent gave."""
+        """Prices for a split that no descent gave. With very many groups they stay at 0."""
+        if self.full.pass_work > 4 * CROWDED_PASS and self.is_crowded:
+            return fit.market
         descent = self._descent(self.full, (fit.means, fit.market, fit.labels), Pace(sweeps=1))
         return descent.run(lambda: True, mapper=self.ctx.map).market
 
     def explore(self) -> Iterator[None]:
-        yield from self._breed_first()
-        for level in self.levels[1:]:
-            yield from self._lift(level)
+        if self.is_crowded:
+            self.pool = Pool(self.full)
+            self.pool.add(fit_of(self.full, starts.halve(self.full, self.rng)))
+        else:
+            yield from self._breed_first()
+            for level in self.levels[1:]:
+                yield from self._lift(level)
+        if self.full.k > 2 * REGION_GROUPS and self.full.concave:
+            least_rounds = round(6 * self.effort) if self.is_crowded else 0
+            yield from self._by_regions(REGION_WORK * self.effort, least_rounds, patience=6)
 
     def descend_from(self, given: Sequence[Labels]) -> Iterator[None]:
-        pace = Pace(sweeps=_affordable_sweeps(self.full, 4 * self.effort))
+        pace = Pace(sweeps=1 if self.is_crowded else _affordable_sweeps(self.full, 4 * self.effort))
         begun = [starts.from_labels(self.full, labels, self.rng) for labels in given]
         pool = self.pool if self.pool.level is self.full else Pool(self.full)
         yield from self._descend([self._descent(self.full, start, pace) for start in begun], pool)
 
     def prolong(self) -> Iterator[None]:
         """Go on with all rows, until the search has been fruitless for long."""
-        yield from self._breed(np.inf, patience=20 * _patience(self.full), doubling=True)
+        if self.full.k > 2 * REGION_GROUPS and self.full.concave:
+            yield from self._by_regions(np.inf, 0, patience=60)
+        if not self.is_crowded:
+            yield from self._breed(np.inf, patience=20 * _patience(self.full), doubling=True)
+
+    def _by_regions(self, allowed: float, least_rounds: int, patience: int) -> Iterator[None]:
+        level, began, fruitless = self.full, self.work, 0
+        round_work = level.pass_work * 20 * REGION_GROUPS / level.k
+        for done in itertools.count():
+            if fruitless >= patience or (
+                done >= least_rounds and self.work - began + round_work > allowed
+            ):
+                return
+            fit = self.pool.fits[0]
+            labels, members = fit.labels.copy(), members_of(fit.labels, level.k)
+            pace = Pace(25, 1e-5, self.heat * 2 ** self.rng.uniform(-1, 2), 12)
+            everywhere = neighbourhoods(
+                fit, round(REGION_GROUPS * self.rng.uniform(0.5, 2)), self.rng
+            )
+            for first in range(0, len(everywhere), 16):
+                regions = [Region(level, each, members, pace) for each in everywhere[first:][:16]]
+                yield from self._advance([region.descent for region in regions])
+                for region in regions:
+                    region.improve(labels)
+            found = fit_of(level, labels, fit.market)
+            fruitless = 0 if found.value < fit.value - 1e-6 * abs(fit.value) else fruitless + 1
+            self.pool.add(found)
+            self.progress = max(self.progress, min(1.0, done / max(least_rounds, 1)))
+            yield
 
     def _breed_first(self) -> Iterator[None]:
         level = self.pool.level
@@ -179,19 +223,28 @@ class Search:
         return Descent(level, centres, market, labels, pace)
 
     def _descend(self, descents: list[Descent], pool: Pool) -> Iterator[None]:
-        stop = self.ctx.should_stop
-        while running := [descent for descent in descents if not descent.done]:
-            piece = functools.partial(Descent.run, should_stop=stop, work=PIECE_WORK)
-            if len(running) == 1:
-                piece(running[0], mapper=self.ctx.map)
-            elif pool.level.pass_work > THREADED_PASS:
-                self.ctx.map(piece, running)
-            else:
-                list(map(piece, running))
+        for running in self._pieces(descents):
             for descent in running:
                 pool.add(descent.best)
             self.pool = pool
             yield
+
+    def _advance(self, descents: list[Descent]) -> Iterator[None]:
+        return (None for _ in self._pieces(descents))
+
+    def _pieces(self, descents: list[Descent]) -> Iterator[list[Descent]]:
+        """Run the descents to their ends, and yield those that have moved after each piece."""
+        while running := [descent for descent in descents if not descent.done]:
+            piece = functools.partial(
+                Descent.run, should_stop=self.ctx.should_stop, work=PIECE_WORK / len(running)
+            )
+            if len(running) == 1:
+                piece(running[0], mapper=self.ctx.map)
+            elif running[0].level.pass_work > THREADED_PASS:
+                self.ctx.map(piece, running)
+            else:
+                list(map(piece, running))
+            yield running
         self.work += sum(descent.market.work for descent in descents)
 
 

@@ -29,7 +29,11 @@ def stand_in_for(
     problem: dc.Problem, start: Any, sample_size: int | None, ctx: dc.Context
 ) -> StandIn:
     if "distribution" in problem.needs:
-        usual = 2**15 if problem.loss.work(2**17) > 1e9 else 2**17
+        loss = problem.loss
+        has_shortcut = (
+            isinstance(loss, dc.KernelLoss) and type(loss).value is not dc.KernelLoss.value
+        )
+        usual = 2**17 if has_shortcut else 2**15
         sampled = problem.sampled(sample_size or max(usual, 20 * problem.k), ctx.rng)
         points = sampled.table.points
         return StandIn(

@@ -235,7 +235,9 @@ def balance(
         while here != source:
             parent, via = np.int64(nodes[here].parent), nodes[here].via
             if via >= 0:
-                room = arcs[moves[via].source].flow
+                room, earlier = arcs[moves[via].source].flow, nodes[parent].via
+                if parent != source and earlier >= 0 and moves[earlier].target == moves[via].source:
+                    room = amount  # The row only passes through, so its part here is no limit.
             elif here == sink:
                 quota = nodes[parent].quota
                 room = bounds[1, parent] - quota
@@ -245,7 +247,7 @@ def balance(
                 quota = nodes[here].quota
                 room = quota - bounds[0, here]
                 if len(marginal):
-                    room = min(room, quota + 1 - np.ceil(quota))
+                    room = min(room, quota - (np.ceil(quota) - 1))
             amount, here = min(amount, room), parent
         nodes[source].excess -= amount
         nodes[end].excess += amount
@@ -255,12 +257,13 @@ def balance(
             if via >= 0:
                 target = np.int64(moves[via].target)
                 arcs[moves[via].source].flow -= amount
+                is_new = arcs[target].flow <= 0
                 arcs[target].flow += amount
                 load[parent] -= amount
                 load[here] += amount
                 if used[0] + sink > len(moves):
                     status = PAUSED
-                elif arcs[target].flow == amount:
+                elif is_new:
                     offer(arcs, target, nodes, edges, moves, used)
             elif here == sink:
                 nodes[parent].quota += amount

@@ -8,7 +8,14 @@ CLOSE_ENOUGH = 1e-3
 """The error, as a fraction of a group's mass, below which no row is moved to shrink it."""
 
 BORDER_ROWS = 3000
-SWAP_ROWS = 400
+NEAR_GROUPS = 4
+SWAP_ROWS = 300
+MOST_SWAP_PAIRS = 2e7
+
+Offer = tuple[tuple[float, float], list[tuple[int, int]]]
+"""The cost for each unit of imbalance removed and for each of weight, then rows and groups."""
+
+NO_OFFER: Offer = (np.inf, np.inf), []
 
 
 def repair_masses(
@@ -34,23 +41,16 @@ def repair_masses(
     regret[labels, np.arange(n)] = np.inf
     order = np.argsort(regret.min(axis=0), kind="stable")
     order = order[weights[order] > 0]
-    stages = [(order[:BORDER_ROWS], allowed)]
-    if len(order) > BORDER_ROWS:
-        stages.append((order, np.full(k, weights.max())))
-    for rows, enough in stages:
-        near, mass = cost[:, rows], weights[rows]
+    # Near groups give the fine balance. Only the promise of the largest weight may need far ones.
+    stages = [(order[: max(BORDER_ROWS, 4 * k)], NEAR_GROUPS, allowed)]
+    stages.append((order, k, np.full(k, weights.max())))
+    for rows, choices, enough in stages:
         error = np.bincount(labels, weights, k) + elsewhere - wanted
-        sizes = np.bincount(labels, minlength=k)
-        while (np.abs(error) > enough).any():
-            own = labels[rows]
-            changes = _best_move(near, mass, own, error, sizes > counts[0], sizes < counts[1])
-            changes = changes or _best_swap(near, mass, own, error)
-            if not changes:
-                break
-            for index, group in changes:
-                error[[own[index], group]] += [-mass[index], mass[index]]
-                sizes[[own[index], group]] += [-1, 1]
-                labels[rows[index]] = group
+        if (np.abs(error) > enough).any():
+            room = np.abs(counts - np.bincount(labels, minlength=k))
+            border = _Border(cost[:, rows], weights[rows], labels[rows], choices)
+            border.even_out(error, enough, room)
+            labels[rows] = border.labels
     return labels
 
 
@@ -75,40 +75,65 @@ def fit_counts(cost: Floats, weights: Floats, labels: Labels, counts: np.ndarray
     return labels
 
 
-def _best_move(
-    cost: Floats,
-    weights: Floats,
-    labels: Labels,
-    error: Floats,
-    may_shrink: np.ndarray,
-    may_grow: np.ndarray,
-) -> list[tuple[int, int]]:
-    # Both the cost and the imbalance removed are proportional to the row's weight.
-    gain = error[labels] - error[:, None] - weights
-    useful = (gain > 1e-9 * weights + 1e-12 * np.abs(error).max()) & may_shrink[labels]
-    useful &= may_grow[:, None]
-    if not useful.any():
-        return []
-    groups, rows = np.nonzero(useful)
-    best = _cheapest(cost[groups, rows] - cost[labels[rows], rows], gain[groups, rows])
-    return [(rows[best], groups[best])]
+class _Border:
+    """Some rows, nearest to a border first, each of which may join a few groups."""
+
+    def __init__(self, cost: Floats, weights: Floats, labels: Labels, choices: int) -> None:
+        self.cost, self.weights, self.labels = cost, weights, labels
+        k, n = cost.shape
+        self.is_last_resort = choices >= k
+        self.nearest = np.argpartition(cost, min(choices, k) - 1, axis=0)[:choices]
+        regret = np.partition(cost[:, :SWAP_ROWS], min(1, k - 1), axis=0)[:2]
+        self.far = float(np.median(regret[-1] - regret[0]))
+        self.swaps_left = int(MOST_SWAP_PAIRS / min(n, SWAP_ROWS) ** 2)
+
+    def even_out(self, error: Floats, enough: Floats, room: np.ndarray) -> None:
+        """`room` says how many rows each group may lose, then gain."""
+        while (np.abs(error) > enough).any():
+            price, changes = self._best_move(error, room)
+            if self.swaps_left and (not changes or price[1] > self.far):
+                self.swaps_left -= 1
+                changes = min((price, changes), self._best_swap(error))[1]
+            if not changes:
+                return
+            for row, group in changes:
+                ends = [self.labels[row], group]
+                error[ends] += [-self.weights[row], self.weights[row]]
+                room[:, ends] += [[-1, 1], [1, -1]]
+                self.labels[row] = group
+
+    def _best_move(self, error: Floats, room: np.ndarray) -> Offer:
+        # Both the cost and the imbalance removed are proportional to the row's weight.
+        labels, nearest = self.labels, self.nearest
+        gain = error[labels] - self.weights - error[nearest]
+        useful = gain > 1e-9 * self.weights + 1e-12 * np.abs(error).max()
+        choices, rows = np.nonzero(useful & (room[0, labels] > 0) & (room[1, nearest] > 0))
+        if not len(rows):
+            return NO_OFFER
+        groups = nearest[choices, rows]
+        extra = self.cost[groups, rows] - self.cost[labels[rows], rows]
+        best, ratio = _cheapest(extra, gain[choices, rows])
+        return (ratio, extra[best]), [(rows[best], groups[best])]
+
+    def _best_swap(self, error: Floats) -> Offer:
+        cost, weights, labels = self.cost, self.weights[:SWAP_ROWS], self.labels[:SWAP_ROWS]
+        shifted = weights[:, None] - weights
+        gain = shifted * (error[labels][:, None] - error[labels] - shifted)
+        useful = (shifted > 0) & (gain > 1e-3 * (error @ error) / len(error))
+        if not self.is_last_resort:
+            is_near = (self.nearest[:, : len(labels), None] == labels).any(axis=0)
+            useful &= is_near & is_near.T
+        one, other = np.nonzero(useful)
+        if not len(one):
+            return NO_OFFER
+        extra = weights[one] * (cost[labels[other], one] - cost[labels[one], one])
+        extra += weights[other] * (cost[labels[one], other] - cost[labels[other], other])
+        best, ratio = _cheapest(extra, gain[one, other])
+        one, other = one[best], other[best]
+        return (ratio, 0.0), [(one, labels[other]), (other, labels[one])]
 
 
-def _best_swap(
-    cost: Floats, weights: Floats, labels: Labels, error: Floats
-) -> list[tuple[int, int]]:
-    weights, labels = weights[:SWAP_ROWS], labels[:SWAP_ROWS]
-    shifted = weights[:, None] - weights
-    gain = shifted * (error[labels][:, None] - error[labels] - shifted)
-    one, other = np.nonzero((shifted > 0) & (gain > 1e-3 * (error @ error) / len(error)))
-    if not len(one):
-        return []
-    extra = weights[one] * (cost[labels[other], one] - cost[labels[one], one])
-    extra += weights[other] * (cost[labels[one], other] - cost[labels[other], other])
-    best = _cheapest(extra, gain[one, other])
-    return [(one[best], labels[other[best]]), (other[best], labels[one[best]])]
-
-
-def _cheapest(extra: Floats, gain: Floats) -> int:
+def _cheapest(extra: Floats, gain: Floats) -> tuple[int, float]:
     ratio = np.maximum(extra, 0) / gain
-    return int(np.where(ratio <= ratio.min(), gain, 0).argmax())
+    least = float(ratio.min())
+    return int(np.where(ratio <= least, gain, 0).argmax()), least

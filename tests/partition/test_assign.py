@@ -1,0 +1,202 @@
+"""The solver on tables under the variance loss, judged by brute force and closed forms."""
+
+import itertools
+
+import numpy as np
+import pytest
+from sklearn.datasets import load_iris, load_wine
+
+import decompose_core as dc
+
+
+def assign(rows, k=None, **options):
+    return dc.decompose(rows, k, **{"solver": "assign", **options})
+
+
+def objective(rows, labels, weights=None, signs=1):
+    rows = np.reshape(rows, (len(labels), -1))
+    weights = np.ones(len(labels)) if weights is None else weights
+    total = 0.0
+    for group in set(labels):
+        points, masses = rows[labels == group], weights[labels == group]
+        offsets = points - np.average(points, axis=0, weights=masses)
+        total += masses @ (signs * offsets**2).sum(axis=1)
+    return 2 * total / weights.sum()
+
+
+def every_split(n, k, lower, upper):
+    for labels in map(np.array, itertools.product(range(k), repeat=n)):
+        sizes = np.bincount(labels, minlength=k)
+        if (lower <= sizes).all() and (sizes <= upper).all():
+            yield labels
+
+
+def cloud(n, d=2, seed=0):
+    return np.random.default_rng(seed).normal(size=(n, d)) * np.arange(1, d + 1)
+
+
+def test_iris_reaches_the_proven_optimum():
+    rows = load_iris().data
+    result = assign(rows, 3)
+    assert objective(rows, result.labels) * 75 == pytest.approx(81.2778, abs=1e-4)
+    assert 0 < result.lower_bound < result.objective
+
+
+def test_wine_reaches_the_best_known_value():
+    rows = load_wine().data
+    assert objective(rows, assign(rows, 3).labels) * 89 < 2_962_227
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("options", "lower", "upper"),
+    [
+        ({}, 2, 3),
+        ({"sizes": [1, 4, 2]}, [1, 4, 2], [1, 4, 2]),
+        ({"shares": "free"}, 1, 7),
+        ({"min_size": 2}, 2, 7),
+        ({"max_size": [1, 3, 7]}, 1, [1, 3, 7]),
+    ],
+)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_tiny_tables_match_brute_force(seed, options, lower, upper, weighted):
+    rows = cloud(7, seed=seed)
+    weights = np.random.default_rng(seed).uniform(0.2, 3, 7) if weighted else None
+    if weighted and not options:
+        options = {"min_size": 2, "max_size": 3}
+    result = assign(rows, 3, sample_weight=weights, **options)
+    best = min(objective(rows, labels, weights) for labels in every_split(7, 3, lower, upper))
+    assert objective(rows, result.labels, weights) == pytest.approx(best)
+    assert result.lower_bound is None or result.lower_bound <= best
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_share_cost_is_traded_exactly(seed, weighted):
+    rows = cloud(7, seed=seed) ** 3
+    weights = np.random.default_rng(seed).uniform(0.5, 2, 7) if weighted else np.ones(7)
+    cost = {"name": "power", "theta": 2.0, "beta": 1}
+    result = assign(rows, 3, shares="free", share_cost=cost, sample_weight=weights)
+    best = min(
+        objective(rows, labels, weights) + (2 * weights.sum() / np.bincount(labels, weights)).sum()
+        for labels in every_split(7, 3, 1, 7)
+    )
+    assert result.objective == pytest.approx(best, rel=0.01 if weighted else 1e-9)
+
+
+@pytest.mark.parametrize(("unit", "offset"), [(1e-100, 0), (1e-6, 0), (1e100, 0), (1, 1e9)])
+def test_units_and_offsets_change_nothing(unit, offset):
+    rows = cloud(90)
+    assert (assign(rows * unit + offset, 3).labels == assign(rows, 3).labels).all()
+
+
+def test_far_clumps_are_each_split_well():
+    near = np.tile([0.0, 10, 1, 11, 2, 12], 2)
+    rows = np.c_[near + np.repeat([0, 1e10], 6), np.zeros(12)]
+    assert assign(rows, 4).objective == pytest.approx(4 / 3)
+
+
+@pytest.mark.parametrize(("n", "k"), [(6, 3), (30_000, 7), (400, 100)])
+def test_equal_rows_get_exact_sizes(n, k):
+    assert np.ptp(assign(np.ones((n, 2)), k).sizes) <= 1
+
+
+@pytest.mark.parametrize("k", [1, 40])
+def test_one_group_and_singletons(k):
+    rows = cloud(40)
+    result = assign(rows, k)
+    assert result.sizes.tolist() == [40 // k] * k
+    assert result.objective == pytest.approx(2 * rows.var(axis=0).sum() if k == 1 else 0)
+
+
+@pytest.mark.parametrize(("k", "each"), [(6, 3000), (60, 20)])
+def test_planted_groups_are_found(k, each):
+    rng = np.random.default_rng(k)
+    planted = rng.permutation(np.arange(k * each) % k)
+    rows = 30 * rng.normal(size=(k, 4))[planted] + rng.normal(size=(k * each, 4))
+    result = assign(rows, k, solver={"name": "assign", "effort": 0.3})
+    assert result.objective == pytest.approx(objective(rows, planted))
+
+
+def test_masses_are_even_and_groups_compact():
+    rng = np.random.default_rng(0)
+    rows, weights = rng.random((1500, 2)), rng.pareto(1.5, 1500).clip(0, 150) + 0.1
+    result = assign(rows, 8, sample_weight=weights)
+    assert np.bincount(result.labels, weights) == pytest.approx(weights.sum() / 8, rel=0.005)
+    assert result.objective < 0.05  # Eight equal rectangles give 0.052.
+
+
+def test_weighted_sizes():
+    assert assign([0, 1, 2, 3], 2, sample_weight=[3, 1, 1, 1]).labels.tolist() == [0, 1, 1, 1]
+
+
+@pytest.mark.parametrize("shares", ["equal", "free"])
+def test_rows_without_weight_join_the_nearest_group_and_move_nothing(shares):
+    rows, weights = [0, 1, 2, 10, 11, 12, -500, 900], [1, 1, 1, 1, 1, 1, 0, 0]
+    result = assign(rows, 2, sample_weight=weights, shares=shares)
+    assert result.labels.tolist() == [0, 0, 0, 1, 1, 1, 0, 1]
+
+
+def test_a_row_heavier_than_a_share_stands_alone():
+    with pytest.warns(Warning):
+        result = assign(np.arange(9.0), 3, sample_weight=[1, 1, 1, 1, 50, 1, 1, 1, 1])
+    assert result.labels.tolist() == [0, 0, 0, 0, 1, 2, 2, 2, 2]
+
+
+def test_masses_and_row_counts_together():
+    rng = np.random.default_rng(1)
+    rows = rng.random((200, 2))
+    weights = 1 + rows[:, 0] + 8 * (rng.random(200) < 0.2)
+    result = assign(rows, 4, sample_weight=weights, shares="equal", min_size=49)
+    assert result.sizes.min() >= 49
+    assert np.bincount(result.labels, weights) == pytest.approx(weights.sum() / 4, rel=0.02)
+
+
+@pytest.mark.parametrize("n", [300, 40_000])
+def test_prices_give_the_rows_their_own_groups(n):
+    rows = cloud(n)
+    result = assign(rows, shares=[0.1, 0.3, 0.6])
+    assert np.mean(result.predict(rows) == result.labels) > 0.997
+
+
+def test_the_border_lies_midway_between_groups():
+    result = assign([0, 1, 2, 10, 11, 12], 2)
+    assert result.predict([5.9, 6.1]).tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("steps", [0, 1, 3, None])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_any_stop_gives_a_valid_split_no_worse_than_seen(steps, weighted):
+    rows = cloud(12_000)
+    weights = 1 + np.abs(rows[:, 0]) if weighted else np.ones(12_000)
+    result = assign(rows, 4, max_steps=steps, sample_weight=weights)
+    assert np.abs(np.bincount(result.labels, weights) - weights.sum() / 4).max() < weights.max()
+    assert (result.objective <= result.history["objective"] * (1 + 1e-9)).all()
+    again = assign(rows, 4, max_steps=steps, sample_weight=weights, init=result.labels)
+    assert again.objective <= result.objective * (1 + 1e-12)
+
+
+def test_a_start_may_be_partial_or_break_the_sizes():
+    rows = load_iris().data
+    for start in (np.zeros(150, int), np.r_[0, 1, 2, np.full(147, -1)]):
+        assert assign(rows, 3, init=start).objective * 75 == pytest.approx(81.2778, abs=1e-4)
+
+
+def test_threads_do_not_change_the_result():
+    rows = cloud(70_000, 3)
+    one, two = (assign(rows, 6, n_jobs=jobs).labels for jobs in (1, 2))
+    assert (one == two).all()
+
+
+def test_more_time_buys_a_better_split_and_the_search_still_ends():
+    rows, solver = (
+        np.random.default_rng(0).normal(size=(120, 20)),
+        {"name": "assign", "effort": 0.001},
+    )
+    brief, long = assign(rows, 12, solver=solver), assign(rows, 12, solver=solver, time_limit=600)
+    assert long.converged and long.objective < brief.objective
+
+
+def test_bad_options_are_refused():
+    with pytest.raises(dc.DecomposeError, match="effort"):
+        assign(cloud(10), 2, solver={"name": "assign", "effort": 0})
