@@ -1,0 +1,37 @@
+"""Pictures of a result, and the report page."""
+
+import os
+from collections.abc import Mapping, Sequence
+
+import decompose_core as dc
+
+__all__ = ["write_report"]
+
+
+def write_report(
+    result: dc.Result,
+    path: str | os.PathLike[str],
+    *,
+    table: Mapping[str, Sequence[str]] | None = None,
+    title: str | None = None,
+) -> None:
+    """Write one self-contained HTML page about a split, with groups numbered from 1.
+
+    Args:
+        result: The split.
+        path: The page. An earlier file there stays whole until the new one is complete.
+        table: For each column name, the cell of every input row as text. By default, the columns
+            that the split used.
+        title: The heading. By default, a few words on the job.
+
+    Raises:
+        InputError: If `table` does not match the result, or `path` cannot be written.
+    """
+    from decompose_report.page.writing import write_page
+
+    write_page(result, path, table, title)
+
+
+@dc.hookimpl
+def decompose_register(registry: dc.Registry) -> None:
+    pass

@@ -1,0 +1,165 @@
+"""Putting the page together, and writing it so that a failure loses nothing."""
+
+import base64
+import hashlib
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+import decompose_core as dc
+from decompose_report import wording
+from decompose_report.charts import charts_for
+from decompose_report.charts.chart import colour
+from decompose_report.page.figures import figures_of
+from decompose_report.page.gain import gain_of
+from decompose_report.page.roster import Roster
+from decompose_report.page.rules import component_name, rules_of, size_span
+from decompose_report.page.svg import drawing
+from decompose_report.subject import Subject
+
+_MOST_DOTS = 8_000
+_GROUPS_IN_A_BATCH = 200
+
+
+def write_page(
+    result: dc.Result,
+    path: str | os.PathLike[str],
+    table: Mapping[str, Sequence[str]] | None,
+    title: str | None,
+) -> None:
+    if not isinstance(result, dc.Result):
+        raise dc.InputError(
+            f"A report needs the result of decompose or load, not a {type(result).__name__}."
+        )
+    if not isinstance(result.labels, np.ndarray):
+        raise dc.InputError(
+            "A report lists every row, so it needs a table that was split in memory. Use "
+            "summary() for a partitioned table."
+        )
+    if table is not None and not result.is_table:
+        raise dc.InputError("A distribution has no rows to list. Leave table out.")
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("decompose_report.page"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(colour=colour, counted=wording.counted, zip=zip)
+    content = _content(Subject(result), table, title)
+    _replace(Path(path), environment.get_template("page.html").generate(content))
+
+
+def _content(
+    subject: Subject, table: Mapping[str, Sequence[str]] | None, title: str | None
+) -> dict[str, Any]:
+    result = subject.result
+    roster = Roster.of(subject, table) if result.is_table else None
+    script = _asset("page.js")
+    groups = range(subject.k)
+    return {
+        "title": _title(subject) if title is None else str(title),
+        "purpose": _purpose(subject),
+        "result": result,
+        "size_span": size_span(subject),
+        "drawings": [drawing(chart) for chart in charts_for(subject, 1, _MOST_DOTS)],
+        "figures": figures_of(subject, roster.weight_title if roster else ""),
+        "has_spreads": any(subject.title_of(name) in subject.mirrored for name in subject.numbers),
+        "gain": gain_of(subject),
+        "rules": rules_of(subject, roster),
+        "roster": roster,
+        "members": _members(subject) if roster else [],
+        "skipped": np.flatnonzero(result.labels < 0),
+        "batches": [groups[i : i + _GROUPS_IN_A_BATCH] for i in groups[::_GROUPS_IN_A_BATCH]],
+        "method": _method(result),
+        "style": _asset("page.css"),
+        "script": script,
+        "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    }
+
+
+def _asset(name: str) -> str:
+    return (resources.files("decompose_report.page") / "templates" / name).read_text("utf-8")
+
+
+def _title(subject: Subject) -> str:
+    whole = wording.counted(len(subject.rows), "place" if subject.geo else "member")
+    groups = wording.counted(subject.k, "group")
+    return f"{whole if subject.result.is_table else 'A distribution'} in {groups}"
+
+
+def _purpose(subject: Subject) -> str:
+    geo = subject.named("geo")
+    diverse = list(subject.columns) if subject.result.is_diverse else subject.named("diverse")
+    similar = [name for name in subject.columns if name not in (*geo, *diverse)]
+    aims = ["covers a compact area"] if geo and not subject.result.is_diverse else []
+    for words, names in (
+        ("has members who are alike in", similar),
+        ("mirrors the whole in", diverse),
+    ):
+        if names:
+            aims.append(f"{words} {wording.listed([subject.title_of(name) for name in names])}")
+    if not subject.result.is_table or _has_mixed_weights(subject.result):
+        loss = component_name(subject.result.config["loss"])
+        return f"The groups were chosen to make the loss “{loss}” as small as possible."
+    return f"Each group {', and '.join(aims)}."
+
+
+def _has_mixed_weights(result: dc.Result) -> bool:
+    loss = result.config["loss"]
+    weights = loss.get("feature_weights") if isinstance(loss, dict) else None
+    return bool(weights) and min(np.atleast_1d(weights)) <= 0 and not result.is_diverse
+
+
+def _members(subject: Subject) -> list[dc.Array]:
+    """Each group's input rows: the highest or heaviest first, or else as they came."""
+    keys = subject.line if subject.line is not None else subject.weights
+    return [subject.rows[own[np.argsort(-keys[own], kind="stable")]] for own in subject.members]
+
+
+def _method(result: dc.Result) -> list[str]:
+    config = result.config
+    found = [
+        f"Loss {component_name(config['loss'])}, solver {component_name(config['solver'])}, "
+        f"seed {config['seed']}. The score is the objective, {result.objective:.8g}."
+    ]
+    if result.loss_error is not None:
+        found.append(f"It is an estimate, with a standard error of {result.loss_error:.2g}.")
+    if result.exact:
+        found.append("It is proved that no split under these rules scores better.")
+    elif result.lower_bound:
+        found.append(f"No split under these rules can score below {result.lower_bound:.8g}.")
+    if config["scale"] == "standard":
+        found.append("The columns were put on one scale, so that their units do not matter.")
+    if config["missing"] == "impute":
+        found.append("A blank counted as its column's median, or as a category of its own.")
+    return [*found, *result.remarks()]
+
+
+def _replace(path: Path, parts: Iterable[str]) -> None:
+    try:
+        target = path.resolve()
+        if target.exists() and not target.is_file():
+            raise dc.InputError(f"{path} is a folder or a device. Give the report a file name.")
+        draft = target.with_name(f".report-{secrets.token_hex(6)}.tmp")
+        file = draft.open("x", encoding="utf-8", errors="replace", newline="\n")
+        try:
+            with file:
+                if target.exists():
+                    shutil.copymode(target, draft)
+                file.writelines(parts)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise dc.InputError(
+            f"Cannot write the report {path}: {error.strerror or error}. Check that the folder "
+            "exists, can be written to and has room."
+        ) from None

@@ -1,0 +1,144 @@
+"""A result as pictures and pages see it: the rows that have a group, in their own units."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+
+_CATEGORIES_MEASURED = 6
+
+
+@attrs.frozen(eq=False, slots=False)
+class Subject:
+    """Every array has one entry for each of `rows`, so skipped rows never reach a picture."""
+
+    result: dc.Result
+
+    @property
+    def k(self) -> int:
+        return len(self.result.sizes)
+
+    @cached_property
+    def rows(self) -> dc.Array:
+        return np.flatnonzero(self.result.labels >= 0)
+
+    @cached_property
+    def labels(self) -> dc.Array:
+        return self.result.labels[self.rows]
+
+    @cached_property
+    def weights(self) -> dc.Array:
+        return self.result.weights[self.rows]
+
+    @cached_property
+    def points(self) -> dc.Array:
+        return self.result.points[self.rows]
+
+    @cached_property
+    def is_weighted(self) -> bool:
+        return self.result.is_table and bool(np.ptp(self.weights))
+
+    @cached_property
+    def columns(self) -> dict[str, dc.Array]:
+        return {name: cells[self.rows] for name, cells in self.result.table.items()}
+
+    @cached_property
+    def numbers(self) -> dict[str, dc.Array]:
+        return {name: cells for name, cells in self.columns.items() if cells.dtype != object}
+
+    @cached_property
+    def geo(self) -> tuple[dc.Array, dc.Array] | None:
+        """Latitudes, and longitudes that run on past 180° where the places do."""
+        if not (names := self.named("geo")):
+            return None
+        return self.columns[names[0]], _unbroken(self.columns[names[1]])
+
+    @cached_property
+    def line(self) -> dc.Array | None:
+        """The values, if the split is of one column of numbers."""
+        is_line = len(self.columns) == len(self.numbers) == 1
+        return next(iter(self.numbers.values())) if is_line else None
+
+    @cached_property
+    def is_teams(self) -> bool:
+        return self.result.is_table and self.result.is_diverse
+
+    @cached_property
+    def mirrored(self) -> dict[str, dc.Array]:
+        """The columns in which each group is to be like the whole."""
+        return self.amounts(list(self.columns) if self.is_teams else self.named("diverse"))
+
+    @cached_property
+    def members(self) -> list[dc.Array]:
+        """For each group, its positions among `rows`."""
+        return np.split(np.argsort(self.labels, kind="stable"), np.cumsum(self.result.sizes)[:-1])
+
+    def named(self, role: str) -> list[str]:
+        """The names given as "columns", "diverse" or "geo"."""
+        return [str(key) for key in self.result.config.get(role) or ()]
+
+    def title_of(self, name: str) -> str:
+        if not name.isdecimal() or any(isinstance(key, str) for key in self._keys):
+            return name
+        return "value" if len(self.columns) == 1 else f"column {name}"
+
+    def amounts(self, names: list[str]) -> dict[str, dc.Array]:
+        """Columns by title, with a flag for each of a category column's commonest values."""
+        found = {self.title_of(name): self.numbers[name] for name in names if name in self.numbers}
+        for name in names:
+            if name not in self.numbers:
+                values, codes, counts = categories(self.columns[name])
+                shown = 1 if len(values) == 2 else _CATEGORIES_MEASURED
+                for code in np.argsort(-counts, kind="stable")[:shown]:
+                    found[f"{self.title_of(name)} = {values[code]}"] = 1.0 * (codes == code)
+        return found
+
+    def mean(self, values: dc.Array) -> float:
+        return float(np.average(values, weights=self.weights))
+
+    def means(self, values: dc.Array, labels: dc.Array | None = None) -> dc.Array:
+        """Each group's weighted mean. A group with no weight counts its rows alike."""
+        labels = self.labels if labels is None else labels
+        masses = np.bincount(labels, self.weights)
+        plain = np.bincount(labels, values) / np.maximum(np.bincount(labels), 1)
+        totals = np.bincount(labels, self.weights * values)
+        return np.divide(totals, masses, out=plain, where=masses > 0)
+
+    def spreads(self, values: dc.Array, labels: dc.Array | None = None) -> dc.Array:
+        """Each group's standard deviation."""
+        labels = self.labels if labels is None else labels
+        return np.sqrt(self.means((values - self.means(values, labels)[labels]) ** 2, labels))
+
+    def ranges(self, values: dc.Array) -> tuple[dc.Array, dc.Array]:
+        ordered = values[np.concatenate(self.members)]
+        starts = np.cumsum(self.result.sizes) - self.result.sizes
+        return np.minimum.reduceat(ordered, starts), np.maximum.reduceat(ordered, starts)
+
+    def sample(self, most: int) -> dc.Array:
+        """At most so many positions in a shuffled order, so that no group hides another."""
+        count = len(self.rows)
+        return np.random.default_rng(0).choice(count, min(most, count), replace=False)
+
+    @property
+    def _keys(self) -> list[object]:
+        config = self.result.config
+        return [key for role in ("columns", "diverse", "geo") for key in config.get(role) or ()]
+
+
+def categories(cells: dc.Array) -> tuple[list[str], dc.Array, dc.Array]:
+    """The distinct texts in order, each cell's code, and how often each text occurs."""
+    texts = cells.tolist()
+    code_of = {text: code for code, text in enumerate(sorted(set(texts)))}
+    codes = np.array([code_of[text] for text in texts], dtype=np.int64)
+    return [text or "(blank)" for text in code_of], codes, np.bincount(codes)
+
+
+def _unbroken(longitudes: dc.Array) -> dc.Array:
+    """Cut the globe open at the widest gap between places."""
+    ordered = np.sort(longitudes)
+    gaps = np.diff(ordered, prepend=ordered[-1] - 360)
+    if gaps.max() < 10:
+        return longitudes
+    return np.where(longitudes < ordered[gaps.argmax()], longitudes + 360, longitudes)
