@@ -78,6 +78,13 @@ class Run:
         level = self.level
         return level.k == 1 or (level.k == level.n and self.polisher.wanted is None)
 
+    @property
+    def _is_fine_grained(self) -> bool:
+        """True where swaps of single rows would gain next to nothing for their cost."""
+        level = self.level
+        is_large = level.n > POLISHED_GROUP * level.k or level.n * level.k > 5 * DENSE_COSTS
+        return self.by_features and level.concave and is_large
+
     def _choose_judge(self) -> Judge:
         problem, level, error = self.problem, self.level, self.embedding.error
         is_rough = error > ROUGH and level.n <= ROUGH_ROWS and level.n * level.k <= 10 * DENSE_COSTS
@@ -161,6 +168,8 @@ class Run:
         count = 2 if is_sure and is_small else 1 if is_sure or not is_small else 5
         if self.job.features is None and level.n <= 20_000:
             count = 3
+        if is_sure and self._is_fine_grained:
+            return
         for fit in fits[:count]:
             yield from self._polish_fit(fit)
         yield from self._polish(self.best, self.market.copy())
@@ -178,9 +187,7 @@ class Run:
             self.offered.add(key)
 
     def _polish(self, split: Scored, market: Market) -> Iterator[None]:
-        level = self.level
-        is_fine = level.n > POLISHED_GROUP * level.k or level.n * level.k > 5 * DENSE_COSTS
-        if self.by_features and level.concave and is_fine:
+        if self._is_fine_grained:
             return
         if (key := hash(split.labels.tobytes())) in self.offered:
             return

@@ -63,7 +63,8 @@ class Search:
         self.rng = ctx.rng.spawn(1)[0]
         self.levels = _levels(level, self.rng)
         self.pool = Pool(self.levels[0])
-        self.heat = 0.4 / _effective_dimension(self.levels[0])
+        self.dimension = _effective_dimension(self.levels[0])
+        self.heat = 0.4 / self.dimension
         self.work = self.progress = 0.0
         is_slow = self.levels[0].pass_work > CROWDED_PASS
         self.is_crowded = is_slow and level.k > 10 * REGION_GROUPS and level.concave
@@ -131,7 +132,7 @@ class Search:
             )
             for first in range(0, len(everywhere), 16):
                 regions = [Region(level, each, members, pace) for each in everywhere[first:][:16]]
-                yield from self._advance([region.descent for region in regions])
+                yield from self._pieces([region.descent for region in regions])
                 for region in regions:
                     region.improve(labels)
             found = fit_of(level, labels, fit.market)
@@ -198,16 +199,21 @@ class Search:
         """Refine on more rows every split that sampling noise may have kept from first place."""
         fits, coarse = self.pool.fits, self.pool.level
         margin = abs(fits[0].value) * 1.5 / np.sqrt(coarse.n)
-        allowed = self.effort * min(LIFT_WORK, 60 * self.full.pass_work)
-        most = int(np.clip(allowed / (12 * level.pass_work), 2, POOL)) // 2 * 2
-        fits = [fit for fit in fits[:most] if fit.value <= fits[0].value + margin]
         sweeps = _affordable_sweeps(level, self.effort)
+        pace, usual = Pace(sweeps, 1e-6 if level is self.full else 1e-5), 12
         # With few rows for each number in the means, a sample misleads and annealing pays.
-        rugged = level.n < 100 * level.k * 0.4 / self.heat
-        pace = Pace(sweeps, 1e-6 if level is self.full else 1e-5)
-        if rugged:
-            pace = Pace(sweeps, pace.tolerance, self.heat, min(sweeps * 3 // 4, 3 * level.k), 0.9)
+        is_rugged = level.n < 100 * level.k * self.dimension
+        if is_rugged:
+            cooling = min(sweeps * 3 // 4, 3 * level.k)
+            pace, usual = Pace(sweeps, 1e-5, self.heat, cooling, 0.9), 20 + cooling
+        allowed = self.effort * min(LIFT_WORK, 60 * self.full.pass_work)
+        most = min(int(allowed / (usual * level.pass_work)) // 2 * 2, POOL)
+        places = max(most, 1 if is_rugged and level is self.full else 2)
+        fits = [fit for fit in fits[:places] if fit.value <= fits[0].value + margin]
         descents = [Descent(level, fit.means, fit.market, None, pace) for fit in fits]
+        if level is not self.full:  # Some good splits are no optimum at all on a smaller sample.
+            rngs = self.rng.spawn(max(0, most // 2 - len(fits) // 2))
+            descents += [self._descent(level, starts.fresh(level, rng), pace) for rng in rngs]
         yield from self._descend(descents, Pool(level))
         self.progress = (self.levels.index(level) + 1) / len(self.levels)
 
@@ -223,17 +229,16 @@ class Search:
         return Descent(level, centres, market, labels, pace)
 
     def _descend(self, descents: list[Descent], pool: Pool) -> Iterator[None]:
-        for running in self._pieces(descents):
-            for descent in running:
+        earlier = pool.fits
+        for _ in self._pieces(descents):
+            pool.fits = earlier
+            for descent in descents:
                 pool.add(descent.best)
             self.pool = pool
             yield
 
-    def _advance(self, descents: list[Descent]) -> Iterator[None]:
-        return (None for _ in self._pieces(descents))
-
-    def _pieces(self, descents: list[Descent]) -> Iterator[list[Descent]]:
-        """Run the descents to their ends, and yield those that have moved after each piece."""
+    def _pieces(self, descents: list[Descent]) -> Iterator[None]:
+        """Run the descents to their ends, a short piece at a time."""
         while running := [descent for descent in descents if not descent.done]:
             piece = functools.partial(
                 Descent.run, should_stop=self.ctx.should_stop, work=PIECE_WORK / len(running)
@@ -244,7 +249,7 @@ class Search:
                 self.ctx.map(piece, running)
             else:
                 list(map(piece, running))
-            yield running
+            yield
         self.work += sum(descent.market.work for descent in descents)
 
 
@@ -259,7 +264,7 @@ def _affordable_sweeps(level: Level, effort: float) -> int:
 
 def _sample_size(level: Level) -> int:
     smallest = max(level.demand.bounds[1].min() / level.n, 1e-3 / level.k)
-    return int(min(level.n, max(1000, 60 * level.k, 10 / smallest)))
+    return int(min(level.n, max(1000, 60 * level.k, level.n**0.62, 10 / smallest)))
 
 
 def _levels(level: Level, rng: np.random.Generator) -> list[Level]:

@@ -100,9 +100,11 @@ def _scan_all(
 ) -> tuple[np.ndarray, Floats]:
     n, k = len(labels), len(market.reach)
     span = min(k, width + 2)
+    chunks = 1 if n <= CHUNK_ROWS else 2 * -(-n // (2 * CHUNK_ROWS))
+    size = -(-n // chunks)
 
     def scan_chunk(start: int) -> tuple[np.ndarray, Floats]:
-        stop = min(n, start + CHUNK_ROWS)
+        stop = min(n, start + size)
         arcs, load = np.empty((stop - start) * span, ARC), np.zeros(k)
         used = scan(
             costs.table, costs.centres, costs.signs, costs.factors, demand.supply, costs.push,
@@ -115,9 +117,9 @@ def _scan_all(
         return arcs.view(np.uint8).copy(), load  # Bytes copy much faster than records.
 
     market.work += n * (4 + k * (0.6 + 0.08 * len(costs.signs))) + 25_000
-    if n <= CHUNK_ROWS:
+    if chunks == 1:
         return scan_chunk(0)
-    parts, loads = zip(*mapper(scan_and_trim, range(0, n, CHUNK_ROWS)), strict=True)
+    parts, loads = zip(*mapper(scan_and_trim, range(0, n, size)), strict=True)
     return np.concatenate(parts).view(ARC), np.sum(loads, axis=0)
 
 
