@@ -80,40 +80,32 @@ class Campaign:
 
     def _enumerated(self) -> Ints | None:
         """The best split of a tiny case, or None if the case is not tiny."""
-        if self.problem.k == 1 or not self.book.units.count:
+        book = self.book
+        if self.problem.k == 1 or not book.units.count:
             return self._only_split()
+        # Groups that come out equal have quotas of their own, so they are searched apart.
+        may_be_even = book.equal_shares and bool(book.limits.proportion.any())
         try:
-            enumeration = Enumeration(self.objective, self.book, self.judge)
-            if (found := enumeration.best()) is None:
-                raise proof.refusal(self.problem, is_proved=True)
-            labels, value = found
-            held = self.book.held(labels)
-            is_even = self.book.equal_shares and self.book.limits.proportion.any()
-            rival = (
-                Enumeration(self.objective, self.book.evened(), self.judge).best()
-                if is_even
-                else None
-            )
-            least = enumeration.best(np.zeros(len(Tier))) or found
+            enumeration = Enumeration(self.objective, book, self.judge)
+            found = [enumeration.best(uneven=may_be_even)]
+            if may_be_even:
+                found.append(Enumeration(self.objective, book.evened(), self.judge).best())
+            cheapest = enumeration.best(np.zeros(len(Tier))) if self.problem.sizes.by_mass else None
         except TooLargeError:
             return None
-        # Groups that happen to be equal have other quotas, which the programme cannot foresee.
-        first = self.scored(self.search(labels))
-        is_foreseen = np.allclose(first.grade, self.book.breaches(held).sum(axis=0), 0, 1e-6)
-        options = [first] if rival is None else [first, self.scored(self.search(rival[0]))]
+        options = [self.scored(self.search(split[0])) for split in found if split is not None]
+        if not options:
+            raise proof.refusal(self.problem, is_proved=True)
         chosen = min(options, key=lambda option: option.rank)
-        if not is_foreseen and any(chosen.grade[: Tier.NEAR_MASS]):
-            return None
-        is_least = chosen.value <= least[1] + 1e-12 * (self.objective.spread + abs(value))
         self.is_solved = True
         if self.objective.error == 0 or self.judge:
-            self.is_exact = is_least or (is_foreseen and not self.problem.sizes.by_mass)
-            self.bound = self._true_bound(chosen, least[1])
+            # Less even masses are valid too, and may cost less.
+            premium = 0.0 if cheapest is None else chosen.value - cheapest[1]
+            self.is_exact = bool(premium <= 1e-12 * self.objective.spread)
+            if not self.is_exact:
+                judge = Judge(self.problem, book.units, self.ctx)
+                self.bound = sum(judge.values(chosen.labels)) - premium
         return chosen.labels
-
-    def _true_bound(self, chosen: Candidate, least: float) -> float:
-        judge = Judge(self.problem, self.book.units, self.ctx)
-        return least if self.is_exact else sum(judge.values(chosen.labels)) - (chosen.value - least)
 
     def _only_split(self) -> Ints:
         labels = np.zeros(self.book.units.count, dtype=np.int64)

@@ -57,24 +57,31 @@ class Enumeration:
                 shared if shared and self.like_last[place] else self._options(place)
             )
 
-    def best(self, ranked: Floats = _RANKS) -> tuple[Ints, float] | None:
-        """The best labels and their value, or None if no split keeps the hard rules."""
+    def best(self, ranked: Floats = _RANKS, uneven: bool = False) -> tuple[Ints, float] | None:
+        """The best labels and their value, or None if no split keeps the hard rules.
+
+        With `uneven`, only splits in which two groups differ by more than one row count.
+        """
+        everyone, size = (1 << self.n) - 1, len(self.book.units.owner) / self.book.units.k
         reached, trail = _Options(np.zeros(1, np.int64), np.zeros(1), np.zeros(1)), []
         for place, options in enumerate(self.options):
-            before, added = self._pairs(reached.masks, place)
-            if not len(before):
-                return None
+            before, added = self._pairs(reached.masks & everyone, place)
             masks = reached.masks[before] | options.masks[added]
+            if uneven:  # One more bit records that some group is off the equal size.
+                rows = self.rows[options.masks] + self.book.pinned[self.order[place], ROWS]
+                masks |= (np.abs(rows - size) >= 1)[added].astype(np.int64) << self.n
             misses = reached.misses[before] + (options.misses @ ranked)[added]
             values = reached.values[before] + options.values[added]
-            kept = _best_of_each(masks, misses, values, self.n)
+            kept = _best_of_each(masks, misses, values)
             reached = _Options(masks[kept], misses[kept], values[kept])
             trail.append((before[kept], options.masks[added[kept]]))
-        labels, state = np.empty(self.n, dtype=np.int64), 0
+        if not len(reached.masks) or (uneven and reached.masks[-1] == everyone):
+            return None
+        labels, state = np.empty(self.n, dtype=np.int64), -1
         for group, (before, taken) in zip(self.order[::-1], trail[::-1], strict=True):
             labels[(taken[state] >> np.arange(self.n)) & 1 == 1] = group
             state = before[state]
-        return labels, float(reached.values[0])
+        return labels, float(reached.values[-1])
 
     def _spend(self, work: int) -> None:
         self.work += work
@@ -125,7 +132,8 @@ class Enumeration:
         """Which of this group's options can follow which of the sets that are used up."""
         masks, everyone = self.options[place].masks, (1 << self.n) - 1
         if place == len(self.options) - 1:
-            return tuple(np.intersect1d(everyone ^ used, masks, True, True)[1:])  # type: ignore
+            before = np.flatnonzero(np.isin(everyone ^ used, masks))
+            return before, np.searchsorted(masks, everyone ^ used[before])
         self._spend(len(used) * len(masks) // 2)
         # Of alike groups, the next one may as well take the first unit that is left.
         first = (used + 1) & ~used if self.like_last[place:].all() else np.zeros_like(used)
@@ -137,11 +145,11 @@ class Enumeration:
         return before[fits], added[fits]
 
 
-def _best_of_each(masks: Ints, misses: Floats, values: Floats, units: int) -> Ints:
+def _best_of_each(masks: Ints, misses: Floats, values: Floats) -> Ints:
     """For each distinct mask, the place of its least miss and, among those, its least value."""
     places = np.arange(len(masks))
     for key in (misses, values):
-        least = np.full(1 << units, np.inf)
+        least = np.full(masks.max(initial=0) + 1, np.inf)
         np.minimum.at(least, masks[places], key[places])
         places = places[key[places] == least[masks[places]]]
     return places[np.unique(masks[places], return_index=True)[1]]

@@ -22,6 +22,7 @@ from .windows import refine_by_windows
 _SHARD = 16_384
 _SAMPLE = 8192
 _VAIN_ROUNDS = 8
+_FEW_PER_GROUP = 12
 _ROUGH = 1e-4
 _NEGLIGIBLE_GAP = 1e-15
 
@@ -79,26 +80,28 @@ class Plan:
         """Find where similar groups lie, which swaps do poorly."""
         campaign, labels = self.campaign, self.campaign.best.labels
         is_mostly_free = self.book.rows.sum() > 0.7 * len(self.book.units.owner)
-        if not campaign.is_warm and is_mostly_free and not self.objective.is_opaque:
+        is_fine_grained = self.is_small and self.n <= _FEW_PER_GROUP * self.k
+        if is_mostly_free and not (campaign.is_warm or is_fine_grained or self.objective.is_opaque):
             labels = without_rules(campaign.problem, self.book, self.ctx)
         search = campaign.search(labels)
         if self.is_priced:
-            for latest in self._traded(search):
-                search = latest
-                if self.ctx.should_stop():
-                    break
+            search = self._traded(search, 60 if self.is_small else 25)
         campaign.offer(campaign.scored(repair(search, campaign.best.grade)))
         yield 0.2
         yield from self._reshuffle()
 
-    def _traded(self, search: Search) -> Iterator[Search]:
-        market, last = priced.Market(search), np.inf
-        for turn in range(60 if self.is_small else 25):
+    def _traded(self, search: Search, turns: int) -> Search:
+        """Alternate between the groups' costs and the cheapest response, while that gains."""
+        market, least, vain = priced.Market(search), np.inf, 0
+        for turn in range(turns):
             passes = 2 if len(self.book.families) > 1 or (turn == 0 and self.book.families) else 1
             search = search.restarted(market.respond(search.labels, search.at.totals, passes))
-            yield search
-            if abs(last - (last := search.value())) < 1e-5 * abs(last + self.objective.offset):
-                return
+            value = search.value() + self.objective.offset
+            vain = 0 if value < least - 1e-5 * abs(value) else vain + 1
+            least = min(least, value)
+            if vain == 2 or search.should_stop():
+                break
+        return search
 
     def _reshuffle(self) -> Iterator[float]:
         for _ in range(10 if self.is_priced else 0):
@@ -193,8 +196,7 @@ class Plan:
         search = search.restarted(dealt(self.objective, self.book, search.rng))
         if self.is_priced and self.n > 20 * self.k:
             search = search.restarted(search.rng.permutation(search.labels))
-            for latest in itertools.islice(self._traded(search), 15):
-                search = latest
+            search = self._traded(search, 20)
         return search
 
     def _tries(self, units: int) -> float:
