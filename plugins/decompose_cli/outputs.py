@@ -15,7 +15,7 @@ Writer = Callable[[Path], object]
 
 def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path]) -> None:
     """Refuse a path, given by its flag, that cannot be written or that another file needs."""
-    taken = {path: "an input of this command" for path in inputs}
+    taken = dict.fromkeys(inputs, "an input of this command")
     for flag, path in outputs.items():
         if path is None:
             continue

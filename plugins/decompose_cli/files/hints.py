@@ -1,11 +1,18 @@
 """What a user can say about a file, and how large a file may be."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import attrs
+
+import decompose_core as dc
 
 MAX_FILE_BYTES = 2**30
 MAX_COLUMNS = 10_000
 MAX_CELLS = 200_000_000
 MAX_WORKBOOK_CELLS = 10_000_000
+
+_SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "semicolon": ";", "comma": ",", "point": "."}
 
 
 @attrs.frozen
@@ -17,3 +24,19 @@ class Hints:
     encoding: str | None = None
     header: int | None = None
     sheet: str | None = None
+
+    @classmethod
+    def read(cls, options: Mapping[str, Any]) -> "Hints":
+        """The hints among a command's flags or a config's target."""
+        texts = ("separator", "decimal", "encoding", "sheet")
+        given = {key: str(options[key]) for key in texts if options.get(key) is not None}
+        for key in given.keys() & {"separator", "decimal"}:
+            given[key] = _SPELLED.get(given[key], given[key])
+        separator, header = given.get("separator", ","), options.get("header")
+        if len(separator) != 1 or separator in '"\r\n' or not separator.isascii():
+            raise dc.InputError(f"--separator takes one character or tab, not {separator!r}.")
+        if given.get("decimal", ".") not in (".", ","):
+            raise dc.InputError(f"--decimal takes point or comma, not {given['decimal']!r}.")
+        if header is not None and not (type(header) is int and 0 <= header < 2**31):
+            raise dc.InputError(f"--header takes a line number, or 0 for none, not {header!r}.")
+        return cls(header=header, **given)

@@ -1,8 +1,9 @@
 """A table file in memory: its cells as they came, and where each row stood."""
 
 import difflib
+import functools
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 import attrs
@@ -26,7 +27,7 @@ class Dialect:
     line_end: str = "\n"
 
 
-@attrs.define(eq=False)
+@attrs.define(eq=False, slots=False)
 class Sheet:
     """The data rows of a file.
 
@@ -46,7 +47,7 @@ class Sheet:
     def height(self) -> int:
         return self.cells.height
 
-    @property
+    @functools.cached_property
     def names(self) -> list[str]:
         """A distinct, tidy name for each column."""
         names: dict[str, None] = {}
@@ -54,21 +55,25 @@ class Sheet:
             names[free_name(" ".join(cell.split()) or f"column_{position}", names)] = None
         return list(names)
 
+    def matches(self, wanted: str) -> list[int]:
+        """The columns of this name, or failing that, of it in another letter case or spacing."""
+        for names in (self.header or [], self.names):
+            for spelling in (str.strip, fold, _letters):
+                key = spelling(wanted)
+                if key and (found := [i for i, name in enumerate(names) if spelling(name) == key]):
+                    return found
+        return []
+
     def find(self, wanted: str, flag: str) -> int:
-        """The position of a column, whatever its letter case and spacing."""
-        names = self.names
-        header = [cell.strip() for cell in self.header or names]
-        for spelling in (str.strip, fold, _letters):
-            found = [i for i, cell in enumerate(header) if spelling(cell) == spelling(wanted) != ""]
-            if len(found) == 1:
-                return found[0]
-            if found:
-                raise dc.InputError(
-                    f"{flag}: columns {found[0] + 1} and {found[1] + 1} of {self.source} are both "
-                    f"called {wanted!r}. Rename one of them."
-                )
-        if wanted in names:
-            return names.index(wanted)
+        """The position of the one column that a flag names."""
+        names, found = self.names, self.matches(wanted)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise dc.InputError(
+                f"{flag}: columns {found[0] + 1} and {found[1] + 1} of {self.source} are both "
+                f"called {wanted!r}. Rename one of them."
+            )
         near = difflib.get_close_matches(wanted, names, n=1)
         guess = f" Did you mean {near[0]!r}?" if near else ""
         raise dc.InputError(
@@ -99,11 +104,10 @@ def _letters(text: str) -> str:
     return fold(text).replace(" ", "").replace("_", "")
 
 
-def free_name(wanted: str, taken: Iterable[str]) -> str:
+def free_name(wanted: str, taken: Container[str]) -> str:
     """`wanted`, or `wanted_2`, `wanted_3`... if that is taken."""
-    used = set(taken)
     name, copy = wanted, 1
-    while name in used:
+    while name in taken:
         copy += 1
         name = f"{wanted}_{copy}"
     return name

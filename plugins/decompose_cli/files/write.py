@@ -1,5 +1,6 @@
 """Write a sheet back, every cell as it came, with each row's group beside it."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import attrs
@@ -26,7 +27,13 @@ def check_format(path: Path, rows: int) -> None:
 
 
 def group_column(sheet: Sheet) -> str:
-    return free_name("group", map(fold, sheet.names))
+    return free_name("group", set(map(fold, sheet.names)))
+
+
+def sheet_of(points: Mapping[str, np.ndarray]) -> Sheet:
+    """A sheet for the points that stand for a distribution."""
+    cells = pl.DataFrame({f"x{i}": values for i, values in enumerate(points.values(), 1)})
+    return Sheet("the sample", cells.columns, cells, np.arange(1, cells.height + 1))
 
 
 def write_sheet(path: Path, sheet: Sheet, labels: np.ndarray) -> None:

@@ -1,0 +1,206 @@
+"""From a sheet and column names to the frame and the per-row arguments that the library takes."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+import polars as pl
+
+import decompose_core as dc
+from decompose_cli.console import say, warn
+from decompose_cli.files import identifiers
+from decompose_cli.files.categories import CategoryReader
+from decompose_cli.files.hints import Hints
+from decompose_cli.files.numbers import NumberReader
+from decompose_cli.files.read import describe, read_sheet
+from decompose_cli.files.sheet import Sheet, listing
+from decompose_cli.settings import Settings
+
+FEATURES = ("geo", "columns", "diverse")
+RULES = ("sample_weight", "balance", "together", "apart", "fixed", "init")
+
+_MOST_NUMBERED_CATEGORIES = 12
+_NAMES_LISTED = 15
+
+
+@attrs.define(eq=False)
+class Columns:
+    """Collects in `frame` the columns that a job uses, each read as its role demands."""
+
+    sheet: Sheet
+    numbers: NumberReader
+    texts: CategoryReader
+    frame: dict[str, np.ndarray] = attrs.Factory(dict)
+    # The tidy column names that each argument was given.
+    roles: dict[str, list[str]] = attrs.Factory(dict)
+
+    @classmethod
+    def open(cls, path: Path, options: Mapping[str, Any]) -> "Columns":
+        hints = Hints.read(options)
+        sheet = read_sheet(path, hints)
+        say(describe(sheet))
+        columns = cls(sheet, NumberReader(sheet, hints.decimal), CategoryReader(sheet))
+        columns.say_notes()
+        return columns
+
+    def say_notes(self) -> None:
+        for note in dict.fromkeys(self.sheet.notes):
+            say(note)
+        self.sheet.notes.clear()
+
+    def resolve(self, settings: Settings, reserved: Collection[int] = ()) -> Settings:
+        """Read what the settings name, and give the arguments that go with `frame`."""
+        found = {key: self.find(key, settings.get(key)) for key in (*FEATURES, *RULES)}
+        taken = {*reserved, *(column for columns in found.values() for column in columns)}
+        reasons: dict[int, str] = {}
+        if not any(found[key] or settings.get(key) for key in FEATURES):
+            found["columns"], reasons = self.choose(taken)
+        resolved = dict(settings)
+        for key in FEATURES:
+            if found[key]:
+                resolved[key] = self.roles[key] = [self._feature(c, key) for c in found[key]]
+            elif settings.get(key):
+                raise dc.InputError(f"{key} takes column names, not {settings[key]!r}.")
+        for key in RULES:
+            if found[key]:
+                resolved[key] = self.rule(key, found[key])
+        self._say_use(taken.union(found["columns"]), reasons)
+        return resolved
+
+    def find(self, key: str, names: Any) -> list[int]:
+        """The columns that an argument names; none if it holds the rows' own values."""
+        names = [names] if isinstance(names, str) else names
+        if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+            return []
+        return [self.sheet.find(name, f"--{key.removeprefix('sample_')}") for name in names]
+
+    def choose(self, taken: Collection[int]) -> tuple[list[int], dict[int, str]]:
+        """The numeric columns that are measurements, and why each of the others is not used."""
+        free = [column for column in range(self.sheet.cells.width) if column not in taken]
+        names = self.sheet.names
+        reasons = {c: why for c in free if (why := self._why_not(c, names[c]))}
+        chosen = [column for column in free if column not in reasons]
+        counters = [c for c in chosen if identifiers.counts_rows(self.numbers.read(c), c == 0)]
+        if len(counters) < len(chosen):
+            reasons |= dict.fromkeys(counters, "row numbers")
+        if len(reasons) == len(free):
+            raise dc.InputError(
+                f"{self.sheet.source} has no column of measurements to split by. Name the columns "
+                f"to use, categories included, with --columns. It has {self._explain(free, reasons)}."
+            )
+        return [column for column in chosen if column not in reasons], reasons
+
+    def _why_not(self, column: int, name: str) -> str | None:
+        if not self.numbers.is_numeric(column):
+            return "no numbers"
+        text = self.sheet.text(column)
+        if identifiers.is_code(name, text) or identifiers.is_serial(name, text):
+            return "identifiers"
+        return "an earlier split" if re.fullmatch(r"group(_\d+)?", name.lower()) else None
+
+    def _feature(self, column: int, key: str) -> str:
+        name = self.sheet.names[column]
+        is_number = key == "geo" or self.is_dated(column) or self.numbers.is_numeric(column)
+        self.frame[name] = self.values(column, name, is_number)
+        if not is_number:
+            kinds, filled = (
+                len(self.texts.spellings[name]),
+                self.frame[name][self.frame[name] != ""],
+            )
+            if not kinds:
+                raise dc.InputError(f"Column {name!r} has no values. Leave it out of --{key}.")
+            if kinds > max(4, 0.8 * len(filled)):
+                raise dc.InputError(
+                    f"Column {name!r} holds text such as {filled[0]!r} that differs in nearly every "
+                    f"row, so it is neither numbers nor categories. Leave it out of --{key}, or "
+                    "write it as plain numbers."
+                )
+            self.sheet.notes.append(f"Column {name!r} is read as {kinds:,} categories.")
+        return name
+
+    def is_dated(self, column: int) -> bool:
+        return self.sheet.cells.dtypes[column] in (pl.Date, pl.Datetime)
+
+    def values(self, column: int, key: str, is_number: bool) -> np.ndarray:
+        if self.is_dated(column):
+            return self.sheet.cells.to_series(column).to_numpy()
+        return self.numbers.read(column) if is_number else self.texts.categories(column, key)
+
+    def rule(self, key: str, columns: list[int], names: list[str] | None = None) -> Any:
+        """The library's argument for a rule. `names` are an earlier run's, for these columns."""
+        if len(columns) > 1 and key != "balance":
+            raise dc.InputError(f"{key} takes one column, not {len(columns)}.")
+        is_first_run = names is None
+        self.roles[key] = names = names or [self.sheet.names[column] for column in columns]
+        if key in ("fixed", "init"):
+            return self._group_numbers(columns[0], key)
+        for column, name in zip(columns, names, strict=True):
+            if key == "balance" and is_first_run:
+                self._refuse_amounts(column, name)
+            if name in self.frame:
+                continue
+            if key in ("together", "apart"):
+                self.frame[name] = self._tags(column, name, key)
+            else:
+                self.frame[name] = self.values(column, name, key == "sample_weight")
+        return names if key == "balance" else names[0]
+
+    def _group_numbers(self, column: int, key: str) -> np.ndarray:
+        groups = self.numbers.read(column)
+        given = ~np.isnan(groups)
+        wrong = np.flatnonzero(given & ((groups < 1) | (groups != groups.round())))
+        if wrong.size:
+            raise dc.InputError(
+                f"The column for {key} takes group numbers from 1, or a blank for a row that is "
+                f"free, and has {groups[wrong[0]]:g} on {self.sheet.where(wrong)}."
+            )
+        return np.where(given, groups - 1, -1)
+
+    def _tags(self, column: int, name: str, key: str) -> np.ndarray:
+        earlier = set(self.texts.spellings.get(name, ()))
+        cells = self.texts.tags(column, name)
+        counts = Counter(tag for cell in cells[cells != ""] for tag in set(cell.split(";")))
+        if lone := [repr(tag) for tag, rows in counts.items() if rows == 1 and tag not in earlier]:
+            warn(
+                f"--{key}: only one row has the tag {listing(lone, 5)}, so it binds nobody. Give "
+                "the same tag to every row of a set, with ; between several tags."
+            )
+        return cells
+
+    def _refuse_amounts(self, column: int, name: str) -> None:
+        text = self.sheet.text(column)
+        kinds = text.n_unique()
+        mostly_distinct = kinds > max(4, len(text) / 2)
+        if self.numbers.is_numeric(column) and not identifiers.is_code(name, text):
+            has_fractions = kinds > 4 and text.str.contains(r"[.,]\d*[1-9]").any()
+            if mostly_distinct or has_fractions or kinds > _MOST_NUMBERED_CATEGORIES:
+                raise dc.InputError(
+                    f"--balance spreads categories, and {name!r} holds amounts ({kinds:,} "
+                    f"different numbers). For equal totals use --weight {name}; for equal averages "
+                    f"use --diverse {name}. If the numbers are codes, put 'code' in the column's name."
+                )
+        elif mostly_distinct:
+            warn(f"--balance: most values of {name!r} are in one row only, and cannot be spread.")
+
+    def _say_use(self, used: Collection[int], reasons: Mapping[int, str]) -> None:
+        titles = {"geo": "position", "columns": "columns", "sample_weight": "weight"}
+        uses = [
+            f"{titles.get(key, key)}: {listing(names, _NAMES_LISTED)}"
+            for key, names in self.roles.items()
+        ]
+        say(f"Using {'; '.join(uses)}.")
+        if unused := [c for c in range(self.sheet.cells.width) if c not in used]:
+            say(f"Left out: {self._explain(unused, reasons)}.")
+        self.say_notes()
+
+    def _explain(self, columns: list[int], reasons: Mapping[int, str]) -> str:
+        by_reason: dict[str, list[str]] = {}
+        names = self.sheet.names
+        for column in columns:
+            by_reason.setdefault(reasons.get(column, "not named"), []).append(names[column])
+        parts = (f"{listing(each, _NAMES_LISTED)} ({why})" for why, each in by_reason.items())
+        return "; ".join(parts) or "no other columns"

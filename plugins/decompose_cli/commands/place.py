@@ -1,0 +1,149 @@
+"""`decompose place`."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import decompose_core as dc
+from decompose_cli import presenting
+from decompose_cli.columns import Columns
+from decompose_cli.console import Flags, aligned, naming_rows, say, warn
+from decompose_cli.delivery import Delivery
+from decompose_cli.files.sheet import Sheet, fold, listing
+from decompose_cli.outputs import check_outputs
+from decompose_cli.settings import Settings, settings_from
+
+_RULES = ("sample_weight", "balance", "together", "apart", "fixed")
+_FOR_EXTEND = ("save", "report", "weight", "balance", "together", "apart", "fixed", "max_size")
+_ROWS_LISTED = 20
+
+
+def run(flags: Flags) -> str:
+    if not flags["extend"] and (given := [name for name in _FOR_EXTEND if flags[name]]):
+        raise dc.InputError(
+            f"--{given[0].replace('_', '-')} needs --extend. Without it each row is placed on its "
+            "own, and the saved result does not change."
+        )
+    settings = settings_from(flags)
+    # Only --save may name the model: that is how a result is kept up to date.
+    check_outputs({"--out": flags["out"], "--report": flags["report"]}, [flags["model"]])
+    delivery = Delivery.planned(flags, [flags["file"]])
+    saved = dc.load(flags["model"])
+    columns = Columns.open(flags["file"], flags)
+    sheet = columns.sheet
+    delivery.check_room(sheet.height)
+    columns.texts.spellings.update(saved.metadata.get("spellings", {}))
+    _read_features(columns, saved, settings.get("columns"))
+    result, labels = (_extend if flags["extend"] else _predict)(columns, saved, settings)
+    roles = {**saved.metadata.get("roles", {}), **columns.roles}
+    metadata = {**saved.metadata, "roles": roles, "spellings": columns.texts.spellings}
+    text = _placements(sheet, labels)
+    if flags["extend"]:
+        text = f"{presenting.summary(result, roles.get('sample_weight', ()))}\n\n{text}"
+    delivery.deliver(result, flags["model"].name, sheet, labels, metadata)
+    if flags["extend"] and not flags["save"]:
+        say("The saved result is unchanged. Add --save MODEL to keep these rows in it.")
+    data = {**presenting.figures(result), "labels": presenting.with_nulls(labels)}
+    return presenting.answer(flags, text, data)
+
+
+def _read_features(columns: Columns, saved: dc.Result, renamed: list[str] | None) -> None:
+    """Read the columns that the groups were made from, under their saved names."""
+    names = list(saved.table)
+    keys = [key for role in ("geo", "columns", "diverse") for key in saved.config[role] or ()]
+    if renamed:
+        found = columns.find("columns", renamed)
+    elif keys and all(isinstance(key, str) for key in keys):
+        hint = "The saved groups need the columns that they were made from (see --columns)"
+        found = [columns.sheet.find(name, hint) for name in names]
+    else:
+        found = columns.choose(())[0]
+    if len(found) != len(names):
+        raise dc.InputError(
+            f"The saved groups were made from {len(names)} columns ({listing(names, 10)}), not "
+            f"{len(found)}. Name that many with --columns, in the same order."
+        )
+    for column, name in zip(found, names, strict=True):
+        is_number = saved.table[name].dtype != object
+        columns.frame[name] = cells = columns.values(column, name, is_number)
+        if not is_number and (unseen := set(cells) - {"", *saved.table[name]}):
+            warn(f"No saved row has {listing(sorted(map(repr, unseen)), 5)} in column {name!r}.")
+    say(f"Using columns: {listing([columns.sheet.names[column] for column in found], 15)}.")
+
+
+def _saved_columns(saved: dc.Result, key: str) -> list[str]:
+    if key == "balance":
+        return list(saved.rules.get("balance", ()))
+    return list(saved.metadata.get("roles", {}).get(key, ()))
+
+
+def _present(sheet: Sheet, names: list[str]) -> list[str]:
+    return [name for name in names if sheet.matches(name)]
+
+
+def _predict(columns: Columns, saved: dc.Result, _: Settings) -> tuple[dc.Result, np.ndarray]:
+    columns.say_notes()
+    with naming_rows(columns.sheet.where):
+        labels = saved.predict(columns.frame)
+    for key in _RULES[1:]:
+        for name in _present(columns.sheet, _saved_columns(saved, key)):
+            warn(f"The rule in column {name!r} (--{key}) is applied only with --extend.")
+    return saved, labels
+
+
+def _extend(columns: Columns, saved: dc.Result, settings: Settings) -> tuple[dc.Result, np.ndarray]:
+    rules = {key: _rule(columns, saved, key, settings.get(key)) for key in _RULES}
+    columns.say_notes()
+    old = len(saved.labels)
+    _check_own_values(columns, saved, rules["sample_weight"])
+    with naming_rows(functools.partial(_where_in_both, columns.sheet, old)):
+        result = saved.extend(
+            columns.frame, **rules, max_size=settings.get("max_size"), seed=settings.get("seed")
+        )
+    return result, result.labels[old:]
+
+
+def _check_own_values(columns: Columns, saved: dc.Result, weight: str | None) -> None:
+    if weight is None and "sample_weight" in saved.rules:
+        raise dc.InputError(
+            f"The saved rows have weights, and {columns.sheet.source} has no such column. Add it, "
+            "or name it with --weight."
+        )
+
+
+def _rule(columns: Columns, saved: dc.Result, key: str, given: Any) -> Any:
+    """A rule's argument, from the flag's column or else from the first run's."""
+    earlier = _saved_columns(saved, key)
+    present = _present(columns.sheet, earlier)
+    found = columns.find(key, given or present)
+    if not found:
+        if key in ("together", "apart") and key in saved.rules:
+            say(f"There is no column for --{key}, so it binds only the saved rows.")
+        return None
+    names = [columns.sheet.names[column] for column in found]
+    say(f"Using {key.removeprefix('sample_')}: {listing(names, 15)}.")
+    if not given:
+        return columns.rule(key, found, present)
+    by_spelling = {fold(name): name for name in earlier}
+    names = [by_spelling.get(fold(name), name) for name in names]
+    is_renamed = len(earlier) == len(found) and not set(names) & set(earlier)
+    return columns.rule(key, found, earlier if is_renamed else names)
+
+
+def _where_in_both(sheet: Sheet, old: int, rows: Sequence[int]) -> str:
+    earlier = [str(row + 1) for row in rows if row < old]
+    new = [row - old for row in rows if row >= old]
+    parts = [f"saved row {', '.join(earlier)}"] * bool(earlier) + [sheet.where(new)] * bool(new)
+    return " and ".join(parts)
+
+
+def _placements(sheet: Sheet, labels: np.ndarray) -> str:
+    firsts = sheet.text(0).head(_ROWS_LISTED)
+    groups = [str(label + 1) if label >= 0 else "none" for label in labels[:_ROWS_LISTED]]
+    rows = [
+        (" ".join(cell.split())[:40], group) for cell, group in zip(firsts, groups, strict=True)
+    ]
+    more = f"\n... and {len(labels) - len(rows):,} more rows" if len(labels) > len(rows) else ""
+    return aligned([(sheet.names[0], "group"), *rows]) + more

@@ -1,0 +1,68 @@
+"""`decompose run`."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import decompose_core as dc
+from decompose_cli import presenting
+from decompose_cli.console import Flags
+from decompose_cli.delivery import Delivery
+from decompose_cli.distributions import build_target
+from decompose_cli.keys import check_known
+from decompose_cli.settings import KEYS, settings_from, table_settings
+
+MAX_CONFIG_BYTES = 2**20
+
+_FILE_KEYS = ("file", "separator", "decimal", "encoding", "header", "sheet")
+
+
+def run(flags: Flags) -> str:
+    path = flags["config"]
+    config = _read(path)
+    check_known(config, ("target", *KEYS), f"key in {path}:")
+    target = config.pop("target", None)
+    if isinstance(target, str):
+        target = {"file": target}
+    if isinstance(target, dict) and "file" in target:
+        return _run_table(flags, target, config)
+    settings = settings_from(flags, config)
+    delivery = Delivery.planned(flags, [path])
+    if isinstance(starts := settings.get("init"), list):
+        settings["init"] = [build_target(s) if isinstance(s, dict) else s for s in starts]
+    result = dc.decompose(build_target(target), **settings, progress=True)
+    delivery.deliver(result, path.name)
+    return presenting.answer(flags, presenting.summary(result), presenting.figures(result))
+
+
+def _run_table(flags: Flags, target: dict[str, Any], config: dict[str, Any]) -> str:
+    from decompose_cli.columns import Columns
+    from decompose_cli.commands.split import split_sheet
+
+    if misplaced := [key for key in target if key in KEYS]:
+        raise dc.InputError(f"{misplaced[0]} is not part of the target. Move it above [target].")
+    check_known(target, _FILE_KEYS, "key of a target file")
+    file = flags["config"].parent / str(target["file"])
+    settings = table_settings(flags, config)
+    delivery = Delivery.planned(flags, [flags["config"], file])
+    return split_sheet(Columns.open(file, target), settings, delivery, flags)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_CONFIG_BYTES + 1)
+    except OSError as error:
+        raise dc.InputError(f"Cannot read {path}: {error.strerror}. Check its name.") from None
+    if len(data) > MAX_CONFIG_BYTES:
+        raise dc.InputError(
+            f"{path} is past the limit of {MAX_CONFIG_BYTES >> 20} MiB for a config. Keep the rows "
+            'in a table, and name it with target = "table.csv".'
+        )
+    try:
+        is_wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return tomllib.loads(data.decode("utf-16" if is_wide else "utf-8-sig"))
+    except UnicodeError:
+        raise dc.InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise dc.InputError(f"{path} is not valid TOML: {error}.") from None

@@ -1,0 +1,91 @@
+"""What reaches the terminal: the answer on standard output, and the rest on standard error."""
+
+import contextlib
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import decompose_core as dc
+from decompose_cli.plugin_file import load_plugin
+
+# A command's parameters by name, as `main` declares them.
+Flags = Mapping[str, Any]
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_BOTH_SPELLINGS = re.compile(r"\w+=(?:'\w+'(?: or '\w+')?)? \((--[^)]*)\)")
+_ARGUMENT = re.compile(
+    r"(?<![\w'\"/.=-])(sample_weight|group_size|m(?:in|ax)_size|time_limit)(?![\w/=]|\.\w)"
+)
+_FROM_ZERO = re.compile(r"rows? (\d+(?:, \d+)*)( and [\d,]+ more)? \(counting from 0\)")
+
+
+def say(text: str) -> None:
+    print(_printable(text), file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    say(f"Warning: {text}")
+
+
+def _printable(text: str) -> str:
+    """Text from a file is shown, and never obeyed by the terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def execute(command: Callable[[Flags], str], flags: Flags) -> int:
+    """Run a command, print its answer or its one error, and give the exit status."""
+    # A config file uses the library's own names.
+    reworded = str if "config" in flags else in_flags
+    try:
+        with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.simplefilter("default", dc.DecomposeWarning)
+            warnings.showwarning = lambda message, *_, **__: warn(reworded(str(message)))
+            for path in flags.get("plugin") or ():
+                load_plugin(path)
+            answer = command(flags)
+    except dc.DecomposeError as error:
+        say(f"Error: {reworded(str(error))}")
+        return 2
+    except MemoryError:
+        say("Error: Out of memory. Use fewer columns or groups, or a folder of Parquet files.")
+        return 1
+    if answer:
+        print(answer if flags.get("json") else _printable(answer), flush=True)
+    return 0
+
+
+def in_flags(message: str) -> str:
+    """A message of the library, with flags in place of Python's arguments."""
+    message = _BOTH_SPELLINGS.sub(r"\1", message)
+    return _ARGUMENT.sub(lambda m: "--" + m[1].removeprefix("sample_").replace("_", "-"), message)
+
+
+@contextlib.contextmanager
+def naming_rows(where: Callable[[Sequence[int]], str]) -> Iterator[None]:
+    """Reword the library's row positions, in errors and warnings, as places in the user's file."""
+    show = warnings.showwarning
+
+    def located(match: re.Match[str]) -> str:
+        return where([int(row) for row in match[1].split(", ")]) + (match[2] or "")
+
+    def show_located(message: Any, *rest: Any, **more: Any) -> None:
+        show(_FROM_ZERO.sub(located, str(message)), *rest, **more)
+
+    warnings.showwarning = show_located
+    try:
+        yield
+    except dc.InputError as error:
+        if not error.rows:
+            raise
+        positions = rf"\brows? {', '.join(map(str, error.rows))}\b( \(counting from 0\))?"
+        named = where(error.rows)
+        raise dc.InputError(re.sub(positions, lambda _: named, str(error), count=1)) from None
+    finally:
+        warnings.showwarning = show
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

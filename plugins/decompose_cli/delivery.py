@@ -1,0 +1,74 @@
+"""The files that `--out`, `--save` and `--report` ask for."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+from decompose_cli.console import Flags, say
+from decompose_cli.outputs import Writer, check_outputs, write_outputs
+
+if TYPE_CHECKING:
+    from decompose_cli.files.sheet import Sheet
+
+
+@attrs.frozen
+class Delivery:
+    out: Path | None
+    save: Path | None
+    report: Path | None
+
+    @classmethod
+    def planned(cls, flags: Flags, inputs: Iterable[Path]) -> "Delivery":
+        """The outputs among the flags, refused now if they could not be written later."""
+        delivery = cls(flags["out"], flags["save"], flags["report"])
+        paths = {f"--{name}": path for name, path in attrs.asdict(delivery).items()}
+        check_outputs(paths, [*inputs, *(flags["plugin"] or ())])
+        if flags["json"] and str(delivery.out) == "-":
+            raise dc.InputError("--json and --out - both need standard output. Give --out a file.")
+        delivery.check_room(0)
+        return delivery
+
+    def check_room(self, rows: int) -> None:
+        if self.out is not None:
+            from decompose_cli.files.write import check_format
+
+            check_format(self.out, rows)
+
+    def deliver(
+        self,
+        result: dc.Result,
+        title: str,
+        sheet: "Sheet | None" = None,
+        labels: np.ndarray | None = None,
+        metadata: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Write all or nothing. `labels` are the sheet's, if its rows are not the result's."""
+        writers: dict[Path, Writer] = {}
+        if self.out is not None:
+            from decompose_cli.files.write import group_column, sheet_of, write_sheet
+
+            rows = sheet or sheet_of(result.table)
+            groups = result.labels if labels is None else labels
+            writers[self.out] = lambda path: write_sheet(path, rows, groups)
+        if self.save is not None:
+            writers[self.save] = lambda path: result.save(path, metadata=metadata)
+        if self.report is not None:
+            members = sheet if labels is None else None
+            writers[self.report] = lambda path: _write_report(result, path, members, title)
+        write_outputs(writers)
+        for path in writers:
+            if str(path) != "-":
+                column = f", with the column {group_column(rows)!r}" if path == self.out else ""
+                say(f"Wrote {path}{column}.")
+
+
+def _write_report(result: dc.Result, path: Path, sheet: "Sheet | None", title: str) -> None:
+    from decompose_report import write_report
+
+    names = enumerate(sheet.names) if sheet else ()
+    table = {name: sheet.text(i).to_list() for i, name in names} if sheet else None
+    write_report(result, path, table=table, title=title)

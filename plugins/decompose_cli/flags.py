@@ -1,0 +1,63 @@
+"""The flags that commands share, with their help."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def flag(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+File = Annotated[
+    Path,
+    typer.Argument(metavar="FILE", help="CSV, TSV, xlsx or Parquet; - for standard input."),
+]
+
+K = Annotated[int | None, flag("N", "The number of groups.", "-k", "--groups")]
+Shares = Annotated[str | None, flag("LIST", "Proportions such as 0.2,0.8, or equal, or free.")]
+Sizes = Annotated[str | None, flag("LIST", "The exact number of rows in each group.")]
+GroupSize = Annotated[int | None, flag("N", "Rows in each group. Needs --diverse or --loss.")]
+MinSize = Annotated[str | None, flag("N", "The fewest rows: one number, or one for each group.")]
+MaxSize = Annotated[str | None, flag("N", "The most rows: one number, or one for each group.")]
+Ordered = Annotated[bool, typer.Option("--ordered", help="Make intervals of the one column.")]
+Ties = Annotated[str | None, flag("HOW", "split (default), or together to keep equal values.")]
+
+Columns = Annotated[
+    list[str] | None,
+    flag("COL,...", "Columns to make similar within a group. Default: the numeric ones."),
+]
+Diverse = Annotated[list[str] | None, flag("COL,...", "Columns in which groups mirror the whole.")]
+Geo = Annotated[list[str] | None, flag("LAT,LON", "Columns of a position, in degrees.")]
+Scale = Annotated[str | None, flag("HOW", "auto (default), none or standard.")]
+Missing = Annotated[str | None, flag("HOW", "For blanks: error (default), impute or skip.")]
+
+Weight = Annotated[str | None, flag("COL", "Each row's weight. Shares then count weight.")]
+Balance = Annotated[list[str] | None, flag("COL,...", "Categories to spread evenly.")]
+Together = Annotated[str | None, flag("COL", "Tags: rows with the same tag share a group.")]
+Apart = Annotated[str | None, flag("COL", "Tags: rows with the same tag never share a group.")]
+Fixed = Annotated[str | None, flag("COL", "Group numbers, from 1, of the rows that are pinned.")]
+
+Loss = Annotated[str | None, flag("NAME", "What to minimise; see `decompose plugins`.")]
+Solver = Annotated[str | None, flag("NAME", "The algorithm. Default: auto.")]
+Set = Annotated[
+    list[str] | None, flag("KEY=VALUE", "Any option, as in loss.scale=400. Repeatable.", "--set")
+]
+Plugin = Annotated[list[Path] | None, flag("FILE.py", "Run a file that registers components.")]
+Seed = Annotated[int | None, flag("N", "The same seed gives the same split. Default: 0.")]
+TimeLimit = Annotated[float | None, flag("SECONDS", "Time to spend, and to stop after.")]
+
+Out = Annotated[
+    Path | None,
+    flag("FILE", "Write the rows and their groups: .csv, .tsv, .xlsx, .parquet, or - to print."),
+]
+Save = Annotated[Path | None, flag("MODEL", "Save the result, for `decompose place`.")]
+Report = Annotated[Path | None, flag("PAGE.html", "Write a page that presents the groups.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
+
+Separator = Annotated[str | None, flag("CHAR", "The file's separator (or tab), if misjudged.")]
+Decimal = Annotated[str | None, flag("MARK", "point or comma, if the file leaves it open.")]
+Encoding = Annotated[str | None, flag("NAME", "The file's encoding, such as shift_jis.")]
+Header = Annotated[int | None, flag("LINE", "The line that names the columns; 0 for none.")]
+Sheet = Annotated[str | None, flag("NAME", "The sheet of a workbook. Default: the first.")]

@@ -1,0 +1,224 @@
+"""The command line. Only the flags are declared here, so that `--help` loads nothing else."""
+
+import importlib
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from decompose_cli import flags as f
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="decompose")
+
+
+def _dispatch(command: str, given: dict[str, Any]) -> None:
+    try:
+        from decompose_cli.console import execute
+
+        module = importlib.import_module(f"decompose_cli.commands.{command}")
+        status = execute(module.run, given)
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        status = 1
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again when it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 1
+    raise typer.Exit(status)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"decompose {version('decompose-core')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Split a table or a distribution into groups of chosen sizes, similar or diverse."""
+
+
+@app.command()
+def split(
+    file: f.File,
+    k: f.K = None,
+    columns: f.Columns = None,
+    diverse: f.Diverse = None,
+    geo: f.Geo = None,
+    loss: f.Loss = None,
+    out: f.Out = None,
+    shares: f.Shares = None,
+    sizes: f.Sizes = None,
+    group_size: f.GroupSize = None,
+    min_size: f.MinSize = None,
+    max_size: f.MaxSize = None,
+    ordered: f.Ordered = False,
+    ties: f.Ties = None,
+    weight: f.Weight = None,
+    balance: f.Balance = None,
+    together: f.Together = None,
+    apart: f.Apart = None,
+    fixed: f.Fixed = None,
+    scale: f.Scale = None,
+    missing: f.Missing = None,
+    compare: Annotated[str | None, f.flag("COL", "Also score the split in this column.")] = None,
+    save: f.Save = None,
+    report: f.Report = None,
+    json: f.Json = False,
+    solver: f.Solver = None,
+    assignments: f.Set = None,
+    plugin: f.Plugin = None,
+    seed: f.Seed = None,
+    time_limit: f.TimeLimit = None,
+    separator: f.Separator = None,
+    decimal: f.Decimal = None,
+    encoding: f.Encoding = None,
+    header: f.Header = None,
+    sheet: f.Sheet = None,
+) -> None:
+    """Split the rows of a table into groups.
+
+    \b
+    Leagues:      split players.csv -k 6 --columns rating --loss elo-rating --out leagues.csv
+    Teams:        split pupils.csv --group-size 5 --diverse grade --balance sex --out teams.csv
+    Territories:  split towns.csv -k 8 --geo lat,lon --weight population --out areas.csv
+    """
+    _dispatch("split", locals())
+
+
+@app.command()
+def place(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A result from `split --save`.")],
+    file: f.File,
+    out: f.Out = None,
+    extend: Annotated[
+        bool, typer.Option("--extend", help="Add the rows to the groups, keeping sizes and rules.")
+    ] = False,
+    save: f.Save = None,
+    report: f.Report = None,
+    json: f.Json = False,
+    columns: Annotated[
+        list[str] | None, f.flag("COL,...", "This file's names for the saved columns, in order.")
+    ] = None,
+    weight: f.Weight = None,
+    balance: f.Balance = None,
+    together: f.Together = None,
+    apart: f.Apart = None,
+    fixed: f.Fixed = None,
+    max_size: f.MaxSize = None,
+    seed: f.Seed = None,
+    plugin: f.Plugin = None,
+    separator: f.Separator = None,
+    decimal: f.Decimal = None,
+    encoding: f.Encoding = None,
+    header: f.Header = None,
+    sheet: f.Sheet = None,
+) -> None:
+    """Put newcomers into saved groups, and move nobody.
+
+    Each row goes where the saved cut-offs or prices send it. With --extend the sizes and rules
+    count too, and are read from the same columns as in the first run.
+    """
+    _dispatch("place", locals())
+
+
+@app.command()
+def evaluate(
+    file: f.File,
+    labels: Annotated[str, f.flag("COL", "The column that names each row's group.")],
+    columns: f.Columns = None,
+    diverse: f.Diverse = None,
+    geo: f.Geo = None,
+    loss: f.Loss = None,
+    weight: f.Weight = None,
+    scale: f.Scale = None,
+    missing: f.Missing = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Also find the best split with the same sizes.")
+    ] = False,
+    json: f.Json = False,
+    assignments: f.Set = None,
+    plugin: f.Plugin = None,
+    separator: f.Separator = None,
+    decimal: f.Decimal = None,
+    encoding: f.Encoding = None,
+    header: f.Header = None,
+    sheet: f.Sheet = None,
+) -> None:
+    """Score a split that the table already has."""
+    _dispatch("evaluate", locals())
+
+
+@app.command()
+def run(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG.toml", help="The problem.")],
+    out: f.Out = None,
+    save: f.Save = None,
+    report: f.Report = None,
+    json: f.Json = False,
+    solver: f.Solver = None,
+    assignments: f.Set = None,
+    plugin: f.Plugin = None,
+    seed: f.Seed = None,
+    time_limit: f.TimeLimit = None,
+) -> None:
+    """Solve the problem in a config file: a table or a distribution."""
+    _dispatch("run", locals())
+
+
+@app.command()
+def example(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Leave it out for a list.")
+    ] = None,
+    out: f.Out = None,
+    save: f.Save = None,
+    report: f.Report = None,
+    json: f.Json = False,
+    solver: f.Solver = None,
+    assignments: f.Set = None,
+    plugin: f.Plugin = None,
+    seed: f.Seed = None,
+    time_limit: f.TimeLimit = None,
+) -> None:
+    """List the paper's examples, or run one beside its optimum."""
+    _dispatch("example", locals())
+
+
+@app.command()
+def plugins(json: f.Json = False, plugin: f.Plugin = None) -> None:
+    """List the components, with their options and packages."""
+    _dispatch("plugins", locals())
+
+
+@app.command()
+def new_plugin(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The component's name.")],
+    kind: Annotated[
+        str, f.flag("KIND", "Such as loss (default), penalty or solver.", "--kind")
+    ] = "loss",
+) -> None:
+    """Write a package to start from, in ./NAME."""
+    _dispatch("new_plugin", locals())

@@ -1,0 +1,164 @@
+"""From flags, `--set` and config files to the keyword arguments of `dc.decompose`."""
+
+import contextlib
+import copy
+import csv
+import inspect
+import json
+import tomllib
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+import decompose_core as dc
+from decompose_cli.console import Flags
+from decompose_cli.keys import check_known
+
+Settings = dict[str, Any]
+
+KEYS = tuple(
+    name
+    for name in inspect.signature(dc.decompose).parameters
+    if name not in ("target", "callback", "progress", "unknown")
+)
+_COLUMN_LISTS = ("columns", "diverse", "geo", "balance")
+_UNCHANGED = (
+    *("k", "group_size", "ties", "scale", "missing", "together", "apart", "fixed"),
+    *("loss", "solver", "seed", "time_limit"),
+)
+
+
+def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settings:
+    """`base`, overridden by the flags that were given and then by `--set`.
+
+    Per-row arguments are column names as the user typed them.
+    """
+    given = {key: flags.get(key) for key in _UNCHANGED}
+    given |= {key: _column_names(flags.get(key)) for key in _COLUMN_LISTS}
+    given |= {key: _counts(key, flags.get(key)) for key in ("sizes", "min_size", "max_size")}
+    given |= {
+        "shares": _shares(flags.get("shares")),
+        "sample_weight": flags.get("weight"),
+        "ordered": flags.get("ordered") or None,
+    }
+    settings = copy.deepcopy(dict(base or {}))
+    settings |= {key: value for key, value in given.items() if value is not None}
+    assignments = [_assignment(text) for text in flags.get("assignments") or ()]
+    # A component is named before its options are set, in whatever order they were typed.
+    for path, value in sorted(assignments, key=lambda each: len(each[0])):
+        _assign(settings, path, value)
+    check_known(settings, KEYS, "setting")
+    _name_components(settings)
+    return settings
+
+
+def table_settings(flags: Flags, base: Mapping[str, Any] | None = None) -> Settings:
+    """The settings for a table file, with the command line's defaults and guards."""
+    settings = {"scale": "auto", **settings_from(flags, base)}
+    if "group_size" in settings and not ("loss" in settings or settings.get("diverse")):
+        raise dc.InputError(
+            "--group-size needs to know what kind of group you want. For teams that each mirror "
+            "the whole, add --diverse COLUMNS or --loss diversity. For groups of similar rows "
+            "(the weakest together, the strongest together), add --loss variance."
+        )
+    for kind in ("loss", "solver"):  # A slip in a name is found before a long file is read.
+        if kind in settings:
+            dc.create(kind, settings[kind])
+    return settings
+
+
+def _column_names(given: list[str] | None) -> list[str] | None:
+    if not given:
+        return None
+    names = [name for row in csv.reader(given, skipinitialspace=True) for name in row if name]
+    return names or [""]
+
+
+def _listed(text: str, read: Callable[[str], Any], key: str, wanted: str) -> list[Any]:
+    try:
+        return [read(part.strip()) for part in text.split(",")]
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise dc.InputError(f"--{key.replace('_', '-')} takes {wanted}, not {text!r}.") from None
+
+
+def _counts(key: str, text: str | None) -> list[int] | int | None:
+    if text is None:
+        return None
+    counts = _listed(text, int, key, "whole numbers with commas between them")
+    return counts[0] if len(counts) == 1 and key != "sizes" else counts
+
+
+def _shares(text: str | None) -> list[float] | str | None:
+    def share(part: str) -> float:
+        if part.endswith("%"):
+            return float(part[:-1]) / 100
+        return float(Fraction(part) if "/" in part else part)
+
+    if text in (None, "equal", "free"):
+        return text
+    return _listed(text or "", share, "shares", "equal, free, or proportions such as 0.2,0.8")
+
+
+def _assignment(text: str) -> tuple[list[str], Any]:
+    key, equals, value = text.partition("=")
+    path = [part.strip().replace("-", "_") for part in key.split(".")]
+    if not equals or not all(path):
+        raise dc.InputError(f"--set takes KEY=VALUE, as in --set loss.scale=400, not {text!r}.")
+    return path, _value(value.strip())
+
+
+def _value(text: str) -> Any:
+    """A TOML or JSON value; a list may lack its brackets, and a word its quotes."""
+    with contextlib.suppress(ValueError, RecursionError):
+        return tomllib.loads(f"value = {text}")["value"]
+    for read in (json.loads, float):
+        with contextlib.suppress(ValueError, RecursionError):
+            return read(text)
+    if "," in text:
+        return [
+            _value(part.strip()) for part in text.removeprefix("[").removesuffix("]").split(",")
+        ]
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
+
+
+def _assign(settings: Settings, path: list[str], value: Any) -> None:
+    node: Any = settings
+    for depth, part in enumerate(path):
+        key: Any = part
+        if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
+            key = int(part)
+        elif not isinstance(node, dict):
+            raise dc.InputError(
+                f"--set {'.'.join(path)}: {'.'.join(path[:depth])} is {node!r}, which has no "
+                f"part {part!r}. Set it as a whole."
+            )
+        if depth == len(path) - 1:
+            node[key] = value
+            return
+        inner = node[key] if isinstance(node, list) else node.get(key)
+        if inner is None or isinstance(inner, str):
+            node[key] = {} if inner is None else {"name": inner}
+        node = node[key]
+
+
+def _name_components(settings: Settings) -> None:
+    """Options given without a name belong to the component that would be used by default."""
+    only_diverse = settings.get("diverse") and not (settings.get("columns") or settings.get("geo"))
+    usual = {
+        "loss": "diversity" if only_diverse else "variance",
+        "solver": "auto",
+        "backend": "auto",
+        "share_cost": "power",
+    }
+    for kind, name in usual.items():
+        if not isinstance(component := settings.get(kind), dict):
+            continue
+        component.setdefault("name", name)
+        for option, inner in component.items():
+            if isinstance(inner, dict) and "name" not in inner:
+                cls: Any = type(dc.create(kind, component["name"]))
+                field = attrs.fields_dict(cls).get(option) if attrs.has(cls) else None
+                if field is not None and isinstance(field.default, str):
+                    inner["name"] = field.default

@@ -1,0 +1,202 @@
+import datetime
+
+import numpy as np
+import openpyxl
+import polars as pl
+import pytest
+
+import decompose_core as dc
+from decompose_cli.files import header, read
+from decompose_cli.files.hints import Hints
+from decompose_cli.files.numbers import NumberReader
+from decompose_cli.files.write import write_sheet
+
+CLEAN = "id,name,rating\n007,Zoë,1500.5\n008,B,-987\n009,C,2100.25\n"
+RATINGS = [1500.5, -987, 2100.25]
+SEMICOLONS = CLEAN.replace(",", ";")
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content, **hints):
+        path = tmp_path / "table.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read.read_sheet(path, Hints(**hints))
+
+    return load
+
+
+def values(sheet, name="rating", decimal=None):
+    return NumberReader(sheet, decimal).read(sheet.find(name, "--columns")).tolist()
+
+
+DIALECTS = {
+    "semicolons": SEMICOLONS,
+    "tabs": CLEAN.replace(",", "\t"),
+    "bars": CLEAN.replace(",", "|"),
+    "decimal commas": SEMICOLONS.replace(".", ","),
+    "thousands points": SEMICOLONS.replace("1500.5", "1.500,5").replace("2100.25", "2.100,25"),
+    "thousands commas": CLEAN.replace("1500.5", '"1,500.5"'),
+    "thousands spaces": CLEAN.replace("1500", "1\u202f500").replace("2100", "2'100"),
+    "marked UTF-8": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "unmarked UTF-16": CLEAN.encode("utf-16-be"),
+    "Windows-1252": CLEAN.encode("cp1252"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "mixed line ends": CLEAN.replace("\n", "\r\n", 2).rstrip(),
+    "title": "Spring ratings\n\n" + CLEAN,
+    "padded title": "Spring ratings;;\n;;\n" + SEMICOLONS,
+    "export details": "Exported,2024-05-01\nBy,the club\n\n" + CLEAN,
+    "two header rows": "Player,,Result\n" + CLEAN,
+    "declared separator": "sep=;\n" + SEMICOLONS,
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "empty rows": CLEAN.replace("\n008", "\n\n,,\n  \n008") + ",,\n",
+    "trailing separator": CLEAN.replace("\n", ",\n"),
+    "untidy names": CLEAN.replace("rating", " RATING "),
+    "quoted": "\n".join(", ".join(f'"{c}"' for c in row.split(",")) for row in CLEAN.split()),
+    "typographic minus": CLEAN.replace("-", "−"),
+    "brackets": CLEAN.replace("-987", "(987)"),
+    "trailing minus": CLEAN.replace("-987", "987-"),
+    "currency": CLEAN.replace("1500", "€1500").replace("-987", "-€987"),
+}
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_a_dialect_reads_like_the_clean_file(load, dialect):
+    sheet = load(DIALECTS[dialect])
+    assert values(sheet) == RATINGS
+    assert sheet.text(0).to_list() == ["007", "008", "009"]
+    assert sheet.text(1)[0] == "Zoë"
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("rating\n1,5\n2,25\n3\n", [1.5, 2.25, 3]),
+        ("rating\n1.234\n2.345\n", [1.234, 2.345]),
+        ("a;rating\n0,5;1.234\n2;2.345\n", [1234, 2345]),
+        ("a;rating\n0.5;1.234\n2;2.345\n", [1.234, 2.345]),
+        ("a;rating\nx;1.234\ny;2.345.678\n", [1234, 2345678]),
+        ("a;rating\nx;1,234\ny;0,345\n", [1.234, 0.345]),
+        ("a;rating\nx;1 234,567\ny;12\n", [1234.567, 12]),
+        (",rating\n0,5\n1,7\n", [5, 7]),
+    ],
+)
+def test_the_file_settles_what_a_mark_means(load, content, expected):
+    assert values(load(content)) == expected
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_an_open_mark_is_refused_until_the_user_settles_it(load, mark):
+    sheet = load(f"name;rating\na;987\nb;1{mark}234\n")
+    with pytest.raises(dc.InputError, match=r"line 3 could mean 1234 or 1\.234.*--decimal"):
+        values(sheet)
+    assert values(sheet, decimal=mark) == [987, 1.234]
+    assert values(sheet, decimal=".,".replace(mark, "")) == [987, 1234]
+
+
+def test_a_mark_settled_by_convention_is_reported(load):
+    sheet = load('name,rating\na,987\nb,"1,234"\n')
+    assert values(sheet) == [987, 1234]
+    assert "1,234 is read as 1234" in sheet.notes[0]
+
+
+@pytest.mark.parametrize("word", ["", " ", "NA", "n/a", "#DIV/0!", "NaN"])
+def test_words_for_nothing_are_missing(load, word):
+    assert np.isnan(values(load(CLEAN.replace("-987", word)))).tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("id,rating\n", "no rows"),
+        (CLEAN.replace("-987", "about 987"), "'about 987' on line 3 is not a number"),
+        (CLEAN.replace("-987", "-98,7"), "Line 3 .* has 4 cells"),
+        (CLEAN.replace("B", '"B'), "Line 3 .* quote"),
+        (SEMICOLONS.replace("-987", "98,7"), "mixes decimal points and decimal commas"),
+        (CLEAN.replace("name", "Rating ").replace("rating", "RATING"), "columns 2 and 3"),
+        (CLEAN.replace("rating", "ratings"), "Did you mean 'ratings'"),
+        ("a,1500\nb,1400\nc,1300\n", "--header 0"),
+        ('{"rating": [1, 2]}', "JSON"),
+        (bytes(range(256)) * 4, "not a text table"),
+        (b"PK\x03\x04 cut short", "not a whole xlsx"),
+        (b"PAR1\x00 cut short", "damaged Parquet"),
+        (b"\xd0\xcf\x11\xe0", "Save it as xlsx"),
+        ("x," * 10_001 + "\n", "the limit is 10,000"),
+    ],
+    ids=lambda case: case[:20] if isinstance(case, str) else "bytes",
+)
+def test_a_faulty_file_is_refused_with_its_cause(load, content, message):
+    with pytest.raises(dc.InputError, match=message):
+        values(load(content))
+
+
+def test_a_first_row_of_data_is_never_taken_for_the_header(load):
+    assert values(load("1,5.5\n2,6\n3,7\n"), "column_2") == [5.5, 6, 7]
+    assert values(load("a,5\nb,6\n", header=0), "column_2") == [5, 6]
+    assert values(load("town,2019,2020\na,1,5\nb,2,6\n"), "2020") == [5, 6]
+
+
+def test_sizes_past_the_limits_are_refused(load, monkeypatch):
+    monkeypatch.setattr(header, "MAX_CELLS", 8)
+    with pytest.raises(dc.InputError, match="over 8 cells"):
+        load(CLEAN)
+    monkeypatch.setattr(read, "MAX_FILE_BYTES", 20)
+    with pytest.raises(dc.InputError, match="past the limit"):
+        load(CLEAN)
+
+
+def test_a_row_of_totals_is_pointed_out(load):
+    assert "line 5 starts with 'Total'" in load(CLEAN + ",Total,2613.75\n").notes[0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_text_comes_out_as_it_came(load, tmp_path, encoding):
+    rows = ["id;Group;x;x", '007;" a;""b""\nc";1,50;', "=1+1; é ;NA;1e3"]
+    sheet = load("".join(f"{row}\r\n" for row in rows).encode(encoding))
+    write_sheet(tmp_path / "out.csv", sheet, np.array([1, -1]))
+    expected = "".join(f"{r};{g}\r\n" for r, g in zip(rows, ["group_2", 2, ""], strict=True))
+    assert (tmp_path / "out.csv").read_bytes() == expected.encode(encoding)
+
+
+def test_text_stays_text_in_a_workbook(load, tmp_path):
+    texts = ["=1+1", "{=A1}", "<r>x</r>", "mailto:x"]
+    sheet = load("id,=note,x\n" + "".join(f"00{i},{t},{i}.50\n" for i, t in enumerate(texts)))
+    write_sheet(tmp_path / "out.xlsx", sheet, np.arange(4))
+    page = openpyxl.load_workbook(tmp_path / "out.xlsx").active
+    assert [(c.value, c.data_type) for c in page["B"]] == [(t, "s") for t in ["=note", *texts]]
+    assert [cell.value for cell in page[2]] == ["000", "=1+1", 0.5, 1]
+    assert page["C2"].number_format == "0.00"
+
+
+def test_a_workbook_keeps_its_types_and_formats(tmp_path):
+    book = openpyxl.Workbook()
+    page = book.create_sheet("players")
+    day = datetime.datetime(2024, 5, 1)
+    for row in [["Title"], [], ["id", "joined", "rating"], [7, day, 1.234], [8, "=1+1", 987]]:
+        page.append(row)
+    page.append([9, None, "2,5"])
+    page["A4"].number_format = "000"
+    book.save(tmp_path / "in.xlsx")
+    sheet = read.read_sheet(tmp_path / "in.xlsx", Hints())
+    assert values(sheet) == [1.234, 987, 2.5]
+    assert sheet.cells.rows()[:2] == [("007", "2024-05-01", "1.234"), ("8", "=1+1", "987")]
+    write_sheet(tmp_path / "out.xlsx", sheet, np.arange(3))
+    out = openpyxl.load_workbook(tmp_path / "out.xlsx").active
+    assert [cell.value for cell in out[2]] == [7, day, 1.234, 1]
+    assert out["A2"].number_format == "000"
+    with pytest.raises(dc.InputError, match="It has Sheet, players"):
+        read.read_sheet(tmp_path / "in.xlsx", Hints(sheet="other"))
+
+
+def test_parquet_keeps_its_types(load, tmp_path):
+    table = pl.DataFrame({"id": ["007", "8"], "rating": [1.234, None], "tags": [[1], [2, 3]]})
+    table.write_parquet(tmp_path / "in.parquet")
+    sheet = read.read_sheet(tmp_path / "in.parquet", Hints())
+    write_sheet(tmp_path / "out.parquet", sheet, np.array([0, -1]))
+    expected = table.with_columns(group=pl.Series([1, None]))
+    assert pl.read_parquet(tmp_path / "out.parquet").equals(expected)
+    write_sheet(tmp_path / "out.parquet", load("id,x\n007,1.5\n8,2.5\n"), np.array([0, 1]))
+    assert pl.read_parquet(tmp_path / "out.parquet").rows() == [("007", 1.5, 1), ("8", 2.5, 2)]
