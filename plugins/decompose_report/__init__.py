@@ -34,4 +34,6 @@ def write_report(
 
 @dc.hookimpl
 def decompose_register(registry: dc.Registry) -> None:
-    pass
+    registry.add("view", "groups", "decompose_report.plots.views:Groups")
+    registry.add("view", "history", "decompose_report.plots.views:History")
+    registry.add("view", "flow", "decompose_report.plots.views:Flow")

@@ -16,7 +16,7 @@ _MOST_TABLE_ROWS = 10_000
 _MOST_TABLE_CELLS = 200_000
 _FEW_COLUMNS = 8
 _MOST_PADDING = 32
-_LINES_IN_A_BLOCK = 500
+_LINES_IN_A_BLOCK = 90
 _ROWS_INSPECTED = 500
 _SCORE_OF_AN_ID = 0.45
 _NUMBER = re.compile(r"[-+−]?[\d.,' \xa0]*\d([eE][-+]?\d+)?%?")
@@ -30,6 +30,11 @@ class Column:
     title: str
     cells: list[str]
     main: bool
+
+    @property
+    def usual_width(self) -> int:
+        usual = np.quantile([len(cell) for cell in self.cells], 0.95, method="higher")
+        return min(max(int(usual), len(self.title)), _MOST_PADDING)
 
     @property
     def is_number(self) -> bool:
@@ -79,7 +84,9 @@ class Roster:
     @property
     def letters(self) -> int:
         """Roughly how wide the main columns are."""
-        return sum(w + 2 for w, c in zip(self._widths, self.columns, strict=True) if c.main)
+        if self.plain:
+            return sum(self._widths) + 2 * len(self._widths)
+        return sum(column.usual_width + 2 for column in self.columns if column.main)
 
     def name(self, row: int) -> str:
         if self.names is None or not self.names[row]:

@@ -1,0 +1,1 @@
+"""The views behind `Result.plot`, drawn with Matplotlib."""

@@ -1,0 +1,121 @@
+"""Charts on Matplotlib axes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import pyplot, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba, to_rgba_array
+from matplotlib.figure import FigureBase
+from matplotlib.patheffects import withStroke
+
+import decompose_core as dc
+from decompose_report import wording
+from decompose_report.charts.chart import COLOURS, GREY, INK, Axis, Chart, Line, colour
+
+POINTS_PER_PIXEL = 0.62
+_WIDTH = 7.0
+_ROOM_FOR_LABELS = 0.6
+
+
+def figure_for(given: Any, width: float, height: float) -> Any:
+    """The caller's figure, or a new one that `pyplot.show` knows of."""
+    if given is not None:
+        if not isinstance(given, FigureBase):
+            raise dc.InputError(
+                f"figure must be a Matplotlib figure or subfigure, not {type(given).__name__}. "
+                "Make room for several pictures with Figure.subfigures."
+            )
+        return given
+    figure = pyplot.figure(figsize=(width, height), layout="constrained")
+    if "inline" in matplotlib.get_backend():
+        # A notebook shows the returned figure, and would show an open one a second time.
+        pyplot.close(figure)
+    return figure
+
+
+def draw_charts(charts: Sequence[Chart], given: Any) -> Any:
+    heights = [height_of(chart, _WIDTH) for chart in charts]
+    figure = figure_for(given, _WIDTH, sum(heights))
+    panels = figure.subplots(len(charts), squeeze=False, height_ratios=heights)[:, 0]
+    for axes, chart in zip(panels, charts, strict=True):
+        draw_chart(axes, chart)
+    for axes, chart, below in zip(panels, charts, charts[1:], strict=False):
+        if chart.x == below.x:
+            axes.set_xlabel("")
+            axes.tick_params(labelbottom=False)
+    return figure
+
+
+def height_of(chart: Chart, width: float) -> float:
+    return (width - _ROOM_FOR_LABELS) / chart.aspect + _ROOM_FOR_LABELS
+
+
+def colours_of(groups: dc.Array) -> dc.Array:
+    return to_rgba_array(COLOURS)[groups % len(COLOURS)]
+
+
+def tidy(axes: Axes) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(GREY)
+    axes.tick_params(color=GREY, labelsize="small")
+
+
+def draw_frame(axes: Axes, chart: Chart) -> None:
+    tidy(axes)
+    if chart.x.kind == "log":
+        axes.set_xscale("log")
+    axes.set(xlim=(chart.x.low, chart.x.high), ylim=(chart.y.low, chart.y.high))
+    _label(axes.xaxis, chart.x)
+    _label(axes.yaxis, chart.y)
+    if chart.to_scale:
+        axes.set_box_aspect(1 / chart.aspect)
+    if chart.name == "map":
+        axes.grid(color="#e3e7ec")
+        axes.set_axisbelow(True)
+
+
+def draw_chart(axes: Axes, chart: Chart) -> None:
+    draw_frame(axes, chart)
+    if areas := chart.areas:
+        shapes = PolyCollection(
+            [np.column_stack([area.x, area.y]) for area in areas],
+            facecolors=[to_rgba(colour(area.group), area.opacity) for area in areas],
+            edgecolors=[to_rgba(colour(area.group), 0.5 * area.outlined) for area in areas],
+            linewidths=0.7,
+        )
+        axes.add_collection(shapes, autolim=False)
+    for dots in chart.dots:
+        colours = to_rgba_array(GREY) if dots.groups is None else colours_of(dots.groups)
+        sizes = (POINTS_PER_PIXEL * dots.widths) ** 2
+        axes.scatter(dots.x, dots.y, sizes, colours, alpha=dots.opacity, linewidths=0)
+    for line in chart.lines:
+        _draw_line(axes, line)
+    for tag in chart.tags:
+        disc = {"boxstyle": "circle,pad=0.25", "facecolor": colour(tag.group), "edgecolor": "white"}
+        font: dict[str, Any] = {"color": "white", "size": "small", "weight": "bold"}
+        axes.text(tag.x, tag.y, tag.text, ha="center", va="center", bbox=disc, **font)
+
+
+def _label(ruler: Any, axis: Axis) -> None:
+    ruler.set_label_text(wording.shortened(axis.title, 40))
+    if axis.kind != "linear":
+        ticks = axis.ticks()
+        ruler.set_ticks([value for value, _ in ticks], [text for _, text in ticks])
+        ruler.set_minor_formatter(ticker.NullFormatter())
+
+
+def _draw_line(axes: Axes, line: Line) -> None:
+    (axes.axvline if line.upright else axes.axhline)(line.at, color=INK, lw=0.8, ls="--")
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    style: dict[str, Any] = {"ha": "right", "size": "small", "color": INK, "path_effects": halo}
+    if line.upright:
+        place: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "rotation": 90, "va": "top"}
+        axes.annotate(
+            line.text, (line.at, 1), (-2, 0), textcoords="offset points", **place, **style
+        )
+    else:
+        axes.text(1, 1, f"- - {line.text}", transform=axes.transAxes, va="bottom", **style)

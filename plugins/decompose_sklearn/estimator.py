@@ -1,0 +1,218 @@
+"""`BalancedGroups`: `decompose` behind the interface of k-means-constrained."""
+
+import math
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+from joblib import effective_n_jobs
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils import check_array, check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+import decompose_core as dc
+from decompose_sklearn.bounded import assign_within
+
+_STARTS_IN_A_SEARCH = 10
+_FLOATS = [np.float64, np.float32]
+_OWN_NAMES = {"min_size": "size_min", "max_size": "size_max"}
+
+
+class BalancedGroups(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator
+):
+    """Clustering into groups of equal, bounded or listed sizes.
+
+    Args:
+        n_clusters: The number of groups.
+        size_min: The fewest rows, for all groups or for each.
+        size_max: The most rows, likewise. With neither bound and no `shares`, sizes are equal.
+        init: "k-means++" or "random" leave the starts to the solver. An array of centres, or a
+            function of `(X, n_clusters, random_state)` that returns one, gives the start.
+        n_init: One search, which has many starts of its own, is run for every ten or part of ten.
+        max_iter: The most steps of a search, or None for no limit.
+        tol: Accepted and unused: a search ends when it no longer improves the split.
+        verbose: Show a progress bar.
+        random_state: A seed, a `RandomState`, or None for NumPy's global generator.
+        copy_x: Accepted and unused: `X` is never changed.
+        n_jobs: The number of threads; −1 is all cores. It does not change the result.
+        loss: A loss component, as for `decompose`.
+        shares: "equal", "free" or a list of proportions.
+        solver: A solver component, as for `decompose`.
+
+    Attributes:
+        labels_: The group of each row.
+        cluster_centers_: The mean of each group, of shape (n_clusters, n_features).
+        inertia_: The sum of squared distances from the rows to their own groups' means.
+        n_iter_: The number of steps that the best search took.
+        result_: The `Result` of that search. It holds the rows.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        size_min: Any = None,
+        size_max: Any = None,
+        init: Any = "k-means++",
+        n_init: int | str = 10,
+        max_iter: int | None = 300,
+        tol: float = 1e-4,
+        verbose: int = False,
+        random_state: Any = None,
+        copy_x: bool = True,
+        n_jobs: int | None = 1,
+        *,
+        loss: Any = "variance",
+        shares: Any = None,
+        solver: Any = "auto",
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.size_min = size_min
+        self.size_max = size_max
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.verbose = verbose
+        self.random_state = random_state
+        self.copy_x = copy_x
+        self.n_jobs = n_jobs
+        self.loss = loss
+        self.shares = shares
+        self.solver = solver
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Split the rows of `X`. `y` is ignored."""
+        self._check_parameters()
+        rows = validate_data(self, X, dtype=_FLOATS)
+        if len(rows) < self.n_clusters:
+            raise dc.ImpossibleError(
+                f"n_samples={len(rows)} is below n_clusters={self.n_clusters}, and no group may "
+                "be empty. Lower n_clusters."
+            )
+        random = check_random_state(self.random_state)
+        centres = self._first_centres(rows, random)
+        start = None if centres is None else cdist(rows, centres).argmin(axis=1)
+        starts = self.n_init if centres is None and not isinstance(self.n_init, str) else 1
+        seeds = random.randint(2**31 - 1, size=math.ceil(starts / _STARTS_IN_A_SEARCH)).tolist()
+        result = min((self._search(rows, start, seed) for seed in seeds), key=lambda r: r.objective)
+        means = np.column_stack([np.bincount(result.labels, column) for column in rows.T])
+        means /= result.sizes[:, None]
+        order = self._order(means, centres)
+        self.result_ = result
+        self._renumbered = np.argsort(order).astype(np.int32)
+        self.labels_ = self._renumbered[result.labels]
+        self.cluster_centers_ = means[order].astype(rows.dtype)
+        self.inertia_ = float(np.square(rows - means[result.labels]).sum())
+        self.n_iter_ = len(result.history["objective"])
+        self._n_features_out = len(means)
+        return self
+
+    def predict(self, X: Any, size_min: Any = None, size_max: Any = None) -> dc.Array:
+        """The group of each new row, by the prices or cuts that balanced the fitted groups.
+
+        Args:
+            X: The rows. Each is placed alone, whatever the others are, unless a bound is given.
+            size_min: The fewest of these rows in a group, or "init" for the estimator's own.
+                With a bound, the rows go to the centres with the least total squared distance.
+            size_max: The most, likewise.
+        """
+        rows = self._new_rows(X)
+        if size_min is None and size_max is None:
+            labels = self.result_.predict(rows)
+            return self._renumbered[labels]
+        if self.result_.config["loss"] != {"name": "variance", "feature_weights": None}:
+            raise dc.InputError(
+                "predict keeps size bounds only under the plain loss 'variance'. Leave the bounds "
+                "out, or add the rows with result_.extend."
+            )
+        least = self.size_min if _is_init(size_min) else size_min
+        most = self.size_max if _is_init(size_max) else size_max
+        return assign_within(self._squared_distances(rows), least, most).astype(np.int32)
+
+    def transform(self, X: Any) -> dc.Array:
+        """The Euclidean distance from each row to each centre."""
+        rows = self._new_rows(X)
+        return np.sqrt(self._squared_distances(rows)).astype(rows.dtype, copy=False)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Minus the sum of squared distances from the rows to their nearest centres."""
+        return -float(self._squared_distances(self._new_rows(X)).min(axis=1).sum())
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _new_rows(self, X: Any) -> dc.Array:
+        check_is_fitted(self, "result_")
+        return validate_data(self, X, dtype=_FLOATS, reset=False)
+
+    def _squared_distances(self, rows: dc.Array) -> dc.Array:
+        return cdist(rows, self.cluster_centers_, "sqeuclidean")
+
+    def _check_parameters(self) -> None:
+        for name, also in (("n_clusters", 1), ("n_init", "auto"), ("max_iter", None)):
+            value = getattr(self, name)
+            if not (isinstance(value, Integral) and int(value) >= 1) and value != also:
+                raise dc.InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
+        if not (isinstance(self.tol, Real) and float(self.tol) >= 0):
+            raise dc.InputError(f"tol must be a number of at least 0, not {self.tol!r}.")
+
+    def _first_centres(self, rows: dc.Array, random: np.random.RandomState) -> dc.Array | None:
+        if isinstance(self.init, str):
+            if self.init in ("k-means++", "random"):
+                return None
+            raise dc.InputError(
+                f"init must be 'k-means++', 'random' or an array of centres, not {self.init!r}."
+            )
+        given = self.init(rows, self.n_clusters, random) if callable(self.init) else self.init
+        centres = check_array(given, input_name="init")
+        if centres.shape != (wanted := (self.n_clusters, rows.shape[1])):
+            raise dc.InputError(f"init must have the shape {wanted}, not {centres.shape}.")
+        return centres
+
+    def _search(self, rows: dc.Array, start: dc.Array | None, seed: int) -> dc.Result:
+        try:
+            result = dc.decompose(
+                rows,
+                self.n_clusters,
+                loss=self.loss,
+                shares=self.shares,
+                min_size=self.size_min,
+                max_size=self.size_max,
+                solver=self.solver,
+                init=start,
+                seed=seed,
+                max_steps=self.max_iter,
+                progress=bool(self.verbose),
+                n_jobs=effective_n_jobs(self.n_jobs),
+            )
+        except dc.InputError as error:
+            message = str(error)
+            for theirs, ours in _OWN_NAMES.items():
+                message = message.replace(theirs, ours)
+            error.args = (message,)
+            raise
+        if result.status is dc.Status.INTERRUPTED:
+            # Otherwise Ctrl-C would only hurry a grid search on to its next fit.
+            raise KeyboardInterrupt
+        return result
+
+    def _order(self, means: dc.Array, centres: dc.Array | None) -> dc.Array:
+        """Which group takes each number: the one that grew from that centre, if any was given."""
+        has_own_sizes = any(np.ndim(rule) for rule in (self.size_min, self.size_max, self.shares))
+        if centres is None or has_own_sizes:
+            return np.arange(len(means))
+        return linear_sum_assignment(cdist(centres, means, "sqeuclidean"))[1]
+
+
+def _is_init(bound: Any) -> bool:
+    return isinstance(bound, str) and bound == "init"
