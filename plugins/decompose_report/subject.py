@@ -82,6 +82,8 @@ class Subject:
     def title_of(self, name: str) -> str:
         if not name.isdecimal() or any(isinstance(key, str) for key in self._keys):
             return name
+        if not self.result.is_table and len(self.columns) <= 3:
+            return "xyz"[int(name)]
         return "value" if len(self.columns) == 1 else f"column {name}"
 
     def amounts(self, names: list[str]) -> dict[str, dc.Array]:

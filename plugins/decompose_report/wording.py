@@ -11,7 +11,7 @@ _FIXED_FROM, _FIXED_BELOW = 1e-6, 1e15
 def number(value: float, digits: int = 4) -> str:
     """So many significant digits, and every digit before the point."""
     if value and not _FIXED_FROM <= abs(value) < _FIXED_BELOW:
-        return f"{value:.{digits}g}".replace("-", "−", value < 0)
+        return f"{'−' if value < 0 else ''}{abs(value):.{digits}g}"
     text = fixed(value, digits - 1 - math.floor(math.log10(abs(value) or 1)))
     return text.rstrip("0").rstrip(".") if "." in text else text
 

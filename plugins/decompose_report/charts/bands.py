@@ -20,11 +20,9 @@ def bands(subject: Subject, first: int) -> Chart:
     values = subject.line
     assert values is not None
     x, edges = bins(subject, values)
-    amounts = subject.weights * len(values) if subject.result.is_table else subject.weights * 100
-    heights = np.histogram(values, edges, weights=amounts)[0]
-    if subject.is_weighted:
-        amounts, heights = subject.weights * 100, heights * 100 / len(values)
     is_count = subject.result.is_table and not subject.is_weighted
+    amounts = subject.weights * (len(values) if is_count else 100)
+    heights = np.histogram(values, edges, weights=amounts)[0]
     top = 1.3 * float(heights.max())
     y = Axis("members", 0, top, "whole") if is_count else Axis("% of the whole", 0, top)
     cuts = subject.result.cuts
@@ -56,7 +54,7 @@ def bins(subject: Subject, values: dc.Array) -> tuple[Axis, dc.Array]:
     if low > 0 and high > 10 * low and middle - low < 0.15 * (high - low):
         edges = np.geomspace(low / 1.001, high * 1.001, count + 1)
         return Axis(f"{title} (log scale)", edges[0] / 1.05, edges[-1] * 1.05, "log"), edges
-    is_whole = bool(np.abs(values - values.round()).max() < 1e-9) and high > low
+    is_whole = bool(np.abs(values - values.round()).max() < 1e-9) and high - low > 0.5
     rough = Axis.around(title, np.array([low, high])).length / count
     step = round_step(max(rough / 1.5, 1) if is_whole else rough / 1.5)
     edges = np.arange(math.floor(low / step), math.floor(high / step) + 2) * step

@@ -39,7 +39,11 @@ def scatter(subject: Subject, first: int, most_dots: int) -> Chart:
     if subject.points.shape[1] > 2:
         note += " (groups that overlap here may differ in other directions)"
     caption = f"Each dot is a {'member' if subject.result.is_table else 'point of the sample'}"
-    return _filled(frame_of(titles, plane, caption + note), subject, plane, first, most_dots)
+    frame = frame_of(titles, plane, caption + note)
+    if not note and titles == list(subject.numbers):
+        # Named columns seldom share a unit, so there is no true scale to keep.
+        frame = _stretched(titles, plane, caption)
+    return _filled(frame, subject, plane, first, most_dots)
 
 
 def plane_of(subject: Subject) -> tuple[list[str], Callable[[dc.Array], dc.Array]]:
@@ -56,9 +60,13 @@ def plane_of(subject: Subject) -> tuple[list[str], Callable[[dc.Array], dc.Array
 
 def frame_of(titles: list[str], plane: dc.Array, caption: str) -> Chart:
     """An empty chart that holds the points, to scale unless the columns' units are far apart."""
+    frame = _stretched(titles, plane, caption)
+    return _to_scale(frame, 1.0) if 0.5 < frame.x.length / frame.y.length < 3 else frame
+
+
+def _stretched(titles: list[str], plane: dc.Array, caption: str) -> Chart:
     x, y = Axis.around(titles[0], plane[:, 0]), Axis.around(titles[1], plane[:, 1])
-    frame = Chart(name="scatter", caption=caption, x=x, y=y, aspect=1.6)
-    return _to_scale(frame, 1.0) if 0.5 < x.length / y.length < 3 else frame
+    return Chart(name="scatter", caption=caption, x=x, y=y, aspect=1.6)
 
 
 def _to_scale(frame: Chart, shrink: float) -> Chart:

@@ -98,7 +98,7 @@ def _verdict(ours: float, theirs: float, has_zero: bool) -> str:
     percent = 100 * abs(ours / theirs - 1)
     if ours > 0 and 99.9 < percent <= 100 and word == "better":
         return "over 99.9% better"
-    return f"{percent:,.{0 if 10 <= percent < 99 else 1}f}% {word}"
+    return f"{percent:,.{1 if percent < 10 or 99 <= percent < 100 else 0}f}% {word}"
 
 
 def _meaning(subject: Subject, floor: float, has_zero: bool) -> str:

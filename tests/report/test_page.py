@@ -1,0 +1,204 @@
+import html
+import re
+import subprocess
+import sys
+
+import attrs
+import numpy as np
+import pytest
+import scipy.stats
+
+import decompose_core as dc
+from decompose_report import wording, write_report
+from report_jobs import JOBS, job
+
+RNG = np.random.default_rng(0)
+CLOUD = RNG.normal(size=(60, 2))
+
+
+@pytest.fixture
+def page(tmp_path):
+    def write(result, **options):
+        write_report(result, tmp_path / "page.html", **options)
+        return (tmp_path / "page.html").read_text("utf-8")
+
+    return write
+
+
+def words(markup):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
+
+
+def section(markup, name):
+    return re.search(rf'<section id="{name}".*?</section>', markup, re.S)[0]
+
+
+def rows(markup):
+    lines = re.findall(r"<tr>(.*?)</tr>", markup, re.S)
+    return [[words(cell) for cell in re.findall(r"<t[dh].*?</t[dh]>", line)] for line in lines]
+
+
+def value(text):
+    return float(text.replace(",", "").replace("−", "-"))
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_every_member_is_listed_once_under_its_group(page, name):
+    result, cells = job(name)
+    listed = {}
+    cards = re.findall(r'id="group-(\d+)"(.*?)</article>', page(result, table=cells), re.S)
+    for number, card in cards:
+        for row, *own in rows(card)[1:]:
+            assert int(row) - 1 not in listed
+            assert own == [column[int(row) - 1] for column in cells.values()]
+            listed[int(row) - 1] = int(number) - 1
+    assert [listed[row] for row in range(len(result.labels))] == result.labels.tolist()
+
+
+def test_the_published_cut_offs_place_every_player(page):
+    result, cells = job("players")
+    cuts = re.findall(r"under ([\d.]+)", section(page(result, table=cells), "groups"))
+    placed = np.searchsorted([*map(float, cuts)], [*map(float, cells["rating"])], side="right")
+    assert placed.tolist() == result.labels.tolist()
+
+
+def test_a_cut_off_is_not_rounded_past_a_member():
+    assert wording.separating(1.00000015, 1.0000001, 1.0000002) in ("1.0000002", "1.00000015")
+    assert wording.separating(1402.3500000000001, 1402.3, 1402.4) == "1402.35"
+
+
+def test_territories_show_their_population(page):
+    result, cells = job("towns")
+    heading, *groups, _ = rows(section(page(result, table=cells), "groups"))
+    found = [value(group[heading.index("total population")]) for group in groups]
+    assert found == np.bincount(result.labels, [*map(float, cells["population"])]).tolist()
+
+
+def test_teams_show_their_means_and_categories(page):
+    result, cells = job("pupils")
+    heading, *groups, _ = rows(section(page(result, table=cells), "groups"))
+    marks, sex = np.array(cells["term2"], dtype=float), np.array(cells["sex"])
+    for group, row in enumerate(groups):
+        own = result.labels == group
+        mean, spread = map(value, row[heading.index("mean term2")].split(" ± "))
+        assert (mean, spread) == pytest.approx((marks[own].mean(), marks[own].std()), abs=0.006)
+        assert f"F: {(sex[own] == 'F').sum()}," in row[heading.index("sex")]
+
+
+def test_the_gain_is_over_slices_scored_by_hand(page):
+    points = np.column_stack([np.repeat([0, 1, 2, 3.0], 2), np.tile([-1, 1.0], 4)])
+    markup = page(dc.decompose(points, 4))
+    scores = {row[0].split()[0]: value(row[1]) for row in rows(section(markup, "gain"))[1:]}
+    assert scores["This"] == 0.5
+    assert scores["Parallel"] == 2
+    assert "75% better than parallel slices" in words(markup)
+
+
+def test_the_snake_draft_is_the_usual_one(page):
+    ratings = [1800, 1700, 1600, 1500, 1400, 1000]
+    gain = rows(section(page(dc.decompose(ratings, 2, loss="diversity")), "gain"))
+    draft = next(row for row in gain if row[0].startswith("A snake draft"))
+    expected = -np.var([1800, 1500, 1400]) - np.var([1700, 1600, 1000])
+    assert value(draft[1]) == pytest.approx(expected, rel=1e-4)
+    assert draft[-1] == "100% better"
+
+
+def test_a_split_that_is_worse_than_a_naive_one_says_so(page):
+    result = dc.decompose([[0, 0], [1, 0], [10, 0], [11, 0]], 2, together=[[0, 3]])
+    assert "worse than parallel slices" in words(page(result))
+
+
+def test_rules_are_checked_on_the_labels(page):
+    result = dc.decompose(
+        CLOUD[:8], 2, together=[[0, 1]], apart=[[2, 3]], fixed=[0] + [-1] * 7, max_size=4
+    )
+    assert "4 of 4 rules kept" in words(page(result))
+    broken = attrs.evolve(result, labels=np.array([1, 0, 0, 0, 0, 1, 1, 1]))
+    assert "1 of 4 rules kept in full" in words(page(broken))
+
+
+def test_balance_that_yields_is_not_called_kept(page):
+    result = dc.decompose(CLOUD[:4], 2, balance={"sex": list("FFMM")}, together=[[0, 1]])
+    assert "Not in full Even by sex" in words(section(page(result), "rules"))
+
+
+def test_skipped_rows_are_listed_apart(page):
+    result = dc.decompose([1, 2, np.nan, 8, 9], 2, missing="skip")
+    markup = page(result, table={"name": list("abcde")})
+    assert rows(markup.split('id="no-group"')[1])[1:] == [["3", "c"]]
+
+
+def test_a_run_that_was_cut_short_is_flagged(page):
+    assert "reached max_steps" in words(page(dc.decompose(CLOUD, 3, max_steps=0)))
+
+
+ODD_JOBS = {
+    "one row": ([5.0], {"k": 1}),
+    "singletons": (CLOUD[:5], {"k": 5}),
+    "equal rows": ([7.0] * 6, {"k": 3}),
+    "equal rows, diverse": (np.zeros((6, 3)), {"k": 2, "loss": "diversity"}),
+    "equal rows, wide": (np.ones((6, 3)), {"k": 2}),
+    "tiny": (CLOUD[:, 0] * 1e-30, {"k": 3}),
+    "huge": (CLOUD * 1e100, {"k": 3}),
+    "offset": (CLOUD[:, 0] + 1e12, {"k": 3}),
+    "categories": ({"letter": list("aaabbb")}, {"k": 2, "columns": "letter"}),
+    "one category": ({"letter": list("aaaa")}, {"k": 2, "columns": "letter"}),
+    "diverse categories": ({"letter": list("aabbcc")}, {"k": 2, "diverse": "letter"}),
+    "mixed": (CLOUD, {"k": 3, "columns": [0], "diverse": [1]}),
+    "mixed weights": (CLOUD, {"k": 3, "loss": {"name": "variance", "feature_weights": [1, -1]}}),
+    "zero weights": (CLOUD[:6], {"sizes": [2, 2, 2], "sample_weight": [0, 0, 0, 0, 1, 2]}),
+    "one place": ([[90, 0]] * 4, {"k": 2, "geo": [0, 1]}),
+    "the globe": (RNG.uniform([-90, -180], [90, 180], (300, 2)), {"k": 4, "geo": [0, 1]}),
+    "interleaved": (np.arange(12), {"k": 2, "apart": [[0, 1]]}),
+    "share cost": (CLOUD, {"k": 3, "loss": "diversity", "share_cost": "power"}),
+    "distribution": (scipy.stats.norm(), {"k": 3}),
+    "counts": (scipy.stats.poisson(3), {"k": 2}),
+}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", ODD_JOBS)
+def test_odd_jobs_give_a_page_of_finite_figures(page, name):
+    target, options = ODD_JOBS[name]
+    result = dc.decompose(target, **options)
+    markup = page(result)
+    assert not re.search(r"\b(nan|inf|None)\b", markup.split("<main>")[1].split("</main>")[0])
+    assert len(rows(section(markup, "groups"))) == len(result.sizes) + 2
+
+
+def test_a_loaded_result_gives_the_same_page(page, tmp_path):
+    result, cells = job("pupils")
+    result.save(tmp_path / "saved")
+    assert page(dc.load(tmp_path / "saved"), table=cells) == page(result, table=cells)
+
+
+def test_a_failure_leaves_the_earlier_page_whole(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    path = tmp_path / "page.html"
+    path.write_text("earlier")
+    result = job("players")[0]
+    with pytest.raises(dc.InputError, match="'name' of table has 2 cells, and the result has 240"):
+        write_report(result, path, table={"name": ["a", "b"]})
+    monkeypatch.setattr("decompose_report.page.roster.Roster.rows", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        write_report(result, path)
+    assert [(file, file.read_text()) for file in tmp_path.iterdir()] == [(path, "earlier")]
+
+
+@pytest.mark.parametrize(("name", "cause"), [("none/page.html", "folder exists"), ("", "a folder")])
+def test_a_path_that_cannot_be_written_is_named(tmp_path, name, cause):
+    with pytest.raises(dc.InputError, match=cause):
+        write_report(job("players")[0], tmp_path / name)
+
+
+def test_the_page_needs_no_extra(tmp_path):
+    job("players")[0].save(tmp_path / "saved")
+    script = (
+        "import sys; sys.modules.update(matplotlib=None, sklearn=None, pandas=None)\n"
+        "import decompose_core as dc, decompose_report\n"
+        "decompose_report.write_report(dc.load('saved'), 'page.html')"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    assert "<svg" in (tmp_path / "page.html").read_text("utf-8")
