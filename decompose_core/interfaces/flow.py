@@ -59,6 +59,9 @@ class ConstraintPenalty(abc.ABC):
     enforces_target: ClassVar[bool] = False
     """True if it holds the pooled groups to the target. A flow needs exactly one that does."""
 
+    has_exact_gradient: ClassVar[bool] = True
+    """False if the derivatives are estimates of their own, not those of the estimated `value`."""
+
     tolerance: float = 1e-4
     """The largest `violation` that the final split may have. Make it a field to offer it."""
 
@@ -74,6 +77,13 @@ class ConstraintPenalty(abc.ABC):
         """How far the groups are from keeping the constraint, in the units of `tolerance`."""
         penalty = self.evaluate(groups, prepared)
         return max(penalty.value - penalty.floor, 0.0)
+
+    def matched_values(self, points: Array, prepared: Any) -> Array | None:
+        """A shortcut for tables: values of shape (n, m) whose group means must agree.
+
+        Return them only if `violation` is the largest gap between two groups' means.
+        """
+        return None
 
 
 @attrs.frozen(eq=False)
