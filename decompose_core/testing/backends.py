@@ -1,0 +1,86 @@
+"""A backend must give the sums that plain NumPy gives."""
+
+import functools
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from decompose_core.expression import Formula
+from decompose_core.interfaces import Backend
+from decompose_core.testing.fixtures import Direct
+from decompose_core.testing.judging import agree, examining, numbers, require, unchanged, within
+
+_SHAPES = ((1, 1), (7, 5), (1031, 3), (5, 40_003))
+_TOLERANCE = 1e-9
+
+
+def check_backend(backend: Any) -> None:
+    """Check a backend's sums against plain NumPy.
+
+    The formulas use every operation, several outputs and changing constants. The sizes are odd,
+    some pairs have x = y, and some weights are negative.
+
+    Args:
+        backend: A name, a mapping or an instance.
+
+    Raises:
+        AssertionError: With the broken rule.
+    """
+    rng = np.random.default_rng(0)
+    with examining("backend", backend) as made:
+        for pairs in (1.0, 1e9):
+            require(isinstance(made.choose(pairs), Backend), "choose must return a backend.")
+        for name, formula in _formulas().items():
+            for rows, others in _SHAPES:
+                with within(f"for {name} on {rows} by {others} points"):
+                    _check_sums(made, formula, rows, others, rng)
+        if not made.is_parallel:
+            _check_threads(made, formula, rng)
+
+
+def _everything(x: Any, y: Any, xp: Any, width: float) -> Any:
+    gap, a, b = xp.sqrt(xp.sum((x - y) ** 2)), x[..., 0], y[..., 1]
+    smooth = xp.exp(-gap * width) + xp.log(1 + gap) + xp.tanh(a - b) + xp.sin(a) * xp.cos(b)
+    powers = (1 + a**2) ** 0.3 / (2 + b**2) + (1 + gap) ** -3 + xp.abs(a - y[..., 0])
+    tests = xp.where(a < b, a, -b) + (a <= y[..., 0]) + 2 * (a == y[..., 0]) + 3 * (a != b)
+    return smooth + powers + tests
+
+
+def _formulas() -> dict[str, Formula]:
+    def traced(width: float) -> Formula:
+        kernel = functools.partial(_everything, width=width)
+        return Formula.trace(kernel, 2).gradient(with_value=True)
+
+    return {
+        "a formula with every operation": traced(0.7),
+        "the same formula with other params": traced(1.9),
+        "a formula of one column": Formula.trace(lambda x, y, xp: xp.sum(x * y), 1),
+    }
+
+
+def _check_sums(
+    backend: Backend, formula: Formula, rows: int, others: int, rng: np.random.Generator
+) -> None:
+    at, points = (rng.normal(size=(count, formula.dim)) for count in (rows, others))
+    at[0], weights = points[0], rng.uniform(-0.5, 1.0, others)
+    with unchanged("The arguments", at, points, weights):
+        sums = backend.reduce(formula, at, points, weights)
+        matrix = backend.matrix(formula, at, points)
+    for name, found, expected in (
+        ("reduce", sums, Direct().reduce(formula, at, points, weights)),
+        ("matrix", matrix, formula.evaluate(at[:, None], points[None])[0]),
+    ):
+        allowed = _TOLERANCE * (1 + np.abs(expected).max())
+        rule = f"{name} must agree with formula.evaluate in double precision."
+        agree(numbers(name, found, expected.shape), expected, allowed, rule)
+
+
+def _check_threads(backend: Backend, formula: Formula, rng: np.random.Generator) -> None:
+    blocks, points = rng.normal(size=(8, 200, formula.dim)), rng.normal(size=(2000, formula.dim))
+    reduce = functools.partial(backend.reduce, formula, points=points, weights=rng.random(2000))
+    alone = np.array([np.array(reduce(block)) for block in blocks])
+    with ThreadPoolExecutor(4) as pool:
+        together = np.array(list(pool.map(reduce, blocks)))
+    rule = "reduce must be safe to call from several threads, unless is_parallel is true."
+    agree(together, alone, _TOLERANCE * np.abs(alone).max(), rule)

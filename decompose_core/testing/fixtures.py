@@ -1,0 +1,147 @@
+"""Plain components of the kit's own, so that a check depends on no plugin."""
+
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from decompose_core.arrays import Array
+from decompose_core.expression import Formula
+from decompose_core.interfaces import (
+    Backend,
+    ConstraintPenalty,
+    Context,
+    Curvature,
+    KernelLoss,
+    Loss,
+    PenaltyValue,
+    Solver,
+    Split,
+    StepInfo,
+)
+from decompose_core.measure import Groups, Measure, normalised
+from decompose_core.problem import Problem
+from decompose_core.targets import Distribution
+
+_ROWS_AT_ONCE = 64
+_PARTICLES = 60
+
+
+@attrs.frozen
+class Direct(Backend):
+    """Every pair, by NumPy, with no cleverness."""
+
+    def reduce(self, formula: Formula, at: Array, points: Array, weights: Array) -> Array:
+        blocks = (at[start : start + _ROWS_AT_ONCE] for start in range(0, len(at), _ROWS_AT_ONCE))
+        values = (np.array(formula.evaluate(block[:, None], points[None])) for block in blocks)
+        return np.concatenate([(each @ weights).T for each in values])
+
+
+def measure_of(points: Array, weights: Array | None = None) -> Measure:
+    return Measure(points, normalised(weights, len(points)), Direct())
+
+
+def uneven(points: Array, rng: np.random.Generator) -> Measure:
+    """The points with unequal weights, which show up a component that ignores weights."""
+    return measure_of(points, rng.uniform(0.3, 2.0, len(points)))
+
+
+@attrs.frozen
+class SquaredGap(KernelLoss):
+    sign: int = 1
+
+    def kernel(self, x: Any, y: Any, xp: Any) -> Any:
+        return self.sign * xp.sum((x - y) ** 2)
+
+    def curvature(self) -> Curvature:
+        return Curvature.CONCAVE if self.sign > 0 else Curvature.CONVEX
+
+
+@attrs.frozen
+class Bell(KernelLoss):
+    """A kernel that claims nothing, and whose best groups need not be intervals."""
+
+    def kernel(self, x: Any, y: Any, xp: Any) -> Any:
+        return 1 - xp.exp(-xp.sum((x - y) ** 2))
+
+
+@attrs.frozen
+class LogSpread(Loss):
+    """log(1 + variance), which is no pairwise sum."""
+
+    def value(self, measure: Measure) -> float:
+        return float(np.log1p(measure.weights @ _squared_offsets(measure.points, measure)))
+
+    def potential(self, at: Array, measure: Measure) -> Array:
+        return _squared_offsets(at, measure) * np.exp(-self.value(measure))
+
+    def gradient(self, at: Array, measure: Measure) -> Array:
+        return 2 * (at - measure.weights @ measure.points) * np.exp(-self.value(measure))
+
+
+def _squared_offsets(at: Array, measure: Measure) -> Array:
+    return np.asarray(np.square(at - measure.weights @ measure.points).sum(axis=1))
+
+
+@attrs.frozen
+class LevelMeans(ConstraintPenalty):
+    """Every group has the mean 0 in the first column."""
+
+    tolerance: float = 0.05
+
+    def evaluate(self, groups: Groups, prepared: Any) -> PenaltyValue:
+        means = np.array([group.weights @ group.points[:, 0] for group in groups])
+        d_points = np.zeros_like(groups.points)
+        d_points[:, 0] = 2 * means[groups.labels] * groups.masses
+        return PenaltyValue(float(groups.shares @ means**2), d_points, means**2)
+
+
+@attrs.frozen
+class Normal(Distribution):
+    """Independent standard normal columns."""
+
+    columns: int
+
+    @property
+    def dim(self) -> int:
+        return self.columns
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return np.full(self.dim, -np.inf), np.full(self.dim, np.inf)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        from scipy.special import ndtri
+
+        quantiles = ndtri((np.arange(count) + 0.5) / count)
+        return np.column_stack([rng.permutation(quantiles) for _ in range(self.dim)])
+
+    def log_density(self, at: Array) -> Array:
+        return np.asarray(-(np.square(at) + np.log(2 * np.pi)).sum(axis=1) / 2)
+
+    def score(self, at: Array) -> Array:
+        return -at
+
+
+@attrs.frozen
+class Slicer(Solver):
+    """Cuts the first column into equal slices. It takes any problem, to let it be posed."""
+
+    handles: ClassVar[frozenset[str]] = frozenset({"table", "distribution"})
+
+    def refusal(self, problem: Problem) -> None:
+        return None
+
+    def init(self, problem: Problem, start: Any, ctx: Context) -> Array:
+        if "table" in problem.needs:
+            return problem.table.points
+        return problem.target.sample(_PARTICLES, ctx.rng)
+
+    def step(self, problem: Problem, state: Array, ctx: Context) -> tuple[Array, StepInfo]:
+        return state, StepInfo(1.0)
+
+    def finish(self, problem: Problem, state: Array, ctx: Context) -> Split:
+        labels = state[:, 0].argsort().argsort() * problem.k // len(state)
+        if "table" in problem.needs:
+            return Split(labels)
+        return Split(labels, state, trajectory=np.stack([state / 4, state / 2, state]))

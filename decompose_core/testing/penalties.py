@@ -1,0 +1,132 @@
+"""A penalty's derivatives must be the plain partial derivatives of its value."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from decompose_core.arrays import Array
+from decompose_core.interfaces import ConstraintPenalty, PenaltyValue
+from decompose_core.measure import Groups
+from decompose_core.testing.fixtures import Normal, measure_of, uneven
+from decompose_core.testing.judging import (
+    agree,
+    agree_with_slope,
+    examining,
+    first_accepted,
+    numbers,
+    require,
+    unchanged,
+    within,
+)
+
+_ROWS = 60
+_GROUPS = 3
+_DIRECTIONS = 4
+
+
+def check_penalty(penalty: Any) -> None:
+    """Check a penalty's derivatives against finite differences of its value.
+
+    A penalty that claims `enforces_target` must also rise when the pooled groups are shifted or
+    shrunk away from the target, which is a standard normal distribution.
+
+    Args:
+        penalty: A name, a mapping or an instance.
+
+    Raises:
+        AssertionError: With the broken rule.
+    """
+    rng = np.random.default_rng(0)
+    with examining("penalty", penalty) as made:
+        require(numbers("tolerance", made.tolerance, ()) >= 0, "tolerance must not be negative.")
+
+        def accepted(dim: int) -> tuple[Groups, Any]:
+            groups = _off_target(dim, rng)
+            prepared = made.prepare(Normal(dim), groups, rng)
+            with unchanged("The groups", groups.points, groups.masses, groups.shares):
+                made.evaluate(groups, prepared)
+            return groups, prepared
+
+        for groups, prepared in first_accepted(accepted):
+            with within(f"on {groups.pooled.dim} column(s)"):
+                found = _evaluated(made, groups, prepared)
+                _check_d_points(made, groups, prepared, found.d_points, rng)
+                _check_d_shares(made, groups, prepared, found.d_shares)
+                if made.enforces_target:
+                    _check_target(made, groups.pooled.dim, rng)
+
+
+def _off_target(dim: int, rng: np.random.Generator) -> Groups:
+    """Groups that differ in share, place and width, so that most constraints are broken."""
+    labels = np.arange(_ROWS) * _GROUPS // _ROWS
+    points = rng.normal(size=(_ROWS, dim)) * (0.4 + 0.5 * labels[:, None]) + 1.5 * labels[:, None]
+    masses = uneven(points, rng).weights * (1 + labels)
+    return Groups.of(measure_of(points - 1.0, masses), labels, _GROUPS)
+
+
+def _evaluated(penalty: ConstraintPenalty, groups: Groups, prepared: Any) -> PenaltyValue:
+    found = penalty.evaluate(groups, prepared)
+    require(isinstance(found, PenaltyValue), "evaluate must return a dc.PenaltyValue.")
+    value = numbers("value", found.value, ())
+    numbers("floor", found.floor, ())
+    numbers("d_points", found.d_points, groups.points.shape)
+    numbers("d_shares", found.d_shares, groups.shares.shape)
+    agree(
+        penalty.evaluate(groups, prepared).value,
+        value,
+        1e-10 * abs(value),
+        "evaluate must give the same value twice. Draw random numbers in prepare.",
+    )
+    violation = numbers("violation", penalty.violation(groups, prepared), ())
+    require(violation >= 0, "violation must not be negative.")
+    return found
+
+
+def _check_d_points(
+    penalty: ConstraintPenalty,
+    groups: Groups,
+    prepared: Any,
+    d_points: Array,
+    rng: np.random.Generator,
+) -> None:
+    def value(points: Array) -> float:
+        return penalty.evaluate(attrs.evolve(groups, points=points), prepared).value
+
+    ways = rng.normal(size=(_DIRECTIONS, *groups.points.shape))
+    agree_with_slope(
+        (ways * d_points).sum(axis=(1, 2)),
+        lambda step: [value(groups.points + step * way) for way in ways],
+        "d_points must be the plain derivative of value by the points, with no further factor.",
+    )
+
+
+def _check_d_shares(
+    penalty: ConstraintPenalty, groups: Groups, prepared: Any, d_shares: Array
+) -> None:
+    def value(shares: Array) -> float:
+        masses = groups.masses * (shares / groups.shares)[groups.labels]
+        return penalty.evaluate(attrs.evolve(groups, masses=masses, shares=shares), prepared).value
+
+    # Shares sum to 1, so d_shares matters only up to a constant.
+    ways = np.eye(_GROUPS) - 1 / _GROUPS
+    agree_with_slope(
+        ways @ d_shares,
+        lambda step: [value(groups.shares + step * way) for way in ways],
+        "d_shares must be the derivative of value by the shares, with each group's masses scaled "
+        "in proportion.",
+    )
+
+
+def _check_target(penalty: ConstraintPenalty, dim: int, rng: np.random.Generator) -> None:
+    target = Normal(dim)
+    points = target.sample(4 * _ROWS, rng)
+    groups = Groups.of(measure_of(points), np.arange(len(points)) % _GROUPS, _GROUPS)
+    prepared = penalty.prepare(target, groups, rng)
+    on_target = penalty.evaluate(groups, prepared).value
+    for how, moved in (("shifted", points + 1), ("shrunk", points / 4)):
+        require(
+            penalty.evaluate(attrs.evolve(groups, points=moved), prepared).value
+            > on_target + 0.1 * abs(on_target) + 1e-12,
+            f"it claims enforces_target, but its value does not rise when the groups are {how}.",
+        )

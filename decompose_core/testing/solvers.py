@@ -1,0 +1,217 @@
+"""A solver must keep every rule that it claims to handle, after any number of steps."""
+
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from decompose_core import scoring
+from decompose_core.driver import Run
+from decompose_core.errors import DecomposeWarning, InputError, NoSplitFoundError, suggest
+from decompose_core.interfaces import Solver, Status
+from decompose_core.problem import Problem
+from decompose_core.result import Result
+from decompose_core.testing import cases
+from decompose_core.testing.cases import Case
+from decompose_core.testing.fixtures import Slicer, measure_of
+from decompose_core.testing.judging import (
+    agree,
+    distinct,
+    examining,
+    numbers,
+    require,
+    unchanged,
+    within,
+)
+
+_KNOWN = {"table", "distribution", "partitioned"}.union(
+    *cases.TABLE_TOPICS.values(), *cases.DISTRIBUTION_TOPICS.values()
+)
+_FEW_STEPS = 12
+_MOST_STEPS = 20_000
+_TINY_ROWS = 8
+_OFF_TARGET = 0.25
+
+
+def check_solver(solver: Any, *, rows: Any = None, loss: Any = None) -> None:
+    """Run a solver on small problems with each rule that its `handles` claims.
+
+    Its split must be valid after no step, one step and several. It must repeat with the same
+    seed and any number of threads, whether or not `finish` was called on the way. A lower bound,
+    or a claim to be exact, is compared with brute force. Problems that `why_not` refuses are left
+    out, with a warning if that leaves a claim untested.
+
+    Args:
+        solver: A name, a mapping or an instance.
+        rows: A table of 30 rows or more, for a solver that refuses the kit's own small ones.
+        loss: A loss, for a solver that refuses the kit's own.
+
+    Raises:
+        AssertionError: With the broken rule.
+    """
+    rng = np.random.default_rng(0)
+    tables = cases.tables(rng) if rows is None else [np.reshape(rows, (len(rows), -1))]
+    losses = cases.LOSSES if loss is None else {"the given loss": loss}
+    with examining("solver", solver) as made:
+        _check_handles(made)
+        plan, untested = _plan(made, tables, losses)
+        for number, case in enumerate(plan):
+            with within(f"for {case.title}"):
+                _check_rules(made, case)
+                if number == 0:
+                    _check_repeats(made, case)
+        for case in _tiny_cases(made, tables, losses):
+            with within(f"for {_TINY_ROWS} rows and {case.title}"):
+                _check_bound(made, case)
+    if untested:
+        message = f"The solver refused every problem for: {'; '.join(untested)}. That is untested."
+        warnings.warn(message, DecomposeWarning, stacklevel=2)
+
+
+def _check_handles(solver: Solver) -> None:
+    require(isinstance(solver.handles, set | frozenset), "handles must be a frozenset of words.")
+    for word in sorted(solver.handles - _KNOWN):
+        require(False, f"handles has the unknown word {word!r}. {suggest(word, sorted(_KNOWN))}")
+
+
+def _plan(
+    solver: Solver, tables: list[Any], losses: Mapping[str, Any]
+) -> tuple[list[Case], list[str]]:
+    """A case for each topic and a plain one for each loss, and the topics that have none."""
+    topics: dict[str, Iterable[Case]] = {}
+    for topic, needs in cases.TABLE_TOPICS.items():
+        if needs | {"table"} <= solver.handles:
+            topics[topic] = cases.table_cases(topic, tables, losses)
+    for topic, needs in cases.DISTRIBUTION_TOPICS.items():
+        if needs | {"distribution"} <= solver.handles:
+            topics[topic] = cases.distribution_cases(topic, losses)
+    refusals: list[str] = []
+    chosen = {name: next(_accepted(solver, ways, refusals), None) for name, ways in topics.items()}
+    plan = [case for case in chosen.values() if case is not None]
+    require(
+        plan,
+        "it accepts none of the kit's problems, so give check_solver rows= or loss=. "
+        + distinct(refusals),
+    )
+    for name, loss in list(losses.items())[1:]:
+        ways = cases.table_cases("equal shares", tables, {name: loss})
+        plan.extend(itertools.islice(_accepted(solver, ways, []), 1))
+    return plan, [name for name, case in chosen.items() if case is None]
+
+
+def _accepted(solver: Solver, ways: Iterable[Case], refusals: list[str]) -> Iterator[Case]:
+    for case in ways:
+        try:
+            problem = case.start(Slicer(), init=None).problem
+            chosen = solver.choose(problem)[0]
+            refusal = chosen.refusal(problem)
+        except InputError as error:
+            refusal = str(error)
+        require(isinstance(refusal, str | None), "why_not must return a sentence or None.")
+        if refusal := refusal or _gives_up(solver, case):
+            refusals.append(f"{refusal.rstrip('.')}.")
+            continue
+        if (priority := chosen.priority(problem)) is not None:
+            numbers("priority", priority, ())
+        yield case
+
+
+def _gives_up(solver: Solver, case: Case) -> str | None:
+    """Rules on rows can be hard to keep, and to say so breaks none of them."""
+    if {"together", "apart", "fixed"} & case.arguments.keys():
+        with within(f"for {case.title}"):
+            try:
+                case.start(solver).result()
+            except NoSplitFoundError as error:
+                return str(error)
+    return None
+
+
+def _check_rules(solver: Solver, case: Case) -> None:
+    """The driver judges each split against every hard rule."""
+    run = case.start(solver)
+    problem = run.problem
+    # Soft rules are due only at the end, which may take many steps.
+    is_soft = bool({"constraints", "distribution"} & problem.needs)
+    given = (problem.table.points, problem.table.weights) if "table" in problem.needs else ()
+    with unchanged("The problem", *given, problem.sizes.lower, problem.sizes.upper):
+        with within("before any step"):
+            run.result()
+        with within("after one step"):
+            _advanced(run, 1)
+        result = _advanced(run, _MOST_STEPS if is_soft else _FEW_STEPS)
+    require(result.status is not Status.DIVERGED, "the objective of each step must be finite.")
+    if is_soft:
+        require(run.done, f"step must report done, and it did not in {_MOST_STEPS:,} steps.")
+        _check_soft_rules(problem, result)
+
+
+def _advanced(run: Run, steps: int) -> Result:
+    for _ in itertools.islice(run, steps):
+        pass
+    return run.result()
+
+
+def _check_soft_rules(problem: Problem, result: Result) -> None:
+    require(
+        result.status is not Status.CONSTRAINT_UNMET,
+        f"it claims constraints, and did not keep an easy one. {result.message}",
+    )
+    if "distribution" not in problem.needs:
+        return
+    require(
+        result.infeasibility < _OFF_TARGET,
+        f"the groups must add up to the target, and are {result.infeasibility:.2g} standard "
+        "deviations off.",
+    )
+    if problem.sizes.shares is not None:
+        agree(result.shares, problem.sizes.shares, 0.02, "the shares must be those asked for.")
+
+
+def _check_repeats(solver: Solver, case: Case) -> None:
+    def outcome(run: Run, steps: int) -> tuple[list[int], list[float]]:
+        result = _advanced(run, steps)
+        return result.labels.tolist(), result.history["objective"].tolist()
+
+    first = outcome(case.start(solver), _FEW_STEPS)
+    require(
+        outcome(case.start(solver), _FEW_STEPS) == first,
+        "the same seed must give the same run. Draw random numbers only from ctx.rng.",
+    )
+    require(
+        outcome(case.start(solver, n_jobs=3), _FEW_STEPS) == first,
+        "the run must not depend on n_jobs. Give each task its own generator, by ctx.rng.spawn.",
+    )
+    watched = case.start(solver)
+    watched.result()
+    _advanced(watched, 1)
+    require(
+        outcome(watched, _FEW_STEPS - 1) == first,
+        "finish must leave the state as it was, so that the run can go on.",
+    )
+
+
+def _tiny_cases(solver: Solver, tables: list[Any], losses: Mapping[str, Any]) -> Iterator[Case]:
+    for (name, loss), table in itertools.product(losses.items(), tables):
+        case = Case(name, table[:_TINY_ROWS], {"k": 2, "loss": loss})
+        yield from _accepted(solver, [case], [])
+
+
+def _check_bound(solver: Solver, case: Case) -> None:
+    run = case.start(solver)
+    results = run.result(), _advanced(run, _FEW_STEPS)
+    if all(result.lower_bound is None for result in results):
+        return
+    population, rows = measure_of(run.problem.table.points), np.arange(_TINY_ROWS)
+    best = min(
+        scoring.objective_of(run.problem.loss, None, population, np.isin(rows, half).astype(int))
+        for half in itertools.combinations(rows[1:], _TINY_ROWS // 2)
+    )
+    for result in results:
+        claim = "it claims to be exact at" if result.exact else "its lower_bound is"
+        require(
+            result.lower_bound is None or result.lower_bound <= best + 1e-6 * abs(best),
+            f"{claim} {result.lower_bound}, but a valid split has the objective {best}.",
+        )
