@@ -1,4 +1,4 @@
-"""Write the example tables. Every value in them is generated; none describes a real person or place.
+"""Write the example tables. Every value is generated; none describes a real person or place.
 
 Run `python examples/data/generate.py [FOLDER]`.
 """

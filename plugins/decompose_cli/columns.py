@@ -90,7 +90,8 @@ class Columns:
         if len(reasons) == len(free):
             raise dc.InputError(
                 f"{self.sheet.source} has no column of measurements to split by. Name the columns "
-                f"to use, categories included, with --columns. It has {self._explain(free, reasons)}."
+                f"to use, categories included, with --columns. "
+                f"It has {self._explain(free, reasons)}."
             )
         return [column for column in chosen if column not in reasons], reasons
 
@@ -115,9 +116,9 @@ class Columns:
                 raise dc.InputError(f"Column {name!r} has no values. Leave it out of --{key}.")
             if kinds > max(4, 0.8 * len(filled)):
                 raise dc.InputError(
-                    f"Column {name!r} holds text such as {filled[0]!r} that differs in nearly every "
-                    f"row, so it is neither numbers nor categories. Leave it out of --{key}, or "
-                    "write it as plain numbers."
+                    f"Column {name!r} holds text such as {filled[0]!r} that differs in nearly "
+                    "every row, so it is neither numbers nor categories. Leave it out of "
+                    f"--{key}, or write it as plain numbers."
                 )
             self.sheet.notes.append(f"Column {name!r} is read as {kinds:,} categories.")
         return name
@@ -181,7 +182,8 @@ class Columns:
                 raise dc.InputError(
                     f"--balance spreads categories, and {name!r} holds amounts ({kinds:,} "
                     f"different numbers). For equal totals use --weight {name}; for equal averages "
-                    f"use --diverse {name}. If the numbers are codes, put 'code' in the column's name."
+                    f"use --diverse {name}. If the numbers are codes, put 'code' in the column's "
+                    "name."
                 )
         elif mostly_distinct:
             warn(f"--balance: most values of {name!r} are in one row only, and cannot be spread.")

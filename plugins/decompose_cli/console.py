@@ -1,6 +1,7 @@
 """What reaches the terminal: the answer on standard output, and the rest on standard error."""
 
 import contextlib
+import functools
 import re
 import sys
 import warnings
@@ -38,10 +39,11 @@ def execute(command: Callable[[Flags], str], flags: Flags) -> int:
     """Run a command, print its answer or its one error, and give the exit status."""
     # A config file uses the library's own names.
     reworded = str if "config" in flags else in_flags
+    warn_once = functools.cache(warn)
     try:
         with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
             warnings.simplefilter("default", dc.DecomposeWarning)
-            warnings.showwarning = lambda message, *_, **__: warn(reworded(str(message)))
+            warnings.showwarning = lambda message, *_, **__: warn_once(reworded(str(message)))
             for path in flags.get("plugin") or ():
                 load_plugin(path)
             answer = command(flags)
@@ -58,12 +60,15 @@ def execute(command: Callable[[Flags], str], flags: Flags) -> int:
 
 def in_flags(message: str) -> str:
     """A message of the library, with flags in place of Python's arguments."""
-    message = _BOTH_SPELLINGS.sub(r"\1", message)
+    message = _BOTH_SPELLINGS.sub(lambda match: match[1].replace(", ", " or "), message)
     return _ARGUMENT.sub(lambda m: "--" + m[1].removeprefix("sample_").replace("_", "-"), message)
 
 
 @contextlib.contextmanager
-def naming_rows(where: Callable[[Sequence[int]], str]) -> Iterator[None]:
+def naming_rows(
+    where: Callable[[Sequence[int]], str],
+    errors: tuple[type[dc.InputError], ...] = (dc.InputError,),
+) -> Iterator[None]:
     """Reword the library's row positions, in errors and warnings, as places in the user's file."""
     show = warnings.showwarning
 
@@ -76,7 +81,7 @@ def naming_rows(where: Callable[[Sequence[int]], str]) -> Iterator[None]:
     warnings.showwarning = show_located
     try:
         yield
-    except dc.InputError as error:
+    except errors as error:
         if not error.rows:
             raise
         positions = rf"\brows? {', '.join(map(str, error.rows))}\b( \(counting from 0\))?"

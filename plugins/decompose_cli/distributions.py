@@ -1,4 +1,4 @@
-"""Distributions described by plain data. A name is looked up among SciPy's; nothing is evaluated."""
+"""Distributions from plain data. A name is looked up among SciPy's; nothing is evaluated."""
 
 import inspect
 from collections.abc import Mapping
@@ -53,7 +53,8 @@ def _freeze(name: str, parameters: dict[str, Any]) -> Any:
         needed = (family.shapes or "").replace(",", " ").split()
         known = [*needed, "loc", *["scale"] * isinstance(family, stats.rv_continuous)]
     else:
-        signature = inspect.signature(family).parameters
+        declared = inspect.signature(family).parameters.items()
+        signature = {key: each for key, each in declared if each.kind is not each.VAR_KEYWORD}
         needed = [key for key, value in signature.items() if value.default is value.empty]
         known = [key for key in signature if key != "seed"]
     check_known(parameters, known, f"parameter of {name}")

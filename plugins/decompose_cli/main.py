@@ -1,5 +1,6 @@
 """The command line. Only the flags are declared here, so that `--help` loads nothing else."""
 
+import gc
 import importlib
 import os
 import sys
@@ -23,7 +24,13 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="decompose")
+    # Looking for cycles among the objects that imports make, and again at exit, is a fifth of
+    # the time of a small job.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="decompose")
+    finally:
+        gc.freeze()
 
 
 def _dispatch(command: str, given: dict[str, Any]) -> None:

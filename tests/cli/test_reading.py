@@ -50,6 +50,8 @@ DIALECTS = {
     "export details": "Exported,2024-05-01\nBy,the club\n\n" + CLEAN,
     "two header rows": "Player,,Result\n" + CLEAN,
     "declared separator": "sep=;\n" + SEMICOLONS,
+    "units": CLEAN.replace("rating\n", "rating\n-,,(points)\n"),
+    "totals": CLEAN + ",Total,2613.75\n",
     "code fence": f"```csv\n{CLEAN}```\n",
     "empty rows": CLEAN.replace("\n008", "\n\n,,\n  \n008") + ",,\n",
     "trailing separator": CLEAN.replace("\n", ",\n"),
@@ -148,8 +150,10 @@ def test_sizes_past_the_limits_are_refused(load, monkeypatch):
         load(CLEAN)
 
 
-def test_a_row_of_totals_is_pointed_out(load):
-    assert "line 5 starts with 'Total'" in load(CLEAN + ",Total,2613.75\n").notes[0]
+def test_a_doubtful_row_of_totals_is_pointed_out(load):
+    sheet = load(CLEAN + ",Total,2000\n")
+    assert sheet.height == 4
+    assert "line 5 starts with 'Total'" in sheet.notes[0]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -200,3 +204,19 @@ def test_parquet_keeps_its_types(load, tmp_path):
     assert pl.read_parquet(tmp_path / "out.parquet").equals(expected)
     write_sheet(tmp_path / "out.parquet", load("id,x\n007,1.5\n8,2.5\n"), np.array([0, 1]))
     assert pl.read_parquet(tmp_path / "out.parquet").rows() == [("007", 1.5, 1), ("8", 2.5, 2)]
+
+
+@pytest.mark.parametrize(
+    "oddity", ["", ",,\n", "\n", "x,y\n", '"a,b",c,1\n', " 1 ,#é,\n", "a,b,1\r\n", "a,b,1\rc,d,2\n"]
+)
+def test_a_long_file_reads_like_a_short_one(load, oddity):
+    filler, copies = f"010,{'x' * 1000},1\n", 1100
+    short, long = (load(f"Title\n{CLEAN}{filler * n}{oddity}011,z,\n") for n in (0, copies))
+    assert long.height == short.height + copies
+    assert long.cells[:3].rows() + long.cells[3 + copies :].rows() == short.cells.rows()
+    assert long.lines[-1] == short.lines[-1] + copies
+
+
+def test_a_long_row_is_not_hidden_by_a_short_one(load):
+    with pytest.raises(dc.InputError, match="Line 1106 .* has 4 cells"):
+        load(CLEAN + f"010,{'x' * 1000},1\n" * 1100 + "a,1\nb,c,1,5\n")

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,9 @@ def run(flags: Flags) -> str:
     codes = np.fromiter(map({group: i for i, group in enumerate(groups)}.get, cells[rows]), int)
     scoring = {key: value for key, value in arguments.items() if key in _SCORING}
     with naming_rows(lambda positions: columns.sheet.where(rows[list(positions)])):
-        data = _score(frame, codes, scoring)
+        whole = dc.decompose(frame, 1, **scoring, max_steps=0)
+        _say_reading(whole)
+        data = _score(whole, codes)
         text = _summary(name, groups, data)
         if flags["compare"]:
             data["best_objective"] = ours = _best_alike(frame, arguments, data).objective
@@ -62,14 +65,25 @@ def _natural_order(name: str) -> list[Any]:
     return [int(part) if position % 2 else part for position, part in enumerate(parts)]
 
 
-def _score(frame: dict[str, np.ndarray], codes: np.ndarray, scoring: Settings) -> dict[str, Any]:
-    objective = loss = dc.evaluate(frame, codes, **scoring)
-    if scoring.get("share_cost") is not None:
-        loss = dc.evaluate(frame, codes, **{**scoring, "share_cost": None})
-    weights = scoring.get("sample_weight")
-    masses = np.bincount(codes, frame[weights] if isinstance(weights, str) else weights)
-    sizes = np.bincount(codes)
-    return {"objective": objective, "loss": loss, "sizes": sizes, "shares": masses / masses.sum()}
+def _say_reading(whole: dc.Result) -> None:
+    say(presenting.scaling(whole))
+    with warnings.catch_warnings(action="ignore"):  # The run has given them already.
+        if meaning := dc.create("loss", whole.config["loss"]).describe(whole.points):
+            say(meaning)
+
+
+def _score(whole: dc.Result, codes: np.ndarray) -> dict[str, Any]:
+    """The figures of a split, from the result that has every row in one group."""
+    objective, shares = whole.evaluate(codes), np.bincount(codes, whole.weights)
+    cost = whole.config["share_cost"]
+    paid = 0.0 if cost is None else dc.create("share_cost", cost).value(shares).sum()
+    return {
+        "objective": objective,
+        "loss": objective - paid,
+        "unsplit_objective": whole.objective,
+        "sizes": np.bincount(codes),
+        "shares": shares,
+    }
 
 
 def _best_alike(
@@ -86,5 +100,6 @@ def _summary(name: str, groups: list[str], data: dict[str, Any]) -> str:
     return (
         f"{data['sizes'].sum():,} rows in {len(groups):,} groups\n\n{aligned(table)}\n"
         + "...\n" * (len(groups) > _GROUPS_LISTED)
-        + f"\nObjective {data['objective']:.6g}; lower is better."
+        + f"\nObjective {data['objective']:.6g}, and lower is better. "
+        + f"With every row in one group it is {data['unsplit_objective']:.6g}."
     )

@@ -17,6 +17,7 @@ from decompose_cli.settings import Settings, settings_from
 
 _RULES = ("sample_weight", "balance", "together", "apart", "fixed")
 _FOR_EXTEND = ("save", "report", "weight", "balance", "together", "apart", "fixed", "max_size")
+_CLASHES = (dc.ImpossibleError, dc.NoSplitFoundError)
 _ROWS_LISTED = 20
 
 
@@ -97,16 +98,23 @@ def _extend(columns: Columns, saved: dc.Result, settings: Settings) -> tuple[dc.
     rules = {key: _rule(columns, saved, key, settings.get(key)) for key in _RULES}
     columns.say_notes()
     old = len(saved.labels)
-    _check_own_values(columns, saved, rules["sample_weight"])
-    with naming_rows(functools.partial(_where_in_both, columns.sheet, old)):
+    _check_rules(columns, saved, rules)
+    # A bad value is counted among the newcomers, and a clash of rules in the joined table.
+    in_both = functools.partial(_where_in_both, columns.sheet, old)
+    with naming_rows(columns.sheet.where), naming_rows(in_both, _CLASHES):
         result = saved.extend(
             columns.frame, **rules, max_size=settings.get("max_size"), seed=settings.get("seed")
         )
     return result, result.labels[old:]
 
 
-def _check_own_values(columns: Columns, saved: dc.Result, weight: str | None) -> None:
-    if weight is None and "sample_weight" in saved.rules:
+def _check_rules(columns: Columns, saved: dc.Result, rules: Settings) -> None:
+    k = len(saved.sizes)
+    if rules["fixed"] is not None and (beyond := np.flatnonzero(rules["fixed"] >= k)).size:
+        raise dc.InputError(
+            f"--fixed: the groups are 1 to {k}. Correct {columns.sheet.where(beyond)}."
+        )
+    if rules["sample_weight"] is None and "sample_weight" in saved.rules:
         raise dc.InputError(
             f"The saved rows have weights, and {columns.sheet.source} has no such column. Add it, "
             "or name it with --weight."

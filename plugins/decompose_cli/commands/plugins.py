@@ -26,8 +26,7 @@ def run(flags: Flags) -> str:
 
 def _component(component: dict[str, Any]) -> str:
     lines = [f"  {component['name']} ({component['package']})  {component['help']}"]
-    lines += [
-        f"      {option['name']} = {to_json(option['default'])} ({option['type']})  {option['help']}"
-        for option in component["options"]
-    ]
+    for option in component["options"]:
+        default = to_json(option["default"])
+        lines.append(f"      {option['name']} = {default} ({option['type']})  {option['help']}")
     return "\n".join(line.rstrip() for line in lines)

@@ -1,6 +1,7 @@
 """Categories and tags, with spellings that differ only in case or spacing made the same."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 
 import attrs
@@ -11,6 +12,10 @@ from decompose_cli.files.sheet import MISSING_WORDS, Sheet, fold, listing
 
 # Fewer than for numbers: "none" and "-" are ordinary answers in a column of categories.
 _BLANK_CATEGORIES = ("", "na", "n/a", "#n/a", "nan", "null")
+
+
+def _gist(text: str) -> str:
+    return fold(text).removesuffix(".")
 
 
 @attrs.define
@@ -30,11 +35,11 @@ class CategoryReader:
     def _read(
         self, column: int, key: str, parts: Callable[[str], list[str]], blanks: tuple[str, ...]
     ) -> np.ndarray:
-        known = {fold(spelling): spelling for spelling in self.spellings.get(key, ())}
+        known = {_gist(spelling): spelling for spelling in self.spellings.get(key, ())}
         merged: dict[str, str] = {}
 
         def spelled(part: str) -> str:
-            first = known.setdefault(fold(part), part.strip())
+            first = known.setdefault(_gist(part), part.strip())
             if first != part.strip():
                 merged[part.strip()] = first
             return first
@@ -45,7 +50,8 @@ class CategoryReader:
             return ";".join(spelled(part) for part in parts(cell) if part.strip())
 
         text = self.sheet.text(column)
-        tidy = {cell: tidied(cell) for cell in text.unique(maintain_order=True)}
+        # The commonest spelling comes first, and so is the one that is kept.
+        tidy = {cell: tidied(cell) for cell, _ in Counter(text.to_list()).most_common()}
         self.spellings[key] = list(known.values())
         if merged:
             pairs = listing([f"{other!r} as {first!r}" for other, first in merged.items()], 3)

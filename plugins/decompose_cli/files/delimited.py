@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import functools
 import io
 import re
 from collections import Counter
@@ -9,12 +10,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 import decompose_core as dc
 from decompose_cli.files.header import SAMPLE_ROWS, Record, build_sheet, is_blank, is_number
-from decompose_cli.files.hints import Hints
+from decompose_cli.files.hints import MAX_CELLS, Hints
 from decompose_cli.files.sheet import Dialect, Sheet
 
 # In order of preference: a comma is the likeliest to stand inside cells.
@@ -46,7 +48,33 @@ def read_delimited(source: str, data: bytes, hints: Hints) -> Sheet:
     padded = f'{separator} "' in start and f'{separator}"' not in start
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=padded, strict=True)
     records = islice(_records(source, reader), bool(declared), None)
-    return build_sheet(source, records, hints.header, dialect)
+    in_bulk = functools.partial(_read_regular_lines, data, dialect)
+    return build_sheet(source, records, hints.header, dialect, in_bulk)
+
+
+def _read_regular_lines(
+    data: bytes, dialect: Dialect, line: int, width: int
+) -> pl.DataFrame | None:
+    """Let polars read a long file, ten times as fast, if it has nothing to interpret."""
+    separator = dialect.separator
+    if len(data) < _SAMPLE_BYTES or not dialect.encoding.startswith("utf-8") or width == 1:
+        return None
+    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
+        return None
+    body = data.removeprefix(codecs.BOM_UTF8).split(b"\n", line - 1)[-1].rstrip(b"\r\n")
+    rows = body.count(b"\n") + 1
+    if (
+        b'"' in body
+        or body.count(separator.encode()) != rows * (width - 1)
+        or rows * width > MAX_CELLS
+    ):
+        return None
+    schema = {str(position): pl.String for position in range(width)}
+    try:
+        cells = pl.read_csv(body, has_header=False, separator=separator, schema=schema)
+    except pl.exceptions.PolarsError:
+        return None
+    return cells.fill_null("") if cells.height == rows else None
 
 
 def describe(dialect: Dialect) -> str:
@@ -125,7 +153,7 @@ def _agreement(start: str, separator: str) -> float:
     return max(several.values()) / len(widths)
 
 
-def _records(source: str, reader: "csv._reader.Reader") -> Iterator[Record]:  # type: ignore[name-defined]
+def _records(source: str, reader: Any) -> Iterator[Record]:
     line = 1
     try:
         for row in reader:

@@ -1,7 +1,8 @@
 """Find the header among titles and export details, and build a sheet from the rows below it."""
 
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice, pairwise, zip_longest
 
 import numpy as np
@@ -13,10 +14,13 @@ from decompose_cli.files.sheet import MISSING_WORDS, Dialect, Sheet
 
 # The line on which a row starts, and its cells.
 Record = tuple[int, list[str]]
+# Gives a row of so many cells for each line from this one on, or None if they are irregular.
+BulkReader = Callable[[int, int], pl.DataFrame | None]
 
 SAMPLE_ROWS = 200
 _BATCH_CELLS = 100_000
 _NUMBER = re.compile(r"[-+−(]?[$€£]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[-)%€]?")
+_UNIT = re.compile(r"[(\[][^\d].*[)\]]|[-–—]")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|average|mean):?", re.IGNORECASE)
 
 
@@ -29,7 +33,11 @@ def is_blank(row: Sequence[str]) -> bool:
 
 
 def build_sheet(
-    source: str, records: Iterator[Record], header_line: int | None, dialect: Dialect | None
+    source: str,
+    records: Iterator[Record],
+    header_line: int | None,
+    dialect: Dialect | None = None,
+    in_bulk: BulkReader = lambda line, width: None,
 ) -> Sheet:
     """The table in these records. `header_line` is 0 for no header and None to look for it."""
     records = (record for record in records if not is_blank(record[1]))
@@ -48,8 +56,14 @@ def build_sheet(
         sheet.notes.append(f"The table starts on line {sample[top][0]}; what is above is left out.")
     if header is None:
         sheet.notes.append("There is no header, so the columns are column_1, column_2 and so on.")
-    _fill(sheet, chain(body, records), len(header or body[0][1]))
-    _note_oddities(sheet)
+    line, width = body[0][0], len(header or body[0][1])
+    if (cells := in_bulk(line, width)) is None:
+        _fill(sheet, chain(body, records), width)
+    else:
+        blank = cells.select(pl.all_horizontal(pl.all().str.strip_chars() == "")).to_series()
+        sheet.cells, sheet.lines = cells.filter(~blank), line + np.flatnonzero(~blank.to_numpy())
+    _drop_units(sheet)
+    _drop_totals(sheet)
     return sheet
 
 
@@ -149,10 +163,27 @@ def _fill(sheet: Sheet, records: Iterator[Record], width: int) -> None:
         sheet.notes.append(f"Too few cells on {where}; the last ones are taken as blank.")
 
 
-def _note_oddities(sheet: Sheet) -> None:
-    last = next(cell.strip() for cell in sheet.cells.row(-1) if cell.strip())
-    if _TOTAL.fullmatch(last):
+def _drop_units(sheet: Sheet) -> None:
+    cells = [cell.strip() for cell in sheet.cells.row(0) if cell.strip()]
+    if sheet.header and sheet.height > 1 and all(map(_UNIT.fullmatch, cells)):
+        sheet.notes.append(f"The row of units on {sheet.where([0])} is left out.")
+        sheet.cells, sheet.lines = sheet.cells[1:], sheet.lines[1:]
+
+
+def _drop_totals(sheet: Sheet) -> None:
+    label = next(cell.strip() for cell in sheet.cells.row(-1) if cell.strip())
+    if sheet.height < 3 or not _TOTAL.fullmatch(label):
+        return
+    if any(map(_ends_with_its_sum, sheet.cells)):
+        sheet.notes.append(f"The row of totals on {sheet.where([-1])} is left out.")
+        sheet.cells, sheet.lines = sheet.cells[:-1], sheet.lines[:-1]
+    else:
         sheet.notes.append(
-            f"Warning: {sheet.where([-1])} starts with {last!r}, and is treated like any other "
+            f"Warning: {sheet.where([-1])} starts with {label!r}, and is treated like any other "
             "row. Remove it if it sums up the table."
         )
+
+
+def _ends_with_its_sum(cells: pl.Series) -> bool:
+    values = cells.str.strip_chars().str.replace(",", ".").cast(pl.Float64, strict=False)
+    return bool(values[-1]) and math.isclose(values[-1], values[:-1].sum(), rel_tol=1e-6)

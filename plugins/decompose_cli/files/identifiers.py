@@ -19,16 +19,24 @@ _SERIAL_WORDS = {
     "unnamed",
     "serial",
 }
+# As in "playerid", but not "paid", "acid", "valid" or "liquid".
+_ENDS_IN_ID = re.compile(r"(?<![aclu])id$")
+_WHOLE = r"^(\D*|\s*[+-]?(\d+|[1-9]\d{0,2}([.,\s]\d{3})+)(\.0+)?\s*)$"
 _FEWEST_TO_TELL = 10
+_SAMPLE_ROWS = 10_000
 
 
 def _words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|#", re.sub(r"([a-z])([A-Z])", r"\1 \2", name).lower()) or [""]
 
 
+def _is_whole(text: pl.Series) -> bool:
+    return bool(text.head(_SAMPLE_ROWS).str.contains(_WHOLE).all())
+
+
 def is_code(name: str, text: pl.Series) -> bool:
     """Whether the name or the leading zeros say that these whole numbers are labels."""
-    if text.str.contains(r"\d[.,]\d{0,1}[1-9](\D|$)").any():
+    if not _is_whole(text):
         return False
     return bool(_CODE_WORDS.intersection(_words(name)) or text.str.contains(r"^\s*0\d+\s*$").any())
 
@@ -36,12 +44,9 @@ def is_code(name: str, text: pl.Series) -> bool:
 def is_serial(name: str, text: pl.Series) -> bool:
     """Whether the name speaks of an identifier, and no two rows share a value."""
     last = _words(name)[-1]
-    is_named = last in _SERIAL_WORDS or (
-        last.endswith("id") and not re.search("(ai|ci|li|ui)d$", last)
-    )
-    whole = text.str.contains(r"^\s*(\d{1,3}([.,\s]?\d{3})*(\.0)?)?\s*$").all()
-    filled = text.filter(text != "")
-    return is_named and bool(whole) and filled.n_unique() == len(filled)
+    if not (last in _SERIAL_WORDS or _ENDS_IN_ID.search(last)) or not _is_whole(text):
+        return False
+    return bool(text.filter(text != "").is_unique().all())
 
 
 def counts_rows(values: np.ndarray, is_first: bool) -> bool:

@@ -64,12 +64,15 @@ class NumberReader:
     sheet: Sheet
     decimal: str | None = None
     _cells: dict[int, _Cells] = attrs.field(factory=dict, init=False)
+    _values: dict[int, np.ndarray | None] = attrs.field(factory=dict, init=False)
 
     def is_numeric(self, column: int) -> bool:
         """Whether at least half of a column's filled cells are numbers."""
         dtype = self.sheet.cells.dtypes[column]
         if dtype != pl.String:
             return dtype.is_numeric()
+        if self._plain(column) is not None:
+            return True
         cells = self._column(column)
         filled = cells.text.count() + int(np.isfinite(self._stored(column)).sum())
         return filled > 0 and 2 * cells.words.sum() <= filled
@@ -79,6 +82,8 @@ class NumberReader:
         series = self.sheet.cells.to_series(column)
         if series.dtype.is_numeric():
             return series.cast(pl.Float64).to_numpy()
+        if (numbers := self._plain(column)) is not None:
+            return numbers
         cells = self._column(column)
         self._refuse(column, cells.words, "is not a number. Correct it, or leave the cell blank")
         mark = self.decimal or self._decimal_mark(column)
@@ -89,6 +94,18 @@ class NumberReader:
         self._refuse(column, values.is_null() & plain.is_not_null(), "is not in the digits 0 to 9")
         stored = self._stored(column)
         return np.where(np.isnan(stored), values.to_numpy(), stored)
+
+    def _plain(self, column: int) -> np.ndarray | None:
+        """The values, at once, if all are written as a program writes them and none is in doubt."""
+        if column not in self._values:
+            text = self.sheet.text(column)
+            values = text.cast(pl.Float64, strict=False)
+            is_plain = values.count() == (text != "").sum() and values.is_not_nan().any()
+            is_plain &= self.decimal != "," and self.sheet.stored is None
+            pointed = text.filter(text.str.contains(".", literal=True)).head(_SAMPLE_ROWS)
+            is_clear = pointed.is_empty() or not pointed.str.contains(_EITHER).all()
+            self._values[column] = values.to_numpy() if is_plain and is_clear else None
+        return self._values[column]
 
     def _stored(self, column: int) -> np.ndarray:
         """The cells that a workbook holds as numbers, which need no reading; NaN elsewhere."""

@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 
 import decompose_core as dc
-from decompose_cli.files.header import build_sheet
+from decompose_cli.files.header import build_sheet, is_number
 from decompose_cli.files.hints import MAX_FILE_BYTES, MAX_WORKBOOK_CELLS, Hints
 from decompose_cli.files.sheet import Sheet, fold, listing
 
@@ -43,7 +43,7 @@ def read_workbook(source: str, data: bytes, hints: Hints) -> Sheet:
     width = max(map(len, rows), default=0)
     rows = [row + [(None, _GENERAL)] * (width - len(row)) for row in rows]
     records = ((line, [_shown(*cell) for cell in row]) for line, row in enumerate(rows, 1))
-    sheet = build_sheet(source, records, hints.header, None)
+    sheet = build_sheet(source, records, hints.header)
     sheet.stored = [[rows[line - 1][i] for line in sheet.lines] for i in range(width)]
     if others:
         sheet.notes.append(f"This is sheet {title!r}; --sheet chooses {listing(others, 10)}.")
@@ -63,10 +63,7 @@ def _load(source: str, data: bytes, wanted: str | None) -> tuple[str, list[str],
         choices = [page.title for page in book.worksheets if page.sheet_state == "visible"]
     elif not (choices := [title for title in titles if fold(title) == fold(wanted)]):
         raise dc.InputError(f"{source} has no sheet {wanted!r}. It has {listing(titles, 20)}.")
-    for title in choices:
-        rows = list(_rows(source, book[title]))
-        if any(rows):
-            break
+    title, rows = _first_table(source, book, choices)
     if any(str(value).startswith("=") for row in rows for value, _ in row):
         computed = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         for row, results in zip(rows, _rows(source, computed[title]), strict=True):
@@ -75,6 +72,18 @@ def _load(source: str, data: bytes, wanted: str | None) -> tuple[str, list[str],
                 if result[0] is not None:
                     row[position] = result
     return title, [other for other in titles if other != title], rows
+
+
+def _first_table(source: str, book: Any, titles: list[str]) -> tuple[str, list[list[Cell]]]:
+    """The first sheet with several rows and a number, passing over empty sheets and covers."""
+    passed = []
+    for title in titles:
+        rows = list(_rows(source, book[title]))
+        has_number = any(is_number(str(value)) for row in rows for value, _ in row)
+        if has_number and sum(map(bool, rows)) > 1:
+            return title, rows
+        passed.append((title, rows))
+    return max(passed, key=lambda page: sum(map(len, page[1])))
 
 
 def _rows(source: str, page: Any) -> Iterator[list[Cell]]:
