@@ -68,8 +68,22 @@ def check_class(kind: str, cls: Any) -> None:
             for name in missing
         )
         raise PluginError(f"{cls.__name__} is not a whole {kind}. Add: {'; '.join(stubs)}.")
-    if not attrs.has(cls) and inspect.get_annotations(cls).keys() - dir(base):
-        raise PluginError(f"{cls.__name__} has options, so write @attrs.frozen above the class.")
+    _check_options(cls, base)
+
+
+def _check_options(cls: type, base: type) -> None:
+    """Options that are not attrs fields would be lost from a config and a saved result."""
+    if "__attrs_attrs__" not in vars(cls):
+        annotated = inspect.get_annotations(cls).items()
+        declared = {name for name, hint in annotated if "ClassVar" not in str(hint)} - {*dir(base)}
+        takes_arguments = "__init__" in vars(cls) and inspect.signature(cls).parameters
+        if declared or takes_arguments:
+            raise PluginError(
+                f"{cls.__name__} has options, so write @attrs.frozen above the class and declare "
+                "them as fields, such as `scale: float = 1.0`, with no __init__."
+            )
+    if attrs.has(cls) and "name" in attrs.fields_dict(cls):
+        raise PluginError(f"{cls.__name__} has an option 'name', which is reserved. Rename it.")
 
 
 class Registry:
@@ -104,6 +118,7 @@ class Catalogue:
 
     claims: dict[tuple[str, str], list[Entry]] = attrs.field(factory=dict)
     failures: list[str] = attrs.field(factory=list)
+    left_out: list[str] = attrs.field(factory=list)
 
     def admit(self, registry: Registry) -> None:
         for entry in registry._entries:
@@ -126,6 +141,8 @@ class Catalogue:
         claims = self.claims.get((kind, name))
         if not claims:
             skipped = "".join(f" {failure}" for failure in self.failures)
+            if self.left_out:
+                skipped += f" DECOMPOSE_PLUGINS leaves out: {', '.join(self.left_out)}."
             raise InputError(
                 f"There is no {kind} called {name!r}. {suggest(name, self.names(kind))}{skipped}"
             )

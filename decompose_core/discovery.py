@@ -30,6 +30,7 @@ def discover() -> Catalogue:
     for point in importlib.metadata.entry_points(group=_GROUP):
         package = point.dist.name if point.dist else point.name
         if not _is_allowed(package):
+            catalogue.left_out.append(package)
             continue
         try:
             catalogue.admit(call_hook(point.load(), package))

@@ -1,5 +1,6 @@
 """A component's options are its attrs fields, checked against their annotations."""
 
+import inspect
 import math
 import numbers
 import types
@@ -36,12 +37,20 @@ def fields_of(cls: type) -> dict[str, tuple[Any, Any]]:
     """Each option's name, with its attrs field and its annotation."""
     if not attrs.has(cls):
         return {}
-    try:
-        hints = typing.get_type_hints(cls)
-    except NameError:
-        hints = {}
     fields = (field for field in attrs.fields(cls) if field.init)
-    return {field.alias: (field, hints.get(field.name, field.type)) for field in fields}
+    return {field.alias: (field, _annotation(cls, field)) for field in fields}
+
+
+def _annotation(cls: type, field: Any) -> Any:
+    """Resolved for each field alone, so that one unknown name leaves the others checked."""
+    owner = next((c for c in cls.__mro__ if field.name in inspect.get_annotations(c)), cls)
+    holder = types.SimpleNamespace(__annotations__={"hint": field.type or Any})
+    try:
+        return typing.get_type_hints(holder, getattr(inspect.getmodule(owner), "__dict__", {}))[
+            "hint"
+        ]
+    except NameError:
+        return Any
 
 
 def build(cls: type, options: Mapping[str, Any], title: str, create: Create) -> Any:
@@ -86,6 +95,8 @@ def type_in_words(hint: Any) -> str:
         return " or ".join(repr(arg) for arg in args)
     if origin in _SEQUENCES or hint in _SEQUENCES:
         return f"a list, each {type_in_words(args[0])}" if args else "a list"
+    if np.ndarray in (origin, hint):
+        return "an array of numbers"
     if hint is types.NoneType:
         return "none"
     if kind := _kind_of(hint):
@@ -131,7 +142,10 @@ def _coerced(value: Any, hint: Any, create: Create) -> Any:
     if kind := _kind_of(hint):
         return create(kind, value)
     if np.ndarray in (origin, hint):
-        return np.asarray(value)
+        try:
+            return np.asarray(value, dtype=np.float64)
+        except (TypeError, ValueError):
+            raise _WrongTypeError from None
     if origin is Literal and not any(type(value) is type(arg) and value == arg for arg in args):
         raise _WrongTypeError
     return _scalar(value, hint)

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.driver.job import choose_solver
+from decompose_core.driver.job import choose_solver, take_split, take_step
 from decompose_core.interfaces import Backend, Split
 from decompose_core.measure import Measure, normalised
 from decompose_core.problem import Problem
@@ -96,7 +96,7 @@ class RunContext:
         chosen, _ = choose_solver(solver, problem)
         state = chosen.init(problem, start, inner)
         while not self.should_stop():
-            state, info = chosen.step(problem, state, inner)
+            state, info = take_step(chosen, problem, state, inner)
             if info.done:
                 break
-        return chosen.finish(problem, state, inner)
+        return take_split(chosen, problem, state, inner)

@@ -10,7 +10,7 @@ import attrs
 from decompose_core import registry
 from decompose_core.arrays import Array
 from decompose_core.errors import InputError, PluginError
-from decompose_core.interfaces import Solver, StepInfo
+from decompose_core.interfaces import Context, Solver, Split, StepInfo
 from decompose_core.problem import Problem
 from decompose_core.problem.sizes import whole_number
 from decompose_core.result import Setting
@@ -79,6 +79,20 @@ def choose_solver(given: Any, problem: Problem) -> tuple[Solver, str]:
         name = registry.name_of("solver", solver)
         raise InputError(f"The solver {name!r} cannot do this job: {refusal.rstrip('.')}. {cure}.")
     return solver, reason
+
+
+def take_step(solver: Solver, problem: Problem, state: Any, ctx: Context) -> tuple[Any, StepInfo]:
+    match solver.step(problem, state, ctx):
+        case (new_state, StepInfo() as info):
+            return new_state, info
+    name = type(solver).__name__
+    raise PluginError(f"{name}.step must return (state, dc.StepInfo(objective, done)).")
+
+
+def take_split(solver: Solver, problem: Problem, state: Any, ctx: Context) -> Split:
+    if not isinstance(split := solver.finish(problem, state, ctx), Split):
+        raise PluginError(f"{type(solver).__name__}.finish must return dc.Split(labels).")
+    return split
 
 
 def _accepts(name: str, problem: Problem) -> bool:

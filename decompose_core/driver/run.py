@@ -10,7 +10,7 @@ import numpy as np
 from decompose_core.arrays import Array
 from decompose_core.driver.conclusion import conclude
 from decompose_core.driver.context import Clock, RunContext
-from decompose_core.driver.job import Job
+from decompose_core.driver.job import Job, take_split, take_step
 from decompose_core.driver.progress import progress_bar
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Status, StepInfo
@@ -69,7 +69,7 @@ class Run:
         if self._ended is not None:
             raise InputError("This run has ended. Ask `done` before a step, and take `result()`.")
         with self._clock.running():
-            state, info = self._job.solver.step(self.problem, self.state, self._ctx)
+            state, info = take_step(self._job.solver, self.problem, self.state, self._ctx)
         info = attrs.evolve(info, step=len(self._steps) + 1, elapsed=self._clock.elapsed())
         if not math.isfinite(info.objective):
             self._ended = Status.DIVERGED
@@ -90,7 +90,7 @@ class Run:
         ctx = attrs.evolve(self._ctx, rng=rng)
         interrupted = Status.INTERRUPTED if self._clock.is_interrupted else Status.STOPPED
         with self._clock.running():
-            split = self._job.solver.finish(self.problem, self.state, ctx)
+            split = take_split(self._job.solver, self.problem, self.state, ctx)
             status = self._reason_to_end() or interrupted
             return conclude(self._job, split, status, self.history, ctx)
 

@@ -12,6 +12,13 @@ from decompose_core.expression.graph import Graph
 _FUNCTIONS = ("exp", "log", "sqrt", "abs", "tanh", "sin", "cos")
 _OFFERED = ("sum", *_FUNCTIONS, "maximum", "minimum", "where")
 _LARGEST_BAKED_POWER = 16
+_IN_PLACE_OF = {
+    "absolute": "xp.abs",
+    "dot": "x @ y",
+    "norm": "it with xp: xp.sqrt(xp.sum(v ** 2))",
+    "power": "v ** p",
+    "square": "v ** 2",
+}
 _OPERATOR_UFUNCS = {
     "add": "__radd__",
     "subtract": "__rsub__",
@@ -36,8 +43,8 @@ def _operator(op: str, *, swapped: bool = False) -> Callable[["Traced", Any], An
 
 
 def _refuse_numpy(name: str) -> NoReturn:
-    name = {"absolute": "abs", "fabs": "abs"}.get(name, name)
-    cure = f"xp.{name}" if name in _OFFERED else f"it with xp, which has {', '.join(_OFFERED)}"
+    general = f"xp.{name}" if name in _OFFERED else f"it with xp, which has {', '.join(_OFFERED)}"
+    cure = _IN_PLACE_OF.get(name, general)
     raise PluginError(f"A kernel cannot call NumPy's {name} on a point. Write {cure}.")
 
 
@@ -110,7 +117,12 @@ class Traced:
         try:
             nodes = self.nodes[index]
         except IndexError:
-            column = index[-1] if isinstance(index, tuple) else index
+            parts = index if isinstance(index, tuple) else (index,)
+            if isinstance(column := parts[-1], str) or any(p is not ... for p in parts[:-1]):
+                raise PluginError(
+                    "In a kernel x is one point, and its columns go by position, in the order of "
+                    "columns=. Write x[..., 0] for the first."
+                ) from None
             raise InputError(
                 f"The kernel asks for column {column!r}, but the points have {self.nodes.size} "
                 f"(numbered from 0 to {self.nodes.size - 1}). Write x[..., i] with one of those "
@@ -212,5 +224,8 @@ class Namespace:
 
     def __getattr__(self, name: str) -> Callable[[Any], Traced]:
         if name not in _FUNCTIONS:
-            raise PluginError(f"A kernel's xp has no {name!r}. {suggest(name, _OFFERED)}")
+            cure = (
+                f"Write {_IN_PLACE_OF[name]}." if name in _IN_PLACE_OF else suggest(name, _OFFERED)
+            )
+            raise PluginError(f"A kernel's xp has no {name!r}. {cure}")
         return lambda value: combine(self._graph, name, value)

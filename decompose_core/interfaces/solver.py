@@ -172,5 +172,5 @@ class Solver(abc.ABC):
 
     def refusal(self, problem: "Problem") -> str | None:
         """Why it cannot take this problem, from `handles` and `why_not`. Do not override."""
-        unhandled = sorted(problem.needs - self.handles)
+        unhandled = sorted(problem.needs.difference(self.handles))
         return f"it does not handle {', '.join(unhandled)}" if unhandled else self.why_not(problem)

@@ -10,6 +10,12 @@ from decompose_core.problem.rules import Rules
 from decompose_core.problem.sizes import Sizes
 from decompose_core.targets import Distribution, Table, Target
 
+FEATURES = frozenset(
+    {"table", "distribution", "partitioned", "weights", "free_shares", "size_bounds", "balance"}
+    | {"together", "apart", "fixed", "ordered", "ties", "constraints", "start_clouds"}
+)
+"""Every word that a solver's `handles` can hold."""
+
 
 @attrs.frozen(eq=False)
 class Problem:

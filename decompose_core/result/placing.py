@@ -20,8 +20,8 @@ def intervals_of(groups: Groups) -> tuple[Array, Array] | None:
 
 
 def is_diverse(loss: Loss, population: Measure) -> bool:
-    if loss.curvature() is not Curvature.UNKNOWN:
-        return loss.curvature() is Curvature.CONVEX
+    if loss.curvature() != Curvature.UNKNOWN:
+        return loss.curvature() == Curvature.CONVEX
     features = loss.features(population, 1e-2, 16)
     return features is not None and bool((features.signs < 0).all())
 
@@ -30,7 +30,7 @@ def place(points: Array, loss: Loss, groups: Groups, prices: Prices | None) -> A
     """Each point's cheapest group, or the interval that holds it."""
     if len(groups) == 1:
         return np.zeros(len(points), dtype=np.int64)
-    is_mixed = loss.curvature() is Curvature.MIXED and prices is None
+    is_mixed = loss.curvature() == Curvature.MIXED and prices is None
     if is_mixed or is_diverse(loss, groups.pooled):
         raise InputError(
             "Diverse groups have no rule for a single row: the best group depends on who else "

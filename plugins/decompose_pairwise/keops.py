@@ -97,6 +97,8 @@ def _routine(expression: str, aliases: tuple[str, ...]) -> Any:
 @functools.cache
 def _pykeops() -> Any:
     native = "-march=native" if platform.machine() == "x86_64" else ""
+    if native and platform.libc_ver()[0] == "glibc":
+        native += " -D__FAST_MATH__"  # Only makes glibc declare its vectorised exp and log.
     flags = f"{os.environ.get('CXXFLAGS', '')} {native} {_SAFE_FLAGS}"
     before = dict(os.environ)
     os.environ.update(CXXFLAGS=flags, KEOPS_VERBOSE="0", PYKEOPS_VERBOSE="0")

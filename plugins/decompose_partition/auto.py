@@ -1,5 +1,6 @@
 """Choosing among all the registered solvers."""
 
+import warnings
 from typing import Any, NoReturn
 
 import attrs
@@ -25,8 +26,11 @@ class Auto(dc.Solver):
                     refusals.append(f"{name}: {refusal.rstrip('.')}")
                 elif (priority := solver.priority(problem)) is not None:
                     offers.append((float(priority), name, solver))
-            except Exception as error:  # Another package's fault must not stop this job.
+            except dc.InputError as error:  # Such as an option that has no default.
                 refusals.append(f"{name}: {error}")
+            except Exception as error:  # Another package's fault must not stop this job.
+                message = f"The solver {name!r} is broken, and was passed over: {error}"
+                warnings.warn(message, dc.DecomposeWarning, stacklevel=2)
         if not offers:
             raise dc.InputError(
                 f"No solver can do this job ({'; '.join(refusals)}). Leave one of the rules out."

@@ -1,0 +1,66 @@
+import math
+
+import numpy as np
+import pytest
+
+import decompose_core as dc
+from kernels import KERNELS, direct
+
+RNG = np.random.default_rng(0)
+X, Y = RNG.random((2, 30, 3)) + 0.5
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_a_traced_kernel_equals_the_kernel(name):
+    formula = dc.Formula.trace(KERNELS[name], 3)
+    forward, backward = direct(name, X, Y), direct(name, Y, X)
+    assert formula.evaluate(X, Y)[0] == pytest.approx(forward, rel=1e-12)
+    assert formula.symmetrised().evaluate(X, Y)[0] == pytest.approx((forward + backward) / 2)
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_the_gradient_matches_finite_differences(name):
+    slopes = dc.Formula.trace(KERNELS[name], 3).gradient().evaluate(X, Y)
+    for slope, step in zip(slopes, 1e-6 * np.eye(3), strict=True):
+        expected = (direct(name, X + step, Y) - direct(name, X - step, Y)) / 2e-6
+        assert slope == pytest.approx(expected, abs=1e-7, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["distance", "manhattan", "fractional", "guarded"])
+def test_the_gradient_is_zero_where_the_points_meet(name):
+    assert not np.any(dc.Formula.trace(KERNELS[name], 3).gradient().evaluate(X, X))
+
+
+def test_new_constants_keep_the_program():
+    first, second = (
+        dc.Formula.trace(lambda x, y, xp, s=s: xp.sum((x - y) ** 2) / s, 2) for s in (1, 2.5)
+    )
+    assert first.program == second.program and first.params != second.params
+
+
+def test_a_symmetric_kernel_is_computed_once():
+    formula = dc.Formula.trace(KERNELS["cauchy"], 3)
+    assert [step.op for step in formula.symmetrised().program].count("log") == 1
+
+
+@pytest.mark.parametrize(
+    ("kernel", "cure"),
+    [
+        (lambda x, y, xp: 1 if x[..., 0] > y[..., 0] else 0, "xp.where"),
+        (lambda x, y, xp: max(x[..., 0], y[..., 0]), "xp.maximum"),
+        (lambda x, y, xp: math.exp(xp.sum(x - y)), "xp.exp"),
+        (lambda x, y, xp: np.log(xp.sum(x * y)), "xp.log"),
+        (lambda x, y, xp: np.sum(x - y), "xp.sum"),
+        (lambda x, y, xp: np.linalg.norm(x - y), "with xp"),
+        (lambda x, y, xp: (x - y) ** 2, "one number for each pair"),
+        (lambda x, y, xp: None, "one number for each pair"),
+        (lambda x, y, xp: x[..., 5] - y[..., 5], "column 5"),
+        (lambda x, y, xp: xp.sum(x * [1, 2]), "one number for each column"),
+        (lambda x, y, xp: xp.sum(x @ np.eye(2)), "one row for each column"),
+        (lambda x, y, xp: xp.log1p(xp.sum(x)), "'log'"),
+        (lambda x, y: 0, r"kernel\(self, x, y, xp\)"),
+    ],
+)
+def test_a_mistake_says_what_to_write(kernel, cure):
+    with pytest.raises(dc.DecomposeError, match=cure):
+        dc.Formula.trace(kernel, 3)
