@@ -8,7 +8,7 @@ from .arrays import Floats, Ints
 from .swaps import keep_nearest
 
 _WIDTH = 12
-_ALL_PAIRS = 2048
+_ALL_PAIRS = 1024
 _LEAF = 256
 _SMALLEST_CLASS = 8
 
@@ -43,7 +43,7 @@ def leaves(places: Floats, most: int, rng: np.random.Generator) -> Iterator[Ints
 
 def _near(places: Floats, rng: np.random.Generator) -> Ints:
     near = np.empty((len(places), _WIDTH), dtype=np.int64)
-    for members in leaves(places, _ALL_PAIRS if len(places) <= 2 * _ALL_PAIRS else _LEAF, rng):
+    for members in leaves(places, _ALL_PAIRS if len(places) <= 4 * _ALL_PAIRS else _LEAF, rng):
         points = places[members] - places[members[0]]
         products = points @ points.T
         nearest = np.empty((len(members), _WIDTH), dtype=np.int64)

@@ -16,15 +16,16 @@ from .objective import MATRIX_ROWS, PAIRED_ROWS
 from .repair import repair
 from .rulebook import Tier
 from .search import Candidate, Search
-from .starts import dealt, without_rules
+from .starts import around_seeds, dealt, without_rules
 from .windows import refine_by_windows
 
 _SHARD = 16_384
 _SAMPLE = 8192
 _VAIN_ROUNDS = 8
-_FEW_PER_GROUP = 12
+_FEW_PER_GROUP = 15
 _ROUGH = 1e-4
-_NEGLIGIBLE_GAP = 1e-15
+_NO_GAP, _SMALL_GAP = 1e-15, 5e-5
+_FIRST_LENGTH = 0.125
 
 
 @attrs.frozen
@@ -36,14 +37,14 @@ class Recipe:
     is_fresh: bool = False
 
 
-_DIVERSE = (Recipe(0.02), Recipe(0.03, 1.0), Recipe(0.01), Recipe(0.05, 3.0))
+_DIVERSE = (Recipe(0.012), Recipe(0.03, 1.0), Recipe(0.006), Recipe(0.02, 3.0))
 _SIMILAR = (
-    Recipe(0.03),
-    Recipe(0.1, 1.0),
-    Recipe(0.05, is_fresh=True),
-    Recipe(0.25),
-    Recipe(0.03, 3.0),
-    Recipe(0.05, 1.0, is_fresh=True),
+    Recipe(0.06),
+    Recipe(0.12, 1.0),
+    Recipe(0.08, is_fresh=True),
+    Recipe(0.2),
+    Recipe(0.04, 3.0),
+    Recipe(0.12, 1.0, is_fresh=True),
 )
 
 
@@ -80,15 +81,31 @@ class Plan:
         """Find where similar groups lie, which swaps do poorly."""
         campaign, labels = self.campaign, self.campaign.best.labels
         is_mostly_free = self.book.rows.sum() > 0.7 * len(self.book.units.owner)
-        is_fine_grained = self.is_small and self.n <= _FEW_PER_GROUP * self.k
-        if is_mostly_free and not (campaign.is_warm or is_fine_grained or self.objective.is_opaque):
-            labels = without_rules(campaign.problem, self.book, self.ctx)
+        if is_mostly_free and not (campaign.is_warm or self.objective.is_opaque):
+            labels = without_rules(campaign.problem, self.book, self.effort, self.ctx)
         search = campaign.search(labels)
         if self.is_priced:
             search = self._traded(search, 60 if self.is_small else 25)
         campaign.offer(campaign.scored(repair(search, campaign.best.grade)))
-        yield 0.2
+        yield 0.1
         yield from self._reshuffle()
+        if self.is_priced and self.is_small and self.n > _FEW_PER_GROUP * self.k:
+            yield from self._try_layouts()
+
+    def _try_layouts(self) -> Iterator[float]:
+        """Rules change which layout is best, so try many, each searched only briefly."""
+        aim, goal = self._whole_aim, self.campaign.best.grade
+
+        def run(rng: np.random.Generator) -> Candidate:
+            search = self._fresh(self.campaign.search(self.campaign.best.labels, rng))
+            search = repair(search, goal, patience=1)
+            search.descend(aim, 100 * self.n)
+            return search.candidate()
+
+        for _ in range(int(np.clip(1e5 / (self.n * self.k), 2, 8) * self.effort)):
+            for candidate in self.ctx.map(run, self.ctx.rng.spawn(2)):
+                self.campaign.offer(candidate)
+            yield 0.3
 
     def _traded(self, search: Search, turns: int) -> Search:
         """Alternate between the groups' costs and the cheapest response, while that gains."""
@@ -130,15 +147,20 @@ class Plan:
 
     def _by_annealing(self) -> Iterator[float]:
         recipes = itertools.cycle(_DIVERSE if self.is_diverse else _SIMILAR)
-        usual = self._usual_rounds()
+        if self.is_diverse and self.is_small:
+            self._round([_DIVERSE[0]], _FIRST_LENGTH)
+            yield 0.2
+        usual = 3 if self.is_small and (self.n <= 1000 or not self.is_diverse) else 2
         for turn in range(usual):
-            if self._is_at_floor():
-                return
+            if self._is_within(self._enough):
+                break
             self._round([next(recipes) for _ in range(self._chains())], 1.0)
             yield 0.3 + 0.6 * turn / usual
         yield from self._polish()
         vain, length = 0, 1.0
-        while self.ctx.time_limit is not None and vain < _VAIN_ROUNDS and not self._is_at_floor():
+        while (
+            self.ctx.time_limit is not None and vain < _VAIN_ROUNDS and not self._is_within(_NO_GAP)
+        ):
             if self._round([next(recipes) for _ in range(2 if self.is_small else 1)], length):
                 vain = 0
                 yield from self._polish()
@@ -146,26 +168,22 @@ class Plan:
                 vain, length = vain + 1, min(1.5 * length, 32.0)
             yield 1.0
 
-    def _usual_rounds(self) -> int:
-        if not self.is_small:
-            return 2
-        if self.is_diverse:
-            return 1 if self.n > 1000 and not self.book.is_lumpy else 2
-        return 3
-
     def _chains(self) -> int:
-        is_plain = self.is_diverse and not self.book.is_lumpy and self.n > 200
+        is_plain = self.is_diverse and not self.book.is_lumpy
         return 2 if self.is_small and not is_plain else 1
 
-    def _is_at_floor(self) -> bool:
-        """Whether the groups' mean features all agree, to the last digits."""
+    @property
+    def _enough(self) -> float:
+        """The gap at which the usual search ends early."""
+        return _SMALL_GAP / self.effort**2 if self.is_small and self.n > 1000 else _NO_GAP
+
+    def _is_within(self, gap: float) -> bool:
+        """Whether the split is proved to be within this part of the loss from the best."""
         objective, best = self.objective, self.campaign.best
-        has_floor = (
-            self.is_diverse and not objective.is_matrix and not len(objective.costs.share_cost)
-        )
-        is_flat = objective.spread == 0 and not len(objective.costs.share_cost)
-        at_floor = has_floor and abs(best.value) <= _NEGLIGIBLE_GAP * objective.spread
-        return (is_flat or at_floor) and not any(best.grade)
+        if len(objective.costs.share_cost) or any(best.grade):
+            return False
+        has_floor = self.is_diverse and not objective.is_matrix
+        return objective.spread == 0 or (has_floor and abs(best.value) <= gap * objective.spread)
 
     def _round(self, recipes: list[Recipe], length: float) -> bool:
         """Anneal once for each recipe, and say if that gave a better split."""
@@ -193,17 +211,16 @@ class Plan:
         return search
 
     def _fresh(self, search: Search) -> Search:
-        search = search.restarted(dealt(self.objective, self.book, search.rng))
-        if self.is_priced and self.n > 20 * self.k:
-            search = search.restarted(search.rng.permutation(search.labels))
-            search = self._traded(search, 20)
-        return search
+        if self.is_priced and self.n > _FEW_PER_GROUP * self.k:
+            seeded = around_seeds(self.objective.places, self.k, search.rng)
+            return self._traded(search.restarted(seeded), 20)
+        return search.restarted(dealt(self.objective, self.book, search.rng))
 
     def _tries(self, units: int) -> float:
         """How many swaps one anneal tries. Few units are cheap, so they get more each."""
-        usual = 3e6 if self.is_diverse else 8e5
-        tries = max(min(usual, 4000 * units), 100 * units) * self.effort
-        return tries / max(1.0, len(self.objective.costs.signs) / 128)
+        usual = 5e6 / self._chains() if self.is_diverse else np.clip(5e4 * self.k, 8e5, 4e6)
+        tries = max(min(usual, 150 * units**2), 100 * units) * self.effort
+        return float(tries / max(1.0, len(self.objective.costs.signs) / 128))
 
     def _sample(self) -> Ints:
         """The units to work on in a long table. Large groups need only a few of their rows."""
@@ -249,7 +266,7 @@ class Plan:
         """End where no move or swap helps or, in a long table, none of an awkward unit."""
         yield from self._reshuffle()
         search, units = self._incumbent(), np.arange(self.n)
-        if self.is_small and not self._is_at_floor():
+        if self.is_small and not self._is_within(self._enough):
             search.scan(units, units)
         elif not self.is_diverse:
             awkward = units[self.book.has_rivals | (self.book.rows > 1)]

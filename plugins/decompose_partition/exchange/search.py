@@ -22,7 +22,7 @@ MILD = (3.0, 2.0, 1.0, 1.0)
 
 _NO_RISES = np.zeros(0)
 _STAGES = 16
-_COOLING = 12.0
+_COOLING = 10.0
 _WORK_BETWEEN_CHECKS = 20_000_000
 
 
@@ -83,7 +83,7 @@ class Search:
         near = near_partners(self.objective.places[units], self.book.profile[units], self.rng)
         groups = np.arange(self.book.units.k) if groups is None else groups
         is_diverse = self.objective.curvature == dc.Curvature.CONVEX
-        return Aim(units, near, groups, 0.85 if is_diverse else 0.2)
+        return Aim(units, near, groups, 0.85 if is_diverse else 0.4)
 
     def strictly(self, temperature: float = 0.0) -> Heat:
         """A heat under which the rules come first, whatever they cost."""

@@ -9,7 +9,7 @@ from .arrays import Floats, Ints
 from .objective import Objective
 from .rulebook import ROWS, Rulebook, Tier
 
-_LARGE_GROUP = 1000
+_SMALL_GROUP, _LARGE_GROUP = 20, 1000
 _MOST_MATCHES = 4_000_000
 
 
@@ -88,13 +88,25 @@ def _spread(amounts: Floats, room: Floats, rng: np.random.Generator) -> Ints:
     return groups[np.argsort((rounds + 0.5) / turns[groups], kind="stable")]
 
 
-def without_rules(problem: dc.Problem, book: Rulebook, ctx: dc.Context) -> Ints:
+def around_seeds(places: Floats, k: int, rng: np.random.Generator) -> Ints:
+    """Each unit with the nearest of k random ones, whatever sizes that gives."""
+    seeds = rng.choice(len(places), k, replace=False)
+    centres = places[seeds] - places[0]
+    labels = ((centres**2).sum(axis=1) - 2 * (places - places[0]) @ centres.T).argmin(axis=1)
+    labels[seeds] = np.arange(k)
+    return np.asarray(labels)
+
+
+def without_rules(problem: dc.Problem, book: Rulebook, effort: float, ctx: dc.Context) -> Ints:
     """The units' labels in a good split that ignores the row rules, numbered to suit the pins."""
     sizes = problem.sizes
     if (book.tiers == Tier.NEAR_SIZE).any():
         sizes = dc.Sizes.of_shares(sizes.shares, problem.k, len(problem.table))
     free = attrs.evolve(problem, rules=dc.Rules(), ties=False, sizes=sizes)
-    labels = np.asarray(ctx.solve(free, "assign").labels, dtype=np.int64)
+    # Quotas reshape small groups altogether, so a rough layout will do for them.
+    is_reshaped = book.families and len(problem.table) < _SMALL_GROUP * problem.k
+    solver = {"name": "assign", "effort": effort / 8 if is_reshaped else effort}
+    labels = np.asarray(ctx.solve(free, solver).labels, dtype=np.int64)
     return book.units.unit_labels(_numbers_for_pins(book, labels)[labels], ctx.rng)
 
 
