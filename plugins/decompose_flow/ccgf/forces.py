@@ -1,0 +1,143 @@
+"""The objective and the penalties at one position, with their gradients in the flow's metric."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+from decompose_flow.ccgf.space import Space, Swarm
+
+_SHARE_MOBILITY = 0.3
+
+
+@attrs.frozen(eq=False)
+class Held:
+    """A penalty with what it prepared. Several preparations are averaged."""
+
+    penalty: dc.ConstraintPenalty
+    prepared: Sequence[Any]
+
+    @classmethod
+    def of(
+        cls,
+        penalty: dc.ConstraintPenalty,
+        target: dc.Target,
+        groups: dc.Groups,
+        rng: np.random.Generator,
+        copies: int = 1,
+    ) -> "Held":
+        return cls(penalty, [penalty.prepare(target, groups, rng) for _ in range(copies)])
+
+    def evaluate(self, groups: dc.Groups) -> dc.PenaltyValue:
+        values = [self.penalty.evaluate(groups, each) for each in self.prepared]
+        shapes = np.shape(values[0].d_points), np.shape(values[0].d_shares)
+        if shapes != (groups.points.shape, groups.shares.shape):
+            raise dc.PluginError(
+                f"The penalty {type(self.penalty).__name__} gave d_points and d_shares of shapes "
+                f"{shapes}. They must be {groups.points.shape} and {groups.shares.shape}."
+            )
+        if len(values) == 1:
+            return values[0]
+        fields = zip(*(attrs.astuple(value, recurse=False) for value in values), strict=True)
+        return dc.PenaltyValue(*(sum(field) / len(values) for field in fields))
+
+    def overshoot(self, groups: dc.Groups) -> float:
+        """The violation as a multiple of the tolerance."""
+        violation = self.penalty.violation(groups, self.prepared[0])
+        return violation / max(self.penalty.tolerance, 1e-300)
+
+
+@attrs.frozen(eq=False)
+class Forces:
+    """Row 0 belongs to the objective, row 1 to the target's penalty, the rest to the constraints.
+
+    Attributes:
+        values: Shape (m,), with each penalty's floor taken off.
+        gradients: Shape (m, len(y)), as velocities.
+        gram: Shape (m, m), their inner products.
+    """
+
+    values: dc.Array
+    gradients: dc.Array
+    gram: dc.Array
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.values).all() and np.isfinite(self.gram).all())
+
+
+@attrs.frozen
+class MassMetric:
+    """Wasserstein's metric for the pool: the force on a particle is divided by its mass."""
+
+    def of_points(self, groups: dc.Groups) -> Any:
+        return 1 / groups.masses[:, None]
+
+    def of_shares(self, slopes: dc.Array, shares: dc.Array) -> dc.Array:
+        return np.asarray(_SHARE_MOBILITY * (slopes - (slopes @ shares)[:, None]))
+
+
+@attrs.frozen
+class CloudMetric:
+    """The paper's metric: every cloud counts the same, and shares move `ratio` times as fast."""
+
+    ratio: float
+
+    def of_points(self, groups: dc.Groups) -> Any:
+        return len(groups.points) / len(groups)
+
+    def of_shares(self, slopes: dc.Array, shares: dc.Array) -> dc.Array:
+        return np.asarray(self.ratio * (slopes - slopes.mean(axis=1, keepdims=True)) / shares)
+
+
+@attrs.frozen(eq=False)
+class Landscape:
+    """Everything that pushes the particles.
+
+    Attributes:
+        penalties: The one that holds the target, then the constraints.
+        with_loss: False while restoring, when only the penalties push and the shares stay.
+    """
+
+    space: Space
+    penalties: tuple[Held, ...]
+    metric: MassMetric | CloudMetric = MassMetric()
+    with_loss: bool = True
+
+    def forces(self, swarm: Swarm) -> Forces:
+        problem, groups = self.space.problem, self.space.groups(swarm)
+        rows = len(self.penalties) + 1
+        if not np.isfinite(groups.points).all() or not (groups.shares > 0).all():
+            nothing = np.full((rows, len(swarm.y)), np.nan)
+            return Forces(nothing[:, 0], nothing, np.full((rows, rows), np.nan))
+        terms = [self._objective(groups), *(held.evaluate(groups) for held in self.penalties)]
+        by_z = np.stack([term.d_points for term in terms]) * self.space.chart.slopes(groups.points)
+        by_share = np.stack([term.d_shares for term in terms])
+        by_share = by_share * (self.with_loss and problem.sizes.shares is None)
+        moves = (by_z * self.metric.of_points(groups)).reshape(rows, -1)
+        shifts = self.metric.of_shares(by_share, groups.shares)
+        gram = by_z.reshape(rows, -1) @ moves.T + (by_share * groups.shares) @ shifts.T
+        values = np.array([term.value - term.floor for term in terms])
+        return Forces(values, np.hstack([moves, shifts]), gram)
+
+    def _objective(self, groups: dc.Groups) -> dc.PenaltyValue:
+        if self.with_loss:
+            return objective(self.space.problem, groups)
+        return dc.PenaltyValue(0.0, np.zeros(groups.points.shape), np.zeros(len(groups)))
+
+
+def objective(problem: dc.Problem, groups: dc.Groups) -> dc.PenaltyValue:
+    """F and its plain partial derivatives, for groups that are equal runs of equal particles."""
+    clouds = groups.points.reshape(len(groups), -1, groups.points.shape[1])
+    weights = np.full(clouds.shape[1], 1 / clouds.shape[1])
+    measures = [dc.Measure(cloud, weights, groups.backend) for cloud in clouds]
+    losses = np.array([problem.loss.value(measure) for measure in measures])
+    pulls = np.concatenate([problem.loss.gradient(each.points, each) for each in measures])
+    cost = problem.share_cost
+    return dc.PenaltyValue(
+        float(groups.shares @ losses) + problem.cost_of(groups.shares),
+        pulls * groups.masses[:, None],
+        losses if cost is None else losses + cost.derivative(groups.shares),
+    )

@@ -1,0 +1,114 @@
+"""Moving one swarm: the flow itself, and the closing return to the target."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+from decompose_flow.ccgf.forces import Forces, Landscape
+from decompose_flow.ccgf.pacing import AsPrinted, Budgeted, restoring_weights
+from decompose_flow.ccgf.space import Swarm
+from decompose_flow.multipliers import tangent_norm
+
+_E_FOLDINGS = 11.0
+_SHORTEST_MEAN_STEP = 0.2
+_LARGEST_SHARE_CHANGE = 0.1
+_FARTHEST = 1e8
+_LAST_CORRECTIONS = 100
+_AIMED_PART = 0.95
+
+
+@attrs.frozen(eq=False)
+class Moment:
+    """A swarm at one time, which is counted in full steps."""
+
+    swarm: Swarm
+    forces: Forces
+    time: float = 0.0
+    steps: int = 0
+    dt: float = 1.0
+    memory: Any = None
+    has_diverged: bool = False
+
+
+@attrs.frozen(eq=False)
+class Flow:
+    """y′ = −(η ∇F + Σ ηλ_j ∇g_j)."""
+
+    landscape: Landscape
+    pace: Budgeted | AsPrinted
+    integrator: dc.Integrator
+
+    def begin(self, swarm: Swarm) -> Moment:
+        with np.errstate(all="ignore"):
+            swarm = self.landscape.space.confined(swarm)
+            forces = self.landscape.forces(swarm)
+        return Moment(swarm, forces, has_diverged=not forces.is_finite)
+
+    def advance(self, now: Moment) -> Moment:
+        """The next moment, or this one marked as diverged."""
+
+        def field(y: dc.Array) -> dc.Array:
+            return self._velocity(self.landscape.forces(now.swarm.at(y)), now)
+
+        if now.has_diverged:
+            return now
+        with np.errstate(all="ignore"):
+            velocity = self._velocity(now.forces, now)
+            step = self.integrator.step(field, now.swarm.y, velocity, now.dt, now.memory)
+        if not self._is_near(now.swarm.at(step.y)):
+            return attrs.evolve(now, has_diverged=True)
+        then = self.begin(now.swarm.at(step.y))
+        if then.has_diverged:
+            return attrs.evolve(now, has_diverged=True)
+        time, dt = now.time + step.dt_used, min(step.dt_next, 1.0)
+        return Moment(then.swarm, then.forces, time, now.steps + 1, dt, step.state)
+
+    def _is_near(self, swarm: Swarm) -> bool:
+        space = self.landscape.space
+        sample = space.chart.inward(space.reference[:64])
+        size = np.ptp(sample, axis=0).max() or 1.0
+        return bool(np.abs(swarm.z - sample[0]).max() < _FARTHEST * size)
+
+    def _velocity(self, forces: Forces, now: Moment) -> dc.Array:
+        velocity = -self.pace.weights(forces, now.time) @ forces.gradients
+        shifts = velocity[-now.swarm.k :]
+        shifts.clip(-_LARGEST_SHARE_CHANGE, _LARGEST_SHARE_CHANGE, out=shifts)
+        return np.asarray(velocity)
+
+    def progress(self, now: Moment) -> float:
+        if now.has_diverged or self.pace.is_at_rest(now.forces, now.time):
+            return 1.0
+        time = max(now.time, _SHORTEST_MEAN_STEP * now.steps)
+        return min(time * self.pace.decay / _E_FOLDINGS, 1.0)
+
+    def readings(self, now: Moment) -> dict[str, float]:
+        """The history's entries. Those of the constraints are numbered from 1."""
+        if not now.forces.is_finite:
+            return {}
+        eta, *scaled = self.pace.weights(now.forces, now.time).tolist()
+        readings = {"stationarity": tangent_norm(now.forces.gram)}
+        for j, multiplier in enumerate(scaled):
+            suffix = f"_{j}" if j else ""
+            readings[f"penalty{suffix}"] = float(now.forces.values[j + 1])
+            readings[f"multiplier{suffix}"] = multiplier / eta if eta else 0.0
+        return readings
+
+
+def restored(landscape: Landscape, swarm: Swarm, reach: float, steps: int) -> Swarm:
+    """The swarm after steps along the penalties alone, then along the constraints until kept."""
+    space, constraints = landscape.space, landscape.penalties[1:]
+    for step in range(steps + _LAST_CORRECTIONS):
+        is_last_part = step >= steps
+        if is_last_part and all(
+            c.overshoot(space.groups(swarm)) < _AIMED_PART for c in constraints
+        ):
+            break
+        with np.errstate(all="ignore"):
+            forces = landscape.forces(swarm)
+        if not forces.is_finite:
+            break
+        move = restoring_weights(forces, 0.0 if is_last_part else reach) @ forces.gradients
+        swarm = space.confined(swarm.at(swarm.y - move))
+    return swarm

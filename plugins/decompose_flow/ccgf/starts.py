@@ -1,0 +1,141 @@
+"""Where the flow begins: the user's clouds, or the best of several short trial flows."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+from decompose_flow.ccgf.forces import Landscape, objective
+from decompose_flow.ccgf.motion import Flow, restored
+from decompose_flow.ccgf.space import Space, Swarm
+
+_TIGHTNESS = 0.05
+_SEED_CANDIDATES = 1024
+_TRIAL_RESTORING_STEPS = 8
+_ASSIGNED_POINTS = 512
+_ASSIGNED_MUST_WIN_BY = 0.02
+_QUICK_ASSIGN = {"name": "assign", "effort": 0.05}
+
+
+@attrs.frozen(eq=False)
+class Trial:
+    """A start. `is_seeded` marks tight clouds, whose outcome their centres alone decide."""
+
+    swarm: Swarm
+    is_seeded: bool = False
+    handicap: float = 0.0
+
+
+def first_shares(problem: dc.Problem) -> dc.Array:
+    shares = problem.sizes.shares
+    return np.full(problem.k, 1 / problem.k) if shares is None else shares
+
+
+def given_start(space: Space, start: Any, each: int, rng: np.random.Generator) -> Swarm:
+    """Particles drawn from one cloud for each group, or from the rows that have each label."""
+    problem, shares = space.problem, first_shares(space.problem)
+    if not isinstance(start, tuple):
+        start, found = _labelled_clouds(problem.table, start, problem.k)
+        shares = found if problem.sizes.shares is None else shares
+    z = space.chart.inward(np.concatenate([cloud.sample(each, rng) for cloud in start]))
+    # Equal particles feel equal forces, and might never part.
+    return Swarm.of(
+        z + 1e-3 * space.chart.inward(space.reference).std(axis=0) * rng.normal(size=z.shape),
+        shares,
+    )
+
+
+def _labelled_clouds(table: dc.Table, labels: dc.Array, k: int) -> tuple[list[dc.Table], dc.Array]:
+    clouds, masses = [], np.full(k, 1 / k)
+    for group in range(k):
+        members = labels == group
+        if (mass := table.weights[members].sum()) > 0:
+            masses[group] = mass
+        weights = table.weights[members] / (mass or 1)
+        clouds.append(dc.Table(table.points[members], weights) if mass else table)
+    return clouds, masses / masses.sum()
+
+
+def seeded_start(space: Space, each: int, rng: np.random.Generator) -> Swarm:
+    """A tight cloud for each group, around seeds that k-means++ spreads out."""
+    k, points = space.problem.k, space.draws(_SEED_CANDIDATES, rng)
+    seeds, nearest = [], np.full(len(points), np.inf)
+    for _ in range(k):
+        chances = nearest / nearest.sum() if 0 < nearest.sum() < np.inf else None
+        seeds.append(points[rng.choice(len(points), p=chances)])
+        nearest = np.minimum(nearest, np.square(points - seeds[-1]).sum(axis=1))
+    return _tight(space, np.array(seeds), first_shares(space.problem), each, rng)
+
+
+def _tight(
+    space: Space, centres: dc.Array, shares: dc.Array, each: int, rng: np.random.Generator
+) -> Swarm:
+    draws = space.draws(len(centres) * each, rng)
+    z = (1 - _TIGHTNESS) * np.repeat(centres, each, axis=0) + _TIGHTNESS * draws
+    return Swarm.of(z, shares)
+
+
+def trials(space: Space, count: int, each: int, ctx: dc.Context) -> list[Trial]:
+    problem, shares = space.problem, first_shares(space.problem)
+    found: list[Trial] = []
+    curvature = problem.loss.curvature()
+    if problem.target.dim == 1 or curvature is dc.Curvature.UNKNOWN:
+        found.append(Trial(_assigned(space, each, ctx), handicap=_ASSIGNED_MUST_WIN_BY))
+    if count > 2 and (problem.constraints or curvature is not dc.Curvature.CONCAVE):
+        found.append(Trial(Swarm.of(space.draws(problem.k * each, ctx.rng), shares)))
+    while len(found) < count:
+        swarm = seeded_start(space, each, ctx.rng)
+        found.append(Trial(swarm, is_seeded=True))
+        if np.ptp(shares) > 0:
+            found.append(Trial(Swarm.of(swarm.clouds[::-1], shares), is_seeded=True))
+    return found[:count]
+
+
+def _assigned(space: Space, each: int, ctx: dc.Context) -> Swarm:
+    """Particles cannot jump a gap, so a group in two pieces has to start as one."""
+    problem = attrs.evolve(space.problem, constraints=())
+    small = problem.sampled(max(_ASSIGNED_POINTS, 8 * problem.k), ctx.rng)
+    labels = ctx.solve(small, _QUICK_ASSIGN).labels
+    swarm = given_start(attrs.evolve(space, problem=small), labels, each, ctx.rng)
+    return space.confined(swarm)
+
+
+def best_trial(
+    flow: Flow, restoring: Landscape, reach: float, starts: list[Trial], ctx: dc.Context
+) -> Trial:
+    """The trial that ends lowest once it is back on the target, with the swarm that it ends as."""
+    space = restoring.space
+
+    def run(trial: Trial) -> tuple[tuple[bool, float], Trial]:
+        end = _flowed(flow, trial.swarm, ctx.should_stop)
+        end = restored(restoring, end, reach, _TRIAL_RESTORING_STEPS)
+        groups = space.groups(end)
+        with np.errstate(all="ignore"):
+            value = objective(space.problem, groups).value
+        value = value + trial.handicap * abs(value) if math.isfinite(value) else math.inf
+        is_unmet = any(held.overshoot(groups) > 1 for held in restoring.penalties[1:])
+        return (is_unmet, value), attrs.evolve(trial, swarm=end)
+
+    return min(ctx.map(run, starts), key=lambda outcome: outcome[0])[1]
+
+
+def _flowed(flow: Flow, swarm: Swarm, should_stop: Callable[[], bool]) -> Swarm:
+    now = flow.begin(swarm)
+    # The last third of a flow only tightens the fit, which restoring does faster.
+    while flow.progress(now) < 2 / 3 and not should_stop():
+        now = flow.advance(now)
+    return now.swarm
+
+
+def enlarged(space: Space, winner: Trial, each: int, rng: np.random.Generator) -> Swarm:
+    """A start with all the particles, which leads where the winning trial led."""
+    clouds, shares = winner.swarm.clouds, winner.swarm.shares
+    if winner.is_seeded and not space.problem.constraints:
+        return _tight(space, clouds.mean(axis=1), shares, each, rng)
+    z = clouds[:, np.arange(each) % clouds.shape[1]]
+    return Swarm.of(
+        z + _TIGHTNESS * clouds.std(axis=1, keepdims=True) * rng.normal(size=z.shape), shares
+    )

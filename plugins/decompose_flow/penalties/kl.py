@@ -1,0 +1,51 @@
+"""The paper's penalty: the Kullback–Leibler divergence of the pool from the target."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+from decompose_flow.penalties.sliced import share_slopes
+
+_FITTED_POINTS = 2048
+_LOG_DEPTH_OF_A_GAP = 30
+
+
+@attrs.frozen(eq=False)
+class _Densities:
+    target: dc.FittedDensity
+    log_total: float
+    estimator: dc.ScoreEstimator
+
+
+@attrs.frozen
+class Kl(dc.ConstraintPenalty):
+    """KL(pool ‖ target) from a density estimate, as in the paper. It lets the pool drift."""
+
+    score: dc.ScoreEstimator = dc.option("kde", "Estimates the pool's density and its score.")
+
+    enforces_target: ClassVar[bool] = True
+    has_exact_gradient: ClassVar[bool] = False
+
+    def prepare(self, target: dc.Target, groups: dc.Groups, rng: np.random.Generator) -> _Densities:
+        estimator = dc.create("score", self.score)
+        if isinstance(target, dc.Distribution) and not target.is_discrete:
+            log_total = 0.0 if target.is_normalised else getattr(target, "log_normaliser", 0.0)
+            return _Densities(target, log_total, estimator)
+        rows = groups.pooled.on(target.sample(_FITTED_POINTS, rng))
+        # Smoothing both sides alike makes the penalty least where they agree.
+        estimator = estimator.tune(rows)
+        return _Densities(estimator.fit(rows), 0.0, estimator)
+
+    def evaluate(self, groups: dc.Groups, prepared: _Densities) -> dc.PenaltyValue:
+        pool = groups.pooled.on(groups.points, groups.masses)
+        fitted = prepared.estimator.tune(pool).fit(pool)
+        log_ratios = fitted.log_density(pool.points) + prepared.log_total
+        log_ratios -= prepared.target.log_density(pool.points)
+        log_ratios = np.where(np.isfinite(log_ratios), log_ratios, _LOG_DEPTH_OF_A_GAP)
+        pulls = fitted.score(pool.points) - prepared.target.score(pool.points)
+        value = float(pool.weights @ log_ratios)
+        return dc.PenaltyValue(
+            value, pulls * pool.weights[:, None], share_slopes(groups, log_ratios)
+        )

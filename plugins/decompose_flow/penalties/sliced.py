@@ -1,0 +1,117 @@
+"""The sliced Wasserstein distance from the pooled groups to the target."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+from decompose_flow.chart import Chart
+
+_REFERENCE_POINTS = 2**15
+_DIRECTIONS_PER_COLUMN = 16
+_MOST_DIRECTIONS = 128
+_BINS_PER_POINT = 4
+
+
+@attrs.frozen(eq=False)
+class Slices:
+    """The target seen along fixed directions.
+
+    Attributes:
+        directions: Shape (L, d), in the chart's coordinates.
+        quantiles: Shape (L, B), the means of B bins of equal mass along each direction.
+        integrals: Shape (L, B), the integral of the quantile function up to each bin.
+    """
+
+    chart: Chart
+    directions: dc.Array
+    quantiles: dc.Array
+    integrals: dc.Array
+    _even: dict[int, tuple[dc.Array, dc.Array]] = attrs.field(factory=dict, init=False)
+
+    def cells(self, masses: dc.Array) -> tuple[dc.Array, dc.Array]:
+        """For masses in sorted order: the target's mean over each, and its quantile at the end."""
+        count, bins = self.quantiles.shape
+        ends = np.cumsum(masses, axis=1) * bins
+        whole = np.minimum(ends.astype(np.intp), bins - 1)
+        flat = whole + np.arange(count)[:, None] * bins
+        at_ends = self.quantiles.take(flat)
+        integrals = self.integrals.take(flat) + (ends - whole) * at_ends
+        integrals[:, 1:] -= integrals[:, :-1].copy()
+        return np.divide(integrals, masses * bins, out=at_ends.copy(), where=masses > 0), at_ends
+
+    def even_cells(self, count: int) -> tuple[dc.Array, dc.Array]:
+        if count not in self._even:
+            self._even[count] = self.cells(np.full((1, count), 1 / count))
+        return self._even[count]
+
+
+@attrs.frozen
+class Sliced(dc.ConstraintPenalty):
+    """Holds the pool to the target by matching their quantiles along many directions."""
+
+    directions: int | None = dc.option(
+        None, "How many directions. By default 16 for each column, up to 128."
+    )
+
+    enforces_target: ClassVar[bool] = True
+
+    def __attrs_post_init__(self) -> None:
+        if self.directions is not None and not 1 <= self.directions <= 4096:
+            raise dc.InputError(f"directions must be from 1 to 4,096, not {self.directions}.")
+
+    def prepare(self, target: dc.Target, groups: dc.Groups, rng: np.random.Generator) -> Slices:
+        # An odd number of bins keeps their edges, where the slope jumps, off round shares.
+        bins = min(_BINS_PER_POINT * max(len(groups.points), 256), _REFERENCE_POINTS) - 1
+        reference = target.sample(bins * (_REFERENCE_POINTS // bins), rng)
+        chart = Chart.of(reference)
+        directions = self._directions(chart.varies, rng)
+        z = chart.inward(reference).T
+        quantiles = np.array([np.sort(d @ z).reshape(bins, -1).mean(axis=1) for d in directions])
+        return Slices(chart, directions, quantiles, np.cumsum(quantiles, axis=1) - quantiles)
+
+    def _directions(self, varies: dc.Array, rng: np.random.Generator) -> dc.Array:
+        """Whole orthonormal frames, scaled so that Σ θθᵀ is the identity."""
+        axes = np.eye(len(varies))[varies if varies.any() else slice(None)]
+        dim = len(axes)
+        wanted = self.directions or min(_DIRECTIONS_PER_COLUMN * dim, _MOST_DIRECTIONS)
+        frames = 1 if dim == 1 else -(-wanted // dim)
+        if dim == 2:
+            angles = np.pi * (np.arange(2 * frames) + rng.random()) / (2 * frames)
+            unit = np.column_stack([np.cos(angles), np.sin(angles)])
+        else:
+            unit = np.linalg.qr(rng.normal(size=(frames, dim, dim)))[0].reshape(-1, dim)
+        return np.asarray(unit @ axes / np.sqrt(frames))
+
+    def evaluate(self, groups: dc.Groups, prepared: Slices) -> dc.PenaltyValue:
+        masses, count = groups.masses / groups.masses.sum(), len(groups.points)
+        projections = prepared.directions @ prepared.chart.inward(groups.points).T
+        order = np.argsort(projections, axis=1)
+        is_even = np.ptp(masses) < 1e-12 / count
+        means, at_ends = prepared.even_cells(count) if is_even else prepared.cells(masses[order])
+        flat = order + np.arange(len(order))[:, None] * count
+        gaps = projections.take(flat) - means
+        unsorted = np.empty(gaps.size)
+        unsorted[flat] = gaps
+        unsorted = unsorted.reshape(gaps.shape)
+        pulls = unsorted.T @ prepared.directions / prepared.chart.slopes(groups.points)
+        by_mass = np.bincount(order.ravel(), _potentials(gaps, means, at_ends).ravel(), count)
+        value = float(np.einsum("li,li->i", unsorted, unsorted) @ masses) / 2
+        return dc.PenaltyValue(value, pulls * masses[:, None], share_slopes(groups, by_mass))
+
+
+def _potentials(gaps: dc.Array, means: dc.Array, at_ends: dc.Array) -> dc.Array:
+    """The derivative by each sorted point's mass, up to a constant along each direction."""
+    middles = gaps / 2 + means
+    rises = np.zeros(gaps.shape)
+    rises[:, 1:] = gaps[:, 1:] * (middles[:, 1:] - at_ends[:, :-1])
+    rises[:, 1:] -= gaps[:, :-1] * (middles[:, :-1] - at_ends[:, :-1])
+    return np.cumsum(rises, axis=1)
+
+
+def share_slopes(groups: dc.Groups, by_mass: dc.Array) -> dc.Array:
+    """∂g/∂shares from ∂g/∂masses, for a g that first scales the masses to sum to 1."""
+    totals = np.bincount(groups.labels, by_mass * groups.masses, len(groups))
+    means = totals / np.where(groups.shares > 0, groups.shares, 1)
+    return np.asarray(means - totals.sum() / groups.shares.sum())
