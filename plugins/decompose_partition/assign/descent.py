@@ -44,14 +44,13 @@ class Descent:
         self.done = False
         self.best: Fit
 
-    def run(
-        self, should_stop: Callable[[], bool], work: float = np.inf, mapper: Mapper = map
-    ) -> Fit:
+    def run(self, should_stop: Callable[[], bool], work: float, mapper: Mapper = map) -> None:
         limit = self.market.work + work
-        while not self.done:
+        while not (self.done or self.market.work > limit or should_stop()):
             self._sweep(mapper)
-            if self.market.work > limit or should_stop():
-                break
+
+    def finish(self, mapper: Mapper) -> Fit:
+        self.run(lambda: False, np.inf, mapper)
         return self.best
 
     def _sweep(self, mapper: Mapper) -> None:

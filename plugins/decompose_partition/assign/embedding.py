@@ -12,6 +12,7 @@ from .level import Level
 FEATURE_VALUES = 5e7
 BLOCK_ROWS = 16_384
 BOUND_WORK = 2e9
+MISPLACED = 2e-5
 
 
 def find_features(problem: dc.Problem, ctx: dc.Context) -> dc.Features | None:
@@ -87,10 +88,10 @@ def _demand(problem: dc.Problem, weights: Floats, share_costs: Floats) -> Demand
     sizes, n = problem.sizes, len(problem.table)
     if sizes.by_mass and sizes.shares is not None and len(weights):
         wanted = _attainable(sizes.shares * n, weights)
-        return Demand(np.array([wanted, wanted]), weights)
+        return Demand(np.array([wanted, wanted]), weights, tolerance=MISPLACED * n)
     marginal = np.diff(share_costs) if sizes.shares is None else NOTHING
     if len(weights) and len(marginal) and not sizes.is_bounded:
-        return Demand(np.repeat([[1e-3], [n]], problem.k, axis=1), weights, marginal)
+        return Demand(np.repeat([[1e-3], [n]], problem.k, axis=1), weights, marginal, MISPLACED * n)
     return Demand(np.array([sizes.lower, sizes.upper], dtype=float), NOTHING, marginal)
 
 

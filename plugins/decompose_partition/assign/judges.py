@@ -12,6 +12,7 @@ import numpy as np
 
 import decompose_core as dc
 
+from ..transport.repair import CLOSE_ENOUGH
 from ..transport.scan import Floats, Labels, fill_block
 from .level import Fit, Level, fit_of, members_of
 
@@ -27,6 +28,12 @@ class Scored:
     labels: Labels
     masses: Floats
     means: Floats | None = None
+
+
+def with_unevenness(split: Scored | Fit, wanted: Floats) -> float:
+    """The value with a charge for uneven masses, or the least even split would often win."""
+    errors = np.abs(split.masses - wanted) / np.maximum(wanted, 1e-9)
+    return split.value + 10 * max(errors.max() - CLOSE_ENOUGH, 0.0) * abs(split.value)
 
 
 class Judge(abc.ABC):
@@ -59,14 +66,14 @@ class FeatureJudge(Judge):
 
     def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
         assert split.means is not None
-        return self._squared_distances(split.means, rows)
+        return self.distances(split.means, rows)
 
     def gram(self, rows: np.ndarray) -> Floats:
-        distances = self._squared_distances(self.level.table[:, rows].T.copy(), rows)
+        distances = self.distances(self.level.table[:, rows].T.copy(), rows)
         distances /= 2
         return distances
 
-    def _squared_distances(self, centres: Floats, rows: np.ndarray | slice) -> Floats:
+    def distances(self, centres: Floats, rows: np.ndarray | slice) -> Floats:
         table = np.ascontiguousarray(self.level.table[:, rows])
         out = np.empty((len(centres), table.shape[1]))
         fill_block(table, centres, self.level.signs, 0, table.shape[1], out)

@@ -71,7 +71,8 @@ class Level:
             at = np.linspace(0, self.n, len(rows) + 1)
             share_costs = ratio * np.interp(at, np.arange(self.n + 1), share_costs)
             marginal = np.diff(share_costs) if len(marginal) else marginal
-        demand = Demand(bounds, weights if self.by_mass else NOTHING, marginal)
+        supply = weights if self.by_mass else NOTHING
+        demand = Demand(bounds, supply, marginal, self.demand.tolerance * ratio)
         return Level(self.table.take(rows, axis=1), self.signs, weights, demand, share_costs)
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 import decompose_core as dc
 
-from ..transport.exact import solve_exactly
-from ..transport.repair import CLOSE_ENOUGH, fit_counts, repair_masses
+from ..transport.exact import round_masses, solve_exactly
+from ..transport.repair import close_enough, fit_counts
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import Costs, Market
-from .judges import FeatureJudge, Judge, LossJudge, Scored
+from .judges import FeatureJudge, Judge, LossJudge, Scored, with_unevenness
 from .level import Level, members_of
 from .swaps import swap_pass
 
@@ -53,12 +53,10 @@ class Polisher:
         return bool(np.abs(masses - sizes.shares * level.n).max() <= level.row_weights.max())
 
     def rank(self, split: Scored) -> tuple[bool, float]:
-        """Lower is better. Uneven masses count, or the least even split would often win."""
+        """Lower is better."""
         if self.wanted is None:
             return False, split.value
-        errors = np.abs(split.masses - self.wanted) / np.maximum(self.wanted, 1e-9)
-        uneven = max(errors.max() - CLOSE_ENOUGH, 0.0)
-        return not self.is_valid(split.labels), split.value + 10 * uneven * abs(split.value)
+        return not self.is_valid(split.labels), with_unevenness(split, self.wanted)
 
     def whole_rows(self, labels: Labels, prices: Floats) -> Scored:
         """Score the labels, first repairing the damage if they come from divided rows."""
@@ -81,7 +79,7 @@ class Polisher:
             labels[rows] = fit_counts(costs, weights[rows], part, counts)
         else:
             elsewhere = np.bincount(labels, weights, k) - np.bincount(part, weights[rows], k)
-            labels[rows] = repair_masses(costs, weights[rows], self.wanted, part, counts, elsewhere)
+            labels[rows] = round_masses(costs, weights[rows], self.wanted, part, counts, elsewhere)
         return labels
 
     @staticmethod
@@ -184,8 +182,7 @@ class Polisher:
         room[:2] = counts - self.sizes.lower, self.sizes.upper - counts
         if self.wanted is not None:
             error = split.masses - self.wanted
-            allowed = np.minimum(CLOSE_ENOUGH * self.wanted, 0.5 * self.level.row_weights.max())
-            allowed = np.maximum(allowed, np.abs(error))
+            allowed = np.maximum(close_enough(self.wanted, self.level.row_weights), np.abs(error))
             room[2:] = allowed + error, allowed - error
         return room
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from ..transport.exact import round_masses
 from ..transport.scan import Labels
 from ..transport.sweep import NOTHING, Demand, Market
 from . import starts
 from .descent import Descent, Pace
+from .judges import FeatureJudge, with_unevenness
 from .level import Fit, Level, fit_of
 
 
@@ -31,9 +33,11 @@ class Region:
         own = np.repeat(np.arange(len(groups)), [len(members[group]) for group in groups])
         weights = level.weights[self.rows] if len(level.weights) else NOTHING
         bounds = np.ascontiguousarray(level.demand.bounds[:, groups])
-        if level.by_mass:
-            is_fixed = (bounds[0] == bounds[1]).all()
-            bounds *= weights.sum() / bounds[0].sum() if is_fixed else [[0], [1]]
+        self.has_fixed_masses = level.by_mass and bool((bounds[0] == bounds[1]).all())
+        if self.has_fixed_masses:
+            bounds *= weights.sum() / bounds[0].sum()
+        elif level.by_mass:
+            bounds[0] = 0
         demand = Demand(bounds, weights if level.by_mass else NOTHING, level.demand.marginal)
         table = level.table.take(self.rows, axis=1)
         part = Level(table, level.signs, weights, demand, level.share_costs)
@@ -44,7 +48,12 @@ class Region:
 
     def improve(self, labels: Labels) -> None:
         """Write the descent's labels, if they are better."""
-        found = self.descent.best
-        is_whole = np.bincount(found.labels, minlength=len(self.groups)).all()
-        if is_whole and found.value < self.before.value:
+        found, part = self.descent.best, self.descent.level
+        is_better = found.value < self.before.value
+        if self.has_fixed_masses:
+            wanted, prices = part.demand.bounds[0], found.market.prices[:-1, None]
+            costs = FeatureJudge(part).distances(found.means, slice(None)) - prices
+            found = fit_of(part, round_masses(costs, part.weights, wanted, found.labels))
+            is_better = with_unevenness(found, wanted) < with_unevenness(self.before, wanted)
+        if is_better and np.bincount(found.labels, minlength=part.k).all():
             labels[self.rows] = self.groups[found.labels]

@@ -8,8 +8,8 @@ import numpy as np
 
 import decompose_core as dc
 
-from ..transport.scan import Labels
-from ..transport.sweep import Market, sweep
+from ..transport.scan import Floats, Labels
+from ..transport.sweep import Market, reach_of, sweep
 from . import starts
 from .descent import Descent, Pace
 from .level import Fit, Level, fit_of, members_of
@@ -80,16 +80,15 @@ class Search:
             return self.fits[0]
         if not self.pool.fits:
             return fit_of(self.full, starts.halve(self.full, np.random.default_rng(0)))
-        fit = self.pool.fits[0]
-        descent = self._descent(self.full, (fit.means, fit.market, None), Pace(sweeps=1))
-        return descent.run(lambda: True, mapper=self.ctx.map)
+        descent = _carried(self.pool.fits[0], self.full, Pace(sweeps=1))
+        return descent.finish(self.ctx.map)
 
     def market_for(self, fit: Fit) -> Market:
         """Prices for a split that no descent gave. With very many groups they stay at 0."""
         if self.full.pass_work > 4 * CROWDED_PASS and self.is_crowded:
             return fit.market
         descent = self._descent(self.full, (fit.means, fit.market, fit.labels), Pace(sweeps=1))
-        return descent.run(lambda: True, mapper=self.ctx.map).market
+        return descent.finish(self.ctx.map).market
 
     def explore(self) -> Iterator[None]:
         if self.is_crowded:
@@ -137,6 +136,8 @@ class Search:
                     region.improve(labels)
             found = fit_of(level, labels, fit.market)
             fruitless = 0 if found.value < fit.value - 1e-6 * abs(fit.value) else fruitless + 1
+            if self.is_crowded:  # Evening out masses may have raised the value.
+                self.pool.fits = []
             self.pool.add(found)
             self.progress = max(self.progress, min(1.0, done / max(least_rounds, 1)))
             yield
@@ -210,7 +211,7 @@ class Search:
         most = min(int(allowed / (usual * level.pass_work)) // 2 * 2, POOL)
         places = max(most, 1 if is_rugged and level is self.full else 2)
         fits = [fit for fit in fits[:places] if fit.value <= fits[0].value + margin]
-        descents = [Descent(level, fit.means, fit.market, None, pace) for fit in fits]
+        descents = [_carried(fit, level, pace) for fit in fits]
         if level is not self.full:  # Some good splits are no optimum at all on a smaller sample.
             rngs = self.rng.spawn(max(0, most // 2 - len(fits) // 2))
             descents += [self._descent(level, starts.fresh(level, rng), pace) for rng in rngs]
@@ -224,8 +225,9 @@ class Search:
         if level.n > 4 * size and np.isinf(market.reach).any():
             sample = level.sample(np.random.default_rng(0).integers(level.n, size=size))
             market, found = market.copy(), np.full(size, -1, np.int32)
-            for _ in range(5):  # Each sweep after the first narrows the reach.
+            for _ in range(2):
                 found = sweep(sample.costs(centres), sample.demand, market, found)
+            _allow_for_noise(market, level, centres, size)
         return Descent(level, centres, market, labels, pace)
 
     def _descend(self, descents: list[Descent], pool: Pool) -> Iterator[None]:
@@ -233,8 +235,10 @@ class Search:
         for _ in self._pieces(descents):
             pool.fits = earlier
             for descent in descents:
-                pool.add(descent.best)
-            self.pool = pool
+                if descent.sweeps:
+                    pool.add(descent.best)
+            if pool.fits:
+                self.pool = pool
             yield
 
     def _pieces(self, descents: list[Descent]) -> Iterator[None]:
@@ -251,6 +255,18 @@ class Search:
                 list(map(piece, running))
             yield
         self.work += sum(descent.market.work for descent in descents)
+
+
+def _carried(fit: Fit, level: Level, pace: Pace) -> Descent:
+    market = fit.market.copy()
+    _allow_for_noise(market, level, fit.means, len(fit.labels))
+    return Descent(level, fit.means, market, None, pace)
+
+
+def _allow_for_noise(market: Market, level: Level, centres: Floats, sample_size: int) -> None:
+    """Set the reach that prices from a sample need on a larger level."""
+    part = 3 * np.sqrt(level.k / sample_size)
+    market.reach[:] = reach_of(level.costs(centres), market.prices, part)
 
 
 def _patience(level: Level) -> int:

@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .repair import repair_masses
+from .repair import close_enough, repair_masses
 from .scan import Floats, Labels
-from .sweep import NOTHING, Costs, Demand, Mapper, Market, sweep
+from .sweep import NOTHING, Costs, Demand, Mapper, Market, reach_of, sweep
 
 SMALL = 4096
 
@@ -60,8 +61,34 @@ def assign_masses(
     wanted = np.asarray(shares, dtype=float) * (supply.sum() / np.sum(np.asarray(shares)))
     labels, found = _from_matrix(table, Demand(np.array([wanted, wanted]), supply), prices)
     if repair:
-        labels = repair_masses(table - found[:, None], supply, wanted, labels)
+        labels = round_masses(table - found[:, None], supply, wanted, labels)
     return Assignment(labels, found)
+
+
+def round_masses(
+    cost: Floats,
+    weights: Floats,
+    wanted: Floats,
+    labels: Labels,
+    counts: np.ndarray | None = None,
+    elsewhere: Floats | float = 0.0,
+) -> Labels:
+    """`repair_masses`, but first the heavy rows stay put while the light ones are transported.
+
+    A heavy row that was divided leaves a large error, and single moves would spread it badly.
+    """
+    k = len(wanted)
+    error = np.bincount(labels, weights, k) + elsewhere - wanted
+    light = np.flatnonzero(weights < np.abs(error).max() / 4)
+    room = np.bincount(labels[light], weights[light], k) - error
+    is_off = (np.abs(error) > 10 * close_enough(wanted, weights)).any()
+    if is_off and len(light) > 8 * k and weights[light].sum() > 2 * np.abs(error).sum():
+        part = assign_masses(
+            cost[:, light].T, weights[light], room.clip(0), prices=np.zeros(k), repair=False
+        )
+        labels, cost = labels.copy(), cost - part.prices[:, None]
+        labels[light] = part.labels
+    return repair_masses(cost, weights, wanted, labels, counts, elsewhere)
 
 
 def solve_exactly(
@@ -69,6 +96,7 @@ def solve_exactly(
 ) -> Labels:
     """Sweep with a growing reach until the result is proved optimal."""
     market.width = len(market.reach)
+    demand = attrs.evolve(demand, tolerance=0.0)
     for attempt in range(8):
         reach = market.reach.copy()
         previous = sweep(costs, demand, market, previous, mapper)
@@ -90,11 +118,10 @@ def _from_matrix(table: Floats, demand: Demand, prices: Floats | None) -> Assign
     k, n = table.shape
     market = Market.open(k, prices)
     if n > max(SMALL, 64 * k):
-        rows = np.random.default_rng(0).integers(n, size=n // 8)
         if prices is None:
+            rows = np.random.default_rng(0).integers(n, size=n // 8)
             market.prices[:k] = _sample_prices(table, demand, rows)
-        nearest = np.sort(table[:, rows[:SMALL]] - market.prices[:k, None], axis=0)[:2]
-        market.reach[:] = np.quantile(nearest[-1] - nearest[0], 0.1)
+        market.reach[:] = reach_of(Costs(table), market.prices, 0.1)
     labels = solve_exactly(Costs(table), demand, market, np.full(n, -1, np.int32))
     return Assignment(labels, market.prices[:k].copy())
 

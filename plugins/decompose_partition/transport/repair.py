@@ -10,12 +10,8 @@ CLOSE_ENOUGH = 1e-3
 BORDER_ROWS = 3000
 NEAR_GROUPS = 4
 SWAP_ROWS = 300
-MOST_SWAP_PAIRS = 2e7
-
-Offer = tuple[tuple[float, float], list[tuple[int, int]]]
-"""The cost for each unit of imbalance removed and for each of weight, then rows and groups."""
-
-NO_OFFER: Offer = (np.inf, np.inf), []
+MOST_SWAP_PAIRS = 4e6
+BATCH = 64
 
 
 def repair_masses(
@@ -36,13 +32,12 @@ def repair_masses(
     if counts is None:
         counts = np.array([np.ones(k), np.full(k, n)])
     labels = fit_counts(cost, weights, labels, counts)
-    allowed = np.minimum(CLOSE_ENOUGH * wanted, 0.5 * weights.max())
     regret = cost - cost[labels, np.arange(n)]
     regret[labels, np.arange(n)] = np.inf
     order = np.argsort(regret.min(axis=0), kind="stable")
     order = order[weights[order] > 0]
     # Near groups give the fine balance. Only the promise of the largest weight may need far ones.
-    stages = [(order[: max(BORDER_ROWS, 4 * k)], NEAR_GROUPS, allowed)]
+    stages = [(order[: max(BORDER_ROWS, 4 * k)], NEAR_GROUPS, close_enough(wanted, weights))]
     stages.append((order, k, np.full(k, weights.max())))
     for rows, choices, enough in stages:
         error = np.bincount(labels, weights, k) + elsewhere - wanted
@@ -52,6 +47,10 @@ def repair_masses(
             border.even_out(error, enough, room)
             labels[rows] = border.labels
     return labels
+
+
+def close_enough(wanted: Floats, weights: Floats) -> Floats:
+    return np.minimum(CLOSE_ENOUGH * wanted, 0.5 * weights.max())
 
 
 def fit_counts(cost: Floats, weights: Floats, labels: Labels, counts: np.ndarray) -> Labels:
@@ -89,51 +88,79 @@ class _Border:
 
     def even_out(self, error: Floats, enough: Floats, room: np.ndarray) -> None:
         """`room` says how many rows each group may lose, then gain."""
-        while (np.abs(error) > enough).any():
-            price, changes = self._best_move(error, room)
-            if self.swaps_left and (not changes or price[1] > self.far):
+        while (is_off := np.abs(error) > enough).any():
+            rows, groups, ratios = self._cheap_moves(error, is_off, room)
+            is_far = not len(rows) or self._extra(rows[0], groups[0]) > self.far
+            if self.swaps_left and is_far:
                 self.swaps_left -= 1
-                changes = min((price, changes), self._best_swap(error))[1]
-            if not changes:
+                ratio, one, other = self._best_swap(error, is_off)
+                if ratio < ratios.min(initial=np.inf):
+                    first, second = self.labels[[one, other]]
+                    self._move(one, second, error, room)
+                    self._move(other, first, error, room)
+                    continue
+            if not len(rows):
                 return
-            for row, group in changes:
-                ends = [self.labels[row], group]
-                error[ends] += [-self.weights[row], self.weights[row]]
-                room[:, ends] += [[-1, 1], [1, -1]]
-                self.labels[row] = group
+            self._move(rows[0], groups[0], error, room)
+            for row, group, ratio in zip(rows[1:], groups[1:], ratios[1:], strict=True):
+                own = self.labels[row]
+                gain = error[own] - error[group] - self.weights[row]
+                is_needed = error[own] > enough[own] or -error[group] > enough[group]
+                has_room = room[0, own] > 0 and room[1, group] > 0
+                is_still_cheap = gain > 0 and self._extra(row, group) <= 1.2 * ratio * gain
+                if (
+                    is_needed
+                    and has_room
+                    and is_still_cheap
+                    and ratio <= 3 * ratios[len(rows) // 8]
+                ):
+                    self._move(row, group, error, room)
 
-    def _best_move(self, error: Floats, room: np.ndarray) -> Offer:
-        # Both the cost and the imbalance removed are proportional to the row's weight.
+    def _extra(self, rows: np.ndarray, groups: np.ndarray) -> Floats:
+        return self.cost[groups, rows] - self.cost[self.labels[rows], rows]
+
+    def _move(self, row: int, group: int, error: Floats, room: np.ndarray) -> None:
+        for end, sign in (self.labels[row], -1), (group, 1):
+            error[end] += sign * self.weights[row]
+            room[0, end] += sign
+            room[1, end] -= sign
+        self.labels[row] = group
+
+    def _cheap_moves(
+        self, error: Floats, is_off: np.ndarray, room: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, Floats]:
+        """Rows, groups, and the cost for each unit of imbalance removed, which rises."""
         labels, nearest = self.labels, self.nearest
+        # Both the cost and the imbalance removed are proportional to the row's weight.
         gain = error[labels] - self.weights - error[nearest]
         useful = gain > 1e-9 * self.weights + 1e-12 * np.abs(error).max()
-        choices, rows = np.nonzero(useful & (room[0, labels] > 0) & (room[1, nearest] > 0))
-        if not len(rows):
-            return NO_OFFER
-        groups = nearest[choices, rows]
-        extra = self.cost[groups, rows] - self.cost[labels[rows], rows]
-        best, ratio = _cheapest(extra, gain[choices, rows])
-        return (ratio, extra[best]), [(rows[best], groups[best])]
+        useful &= (
+            (room[0, labels] > 0) & (room[1, nearest] > 0) & (is_off[labels] | is_off[nearest])
+        )
+        choices, rows = np.nonzero(useful)
+        groups, gain = nearest[choices, rows], gain[choices, rows]
+        ratios = np.maximum(self._extra(rows, groups), 0) / gain
+        count = min(BATCH + len(error), len(rows))
+        best = (
+            np.flatnonzero(ratios <= np.partition(ratios, count - 1)[count - 1]) if count else rows
+        )
+        best = best[np.lexsort((-gain[best], ratios[best]))[:count]]
+        return rows[best], groups[best], ratios[best]
 
-    def _best_swap(self, error: Floats) -> Offer:
-        cost, weights, labels = self.cost, self.weights[:SWAP_ROWS], self.labels[:SWAP_ROWS]
+    def _best_swap(self, error: Floats, is_off: np.ndarray) -> tuple[float, int, int]:
+        weights, labels = self.weights[:SWAP_ROWS], self.labels[:SWAP_ROWS]
         shifted = weights[:, None] - weights
         gain = shifted * (error[labels][:, None] - error[labels] - shifted)
         useful = (shifted > 0) & (gain > 1e-3 * (error @ error) / len(error))
+        useful &= is_off[labels][:, None] | is_off[labels]
         if not self.is_last_resort:
             is_near = (self.nearest[:, : len(labels), None] == labels).any(axis=0)
             useful &= is_near & is_near.T
         one, other = np.nonzero(useful)
         if not len(one):
-            return NO_OFFER
-        extra = weights[one] * (cost[labels[other], one] - cost[labels[one], one])
-        extra += weights[other] * (cost[labels[one], other] - cost[labels[other], other])
-        best, ratio = _cheapest(extra, gain[one, other])
-        one, other = one[best], other[best]
-        return (ratio, 0.0), [(one, labels[other]), (other, labels[one])]
-
-
-def _cheapest(extra: Floats, gain: Floats) -> tuple[int, float]:
-    ratio = np.maximum(extra, 0) / gain
-    least = float(ratio.min())
-    return int(np.where(ratio <= least, gain, 0).argmax()), least
+            return np.inf, 0, 0
+        extra = weights[one] * self._extra(one, labels[other])
+        extra += weights[other] * self._extra(other, labels[one])
+        ratios = np.maximum(extra, 0) / gain[one, other]
+        best = np.where(ratios <= ratios.min(), gain[one, other], 0).argmax()
+        return ratios[best], one[best], other[best]

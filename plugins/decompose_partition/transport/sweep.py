@@ -7,11 +7,12 @@ import attrs
 import numpy as np
 
 from .paths import BALANCED, EDGE, MOVE, NODE, PAUSED, balance
-from .scan import ARC, Floats, Labels, scan, settle
+from .scan import ARC, Floats, Labels, fill_block, scan, settle
 
 NOTHING = np.empty(0)
 NO_CENTRES = np.empty((0, 0))
 CHUNK_ROWS = 16_384
+PROBE_ROWS = 1000
 
 Mapper = Callable[[Callable[[Any], Any], Any], Iterable[Any]]
 
@@ -38,6 +39,7 @@ class Demand:
     bounds: Floats
     supply: Floats = NOTHING  # Each row's amount, with mean 1. By default all are 1.
     marginal: Floats = NOTHING  # Rising: what it costs any group to grow from i to i + 1.
+    tolerance: float = 0.0  # An amount that may stay misplaced, sooner than scan again.
 
 
 @attrs.define(eq=False)
@@ -74,19 +76,34 @@ def sweep(
     for attempt in range(64):
         arcs, load = _scan_all(costs, demand, market, width, previous, labels, mapper)
         drop = np.zeros(k + 1)
-        balanced = _balance_all(arcs, load, demand, market, drop)
+        left = _balance_all(arcs, load, demand, market, drop)
         market.prices -= drop - drop[k]
-        if balanced:
+        if left <= demand.tolerance:
             break
         width *= 2
-        widest = max(market.reach.max(), drop.max(), arcs["gap"].max(initial=0.0))
-        market.reach[:] = 3 * widest if widest > 0 and attempt < 5 else np.inf
+        wider = reach_of(costs, market.prices, (0.005 + 8 * left / len(labels)) * 2**attempt)
+        market.reach[:] = np.maximum(wider, 2 * market.reach) if attempt < 6 else np.inf
     else:
         raise ArithmeticError("The transport has no solution: its costs or bounds are not valid.")
-    market.exact = width >= k - 1 and bool((drop[:k] - drop[:k].min() <= market.reach).all())
+    is_within_reach = bool((drop[:k] - drop[:k].min() <= market.reach).all())
+    market.exact = width >= k - 1 and is_within_reach and not left
     market.arcs = arcs
     settle(arcs, labels, market.reach)
     return labels
+
+
+def reach_of(costs: Costs, prices: Floats, part: float) -> float:
+    """About the reach that gives this part of the rows a second arc."""
+    k, n = len(prices) - 1, costs.table.shape[1]
+    if part >= 1 or k == 1:
+        return np.inf
+    rows = np.linspace(0, n - 1, min(n, PROBE_ROWS)).astype(int)
+    block = np.empty((k, len(rows)))
+    fill_block(costs.table.take(rows, axis=1), costs.centres, costs.signs, 0, len(rows), block)
+    if len(costs.factors):
+        block *= costs.factors[rows]
+    nearest = np.partition(block - prices[:k, None], 1, axis=0)
+    return float(np.sort(nearest[1] - nearest[0])[int(part * len(rows))])
 
 
 def _scan_all(
@@ -125,7 +142,8 @@ def _scan_all(
 
 def _balance_all(
     arcs: np.ndarray, load: Floats, demand: Demand, market: Market, drop: Floats
-) -> bool:
+) -> float:
+    """Returns the amount that the arcs could not place."""
     k = len(load)
     slack = 1e-10 * len(demand.supply)
     room = 3 * len(arcs) + 4 * k + 2048
@@ -139,4 +157,4 @@ def _balance_all(
         )  # fmt: skip
         market.work += 10 * work + (30 + 0.2 * k) * len(arcs)
         if status != PAUSED:
-            return bool(status == BALANCED)
+            return 0.0 if status == BALANCED else float(nodes["excess"].clip(0).sum())
