@@ -218,5 +218,5 @@ def test_a_long_file_reads_like_a_short_one(load, oddity):
 
 
 def test_a_long_row_is_not_hidden_by_a_short_one(load):
-    with pytest.raises(dc.InputError, match="Line 1106 .* has 4 cells"):
+    with pytest.raises(dc.InputError, match=r"Line 1106 .* has 4 cells"):
         load(CLEAN + f"010,{'x' * 1000},1\n" * 1100 + "a,1\nb,c,1,5\n")

@@ -24,6 +24,8 @@ def run(flags: Flags) -> str:
     target = config.pop("target", None)
     if isinstance(target, str):
         target = {"file": target}
+    if isinstance(target, dict):
+        _refuse_misplaced(target)
     if isinstance(target, dict) and "file" in target:
         return _run_table(flags, target, config)
     settings = settings_from(flags, config)
@@ -35,12 +37,17 @@ def run(flags: Flags) -> str:
     return presenting.answer(flags, presenting.summary(result), presenting.figures(result))
 
 
+def _refuse_misplaced(target: dict[str, Any]) -> None:
+    """In TOML, every key that follows [target] belongs to it."""
+    also_parameters = ("k", "scale") if "distribution" in target else ()
+    if misplaced := [key for key in target if key in KEYS and key not in also_parameters]:
+        raise dc.InputError(f"{misplaced[0]} is not part of the target. Move it above [target].")
+
+
 def _run_table(flags: Flags, target: dict[str, Any], config: dict[str, Any]) -> str:
     from decompose_cli.columns import Columns
     from decompose_cli.commands.split import split_sheet
 
-    if misplaced := [key for key in target if key in KEYS]:
-        raise dc.InputError(f"{misplaced[0]} is not part of the target. Move it above [target].")
     check_known(target, _FILE_KEYS, "key of a target file")
     file = flags["config"].parent / str(target["file"])
     settings = table_settings(flags, config)

@@ -1,0 +1,84 @@
+"""Run the commands of the guides, and judge what they write."""
+
+import re
+import runpy
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import decompose_core as dc
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def follow(cli):
+    def follow(guide):
+        for block in blocks(f"guides/{guide}.md", "sh"):
+            outcome = cli(block.replace("\\\n", "").removeprefix("decompose "))
+            assert outcome.status == 0, outcome.err
+            assert "Warning" not in outcome.err
+        assert Path(f"{guide}.html").stat().st_size
+
+    return follow
+
+
+def numbers(columns, *names):
+    return [np.array(columns[name], dtype=float) for name in names]
+
+
+def test_leagues(follow, table):
+    follow("leagues")
+    rating, league = numbers(table("leagues.csv"), "rating", "group")
+    new_rating, new_league = numbers(table("placed.csv"), "rating", "group")
+    rating, league = np.append(rating, new_rating), np.append(league, new_league)
+    assert all(rating[league == g].max() < rating[league == g + 1].min() for g in range(1, 6))
+    assert (dc.load("leagues.model").labels + 1 == league).all()
+
+
+def test_teams(follow, table):
+    follow("teams")
+    first, late = table("teams.csv"), table("late.csv")
+    assert set(Counter(first["group"]).values()) == {5}
+    for name in ("sex", "school"):
+        counts = Counter(zip(first[name], first["group"], strict=True))
+        for value in set(first[name]):
+            assert np.ptp([counts[value, group] for group in first["group"]]) <= 1
+    grade, team = numbers(first, "term1", "group")
+    assert np.std([grade[team == g].mean() for g in set(team)]) < 0.25 * grade.std() / 5**0.5
+    everyone = {name: first[name] + late[name] for name in first}
+
+    def teams_of(column, tag):
+        return [
+            g for g, tags in zip(everyone["group"], everyone[column], strict=True) if tag in tags
+        ]
+
+    assert [len(set(teams_of("with", tag))) for tag in ("twins", "bus", "signing")] == [1, 1, 1]
+    assert [len(set(teams_of("not_with", tag))) for tag in ("captains", "rivals")] == [6, 2]
+    assert dc.load("teams.model").labels.tolist() == [int(g) - 1 for g in everyone["group"]]
+
+
+def test_territories(follow, table):
+    follow("territories")
+    longitude, people, area = numbers(table("territories.csv"), "longitude", "population", "group")
+    assert np.bincount(area.astype(int), people)[1:] == pytest.approx(people.sum() / 8, rel=0.01)
+    assert any(np.ptp(longitude[area == g]) > 300 for g in set(area))
+    assert (numbers(table("looked_up.csv"), "group")[0] == area).mean() > 0.9
+
+
+@pytest.mark.parametrize("config", blocks("cli.md", "toml"), ids=["mixture", "table"])
+def test_the_configs_in_the_reference_run(cli, config):
+    Path("c.toml").write_text(config)
+    assert cli("run c.toml --json").json["converged"]
+
+
+def test_the_example_data_is_what_its_script_writes(cli):
+    runpy.run_path("examples/data/generate.py")["main"](Path())
+    written = {path.name: path.read_text() for path in Path().glob("*.csv")}
+    assert written == {path.name: path.read_text() for path in Path("examples/data").glob("*.csv")}
