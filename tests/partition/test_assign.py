@@ -200,3 +200,14 @@ def test_more_time_buys_a_better_split_and_the_search_still_ends():
 def test_bad_options_are_refused():
     with pytest.raises(dc.DecomposeError, match="effort"):
         assign(cloud(10), 2, solver={"name": "assign", "effort": 0})
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_very_many_groups_are_improved_by_regions(weighted):
+    rng = np.random.default_rng(0)
+    rows, k = rng.random((18_000, 2)), 2250
+    weights = rng.uniform(0.5, 1.5, 18_000) if weighted else np.ones(18_000)
+    result = assign(rows, k, sample_weight=weights, solver={"name": "assign", "effort": 0.2})
+    assert np.abs(np.bincount(result.labels, weights) - weights.sum() / k).max() < weights.max()
+    # A grid of equal squares gives 1 / (3 k). Even masses of so few rows cost some compactness.
+    assert result.objective < (1.6 if weighted else 1.1) / (3 * k)

@@ -43,7 +43,7 @@ class Deviation(dc.Loss):
 
 
 def assign(target, k=None, **options):
-    return dc.decompose(target, k, solver="assign", **options)
+    return dc.decompose(target, k, **{"solver": "assign", **options})
 
 
 def by_kernel(kernel, labels):
@@ -124,14 +124,29 @@ def peaks(weights, logs):
 def test_tails_and_bulk_is_found_where_it_is_best():
     result = assign(peaks([0.2, 0.6, 0.2], [3.5, 5.8, 8.1]), shares=[0.4, 0.6], loss="elo")
     assert result.predict(np.exp([3.5, 5.8, 8.1])).tolist() == [0, 1, 0]
+    assert any("not intervals" in note for note in result.notes)
 
 
 def test_the_better_order_of_unequal_leagues_is_found():
     result = assign(peaks([0.1, 0.6, 0.3], [4.8, 5.8, 7.5]), shares=[0.4, 0.6], loss="elo")
     assert result.objective == pytest.approx(0.0257195, rel=3e-3)
+    assert not any("not intervals" in note for note in result.notes)
 
 
 def test_a_round_normal_is_cut_into_quadrants():
     result = assign(stats.multivariate_normal([0, 0], 25), 4)
     assert result.objective == pytest.approx(100 * (1 - 2 / np.pi), rel=3e-3)
     assert result.lower_bound is None
+
+
+def test_a_distribution_starts_from_clouds():
+    corners = [stats.multivariate_normal([x, y], 0.1) for x in (-5, 5) for y in (-4, 4)]
+    result = assign(dc.Mixture(corners, [0.25] * 4), 2, init=[[[0, -4]], [[0, 4]]])
+    assert result.objective == pytest.approx(2 * 25.2, rel=1e-3)  # The worse of two optima.
+
+
+def test_free_leagues_are_no_worse_than_the_best_intervals():
+    ratings = 1500 + 200 * np.random.default_rng(1).standard_t(3, 400).clip(-6, 6)
+    best = dc.decompose(ratings, 7, shares="free", loss="elo-rating", ordered=True)
+    found = assign(ratings, 7, shares="free", loss="elo-rating")
+    assert found.objective <= best.objective * (1 + 1e-9)

@@ -100,13 +100,8 @@ class LossJudge(Judge):
         return Scored(value, labels, np.bincount(labels, self.weights, self.level.k))
 
     def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
-        costs = []
-        for members in members_of(split.labels, self.level.k):
-            group = self.measure(members)
-            potential = self.loss.potential(self.points, group)
-            shift = self.loss.value(group) - group.weights @ potential[members]
-            costs.append((potential[rows] + shift) / 2)
-        return _finite(np.array(costs), self.loss)
+        groups = map(self.measure, members_of(split.labels, self.level.k))
+        return np.array([first_variation(self.loss, self.points[rows], g) for g in groups]) / 2
 
     def gram(self, rows: np.ndarray) -> None:
         return None
@@ -185,6 +180,11 @@ class KernelJudge(Judge):
         kernel = plain.loss.pairwise(plain.points[rows], plain.points[others], plain.ctx.backend)
         assert kernel is not None
         return np.ascontiguousarray(kernel / 2)
+
+
+def first_variation(loss: dc.Loss, at: Floats, group: dc.Measure) -> Floats:
+    shift = loss.value(group) - group.weights @ loss.potential(group.points, group)
+    return _finite(loss.potential(at, group) + shift, loss)
 
 
 def _finite(values: Values, loss: dc.Loss) -> Values:

@@ -1,6 +1,7 @@
 """One run of `assign`: search in feature space, then polish under the true loss."""
 
-from collections.abc import Iterator
+import contextlib
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .stand_in import StandIn
 ROUGH = 2e-3
 ROUGH_ROWS = 50_000
 POLISHED_GROUP = 500
+INTERVAL_CELLS = 1_000_000
 
 
 class Run:
@@ -44,13 +46,14 @@ class Run:
         self.margin, self.ceiling = 0.0, np.inf
         self.offered: set[int] = set()
         self.start = None if start is None else np.array(start, dtype=np.int32)
+        self.best_intervals = np.inf
         self.best = self._first_split()
         self.done = False
         self.steps = self._all_steps()
 
     def step(self) -> dc.StepInfo:
         self.done = next(self.steps, True) is True
-        objective = 2 * self.best.value / self.level.n + self.constant
+        objective = self._objective(self.best.value)
         return dc.StepInfo(objective, self.done, 1.0 if self.done else 0.9 * self.search.progress)
 
     def split(self) -> dc.Split:
@@ -68,7 +71,7 @@ class Run:
                 prices=prices,
                 lower_bound=None if bound is None else bound + self.constant,
                 exact=self.is_forced,
-                notes=self._notes(),
+                notes=tuple(self._notes(best)),
             )
         )
 
@@ -118,22 +121,36 @@ class Run:
         beats = self.polisher.rank(split) < (invalid, value - self.margin)
         return beats and split.value <= self.ceiling
 
-    def _offer(self, split: Scored, market: Market) -> bool:
+    def _offer(self, split: Scored, market: Market) -> None:
         if split is self.best or not self._improves(split):
-            return False
+            return
         self.best, self.market, self.margin = split, market, 0.0
-        return True
+        if self._is_intervals(split.labels):
+            self.best_intervals = split.value
+
+    def _is_intervals(self, labels: Labels) -> bool:
+        if self.problem.table.dim > 1:
+            return False
+        values, k = self.problem.table.points[:, 0], self.level.k
+        lows, highs = np.full(k, np.inf), np.full(k, -np.inf)
+        np.minimum.at(lows, labels, values)
+        np.maximum.at(highs, labels, values)
+        rising = np.lexsort((highs, lows))
+        return bool((highs[rising[:-1]] <= lows[rising[1:]]).all())
 
     def _all_steps(self) -> Iterator[None]:
         if self.is_forced:
             return
-        given = [] if self.start is None else [self.start]
+        search, given = self.search, []
         if self.problem.table.dim == 1:
-            given += self._splits_of_a_line()
-            yield
+            given = yield from self._splits_of_a_line()
         if self.start is None:
-            yield from self._watch(self.search.explore())
-        yield from self._watch(self.search.descend_from(given))
+            yield from self._watch(search.explore())
+            yield from self._watch(search.descend_from(given))
+        elif self.polisher.is_valid(self.start):
+            yield from self._watch(search.resume(self.start))
+        else:
+            yield from self._watch(search.descend_from([self.start]))
         yield from self._finish()
         if self.ctx.time_limit is not None:
             for count, _ in enumerate(self._watch(self.search.prolong())):
@@ -142,16 +159,20 @@ class Run:
                     yield from self._polish_fit(self.search.fits[0])
             yield from self._finish()
 
-    def _splits_of_a_line(self) -> list[Labels]:
-        level = self.level
-        order = np.argsort(self.problem.table.points[:, 0], kind="stable")
+    def _splits_of_a_line(self) -> Generator[None, None, list[Labels]]:
+        level, sizes = self.level, self.problem.sizes
+        order = np.argsort(self.problem.table.points[:, 0])
         intervals, wrapped = starts.along_a_line(level, order)
+        if not sizes.is_equal and self.polisher.concave and level.n * level.k <= INTERVAL_CELLS:
+            with contextlib.suppress(dc.NoSplitFoundError, dc.ImpossibleError):
+                intervals.append(self.ctx.solve(self.problem, "intervals").labels.astype(np.int32))
         for labels in intervals:
             split = self.polisher.whole_rows(labels, np.zeros(level.k))
             self.margin = 0.0 if self.ceiling == np.inf else self.margin
             self._offer(split, self.market)
+            yield
         self.margin = self._doubt(self.best)
-        return intervals + wrapped if self.start is None else []
+        return intervals + wrapped if not self.search.is_crowded else []
 
     def _watch(self, steps: Iterator[None]) -> Iterator[None]:
         is_direct = self.by_features and not self.level.by_mass
@@ -224,10 +245,22 @@ class Run:
         is_free = (sizes.lower < counts) & (counts < sizes.upper) & (sizes.shares is None)
         return centred(costs, split.labels, market.prices[:-1], is_free)
 
-    def _notes(self) -> tuple[str, ...]:
-        if not self.by_features or self.embedding.error <= ROUGH:
-            return ()
-        return (
-            "The table is too large to sum this loss over every pair, so the split was found with "
-            f"an approximation of it that is off by about {self.embedding.error:.1%}.",
-        )
+    def _objective(self, value: float) -> float:
+        return 2 * value / self.level.n + self.constant
+
+    def _notes(self, split: Scored) -> Iterator[str]:
+        if self.by_features and self.embedding.error > ROUGH:
+            yield (
+                "The table is too large to sum this loss over every pair, so the split was found "
+                f"with an approximation of it that is off by about {self.embedding.error:.1%}."
+            )
+        found, plain = self._objective(split.value), self._objective(self.best_intervals)
+        if (
+            self.polisher.concave
+            and 0 < 1.0005 * found < plain < np.inf
+            and not self._is_intervals(split.labels)
+        ):
+            yield (
+                "Some groups are not intervals. The best intervals that were tried (ordered=True, "
+                f"--ordered) are {plain / found - 1:.2%} worse."
+            )

@@ -52,7 +52,7 @@ class Pool:
         else:
             k = self.level.k
             renamed = np.bincount(mine * k + theirs, minlength=k * k).reshape(k, k).argmax(axis=1)
-        return np.count_nonzero(renamed[mine] != theirs) <= 0.04 * len(mine)
+        return bool(np.count_nonzero(renamed[mine] != theirs) <= 0.04 * len(mine))
 
 
 class Search:
@@ -101,6 +101,15 @@ class Search:
         if self.full.k > 2 * REGION_GROUPS and self.full.concave:
             least_rounds = round(6 * self.effort) if self.is_crowded else 0
             yield from self._by_regions(REGION_WORK * self.effort, least_rounds, patience=6)
+
+    def resume(self, labels: Labels) -> Iterator[None]:
+        """Go on from a valid split."""
+        if not self.is_crowded:
+            yield from self.descend_from([labels])
+            return
+        self.pool = Pool(self.full)
+        self.pool.add(fit_of(self.full, labels))
+        yield from self._by_regions(0, round(6 * self.effort), patience=6)
 
     def descend_from(self, given: Sequence[Labels]) -> Iterator[None]:
         pace = Pace(sweeps=1 if self.is_crowded else _affordable_sweeps(self.full, 4 * self.effort))
@@ -156,7 +165,7 @@ class Search:
         while True:
             record = self.pool.fits[0] if self.pool.fits else None
             rngs = self.rng.spawn(2)
-            new = [trials < POOL or rng.random() < 0.15 for rng in rngs]
+            new = [(trials < POOL and not doubling) or rng.random() < 0.15 for rng in rngs]
             descents = [self._trial(*each) for each in zip(rngs, new, strict=True)]
             yield from self._descend(descents, self.pool)
             trials += len(descents)

@@ -20,7 +20,7 @@ class Assign(dc.Solver):
     )
 
     handles: ClassVar[frozenset[str]] = frozenset(
-        {"table", "distribution", "weights", "free_shares", "size_bounds"}
+        {"table", "distribution", "weights", "free_shares", "size_bounds", "start_clouds"}
     )
 
     def __attrs_post_init__(self) -> None:
@@ -34,9 +34,12 @@ class Assign(dc.Solver):
 
     def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> "Run":
         from .run import Run
-        from .stand_in import stand_in_for
+        from .stand_in import labels_from_clouds, stand_in_for
 
-        return Run(stand_in_for(problem, start, self.sample_size, ctx), start, self.effort, ctx)
+        job = stand_in_for(problem, start, self.sample_size, ctx)
+        if isinstance(start, tuple):
+            start = labels_from_clouds(job.problem, start, ctx)
+        return Run(job, start, self.effort, ctx)
 
     def step(self, problem: dc.Problem, state: "Run", ctx: dc.Context) -> tuple["Run", dc.StepInfo]:
         return state, state.step()

@@ -9,11 +9,14 @@ import numpy as np
 
 import decompose_core as dc
 
+from ..transport import assign_counts
 from ..transport.scan import Labels
 from .embedding import find_features
+from .judges import first_variation
 
 LONG_COLUMN = 50_000
 QUANTILES = 6_000
+CLOUD_POINTS = 512
 
 
 @attrs.frozen(eq=False)
@@ -48,6 +51,16 @@ def stand_in_for(
         if features is None or features.error > 0:
             return StandIn(short, features, functools.partial(_stretch, problem.sizes, order))
     return StandIn(problem, find_features(problem, ctx))
+
+
+def labels_from_clouds(
+    problem: dc.Problem, clouds: tuple[dc.Target, ...], ctx: dc.Context
+) -> Labels:
+    """The cheapest split if the groups were these clouds."""
+    points = problem.table.points
+    measures = [ctx.measure(cloud.sample(CLOUD_POINTS, ctx.rng)) for cloud in clouds]
+    costs = np.array([first_variation(problem.loss, points, each) for each in measures])
+    return assign_counts(costs.T, problem.sizes.lower, problem.sizes.upper).labels
 
 
 def _is_long_column(problem: dc.Problem) -> bool:

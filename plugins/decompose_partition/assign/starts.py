@@ -24,7 +24,8 @@ def seeds(level: Level, rng: np.random.Generator) -> Floats:
     """k-means++ on the features to make similar, with the seeds in random order."""
     similar = level.table[level.signs > 0]
     weights = level.row_weights
-    gaps, chosen = np.full(level.n, np.inf), []
+    gaps = np.full(level.n, np.inf)
+    chosen: list[int] = []
     for draw in rng.random(level.k):
         ends = np.cumsum(weights * gaps if chosen else weights)
         row = min(int(np.searchsorted(ends, draw * ends[-1], side="right")), level.n - 1)

@@ -5,6 +5,8 @@ quotas within the bounds. Each edge keeps its moves in a pairing heap. A move wh
 is dropped when it reaches the top.
 """
 
+from typing import Any
+
 import numpy as np
 
 from decompose_core.compiled import jit
@@ -12,6 +14,8 @@ from decompose_core.compiled import jit
 from .scan import Floats
 
 BALANCED, STUCK, PAUSED = 0, 1, 2
+
+Index = Any  # Cast to int64 at every call, or numba compiles the function once for each type.
 
 MOVE = np.dtype(
     [("key", "f8"), ("source", "i4"), ("target", "i4"), ("child", "i4"), ("sibling", "i4")],
@@ -28,7 +32,7 @@ NODE = np.dtype(
 
 
 @jit
-def meld(moves: np.ndarray, one: int, other: int) -> int:
+def meld(moves: np.ndarray, one: Index, other: Index) -> Index:
     if one < 0:
         return other
     if moves[other].key < moves[one].key:
@@ -39,7 +43,7 @@ def meld(moves: np.ndarray, one: int, other: int) -> int:
 
 
 @jit
-def pop(moves: np.ndarray, top: int) -> int:
+def pop(moves: np.ndarray, top: Index) -> Index:
     pairs, child = np.int64(-1), np.int64(moves[top].child)
     while child >= 0:
         pair, partner = child, np.int64(moves[child].sibling)
@@ -176,7 +180,7 @@ def balance(
             if node.excess < -slack / (sink + 2):
                 end = here
                 break
-            edge, before, trade = np.int64(node.edges), -1, 0
+            edge, before, trade = np.int64(node.edges), np.int64(-1), 0
             while True:
                 work += 1
                 if edge >= 0:
@@ -198,7 +202,7 @@ def balance(
                         continue
                     before, edge, length = edge, following, moves[via].key
                 elif here == sink and trade < sink:
-                    to, via = trade, -1
+                    to, via = np.int64(trade), np.int64(-1)
                     trade += 1
                     if nodes[to].done or nodes[to].quota <= bounds[0, to]:
                         continue
@@ -206,7 +210,7 @@ def balance(
                     if len(marginal):
                         length -= marginal[int(np.ceil(nodes[to].quota)) - 1]
                 elif here != sink and trade == 0:
-                    to, via, trade = sink, -1, 1
+                    to, via, trade = np.int64(sink), np.int64(-1), 1
                     if nodes[to].done or node.quota >= bounds[1, here]:
                         continue
                     length = prices[here] - prices[sink]

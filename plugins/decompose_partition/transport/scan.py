@@ -1,12 +1,14 @@
 """One pass over the rows: each takes its cheapest group, and those near a border list arcs."""
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import TypeAlias
 
+import numpy as np
+
+import decompose_core as dc
 from decompose_core.compiled import FAST_MATH, jit
 
-Floats = NDArray[np.float64]
-Labels = NDArray[np.int32]
+Floats: TypeAlias = dc.Array  # float64
+Labels: TypeAlias = dc.Array  # int32
 
 ARC = np.dtype([("row", "i4"), ("group", "i4"), ("gap", "f8"), ("flow", "f8")], align=True)
 """A group that a row may join. A row's arcs are adjacent, and its cheapest comes first."""
