@@ -47,7 +47,11 @@ class Case:
 
     @property
     def by_mass(self):
-        return "sample_weight" in self.arguments and "shares" in self.arguments and self.shares is not None
+        return (
+            "sample_weight" in self.arguments
+            and "shares" in self.arguments
+            and self.shares is not None
+        )
 
     def members(self, splits):
         return (splits[:, None, :] == np.arange(self.k)[:, None]).astype(float)
@@ -142,9 +146,12 @@ def _row_rules(rng, k, hidden, planted):
         rules["together"] = [rng.permutation(pool)[: rng.integers(2, 4)].tolist() for pool in pools]
     if rng.random() < 0.5:
         sets = (
-            [rng.choice(rows) for rows in groups] if planted else np.arange(n) for _ in range(count + 1)
+            [rng.choice(rows) for rows in groups] if planted else np.arange(n)
+            for _ in range(count + 1)
         )
-        rules["apart"] = [rng.permutation(s)[: rng.integers(2, min(k, 4) + 1)].tolist() for s in sets]
+        rules["apart"] = [
+            rng.permutation(s)[: rng.integers(2, min(k, 4) + 1)].tolist() for s in sets
+        ]
     if rng.random() < 0.4:
         pins = hidden if planted else rng.integers(k, size=n)
         rules["fixed"] = np.where(rng.random(n) < rng.choice([0.1, 0.3]), pins, -1)

@@ -1,7 +1,5 @@
 """The state of a run: the best valid split so far, and the plan for bettering it."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 import decompose_core as dc
@@ -15,12 +13,13 @@ from .prediction import prices_for
 from .repair import repair
 from .rulebook import Rulebook, Tier
 from .search import Candidate, Search
-from .starts import dealt
+from .starts import by_cuts, dealt
 from .units import Units
 
 _PROOF_VARIABLES, _PROOF_SECONDS = 200_000, 10.0
 _BALANCE_VARIABLES, _BALANCE_SECONDS = 20_000, 2.0
 _BOUND_ROWS = 25_000
+_OVERRULING = frozenset({"together", "apart", "fixed", "ties"})
 
 
 class Campaign:
@@ -34,7 +33,13 @@ class Campaign:
         self.judge = Judge(problem, units, ctx) if self.objective.is_opaque else None
         self.is_solved, self.is_exact = False, False
         self.bound: float | None = None
-        self.plan: Iterator[float] = iter(())
+        is_similar = self.objective.curvature == dc.Curvature.CONCAVE
+        if problem.ties and is_similar and problem.sizes.shares is not None:
+            # Nearer sizes than those of intervals could only be had by mixing far values.
+            cuts = by_cuts(problem)
+            held = self.book.held(units.unit_labels(cuts, ctx.rng))
+            self.book = self.book.settled(held, Tier.NEAR_SIZE).settled(held, Tier.NEAR_MASS)
+            start, self.is_warm = cuts if start is None else start, True
         labels = self._enumerated()
         self.best = self.scored(self._first_valid(start) if labels is None else self.search(labels))
 
@@ -90,7 +95,8 @@ class Campaign:
             found = [enumeration.best(uneven=may_be_even)]
             if may_be_even:
                 found.append(Enumeration(self.objective, book.evened(), self.judge).best())
-            cheapest = enumeration.best(np.zeros(len(Tier))) if self.problem.sizes.by_mass else None
+            is_loose = self.problem.sizes.by_mass or self.problem.ties
+            cheapest = enumeration.best(np.zeros(len(Tier))) if is_loose else None
         except TooLargeError:
             return None
         options = [self.scored(self.search(split[0])) for split in found if split is not None]
@@ -99,7 +105,7 @@ class Campaign:
         chosen = min(options, key=lambda option: option.rank)
         self.is_solved = True
         if self.objective.error == 0 or self.judge:
-            # Less even masses are valid too, and may cost less.
+            # Less even shares are valid too, and may cost less.
             premium = 0.0 if cheapest is None else chosen.value - cheapest[1]
             self.is_exact = bool(premium <= 1e-12 * self.objective.spread)
             if not self.is_exact:
@@ -152,12 +158,10 @@ class Campaign:
             options.append(self.search(repair(even).labels))
         if options[-1].grade()[Tier.BALANCE]:
             must_hold = len(book.families) == 1 and not self.problem.needs & _OVERRULING
+            must_hold &= not self.problem.sizes.by_mass
             if must_hold or not self.ctx.should_stop():
                 most = _PROOF_VARIABLES * 10 if must_hold else _BALANCE_VARIABLES
                 seconds = 10 * _PROOF_SECONDS if must_hold else _BALANCE_SECONDS
                 labels = proof.programme(book, Tier.BALANCE, most, seconds).labels
                 options += [] if labels is None else [repair(self.search(labels))]
         return min(options, key=Search.grade)
-
-
-_OVERRULING = frozenset({"together", "apart", "fixed", "ties"})

@@ -14,6 +14,7 @@ from .units import Units
 
 _ALL_PAIRS = 64
 _TRIES = 3000
+_GROUP_PAIRS = 64
 
 
 class Judge:
@@ -79,23 +80,21 @@ class Judge:
         moves = np.column_stack([movers, np.full(len(movers), n), np.arange(len(movers)) % k])
         return list(np.vstack([np.column_stack([i, j, 0 * i]), moves]).tolist())
 
-    def _eager_pairs(self, search: Search, units: Ints) -> tuple[Ints, Ints]:
-        """For random pairs of groups, the units that the potentials most want to change sides."""
-        labels, owner = search.labels, self.units.owner
-        row_of = np.empty(self.units.count + self.units.k, dtype=np.int64)
-        row_of[owner] = np.arange(len(owner))
-        found = []
-        for pair in search.rng.permutation(self.units.k)[: min(self.units.k // 2, 64) * 2].reshape(
-            -1, 2
-        ):
-            both = units[np.isin(labels[units], pair)]
-            if not len(both):
+    def _eager_pairs(self, search: Search, units: Ints) -> Ints:
+        """For random pairs of groups, alike units that the potentials most want to change sides."""
+        labels, profile, k = search.labels, search.book.profile, self.units.k
+        row_of = np.empty(self.units.count + k, dtype=np.int64)
+        row_of[self.units.owner] = np.arange(len(self.units.owner))
+        found = [np.zeros((2, 0), dtype=np.int64)]
+        for pair in search.rng.permutation(k)[: 2 * min(k // 2, _GROUP_PAIRS)].reshape(-1, 2):
+            if not len(both := units[np.isin(labels[units], pair)]):
                 continue
             at = self.problem.table.points[row_of[both]]
             a, b = (self.problem.loss.potential(at, self.measure(g, labels == g)[0]) for g in pair)
             ranked = both[np.argsort(b - a)]
-            first, second = ranked[labels[ranked] == pair[0]], ranked[labels[ranked] == pair[1]]
-            count = min(len(first), len(second), 1 + _TRIES // self.units.k)
-            found.append([first[:count], second[::-1][:count]])
-        pairs = np.hstack([np.zeros((2, 0), np.int64), *found])
-        return pairs[0], pairs[1]
+            for kind in np.unique(profile[both]):
+                alike = ranked[profile[ranked] == kind]
+                first, second = alike[labels[alike] == pair[0]], alike[labels[alike] == pair[1]]
+                count = min(len(first), len(second), 1 + _TRIES * len(alike) // len(units))
+                found.append(np.array([first[:count], second[::-1][:count]]))
+        return np.hstack(found)

@@ -21,11 +21,12 @@ from .windows import refine_by_windows
 
 _SHARD = 16_384
 _SAMPLE = 8192
+_SCANNED_PARTNERS, _SCANNED_PAIRS = 50_000, 5_000_000
 _VAIN_ROUNDS = 8
 _FEW_PER_GROUP = 15
-_ROUGH = 1e-4
+_ROUGH = 1e-3
 _NO_GAP, _SMALL_GAP = 1e-15, 5e-5
-_FIRST_LENGTH = 0.125
+_FIRST_LENGTH, _LONGEST = 0.125, 32.0
 
 
 @attrs.frozen
@@ -56,7 +57,12 @@ class Plan:
         self.is_diverse = self.objective.curvature == dc.Curvature.CONVEX
         self.is_similar = self.objective.curvature == dc.Curvature.CONCAVE
         self.is_small = self.n <= MATRIX_ROWS
-        self.is_priced = self.is_similar and priced.can_price(self._incumbent())
+        self.is_rough = self.objective.error > _ROUGH and len(self.book.units.owner) <= PAIRED_ROWS
+        search = self._incumbent()
+        self.is_priced, self.work_per_try = (
+            self.is_similar and priced.can_price(search),
+            search.work_per_try,
+        )
 
     def __iter__(self) -> Iterator[float]:
         if self.campaign.is_solved:
@@ -67,8 +73,10 @@ class Plan:
             yield from self._by_values()
             return
         yield from self._by_annealing()
-        if self.objective.error > _ROUGH and len(self.objective.problem.table) <= PAIRED_ROWS:
+        if self.is_rough:
             yield from refine_by_windows(self.campaign, self.effort)
+        elif self.ctx.time_limit is not None:
+            yield from self._prolong()
 
     @functools.cached_property
     def _whole_aim(self) -> Aim:
@@ -81,7 +89,7 @@ class Plan:
         """Find where similar groups lie, which swaps do poorly."""
         campaign, labels = self.campaign, self.campaign.best.labels
         is_mostly_free = self.book.rows.sum() > 0.7 * len(self.book.units.owner)
-        if is_mostly_free and not (campaign.is_warm or self.objective.is_opaque):
+        if is_mostly_free and not campaign.is_warm:
             labels = without_rules(campaign.problem, self.book, self.effort, self.ctx)
         search = campaign.search(labels)
         if self.is_priced:
@@ -89,7 +97,7 @@ class Plan:
         campaign.offer(campaign.scored(repair(search, campaign.best.grade)))
         yield 0.1
         yield from self._reshuffle()
-        if self.is_priced and self.is_small and self.n > _FEW_PER_GROUP * self.k:
+        if is_mostly_free and self.is_priced and self.is_small and self.n > _FEW_PER_GROUP * self.k:
             yield from self._try_layouts()
 
     def _try_layouts(self) -> Iterator[float]:
@@ -110,13 +118,15 @@ class Plan:
     def _traded(self, search: Search, turns: int) -> Search:
         """Alternate between the groups' costs and the cheapest response, while that gains."""
         market, least, vain = priced.Market(search), np.inf, 0
+        first = search.value() + self.objective.offset
         for turn in range(turns):
             passes = 2 if len(self.book.families) > 1 or (turn == 0 and self.book.families) else 1
             search = search.restarted(market.respond(search.labels, search.at.totals, passes))
             value = search.value() + self.objective.offset
             vain = 0 if value < least - 1e-5 * abs(value) else vain + 1
             least = min(least, value)
-            if vain == 2 or search.should_stop():
+            is_unmoved = turn == 0 and not self.is_small and abs(value - first) < 1e-4 * abs(value)
+            if vain == 2 or is_unmoved or search.should_stop():
                 break
         return search
 
@@ -157,15 +167,18 @@ class Plan:
             self._round([next(recipes) for _ in range(self._chains())], 1.0)
             yield 0.3 + 0.6 * turn / usual
         yield from self._polish()
+
+    def _prolong(self) -> Iterator[float]:
+        """Spend the time that is left on slower anneals, until they stop paying."""
+        recipes = itertools.cycle(_DIVERSE if self.is_diverse else _SIMILAR)
         vain, length = 0, 1.0
-        while (
-            self.ctx.time_limit is not None and vain < _VAIN_ROUNDS and not self._is_within(_NO_GAP)
-        ):
+        while vain < _VAIN_ROUNDS and not self._is_within(_NO_GAP):
             if self._round([next(recipes) for _ in range(2 if self.is_small else 1)], length):
                 vain = 0
                 yield from self._polish()
             else:
-                vain, length = vain + 1, min(1.5 * length, 32.0)
+                vain += 1
+            length = min(1.3 * length, _LONGEST)
             yield 1.0
 
     def _chains(self) -> int:
@@ -220,7 +233,7 @@ class Plan:
         """How many swaps one anneal tries. Few units are cheap, so they get more each."""
         usual = 5e6 / self._chains() if self.is_diverse else np.clip(5e4 * self.k, 8e5, 4e6)
         tries = max(min(usual, 150 * units**2), 100 * units) * self.effort
-        return float(tries / max(1.0, len(self.objective.costs.signs) / 128))
+        return float(tries / max(1.0, self.work_per_try / 128))
 
     def _sample(self) -> Ints:
         """The units to work on in a long table. Large groups need only a few of their rows."""
@@ -254,7 +267,8 @@ class Plan:
             part, own = attrs.evolve(search, rng=rngs[shard]), units[shard_of_units == shard]
             if len(own) and not part.should_stop():
                 aim = part.aim_at(own, np.flatnonzero(shard_of == shard))
-                tries = self._tries(len(own)) * length / (4 if is_vast else 1)
+                tries = self._tries(len(units)) * len(own) / len(units) * length
+                tries /= 4 if is_vast else 1
                 part.descend(aim, tries / 2)
                 if self.is_diverse or len(self.book.units.owner) <= 200 * self.k:
                     part.anneal(aim, tries / 2, 0.02)
@@ -270,7 +284,8 @@ class Plan:
             search.scan(units, units)
         elif not self.is_diverse:
             awkward = units[self.book.has_rivals | (self.book.rows > 1)]
-            partners = search.rng.permutation(units)[: int(2e7 // max(len(awkward), 1))]
+            count = min(_SCANNED_PARTNERS, _SCANNED_PAIRS // max(len(awkward), 1))
+            partners = np.unique(search.rng.integers(self.n, size=count))
             search.scan(awkward, partners)
         self.campaign.offer(search.candidate())
         yield 0.95

@@ -110,7 +110,7 @@ def _transport(costs: Floats, amounts: Floats, room: Floats, prices: Floats) -> 
 
 
 def reshuffled(search: Search) -> Ints:
-    """The cheapest labels that keep each group's number of units of each kind, and so every rule."""
+    """The cheapest labels that keep each group's count of each kind, and so every rule."""
     book, labels, k = search.book, search.labels.copy(), search.book.units.k
     units = np.flatnonzero(~book.has_rivals)
     kinds = book.limits.kind[units]

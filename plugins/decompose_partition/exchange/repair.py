@@ -1,5 +1,7 @@
 """Bring a split back within the rules, at as little cost as possible."""
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
@@ -21,7 +23,7 @@ def repair(search: Search, goal: Grade = PERFECT, patience: int = 3) -> Search:
     # There is no valid split to fall back on yet, so the clock cannot cut this short.
     worker = attrs.evolve(search, should_stop=lambda: False)
     mender = _Mender(worker)
-    mender.raise_fines(goal)
+    mender.raise_fines(goal, search.should_stop)
     best, labels, vain, walks = worker.grade(), worker.labels.copy(), 0, 0
     while best[: Tier.NEAR_MASS] > goal[: Tier.NEAR_MASS] and vain < patience:
         if search.should_stop() and not best[Tier.HARD]:
@@ -43,7 +45,7 @@ class _Mender:
         self.aim = self._aim()
         self.typical_rise = float(np.median(search.restarted(search.labels).rises(self.aim)))
 
-    def raise_fines(self, goal: Grade) -> None:
+    def raise_fines(self, goal: Grade, should_stop: Callable[[], bool]) -> None:
         """Fines that rise slowly make the cheapest mending swaps come first."""
         search = self.search
         for fine in _FINES:
@@ -55,7 +57,9 @@ class _Mender:
             before = search.grade()
             self._refocus()
             search.sweep(self.aim, search.strictly(), self._tries)
-            if not goal < search.grade() < before:
+            if not goal < search.grade() < before or (
+                should_stop() and not any(before[: Tier.NEAR_MASS])
+            ):
                 return
 
     def walk(self, fines: tuple[float, ...], temperature: float, vain: int) -> None:

@@ -77,7 +77,7 @@ class Rulebook:
         tiers = np.repeat([int(part.tier) for part in parts], np.diff(starts))
         balanced = tiers == Tier.BALANCE
         proportion = np.zeros(len(tiers))
-        if sizes.upper.max() - sizes.lower.min() > 1 or not sizes.is_equal:
+        if not _quotas_are_known(sizes):
             proportion[balanced] = every.sum(axis=0)[balanced] / len(units.owner)
         profile = _kinds(loads, balanced | (np.arange(len(tiers)) == ROWS))
         kind = _kinds(loads, np.ones(len(tiers), bool)) if sizes.by_mass else profile
@@ -206,11 +206,18 @@ def _size_columns(problem: dc.Problem, units: Units) -> list[_Columns]:
     return parts
 
 
+def _quotas_are_known(sizes: dc.Sizes) -> bool:
+    """Whether every split with valid sizes has the same quotas."""
+    is_even = sizes.is_equal and sizes.upper.max() - sizes.lower.min() <= 1
+    return bool(is_even or (sizes.lower == sizes.upper).all())
+
+
 def _balance_columns(problem: dc.Problem) -> list[_Columns]:
-    """Columns with the quotas of equal groups. `Limits.proportion` overrides them for others."""
-    parts = []
+    """The quotas or, where they move with the sizes, those of equal groups: see `proportion`."""
+    sizes, parts = problem.sizes, []
+    counts = sizes.lower if _quotas_are_known(sizes) else np.ones(problem.k, np.int64)
     for name, codes in problem.rules.balance.items():
-        fewest, most = problem.rules.quotas(name, problem.sizes, np.ones(problem.k, np.int64))
+        fewest, most = problem.rules.quotas(name, sizes, counts)
         parts.append(_Columns(Tier.BALANCE, codes, np.ones(len(codes)), fewest.T, most.T))
     return parts
 

@@ -68,6 +68,11 @@ class Search:
     def labels(self) -> Ints:
         return self.at.labels[: self.book.units.count]
 
+    @property
+    def work_per_try(self) -> int:
+        """About how many numbers one try reads: features, and quotas that follow the sizes."""
+        return len(self.objective.costs.signs) + int(np.count_nonzero(self.book.limits.proportion))
+
     def grade(self) -> Grade:
         return self.book.grade(self.at.labels, self.at.loads)
 
@@ -94,7 +99,7 @@ class Search:
         """Make at most this many tries, fewer if time is up, and count the swaps."""
         costs = self.objective.costs
         waiting = np.zeros(1 << min(16, len(aim.units).bit_length() + 2), dtype=np.int64)
-        batch = _WORK_BETWEEN_CHECKS // (16 + min(costs.rows.shape[1], 10_000) // 4)
+        batch = 1 + _WORK_BETWEEN_CHECKS // (16 + self.work_per_try + costs.rows.shape[1] // 8)
         made, left = 0, int(tries)
         while left > 0:
             seed = int(self.rng.integers(1 << 62))

@@ -88,6 +88,16 @@ def _spread(amounts: Floats, room: Floats, rng: np.random.Generator) -> Ints:
     return groups[np.argsort((rounds + 0.5) / turns[groups], kind="stable")]
 
 
+def by_cuts(problem: dc.Problem) -> Ints:
+    """Row labels for intervals of the one column, cut between ties as near the shares as can be."""
+    table, sizes = problem.table, problem.sizes
+    assert sizes.shares is not None
+    codes = np.unique(table.points[:, 0], return_inverse=True)[1]
+    amounts = np.bincount(codes, table.weights if sizes.by_mass else None)
+    middles = (np.cumsum(amounts) - amounts / 2) / amounts.sum()
+    return np.searchsorted(np.cumsum(sizes.shares)[:-1], middles)[codes].astype(np.int64)
+
+
 def around_seeds(places: Floats, k: int, rng: np.random.Generator) -> Ints:
     """Each unit with the nearest of k random ones, whatever sizes that gives."""
     seeds = rng.choice(len(places), k, replace=False)

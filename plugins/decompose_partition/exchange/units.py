@@ -39,7 +39,7 @@ class Units:
         return cls(count, problem.k, owners[blocks], mass)
 
     def add_up(self, by_row: Floats | None = None) -> tuple[Floats, Floats]:
-        """Sums over each unit's rows, and over each group's pinned rows. Rows count 1 by default."""
+        """Sums (by default counts) over each unit's rows, and over each group's pinned rows."""
         sums = np.bincount(self.owner, by_row, self.count + self.k).astype(np.float64)
         return sums[: self.count], sums[self.count :]
 
