@@ -23,13 +23,16 @@ from decompose_core.testing.judging import (
 _ROWS = 60
 _GROUPS = 3
 _DIRECTIONS = 4
+_SMALL_STEP = 1e-4
+_LEEWAY = 3
 
 
 def check_penalty(penalty: Any) -> None:
     """Check a penalty's derivatives against finite differences of its value.
 
     A penalty that claims `enforces_target` must also rise when the pooled groups are shifted or
-    shrunk away from the target, which is a standard normal distribution.
+    shrunk away from the target, which is a standard normal distribution. If
+    `has_exact_gradient` is false, the derivatives need only lead downhill at about the right rate.
 
     Args:
         penalty: A name, a mapping or an instance.
@@ -51,8 +54,11 @@ def check_penalty(penalty: Any) -> None:
         for groups, prepared in first_accepted(accepted):
             with within(f"on {groups.pooled.dim} column(s)"):
                 found = _evaluated(made, groups, prepared)
-                _check_d_points(made, groups, prepared, found.d_points, rng)
-                _check_d_shares(made, groups, prepared, found.d_shares)
+                if getattr(made, "has_exact_gradient", True):
+                    _check_d_points(made, groups, prepared, found.d_points, rng)
+                    _check_d_shares(made, groups, prepared, found.d_shares)
+                else:
+                    _check_descent(made, groups, prepared, found)
                 if made.enforces_target:
                     _check_target(made, groups.pooled.dim, rng)
 
@@ -105,8 +111,7 @@ def _check_d_shares(
     penalty: ConstraintPenalty, groups: Groups, prepared: Any, d_shares: Array
 ) -> None:
     def value(shares: Array) -> float:
-        masses = groups.masses * (shares / groups.shares)[groups.labels]
-        return penalty.evaluate(attrs.evolve(groups, masses=masses, shares=shares), prepared).value
+        return penalty.evaluate(_with_shares(groups, shares), prepared).value
 
     # Shares sum to 1, so d_shares matters only up to a constant.
     ways = np.eye(_GROUPS) - 1 / _GROUPS
@@ -116,6 +121,34 @@ def _check_d_shares(
         "d_shares must be the derivative of value by the shares, with each group's masses scaled "
         "in proportion.",
     )
+
+
+def _with_shares(groups: Groups, shares: Array) -> Groups:
+    masses = groups.masses * (shares / groups.shares)[groups.labels]
+    return attrs.evolve(groups, masses=masses, shares=shares)
+
+
+def _check_descent(
+    penalty: ConstraintPenalty, groups: Groups, prepared: Any, found: PenaltyValue
+) -> None:
+    by_points = _SMALL_STEP * found.d_points / (np.abs(found.d_points).max() or 1.0)
+    by_shares = (
+        _SMALL_STEP * (found.d_shares - found.d_shares.mean()) / (np.ptp(found.d_shares) or 1)
+    )
+    for name, moved, promised in (
+        (
+            "d_points",
+            attrs.evolve(groups, points=groups.points - by_points),
+            by_points * found.d_points,
+        ),
+        ("d_shares", _with_shares(groups, groups.shares - by_shares), by_shares * found.d_shares),
+    ):
+        fall = found.value - penalty.evaluate(moved, prepared).value
+        require(
+            promised.sum() / _LEEWAY <= fall <= promised.sum() * _LEEWAY,
+            f"a small step against {name} must lower value by about {promised.sum():.3g}, "
+            f"not by {fall:.3g}.",
+        )
 
 
 def _check_target(penalty: ConstraintPenalty, dim: int, rng: np.random.Generator) -> None:

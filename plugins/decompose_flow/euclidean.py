@@ -134,7 +134,7 @@ def minimize(
     max_steps: int = 20_000,
     tolerance: float = 1e-6,
 ) -> Minimum:
-    """Minimise f(x) subject to g(x) = 0, along x′ = −(∇f + λ∇g), where g decays like e^(−αt).
+    """Minimise f(x) subject to g(x) = 0, along dx/dt = −(∇f + λ∇g), where g decays like e^(−αt).
 
     Args:
         f: The objective, one number.

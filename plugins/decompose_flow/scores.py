@@ -9,7 +9,8 @@ import numpy as np
 import decompose_core as dc
 
 _FLATTEST = 1e-6
-_UNDERFLOW = 1e-250
+_DEEPEST = 500.0
+_UNDERFLOW = 1e-200
 _BLOCK_VALUES = 16_000
 
 
@@ -107,7 +108,9 @@ class _KernelSum:
 
     def _logs_and_slopes(self, at: dc.Array, *, with_slopes: bool) -> dc.Array:
         white = self.kernel.whiten(at)
-        sums = self.white.integrate(_bell(self.white.dim, with_slopes), white)
+        backend = self.white.backend.choose(float(len(at)) * self.white.points.size)
+        points = attrs.evolve(self.white, backend=backend)
+        sums = points.integrate(_bell(points.dim, with_slopes), white)
         is_far = ~(sums[:, 0] > _UNDERFLOW)
         totals = np.where(is_far, 1.0, sums[:, 0])
         found = np.column_stack([np.log(totals), sums[:, 1:] / totals[:, None]])
@@ -130,5 +133,8 @@ class _KernelSum:
 
 @functools.cache
 def _bell(dim: int, with_slopes: bool) -> dc.Formula:
-    bell = dc.Formula.trace(lambda x, y, xp: xp.exp(-xp.sum((x - y) ** 2)), dim)
+    # The cap keeps the terms from becoming subnormal numbers, which are several times slower.
+    bell = dc.Formula.trace(
+        lambda x, y, xp: xp.exp(-xp.minimum(xp.sum((x - y) ** 2), _DEEPEST)), dim
+    )
     return bell.gradient(with_value=True) if with_slopes else bell

@@ -17,8 +17,9 @@ from decompose_flow.rows.rounding import rows_near
 if TYPE_CHECKING:
     from decompose_flow.ccgf.solver import Ccgf
 
-_RESTORING_STEPS = 30
-_RESTORING_COPIES = 6
+_RESTORING_ROUNDS = 5
+_RESTORING_STEPS = 15
+_RESTORING_COPIES = 2
 _NOTABLE_LOSS = 0.03
 _SHORT_DESCENT = {"name": "assign", "effort": 0.01}
 
@@ -44,13 +45,13 @@ def _restored(solver: "Ccgf", run: Run, ctx: dc.Context) -> dc.Groups:
     """Fresh preparations of the penalty find the errors that the flow hid from the first one."""
     space, groups = run.space, run.groups
     is_quick = space.problem.target.dim == 1 or isinstance(space.problem.target, dc.Table)
-    copies = 1 if is_quick or ctx.should_stop() else _RESTORING_COPIES
-    each = len(groups.points) // len(groups)
-    landscape, reach = held_by(solver.restorer, space, each, ctx.rng, copies)
+    landscape, reach = held_by(solver.restorer, space, len(groups.points) // len(groups), ctx.rng)
+    landscape = attrs.evolve(landscape, with_loss=False)
     swarm = Swarm.of(space.chart.inward(groups.points), groups.shares)
-    return space.groups(
-        restored(attrs.evolve(landscape, with_loss=False), swarm, reach, _RESTORING_STEPS)
-    )
+    for _ in range(1 if is_quick or ctx.should_stop() else _RESTORING_ROUNDS):
+        landscape = landscape.refreshed(swarm, ctx.rng, 1 if is_quick else _RESTORING_COPIES)
+        swarm = restored(landscape, swarm, reach, _RESTORING_STEPS)
+    return space.groups(swarm)
 
 
 def _of_rows(run: Run, particles: dc.Groups, ctx: dc.Context) -> dc.Split:

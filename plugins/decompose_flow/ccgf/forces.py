@@ -49,6 +49,12 @@ class Held:
         return violation / max(self.penalty.tolerance, 1e-300)
 
 
+def held_constraints(problem: dc.Problem, groups: dc.Groups) -> list[Held]:
+    """The constraints, prepared with the seed that the driver uses for its final check."""
+    target = problem.target
+    return [Held.of(each, target, groups, np.random.default_rng(0)) for each in problem.constraints]
+
+
 @attrs.frozen(eq=False)
 class Forces:
     """Row 0 belongs to the objective, row 1 to the target's penalty, the rest to the constraints.
@@ -105,6 +111,12 @@ class Landscape:
     penalties: tuple[Held, ...]
     metric: MassMetric | CloudMetric = MassMetric()
     with_loss: bool = True
+
+    def refreshed(self, swarm: Swarm, rng: np.random.Generator, copies: int = 1) -> "Landscape":
+        """The same, with the target's penalty prepared anew for the groups as they now are."""
+        (old, *constraints), groups = self.penalties, self.space.groups(swarm)
+        new = Held.of(old.penalty, self.space.problem.target, groups, rng, copies)
+        return attrs.evolve(self, penalties=(new, *constraints))
 
     def forces(self, swarm: Swarm) -> Forces:
         problem, groups = self.space.problem, self.space.groups(swarm)

@@ -34,7 +34,7 @@ class Moment:
 
 @attrs.frozen(eq=False)
 class Flow:
-    """y′ = −(η ∇F + Σ ηλ_j ∇g_j)."""
+    """dy/dt = −(η ∇F + Σ ηλ_j ∇g_j)."""
 
     landscape: Landscape
     pace: Budgeted | AsPrinted

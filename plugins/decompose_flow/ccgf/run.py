@@ -7,7 +7,7 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_flow.ccgf import starts
-from decompose_flow.ccgf.forces import CloudMetric, Held, Landscape
+from decompose_flow.ccgf.forces import CloudMetric, Held, Landscape, held_constraints
 from decompose_flow.ccgf.motion import Flow, Moment
 from decompose_flow.ccgf.pacing import AsPrinted, Budgeted, measured_reach
 from decompose_flow.ccgf.space import Space, Swarm
@@ -82,26 +82,16 @@ def begin(solver: "Ccgf", problem: dc.Problem, start: Any, ctx: dc.Context) -> R
 
 
 def held_by(
-    penalty: dc.ConstraintPenalty,
-    space: Space,
-    each: int,
-    rng: np.random.Generator,
-    copies: int = 1,
+    penalty: dc.ConstraintPenalty, space: Space, each: int, rng: np.random.Generator
 ) -> tuple[Landscape, float]:
     """The landscape with this penalty and the constraints, and the penalty's longest step."""
     problem = space.problem
     on_target = Swarm.of(space.draws(problem.k * each, rng), starts.first_shares(problem))
     groups = space.groups(on_target)
-    held = Held.of(penalty, problem.target, groups, rng, copies)
-    # The driver prepares its final check of a constraint with this same seed.
-    others = [
-        Held.of(c, problem.target, groups, np.random.default_rng(0)) for c in problem.constraints
-    ]
+    held = Held.of(penalty, problem.target, groups, rng)
+    landscape = Landscape(space, (held, *held_constraints(problem, groups)))
     with np.errstate(all="ignore"):
-        reach = measured_reach(
-            Landscape(space, (Held(penalty, held.prepared[:1]),)), on_target, rng
-        )
-    return Landscape(space, (held, *others)), reach
+        return landscape, measured_reach(landscape, on_target, rng)
 
 
 def _winner(solver: "Ccgf", space: Space, particles: int, ctx: dc.Context) -> starts.Trial:

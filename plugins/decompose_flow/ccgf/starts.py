@@ -15,18 +15,25 @@ from decompose_flow.ccgf.space import Space, Swarm
 _TIGHTNESS = 0.05
 _SEED_CANDIDATES = 1024
 _TRIAL_RESTORING_STEPS = 8
-_ASSIGNED_POINTS = 512
+_NUDGE = 1e-3
+_ASSIGNED_POINTS = 1000
+_ASSIGNED_POINTS_ON_THE_LINE = 6000
 _ASSIGNED_MUST_WIN_BY = 0.02
 _QUICK_ASSIGN = {"name": "assign", "effort": 0.05}
 
 
 @attrs.frozen(eq=False)
 class Trial:
-    """A start. `is_seeded` marks tight clouds, whose outcome their centres alone decide."""
+    """A start.
+
+    Attributes:
+        is_seeded: It is made of tight clouds, whose centres alone decide the outcome.
+        assigned: The finer clouds that it was drawn from, if `assign` found it.
+    """
 
     swarm: Swarm
     is_seeded: bool = False
-    handicap: float = 0.0
+    assigned: tuple[dc.Table, ...] = ()
 
 
 def first_shares(problem: dc.Problem) -> dc.Array:
@@ -40,12 +47,19 @@ def given_start(space: Space, start: Any, each: int, rng: np.random.Generator) -
     if not isinstance(start, tuple):
         start, found = _labelled_clouds(problem.table, start, problem.k)
         shares = found if problem.sizes.shares is None else shares
-    z = space.chart.inward(np.concatenate([cloud.sample(each, rng) for cloud in start]))
+    z = space.chart.inward(np.concatenate([_evenly_from(cloud, each, rng) for cloud in start]))
     # Equal particles feel equal forces, and might never part.
-    return Swarm.of(
-        z + 1e-3 * space.chart.inward(space.reference).std(axis=0) * rng.normal(size=z.shape),
-        shares,
-    )
+    return Swarm.of(z + _NUDGE * rng.normal(size=z.shape), shares)
+
+
+def _evenly_from(cloud: dc.Target, count: int, rng: np.random.Generator) -> dc.Array:
+    """On the line, quantiles: a cloud in two pieces then has the right number in each."""
+    if not isinstance(cloud, dc.Table) or cloud.dim > 1:
+        return cloud.sample(count, rng)
+    levels = (np.arange(count) + 0.5) / count
+    return np.quantile(cloud.points[:, 0], levels, weights=cloud.weights, method="inverted_cdf")[
+        :, None
+    ]
 
 
 def _labelled_clouds(table: dc.Table, labels: dc.Array, k: int) -> tuple[list[dc.Table], dc.Array]:
@@ -83,7 +97,7 @@ def trials(space: Space, count: int, each: int, ctx: dc.Context) -> list[Trial]:
     found: list[Trial] = []
     curvature = problem.loss.curvature()
     if problem.target.dim == 1 or curvature is dc.Curvature.UNKNOWN:
-        found.append(Trial(_assigned(space, each, ctx), handicap=_ASSIGNED_MUST_WIN_BY))
+        found.append(_assigned(space, each, ctx))
     if count > 2 and (problem.constraints or curvature is not dc.Curvature.CONCAVE):
         found.append(Trial(Swarm.of(space.draws(problem.k * each, ctx.rng), shares)))
     while len(found) < count:
@@ -94,13 +108,14 @@ def trials(space: Space, count: int, each: int, ctx: dc.Context) -> list[Trial]:
     return found[:count]
 
 
-def _assigned(space: Space, each: int, ctx: dc.Context) -> Swarm:
+def _assigned(space: Space, each: int, ctx: dc.Context) -> Trial:
     """Particles cannot jump a gap, so a group in two pieces has to start as one."""
     problem = attrs.evolve(space.problem, constraints=())
-    small = problem.sampled(max(_ASSIGNED_POINTS, 8 * problem.k), ctx.rng)
+    count = _ASSIGNED_POINTS if problem.target.dim > 1 else _ASSIGNED_POINTS_ON_THE_LINE
+    small = problem.sampled(max(count, 8 * problem.k), ctx.rng)
     labels = ctx.solve(small, _QUICK_ASSIGN).labels
     swarm = given_start(attrs.evolve(space, problem=small), labels, each, ctx.rng)
-    return space.confined(swarm)
+    return Trial(swarm, assigned=tuple(_labelled_clouds(small.table, labels, problem.k)[0]))
 
 
 def best_trial(
@@ -115,7 +130,8 @@ def best_trial(
         groups = space.groups(end)
         with np.errstate(all="ignore"):
             value = objective(space.problem, groups).value
-        value = value + trial.handicap * abs(value) if math.isfinite(value) else math.inf
+        handicap = _ASSIGNED_MUST_WIN_BY if trial.assigned else 0.0
+        value = value + handicap * abs(value) if math.isfinite(value) else math.inf
         is_unmet = any(held.overshoot(groups) > 1 for held in restoring.penalties[1:])
         return (is_unmet, value), attrs.evolve(trial, swarm=end)
 
@@ -133,6 +149,8 @@ def _flowed(flow: Flow, swarm: Swarm, should_stop: Callable[[], bool]) -> Swarm:
 def enlarged(space: Space, winner: Trial, each: int, rng: np.random.Generator) -> Swarm:
     """A start with all the particles, which leads where the winning trial led."""
     clouds, shares = winner.swarm.clouds, winner.swarm.shares
+    if winner.assigned and not space.problem.constraints:
+        return Swarm.of(given_start(space, winner.assigned, each, rng).z, shares)
     if winner.is_seeded and not space.problem.constraints:
         return _tight(space, clouds.mean(axis=1), shares, each, rng)
     z = clouds[:, np.arange(each) % clouds.shape[1]]

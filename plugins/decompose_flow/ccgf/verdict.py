@@ -8,7 +8,7 @@ from decompose_flow.chart import Chart
 
 _DIRECTIONS = 32
 _DISTANCE_ALLOWED = 0.03
-_VARIANCE_ALLOWED = 0.03
+_VARIANCE_ALLOWED = 0.02
 
 
 def off_target(space: Space, groups: dc.Groups) -> str | None:
@@ -32,7 +32,7 @@ def off_target(space: Space, groups: dc.Groups) -> str | None:
     distance, (own, attainable) = np.sqrt(squares.mean()), variances.sum(axis=1)
     chance = 1 / np.sqrt(len(pool))
     is_near = distance <= _DISTANCE_ALLOWED + chance * (1 + (dim > 1))
-    if is_near and abs(own - attainable) <= (_VARIANCE_ALLOWED + 4 * chance**2) * attainable:
+    if is_near and abs(own - attainable) <= (_VARIANCE_ALLOWED + 2 * chance**2) * attainable:
         return None
     return (
         f"The groups do not add up to the target: the pool is {distance:.3f} standard deviations "

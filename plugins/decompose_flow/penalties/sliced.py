@@ -12,6 +12,8 @@ _REFERENCE_POINTS = 2**15
 _DIRECTIONS_PER_COLUMN = 16
 _MOST_DIRECTIONS = 128
 _BINS_PER_POINT = 4
+_RIDGE = 0.05
+_SEPARATED = 1.0
 
 
 @attrs.frozen(eq=False)
@@ -67,6 +69,8 @@ class Sliced(dc.ConstraintPenalty):
         reference = target.sample(bins * (_REFERENCE_POINTS // bins), rng)
         chart = Chart.of(reference)
         directions = self._directions(chart.varies, rng)
+        if len(across := _across_borders(chart, groups, len(directions) // 2, rng)):
+            directions = np.vstack([directions, across]) / np.sqrt(2)
         z = chart.inward(reference).T
         quantiles = np.array([np.sort(d @ z).reshape(bins, -1).mean(axis=1) for d in directions])
         return Slices(chart, directions, quantiles, np.cumsum(quantiles, axis=1) - quantiles)
@@ -99,6 +103,33 @@ class Sliced(dc.ConstraintPenalty):
         by_mass = np.bincount(order.ravel(), _potentials(gaps, means, at_ends).ravel(), count)
         value = float(np.einsum("li,li->i", unsorted, unsorted) @ masses) / 2
         return dc.PenaltyValue(value, pulls * masses[:, None], share_slopes(groups, by_mass))
+
+
+def _across_borders(
+    chart: Chart, groups: dc.Groups, count: int, rng: np.random.Generator
+) -> dc.Array:
+    """Directions that tell the groups apart, if any do.
+
+    Groups cheat by opening gaps between them, which random directions hardly see in many columns.
+    """
+    z = chart.inward(groups.points) * chart.varies
+    totals = np.array([np.bincount(groups.labels, groups.masses * c, len(groups)) for c in z.T]).T
+    means = totals / np.maximum(groups.shares, 1e-300)[:, None]
+    offsets = z - means[groups.labels]
+    within = (offsets.T * groups.masses) @ offsets + _RIDGE * np.eye(z.shape[1])
+    pairs = np.array(np.triu_indices(len(groups), 1))
+    gaps = means[pairs[0]] - means[pairs[1]]
+    normals = np.linalg.solve(within, gaps.T).T
+    separations = (gaps * normals).sum(axis=1)
+    nearest = np.argsort(separations)
+    normals = normals[nearest[separations[nearest] > _SEPARATED][: count // 2]]
+    if chart.varies.sum() < 2 or not len(normals):
+        return np.empty((0, z.shape[1]))
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    blends = rng.normal(size=(len(normals), len(normals))) @ normals
+    blends /= np.linalg.norm(blends, axis=1, keepdims=True)
+    found = np.vstack([normals, blends])
+    return np.asarray(found / np.linalg.norm(found, 2))
 
 
 def _potentials(gaps: dc.Array, means: dc.Array, at_ends: dc.Array) -> dc.Array:

@@ -67,9 +67,9 @@ def means(groups: dc.Groups, values: dc.Array) -> dc.Array:
 
 def _allowed_masses(problem: dc.Problem, rows: dc.Groups) -> dc.Array:
     """Swaps keep the counts. They may not take the shares much further off than they are."""
-    if isinstance(problem.target, dc.Table) and not problem.sizes.by_mass:
-        if problem.sizes.shares is not None or not problem.table.is_weighted:
-            return np.stack([np.full(len(rows), 1e-15), np.full(len(rows), 2.0)])
+    counts_only = problem.sizes.shares is not None and not problem.sizes.by_mass
+    if isinstance(problem.target, dc.Table) and counts_only:
+        return np.stack([np.full(len(rows), 1e-15), np.full(len(rows), 2.0)])
     wanted = rows.shares if problem.sizes.shares is None else problem.sizes.shares
     slack = max(np.abs(rows.shares - wanted).max(), 0.5 / len(rows.points)) + 1e-13
     return np.stack([np.maximum(wanted - slack, 1e-15), wanted + slack])

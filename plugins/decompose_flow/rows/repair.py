@@ -3,7 +3,7 @@
 import numpy as np
 
 import decompose_core as dc
-from decompose_flow.ccgf.forces import Held
+from decompose_flow.ccgf.forces import Held, held_constraints
 from decompose_flow.rows.model import Model, means
 
 _ROUNDS = 60
@@ -25,7 +25,7 @@ def keeping_constraints(problem: dc.Problem, rows: dc.Groups, ctx: dc.Context) -
     if problem.k == 1:
         return rows.labels
     model, labels = Model.of(problem, rows), rows.labels.astype(np.int64)
-    held = [Held.of(c, problem.target, rows, np.random.default_rng(0)) for c in problem.constraints]
+    held = held_constraints(problem, rows)
     values = [each.penalty.matched_values(rows.points, each.prepared[0]) for each in held]
     in_tolerances = [
         value / max(each.penalty.tolerance, 1e-12)

@@ -15,7 +15,7 @@ def rows_near(problem: dc.Problem, particles: dc.Groups, chart: Chart) -> dc.Arr
     clouds = chart.inward(particles.points).reshape(problem.k, -1, table.dim)
     costs = np.array([_least_squared_distances(rows, cloud) for cloud in clouds])
     labels = costs.argmin(axis=0)
-    if sizes.by_mass or table.is_weighted and sizes.shares is None:
+    if sizes.by_mass or (table.is_weighted and sizes.shares is None):
         _level(labels, costs, table.weights, particles.shares)
     else:
         _level(labels, costs, np.ones(len(table)), _counts(sizes, particles.shares, len(table)))

@@ -1,0 +1,116 @@
+"""Measure decompose against its peers. A full run rewrites the tables and chart in docs/."""
+
+import argparse
+import datetime
+import os
+import platform
+import re
+import sys
+from pathlib import Path
+
+import growth
+import peers
+from matplotlib.figure import Figure
+from measuring import Outcome
+from threadpoolctl import threadpool_limits
+
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+BEGIN, END = "<!-- measured -->", "<!-- end of measured -->"
+
+PEER_HEADS = ["job", "quality", "our time", "peer", "its time", "speed", "target"]
+ROW_HEADS = ["job", "rows", "time", "memory"]
+CORE_HEADS = ["job", "one core", "two cores", "speed", "same split"]
+
+
+def ratio(speedup: float) -> str:
+    return f"{speedup:.3g} × as fast" if speedup >= 1 else f"{1 / speedup:.3g} × the time"
+
+
+def peer_line(outcome: Outcome) -> growth.Line:
+    cells = [outcome.job, outcome.quality, f"{outcome.ours:.3g} s", outcome.peer]
+    cells += [f"{outcome.theirs:.3g} s", ratio(outcome.speedup), ratio(outcome.least_speedup)]
+    return cells, outcome.holds
+
+
+def markdown(line: growth.Line) -> str:
+    cells, holds = line
+    return "| " + " | ".join([*cells, "yes" if holds else "**no**"]) + " |"
+
+
+def section(title: str, heads: list[str], lines: list[growth.Line]) -> str:
+    head = "| " + " | ".join([*heads, "met"]) + " |\n" + "| --- " * (len(heads) + 1) + "|"
+    return "\n".join([f"## {title}", "", head, *map(markdown, lines)])
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
+    return (
+        f"Measured on {datetime.date.today()} on {model[1] if model else platform.machine()}, "
+        f"{os.cpu_count()} cores, Python {platform.python_version()}."
+    )
+
+
+def draw(outcomes: list[Outcome], path: Path) -> None:
+    figure = Figure(figsize=(9, 0.46 * len(outcomes) + 1.2), layout="constrained")
+    axes = figure.subplots()
+    for place, each in enumerate(outcomes):
+        axes.plot([each.ours, each.theirs], [place, place], color="0.8", zorder=1)
+        name = re.split(r" \(|, on", each.peer)[0]
+        for seconds, text in (each.theirs, name), (each.ours, f"{each.ours:.2g} s"):
+            side = 1 if seconds >= max(each.ours, each.theirs) else -1
+            axes.annotate(
+                text,
+                (seconds, place),
+                (8 * side, 0),
+                textcoords="offset points",
+                ha="left" if side > 0 else "right",
+                va="center",
+                fontsize=8,
+            )
+    places = range(len(outcomes))
+    axes.scatter([each.ours for each in outcomes], places, color="#0072b2", label="decompose")
+    axes.scatter([each.theirs for each in outcomes], places, color="0.45", marker="s", label="peer")
+    axes.set_yticks(places, [each.job for each in outcomes])
+    axes.set(xscale="log", xlabel="CPU seconds on one thread (KMeans and argsort do a simpler job)")
+    axes.set_xlim(axes.get_xlim()[0] / 3, axes.get_xlim()[1] * 6)
+    axes.invert_yaxis()
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    path.parent.mkdir(exist_ok=True)
+    figure.savefig(path, dpi=110)
+
+
+def main() -> int:
+    known = [*peers.JOBS, *growth.ROWS, *growth.CORES]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"only these jobs: {', '.join(known)}")
+    names = parser.parse_args().names
+    if unknown := set(names) - set(known):
+        parser.error(f"no job is called {', '.join(sorted(unknown))}")
+
+    outcomes, lines = [], {}
+    with threadpool_limits(1):
+        for name in names or known:
+            if name in peers.JOBS:
+                outcomes.append(peers.JOBS[name]())
+                lines[name] = peer_line(outcomes[-1])
+            else:
+                lines[name] = (growth.ROWS | growth.CORES)[name]()
+            print(markdown(lines[name]), flush=True)
+    if not names:
+        sections = [
+            section("Against the peers", PEER_HEADS, [lines[name] for name in peers.JOBS]),
+            section("Ten times the rows", ROW_HEADS, [lines[name] for name in growth.ROWS]),
+            section("Two cores", CORE_HEADS, [lines[name] for name in growth.CORES]),
+        ]
+        page = DOCS / "benchmarks.md"
+        before, _, rest = page.read_text(encoding="utf-8").partition(BEGIN)
+        measured = "\n\n".join([BEGIN, machine(), *sections, END])
+        page.write_text(before + measured + rest.partition(END)[2], encoding="utf-8")
+        draw(outcomes, DOCS / "img" / "benchmarks.png")
+    return 0 if all(holds for _, holds in lines.values()) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
