@@ -17,7 +17,8 @@ def everything(x, y, xp):
     a, b = x[..., 0], y[..., 1]
     smooth = xp.sin(a) * xp.cos(b) + xp.tanh(a - 2 * b) + xp.exp(-a / b) + 2**a + a**b + a**-2
     rough = xp.maximum(a, b) - xp.minimum(a, 1.0) + xp.abs(a - b) + (a <= b) * a + (a != b)
-    return smooth + rough + xp.sqrt(a + b) + xp.log(a) + (a == b) + (-a) ** 3 + a**1.5
+    powers = (-a) ** 3 + a**1.5 + xp.sin(3 * a + b) ** 21
+    return smooth + rough + powers + xp.sqrt(a + b) + xp.log(a) + (a == b)
 
 
 KERNELS = {

@@ -1,6 +1,7 @@
 """From a solver's split to a result: check it, number its groups, and score it."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -141,7 +142,7 @@ def _lower_bound(split: Split, objective: float) -> float | None:
     return objective if is_rounding else float(split.lower_bound)
 
 
-def _every_row(job: Job, groups: Groups) -> dict[str, Array]:
+def _every_row(job: Job, groups: Groups) -> dict[str, Any]:
     """Points, weights and labels with the skipped rows put back."""
     if job.points is None or len(job.points) == len(groups.labels):
         return {"points": groups.points, "weights": groups.masses, "labels": groups.labels}

@@ -1,6 +1,6 @@
 """The fitted map from a table's columns to points, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -15,6 +15,10 @@ _LARGEST_VALUE = 1e140
 _GEO_LIMITS = {"latitude": 90, "longitude": 360}
 
 
+def _as_tuple(categories: Iterable[str] | None) -> tuple[str, ...] | None:
+    return None if categories is None else tuple(categories)
+
+
 @attrs.frozen
 class Column:
     """How one column is read: as (value − centre) / scale, or as one flag for each category."""
@@ -25,7 +29,7 @@ class Column:
     scale: float = 1.0
     fill: float = 0.0
     categories: tuple[str, ...] | None = attrs.field(
-        default=None, converter=attrs.converters.optional(tuple)
+        default=None, converter=_as_tuple
     )
 
     @property

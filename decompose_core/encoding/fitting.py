@@ -81,7 +81,7 @@ def _typed(frame: Frame, key: Key, role: str, missing: str) -> Column:
         numeric = sum(number_in(value) is not None for value in written)
         # Numbers with a few slips among them are an error; all-digit text is a code.
         if not len(written) / 2 < numeric < len(written):
-            return attrs.evolve(column, categories=values if missing == "impute" else written)
+            return Column(key, role, categories=values if missing == "impute" else written)
     cells, blank = read_cells(cells, column, missing)
     if blank.all():
         raise InputError(f"Column {key!r} has no values. Leave it out, with columns= (--columns).")

@@ -128,7 +128,7 @@ def _of_array(rows: Any) -> Frame:
         )
     if array.dtype.names:
         return _of_columns({name: as_column(array[name]) for name in array.dtype.names}, True)
-    matrix = array[:, None] if array.ndim == 1 else array
+    matrix: Any = array[:, None] if array.ndim == 1 else array
     keys = tuple(range(matrix.shape[1]))
     if matrix.dtype.kind not in "biuf":
         return _of_columns({key: as_column(matrix[:, key]) for key in keys}, False)
@@ -161,12 +161,14 @@ def _of_frame(native: Any) -> Frame | None:
         frame = frame.collect()
     if not isinstance(frame, nw.DataFrame):
         return None
+    schema: Any = frame.schema
+    column: Any = frame.get_column
     return Frame(
         tuple(frame.columns),
         len(frame),
         True,
-        lambda key: frame.schema[key].is_numeric(),
-        lambda key: _of_series(frame.get_column(key)),
+        lambda key: schema[key].is_numeric(),
+        lambda key: _of_series(column(key)),
     )
 
 

@@ -58,7 +58,7 @@ def _value_on_grid(logs: dc.Array, weights: dc.Array) -> float:
         moments.append(np.bincount(cell, term, minlength=cells))
         term *= offset
     shared = np.linalg.inv(np.vander([-1.0, 0.0, 1.0, 2.0], increasing=True)).T @ np.array(moments)
-    nodes = sum(np.pad(part, (shift, 3 - shift)) for shift, part in enumerate(shared))
+    nodes = np.sum([np.pad(part, (at, 3 - at)) for at, part in enumerate(shared)], axis=0)
     by_lag = np.correlate(nodes, nodes, "full")[cells + 2 :]
     return 2 * float(by_lag @ _unevenness(np.arange(cells + 3) * (width / cells)))
 

@@ -18,9 +18,10 @@ _LOG_TERMS = tuple(2 / power for power in range(21, 1, -2))
 _ROUNDER = 1.5 * 2.0**52
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _SMALLEST_NORMAL = 2.0**-1022
+_intrinsic: Any = intrinsic
 
 
-@intrinsic
+@_intrinsic
 def _bits_of(context: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], ir.IntType(64))
@@ -28,7 +29,7 @@ def _bits_of(context: Any, value: Any) -> Any:
     return types.int64(types.float64), emit
 
 
-@intrinsic
+@_intrinsic
 def _float_of(context: Any, bits: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], ir.DoubleType())

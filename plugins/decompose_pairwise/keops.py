@@ -23,7 +23,9 @@ _TEMPLATES = {
     "mul": "({}*{})",
     "div": "({}/{})",
     "neg": "Minus({})",
-    "pow": "Powf({},{})",
+    # Its own Powf works in single precision.
+    "pow": "IfElse(Minus(Abs({1})),IntCst(1),"
+    "Exp({1}*Log(Abs({0})))*IfElse({0},IntCst(1),Cos({1}*Acos(Minus(IntCst(1))))))",
     "lt": "LessThan({},{})",
     "le": "LessOrEqual({},{})",
     "eq": "Equal({},{})",

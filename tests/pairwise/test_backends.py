@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import tracemalloc
+from pathlib import Path
 
 import brute
 import numpy as np
@@ -104,7 +105,7 @@ assert sys.float_info.min / 2 > 0
 
 
 def run_script(backend, **environment):
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), **environment}
+    environment = {**os.environ, "PYTHONPATH": str(Path(brute.__file__).parent), **environment}
     command = [sys.executable, "-c", SCRIPT, backend]
     return subprocess.run(command, env=environment, capture_output=True, text=True)
 

@@ -94,8 +94,8 @@ class Programme:
         """Stops spread evenly by rank, and evenly by value so that a long tail is not missed."""
         line, first, last = self.layout.line, self.layout.first[cut], self.layout.last[cut]
         values = line.points[:, 0]
-        ends = values[np.minimum(line.stops[[first, last]], len(values) - 1)]
-        by_value = line.stops.searchsorted(values.searchsorted(np.linspace(*ends, count)))
+        low, high = values[np.minimum(line.stops[[first, last]], len(values) - 1)]
+        by_value = line.stops.searchsorted(values.searchsorted(np.linspace(low, high, count)))
         by_rank = np.linspace(first, last, count).astype(np.int64)
         return np.unique(np.clip(np.concatenate([[known], by_rank, by_value]), first, last))
 
