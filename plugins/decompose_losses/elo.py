@@ -10,7 +10,8 @@ import numpy as np
 
 import decompose_core as dc
 
-_DIRECT_ROWS = 600
+_DIRECT_ROWS = 128
+_EXACT_ROWS = 600
 _NODE_SPACING = 0.02
 _FEWEST_NODES = 64
 _MOST_NODES = 50_000
@@ -31,7 +32,7 @@ class _EloModel(dc.KernelLoss):
         logs = self._log_strengths(measure.points[:, 0])
         if len(logs) <= _DIRECT_ROWS:
             return float(measure.weights @ _unevenness(logs[:, None] - logs) @ measure.weights)
-        if np.ptp(logs) > _NODE_SPACING * _MOST_NODES:
+        if len(logs) <= _EXACT_ROWS or np.ptp(logs) > _NODE_SPACING * _MOST_NODES:
             return super().value(measure)
         return _value_on_grid(logs, measure.weights)
 
