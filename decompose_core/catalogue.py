@@ -1,13 +1,13 @@
 """The table of components that plugins fill: names, where they came from, and lazy imports."""
 
+import contextlib
 import importlib
-import inspect
-from typing import Any
+from collections.abc import Iterator
 
 import attrs
 
-from decompose_core.errors import InputError, PluginError, suggest
-from decompose_core.interfaces import KINDS
+from decompose_core.classes import base_class, check_class
+from decompose_core.errors import DecomposeError, InputError, PluginError, suggest
 
 SCRIPT = "this script"
 
@@ -35,55 +35,29 @@ class Entry:
     def load(self) -> type:
         if isinstance(self.source, str):
             module, _, attribute = self.source.partition(":")
-            try:
+            with self.blamed(f"load from {self.source!r}"):
                 found = getattr(importlib.import_module(module), attribute)
-            except (Exception, SystemExit) as error:
-                raise PluginError(
-                    f"The {self.title} of {self.package} failed to load from {self.source!r} "
-                    f"({type(error).__name__}: {error}). Repair or reinstall that package."
-                ) from error
-            check_class(self.kind, found)
+                check_class(self.kind, found)
             self.source = found
         assert isinstance(self.source, type)
         return self.source
 
-
-def base_class(kind: str) -> type:
-    if kind not in KINDS:
-        raise InputError(f"There is no kind of component {kind!r}. {suggest(kind, KINDS)}")
-    return KINDS[kind]
-
-
-def check_class(kind: str, cls: Any) -> None:
-    base = base_class(kind)
-    if not (isinstance(cls, type) and issubclass(cls, base)):
-        raise PluginError(
-            f"A {kind} must be a class derived from decompose_core.{base.__name__}, and "
-            f"{cls!r} is not. Register the class itself, not an instance."
-        )
-    missing = sorted(getattr(cls, "__abstractmethods__", ()))
-    if missing:
-        stubs = (
-            f"def {name}({', '.join(inspect.signature(getattr(cls, name)).parameters)})"
-            for name in missing
-        )
-        raise PluginError(f"{cls.__name__} is not a whole {kind}. Add: {'; '.join(stubs)}.")
-    _check_options(cls, base)
-
-
-def _check_options(cls: type, base: type) -> None:
-    """Options that are not attrs fields would be lost from a config and a saved result."""
-    if "__attrs_attrs__" not in vars(cls):
-        annotated = inspect.get_annotations(cls).items()
-        declared = {name for name, hint in annotated if "ClassVar" not in str(hint)} - {*dir(base)}
-        takes_arguments = "__init__" in vars(cls) and inspect.signature(cls).parameters
-        if declared or takes_arguments:
+    @contextlib.contextmanager
+    def blamed(self, task: str) -> Iterator[None]:
+        """Whatever the package's code raises becomes an error that names the package."""
+        try:
+            yield
+        except (Exception, SystemExit) as error:
             raise PluginError(
-                f"{cls.__name__} has options, so write @attrs.frozen above the class and declare "
-                "them as fields, such as `scale: float = 1.0`, with no __init__."
-            )
-    if attrs.has(cls) and "name" in attrs.fields_dict(cls):
-        raise PluginError(f"{cls.__name__} has an option 'name', which is reserved. Rename it.")
+                f"The {self.title} of {self.package} failed to {task}. {explained(error)}"
+            ) from error
+
+
+def explained(error: BaseException) -> str:
+    """The cause and the cure of a failure in a plugin's code."""
+    if isinstance(error, DecomposeError):
+        return str(error)
+    return f"It raised {type(error).__name__}: {error}. Repair or uninstall that package."
 
 
 class Registry:

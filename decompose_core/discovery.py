@@ -1,19 +1,24 @@
 """Finding installed plugins, so that no fault in one of them stops the rest."""
 
+import functools
 import importlib.metadata
 import os
 import re
+import threading
 import warnings
 from typing import Any
 
 import pluggy
 
 from decompose_core import defaults
-from decompose_core.catalogue import Catalogue, Registry
+from decompose_core.catalogue import Catalogue, Registry, explained
 from decompose_core.errors import DecomposeWarning, PluginError
 from decompose_core.interfaces import INTERFACE_VERSION
 
 _GROUP = "decompose"
+
+_discovering = threading.RLock()
+_this_thread = threading.local()
 
 hookimpl = pluggy.HookimplMarker(_GROUP)
 
@@ -24,24 +29,35 @@ class _Hooks:
         """Add components with `registry.add`."""
 
 
-def discover() -> Catalogue:
+def catalogue() -> Catalogue:
     """The components of every installed package that `DECOMPOSE_PLUGINS` allows."""
-    catalogue = Catalogue()
+    if getattr(_this_thread, "is_discovering", False):
+        raise PluginError(
+            "A package cannot call dc.register, dc.names or dc.create while it is being loaded. "
+            "Write @dc.hookimpl above def decompose_register(registry), and call registry.add."
+        )
+    with _discovering:
+        return _discovered()
+
+
+@functools.cache
+def _discovered() -> Catalogue:
+    found = Catalogue()
     for point in importlib.metadata.entry_points(group=_GROUP):
         package = point.dist.name if point.dist else point.name
         if not _is_allowed(package):
-            catalogue.left_out.append(package)
+            found.left_out.append(package)
             continue
+        _this_thread.is_discovering = True
         try:
-            catalogue.admit(call_hook(point.load(), package))
+            found.admit(call_hook(point.load(), package))
         except (Exception, SystemExit) as error:
-            catalogue.failures.append(
-                f"The plugin {package} was skipped ({type(error).__name__}: {error}). "
-                "Repair or uninstall it."
-            )
-    for failure in catalogue.failures:
+            found.failures.append(f"The plugin {package} was skipped. {explained(error)}")
+        finally:
+            _this_thread.is_discovering = False
+    for failure in found.failures:
         warnings.warn(failure, DecomposeWarning, stacklevel=2)
-    return catalogue
+    return found
 
 
 def call_hook(plugin: Any, package: str) -> Registry:
@@ -49,16 +65,16 @@ def call_hook(plugin: Any, package: str) -> Registry:
     version = getattr(plugin, "decompose_interface", 1)
     if version != INTERFACE_VERSION:
         raise PluginError(
-            f"{package} was built for interface version {version}, and this decompose has version "
-            f"{INTERFACE_VERSION}; install releases of the two that match"
+            f"It was built for interface version {version!r}, and this decompose has version "
+            f"{INTERFACE_VERSION}. Install releases of the two that match."
         )
     manager = pluggy.PluginManager(_GROUP)
     manager.add_hookspecs(_Hooks)
     manager.register(plugin)
     if not manager.hook.decompose_register.get_hookimpls():
         raise PluginError(
-            f"{package} has no hook; write @decompose_core.hookimpl above "
-            "def decompose_register(registry)"
+            "It has no hook. Write @dc.hookimpl above def decompose_register(registry), in the "
+            "module that the entry point names."
         )
     registry = Registry(package)
     manager.hook.decompose_register(registry=registry)

@@ -1,23 +1,19 @@
 """Components by name: registering, creating and describing them."""
 
-import functools
+import enum
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from decompose_core import options
-from decompose_core.catalogue import SCRIPT, Catalogue, Registry, base_class, check_class
-from decompose_core.discovery import call_hook, discover
+from decompose_core.catalogue import SCRIPT, Entry, Registry
+from decompose_core.classes import base_class, check_class, check_methods
+from decompose_core.discovery import call_hook, catalogue
 from decompose_core.errors import DecomposeError, InputError
 from decompose_core.interfaces import KINDS
-
-
-@functools.cache
-def catalogue() -> Catalogue:
-    return discover()
 
 
 def register(kind: str, name: str, component: type | str, *, replace: bool = False) -> None:
@@ -41,10 +37,11 @@ def create(kind: str, component: Any) -> Any:
     """The component for a name, a mapping `{"name": ..., options}` or an instance."""
     base = base_class(kind)
     if isinstance(component, base):
-        return options.completed(component, f"the {kind} {type(component).__name__}", create)
+        check_methods(type(component), base)
+        return options.completed(component, f"{kind} {type(component).__name__}", create)
     if isinstance(component, type):
         check_class(kind, component)
-        return options.build(component, {}, f"The {kind} {component.__name__}", create)
+        return options.build(component, {}, f"{kind} {component.__name__}", create)
     settings = {"name": component} if isinstance(component, str) else component
     if not isinstance(settings, Mapping) or not isinstance(settings.get("name"), str):
         raise InputError(
@@ -53,7 +50,7 @@ def create(kind: str, component: Any) -> Any:
         )
     entry = catalogue().entry(kind, settings["name"])
     given = {key: value for key, value in settings.items() if key != "name"}
-    return options.build(entry.load(), given, f"the {entry.title}", create)
+    return options.build(entry.load(), given, entry.title, create)
 
 
 def name_of(kind: str, component: Any) -> str:
@@ -69,8 +66,12 @@ def as_config(value: Any) -> Any:
             fields = options.fields_of(type(value)).items()
             filled = {name: as_config(getattr(value, field.name)) for name, (field, _) in fields}
             return {"name": entry.name, **filled}
+    if isinstance(value, enum.Enum):
+        return value.value
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, set | frozenset):
+        return sorted(map(as_config, value))
     if isinstance(value, list | tuple):
         return [as_config(item) for item in value]
     if isinstance(value, Mapping):
@@ -78,41 +79,49 @@ def as_config(value: Any) -> Any:
     return value
 
 
+def entries_in(kind: str, config: Any) -> Iterator[Entry]:
+    """The registered components that plain data names, nested ones included."""
+    if isinstance(config, Mapping) and config.get("name") in names(kind):
+        yield (entry := catalogue().entry(kind, config["name"]))
+        for name, (_, hint) in options.fields_of(entry.load()).items():
+            for inner in options.kinds_in(hint):
+                yield from entries_in(inner, config.get(name))
+    elif isinstance(config, list | Mapping):
+        for item in config.values() if isinstance(config, Mapping) else config:
+            yield from entries_in(kind, item)
+
+
 def plugins() -> dict[str, Any]:
     """Everything that is registered, as plain data. This imports every component.
 
     Returns:
         `components`, a list with the `kind`, `name`, `package`, `help` and `options` of each
-        (an option has a `name`, `type`, `default` and `help`), and `problems`, a sentence for
-        each broken plugin and each clash.
+            (an option has a `name`, `type`, `default`, `required` and `help`), and `problems`, a
+            sentence for each broken plugin and each clash.
     """
     components, problems = [], list(catalogue().failures)
     for kind in KINDS:
         for name in names(kind):
             try:
-                entry = catalogue().entry(kind, name)
-                cls = entry.load()
+                components.append(_described(catalogue().entry(kind, name)))
             except DecomposeError as error:
                 problems.append(str(error))
-                continue
-            summary = " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
-            identity = {"kind": kind, "name": name, "package": entry.package}
-            components.append({**identity, "help": summary, "options": _described(cls)})
     return {"components": components, "problems": problems}
 
 
-def _described(cls: type) -> list[dict[str, Any]]:
-    def default_of(field: Any) -> Any:
-        if isinstance(field.default, attrs.Factory):  # type: ignore[arg-type]
-            return None if field.default.takes_self else as_config(field.default.factory())
-        return None if field.default is attrs.NOTHING else as_config(field.default)
-
-    return [
-        {
-            "name": name,
-            "type": options.type_in_words(hint),
-            "default": default_of(field),
-            "help": field.metadata.get("help", ""),
-        }
-        for name, (field, hint) in options.fields_of(cls).items()
-    ]
+def _described(entry: Entry) -> dict[str, Any]:
+    cls = entry.load()
+    with entry.blamed("describe its options"):
+        described = [
+            {
+                "name": name,
+                "type": options.type_in_words(hint),
+                "default": as_config(options.default_of(field)),
+                "required": field.default is attrs.NOTHING,
+                "help": field.metadata.get("help", ""),
+            }
+            for name, (field, hint) in options.fields_of(cls).items()
+        ]
+    summary = " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
+    identity = {"kind": entry.kind, "name": entry.name, "package": entry.package}
+    return {**identity, "help": summary, "options": described}

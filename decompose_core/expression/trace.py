@@ -1,24 +1,48 @@
 """The stand-ins for points and for `xp` that record what a kernel computes."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.errors import InputError, PluginError, suggest
+from decompose_core.errors import InputError, PluginError
 from decompose_core.expression.graph import Graph
 
 _FUNCTIONS = ("exp", "log", "sqrt", "abs", "tanh", "sin", "cos")
 _OFFERED = ("sum", *_FUNCTIONS, "maximum", "minimum", "where")
 _LARGEST_BAKED_POWER = 16
 _IN_PLACE_OF = {
+    "T": "the point as it is: v @ matrix @ v",
     "absolute": "xp.abs",
+    "arcsinh": "xp.log(v + xp.sqrt(v ** 2 + 1))",
+    "astype": "a comparison as it is, since it is 0 or 1",
+    "clip": "xp.minimum(xp.maximum(v, low), high)",
+    "cosh": "(xp.exp(v) + xp.exp(-v)) / 2",
     "dot": "x @ y",
-    "norm": "it with xp: xp.sqrt(xp.sum(v ** 2))",
+    "expit": "(1 + xp.tanh(v / 2)) / 2",
+    "expm1": "xp.exp(v) - 1",
+    "log10": "xp.log(v) / math.log(10)",
+    "log1p": "xp.log(1 + v)",
+    "log2": "xp.log(v) / math.log(2)",
+    "max": "xp.maximum(a, b), or functools.reduce(xp.maximum, v) over the columns",
+    "mean": "xp.sum(v) / len(v)",
+    "min": "xp.minimum(a, b), or functools.reduce(xp.minimum, v) over the columns",
+    "pi": "math.pi",
     "power": "v ** p",
+    "sign": "(v > 0) - (v < 0)",
     "square": "v ** 2",
+    **dict.fromkeys(("linalg", "norm"), "it with xp: xp.sqrt(xp.sum(v ** 2))"),
+    **dict.fromkeys(
+        ("array", "asarray", "stack"),
+        "a constant vector as a list or with NumPy, join terms with +, and use xp's functions",
+    ),
 }
+_BY_POSITION = (
+    "In a kernel x is one point, and its columns go by position, in the order of columns=. "
+    "Write x[..., 0] for the first."
+)
 _OPERATOR_UFUNCS = {
     "add": "__radd__",
     "subtract": "__rsub__",
@@ -42,10 +66,15 @@ def _operator(op: str, *, swapped: bool = False) -> Callable[["Traced", Any], An
     return method
 
 
-def _refuse_numpy(name: str) -> NoReturn:
+def _in_place_of(name: str) -> str:
     general = f"xp.{name}" if name in _OFFERED else f"it with xp, which has {', '.join(_OFFERED)}"
-    cure = _IN_PLACE_OF.get(name, general)
-    raise PluginError(f"A kernel cannot call NumPy's {name} on a point. Write {cure}.")
+    return _IN_PLACE_OF.get(name, general)
+
+
+def _refuse_numpy(name: str) -> NoReturn:
+    raise PluginError(
+        f"A kernel cannot call NumPy's {name} on a point. Write {_in_place_of(name)}."
+    )
 
 
 class Traced:
@@ -72,6 +101,13 @@ class Traced:
     def __or__(self, other: Any) -> "Traced":
         return (self + other) > 0
 
+    __ror__ = __or__
+
+    def __xor__(self, other: Any) -> NoReturn:
+        raise PluginError("A kernel cannot use ^. Write ** for a power, or != for either-or.")
+
+    __rxor__ = __xor__
+
     def __invert__(self) -> "Traced":
         return 1 - self
 
@@ -91,7 +127,7 @@ class Traced:
             return self * (1 / _constant(other))
 
     def __pow__(self, exponent: Any) -> "Traced":
-        if not isinstance(exponent, Traced) and np.ndim(exponent) == 0:
+        if not isinstance(exponent, Traced) and _constant(exponent).ndim == 0:
             number = float(exponent)
             if number == 0.5:
                 return combine(self.graph, "sqrt", self)
@@ -114,21 +150,27 @@ class Traced:
         return self @ _constant(other).T
 
     def __getitem__(self, index: Any) -> "Traced":
+        *leading, column = index if isinstance(index, tuple) and index else (index,)
+        if isinstance(column, str) or any(part is not ... for part in leading):
+            raise PluginError(_BY_POSITION)
+        if column is None and self.nodes.ndim:
+            raise PluginError("A kernel cannot add an axis to a point. Write x @ matrix @ y.")
+        if isinstance(column, slice) and (column.stop or 0) > len(self):
+            column = column.stop - 1  # NumPy would cut the slice short in silence.
         try:
-            nodes = self.nodes[index]
+            return Traced(self.graph, self.nodes[..., column] if column is not ... else self.nodes)
         except IndexError:
-            parts = index if isinstance(index, tuple) else (index,)
-            if isinstance(column := parts[-1], str) or any(p is not ... for p in parts[:-1]):
-                raise PluginError(
-                    "In a kernel x is one point, and its columns go by position, in the order of "
-                    "columns=. Write x[..., 0] for the first."
-                ) from None
             raise InputError(
                 f"The kernel asks for column {column!r}, but the points have {self.nodes.size} "
                 f"(numbered from 0 to {self.nodes.size - 1}). Write x[..., i] with one of those "
                 "numbers, or give the loss more columns."
             ) from None
-        return Traced(self.graph, nodes if np.ndim(nodes) < 2 else np.ravel(nodes))
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        cure = f"Write {_in_place_of(name)}." if name in {*_IN_PLACE_OF, *_OFFERED} else ""
+        raise PluginError(f"A kernel's point has no {name!r}. {cure or _BY_POSITION}")
 
     def __len__(self) -> int:
         return self.nodes.size
@@ -139,6 +181,10 @@ class Traced:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.nodes.shape
+
+    @property
+    def ndim(self) -> int:
+        return self.nodes.ndim
 
     def sum(self, axis: int | None = -1, keepdims: bool = False) -> "Traced":
         return Traced(self.graph, self.graph.total(self.nodes.ravel().tolist()))
@@ -170,10 +216,10 @@ class Traced:
 
 
 def _constant(value: Any) -> Array:
-    try:
-        return np.asarray(value, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise PluginError(f"A kernel computes with numbers, and {value!r} is not one.") from None
+    with contextlib.suppress(TypeError, ValueError):
+        if not isinstance(value, str | None):
+            return np.asarray(value, dtype=np.float64)
+    raise PluginError(f"A kernel computes with numbers, and {value!r} is not one.")
 
 
 def lift(graph: Graph, value: Any) -> Traced:
@@ -224,8 +270,5 @@ class Namespace:
 
     def __getattr__(self, name: str) -> Callable[[Any], Traced]:
         if name not in _FUNCTIONS:
-            cure = (
-                f"Write {_IN_PLACE_OF[name]}." if name in _IN_PLACE_OF else suggest(name, _OFFERED)
-            )
-            raise PluginError(f"A kernel's xp has no {name!r}. {cure}")
+            raise PluginError(f"A kernel's xp has no {name!r}. Write {_in_place_of(name)}.")
         return lambda value: combine(self._graph, name, value)

@@ -3,16 +3,23 @@
 import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.errors import InputError
-from decompose_core.interfaces import Backend, Loss
+from decompose_core.errors import InputError, PluginError
+from decompose_core.interfaces import Backend, Domain, Loss
+from decompose_core.measure import Measure, normalised
 from decompose_core.targets import Distribution
 
 _PROBED_ROWS = 48
 
 
+def _domain_of(loss: Loss, dim: int) -> Domain:
+    if not isinstance(domain := loss.domain(dim), Domain):
+        raise PluginError(f"{type(loss).__name__}.domain must return dc.Domain(lower, upper).")
+    return domain
+
+
 def check_rows(loss: Loss, points: Array) -> None:
     """Refuse rows outside the loss's domain. Skipped rows are NaN, and pass."""
-    domain = loss.domain(points.shape[1])
+    domain = _domain_of(loss, points.shape[1])
     for bound, is_outside, side in (
         (domain.lower, np.less_equal, "above"),
         (domain.upper, np.greater_equal, "below"),
@@ -26,7 +33,7 @@ def check_rows(loss: Loss, points: Array) -> None:
 
 
 def check_distribution(loss: Loss, target: Distribution) -> None:
-    domain = loss.domain(target.dim)
+    domain = _domain_of(loss, target.dim)
     lower, upper = target.bounds
     beyond = (np.less_equal, np.greater_equal) if target.is_discrete else (np.less, np.greater)
     below = beyond[0](lower, domain.lower) & np.isfinite(domain.lower)
@@ -48,5 +55,18 @@ def check_distribution(loss: Loss, target: Distribution) -> None:
 def probe_kernel(loss: Loss, points: Array, backend: Backend) -> None:
     """Let a kernel that cannot be traced, or is not finite, fail before any work is done."""
     probes = points[:: max(1, len(points) // _PROBED_ROWS)]
-    if len(probes):
-        loss.pairwise(probes, probes, backend)
+    if len(probes) and loss.pairwise(probes, probes, backend) is None:
+        _probe_shapes(loss, Measure(probes, normalised(None, len(probes)), backend))
+
+
+def _probe_shapes(loss: Loss, measure: Measure) -> None:
+    for method, found, shape, wanted in (
+        ("value", loss.value(measure), (), "one number"),
+        ("potential", loss.potential(measure.points, measure), (len(measure),), "a number per row"),
+    ):
+        if found is None or np.shape(found) != shape:
+            what = "None" if found is None else f"an array of shape {np.shape(found)}"
+            raise PluginError(
+                f"{type(loss).__name__}.{method} gave {what}. It must return {wanted}. "
+                "decompose_core.testing.check_loss checks the rest."
+            )

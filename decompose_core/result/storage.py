@@ -107,11 +107,8 @@ def _named(value: Any) -> Any:
 
 def _plugins_of(config: Mapping[str, Any]) -> Iterator[dict[str, str]]:
     for argument, kind in _COMPONENTS.items():
-        given = config[argument]
-        for component in given if isinstance(given, list) else [given]:
-            if isinstance(component, dict) and component["name"] in registry.names(kind):
-                package = registry.catalogue().entry(kind, component["name"]).package
-                yield {"kind": kind, "name": component["name"], "package": package}
+        for entry in registry.entries_in(kind, config[argument]):
+            yield {"kind": entry.kind, "name": entry.name, "package": entry.package}
 
 
 def _require_plugins(path: str | os.PathLike[str], plugins: list[dict[str, str]]) -> None:

@@ -23,7 +23,7 @@ from decompose_core.measure import Groups, Measure, normalised
 from decompose_core.problem import Problem
 from decompose_core.targets import Distribution
 
-_ROWS_AT_ONCE = 64
+_PAIRS_AT_ONCE = 16_000
 _PARTICLES = 60
 
 
@@ -32,7 +32,8 @@ class Direct(Backend):
     """Every pair, by NumPy, with no cleverness."""
 
     def reduce(self, formula: Formula, at: Array, points: Array, weights: Array) -> Array:
-        blocks = (at[start : start + _ROWS_AT_ONCE] for start in range(0, len(at), _ROWS_AT_ONCE))
+        rows = max(1, _PAIRS_AT_ONCE // len(points))
+        blocks = (at[start : start + rows] for start in range(0, len(at), rows))
         values = (np.array(formula.evaluate(block[:, None], points[None])) for block in blocks)
         return np.concatenate([(each @ weights).T for each in values])
 
@@ -48,10 +49,21 @@ def uneven(points: Array, rng: np.random.Generator) -> Measure:
 
 @attrs.frozen
 class SquaredGap(KernelLoss):
+    """A signed variance, in closed form so that a large sample of a distribution costs little."""
+
     sign: int = 1
 
     def kernel(self, x: Any, y: Any, xp: Any) -> Any:
         return self.sign * xp.sum((x - y) ** 2)
+
+    def value(self, measure: Measure) -> float:
+        return 2 * self.sign * float(measure.weights @ _squared_offsets(measure.points, measure))
+
+    def potential(self, at: Array, measure: Measure) -> Array:
+        return 2 * self.sign * _squared_offsets(at, measure) + self.value(measure)
+
+    def gradient(self, at: Array, measure: Measure) -> Array:
+        return 4 * self.sign * (at - measure.weights @ measure.points)
 
     def curvature(self) -> Curvature:
         return Curvature.CONCAVE if self.sign > 0 else Curvature.CONVEX

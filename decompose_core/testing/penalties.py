@@ -54,7 +54,7 @@ def check_penalty(penalty: Any) -> None:
         for groups, prepared in first_accepted(accepted):
             with within(f"on {groups.pooled.dim} column(s)"):
                 found = _evaluated(made, groups, prepared)
-                if getattr(made, "has_exact_gradient", True):
+                if made.has_exact_gradient:
                     _check_d_points(made, groups, prepared, found.d_points, rng)
                     _check_d_shares(made, groups, prepared, found.d_shares)
                 else:

@@ -12,6 +12,7 @@ from decompose_core.driver import Run
 from decompose_core.errors import DecomposeWarning, InputError, NoSplitFoundError, suggest
 from decompose_core.interfaces import Solver, Status
 from decompose_core.problem import Problem
+from decompose_core.problem.problem import FEATURES
 from decompose_core.result import Result
 from decompose_core.testing import cases
 from decompose_core.testing.cases import Case
@@ -26,9 +27,6 @@ from decompose_core.testing.judging import (
     within,
 )
 
-_KNOWN = {"table", "distribution", "partitioned"}.union(
-    *cases.TABLE_TOPICS.values(), *cases.DISTRIBUTION_TOPICS.values()
-)
 _FEW_STEPS = 12
 _MOST_STEPS = 20_000
 _TINY_ROWS = 8
@@ -72,8 +70,8 @@ def check_solver(solver: Any, *, rows: Any = None, loss: Any = None) -> None:
 
 def _check_handles(solver: Solver) -> None:
     require(isinstance(solver.handles, set | frozenset), "handles must be a frozenset of words.")
-    for word in sorted(solver.handles - _KNOWN):
-        require(False, f"handles has the unknown word {word!r}. {suggest(word, sorted(_KNOWN))}")
+    for word in sorted(solver.handles - FEATURES):
+        require(False, f"handles has the unknown word {word!r}. {suggest(word, sorted(FEATURES))}")
 
 
 def _plan(
