@@ -68,6 +68,7 @@ class Columns:
         for key in RULES:
             if found[key]:
                 resolved[key] = self.rule(key, found[key])
+        self._point_to_geo()
         self._say_use(taken.union(found["columns"]), reasons)
         return resolved
 
@@ -97,10 +98,12 @@ class Columns:
 
     def _why_not(self, column: int, name: str) -> str | None:
         if not self.numbers.is_numeric(column):
-            return "no numbers"
-        text = self.sheet.text(column)
+            return "no plain numbers"
+        text, header = self.sheet.text(column), self.sheet.header
         if identifiers.is_code(name, text) or identifiers.is_serial(name, text):
             return "identifiers"
+        if header and identifiers.is_frame_index(header[column], column == 0, text):
+            return "row numbers"
         return "an earlier split" if re.fullmatch(r"group(_\d+)?", name.lower()) else None
 
     def _feature(self, column: int, key: str) -> str:
@@ -156,8 +159,8 @@ class Columns:
         wrong = np.flatnonzero(given & ((groups < 1) | (groups != groups.round())))
         if wrong.size:
             raise dc.InputError(
-                f"The column for {key} takes group numbers from 1, or a blank for a row that is "
-                f"free, and has {groups[wrong[0]]:g} on {self.sheet.where(wrong)}."
+                f"{key} takes a column of group numbers from 1, with a blank for a row that is "
+                f"free. Correct {self.sheet.where(wrong)} (the first has {groups[wrong[0]]:g})."
             )
         return np.where(given, groups - 1, -1)
 
@@ -187,6 +190,16 @@ class Columns:
                 )
         elif mostly_distinct:
             warn(f"--balance: most values of {name!r} are in one row only, and cannot be spread.")
+
+    def _point_to_geo(self) -> None:
+        named = {name.lower(): name for name in self.roles.get("columns", ())}
+        north = [named[word] for word in ("latitude", "lat") if word in named]
+        east = [named[word] for word in ("longitude", "lon", "lng", "long") if word in named]
+        if north and east:
+            self.sheet.notes.append(
+                f"{north[0]} and {east[0]} count as plain numbers. For distance on the globe, "
+                f"give them as --geo {north[0]},{east[0]}."
+            )
 
     def _say_use(self, used: Collection[int], reasons: Mapping[int, str]) -> None:
         titles = {"geo": "position", "columns": "columns", "sample_weight": "weight"}

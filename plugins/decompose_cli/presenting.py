@@ -12,7 +12,8 @@ from decompose_cli.console import Flags, in_flags, say
 
 _CUTS_LISTED = 30
 _COLUMNS_LISTED = 5
-_MANY_GROUPS = 10
+_MOST_DRAWS = 20
+_ROWS_DRAWN = 200_000
 
 
 def answer(flags: Flags, text: str, data: Mapping[str, Any]) -> str:
@@ -73,32 +74,55 @@ def _cut_offs(result: dc.Result) -> list[str]:
         return []
     digits = 10 if result.is_table else 5
     cuts = ", ".join(f"{cut:.{digits}g}" for cut in result.cuts)
-    return [f"Cut-offs: {cuts}. A value on a cut-off belongs above it."]
+    return [f"Cut-offs: {cuts}. A newcomer on a cut-off goes above it."]
 
 
 def _totals(result: dc.Result, weight: Sequence[str]) -> list[str]:
     if not weight:
         return []
     totals = result.shares * result.rules["sample_weight"][result.labels >= 0].sum()
-    miss = np.abs(totals / totals.mean() - 1).max()
     low, high = (
         f"{total:,.{0 if total >= 1000 else 2}f}" for total in (totals.min(), totals.max())
     )
-    return [f"Total {weight[0]} per group: {low} to {high}, within {miss:.2%} of the average."]
+    line = f"Total {weight[0]} per group: {low} to {high}"
+    shares = result.config["shares"]
+    if shares in (None, "free"):
+        return [f"{line}."]
+    wanted = 1 / len(totals) if shares == "equal" else np.array(shares) / sum(shares)
+    return [f"{line}, within {np.abs(result.shares / wanted - 1).max():.2%} of the target."]
 
 
 def _likeness(result: dc.Result) -> list[str]:
-    """How alike the groups are, when there are too many to compare by eye."""
-    if not result.is_table or len(result.sizes) < _MANY_GROUPS or not result.is_diverse:
+    """How alike the groups are in each diverse column, beside groups that are drawn by lot."""
+    if not result.is_table or len(result.sizes) < 2:
         return []
-    kept = result.labels >= 0
-    numeric = [(name, cells) for name, cells in result.table.items() if cells.dtype != object]
+    names = result.table if result.is_diverse else map(str, result.config["diverse"] or ())
+    kept = result.weights > 0
+    labels, weights = result.labels[kept], result.weights[kept]
+    rng, draws = np.random.default_rng(0), min(_MOST_DRAWS, 1 + _ROWS_DRAWN // len(labels))
     lines = []
-    for name, cells in numeric[:_COLUMNS_LISTED]:
-        totals = np.bincount(result.labels[kept], (cells * result.weights)[kept])
-        means = totals[result.shares > 0] / result.shares[result.shares > 0]
-        lines.append(f"The groups' mean {name} runs from {means.min():.4g} to {means.max():.4g}.")
+    for name in [name for name in names if result.table[name].dtype != object][:_COLUMNS_LISTED]:
+        values = result.table[name][kept]
+        ours = _means_and_spreads(values, weights, labels)
+        drawn = (_means_and_spreads(values, weights, rng.permutation(labels)) for _ in range(draws))
+        by_lot = np.mean([each.std(axis=1) for each in drawn], axis=0)
+        line = f"Mean {name} per group: {ours[0].min():.4g} to {ours[0].max():.4g}."
+        if (by_lot > 1e-9 * values.std()).all() and np.ptp(values):
+            means, spreads = ours.std(axis=1) / by_lot
+            line += (
+                f" The means vary {means:.2f} times and the spreads {spreads:.2f} times as much "
+                "as by lot."
+            )
+        lines.append(line)
     return lines
+
+
+def _means_and_spreads(values: np.ndarray, weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    masses = np.bincount(labels, weights)
+    is_filled, masses = masses > 0, np.where(masses > 0, masses, 1)
+    means = np.bincount(labels, weights * values) / masses
+    variances = np.bincount(labels, weights * (values - means[labels]) ** 2) / masses
+    return np.array([means, np.sqrt(variances)])[:, is_filled]
 
 
 def scaling(result: dc.Result) -> str:

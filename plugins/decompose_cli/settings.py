@@ -10,8 +10,6 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
-import attrs
-
 import decompose_core as dc
 from decompose_cli.console import Flags
 from decompose_cli.keys import check_known
@@ -153,12 +151,5 @@ def _name_components(settings: Settings) -> None:
         "share_cost": "power",
     }
     for kind, name in usual.items():
-        if not isinstance(component := settings.get(kind), dict):
-            continue
-        component.setdefault("name", name)
-        for option, inner in component.items():
-            if isinstance(inner, dict) and "name" not in inner:
-                cls: Any = type(dc.create(kind, component["name"]))
-                field = attrs.fields_dict(cls).get(option) if attrs.has(cls) else None
-                if field is not None and isinstance(field.default, str):
-                    inner["name"] = field.default
+        if isinstance(component := settings.get(kind), dict):
+            component.setdefault("name", name)

@@ -52,6 +52,17 @@ DIALECTS = {
     "declared separator": "sep=;\n" + SEMICOLONS,
     "units": CLEAN.replace("rating\n", "rating\n-,,(points)\n"),
     "totals": CLEAN + ",Total,2613.75\n",
+    "totals and averages": CLEAN + "Summe,,2613.75\nAverage,,871.3\n",
+    "totals on top": CLEAN.replace("rating\n", "rating\nTotal,,2613.75\n"),
+    "footnotes": CLEAN + "\nSource: the club\nExported on 1 May 2024,,\n",
+    "comments": "# made by a tool, v2, on Monday\n# in points, rounded, final\n" + CLEAN,
+    "joined files": CLEAN.replace("\n009", "\n\ufeffid,name,rating\n009"),
+    "ruled": CLEAN.replace(",", "|").replace("rating\n", "rating\n---|---|---:\n"),
+    "spaces": CLEAN.replace(",", "   "),
+    "end-of-file mark": CLEAN + "\x1a",
+    "invisible marks": CLEAN.replace("1500", "\u200e1500").replace("rating", "\u200brating"),
+    "guarded numbers": CLEAN.replace("1500.5", '="1500.5"').replace("-987", "'-987"),
+    "a unit in each cell": CLEAN.replace("5\n", "5 pts\n").replace("987", "987 pts"),
     "code fence": f"```csv\n{CLEAN}```\n",
     "empty rows": CLEAN.replace("\n008", "\n\n,,\n  \n008") + ",,\n",
     "trailing separator": CLEAN.replace("\n", ",\n"),
@@ -104,7 +115,7 @@ def test_a_mark_settled_by_convention_is_reported(load):
     assert "1,234 is read as 1234" in sheet.notes[0]
 
 
-@pytest.mark.parametrize("word", ["", " ", "NA", "n/a", "#DIV/0!", "NaN"])
+@pytest.mark.parametrize("word", ["", " ", "NA", "n/a", "#DIV/0!", "NaN", "<NA>", "\\N"])
 def test_words_for_nothing_are_missing(load, word):
     assert np.isnan(values(load(CLEAN.replace("-987", word)))).tolist() == [False, True, False]
 
@@ -115,6 +126,12 @@ def test_words_for_nothing_are_missing(load, word):
         ("", "is empty"),
         ("id,rating\n", "no rows"),
         (CLEAN.replace("-987", "about 987"), "'about 987' on line 3 is not a number"),
+        (CLEAN.replace("-987", "987²"), "'987²' on line 3 is not a number"),
+        (CLEAN.replace("-987", "1.2 m"), "'1.2 m' on line 3 is not a number"),
+        (CLEAN.replace("-987", "40%"), "'40%' on line 3 has a percent sign"),
+        ("rating\n70.5 W\n71.5 W\n", "'70.5 W' on line 2 is not a number"),
+        ("x rating\n1 200\n2 300\n", "one number or several"),
+        ("".join(f'"{row}"\n' for row in CLEAN.split()), "one single cell"),
         (CLEAN.replace("-987", "-98,7"), "Line 3 .* has 4 cells"),
         (CLEAN.replace("B", '"B'), "Line 3 .* quote"),
         (SEMICOLONS.replace("-987", "98,7"), "mixes decimal points and decimal commas"),
@@ -153,7 +170,39 @@ def test_sizes_past_the_limits_are_refused(load, monkeypatch):
 def test_a_doubtful_row_of_totals_is_pointed_out(load):
     sheet = load(CLEAN + ",Total,2000\n")
     assert sheet.height == 4
-    assert "line 5 starts with 'Total'" in sheet.notes[0]
+    assert "'Total' on line 5 is treated like any other row" in sheet.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "rows"),
+    [
+        ("name,x\na,3\nb,4\nc,8\n,15\n", 3),
+        ("name,x,y\na,3,1\nb,4,1\nc,8,1\n,5,3\n", 4),
+        ("x,y\n1,1\n2,1\n3,1\n,3\n", 4),
+        ("name,x\na,3\nb,7\nSum,5\n", 3),
+        ("name,x\na,3\nb,4\nAnna Maria de la Cruz,\n#12,\n", 4),
+        ("note\nfine\nSource: a member\n", 2),
+        ("1,5\n3,4\n1,5\n", 3),
+    ],
+)
+def test_a_row_is_left_out_only_on_proof(load, content, rows):
+    assert load(content).height == rows
+
+
+def test_a_merged_cell_counts_in_each_of_its_rows(load, tmp_path):
+    book = openpyxl.Workbook()
+    for row in [
+        ["x", "family", "twice"],
+        [1, "Ito", "=2*A2"],
+        [2, None, "=2*A3"],
+        [3, None, "=A4"],
+    ]:
+        book.active.append(row)
+    book.active.merge_cells("B2:B3")
+    book.save(tmp_path / "merged.xlsx")
+    sheet = load((tmp_path / "merged.xlsx").read_bytes())
+    assert sheet.text(1).to_list() == ["Ito", "Ito", ""]
+    assert "'twice' holds formulas that were never computed" in sheet.notes[0]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

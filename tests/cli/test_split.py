@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -32,7 +33,7 @@ def test_json_and_the_table_tell_the_same_split(cli, table, six):
     assert answer["solver"] in dc.names("solver")
     assert table("o.csv") == {**table("t.csv"), "group": list("121212")}
     assert "Using columns: x." in outcome.err
-    assert "id (identifiers); kind (no numbers)" in outcome.err
+    assert "id (identifiers); kind (no plain numbers)" in outcome.err
 
 
 @pytest.mark.parametrize(
@@ -126,6 +127,9 @@ def test_blanks_are_refused_by_line_or_skipped(cli, table):
         ("geonameid", [50, 4, 9, 3, 7, 8], False),
         ("badge", ["05", 14, 19, 13, 17, 18], False),
         ("", [0, 1, 2, 3, 4, 5], False),
+        ("", [50, 4, 9, 3, 7, 8], False),
+        ("__index_level_0__", [50, 4, 9, 3, 7, 8], False),
+        ("badge", ['="05"', 14, 19, 13, 17, 18], False),
         ("group", [1, 1, 1, 2, 2, 2], False),
         ("paid", [50, 4, 9, 3, 7, 8], True),
         ("price index", [5.25, 4, 9, 3, 7, 8], True),
@@ -137,6 +141,29 @@ def test_identifiers_are_features_only_when_named(cli, table, name, cells, is_us
     name = name or "column_1"
     assert (name in cli("split t.csv -k 2 --json").json["config"]["columns"]) == is_used
     assert cli(f"split t.csv -k 2 --json --columns '{name}'").json["config"]["columns"] == [name]
+
+
+def test_weighted_totals_are_measured_against_their_own_targets(cli, table):
+    table("t.csv", x=[0, 1, 2, 3], people=[30, 32, 19, 19])
+    out = cli("split t.csv --shares 0.6,0.4 --ordered --weight people").out
+    assert "Total people per group: 38.00 to 62.00, within 5.00% of the target" in out
+
+
+def test_teams_are_compared_with_a_draw_by_lot(cli, table):
+    grades = np.random.default_rng(0).integers(20, size=60)
+    table("t.csv", grade=grades)
+    outcome = cli("split t.csv --group-size 5 --diverse grade --json")
+    teams = grades[np.argsort(outcome.json["labels"])].reshape(12, 5)
+    lots = np.random.default_rng(1).permuted(np.tile(grades, (500, 1)), axis=1).reshape(-1, 12, 5)
+    said = re.search(r"means vary (\S+) times and the spreads (\S+) times", outcome.err)
+    for ratio, figure in zip(said.groups(), (np.mean, np.std), strict=True):
+        expected = figure(teams, axis=1).std() / figure(lots, axis=2).std(axis=1).mean()
+        assert float(ratio) == pytest.approx(expected, rel=0.15, abs=0.01)
+
+
+def test_plain_coordinates_point_to_geo(cli, table):
+    table("t.csv", Lat=X, lng=X)
+    assert "--geo Lat,lng" in cli("split t.csv -k 2").err
 
 
 def test_a_slip_among_numbers_does_not_drop_the_column(cli, table):

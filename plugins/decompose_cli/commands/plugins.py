@@ -27,6 +27,6 @@ def run(flags: Flags) -> str:
 def _component(component: dict[str, Any]) -> str:
     lines = [f"  {component['name']} ({component['package']})  {component['help']}"]
     for option in component["options"]:
-        default = to_json(option["default"])
-        lines.append(f"      {option['name']} = {default} ({option['type']})  {option['help']}")
+        default = ", required" if option["required"] else f" = {to_json(option['default'])}"
+        lines.append(f"      {option['name']}{default} ({option['type']})  {option['help']}")
     return "\n".join(line.rstrip() for line in lines)

@@ -11,7 +11,7 @@ import polars as pl
 from decompose_cli.files.sheet import MISSING_WORDS, Sheet, fold, listing
 
 # Fewer than for numbers: "none" and "-" are ordinary answers in a column of categories.
-_BLANK_CATEGORIES = ("", "na", "n/a", "#n/a", "nan", "null")
+_BLANK_CATEGORIES = ("", "na", "n/a", "#n/a", "nan", "null", "<na>", "\\n")
 
 
 def _gist(text: str) -> str:

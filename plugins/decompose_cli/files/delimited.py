@@ -20,7 +20,8 @@ from decompose_cli.files.hints import MAX_CELLS, Hints
 from decompose_cli.files.sheet import Dialect, Sheet
 
 # In order of preference: a comma is the likeliest to stand inside cells.
-SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_SEPARATORS = "\t;|,"
+_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -36,16 +37,18 @@ _MAX_CELL_CHARACTERS = 2**24
 def read_delimited(source: str, data: bytes, hints: Hints) -> Sheet:
     csv.field_size_limit(_MAX_CELL_CHARACTERS)
     encoding = _encoding(source, data, hints.encoding)
+    if not encoding.startswith(("utf-16", "utf-32")):
+        data = data.rstrip(b"\x1a\0")  # The end-of-file mark or padding of old programs.
     start = data[:_SAMPLE_BYTES].decode(encoding, errors="ignore")
     if re.match(r'\s*(\{\s*"|\[\s*[\[{]|<[?!]|<html|<table)', start, re.IGNORECASE):
         raise dc.InputError(f"{source} holds JSON or markup, not a table. Save it as CSV or xlsx.")
     declared = re.match(r'"?sep=(.)"?[\r\n]', start)
-    separator = hints.separator or (declared[1] if declared else _separator(start))
+    separator = hints.separator or (declared[1] if declared else _separator(source, start))
     line_end = re.search(r"\r\n|\n|\r", start)
     dialect = Dialect(separator, encoding, line_end[0] if line_end else "\n")
     lines = io.TextIOWrapper(io.BytesIO(data), encoding=encoding, newline="")
     # Spaces after a separator belong to the cell, unless they would hide its opening quote.
-    padded = f'{separator} "' in start and f'{separator}"' not in start
+    padded = separator == " " or (f'{separator} "' in start and f'{separator}"' not in start)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=padded, strict=True)
     records = islice(_records(source, reader), bool(declared), None)
     in_bulk = functools.partial(_read_regular_lines, data, dialect)
@@ -58,6 +61,8 @@ def _read_regular_lines(
     """Let polars read a long file, ten times as fast, if it has nothing to interpret."""
     separator = dialect.separator
     if len(data) < _SAMPLE_BYTES or not dialect.encoding.startswith("utf-8") or width == 1:
+        return None
+    if separator == " ":
         return None
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         return None
@@ -82,7 +87,7 @@ def describe(dialect: Dialect) -> str:
     text = f"{encoding or dialect.encoding.upper()} text"
     if dialect.separator == _NO_SEPARATOR:
         return text
-    return f"{text} with {SEPARATORS.get(dialect.separator, repr(dialect.separator))}"
+    return f"{text} with {_NAMES.get(dialect.separator, repr(dialect.separator))}"
 
 
 def write_delimited(
@@ -132,14 +137,33 @@ def _encoding(source: str, data: bytes, given: str | None) -> str:
     )
 
 
-def _separator(start: str) -> str:
+def _separator(source: str, start: str) -> str:
     """The separator that cuts the most rows into the same number of cells."""
     lines = [line for line in start.splitlines()[:SAMPLE_ROWS] if line.strip()]
+    if len(lines) > 1 and _is_spaced(source, lines):
+        return " "
     if len(lines) > 1 and not re.search(r"[,;\t|]", lines[0]) and all(map(is_number, lines[1:])):
         return _NO_SEPARATOR  # One column, whose commas are inside its numbers.
-    agreement = {separator: _agreement(start, separator) for separator in SEPARATORS}
+    agreement = {separator: _agreement(start, separator) for separator in _SEPARATORS}
     best = max(agreement, key=lambda separator: agreement[separator])
     return best if agreement[best] else _NO_SEPARATOR
+
+
+def _is_spaced(source: str, lines: list[str]) -> bool:
+    """Whether only spaces part the columns, with a column of numbers to prove it."""
+    if any(re.search(r"[,;\t|]", line) for line in lines):
+        return False
+    rows = [re.findall(r'"[^"]*"|\S+', line) for line in lines]
+    if len(rows[0]) < 2 or len(set(map(len, rows))) > 1:
+        return False
+    if all(re.fullmatch(r"\s*-?\d{1,3}( \d{3})+(\.\d+)?\s*", line) for line in lines[1:]):
+        raise dc.InputError(
+            f"{lines[1].strip()!r} in {source} could be one number or several. Add --separator "
+            "space if spaces part the columns, or --separator comma if there is only one column."
+        )
+    columns = list(zip(*rows[1:], strict=True))
+    is_a_unit = len(columns) == 2 and len(set(columns[1])) == 1 and not is_number(columns[1][0])
+    return not is_a_unit and any(2 * sum(map(is_number, each)) > len(each) for each in columns)
 
 
 def _agreement(start: str, separator: str) -> float:

@@ -1,6 +1,5 @@
 """Find the header among titles and export details, and build a sheet from the rows below it."""
 
-import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice, pairwise, zip_longest
@@ -11,6 +10,7 @@ import polars as pl
 import decompose_core as dc
 from decompose_cli.files.hints import MAX_CELLS, MAX_COLUMNS
 from decompose_cli.files.sheet import MISSING_WORDS, Dialect, Sheet
+from decompose_cli.files.stray_rows import drop_stray_rows
 
 # The line on which a row starts, and its cells.
 Record = tuple[int, list[str]]
@@ -20,8 +20,6 @@ BulkReader = Callable[[int, int], pl.DataFrame | None]
 SAMPLE_ROWS = 200
 _BATCH_CELLS = 100_000
 _NUMBER = re.compile(r"[-+−(]?[$€£]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[-)%€]?")
-_UNIT = re.compile(r"[(\[][^\d].*[)\]]|[-–—]")
-_TOTAL = re.compile(r"(grand )?(totals?|sum|average|mean):?", re.IGNORECASE)
 
 
 def is_number(cell: str) -> bool:
@@ -47,6 +45,7 @@ def build_sheet(
     width = max(len(row) for _, row in sample)
     if width > MAX_COLUMNS:
         raise dc.InputError(f"{source} has {width:,} columns; the limit is {MAX_COLUMNS:,}.")
+    _refuse_unsplit(source, [row for _, row in sample])
     top, header = _locate(source, sample, header_line)
     body = sample[top + (header is not None) :]
     if not body:
@@ -62,9 +61,21 @@ def build_sheet(
     else:
         blank = cells.select(pl.all_horizontal(pl.all().str.strip_chars() == "")).to_series()
         sheet.cells, sheet.lines = cells.filter(~blank), line + np.flatnonzero(~blank.to_numpy())
-    _drop_units(sheet)
-    _drop_totals(sheet)
+    drop_stray_rows(sheet)
     return sheet
+
+
+def _refuse_unsplit(source: str, rows: list[list[str]]) -> None:
+    """A CSV file that a spreadsheet opened with the wrong separator, and saved again."""
+    firsts = [row[0] for row in rows if is_blank(row[1:])]
+    if len(firsts) < max(len(rows), 3) or all(map(is_number, firsts[1:])):
+        return
+    for separator in ",;\t":
+        if firsts[0].count(separator) and len({cell.count(separator) for cell in firsts}) == 1:
+            raise dc.InputError(
+                f"Each row of {source} is one single cell, such as {firsts[1][:60]!r}. Split it "
+                "into columns (Text to Columns, in a spreadsheet), or export the table again."
+            )
 
 
 def _locate(source: str, sample: list[Record], line: int | None) -> tuple[int, list[str] | None]:
@@ -83,11 +94,13 @@ def _locate(source: str, sample: list[Record], line: int | None) -> tuple[int, l
     wide = [i for i, row in enumerate(rows) if not _is_title(row, used)] or [0]
     first_data = next((i for i in wide if _holds_data(rows[i], numeric)), None)
     if first_data is None:
-        return wide[0], rows[wide[0]]
+        top = next((i for i in wide if not rows[i][0].startswith("# ")), wide[0])
+        return top, rows[top]
     above = [i for i in wide if i < first_data]
     if not above:
         named = _numbers_are_names(source, sample[first_data:], numeric)
         return first_data, rows[first_data] if named else None
+    above = [i for i in above if not rows[i][0].startswith("# ")] or above
     # Of equally wordy rows, the header is the first one after the last gap.
     best = max(above, key=lambda i: (len(_words(rows[i])), sample[i][0] - i, -i))
     return best, rows[best]
@@ -161,29 +174,3 @@ def _fill(sheet: Sheet, records: Iterator[Record], width: int) -> None:
     if short:
         where = sheet.where(np.searchsorted(sheet.lines, short))
         sheet.notes.append(f"Too few cells on {where}; the last ones are taken as blank.")
-
-
-def _drop_units(sheet: Sheet) -> None:
-    cells = [cell.strip() for cell in sheet.cells.row(0) if cell.strip()]
-    if sheet.header and sheet.height > 1 and all(map(_UNIT.fullmatch, cells)):
-        sheet.notes.append(f"The row of units on {sheet.where([0])} is left out.")
-        sheet.cells, sheet.lines = sheet.cells[1:], sheet.lines[1:]
-
-
-def _drop_totals(sheet: Sheet) -> None:
-    label = next(cell.strip() for cell in sheet.cells.row(-1) if cell.strip())
-    if sheet.height < 3 or not _TOTAL.fullmatch(label):
-        return
-    if any(map(_ends_with_its_sum, sheet.cells)):
-        sheet.notes.append(f"The row of totals on {sheet.where([-1])} is left out.")
-        sheet.cells, sheet.lines = sheet.cells[:-1], sheet.lines[:-1]
-    else:
-        sheet.notes.append(
-            f"Warning: {sheet.where([-1])} starts with {label!r}, and is treated like any other "
-            "row. Remove it if it sums up the table."
-        )
-
-
-def _ends_with_its_sum(cells: pl.Series) -> bool:
-    values = cells.str.strip_chars().str.replace(",", ".").cast(pl.Float64, strict=False)
-    return bool(values[-1]) and math.isclose(values[-1], values[:-1].sum(), rel_tol=1e-6)

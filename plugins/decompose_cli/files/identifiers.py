@@ -5,23 +5,18 @@ import re
 import numpy as np
 import polars as pl
 
-_CODE_WORDS = {"id", "ids", "uid", "code", "zip", "zipcode", "postcode", "phone", "isbn", "fips"}
+_CODE_WORDS = {
+    *("id", "ids", "uid", "code", "zip", "zipcode", "postcode", "phone", "telephone", "isbn"),
+    *("fips", "ean", "sku", "ssn", "iban", "barcode"),
+}
 _SERIAL_WORDS = {
-    "#",
-    "no",
-    "nr",
-    "num",
-    "number",
-    "key",
-    "index",
-    "idx",
-    "row",
-    "unnamed",
-    "serial",
+    *("#", "no", "nr", "num", "number", "key", "index", "idx", "row", "unnamed", "serial"),
+    *("account", "acct", "mobile", "tel", "timestamp", "bib", "licence", "license"),
 }
 # As in "playerid", but not "paid", "acid", "valid" or "liquid".
 _ENDS_IN_ID = re.compile(r"(?<![aclu])id$")
-_WHOLE = r"^(\D*|\s*[+-]?(\d+|[1-9]\d{0,2}([.,\s]\d{3})+)(\.0+)?\s*)$"
+_WHOLE = r"^(\D*|=\"\d+\"|\s*['+-]?(\d+|[1-9]\d{0,2}([.,\s]\d{3})+)(\.0+)?\s*)$"
+_PADDED = r"^\s*(=\"|')?0\d+\"?\s*$"
 _FEWEST_TO_TELL = 10
 _SAMPLE_ROWS = 10_000
 
@@ -38,7 +33,7 @@ def is_code(name: str, text: pl.Series) -> bool:
     """Whether the name or the leading zeros say that these whole numbers are labels."""
     if not _is_whole(text):
         return False
-    return bool(_CODE_WORDS.intersection(_words(name)) or text.str.contains(r"^\s*0\d+\s*$").any())
+    return bool(_CODE_WORDS.intersection(_words(name)) or text.str.contains(_PADDED).any())
 
 
 def is_serial(name: str, text: pl.Series) -> bool:
@@ -47,6 +42,12 @@ def is_serial(name: str, text: pl.Series) -> bool:
     if not (last in _SERIAL_WORDS or _ENDS_IN_ID.search(last)) or not _is_whole(text):
         return False
     return bool(text.filter(text != "").is_unique().all())
+
+
+def is_frame_index(heading: str, is_first: bool, text: pl.Series) -> bool:
+    """Whether this is the index that pandas or R wrote beside the columns."""
+    is_index = heading.startswith("__index_level_") or (is_first and not heading.strip())
+    return is_index and _is_whole(text) and text.is_unique().all()
 
 
 def counts_rows(values: np.ndarray, is_first: bool) -> bool:

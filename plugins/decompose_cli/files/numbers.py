@@ -7,11 +7,17 @@ import numpy as np
 import polars as pl
 
 import decompose_core as dc
-from decompose_cli.files.sheet import MISSING_WORDS, Sheet
+from decompose_cli.files.sheet import INVISIBLE, MISSING_WORDS, Sheet
 
 _OTHER_MARK = {".": ",", ",": "."}
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
-_UNIT = r"[$€£¥₹%]"
+_SIGN = r"[$€£¥₹%°]"
+# Not N, S, E or W, which decide the sign.
+_UNIT = r"\d\s([mgl]|[a-z][a-z/.]{1,7})$"
+# How a spreadsheet is told to keep a number as text: ="12" or '12.
+_GUARDED = r"""^="(.*)"$|^'(.*)$"""
+# Normalising would make a footnote's mark one more digit.
+_RAISED_DIGIT = r"\p{No}"
 _SAMPLE_ROWS = 5000
 
 
@@ -25,10 +31,14 @@ def _tidy(text: pl.Series) -> pl.Series:
     """Cells without the spellings that are never in doubt; null where the value is missing."""
     if not text.str.contains(r"[^0-9.,e+-]|.-$").any():
         return text.replace(["", "-", "--", "."], None)
-    cells = text.str.normalize("NFKC").str.strip_chars().str.to_lowercase()
-    cells = cells.replace(list(MISSING_WORDS), None)
-    if cells.str.extract(f"({_UNIT})").drop_nulls().n_unique() == 1:
-        cells = cells.str.replace(rf"\s*{_UNIT}\s*", "")
+    cells = text.str.replace_all(INVISIBLE, "").str.replace_all(_RAISED_DIGIT, "^")
+    cells = cells.str.normalize("NFKC").str.strip_chars().str.to_lowercase()
+    cells = cells.str.replace(_GUARDED, "${1}${2}").replace(list(MISSING_WORDS), None)
+    if cells.str.extract(f"({_SIGN})").drop_nulls().n_unique() == 1:
+        cells = cells.str.replace(rf"\s*{_SIGN}\s*", "")
+    units = cells.drop_nulls().str.extract(_UNIT).unique()
+    if len(units) == 1 and units[0] is not None:
+        cells = cells.str.strip_suffix(units[0]).str.strip_chars()
     cells = cells.str.replace_all("[−–]", "-").str.replace(r"^\((.+)\)$|^(.+)-$", "-${1}${2}")
     spaced = cells.str.contains(r"^[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?$").fill_null(False)
     # The trailing zero keeps "1 234,567" from ever looking like a thousands comma.
@@ -86,6 +96,7 @@ class NumberReader:
             return numbers
         cells = self._column(column)
         self._refuse(column, cells.words, "is not a number. Correct it, or leave the cell blank")
+        self._refuse_mixed_percent(column)
         mark = self.decimal or self._decimal_mark(column)
         wrong = cells.text.is_not_null() & ~cells.fits[mark]
         self._refuse(column, wrong, f"is not a number with --decimal {mark!r}")
@@ -94,6 +105,14 @@ class NumberReader:
         self._refuse(column, values.is_null() & plain.is_not_null(), "is not in the digits 0 to 9")
         stored = self._stored(column)
         return np.where(np.isnan(stored), values.to_numpy(), stored)
+
+    def _refuse_mixed_percent(self, column: int) -> None:
+        text = self.sheet.text(column)
+        signed = text.str.contains("%", literal=True)
+        if signed.any():
+            why = "has a percent sign and other numbers have none. Write them all in one way"
+            if (text.str.contains("[1-9]") & ~signed).any():
+                self._refuse(column, signed, why)
 
     def _plain(self, column: int) -> np.ndarray | None:
         """The values, at once, if all are written as a program writes them and none is in doubt."""

@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import re
 import unicodedata
 from collections.abc import Container, Iterable, Sequence
 from typing import Any
@@ -14,8 +15,11 @@ import decompose_core as dc
 
 MISSING_WORDS = (
     *("", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "–", "—", "?", "."),
+    *("<na>", "\\n", "(blank)"),
     *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
 )
+# Zero-width spaces and direction marks, which come along with text copied from a web page.
+INVISIBLE = "[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
 
 
 @attrs.frozen
@@ -97,7 +101,7 @@ class Sheet:
 
 def fold(text: str) -> str:
     """Text without the differences of case, spacing and Unicode form that nobody means."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", re.sub(INVISIBLE, "", text)).casefold().split())
 
 
 def _letters(text: str) -> str:

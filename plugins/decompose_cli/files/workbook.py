@@ -22,6 +22,7 @@ Cell = tuple[Any, str]
 _GENERAL = "General"
 _MAX_ROWS = 1_048_575
 _MAX_CHARACTERS = 32_767
+_TALL_MERGE = re.compile(rb'mergeCell ref="[A-Z]+(\d+):[A-Z]+(?!\1")\d')
 _PLAIN_INTEGER = r"^(0|-?[1-9]\d{0,14})?$"
 _PLAIN_DECIMAL = r"^(-?(0|[1-9]\d*)(\.\d+)?)?$"
 
@@ -45,6 +46,12 @@ def read_workbook(source: str, data: bytes, hints: Hints) -> Sheet:
     records = ((line, [_shown(*cell) for cell in row]) for line, row in enumerate(rows, 1))
     sheet = build_sheet(source, records, hints.header)
     sheet.stored = [[rows[line - 1][i] for line in sheet.lines] for i in range(width)]
+    for name, cells in zip(sheet.names, sheet.cells, strict=True):
+        if cells.str.contains(r"^=.*([A-Z]\$?\d|\()").all():
+            sheet.notes.append(
+                f"Warning: column {name!r} holds formulas that were never computed. Open the "
+                "workbook in a spreadsheet and save it."
+            )
     if others:
         sheet.notes.append(f"This is sheet {title!r}; --sheet chooses {listing(others, 10)}.")
     return sheet
@@ -57,6 +64,13 @@ def _load(source: str, data: bytes, wanted: str | None) -> tuple[str, list[str],
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
             raise _too_large(source)
+        if "xl/workbook.xml" not in archive.namelist():
+            raise dc.InputError(
+                f"{source} is a zip archive or another kind of document, and not an xlsx workbook. "
+                "Unpack it, or save the table as xlsx or CSV."
+            )
+        pages = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        has_tall_cells = any(_TALL_MERGE.search(archive.read(name)) for name in pages)
     book = load_workbook(io.BytesIO(data), read_only=True)
     titles = [page.title for page in book.worksheets]
     if wanted is None:
@@ -71,7 +85,20 @@ def _load(source: str, data: bytes, wanted: str | None) -> tuple[str, list[str],
             for position, result in enumerate(results):
                 if result[0] is not None:
                     row[position] = result
+    if has_tall_cells:
+        _fill_merged(rows, load_workbook(io.BytesIO(data))[title].merged_cells.ranges)
     return title, [other for other in titles if other != title], rows
+
+
+def _fill_merged(rows: list[list[Cell]], ranges: Any) -> None:
+    """A cell that is merged over several rows shows its value beside each, and stores it once."""
+    for merged in ranges:
+        first, *below = rows[merged.min_row - 1 : merged.max_row] or [[]]
+        column = merged.min_col - 1
+        for row in below if column < len(first) else ():
+            if row:
+                row += [(None, _GENERAL)] * (column + 1 - len(row))
+                row[column] = first[column]
 
 
 def _first_table(source: str, book: Any, titles: list[str]) -> tuple[str, list[list[Cell]]]:
