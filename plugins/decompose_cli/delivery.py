@@ -20,12 +20,13 @@ class Delivery:
     out: Path | None
     save: Path | None
     report: Path | None
+    compared_column: str | None = None
 
     @classmethod
     def planned(cls, flags: Flags, inputs: Iterable[Path]) -> "Delivery":
         """The outputs among the flags, refused now if they could not be written later."""
-        delivery = cls(flags["out"], flags["save"], flags["report"])
-        paths = {f"--{name}": path for name, path in attrs.asdict(delivery).items()}
+        delivery = cls(flags["out"], flags["save"], flags["report"], flags.get("compare"))
+        paths = {f"--{name}": flags[name] for name in ("out", "save", "report")}
         check_outputs(paths, [*inputs, *(flags["plugin"] or ())])
         if flags["json"] and str(delivery.out) == "-":
             raise dc.InputError("--json and --out - both need standard output. Give --out a file.")
@@ -58,17 +59,23 @@ class Delivery:
             writers[self.save] = lambda path: result.save(path, metadata=metadata)
         if self.report is not None:
             members = sheet if labels is None else None
-            writers[self.report] = lambda path: _write_report(result, path, members, title)
+            writers[self.report] = lambda path: self._write_report(result, path, members, title)
         write_outputs(writers)
         for path in writers:
             if str(path) != "-":
                 column = f", with the column {group_column(rows)!r}" if path == self.out else ""
                 say(f"Wrote {path}{column}.")
 
+    def _write_report(
+        self, result: dc.Result, path: Path, sheet: "Sheet | None", title: str
+    ) -> None:
+        from decompose_cli.files.categories import CategoryReader
+        from decompose_report import write_report
 
-def _write_report(result: dc.Result, path: Path, sheet: "Sheet | None", title: str) -> None:
-    from decompose_report import write_report
-
-    names = enumerate(sheet.names) if sheet else ()
-    table = {name: sheet.text(i).to_list() for i, name in names} if sheet else None
-    write_report(result, path, table=table, title=title)
+        table, compare = None, {}
+        if sheet is not None:
+            table = {name: sheet.text(i).to_list() for i, name in enumerate(sheet.names)}
+            if self.compared_column is not None:
+                column = sheet.find(self.compared_column, "--compare")
+                compare[sheet.names[column]] = CategoryReader(sheet).categories(column, "compare")
+        write_report(result, path, table=table, title=title, compare=compare)

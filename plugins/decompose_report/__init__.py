@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import decompose_core as dc
 
@@ -14,6 +15,7 @@ def write_report(
     *,
     table: Mapping[str, Sequence[str]] | None = None,
     title: str | None = None,
+    compare: Mapping[str, Any] | None = None,
 ) -> None:
     """Write one self-contained HTML page about a split, with groups numbered from 1.
 
@@ -23,13 +25,16 @@ def write_report(
         table: For each column name, the cell of every input row as text. By default, the columns
             that the split used.
         title: The heading. By default, a few words on the job.
+        compare: Other splits to score beside this one, such as today's: for each name, the group
+            of every input row.
 
     Raises:
-        InputError: If `table` does not match the result, or `path` cannot be written.
+        InputError: If `table` or `compare` does not match the result, or `path` cannot be
+            written.
     """
     from decompose_report.page.writing import write_page
 
-    write_page(result, path, table, title)
+    write_page(result, path, table, title, compare or {})
 
 
 @dc.hookimpl

@@ -52,8 +52,8 @@ def test_a_faulty_config_is_refused(cli, config, words):
 
 
 def test_options_without_a_name_go_to_the_default_component():
-    flags = {"solver": "ccgf", "assignments": ["solver.penalty.tolerance=0.5"]}
-    assert dc.create("solver", settings_from(flags)["solver"]).penalty.tolerance == 0.5
+    flags = {"solver": "ccgf", "assignments": ["solver.penalty.directions=5"]}
+    assert dc.create("solver", settings_from(flags)["solver"]).penalty.directions == 5
 
 
 @pytest.mark.parametrize("name", examples.EXAMPLES)

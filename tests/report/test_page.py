@@ -122,6 +122,20 @@ def test_balance_that_yields_is_not_called_kept(page):
     assert "Not in full Even by sex" in words(section(page(result), "rules"))
 
 
+def test_shares_that_heavy_rows_spoil_are_not_called_kept(page):
+    result = dc.decompose([0, 1, 2, 3], 2, sample_weight=[4, 4, 4, 3])
+    assert re.search("Not in full Equal shares.* 6.7% off", words(section(page(result), "rules")))
+
+
+def test_a_given_split_leads_the_comparison(page):
+    result = dc.decompose([0, 2, 10, 12], 2)
+    markup = page(result, compare={"<b>Today": list("abab")})
+    assert "96% better than the split in “<b>Today”" in words(markup) and "<b>Today" not in markup
+    assert value(rows(section(markup, "gain"))[2][1]) == 50
+    with pytest.raises(dc.InputError, match="3 labels for 4 rows"):
+        page(result, compare={"short": [0, 1, 0]})
+
+
 def test_skipped_rows_are_listed_apart(page):
     result = dc.decompose([1, 2, np.nan, 8, 9], 2, missing="skip")
     markup = page(result, table={"name": list("abcde")})

@@ -1,7 +1,8 @@
 """How much better the split is than naive ones, by its own loss and in everyday terms."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -38,11 +39,17 @@ class Gain:
     variation: list[tuple[str, ...]]
 
 
-def gain_of(subject: Subject) -> Gain | None:
+def gain_of(subject: Subject, given: Mapping[str, Any]) -> Gain | None:
+    """The headline is against the first split that was given, or else the first naive one."""
     if subject.k == 1:
         return None
-    result, splits = subject.result, naive_splits(subject)
-    objectives = [result.objective, *(_objective(subject, naive.draws) for naive in splits)]
+    result, naive = subject.result, naive_splits(subject)
+    splits = [*(Naive(f"the split in “{name}”", "As it was given.", []) for name in given), *naive]
+    objectives = [
+        result.objective,
+        *map(result.evaluate, given.values()),
+        *(_objective(subject, each.draws) for each in naive),
+    ]
     cost = result.objective - result.loss
     # No split of a convex loss is below the loss of everybody together, so that is its zero.
     floor = _loss_as_one(subject) + cost if result.is_diverse else 0.0
@@ -70,7 +77,7 @@ def gain_of(subject: Subject) -> Gain | None:
         meaning=_meaning(subject, floor, has_zero),
         everyday_title=everyday_title,
         entries=entries,
-        variation=_variation(subject, splits[0]),
+        variation=_variation(subject, naive[0]),
     )
 
 

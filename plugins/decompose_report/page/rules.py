@@ -11,6 +11,7 @@ from decompose_report.subject import Subject
 
 _MOST_DETAILS = 200
 _NAMED_IN_A_SET = 12
+_SHARE_TOLERANCE = 0.01
 
 
 @attrs.frozen
@@ -41,6 +42,11 @@ def size_span(subject: Subject) -> str:
     return wording.span(f"{sizes.min():,}", f"{sizes.max():,}")
 
 
+def share_span(subject: Subject) -> str:
+    shares = subject.result.shares
+    return wording.span(f"{shares.min():.2%}", f"{shares.max():.2%}")
+
+
 def _wanted_shares(subject: Subject) -> np.ndarray | None:
     config = subject.result.config
     if config["shares"] == "free":
@@ -52,13 +58,16 @@ def _wanted_shares(subject: Subject) -> np.ndarray | None:
 
 def _shares(subject: Subject, whole: str) -> Rule:
     shares, wanted = subject.result.shares, _wanted_shares(subject)
-    found = wording.span(f"{shares.min():.2%}", f"{shares.max():.2%}")
-    text = f"Each group has {found} of {whole}"
+    text = f"Each group has {share_span(subject)} of {whole}"
     if wanted is None:
         return Rule("Free shares", f"{text}.")
-    miss = wording.number(100 * round(float(np.abs(shares / wanted - 1).max()), 8), 2)
+    miss = round(float(np.abs(shares / wanted - 1).max()), 8)
+    percent = wording.number(100 * miss, 2)
     name = "Shares" if np.ptp(wanted) else "Equal shares"
-    return Rule(name, f"{text}, and is within {miss}% of its target.")
+    if miss > _SHARE_TOLERANCE and subject.result.is_table:
+        why = "Members are never divided, and the other rules come first."
+        return Rule(name, f"{text}, and the furthest is {percent}% off. {why}", kept=False)
+    return Rule(name, f"{text}, and is within {percent}% of its target.")
 
 
 def _sizes(subject: Subject, weight_title: str) -> Iterator[Rule]:

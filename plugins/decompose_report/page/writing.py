@@ -20,7 +20,7 @@ from decompose_report.charts.chart import colour
 from decompose_report.page.figures import figures_of
 from decompose_report.page.gain import gain_of
 from decompose_report.page.roster import Roster
-from decompose_report.page.rules import component_name, rules_of, size_span
+from decompose_report.page.rules import component_name, rules_of, share_span, size_span
 from decompose_report.page.svg import drawing
 from decompose_report.subject import Subject
 
@@ -33,6 +33,7 @@ def write_page(
     path: str | os.PathLike[str],
     table: Mapping[str, Sequence[str]] | None,
     title: str | None,
+    compare: Mapping[str, Any],
 ) -> None:
     if not isinstance(result, dc.Result):
         raise dc.InputError(
@@ -45,6 +46,8 @@ def write_page(
         )
     if table is not None and not result.is_table:
         raise dc.InputError("A distribution has no rows to list. Leave table out.")
+    if not isinstance(compare, Mapping):
+        raise dc.InputError('compare takes a name for each split, as in {"today": labels}.')
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("decompose_report.page"),
         autoescape=True,
@@ -53,12 +56,15 @@ def write_page(
         lstrip_blocks=True,
     )
     environment.globals.update(colour=colour, counted=wording.counted, zip=zip)
-    content = _content(Subject(result), table, title)
+    content = _content(Subject(result), table, title, compare)
     _replace(Path(path), environment.get_template("page.html").generate(content))
 
 
 def _content(
-    subject: Subject, table: Mapping[str, Sequence[str]] | None, title: str | None
+    subject: Subject,
+    table: Mapping[str, Sequence[str]] | None,
+    title: str | None,
+    compare: Mapping[str, Any],
 ) -> dict[str, Any]:
     result = subject.result
     roster = Roster.of(subject, table) if result.is_table else None
@@ -68,11 +74,11 @@ def _content(
         "title": _title(subject) if title is None else str(title),
         "purpose": _purpose(subject),
         "result": result,
-        "size_span": size_span(subject),
+        "group_sizes": _group_sizes(subject, roster),
         "drawings": [drawing(chart) for chart in charts_for(subject, 1, _MOST_DOTS)],
         "figures": figures_of(subject, roster.weight_title if roster else ""),
         "has_spreads": any(subject.title_of(name) in subject.mirrored for name in subject.numbers),
-        "gain": gain_of(subject),
+        "gain": gain_of(subject, compare),
         "rules": rules_of(subject, roster),
         "roster": roster,
         "members": _members(subject) if roster else [],
@@ -93,6 +99,12 @@ def _title(subject: Subject) -> str:
     whole = wording.counted(len(subject.rows), "place" if subject.geo else "member")
     groups = wording.counted(subject.k, "group")
     return f"{whole if subject.result.is_table else 'A distribution'} in {groups}"
+
+
+def _group_sizes(subject: Subject, roster: Roster | None) -> str:
+    if roster is not None and subject.is_weighted:
+        return f"with {share_span(subject)} of the {roster.weight_title}"
+    return f"of {size_span(subject)} member{'s' * int(subject.result.sizes.max() > 1)}"
 
 
 def _purpose(subject: Subject) -> str:
