@@ -67,12 +67,12 @@ class Distribution(Target):
 
     @abc.abstractmethod
     def log_density(self, at: Array) -> Array:
-        """Shape (m,) for `at` of shape (m, d); −∞ outside the support. See `is_normalised`."""
+        """Shape (m,) for `at` of shape (m, d); −∞ outside the support. See `log_normaliser`."""
 
     @property
-    def is_normalised(self) -> bool:
-        """False if `log_density` is known only up to a constant."""
-        return True
+    def log_normaliser(self) -> float:
+        """The log of the density's integral, which is 0 unless it is known only up to a factor."""
+        return 0.0
 
     def score(self, at: Array) -> Array:
         """The gradient of the log-density, by finite differences; 0 outside the support."""

@@ -58,12 +58,7 @@ class Density(Distribution):
         return self._lower, self._upper
 
     @property
-    def is_normalised(self) -> bool:
-        return False
-
-    @property
     def log_normaliser(self) -> float:
-        """An estimate of the log of the density's integral."""
         return self._on_the_line[1] if self.dim == 1 else self._tempered[1]
 
     def log_density(self, at: Array) -> Array:

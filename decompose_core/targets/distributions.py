@@ -77,7 +77,7 @@ class Mixture(Distribution):
         return any(part.is_discrete for part, _ in self._parts)
 
     def _log_terms(self, at: Array) -> Array:
-        return np.stack([np.log(w) + c.log_density(at) - _log_total(c) for c, w in self._parts])
+        return np.stack([np.log(w) + c.log_density(at) - c.log_normaliser for c, w in self._parts])
 
     def log_density(self, at: Array) -> Array:
         return np.asarray(np.logaddexp.reduce(self._log_terms(at), axis=0))
@@ -91,10 +91,6 @@ class Mixture(Distribution):
 
     def has_moment(self, order: float) -> bool:
         return all(part.has_moment(order) for part, _ in self._parts)
-
-
-def _log_total(part: Distribution) -> float:
-    return 0.0 if part.is_normalised else float(getattr(part, "log_normaliser", 0.0))
 
 
 def _read_components(given: Any) -> tuple[Distribution, ...]:

@@ -7,9 +7,12 @@ import numpy as np
 
 from decompose_core.arrays import Array, systematic_sample
 from decompose_core.errors import InputError
+from decompose_core.targets.proposal import Proposal
 
 _WALKERS = 8192
 _SNAPSHOTS = 16
+_REFITS = 6
+_LEAPS = 3
 _MOST_STAGES = 400
 _KEPT_PART = 0.5
 _START_SPREAD = 3.5
@@ -79,8 +82,8 @@ class _Walkers:
         first = self._box.log_first(free) if self.heat < 1 else np.zeros(len(free))
         return first, self._log_density(points) + log_jacobian
 
-    def warm(self) -> float:
-        """Raise the heat as far as keeps the weights even. Returns the log of their mean."""
+    def warm(self) -> None:
+        """Raise the heat as far as keeps the weights even."""
         gains = self._target - self._first
         top, wanted = gains.max(), _KEPT_PART * np.isfinite(gains).sum()
 
@@ -103,7 +106,6 @@ class _Walkers:
             self._first[kept],
             self._target[kept],
         )
-        return float(rise * top + np.log(weights.mean()))
 
     def move(self, times: int) -> None:
         """Metropolis steps along the difference of two others, which suits any scale or shape.
@@ -116,11 +118,32 @@ class _Walkers:
             strides = 2.4 / np.sqrt(2 * dim) * np.exp(-3 * rng.random(_WALKERS) ** 3)
             strides[rng.random(_WALKERS) < 0.25] = 1.0
             tried = self.free + strides[:, None] * (one - other)
-            first, target = self._logs(tried)
-            gain = (1 - self.heat) * (first - self._first) + self.heat * (target - self._target)
-            taken = gain > -rng.exponential(size=_WALKERS)
-            self.free[taken] = tried[taken]
-            self._first[taken], self._target[taken] = first[taken], target[taken]
+            self._try(tried, 0.0)
+
+    def fitted_proposal(self) -> Proposal:
+        return Proposal.fitted(self._rng.permutation(self.free), self._rng)
+
+    def leap(self, proposal: Proposal) -> None:
+        """Metropolis steps to fresh points, which reach curved tails and peaks of unlike widths."""
+        own = proposal.log_density(self.free)
+        for _ in range(_LEAPS):
+            tried = proposal.sample(_WALKERS, self._rng)
+            theirs = proposal.log_density(tried)
+            own = np.where(self._try(tried, own - theirs), theirs, own)
+
+    def log_total(self, proposal: Proposal) -> float:
+        """The log of the target's integral, by importance sampling."""
+        tried = proposal.sample(8 * _WALKERS, self._rng)
+        ratios = self._logs(tried)[1] - proposal.log_density(tried)
+        return float(np.logaddexp.reduce(ratios) - np.log(len(tried)))
+
+    def _try(self, tried: Array, log_odds_of_return: Array | float) -> Array:
+        first, target = self._logs(tried)
+        gain = (1 - self.heat) * (first - self._first) + self.heat * (target - self._target)
+        taken = gain + log_odds_of_return > -self._rng.exponential(size=_WALKERS)
+        self.free[taken] = tried[taken]
+        self._first[taken], self._target[taken] = first[taken], target[taken]
+        return np.asarray(taken)
 
 
 def tempered_draws(
@@ -129,21 +152,25 @@ def tempered_draws(
     """Draws from the density, the same on every call, and the log of its integral."""
     box = _Box(lower, upper)
     walkers = _Walkers(log_density, box)
-    moves, log_total = 4 + 2 * len(lower), 0.0
+    moves = 4 + 2 * len(lower)
     for _ in range(_MOST_STAGES):
-        log_total += walkers.warm()
+        walkers.warm()
         walkers.move(moves)
         if walkers.heat == 1:
             break
-    walkers.move(2 * moves)
-    snapshots = []
-    for _ in range(_SNAPSHOTS):
-        walkers.move(moves // 2 + 1)
-        snapshots.append(box.inside(walkers.free)[0])
-    draws = np.concatenate(snapshots)
-    if walkers.heat < 1 or np.median(np.abs(draws)) > _FARTHEST:
+    if walkers.heat < 1:
         raise no_finite_mass()
-    return draws, log_total
+    snapshots = []
+    for done in range(_REFITS + 3 + _SNAPSHOTS):
+        if np.median(np.abs(box.inside(walkers.free)[0])) > _FARTHEST:
+            raise no_finite_mass()
+        if done <= _REFITS:
+            proposal = walkers.fitted_proposal()
+        walkers.leap(proposal)
+        walkers.move(moves // 4)
+        snapshots.append(box.inside(walkers.free)[0])
+    log_total = walkers.log_total(proposal)
+    return np.concatenate(snapshots[-_SNAPSHOTS:]), log_total
 
 
 def no_finite_mass() -> InputError:

@@ -79,6 +79,8 @@ class Univariate(Distribution):
     @property
     def bounds(self) -> tuple[Array, Array]:
         lower, upper = self._frozen.support()
+        if getattr(self._family, "name", "") == "vonmises":  # SciPy repeats it along the line.
+            lower, upper = self._median - math.pi, self._median + math.pi
         return np.array([float(lower)]), np.array([float(upper)])
 
     @property

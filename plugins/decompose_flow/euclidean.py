@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import decompose_core as dc
+from decompose_flow.integrators import checked_step
 from decompose_flow.multipliers import bounded_multipliers, free_multipliers
 
 Function = Callable[[dc.Array], Any]
@@ -189,7 +190,7 @@ def _follow(
             return readings, dc.Status.CONSTRAINT_UNMET
         if len(readings) > max_steps or time >= duration * (1 - 1e-12):
             return readings, dc.Status.MAX_STEPS
-        step = stepper.step(field, y, velocity, min(dt, duration - time), memory)
+        step = checked_step(stepper, field, y, velocity, min(dt, duration - time), memory)
         y, time, dt, memory = step.y, time + step.dt_used, step.dt_next, step.state
 
 

@@ -13,6 +13,18 @@ Field = Callable[[dc.Array], dc.Array]
 _MOST_TRIES = 30
 
 
+def checked_step(
+    integrator: dc.Integrator, field: Field, y: dc.Array, velocity: dc.Array, dt: float, state: Any
+) -> dc.Step:
+    step = integrator.step(field, y, velocity, dt, state)
+    if not isinstance(step, dc.Step) or np.shape(step.y) != y.shape:
+        raise dc.PluginError(
+            f"{type(integrator).__name__}.step must return dc.Step(y, dt_used, dt_next), with y "
+            "in the shape that it was given."
+        )
+    return step
+
+
 @attrs.frozen
 class Euler(dc.Integrator):
     """One straight step along the velocity, as in the paper."""

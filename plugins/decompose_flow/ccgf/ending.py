@@ -70,6 +70,12 @@ def _of_particles(solver: "Ccgf", run: Run, groups: dc.Groups, ctx: dc.Context) 
     if any(held.overshoot(groups) > 1 for held in run.flow.landscape.penalties[1:]):
         groups = _traded(problem, groups, ctx)
     miss, notes = verdict.off_target(space, groups), []
+    was_restored = solver.restore and not miss and not run.now.has_diverged
+    if was_restored and verdict.off_target(space, space.settled(run.groups)):
+        notes.append(
+            f"The flow itself stopped off the target, at an objective of "
+            f"{run.now.forces.values[0]:.6g}. These are its particles after restoring."
+        )
     if miss:
         miss += (
             " Use more particles, a lower decay, or the solver 'assign'."

@@ -32,6 +32,11 @@ class Held:
 
     def evaluate(self, groups: dc.Groups) -> dc.PenaltyValue:
         values = [self.penalty.evaluate(groups, each) for each in self.prepared]
+        if not isinstance(values[0], dc.PenaltyValue):
+            raise dc.PluginError(
+                f"{type(self.penalty).__name__}.evaluate must return "
+                f"dc.PenaltyValue(value, d_points, d_shares), not a {type(values[0]).__name__}."
+            )
         shapes = np.shape(values[0].d_points), np.shape(values[0].d_shares)
         if shapes != (groups.points.shape, groups.shares.shape):
             raise dc.PluginError(

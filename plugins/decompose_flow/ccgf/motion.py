@@ -9,22 +9,28 @@ import decompose_core as dc
 from decompose_flow.ccgf.forces import Forces, Landscape
 from decompose_flow.ccgf.pacing import AsPrinted, Budgeted, restoring_weights
 from decompose_flow.ccgf.space import Swarm
+from decompose_flow.integrators import checked_step
 from decompose_flow.multipliers import tangent_norm
 
 _E_FOLDINGS = 11.0
 _SHORTEST_MEAN_STEP = 0.2
 _LARGEST_SHARE_CHANGE = 0.1
-_FARTHEST = 1e8
+_LONGEST_MOVE = 10.0
 _LAST_CORRECTIONS = 100
 _AIMED_PART = 0.95
 
 
 @attrs.frozen(eq=False)
 class Moment:
-    """A swarm at one time, which is counted in full steps."""
+    """A swarm at one time, which is counted in full steps.
+
+    Attributes:
+        room: The width of the target and the start together. A sound step stays well within it.
+    """
 
     swarm: Swarm
     forces: Forces
+    room: float
     time: float = 0.0
     steps: int = 0
     dt: float = 1.0
@@ -41,10 +47,16 @@ class Flow:
     integrator: dc.Integrator
 
     def begin(self, swarm: Swarm) -> Moment:
+        space = self.landscape.space
+        ends = space.chart.inward(np.stack([space.reference.min(0), space.reference.max(0)]))
+        swarm, forces = self._placed(swarm)
+        room = float(np.ptp(np.vstack([ends, swarm.z]), axis=0).max())
+        return Moment(swarm, forces, room or 1.0, has_diverged=not forces.is_finite)
+
+    def _placed(self, swarm: Swarm) -> tuple[Swarm, Forces]:
         with np.errstate(all="ignore"):
             swarm = self.landscape.space.confined(swarm)
-            forces = self.landscape.forces(swarm)
-        return Moment(swarm, forces, has_diverged=not forces.is_finite)
+            return swarm, self.landscape.forces(swarm)
 
     def advance(self, now: Moment) -> Moment:
         """The next moment, or this one marked as diverged."""
@@ -56,20 +68,14 @@ class Flow:
             return now
         with np.errstate(all="ignore"):
             velocity = self._velocity(now.forces, now)
-            step = self.integrator.step(field, now.swarm.y, velocity, now.dt, now.memory)
-        if not self._is_near(now.swarm.at(step.y)):
+            step = checked_step(self.integrator, field, now.swarm.y, velocity, now.dt, now.memory)
+        if not np.abs(now.swarm.at(step.y).z - now.swarm.z).max() < _LONGEST_MOVE * now.room:
             return attrs.evolve(now, has_diverged=True)
-        then = self.begin(now.swarm.at(step.y))
-        if then.has_diverged:
+        swarm, forces = self._placed(now.swarm.at(step.y))
+        if not forces.is_finite:
             return attrs.evolve(now, has_diverged=True)
         time, dt = now.time + step.dt_used, min(step.dt_next, 1.0)
-        return Moment(then.swarm, then.forces, time, now.steps + 1, dt, step.state)
-
-    def _is_near(self, swarm: Swarm) -> bool:
-        space = self.landscape.space
-        sample = space.chart.inward(space.reference[:64])
-        size = np.ptp(sample, axis=0).max() or 1.0
-        return bool(np.abs(swarm.z - sample[0]).max() < _FARTHEST * size)
+        return Moment(swarm, forces, now.room, time, now.steps + 1, dt, step.state)
 
     def _velocity(self, forces: Forces, now: Moment) -> dc.Array:
         velocity = -self.pace.weights(forces, now.time) @ forces.gradients

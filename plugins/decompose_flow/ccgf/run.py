@@ -64,7 +64,7 @@ def begin(solver: "Ccgf", problem: dc.Problem, start: Any, ctx: dc.Context) -> R
     space, each = Space.of(problem, ctx), solver.particles or _default_particles(problem)
     landscape, reach = held_by(solver.penalty, space, each, ctx.rng)
     if start is not None:
-        swarm = starts.given_start(space, start, each, ctx.rng)
+        swarm = starts.off_the_saddle(space, starts.given_start(space, start, each, ctx.rng))
     elif solver.restarts == 1 or problem.k == 1:
         swarm = starts.seeded_start(space, each, ctx.rng)
     else:

@@ -16,6 +16,7 @@ _TIGHTNESS = 0.05
 _SEED_CANDIDATES = 1024
 _TRIAL_RESTORING_STEPS = 8
 _NUDGE = 1e-3
+_ALIKE = 0.1
 _ASSIGNED_POINTS = 1000
 _ASSIGNED_POINTS_ON_THE_LINE = 6000
 _ASSIGNED_MUST_WIN_BY = 0.02
@@ -50,6 +51,20 @@ def given_start(space: Space, start: Any, each: int, rng: np.random.Generator) -
     z = space.chart.inward(np.concatenate([_evenly_from(cloud, each, rng) for cloud in start]))
     # Equal particles feel equal forces, and might never part.
     return Swarm.of(z + _NUDGE * rng.normal(size=z.shape), shares)
+
+
+def off_the_saddle(space: Space, swarm: Swarm) -> Swarm:
+    """Clouds that each mirror the pool feel no force that parts them, until they are drawn in."""
+    problem, groups = space.problem, space.groups(space.confined(swarm))
+    if problem.k == 1 or problem.constraints or problem.loss.curvature() is dc.Curvature.CONVEX:
+        return swarm
+    apart = groups.shares @ [problem.loss.value(group) for group in groups]
+    pooled = problem.loss.value(groups.pooled)
+    if not pooled - apart < _ALIKE * abs(pooled):
+        return swarm
+    centres = swarm.clouds.mean(axis=1, keepdims=True)
+    part = np.ptp(centres, axis=0).max() / np.ptp(swarm.z, axis=0).max()
+    return Swarm.of(centres + max(part, 1e-9) * (swarm.clouds - centres), swarm.shares)
 
 
 def _evenly_from(cloud: dc.Target, count: int, rng: np.random.Generator) -> dc.Array:
@@ -96,7 +111,8 @@ def trials(space: Space, count: int, each: int, ctx: dc.Context) -> list[Trial]:
     problem, shares = space.problem, first_shares(space.problem)
     found: list[Trial] = []
     curvature = problem.loss.curvature()
-    if problem.target.dim == 1 or curvature is dc.Curvature.UNKNOWN:
+    has_atoms = isinstance(problem.target, dc.Distribution) and problem.target.is_discrete
+    if problem.target.dim == 1 or has_atoms or curvature is dc.Curvature.UNKNOWN:
         found.append(_assigned(space, each, ctx))
     if count > 2 and (problem.constraints or curvature is not dc.Curvature.CONCAVE):
         found.append(Trial(Swarm.of(space.draws(problem.k * each, ctx.rng), shares)))

@@ -31,16 +31,18 @@ class Kl(dc.ConstraintPenalty):
     def prepare(self, target: dc.Target, groups: dc.Groups, rng: np.random.Generator) -> _Densities:
         estimator = dc.create("score", self.score)
         if isinstance(target, dc.Distribution) and not target.is_discrete:
-            log_total = 0.0 if target.is_normalised else getattr(target, "log_normaliser", 0.0)
-            return _Densities(target, log_total, estimator)
-        rows = groups.pooled.on(target.sample(_FITTED_POINTS, rng))
+            return _Densities(target, target.log_normaliser, estimator)
+        if isinstance(target, dc.Table) and len(target) <= _FITTED_POINTS:
+            rows = groups.pooled.on(target.points, target.weights)
+        else:
+            rows = groups.pooled.on(target.sample(_FITTED_POINTS, rng))
         # Smoothing both sides alike makes the penalty least where they agree.
         estimator = estimator.tune(rows)
-        return _Densities(estimator.fit(rows), 0.0, estimator)
+        return _Densities(_fitted(estimator, rows), 0.0, estimator)
 
     def evaluate(self, groups: dc.Groups, prepared: _Densities) -> dc.PenaltyValue:
         pool = groups.pooled.on(groups.points, groups.masses)
-        fitted = prepared.estimator.tune(pool).fit(pool)
+        fitted = _fitted(prepared.estimator.tune(pool), pool)
         log_ratios = fitted.log_density(pool.points) + prepared.log_total
         log_ratios -= prepared.target.log_density(pool.points)
         log_ratios = np.where(np.isfinite(log_ratios), log_ratios, _LOG_DEPTH_OF_A_GAP)
@@ -49,3 +51,13 @@ class Kl(dc.ConstraintPenalty):
         return dc.PenaltyValue(
             value, pulls * pool.weights[:, None], share_slopes(groups, log_ratios)
         )
+
+
+def _fitted(estimator: dc.ScoreEstimator, measure: dc.Measure) -> dc.FittedDensity:
+    fitted = estimator.fit(measure)
+    if not (hasattr(fitted, "log_density") and hasattr(fitted, "score")):
+        raise dc.PluginError(
+            f"{type(estimator).__name__}.fit must return an object with the methods "
+            f"log_density(at) and score(at), not a {type(fitted).__name__}."
+        )
+    return fitted

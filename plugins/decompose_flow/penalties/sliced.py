@@ -134,11 +134,10 @@ def _across_borders(
 
 def _potentials(gaps: dc.Array, means: dc.Array, at_ends: dc.Array) -> dc.Array:
     """The derivative by each sorted point's mass, up to a constant along each direction."""
-    middles = gaps / 2 + means
-    rises = np.zeros(gaps.shape)
-    rises[:, 1:] = gaps[:, 1:] * (middles[:, 1:] - at_ends[:, :-1])
-    rises[:, 1:] -= gaps[:, :-1] * (middles[:, :-1] - at_ends[:, :-1])
-    return np.cumsum(rises, axis=1)
+    potentials = gaps * np.diff(at_ends, prepend=at_ends[:, :1])
+    np.cumsum(potentials, axis=1, out=potentials)
+    potentials += gaps * (gaps / 2 + (means - at_ends))
+    return np.asarray(potentials)
 
 
 def share_slopes(groups: dc.Groups, by_mass: dc.Array) -> dc.Array:

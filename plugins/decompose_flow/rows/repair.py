@@ -11,6 +11,7 @@ _EXTRA_ROUNDS = 180
 _PAIRS_PER_ROW = 10
 _PAIRS = (60_000, 1_000_000)
 _WINDOW = 0.45
+_AIMED_GAP = 0.97
 _FIRST_HEAT = 0.1
 _STIFFEST = 1e9
 
@@ -52,11 +53,11 @@ def _matching_means(model: Model, labels: dc.Array, values: dc.Array, ctx: dc.Co
         groups = model.groups(labels)
         found = means(groups, values)[groups.shares > 0]
         gap = float(np.ptp(found, axis=0).max())
-        if (rank := (max(gap, 1.0), model.value(groups))) < best_rank:
+        if (rank := (max(gap, _AIMED_GAP), model.value(groups))) < best_rank:
             best, best_rank = groups.labels, rank
-        if (done >= _ROUNDS and best_rank[0] == 1) or (ctx.should_stop() and done > 8):
+        if (done >= _ROUNDS and best_rank[0] <= 1) or (ctx.should_stop() and done > 8):
             break
-        stiffness = min(stiffness * 2.5, softest * _STIFFEST) if gap > 1 else stiffness / 2.5
+        stiffness = min(stiffness * 2.5 ** (1 if gap > _AIMED_GAP else -1), softest * _STIFFEST)
         heat = _FIRST_HEAT * model.size / count * 0.85 ** (done % _ROUNDS)
         if done >= _ROUNDS:  # Swaps alone are stuck, so shake the means as well.
             heat = stiffness * (gap - 2 * _WINDOW) ** 2 * 0.6 ** (done % 10)
