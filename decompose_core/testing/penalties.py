@@ -33,6 +33,7 @@ def check_penalty(penalty: Any) -> None:
     A penalty that claims `enforces_target` must also rise when the pooled groups are shifted or
     shrunk away from the target, which is a standard normal distribution. If
     `has_exact_gradient` is false, the derivatives need only lead downhill at about the right rate.
+    Any `matched_values` must agree with `violation`.
 
     Args:
         penalty: A name, a mapping or an instance.
@@ -54,6 +55,7 @@ def check_penalty(penalty: Any) -> None:
         for groups, prepared in first_accepted(accepted):
             with within(f"on {groups.pooled.dim} column(s)"):
                 found = _evaluated(made, groups, prepared)
+                _check_matched_values(made, groups, prepared)
                 if made.has_exact_gradient:
                     _check_d_points(made, groups, prepared, found.d_points, rng)
                     _check_d_shares(made, groups, prepared, found.d_shares)
@@ -87,6 +89,17 @@ def _evaluated(penalty: ConstraintPenalty, groups: Groups, prepared: Any) -> Pen
     violation = numbers("violation", penalty.violation(groups, prepared), ())
     require(violation >= 0, "violation must not be negative.")
     return found
+
+
+def _check_matched_values(penalty: ConstraintPenalty, groups: Groups, prepared: Any) -> None:
+    if (values := penalty.matched_values(groups.points, prepared)) is None:
+        return
+    require(np.ndim(values) == 2, "matched_values must have the shape (n, m), or be None.")
+    values = numbers("matched_values", values, (_ROWS, np.shape(values)[1]))
+    means = [np.average(values[rows], 0, groups.masses[rows]) for rows in groups.members]
+    gap = np.ptp(means, axis=0).max(initial=0)
+    rule = "violation must be the largest gap between two groups' means of matched_values."
+    agree(penalty.violation(groups, prepared), gap, 1e-6 * gap, rule)
 
 
 def _check_d_points(

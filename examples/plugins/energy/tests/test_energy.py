@@ -13,7 +13,8 @@ def test_it_keeps_the_contract_of_a_penalty(name):
 
 def test_energy_alone_holds_a_flow_to_its_target():
     # --8<-- [start:energy]
-    flow = {"name": "ccgf", "particles": 100, "penalty": "energy", "restorer": "energy"}
+    flow = {"name": "ccgf", "particles": 100, "restarts": 1}
+    flow |= {"penalty": "energy", "restorer": "energy"}
     result = dc.decompose(stats.norm(), k=2, solver=flow)
     # --8<-- [end:energy]
     two_half_normals = 2 * (1 - 2 / np.pi)
