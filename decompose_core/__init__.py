@@ -44,11 +44,13 @@ from decompose_core.problem import Problem, Rules, Sizes
 from decompose_core.registry import create, names, plugins, register, register_plugin
 from decompose_core.result import Result
 from decompose_core.targets import Density, Distribution, Mixture, Table, Target
+from decompose_core.targets.partitioned import Block, PartitionedTable, Tally
 
 __all__ = [
     "INTERFACE_VERSION",
     "Array",
     "Backend",
+    "Block",
     "ConstraintPenalty",
     "Context",
     "Curvature",
@@ -70,6 +72,7 @@ __all__ = [
     "MissingExtraError",
     "Mixture",
     "NoSplitFoundError",
+    "PartitionedTable",
     "PenaltyValue",
     "PluginError",
     "Prices",
@@ -87,6 +90,7 @@ __all__ = [
     "Step",
     "StepInfo",
     "Table",
+    "Tally",
     "Target",
     "View",
     "create",

@@ -1,7 +1,8 @@
 """Every error and warning that a user can cause."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +28,10 @@ class InputError(DecomposeError, ValueError):
         self._template = message
         self._row_count = len(positions)
         super().__init__(self.counted_from(0))
+
+    def renumbered(self, position_of: Callable[[Any], Any]) -> "InputError":
+        """The same error about part of a table, with its rows' positions in the whole."""
+        return type(self)(self._template, rows=[position_of(np.int64(row)) for row in self.rows])
 
     def counted_from(self, first: int) -> str:
         """The message with rows numbered from `first`, such as a file's first line of data."""

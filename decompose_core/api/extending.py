@@ -25,8 +25,8 @@ _BISECTIONS = 80
 def extend(
     old: Result, setting: Setting, rows: Any, given: Mapping[str, Any], max_size: Any, seed: Any
 ) -> Result:
-    if not setting.is_table or not isinstance(old.labels, np.ndarray):
-        raise InputError("Only the split of a table in memory can be extended. Use predict.")
+    if not setting.is_table:
+        raise InputError("Only the split of a table can be extended. Use predict.")
     frame = Frame.of(rows)
     added = setting.encoder.encode(frame)
     domain.check_rows(setting.loss, added)

@@ -7,10 +7,12 @@ import numpy as np
 
 from decompose_core.api.arguments import Arguments
 from decompose_core.api.extending import extend
+from decompose_core.api.partitioned import pose_partitioned
 from decompose_core.api.starts import read_start
 from decompose_core.arrays import Array
 from decompose_core.driver import Job, choose_solver
 from decompose_core.encoding import Encoder, Frame, fit_encoder
+from decompose_core.encoding.frame import is_dask
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, Loss
 from decompose_core.measure import Measure, normalised
@@ -40,6 +42,10 @@ class EncodedRows:
 def job_for(target: Any, arguments: Arguments) -> Job:
     if distribution := as_distribution(target):
         return _distribution_job(distribution, arguments)
+    if is_dask(target):
+        problem, encoder, backend = pose_partitioned(target, arguments)
+        sample = problem.target.sample(_ADAPTING_SAMPLE, np.random.default_rng(0))
+        return assemble(problem, arguments, encoder, backend, sample, PerRow())
     return _table_job(Frame.of(target), arguments)
 
 

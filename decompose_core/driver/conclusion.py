@@ -1,5 +1,6 @@
 """From a solver's split to a result: check it, number its groups, and score it."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,14 +9,16 @@ import numpy as np
 
 from decompose_core import registry, scoring
 from decompose_core.arrays import Array
+from decompose_core.cluster.scoring import scored
 from decompose_core.driver.job import Job
 from decompose_core.errors import PluginError
 from decompose_core.interfaces import Context, Prices, Split, Status
 from decompose_core.measure import Groups, Measure
 from decompose_core.problem import Problem
-from decompose_core.problem.verdict import broken_rule
+from decompose_core.problem.verdict import broken_rule, broken_size
 from decompose_core.result import Result
 from decompose_core.targets import Table
+from decompose_core.targets.partitioned import Block, Labeller, PartitionedTable
 
 MESSAGES = {
     Status.CONVERGED: "",
@@ -36,34 +39,75 @@ def conclude(
     job: Job, split: Split, status: Status, history: Mapping[str, Array], ctx: Context
 ) -> Result:
     problem = job.problem
+    if isinstance(problem.target, PartitionedTable):
+        groups, order, fields = _of_partitions(job, problem.target, split, ctx)
+    else:
+        groups, order, fields = _of_points(job, split, ctx)
+    loss = float(fields["shares"] @ fields["group_losses"])
+    objective = loss + problem.cost_of(fields["shares"])
+    status, message = _outcome(problem, split, status, groups)
+    is_table = job.setting.is_table
+    sample = groups if "partitioned" in problem.needs else None
+    return Result(
+        **fields,
+        loss=loss,
+        objective=objective,
+        lower_bound=_lower_bound(split, objective) if is_table else None,
+        exact=is_table and bool(split.exact),
+        infeasibility=0.0 if is_table else scoring.infeasibility(groups.pooled, problem.target),
+        status=status,
+        message=message,
+        history=history if len(history["objective"]) else {"objective": np.array([objective])},
+        config=job.config,
+        balance_gaps=problem.rules.balance_gaps(problem.sizes, groups.labels),
+        notes=(*job.notes, *split.notes),
+        trajectory=split.trajectory,
+        setting=attrs.evolve(job.setting, prices=reordered(split.prices, order), sample=sample),
+    )
+
+
+def _of_points(job: Job, split: Split, ctx: Context) -> tuple[Groups, Array, dict[str, Any]]:
+    """The numbered groups, which group took each number, and the result's fields about them."""
+    problem = job.problem
     population, labels = _checked(job, split, ctx)
     order = _numbering(problem, Groups.of(population, labels, problem.k))
     labels = np.argsort(order)[labels]
     groups = Groups.of(population, labels, problem.k)
     losses, error = scoring.group_losses(problem.loss, groups)
-    loss = float(groups.shares @ losses)
-    objective = loss + problem.cost_of(groups.shares)
-    status, message = _outcome(problem, split, status, groups)
-    is_table = job.setting.is_table
-    return Result(
-        **_every_row(job, groups),
-        shares=groups.shares,
-        sizes=np.bincount(labels),
-        group_losses=losses,
-        loss=loss,
-        objective=objective,
-        loss_error=error,
-        lower_bound=_lower_bound(split, objective) if is_table else None,
-        exact=is_table and bool(split.exact),
-        infeasibility=0.0 if is_table else scoring.infeasibility(population, problem.target),
-        status=status,
-        message=message,
-        history=history if len(history["objective"]) else {"objective": np.array([objective])},
-        config=job.config,
-        balance_gaps=problem.rules.balance_gaps(problem.sizes, labels),
-        notes=(*job.notes, *split.notes),
-        trajectory=split.trajectory,
-        setting=attrs.evolve(job.setting, prices=reordered(split.prices, order)),
+    figures = {"sizes": np.bincount(labels), "group_losses": losses, "loss_error": error}
+    return groups, order, {**_every_row(job, groups), "shares": groups.shares, **figures}
+
+
+def _of_partitions(
+    job: Job, table: PartitionedTable, split: Split, ctx: Context
+) -> tuple[Groups, Array, dict[str, Any]]:
+    """As `_of_points`, with a sample of each group."""
+    problem = job.problem
+    if split.labeller is None:
+        raise _solver_fault(job, "a partitioned table's split needs a labeller")
+    found = scored(table, split.labeller, problem.loss, problem.k, ctx)
+    if fault := broken_size(problem.sizes, found.sizes, found.shares, table.heaviest):
+        raise _solver_fault(job, fault)
+    order = numbering_by(found.firsts, problem)
+    numbers = np.argsort(order)
+    fields = {
+        **table.lazily(functools.partial(_renumbered, split.labeller, numbers)),
+        "shares": found.shares[order],
+        "sizes": found.sizes[order],
+        "group_losses": found.losses[order],
+        "loss_error": found.loss_error,
+    }
+    return Groups.of(found.sample.pooled, numbers[found.sample.labels], problem.k), order, fields
+
+
+def _renumbered(labeller: Labeller, numbers: Array, block: Block) -> Array:
+    return np.asarray(numbers[labeller(block)])
+
+
+def _solver_fault(job: Job, fault: str) -> PluginError:
+    return PluginError(
+        f"The solver {registry.name_of('solver', job.solver)!r} returned a split that breaks a "
+        f"rule ({fault}). That is a fault in the solver: report it, and choose another."
     )
 
 
@@ -79,10 +123,7 @@ def _checked(job: Job, split: Split, ctx: Context) -> tuple[Measure, Array]:
         if not (np.isfinite(population.points).all() and np.isfinite(population.weights).all()):
             fault = "points and weights must be finite"
     if fault:
-        raise PluginError(
-            f"The solver {registry.name_of('solver', job.solver)!r} returned a split that breaks "
-            f"a rule ({fault}). That is a fault in the solver: report it, and choose another."
-        )
+        raise _solver_fault(job, fault)
     return population, labels
 
 

@@ -28,9 +28,7 @@ class Column:
     centre: float = 0.0
     scale: float = 1.0
     fill: float = 0.0
-    categories: tuple[str, ...] | None = attrs.field(
-        default=None, converter=_as_tuple
-    )
+    categories: tuple[str, ...] | None = attrs.field(default=None, converter=_as_tuple)
 
     @property
     def names(self) -> list[str]:

@@ -67,7 +67,7 @@ def fit_encoder(
     columns = [_typed(frame, key, role, missing) for key, role in roles.items()]
     limits.check_table(frame.length, sum(len(column.names) for column in columns))
     encoder = Encoder(tuple(columns), missing, frame.keys, frame.is_named)
-    return _standardised(encoder, frame, weights) if standardise else encoder
+    return _fitted_scales(encoder, frame, weights) if standardise else encoder
 
 
 def _typed(frame: Frame, key: Key, role: str, missing: str) -> Column:
@@ -88,8 +88,7 @@ def _typed(frame: Frame, key: Key, role: str, missing: str) -> Column:
     return attrs.evolve(column, fill=float(np.median(cells[~blank])) if missing == "impute" else 0)
 
 
-def _standardised(encoder: Encoder, frame: Frame, weights: Array | None) -> Encoder:
-    """Give every column the same variance: 1, or beside a position, that of the position."""
+def _fitted_scales(encoder: Encoder, frame: Frame, weights: Array | None) -> Encoder:
     points = encoder.encode(frame)
     kept = ~np.isnan(points[:, 0])
     if not kept.any():
@@ -101,14 +100,18 @@ def _standardised(encoder: Encoder, frame: Frame, weights: Array | None) -> Enco
     points -= origin  # A constant column is now exactly 0, whatever its value.
     means = masses @ points
     points -= means
-    variances = masses @ np.square(points, out=points)
+    return standardised(encoder, origin + means, masses @ np.square(points, out=points))
+
+
+def standardised(encoder: Encoder, means: Array, variances: Array) -> Encoder:
+    """Give every column the same variance: 1, or beside a position, that of the position."""
     unit = float(np.sqrt(variances[:3].sum())) if encoder.has_geo else 1.0
     columns, start = [], 0
     for column in encoder.columns:
         width = len(column.names)
         if column.role in ("similar", "diverse"):
             spread = float(np.sqrt(variances[start : start + width].sum()))
-            centre = float(origin[start] + means[start]) if column.categories is None else 0.0
+            centre = float(means[start]) if column.categories is None else 0.0
             column = attrs.evolve(column, centre=centre, scale=spread / (unit or 1.0) or 1.0)
         columns.append(column)
         start += width

@@ -37,6 +37,11 @@ class Frame:
                 f"Expected rows, not the text {rows!r}. Read the file into a data frame first, "
                 "or use the command: decompose split FILE."
             )
+        if is_dask(rows):
+            raise InputError(
+                "Only decompose and start take a Dask collection: evaluate, predict and extend do "
+                "not work on a cluster. Pass rows that are in memory, as compute() gives them."
+            )
         if isinstance(rows, list) and rows and isinstance(rows[0], Mapping):
             rows = {key: [row.get(key) for row in rows] for key in rows[0]}
         if isinstance(rows, Mapping):
@@ -57,6 +62,10 @@ class Frame:
 
     def __getitem__(self, wanted: Any) -> Array:
         return self._read(self.key(wanted))
+
+
+def is_dask(rows: Any) -> bool:
+    return hasattr(type(rows), "__dask_graph__") and rows.__dask_graph__() is not None
 
 
 def as_column(cells: Any) -> Array:

@@ -14,6 +14,7 @@ from decompose_core.measure import Measure
 
 if TYPE_CHECKING:
     from decompose_core.problem import Problem
+    from decompose_core.targets.partitioned import Labeller
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -87,6 +88,8 @@ class Split:
         notes: Sentences for the summary.
         trajectory: Snapshots of the particles, shape (frames, n, d), for an animation. Particle
             i belongs to group `labels[i]`.
+        labeller: For a partitioned table, a function from a `Block` to its labels, which runs
+            where the rows are. `labels` is then not read.
     """
 
     labels: Array
@@ -99,6 +102,7 @@ class Split:
     message: str = ""
     notes: tuple[str, ...] = ()
     trajectory: Array | None = None
+    labeller: "Labeller | None" = None
 
 
 class Context(Protocol):

@@ -36,7 +36,7 @@ class PerRow:
         weights, fixed = given.get("sample_weight"), given.get("fixed")
         rows = frame.length if positions is None else positions
         return cls(
-            None if weights is None else _read_weights(frame, weights),
+            None if weights is None else read_weights(frame, weights),
             _read_balance(frame, given.get("balance"), sources.get("balance")),
             _read_sets(frame, "together", given.get("together"), rows),
             _read_sets(frame, "apart", given.get("apart"), rows),
@@ -90,7 +90,7 @@ def _read_numbers(frame: Frame, name: str, given: Any) -> Array:
     return column
 
 
-def _read_weights(frame: Frame, given: Any) -> Array:
+def read_weights(frame: Frame, given: Any) -> Array:
     weights = _read_numbers(frame, "sample_weight", given).copy()
     if (wrong := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))).size:
         raise InputError(

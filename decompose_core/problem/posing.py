@@ -58,6 +58,7 @@ def with_rules(bare: Problem, per_row: PerRow, kept: Array, rows: int, sized: Si
         )
     tied = np.unique(table.points[:, 0], return_inverse=True)[1] if bare.ties else None
     sizes = sized(table, 1 if tied is None else int(np.bincount(tied).max()))
+    limits.check_groups(len(table), len(sizes.lower))
     problem = attrs.evolve(bare, sizes=sizes, rules=rules_of(per_row, kept, rows, tied))
     for codes in problem.rules.balance.values():
         limits.check_categories(int(codes.max()) + 1, problem.k)

@@ -9,6 +9,7 @@ from decompose_core.measure import normalised
 from decompose_core.problem.rules import Rules
 from decompose_core.problem.sizes import Sizes
 from decompose_core.targets import Distribution, Table, Target
+from decompose_core.targets.partitioned import PartitionedTable
 
 FEATURES = frozenset(
     {"table", "distribution", "partitioned", "weights", "free_shares", "size_bounds", "balance"}
@@ -24,7 +25,8 @@ class Problem:
     Use `attrs.evolve` to make a related problem, such as the same one without rules.
 
     Attributes:
-        target: A `Table` (skipped rows are already left out) or a `Distribution`.
+        target: A `Table` (skipped rows are already left out), a `Distribution` or a
+            `PartitionedTable`.
         loss: L, adapted to the population.
         sizes: The row counts or shares of the groups.
         share_cost: R, if any.
@@ -60,6 +62,7 @@ class Problem:
         present = {
             "table": isinstance(self.target, Table),
             "distribution": isinstance(self.target, Distribution),
+            "partitioned": isinstance(self.target, PartitionedTable),
             "weights": getattr(self.target, "is_weighted", False),
             "free_shares": self.sizes.shares is None,
             "size_bounds": self.sizes.is_bounded,

@@ -122,7 +122,7 @@ class SizeRequest:
                 f"{k:,} groups cannot be made from {rows:,} rows, as no group may be empty. "
                 f"Choose k of at most {rows:,}."
             )
-        limits.check_groups(rows or 0, k)
+        limits.check_groups(0, k)
         return k
 
     def proportions(self, k: int) -> Array | None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from decompose_core.arrays import Array
 from decompose_core.problem.problem import Problem
+from decompose_core.problem.sizes import Sizes
 from decompose_core.targets import Table
 
 
@@ -20,11 +21,15 @@ def broken_rule(problem: Problem, labels: Array) -> str | None:
         return None
     if len(labels) != len(problem.table):
         return f"{len(problem.table)} rows need as many labels, not {len(labels)}"
-    return _broken_size(problem, labels, counts) or _broken_row_rule(problem, labels)
+    masses, heaviest = counts, 0.0
+    if problem.sizes.by_mass:
+        weights, blocks = problem.table.weights, problem.rules.blocks
+        masses = np.bincount(labels, weights)
+        heaviest = (weights if blocks is None else np.bincount(blocks, weights)).max()
+    return broken_size(problem.sizes, counts, masses, heaviest) or _broken_row_rule(problem, labels)
 
 
-def _broken_size(problem: Problem, labels: Array, counts: Array) -> str | None:
-    sizes = problem.sizes
+def broken_size(sizes: Sizes, counts: Array, masses: Array, heaviest: float) -> str | None:
     if (wrong := np.flatnonzero((counts < sizes.lower) | (counts > sizes.upper))).size:
         group = wrong[0]
         return (
@@ -32,9 +37,7 @@ def _broken_size(problem: Problem, labels: Array, counts: Array) -> str | None:
             f"{sizes.upper[group]}"
         )
     if sizes.by_mass and sizes.shares is not None:
-        weights, blocks = problem.table.weights, problem.rules.blocks
-        heaviest = (weights if blocks is None else np.bincount(blocks, weights)).max()
-        miss = np.abs(np.bincount(labels, weights) - sizes.shares).max()
+        miss = np.abs(masses - sizes.shares).max()
         if miss > heaviest + 1e-9:
             return f"the shares: one is missed by {miss:.3g}, more than the heaviest row"
     return None

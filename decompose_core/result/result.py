@@ -24,6 +24,8 @@ from decompose_core.threads import available_cores
 class Result:
     """A split, its figures, and what is needed to repeat, save and extend it.
 
+    For a Dask collection, `points`, `weights` and `labels` are Dask arrays.
+
     Attributes:
         points: Shape (n, d): a table's rows in order, as the loss saw them (scaled, with a flag
             for each category; NaN if skipped), or a distribution's particles or sample.
@@ -94,6 +96,7 @@ class Result:
     @functools.cached_property
     def table(self) -> dict[str, Array]:
         """The columns that were used, by name and in their own units. Categories are text."""
+        self._need_rows("table")
         return self._setting.encoder.decode(self.points)
 
     @functools.cached_property
@@ -159,6 +162,7 @@ class Result:
             max_size: A cap in place of that of the first run.
             seed: By default, that of the first run.
         """
+        self._need_rows("extend")
         per_row = {
             "sample_weight": sample_weight,
             "balance": balance,
@@ -171,6 +175,7 @@ class Result:
 
     def evaluate(self, labels: Any) -> float:
         """The objective of another split of the same points, such as the one in use today."""
+        self._need_rows("evaluate")
         setting = self._setting
         labels = scoring.read_any_labels(labels, len(self.labels))
         population = Measure(self.points, self.weights, setting.backend, available_cores())
@@ -197,20 +202,32 @@ class Result:
 
     def plot(self, view: Any = defaults.VIEW) -> Any:
         """A picture, drawn by a `view` component: "groups", "history" or "flow"."""
+        if view != "history":
+            self._need_rows("plot")
         return registry.create("view", view).draw(self)
 
     def save(
         self, path: str | os.PathLike[str], *, metadata: Mapping[str, Any] | None = None
     ) -> None:
         """Write one file that `load` opens. It holds the values of the columns that were used."""
+        self._need_rows("save")
         fields = attrs.asdict(self, recurse=False)
         if metadata is not None:
             fields["metadata"] = metadata
         fields["config"] = registry.as_config(self.config)
         storage.write(path, fields, fields.pop("_setting"))
 
+    def _need_rows(self, what: str) -> None:
+        if self._setting.sample is not None:
+            raise InputError(
+                f"{what} does not work on a cluster, as the rows are not in memory. Write the "
+                "labels out with Dask, and use predict for new rows."
+            )
+
     @functools.cached_property
     def _groups(self) -> Groups:
+        if self._setting.sample is not None:
+            return self._setting.sample
         kept = self.labels >= 0 if self.skipped else slice(None)
         backend, threads = self._setting.backend, available_cores()
         population = Measure(self.points[kept], self.weights[kept], backend, threads)

@@ -7,12 +7,16 @@ import attrs
 
 from decompose_core.encoding import Encoder
 from decompose_core.interfaces import Backend, Loss, Prices, ShareCost
+from decompose_core.measure import Groups
 from decompose_core.problem.per_row import PerRow
 
 
 @attrs.frozen(eq=False)
 class Setting:
-    """`extend` is handed in from above, because adding rows takes a run of the driver."""
+    """`extend` is handed in from above, because adding rows takes a run of the driver.
+
+    `sample` stands for the groups of a partitioned table, whose rows are not in memory.
+    """
 
     encoder: Encoder
     loss: Loss
@@ -22,3 +26,4 @@ class Setting:
     is_table: bool
     extend: Callable[..., Any]
     prices: Prices | None = None
+    sample: Groups | None = None

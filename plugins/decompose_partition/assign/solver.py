@@ -7,7 +7,10 @@ import attrs
 import decompose_core as dc
 
 if TYPE_CHECKING:
+    from ..cluster.run import ClusterRun
     from .run import Run
+
+_MOST_GROUPS_ON_A_CLUSTER = 256
 
 
 @attrs.frozen
@@ -20,7 +23,8 @@ class Assign(dc.Solver):
     )
 
     handles: ClassVar[frozenset[str]] = frozenset(
-        {"table", "distribution", "weights", "free_shares", "size_bounds", "start_clouds"}
+        {"table", "distribution", "partitioned"}
+        | {"weights", "free_shares", "size_bounds", "start_clouds"}
     )
 
     def __attrs_post_init__(self) -> None:
@@ -29,13 +33,28 @@ class Assign(dc.Solver):
         if self.sample_size is not None and not 1 <= self.sample_size <= 10**7:
             raise dc.InputError(f"sample_size must be 1 to 10,000,000, not {self.sample_size}.")
 
+    def why_not(self, problem: dc.Problem) -> str | None:
+        if "partitioned" not in problem.needs:
+            return None
+        sizes = problem.sizes
+        counts_rows = sizes.is_bounded or not (sizes.by_mass or sizes.shares is None)
+        refused = {
+            f"more than {_MOST_GROUPS_ON_A_CLUSTER} groups": problem.k > _MOST_GROUPS_ON_A_CLUSTER,
+            "sizes in rows with sample_weight": "weights" in problem.needs and counts_rows,
+            "free shares with a share_cost": sizes.shares is None and problem.share_cost,
+        }
+        return next((f"{what} do not work on a cluster" for what in refused if refused[what]), None)
+
     def priority(self, problem: dc.Problem) -> float:
         return 10
 
-    def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> "Run":
+    def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> "Run | ClusterRun":
+        from ..cluster.run import ClusterRun
         from .run import Run
         from .stand_in import labels_from_clouds, stand_in_for
 
+        if "partitioned" in problem.needs:
+            return ClusterRun(problem, self.effort, ctx)
         job = stand_in_for(problem, start, self.sample_size, ctx)
         if isinstance(start, tuple):
             start = labels_from_clouds(job.problem, start, ctx)

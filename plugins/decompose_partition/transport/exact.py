@@ -11,6 +11,7 @@ from .scan import Floats, Labels
 from .sweep import NOTHING, Costs, Demand, Mapper, Market, reach_of, sweep
 
 SMALL = 4096
+MANY_GROUPS = 24
 
 
 class Assignment(NamedTuple):
@@ -63,6 +64,16 @@ def assign_masses(
     if repair:
         labels = round_masses(table - found[:, None], supply, wanted, labels)
     return Assignment(labels, found)
+
+
+def price_masses(cost: ArrayLike, weights: Floats, bounds: Floats, prices: Floats) -> Assignment:
+    """The exact transport with the least and the most weight of each group, left unrounded."""
+    unit = np.mean(weights)
+    lower, upper = (bounds / unit).clip(0)
+    lower *= min(1.0, len(weights) / (lower.sum() or 1.0))
+    upper *= max(1.0, len(weights) / upper.sum())
+    demand = Demand(np.array([np.minimum(lower, upper), upper]), weights / unit)
+    return _from_matrix(_by_group(cost), demand, prices)
 
 
 def round_masses(
@@ -122,7 +133,12 @@ def _from_matrix(table: Floats, demand: Demand, prices: Floats | None) -> Assign
             rows = np.random.default_rng(0).integers(n, size=n // 8)
             market.prices[:k] = _sample_prices(table, demand, rows)
         market.reach[:] = reach_of(Costs(table), market.prices, 0.1)
-    labels = solve_exactly(Costs(table), demand, market, np.full(n, -1, np.int32))
+    labels = np.full(n, -1, np.int32)
+    if k > MANY_GROUPS:  # A few arcs for each row find nearly the right prices, far sooner.
+        for _ in range(2):
+            labels = sweep(Costs(table), demand, market, labels)
+        market.reach[:] = market.reach.max()
+    labels = solve_exactly(Costs(table), demand, market, labels)
     return Assignment(labels, market.prices[:k].copy())
 
 

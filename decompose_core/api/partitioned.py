@@ -1,0 +1,60 @@
+"""Turning a Dask collection and checked arguments into a job for the driver."""
+
+import warnings
+from typing import Any
+
+from decompose_core.api.arguments import Arguments
+from decompose_core.cluster import Source, surveyed
+from decompose_core.encoding import Encoder
+from decompose_core.errors import DecomposeWarning, InputError
+from decompose_core.interfaces import Backend, Curvature
+from decompose_core.measure import Measure
+from decompose_core.problem import Problem, domain
+
+_PAIRS_OF_A_PASS = 1e9
+
+
+def pose_partitioned(rows: Any, arguments: Arguments) -> tuple[Problem, Encoder, Backend]:
+    """Survey the table, unless the arguments alone show that the job cannot run on a cluster."""
+    _refuse_what_needs_memory(arguments)
+    source = Source.of(rows, arguments.per_row["sample_weight"])
+    roles = arguments.choice.roles(source.schema, [source.weight_column or ""])
+    standardise, seed = arguments.standardises(roles), arguments.limits.seed
+    table = surveyed(source, roles, standardise, arguments.missing, arguments.loss, seed)
+    sizes = arguments.sizes.for_table(len(table), table.is_weighted)
+    backend, miniature = arguments.backend.choose(_PAIRS_OF_A_PASS), table.miniature
+    loss = arguments.loss.adapt(Measure(miniature.points, miniature.weights, backend))
+    domain.probe_kernel(loss, miniature.points, backend)
+    if sizes.by_mass and sizes.shares is not None and table.heaviest > sizes.shares.max():
+        heavy = table.survey.rows.positions[table.survey.rows.weights.argmax()]
+        warnings.warn(
+            f"The weight of row {heavy} (counting from 0) is more than a whole group's share. Rows "
+            "are never divided, so the shares will be uneven. Make fewer groups to avoid this.",
+            DecomposeWarning,
+            stacklevel=2,
+        )
+    return Problem(table, loss, sizes, arguments.share_cost), table.reader.encoder, backend
+
+
+def _refuse_what_needs_memory(arguments: Arguments) -> None:
+    if arguments.ordered:
+        raise InputError(
+            "ordered does not work on a cluster. Leave it out, and use the loss 'variance', whose "
+            "groups on one column are always intervals."
+        )
+    rules = {name: arguments.per_row[name] for name in ("balance", "together", "apart", "fixed")}
+    wants_diverse = arguments.loss.curvature() in (Curvature.CONVEX, Curvature.MIXED)
+    asked = {
+        **{name: given is not None for name, given in rules.items()},
+        "diverse": bool(arguments.choice.diverse),
+        f"The loss {type(arguments.loss).__name__}, which makes diverse groups,": wants_diverse,
+        "ties='together' (--ties together)": arguments.ties == "together",
+        "missing='impute' (--missing impute)": arguments.missing == "impute",
+        "constraints": bool(arguments.constraints),
+        "init": arguments.init is not None,
+    }
+    if refused := [name for name, is_asked in asked.items() if is_asked]:
+        raise InputError(
+            f"{refused[0]} does not work on a cluster. Leave it out, or split a table that fits in "
+            "memory (compute() gives one)."
+        )

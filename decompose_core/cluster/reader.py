@@ -1,0 +1,71 @@
+"""What runs on a worker: from one partition to checked blocks of points."""
+
+import functools
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from decompose_core.arrays import Array
+from decompose_core.encoding import Encoder, Frame
+from decompose_core.errors import InputError
+from decompose_core.interfaces import Loss
+from decompose_core.problem import domain
+from decompose_core.problem.per_row import read_weights
+from decompose_core.targets.partitioned import Block
+
+_BLOCK_ROWS = 65_536
+_BLOCK_VALUES = 2**20
+_FINGERPRINT_ROWS = 64
+
+
+@attrs.frozen(eq=False)
+class Reader:
+    """Weights are multiplied by `unit`. Rows are checked against the domain of `loss`, if any."""
+
+    encoder: Encoder
+    weight_column: str | None
+    loss: Loss | None
+    unit: float = 1.0
+
+    def blocks(self, rows: Any, weights: Any, first: int) -> Iterator[Block]:
+        """The rows that are not skipped, with positions counted from `first`."""
+        if weights is not None and len(weights) != len(rows):
+            raise InputError(
+                f"A partition has {len(rows):,} rows and {len(weights):,} weights. Partition them "
+                "alike, or make the weight a column and name it."
+            )
+        size = min(_BLOCK_ROWS, max(1, _BLOCK_VALUES // len(self.encoder.names)))
+        for start in range(0, len(rows), size):
+            chosen = slice(start, start + size)
+            given = self.weight_column if weights is None else _part(weights, chosen)
+            try:
+                block = self._block(Frame.of(_part(rows, chosen)), given, first + start)
+            except InputError as error:
+                raise error.renumbered(functools.partial(np.add, first + start)) from None
+            if len(block):
+                yield block
+
+    def _block(self, frame: Frame, weights: Any, first: int) -> Block:
+        points = self.encoder.encode(frame)
+        if self.loss is not None:
+            domain.check_rows(self.loss, points)
+        masses = np.ones(len(points)) if weights is None else read_weights(frame, weights)
+        block = Block(points, masses * self.unit, np.arange(first, first + len(points)))
+        is_skipped = np.isnan(points[:, 0])
+        return block[~is_skipped] if is_skipped.any() else block
+
+    def fingerprint(self, rows: Any) -> tuple[int, int]:
+        """Enough to tell that a partition has changed since an earlier pass."""
+        if not len(rows):
+            return 0, 0
+        frame = Frame.of(_part(rows, slice(None, None, -(-len(rows) // _FINGERPRINT_ROWS))))
+        cells = [frame[column.key] for column in self.encoder.columns]
+        numbers: Array = np.array([column for column in cells if column.dtype != object])
+        return len(rows), zlib.crc32(np.nan_to_num(numbers).tobytes())
+
+
+def _part(rows: Any, chosen: slice) -> Any:
+    return rows.iloc[chosen] if hasattr(rows, "iloc") else rows[chosen]

@@ -1,0 +1,105 @@
+"""The last pass: the figures of a partitioned table's split, from its labels alone."""
+
+import attrs
+import numpy as np
+
+from decompose_core import scoring
+from decompose_core.arrays import Array
+from decompose_core.cluster.moments import Moments
+from decompose_core.features import Features
+from decompose_core.interfaces import Context, Loss
+from decompose_core.measure import Groups, Measure
+from decompose_core.problem.verdict import ranges
+from decompose_core.targets.partitioned import Block, Labeller, PartitionedTable, Tally
+
+_TOLERANCE = 1e-7
+_MAX_RANK = 48
+_BATCH_ROWS = 512
+_FEWEST_BATCHES = 8
+_ROUNDING = 1e-9
+
+
+@attrs.frozen(eq=False)
+class Scored:
+    """`sample` has rows of each group, weighted to stand for it."""
+
+    sizes: Array
+    shares: Array
+    losses: Array
+    loss_error: float | None
+    firsts: Array  # Each group's mean of the first column.
+    sample: Groups
+
+
+@attrs.frozen(eq=False)
+class _Summary:
+    moments: Moments  # Of the first column, and then of the features.
+    lowest: Array
+    highest: Array
+
+    def __add__(self, other: "_Summary") -> "_Summary":
+        return _Summary(
+            self.moments + other.moments,
+            np.minimum(self.lowest, other.lowest),
+            np.maximum(self.highest, other.highest),
+        )
+
+
+@attrs.frozen(eq=False)
+class _Summariser:
+    labeller: Labeller
+    features: Features
+    k: int
+
+    def __call__(self, block: Block) -> tuple[Array, _Summary]:
+        labels = self.labeller(block)
+        values = np.vstack([block.points[:, 0], self.features.transform(block.points).T])
+        moments = Moments.of(values.T, block.weights, labels, self.k)
+        return labels, _Summary(moments, *ranges(values[0], labels, self.k))
+
+
+def scored(table: PartitionedTable, labeller: Labeller, loss: Loss, k: int, ctx: Context) -> Scored:
+    """The features' part of the loss is summed over every row, and what they miss is sampled."""
+    features = loss.features(table.outline(ctx.backend), _TOLERANCE, _MAX_RANK) or Features(
+        lambda points: points[:, :0], np.empty(0), np.inf
+    )
+    tally = table.tally(_Summariser(labeller, features, k), k, np.random.default_rng(0))
+    shares, moments = tally.masses / tally.masses.sum(), tally.summary.moments
+    sample = _sample(tally, ctx.measure(tally.rows.points))
+    if len(tally.rows) == len(table):
+        losses, error = scoring.group_losses(loss, sample)
+    else:
+        losses = 2 * moments.variances[:, 1:] @ features.signs
+        missed, errors = np.array([_missed(loss, features, group) for group in sample]).T
+        is_exact = features.error == 0 and shares @ abs(missed) <= _ROUNDING * shares @ abs(losses)
+        error = None if is_exact else float(np.linalg.norm(shares * errors))
+        losses = losses if is_exact else losses + missed
+    return Scored(tally.counts, shares, losses, error, moments.means[:, 0], sample)
+
+
+def _sample(tally: Tally, rows: Measure) -> Groups:
+    points, labels, k = rows.points, tally.strata, len(tally.counts)
+    drawn = np.bincount(labels, tally.stands_for, k)
+    weights = tally.stands_for * (tally.masses / np.where(drawn, drawn, 1))[labels]
+    if rows.dim == 1 and tally.counts.all():  # With each group's ends, the cut-offs are exact.
+        ends = np.concatenate([tally.summary.lowest, tally.summary.highest])
+        points, labels = np.vstack([points, ends[:, None]]), np.append(labels, [range(k)] * 2)
+        weights = np.append(weights, np.zeros(2 * k))
+    return Groups.of(rows.on(points, weights), labels, k)
+
+
+def _missed(loss: Loss, features: Features, group: Measure) -> tuple[float, float]:
+    """The loss less the features' part of it, and the standard error of that, from batches."""
+    order = np.random.default_rng(0).permutation(np.flatnonzero(group.weights))
+    count = min(len(order), max(_FEWEST_BATCHES, len(order) // _BATCH_ROWS))
+    if not count:
+        return 0.0, 0.0
+    gaps, masses = np.empty((2, count))
+    for index, rows in enumerate(np.array_split(order, count)):
+        batch = group.on(group.points[rows], group.weights[rows])
+        lifted = features.transform(batch.points)
+        spread = Moments.of(lifted, batch.weights, np.zeros(len(rows), dtype=np.intp), 1).variances
+        gaps[index] = loss.value(batch) - 2 * spread[0] @ features.signs
+        masses[index] = group.weights[rows].sum()
+    mean = float(masses @ gaps)
+    return mean, float(np.linalg.norm(masses * (gaps - mean)))

@@ -1,0 +1,90 @@
+"""One run on a partitioned table. Each step is one pass."""
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+
+from .model import Model, Settled, expected_value
+from .openings import opening_rules
+from .rule import RINGS, Rule, Trial
+
+_PASSES = 8
+_MOST_PASSES = 30
+_STEPS_BETWEEN_PASSES = 20
+_CLOSE_ENOUGH = 1e-5
+
+
+@attrs.frozen(eq=False)
+class _Progress:
+    """`rules` are for the next pass, and `expected` is the value that the first should reach."""
+
+    rules: tuple[Rule, ...]
+    expected: float
+    passes: int = 0
+    best: Settled | None = None
+    done: bool = False
+
+
+class ClusterRun:
+    def __init__(self, problem: dc.Problem, effort: float, ctx: dc.Context) -> None:
+        assert isinstance(problem.target, dc.PartitionedTable)
+        self.problem, self.table, self.ctx = problem, problem.target, ctx
+        sizes = problem.sizes
+        self.bounds = np.array([sizes.lower, sizes.upper]) / len(self.table)
+        if sizes.shares is not None:
+            self.bounds = np.array([sizes.shares] * 2)
+        openings = opening_rules(problem, self.table, self.bounds, effort, ctx)
+        self.progress = _Progress(tuple(rule for _, rule in openings), openings[0][0])
+        self.most_passes = int(np.clip(_PASSES * effort, 2, _MOST_PASSES))
+        self.seed = int(ctx.rng.integers(2**62))
+
+    def step(self) -> dc.StepInfo:
+        is_late = self.progress.passes + 2 >= self.most_passes
+        now = self.progress = self._after_pass(self.progress, moves_means=not is_late)
+        value = now.expected if now.best is None else now.best.value
+        objective = 2 * value + self.problem.cost_of(self.bounds[0])
+        return dc.StepInfo(objective, now.done, min(now.passes / self.most_passes, 1.0))
+
+    def split(self) -> dc.Split:
+        now = attrs.evolve(self.progress, rules=self.progress.rules[:1])
+        while now.best is None:
+            now = self._after_pass(now, moves_means=False)
+        rule = now.best.labeller.rule
+        stand_in = rule.features.stand_in
+        stand_ins = stand_in and tuple(stand_in(mean) for mean in rule.means)
+        return dc.Split(
+            now.best.labeller.labels,
+            prices=dc.Prices(2 * now.best.prices, stand_ins or None),
+            notes=(f"The rows were read {now.passes + 2} times, and never gathered.",),
+            labeller=now.best.labeller,
+        )
+
+    def _after_pass(self, now: _Progress, moves_means: bool) -> _Progress:
+        if now.passes >= _MOST_PASSES and now.best is None:
+            raise dc.NoSplitFoundError(
+                f"The sizes were still not exact after {now.passes} passes. Make fewer groups, or "
+                "try another seed."
+            )
+        rng, passes = np.random.default_rng([self.seed, now.passes]), now.passes + 1
+        tally = self.table.tally(Trial(now.rules), RINGS * self.problem.k, rng)
+        values = [
+            expected_value(rule, found, tally.summary.squares, self.bounds)
+            for rule, found in zip(now.rules, tally.summary.totals, strict=True)
+        ]
+        if winner := int(np.argmin(values)):
+            return _Progress((now.rules[winner],), values[winner], passes)
+        model = Model.of(now.rules[0], tally)
+        enough = _CLOSE_ENOUGH * model.rule.unit
+        best = _better(now.best, model.settled(self.problem.sizes, self.table.heaviest), enough)
+        steps = _STEPS_BETWEEN_PASSES if moves_means else 0
+        rule, expected = model.descended(self.bounds, steps, enough)
+        is_good = best is not None and best.is_tight and best.value <= expected + 2 * enough
+        done = is_good or (best is not None and passes >= self.most_passes)
+        return _Progress((rule,), expected, passes, best, done)
+
+
+def _better(old: Settled | None, new: Settled | None, enough: float) -> Settled | None:
+    """Of two that are about as good, the one without stray rows."""
+    found = [split for split in (old, new) if split is not None]
+    return min(found, key=lambda split: split.value - enough * split.is_tight, default=None)
