@@ -10,7 +10,7 @@ import decompose_core as dc
 from ..transport.exact import round_masses, solve_exactly
 from ..transport.repair import close_enough, fit_counts
 from ..transport.scan import Floats, Labels
-from ..transport.sweep import Costs, Market
+from ..transport.sweep import Costs, Market, sweep
 from .judges import FeatureJudge, Judge, LossJudge, Scored, with_unevenness
 from .level import Level, members_of
 from .swaps import swap_pass
@@ -120,6 +120,9 @@ class Polisher:
     def transport(self, costs: Floats, labels: Labels, market: Market) -> Labels:
         level = self.level
         dense = Costs(costs, factors=level.costs(costs).factors)
+        if costs.size > DENSE_COSTS and level.k > 4 * market.width:
+            # A proof of the optimum would take an arc for most pairs of a row and a group.
+            return sweep(dense, level.demand, market, labels)
         return solve_exactly(dense, level.demand, market, labels)
 
     def descend(self, split: Scored, market: Market) -> Steps:

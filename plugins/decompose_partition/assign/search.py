@@ -25,6 +25,7 @@ CROWDED_PASS = 5e7
 THREADED_PASS = 1.5e5
 
 SMALL_TABLE = 5000
+RUGGED = 100  # With fewer rows for each number in the means, samples mislead and annealing pays.
 GROWTH = 6
 POOL = 8
 REGION_GROUPS = 24
@@ -44,6 +45,8 @@ class Pool:
             self.fits = sorted([*rest, fit], key=lambda each: each.value)[:POOL]
 
     def alike(self, one: Fit, other: Fit) -> bool:
+        if abs(one.value - other.value) <= 1e-12 * abs(one.value):  # Equal rows trade places.
+            return True
         stride = max(1, self.level.n // max(2000, 20 * self.level.k))
         mine, theirs = one.labels[::stride], other.labels[::stride]
         renamed = np.zeros(self.level.k, np.int32)
@@ -98,6 +101,7 @@ class Search:
             yield from self._breed_first()
             for level in self.levels[1:]:
                 yield from self._lift(level)
+            yield from self._breed_last()
         if self.full.k > 2 * REGION_GROUPS and self.full.concave:
             least_rounds = round(6 * self.effort) if self.is_crowded else 0
             yield from self._by_regions(REGION_WORK * self.effort, least_rounds, patience=6)
@@ -159,6 +163,14 @@ class Search:
         patience = round(_patience(level) * self.effort)
         yield from self._breed(work * self.effort, patience, doubling=False)
 
+    def _breed_last(self) -> Iterator[None]:
+        """A table of middling size is searched whole too, the longer the more a sample misleads."""
+        level = self.full
+        doubt = min(1.0, RUGGED * level.k * self.dimension / level.n)
+        work = self.effort * SMALL_TABLE_WORK * (doubt * SMALL_TABLE / level.n) ** 2
+        if len(self.levels) > 1 and work > 100 * level.pass_work:
+            yield from self._breed(work, round(_patience(level) * self.effort), doubling=False)
+
     def _breed(self, allowed: float, patience: int, doubling: bool) -> Iterator[None]:
         level, began = self.pool.level, self.work
         trials = last_gain = repeats = 0
@@ -211,8 +223,7 @@ class Search:
         margin = abs(fits[0].value) * 1.5 / np.sqrt(coarse.n)
         sweeps = _affordable_sweeps(level, self.effort)
         pace, usual = Pace(sweeps, 1e-6 if level is self.full else 1e-5), 12
-        # With few rows for each number in the means, a sample misleads and annealing pays.
-        is_rugged = level.n < 100 * level.k * self.dimension
+        is_rugged = level.n < RUGGED * level.k * self.dimension
         if is_rugged:
             cooling = min(sweeps * 3 // 4, 3 * level.k)
             pace, usual = Pace(sweeps, 1e-5, self.heat, cooling, 0.9), 20 + cooling

@@ -84,3 +84,5 @@ class Heat(NamedTuple):
     """One for each load column, and a last one for rows that should be apart."""
     strict: bool
     """Whether to refuse every swap that adds to the fines."""
+    mends: bool = True
+    """If not, a swap must be worth its change in the objective, so most need no look at a rule."""

@@ -7,7 +7,7 @@ import decompose_core as dc
 from . import proof
 from .arrays import Ints
 from .exact import Enumeration, TooLargeError
-from .objective import has_closed_form, objective_of, share_costs
+from .objective import MATRIX_ROWS, has_closed_form, objective_of, share_costs
 from .opaque import Judge
 from .prediction import prices_for
 from .repair import repair
@@ -123,7 +123,9 @@ class Campaign:
     def _first_valid(self, start: Ints | None) -> Search:
         rng = self.ctx.rng
         given = None if start is None else self.book.units.unit_labels(np.asarray(start), rng)
-        search = repair(self.search(dealt(self.objective, self.book, rng, given)), patience=6)
+        search = self.search(dealt(self.objective, self.book, rng, given))
+        is_long = self.book.units.count > MATRIX_ROWS
+        search = repair(search, patience=6, gently=given is not None or not is_long)
         if search.grade()[Tier.HARD]:
             search = self._by_programme(search)
         if (self.book.tiers == Tier.NEAR_SIZE).any():

@@ -15,6 +15,7 @@ PAIRED_ROWS = 60_000
 """The most rows for which every kernel value is ever computed."""
 
 _FEW_ROWS = 48
+_WIDE = 128
 _FEATURE_VALUES = 40_000_000
 _BLOCK_VALUES = 2_000_000
 _SHARE_STEPS = 65_536
@@ -103,7 +104,8 @@ def objective_of(problem: dc.Problem, units: Units, ctx: dc.Context) -> Objectiv
         rank = int(np.clip(_FEATURE_VALUES // len(table), 16, 128))
         features = loss.features(ctx.measure(table.points, table.weights), 1e-6, rank)
     fits = (units.owner < units.count).sum() <= MATRIX_ROWS and len(table) <= PAIRED_ROWS
-    if has_kernel and (features is None or features.error > 0) and fits:
+    is_short = features is not None and features.error == 0 and len(features.signs) <= _WIDE
+    if has_kernel and fits and not is_short:
         return from_kernel(problem, units, ctx, features)
     return _from_features(problem, units, ctx, features)
 

@@ -22,6 +22,7 @@ from .windows import refine_by_windows
 _SHARD = 16_384
 _SAMPLE = 8192
 _SCANNED_PARTNERS, _SCANNED_PAIRS = 50_000, 5_000_000
+_TRADED_COSTS = 3e7
 _VAIN_ROUNDS = 8
 _FEW_PER_GROUP = 15
 _ROUGH = 1e-3
@@ -93,7 +94,8 @@ class Plan:
             labels = without_rules(campaign.problem, self.book, self.effort, self.ctx)
         search = campaign.search(labels)
         if self.is_priced:
-            search = self._traded(search, 60 if self.is_small else 25)
+            turns = int(np.clip(self.effort * _TRADED_COSTS / (self.n * self.k), 6, 25))
+            search = self._traded(search, 60 if self.is_small else turns)
         campaign.offer(campaign.scored(repair(search, campaign.best.grade)))
         yield 0.1
         yield from self._reshuffle()
@@ -263,8 +265,11 @@ class Plan:
         # Without this cap, rows far from any border would take most of the time.
         is_vast = not self.is_diverse and len(units) > 2000 * self.k
 
+        keeps_rules = not any(search.grade())
+
         def run(shard: int) -> None:
-            part, own = attrs.evolve(search, rng=rngs[shard]), units[shard_of_units == shard]
+            part = attrs.evolve(search, rng=rngs[shard], keeps_rules=keeps_rules)
+            own = units[shard_of_units == shard]
             if len(own) and not part.should_stop():
                 aim = part.aim_at(own, np.flatnonzero(shard_of == shard))
                 tries = self._tries(len(units)) * len(own) / len(units) * length

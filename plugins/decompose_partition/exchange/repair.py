@@ -16,14 +16,19 @@ _HARD_FIRST = (30.0, 5.0, 1.0, 0.2)
 _WALKS = ((MILD, 0.2), (_HARD_FIRST, 0.25), (MILD, 0.5), (MILD, 1.0))
 
 
-def repair(search: Search, goal: Grade = PERFECT, patience: int = 3) -> Search:
-    """The search at the best grade found. It stops at `goal`, or after `patience` vain walks."""
+def repair(search: Search, goal: Grade = PERFECT, patience: int = 3, gently: bool = True) -> Search:
+    """The search at the best grade found. It stops at `goal`, or after `patience` vain walks.
+
+    Mending `gently` takes longer, and is wasted on a split whose objective is poor anyway.
+    """
     if search.grade() <= goal:
         return search
     # There is no valid split to fall back on yet, so the clock cannot cut this short.
     worker = attrs.evolve(search, should_stop=lambda: False)
     mender = _Mender(worker)
-    mender.raise_fines(goal, search.should_stop)
+    if gently:
+        mender.raise_fines(goal, search.should_stop)
+    mender.insist(goal, search.should_stop)
     best, labels, vain, walks = worker.grade(), worker.labels.copy(), 0, 0
     while best[: Tier.NEAR_MASS] > goal[: Tier.NEAR_MASS] and vain < patience:
         if search.should_stop() and not best[Tier.HARD]:
@@ -51,15 +56,18 @@ class _Mender:
         for fine in _FINES:
             fines = search.book.fines(MILD) * fine * self.typical_rise
             search.sweep(self.aim, Heat(0.0, 1.0, fines, True), self._tries)
-            if search.grade() <= goal:
+            if search.grade() <= goal or should_stop():
                 return
+
+    def insist(self, goal: Grade, should_stop: Callable[[], bool]) -> None:
+        """Make every swap that mends, whatever it costs, while that gets anywhere."""
+        search = self.search
         for _ in range(10_000):
-            before = search.grade()
+            if (before := search.grade()) <= goal:
+                return
             self._refocus()
             search.sweep(self.aim, search.strictly(), self._tries)
-            if not goal < search.grade() < before or (
-                should_stop() and not any(before[: Tier.NEAR_MASS])
-            ):
+            if search.grade() >= before or (should_stop() and not any(before[: Tier.NEAR_MASS])):
                 return
 
     def walk(self, fines: tuple[float, ...], temperature: float, vain: int) -> None:

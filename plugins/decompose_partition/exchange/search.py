@@ -47,6 +47,7 @@ class Search:
     at: Position
     rng: np.random.Generator
     should_stop: Callable[[], bool]
+    keeps_rules: bool = False  # A promise that no rule is broken, which makes strict tries cheaper.
 
     @classmethod
     def from_labels(
@@ -93,7 +94,7 @@ class Search:
     def strictly(self, temperature: float = 0.0) -> Heat:
         """A heat under which the rules come first, whatever they cost."""
         fines = self.book.fines(RANKED) * (1e20 * (self.objective.spread or 1.0))
-        return Heat(float(temperature), 1.0, fines, True)
+        return Heat(float(temperature), 1.0, fines, True, not self.keeps_rules)
 
     def sweep(self, aim: Aim, heat: Heat, tries: float, rises: Floats = _NO_RISES) -> int:
         """Make at most this many tries, fewer if time is up, and count the swaps."""
@@ -120,7 +121,7 @@ class Search:
     def rises(self, aim: Aim) -> Floats:
         """A sample of what the swaps that do not gain would cost."""
         rises = np.zeros(2048)
-        self.sweep(aim, self.strictly(), 16 * len(rises), rises)
+        self.sweep(aim, self.strictly()._replace(mends=True), 16 * len(rises), rises)
         if np.count_nonzero(rises) < 16:
             unfined = Heat(0.0, 1.0, self.book.fines(np.zeros(4)), False)
             self.restarted(self.labels).sweep(aim, unfined, 4 * len(rises), rises)
@@ -137,7 +138,7 @@ class Search:
             heat = self.strictly(hottest / cooled)
             if fine is not None:
                 fines = self.book.fines(MILD) * (fine * hottest * cooled)
-                heat = heat._replace(fines=fines, strict=False)
+                heat = heat._replace(fines=fines, strict=False, mends=True)
             self.sweep(aim, heat, tries / _STAGES)
             if self.should_stop():
                 break

@@ -22,6 +22,7 @@ _inlined = jit(
 NO_MASS = 1e-11
 ROUNDING = 1e-11
 REFUSED = 1e300
+HOPELESS = 14.0  # A rise of this many temperatures would pass once in a million tries.
 
 
 @_inlined
@@ -164,7 +165,11 @@ def swap(costs: Costs, limits: Limits, at: Position, i: int, j: int, b: int) -> 
 
 @_inlined
 def _price(costs: Costs, limits: Limits, at: Position, heat: Heat, i: int, j: int, b: int) -> float:
-    fine = 0.0
+    fine = change = 0.0
+    if not heat.mends:
+        change = _objective_change(costs, at.totals, i, j, at.labels[i], b)
+        if change >= HOPELESS * heat.temperature:
+            return REFUSED
     if limits.kind[i] != limits.kind[j] or (
         len(limits.sets)
         and (
@@ -175,7 +180,9 @@ def _price(costs: Costs, limits: Limits, at: Position, heat: Heat, i: int, j: in
         fine = fine_change(limits, at, heat.fines, i, j, b)
         if heat.strict and fine > 0.0:
             return REFUSED
-    return fine + heat.objective_weight * _objective_change(costs, at.totals, i, j, at.labels[i], b)
+    if heat.mends:
+        change = _objective_change(costs, at.totals, i, j, at.labels[i], b)
+    return fine + heat.objective_weight * change
 
 
 @_inlined
@@ -246,7 +253,7 @@ def sweep(
             if noted < len(rises) and price < REFUSED:
                 rises[noted] = price
                 noted += 1
-            if price >= 14.0 * heat.temperature:
+            if price >= HOPELESS * heat.temperature:
                 continue
             state = _advance(state)
             if _pick(state, 40, 1 << 24) >= (1 << 24) * math.exp(-price / heat.temperature):
