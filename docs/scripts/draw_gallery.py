@@ -1,7 +1,9 @@
 """Draw the pictures in docs/img: `python docs/scripts/draw_gallery.py [NAME ...]`."""
 
 import io
+import shutil
 import sys
+import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -13,17 +15,23 @@ from PIL import Image
 
 import decompose_core as dc
 from decompose_cli import examples
+from decompose_report import write_report
 
 DATA = Path(__file__).resolve().parents[2] / "examples" / "data"
 PICTURES = Path(__file__).resolve().parents[1] / "img"
 
 
-def save(figure: Figure, path: Path) -> None:
+def shrink(drawn: io.BytesIO, path: Path) -> None:
     """A palette of 256 colours keeps the file small."""
+    picture = Image.open(drawn).convert("RGB")
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=10).save(path, optimize=True)
+
+
+def save(figure: Figure, path: Path) -> None:
     drawn = io.BytesIO()
-    figure.savefig(drawn, dpi=100)
+    figure.savefig(drawn, dpi=110)
     pyplot.close(figure)
-    Image.open(drawn).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path)
+    shrink(drawn, path)
 
 
 def panels(results: Mapping[str, dc.Result], across: int, height: float, first: int = 0) -> Figure:
@@ -52,16 +60,15 @@ def customers() -> pl.DataFrame:
 
 
 def overview(path: Path) -> None:
-    players, pupils, towns = (
-        pl.read_csv(DATA / f"{n}.csv") for n in ("players", "pupils", "towns")
-    )
+    players, towns = pl.read_csv(DATA / "players.csv"), pl.read_csv(DATA / "towns.csv")
+    pupils = pl.read_csv(DATA / "pupils.csv").rename({"term3": "grade"})
     results = {
         "Leagues with cut-offs": dc.decompose(
             players, 4, columns="rating", loss="elo-rating", ordered=True, ties="together"
         ),
         "Similar segments of equal size": dc.decompose(customers(), 5),
         "Teams that each mirror the class": dc.decompose(
-            pupils, group_size=12, diverse="term3", balance=["sex", "school"]
+            pupils, group_size=12, diverse="grade", balance=["sex", "school"]
         ),
         "Territories of equal population": dc.decompose(
             towns, 6, geo=["latitude", "longitude"], sample_weight="population"
@@ -70,22 +77,47 @@ def overview(path: Path) -> None:
     save(panels(results, 2, 3.6, first=1), path)
 
 
+def columns(path: Path) -> None:
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(4, 6))[rng.integers(4, size=1200)] * 2 + rng.normal(size=(1200, 6))
+    save(dc.decompose(rows, 4).plot(), path)
+
+
+def report(path: Path) -> None:
+    from playwright.sync_api import sync_playwright
+
+    players = pl.read_csv(DATA / "players.csv")
+    result = dc.decompose(
+        players, 6, columns="rating", loss="elo-rating", ordered=True, ties="together"
+    )
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        page = Path(folder) / "leagues.html"
+        today = {"league_today": players["league_today"]}
+        write_report(result, page, table=players.to_dict(), title="players.csv", compare=today)
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        tab = browser.new_page(viewport={"width": 1000, "height": 1200})
+        tab.goto(page.as_uri())
+        shrink(io.BytesIO(tab.screenshot()), path)
+
+
 def history(path: Path) -> None:
     save(solved("mixture", solver="ccgf").plot("history"), path)
 
 
 def flow(path: Path) -> None:
-    animation = solved("mixture", solver="ccgf").plot({"name": "flow", "max_frames": 30, "fps": 8})
-    animation.save(path, dpi=80)
+    animation = solved("mixture", solver="ccgf").plot({"name": "flow", "max_frames": 20, "fps": 6})
+    animation.save(path, dpi=72)
     pyplot.close("all")
 
 
 DRAWINGS: dict[str, Callable[[Path], None]] = {
     "overview.png": overview,
-    "tilted.png": paper(["gaussian", "gaussian-3", "gaussian-4", "gaussian-5"], 2, 4.2),
-    "round.png": paper(["isotropic-3", "isotropic-4", "isotropic-5"], 3, 3.2),
-    "mixtures.png": paper(["mixture", "mixture-diverse", "mixture-free"], 3, 3.0),
+    "tilted.png": paper(["gaussian", "gaussian-3", "gaussian-4", "gaussian-5"], 2, 3.8),
+    "round.png": paper(["isotropic-3", "isotropic-4", "isotropic-5"], 3, 2.9),
+    "mixtures.png": paper(["mixture", "mixture-diverse", "mixture-free"], 3, 2.7),
     "leagues.png": paper(["elo-uniform", "elo-lognormal", "elo-three-peaks", "elo-free"], 2, 2.8),
+    "columns.png": columns,
+    "report.png": report,
     "history.png": history,
     "flow.gif": flow,
 }

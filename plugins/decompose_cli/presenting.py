@@ -114,6 +114,8 @@ def _likeness(result: dc.Result) -> list[str]:
                 "as by lot."
             )
         lines.append(line)
+    if lines and result.config["loss"] == {"name": "diversity", "spread": False}:
+        lines.append("To make the spreads alike too, add --set loss.spread=true.")
     return lines
 
 
