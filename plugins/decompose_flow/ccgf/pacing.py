@@ -24,11 +24,18 @@ class Budgeted:
     Attributes:
         reach: The longest stable step along the penalty's gradient: 1 over its curvature.
         decay: The rate at which the budget falls in each step.
+        is_exact: The penalty's gradient is that of its value, and so tells how far it is from 0.
     """
 
     reach: float
     decay: float
     dim: int
+    is_exact: bool
+
+    @classmethod
+    def of(cls, landscape: Landscape, reach: float, decay: float) -> "Budgeted":
+        dim = max(int(landscape.space.chart.varies.sum()), 1)
+        return cls(reach, decay, dim, landscape.penalties[0].penalty.has_exact_gradient)
 
     def _budget(self, time: float) -> float:
         return _FIRST_BUDGET * self.dim * math.exp(-self.decay * time) / self.reach
@@ -40,6 +47,8 @@ class Budgeted:
         # On the target itself the penalty has no gradient, and the unspent budget sets the stride.
         unspent = math.sqrt(self.reach * min(max(-excess[0], 0.0), self._budget(time)) / 2)
         stride = _STRIDE * max(self.reach * lengths[1], unspent)
+        if not self.is_exact:  # An estimated gradient stays noisy, so only the budget can slow it.
+            stride = min(stride, _STRIDE * math.sqrt(2 * self.reach * self._budget(time)))
         eta = stride / lengths[0] if lengths[0] > 0 else 0.0
         most = _newton_steps(forces)
         most[0] = self.reach

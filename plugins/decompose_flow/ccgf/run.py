@@ -70,7 +70,7 @@ def begin(solver: "Ccgf", problem: dc.Problem, start: Any, ctx: dc.Context) -> R
     else:
         swarm = starts.enlarged(space, _winner(solver, space, each, ctx), each, ctx.rng)
     if solver.step_size is None:
-        flow = Flow(landscape, Budgeted(reach, solver.decay, _dim(space)), solver.integrator)
+        flow = Flow(landscape, Budgeted.of(landscape, reach, solver.decay), solver.integrator)
     else:
         plain = attrs.evolve(space, chart=Chart.plain(problem.target.dim))
         metric = CloudMetric((solver.share_step or solver.step_size) / solver.step_size)
@@ -97,7 +97,7 @@ def held_by(
 def _winner(solver: "Ccgf", space: Space, particles: int, ctx: dc.Context) -> starts.Trial:
     each = min(particles, max(_TRIAL_PARTICLES // space.problem.k, _LEAST_IN_A_TRIAL_GROUP))
     landscape, reach = held_by(solver.penalty, space, each, ctx.rng)
-    pace = Budgeted(reach, max(solver.decay, _TRIAL_DECAY), _dim(space))
+    pace = Budgeted.of(landscape, reach, max(solver.decay, _TRIAL_DECAY))
     restoring, restoring_reach = held_by(solver.restorer, space, each, ctx.rng)
     return starts.best_trial(
         Flow(landscape, pace, dc.create("integrator", "euler")),
@@ -106,10 +106,6 @@ def _winner(solver: "Ccgf", space: Space, particles: int, ctx: dc.Context) -> st
         starts.trials(space, solver.restarts, each, ctx),
         ctx,
     )
-
-
-def _dim(space: Space) -> int:
-    return max(int(space.chart.varies.sum()), 1)
 
 
 def _default_particles(problem: dc.Problem) -> int:
