@@ -52,10 +52,15 @@ def extend(
         kept=kept,
     )
     grown = _grown(job, attrs.evolve(per_row, fixed=pins), old)
-    # Prices and bounds found with the old rows pinned say nothing of the table as a whole.
-    placing = attrs.evolve(job.setting, prices=setting.prices)
+    # Prices, bounds and notes found with the old rows pinned say nothing of the table as a whole.
+    placing = attrs.evolve(job.setting, prices=setting.prices, cuts=old.cuts)
     return attrs.evolve(
-        grown, lower_bound=None, exact=False, metadata=old.metadata, setting=placing
+        grown,
+        lower_bound=None,
+        exact=False,
+        notes=job.notes,
+        metadata=old.metadata,
+        setting=placing,
     )
 
 

@@ -70,9 +70,9 @@ def is_dask(rows: Any) -> bool:
 
 def as_column(cells: Any) -> Array:
     """One value for each row, as floats if they are all numbers and as text otherwise."""
-    if not isinstance(cells, np.ndarray | list | tuple | range) and (frame := _of_frame(cells)):
-        if len(frame.keys) == 1:
-            return frame[frame.keys[0]]
+    frame = None if isinstance(cells, np.ndarray | list | tuple | range) else _of_frame(cells)
+    if frame is not None and len(frame.keys) == 1:
+        return frame[frame.keys[0]]
     array = _as_array(cells)
     if array.ndim != 1:
         raise InputError(f"Expected one value for each row, not an array of shape {array.shape}.")

@@ -105,11 +105,14 @@ def _warn_of_heavy_rows(problem: Problem, kept: Array) -> None:
     if not problem.sizes.by_mass or problem.sizes.shares is None:
         return
     weights, shares = problem.table.weights, problem.sizes.shares
+    blocks, joined = problem.rules.blocks, ""
+    if blocks is not None and weights.max() <= shares.max():
+        weights, joined = np.bincount(blocks, weights)[blocks], ", which must share a group,"
     if (heavy := np.flatnonzero(weights > shares.max() * (1 + 1e-9))).size:
         warnings.warn(
-            f"The weight of {name_rows(kept[heavy], len(heavy))} (counting from 0) is more than a "
-            f"whole group's share: {weights[heavy].max():.1%} against {shares.max():.1%}. Rows are "
-            "never divided, so the shares will be uneven. Make fewer groups to avoid this.",
+            f"The weight of {name_rows(kept[heavy], len(heavy))} (counting from 0){joined} is more "
+            f"than a whole group's share: {weights[heavy].max():.1%} against {shares.max():.1%}. "
+            "It cannot be divided, so the shares will be uneven. Make fewer groups to avoid this.",
             DecomposeWarning,
             stacklevel=2,
         )

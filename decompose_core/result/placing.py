@@ -1,22 +1,45 @@
 """Sending new rows to the groups that exist."""
 
+import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
+from decompose_core.encoding.encoder import Column
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Curvature, Loss, Prices
 from decompose_core.measure import Groups, Measure
 from decompose_core.problem.verdict import ranges
 
+_CUT_DIGITS = 12
 
-def intervals_of(groups: Groups) -> tuple[Array, Array] | None:
-    """If the groups are intervals of one column: the cuts, and the groups from low to high."""
+
+@attrs.frozen(eq=False)
+class Intervals:
+    """`cuts` are in the column's own units and `borders` in the points'. `order` rises."""
+
+    cuts: Array
+    borders: Array
+    order: Array
+
+
+def intervals_of(groups: Groups, column: Column, published: Array | None) -> Intervals | None:
+    """None unless the groups are intervals. A published cut stays while it parts its groups."""
     if groups.points.shape[1] != 1:
         return None
     lowest, highest = ranges(groups.points[:, 0], groups.labels, len(groups))
     order = np.lexsort((highest, lowest))
     below, above = highest[order][:-1], lowest[order][1:]
-    return None if (below > above).any() else (below + (above - below) / 2, order)
+    if (below > above).any():
+        return None
+    borders = below + (above - below) / 2
+    cuts = borders * column.scale + column.centre
+    # A value that is typed as the cut is printed must not fall below it by rounding.
+    as_printed = np.array([float(f"{cut:.{_CUT_DIGITS}g}") for cut in cuts])
+    for better in (as_printed, as_printed if published is None else published):
+        place = (better - column.centre) / column.scale
+        fits = ((below < place) & (place < above)) | (place == above)
+        cuts, borders = np.where(fits, better, cuts), np.where(fits, place, borders)
+    return Intervals(cuts, borders, order)
 
 
 def is_diverse(loss: Loss, population: Measure) -> bool:
@@ -26,7 +49,9 @@ def is_diverse(loss: Loss, population: Measure) -> bool:
     return features is not None and bool((features.signs < 0).all())
 
 
-def place(points: Array, loss: Loss, groups: Groups, prices: Prices | None) -> Array:
+def place(
+    points: Array, loss: Loss, groups: Groups, prices: Prices | None, intervals: Intervals | None
+) -> Array:
     """Each point's cheapest group, or the interval that holds it."""
     if len(groups) == 1:
         return np.zeros(len(points), dtype=np.int64)
@@ -36,9 +61,8 @@ def place(points: Array, loss: Loss, groups: Groups, prices: Prices | None) -> A
             "Diverse groups have no rule for a single row: the best group depends on who else "
             "joins. Use extend (decompose place --extend) to add rows and move nobody."
         )
-    if intervals := intervals_of(groups):
-        cuts, order = intervals
-        return order[np.searchsorted(cuts, points[:, 0], side="right")]
+    if intervals is not None:
+        return intervals.order[np.searchsorted(intervals.borders, points[:, 0], side="right")]
     least, labels = np.full(len(points), np.inf), np.zeros(len(points), dtype=np.int64)
     for group in range(len(groups)):
         stand_in = prices.stand_ins[group] if prices and prices.stand_ins else None

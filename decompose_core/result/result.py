@@ -99,17 +99,14 @@ class Result:
         self._need_rows("table")
         return self._setting.encoder.decode(self.points)
 
-    @functools.cached_property
+    @property
     def cuts(self) -> Array | None:
         """The K − 1 ascending cut-offs if the groups are intervals of one column, or None.
 
         A value equal to a cut belongs above it.
         """
-        intervals = placing.intervals_of(self._groups)
-        column = self._setting.encoder.columns[0]
-        if intervals is None or column.categories is not None:
-            return None
-        return column.decode(intervals[0][:, None])
+        is_numeric = self._setting.encoder.columns[0].categories is None
+        return self._intervals.cuts if self._intervals and is_numeric else None
 
     @property
     def rules(self) -> dict[str, Any]:
@@ -130,7 +127,9 @@ class Result:
         points = setting.encoder.encode(Frame.of(rows))
         domain.check_rows(setting.loss, points)
         labels, kept = np.full(len(points), -1), ~np.isnan(points[:, 0])
-        labels[kept] = placing.place(points[kept], setting.loss, self._groups, setting.prices)
+        labels[kept] = placing.place(
+            points[kept], setting.loss, self._groups, setting.prices, self._intervals
+        )
         return labels
 
     def extend(
@@ -223,6 +222,11 @@ class Result:
                 f"{what} does not work on a cluster, as the rows are not in memory. Write the "
                 "labels out with Dask, and use predict for new rows."
             )
+
+    @functools.cached_property
+    def _intervals(self) -> placing.Intervals | None:
+        setting = self._setting
+        return placing.intervals_of(self._groups, setting.encoder.columns[0], setting.cuts)
 
     @functools.cached_property
     def _groups(self) -> Groups:

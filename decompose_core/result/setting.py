@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from decompose_core.arrays import Array
 from decompose_core.encoding import Encoder
 from decompose_core.interfaces import Backend, Loss, Prices, ShareCost
 from decompose_core.measure import Groups
@@ -15,6 +16,7 @@ from decompose_core.problem.per_row import PerRow
 class Setting:
     """`extend` is handed in from above, because adding rows takes a run of the driver.
 
+    `cuts` are those of the result that this one extends.
     `sample` stands for the groups of a partitioned table, whose rows are not in memory.
     """
 
@@ -26,4 +28,5 @@ class Setting:
     is_table: bool
     extend: Callable[..., Any]
     prices: Prices | None = None
+    cuts: Array | None = None
     sample: Groups | None = None

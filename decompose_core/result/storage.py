@@ -61,6 +61,7 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Sett
         **{f"balance/{i}": codes for i, (_, codes) in enumerate(balance.values())},
         "sample_weight": per_row.weights,
         "fixed": per_row.fixed,
+        "cuts": setting.cuts,
         "prices": prices and prices.prices,
     }
     for group, (points, weights) in enumerate((prices and prices.stand_ins) or ()):
@@ -144,6 +145,7 @@ def _fields(header: Any, arrays: dict[str, Array], extend: Callable[..., Any]) -
         is_table=bool(header["is_table"]),
         extend=extend,
         prices=_prices(arrays),
+        cuts=arrays.get("cuts"),
     )
     return {
         **{name: arrays[name] for name in _ARRAYS},
@@ -165,6 +167,7 @@ def _check_shapes(arrays: dict[str, Array], dim: int) -> None:
         "points": (len(labels), dim),
         **dict.fromkeys(("weights", "labels", "sample_weight", "fixed"), (len(labels),)),
         **dict.fromkeys(("shares", "sizes", "group_losses", "prices"), (k,)),
+        "cuts": (k - 1,),
     }
     for name, shape in shapes.items():
         if name in arrays and arrays[name].shape != shape:

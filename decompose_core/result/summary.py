@@ -85,6 +85,10 @@ def _contents(result: "Result") -> dict[str, list[str]]:
     columns: dict[str, Array] = {}
     for name, values in list(numeric.items())[:_COLUMNS_LISTED]:
         means = np.bincount(labels, weights * values, k) / np.maximum(result.shares, 1e-300)
+        if name in map(str, (result.config["geo"] or ())[1:]):
+            turns = weights * np.exp(1j * np.radians(values))
+            sines, cosines = (np.bincount(labels, part, k) for part in (turns.imag, turns.real))
+            means = np.degrees(np.arctan2(sines, cosines))
         columns[f"mean of column {name}" if name.isdecimal() else f"mean {name}"] = means
         if len(result.table) == 1:
             columns["lowest"], columns["highest"] = ranges(values, labels, k)

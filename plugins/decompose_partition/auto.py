@@ -54,7 +54,7 @@ def _in_words(problem: dc.Problem) -> str:
     }.get(problem.loss.curvature(), "this loss")
     target = problem.target
     if isinstance(target, dc.Table):
-        source = f"{len(target):,} rows of {target.dim} column{'s' * (target.dim > 1)}"
+        source = f"{len(target):,} rows" + " of one column" * (target.dim == 1)
     else:
         source = "a distribution" if "distribution" in problem.needs else "a partitioned table"
     rules = sorted(problem.needs - {"table", "distribution", "partitioned"})

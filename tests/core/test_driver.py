@@ -2,14 +2,14 @@ import json
 import signal
 
 import attrs
-import brute
 import numpy as np
 import pytest
 import scipy.stats
-from kernels import Cauchy
 
+import brute
 import decompose_core as dc
 from decompose_core import scoring
+from kernels import Cauchy
 
 ROWS = np.random.default_rng(0).normal(size=(300, 2))
 

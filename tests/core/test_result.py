@@ -5,9 +5,9 @@ import zipfile
 import attrs
 import numpy as np
 import pytest
-from kernels import Cauchy
 
 import decompose_core as dc
+from kernels import Cauchy
 
 RNG = np.random.default_rng(0)
 ROWS = RNG.normal(size=(120, 2)) * [1, 3]
@@ -164,3 +164,29 @@ def test_a_failed_save_leaves_the_earlier_file_whole(tmp_path):
     with pytest.raises(dc.InputError, match="Cannot write"):
         result.save(tmp_path / "no" / "folder")
     assert (dc.load(path).labels == result.labels).all()
+
+
+def test_published_cuts_outlive_newcomers_and_saving(tmp_path):
+    first = dc.decompose([0, 1, 2, 10, 11, 12], 2, ordered=True)
+    first.extend([7]).save(tmp_path / "grown")
+    grown = dc.load(tmp_path / "grown").extend([5])
+    assert first.cuts.tolist() == grown.cuts.tolist() == [6]
+    assert grown.labels[-2:].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("scale", ["none", "standard"])
+def test_a_value_typed_as_the_cut_is_printed_goes_above_it(scale):
+    result = dc.decompose([1300, 1365.4, 1365.7, 1400], 2, scale=scale)
+    assert result.cuts.tolist() == [1365.55]
+    assert result.predict([1365.55, 1365.549]).tolist() == [1, 0]
+
+
+def test_the_mean_longitude_is_right_across_the_date_line():
+    places = {"lat": [0, 0, 50, 50], "lon": [178, -176, 9, 11]}
+    lines = dc.decompose(places, 2, geo=["lat", "lon"]).summary().splitlines()
+    assert [line.split()[-1] for line in lines[3:5]] == ["-179", "10"]
+
+
+def test_rows_that_together_outweigh_a_share_are_named():
+    with pytest.warns(dc.DecomposeWarning, match="rows 0, 1 .* must share a group"):
+        dc.decompose(range(6), 3, sample_weight=[3, 3, 1, 1, 1, 1], together=[[0, 1]])

@@ -1,9 +1,9 @@
-import brute
 import numpy as np
 import pytest
-from kernels import Cauchy
 
+import brute
 import decompose_core as dc
+from kernels import Cauchy
 
 RNG = np.random.default_rng(0)
 ROWS = RNG.normal(size=(90, 2)) * [1, 4]

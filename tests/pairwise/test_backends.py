@@ -4,13 +4,13 @@ import sys
 import tracemalloc
 from pathlib import Path
 
-import brute
 import numpy as np
 import pytest
-from kernels import KERNELS, Cauchy, direct
 
+import brute
 import decompose_core as dc
 from decompose_pairwise import auto, elementary
+from kernels import KERNELS, Cauchy, direct
 
 RNG = np.random.default_rng(0)
 AT, POINTS = RNG.random((7, 3)) + 0.5, RNG.random((41, 3)) + 0.5

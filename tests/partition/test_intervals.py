@@ -1,11 +1,11 @@
 import itertools
 
 import attrs
-import brute
 import numpy as np
 import pytest
 import scipy.stats
 
+import brute
 import decompose_core as dc
 from decompose_partition.intervals import costs, programme
 
