@@ -40,10 +40,14 @@ class Columns:
 
     @classmethod
     def open(cls, path: Path, options: Mapping[str, Any]) -> "Columns":
-        hints = Hints.read(options)
-        sheet = read_sheet(path, hints)
+        sheet = read_sheet(path, Hints.read(options))
         say(describe(sheet))
-        columns = cls(sheet, NumberReader(sheet, hints.decimal), CategoryReader(sheet))
+        return cls.of(sheet, options)
+
+    @classmethod
+    def of(cls, sheet: Sheet, options: Mapping[str, Any]) -> "Columns":
+        numbers = NumberReader(sheet, Hints.read(options).decimal)
+        columns = cls(sheet, numbers, CategoryReader(sheet))
         columns.say_notes()
         return columns
 

@@ -1,6 +1,6 @@
 """The files that `--out`, `--save` and `--report` ask for."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,8 @@ class Delivery:
     save: Path | None
     report: Path | None
     compared_column: str | None = None
+    # Given, `out` is a folder, and this fills it with the rows and their labels.
+    write_folder: Callable[[Path, np.ndarray], None] | None = None
 
     @classmethod
     def planned(cls, flags: Flags, inputs: Iterable[Path]) -> "Delivery":
@@ -34,7 +36,7 @@ class Delivery:
         return delivery
 
     def check_room(self, rows: int) -> None:
-        if self.out is not None:
+        if self.out is not None and self.write_folder is None:
             from decompose_cli.files.write import check_format
 
             check_format(self.out, rows)
@@ -54,13 +56,14 @@ class Delivery:
 
             rows = sheet or sheet_of(result.table)
             groups = result.labels if labels is None else labels
-            writers[self.out] = lambda path: write_sheet(path, rows, groups)
+            write = self.write_folder or (lambda path, groups: write_sheet(path, rows, groups))
+            writers[self.out] = lambda path: write(path, groups)
         if self.save is not None:
             writers[self.save] = lambda path: result.save(path, metadata=metadata)
         if self.report is not None:
             members = sheet if labels is None else None
             writers[self.report] = lambda path: self._write_report(result, path, members, title)
-        write_outputs(writers)
+        write_outputs(writers, self.write_folder and self.out)
         for path in writers:
             if str(path) != "-":
                 column = f", with the column {group_column(rows)!r}" if path == self.out else ""

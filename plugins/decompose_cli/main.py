@@ -69,7 +69,13 @@ def _root(
 
 @app.command()
 def split(
-    file: f.File,
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="CSV, TSV, xlsx, Parquet or a folder of Parquet files; - for standard input.",
+        ),
+    ],
     k: f.K = None,
     columns: f.Columns = None,
     diverse: f.Diverse = None,
@@ -99,6 +105,9 @@ def split(
     plugin: f.Plugin = None,
     seed: f.Seed = None,
     time_limit: f.TimeLimit = None,
+    scheduler: Annotated[
+        str | None, f.flag("ADDRESS", "Split Parquet files on this Dask cluster; local starts one.")
+    ] = None,
     separator: f.Separator = None,
     decimal: f.Decimal = None,
     encoding: f.Encoding = None,

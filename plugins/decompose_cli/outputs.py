@@ -63,19 +63,25 @@ def _is_standard_input(path: Path) -> bool:
 
 def _is_stream(path: Path) -> bool:
     """Standard output, a pipe or a device, which is written to and never replaced."""
-    return str(path) == "-" or (path.exists() and not path.is_file())
+    return str(path) == "-" or (path.exists() and not path.is_file() and not path.is_dir())
 
 
-def write_outputs(writers: Mapping[Path, Writer]) -> None:
-    """Run each writer on a draft with the same suffix, then give the drafts their real names."""
+def write_outputs(writers: Mapping[Path, Writer], folder: Path | None = None) -> None:
+    """Run each writer on a draft with the same suffix, then give the drafts their real names.
+
+    `folder` is the one path, if any, that is not a file.
+    """
     with ExitStack() as cleanup:
         drafts = {}
         try:
             for path, write in writers.items():
-                folder = Path(tempfile.gettempdir()) if _is_stream(path) else path.resolve().parent
-                drafts[path] = folder / f".decompose-{secrets.token_hex(6)}{path.suffix}"
-                cleanup.callback(drafts[path].unlink, missing_ok=True)
-                drafts[path].touch(mode=0o666 if _is_new(path) else 0o600)
+                drafts[path] = _draft_for(path)
+                if path == folder:
+                    cleanup.callback(shutil.rmtree, drafts[path], ignore_errors=True)
+                    drafts[path].mkdir()
+                else:
+                    cleanup.callback(drafts[path].unlink, missing_ok=True)
+                    drafts[path].touch(mode=0o666 if _is_new(path) else 0o600)
                 write(drafts[path])
             for path, draft in drafts.items():
                 _publish(draft, path)
@@ -86,6 +92,11 @@ def write_outputs(writers: Mapping[Path, Writer]) -> None:
                 f"Cannot write {path}: {error.strerror or error}. "
                 "Check that the disk has room and that no other program has the file open."
             ) from None
+
+
+def _draft_for(path: Path) -> Path:
+    folder = Path(tempfile.gettempdir()) if _is_stream(path) else path.resolve().parent
+    return folder / f".decompose-{secrets.token_hex(6)}{path.suffix}"
 
 
 def _is_new(path: Path) -> bool:
@@ -103,4 +114,10 @@ def _publish(draft: Path, path: Path) -> None:
         return
     if path.exists():
         shutil.copymode(path, draft)
-    draft.replace(path.resolve())
+    path = path.resolve()
+    if path.is_dir():  # A rename cannot replace a folder that holds files.
+        earlier = path.rename(_draft_for(path))
+        draft.rename(path)
+        shutil.rmtree(earlier)
+    else:
+        draft.replace(path)

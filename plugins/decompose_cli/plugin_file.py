@@ -7,13 +7,15 @@ from pathlib import Path
 
 import decompose_core as dc
 
+# It keeps a file called random.py from taking the place of the real module.
+MODULE_PREFIX = "decompose_plugin_"
+
 
 def load_plugin(path: Path) -> None:
     """Run a file that calls `dc.register`, or that has a `decompose_register` hook."""
     if not path.is_file():
         raise dc.InputError(f"--plugin: there is no file {path}. Check its name and folder.")
-    # The prefix keeps a file called random.py from taking the place of the real module.
-    module = types.ModuleType(f"decompose_plugin_{path.stem.replace('.', '_')}")
+    module = types.ModuleType(MODULE_PREFIX + path.stem.replace(".", "_"))
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     try:

@@ -56,16 +56,16 @@ def figures(result: dc.Result) -> dict[str, Any]:
         **{name: getattr(result, name) for name in (*shown, *more)},
         "solver": solver["name"] if isinstance(solver, Mapping) else type(solver).__name__,
         "config": result.config,
-        "cuts": result.cuts if in_memory else None,
+        "cuts": result.cuts,
         "labels": with_nulls(result.labels) if in_memory else None,
     }
 
 
 def summary(result: dc.Result, weight: Sequence[str] = ()) -> str:
     """The library's summary, with groups from 1, and the figures that an organiser publishes."""
-    lines = [in_flags(result.summary(first=1))]
+    lines = [in_flags(result.summary(first=1)), *_cut_offs(result)]
     if isinstance(result.labels, np.ndarray):
-        lines += [*_cut_offs(result), *_totals(result, weight), *_likeness(result)]
+        lines += [*_totals(result, weight), *_likeness(result)]
     return "\n".join(lines)
 
 

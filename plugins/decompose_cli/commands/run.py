@@ -46,7 +46,7 @@ def _refuse_misplaced(target: dict[str, Any]) -> None:
 
 def _run_table(flags: Flags, target: dict[str, Any], config: dict[str, Any]) -> str:
     from decompose_cli.columns import Columns
-    from decompose_cli.commands.split import split_sheet
+    from decompose_cli.splitting import split_sheet
 
     check_known(target, _FILE_KEYS, "key of a target file")
     file = flags["config"].parent / str(target["file"])

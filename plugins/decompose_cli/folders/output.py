@@ -1,0 +1,46 @@
+"""The folder that `--out` names: the input's files, each with a column of groups."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+import decompose_core as dc
+from decompose_cli.folders.folder import Folder
+
+MARK = "decompose"
+"""A key in the metadata of each file that we write. Only such files are ever replaced."""
+
+
+def check_folder(out: Path, source: Folder) -> None:
+    """Refuse, before the work is done, a folder that must not or cannot be written."""
+    place, inputs = out.resolve(), Path(source.name).resolve()
+    if place.is_relative_to(inputs) or inputs.is_relative_to(place):
+        raise dc.InputError(f"--out: {out} overlaps the input {source.name}. Choose another place.")
+    if out.exists() and not (out.is_dir() and all(map(_is_ours, out.rglob("*")))):
+        raise dc.InputError(
+            f"--out: {out} exists, and is not a folder that an earlier split wrote. Choose "
+            "another name, or remove it."
+        )
+    try:
+        tempfile.TemporaryFile(dir=place.parent).close()
+    except OSError as error:
+        raise dc.InputError(f"--out: cannot write in {out.parent}: {error.strerror}.") from None
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        return path.is_dir() or MARK in pl.read_parquet_metadata(path)
+    except (pl.exceptions.PolarsError, OSError):
+        return False
+
+
+def write_tables(
+    source: Folder, tables: list[pl.DataFrame], column: str, draft: Path, labels: np.ndarray
+) -> None:
+    parts = np.split(labels + 1, np.cumsum(source.lengths)[:-1])
+    for file, table, groups in zip(source.files, tables, parts, strict=True):
+        (draft / file).parent.mkdir(parents=True, exist_ok=True)
+        labelled = table.with_columns(pl.Series(column, groups, pl.Int64).replace(0, None))
+        labelled.write_parquet(draft / file, metadata={MARK: "1"})
