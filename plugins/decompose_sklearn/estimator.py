@@ -103,8 +103,8 @@ class BalancedGroups(
         starts = self.n_init if centres is None and not isinstance(self.n_init, str) else 1
         seeds = random.randint(2**31 - 1, size=math.ceil(starts / _STARTS_IN_A_SEARCH)).tolist()
         result = min((self._search(rows, start, seed) for seed in seeds), key=lambda r: r.objective)
-        means = np.column_stack([np.bincount(result.labels, column) for column in rows.T])
-        means /= result.sizes[:, None]
+        totals = np.column_stack([np.bincount(result.labels, column) for column in rows.T])
+        means = totals / result.sizes[:, None]
         order = self._order(means, centres)
         self.result_ = result
         self._renumbered = np.argsort(order).astype(np.int32)

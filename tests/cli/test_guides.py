@@ -5,6 +5,7 @@ import runpy
 from collections import Counter
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
 
@@ -82,3 +83,14 @@ def test_the_example_data_is_what_its_script_writes(cli):
     runpy.run_path("examples/data/generate.py")["main"](Path())
     written = {path.name: path.read_text() for path in Path().glob("*.csv")}
     assert written == {path.name: path.read_text() for path in Path("examples/data").glob("*.csv")}
+
+
+@pytest.mark.parametrize(
+    ("page", "written"),
+    [("report.md", "leagues.html"), ("gallery.md", "flow.gif"), ("scikit-learn.md", None)],
+)
+def test_the_python_in_the_docs_runs(cli, capfd, page, written):
+    matplotlib.use("agg")
+    for block in blocks(page, "python"):
+        exec(block, {})
+    assert Path(written).stat().st_size if written else "in 3 groups" in capfd.readouterr().out

@@ -255,12 +255,18 @@ def test_parquet_keeps_its_types(load, tmp_path):
     assert pl.read_parquet(tmp_path / "out.parquet").rows() == [("007", 1.5, 1), ("8", 2.5, 2)]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize(
-    "oddity", ["", ",,\n", "\n", "x,y\n", '"a,b",c,1\n', " 1 ,#é,\n", "a,b,1\r\n", "a,b,1\rc,d,2\n"]
+    "oddity",
+    [
+        *("", ",,\n", "\n", "x,y\n", " 1 ,#é,\n", "a,b,1\r\n", "a,b,1\rc,d,2\n"),
+        *('"a,b",c,1\n', '"","""",""\n', "a,5'10\",1\n", 'a,"b\r\nc",1\n', 'a,"b,1\nc,d",1\n'),
+    ],
 )
-def test_a_long_file_reads_like_a_short_one(load, oddity):
+def test_a_long_file_reads_like_a_short_one(load, oddity, encoding):
     filler, copies = f"010,{'x' * 1000},1\n", 1100
-    short, long = (load(f"Title\n{CLEAN}{filler * n}{oddity}011,z,\n") for n in (0, copies))
+    texts = (f"Title\n{CLEAN}{filler * n}{oddity}011,z,\n" for n in (0, copies))
+    short, long = (load(text.encode(encoding)) for text in texts)
     assert long.height == short.height + copies
     assert long.cells[:3].rows() + long.cells[3 + copies :].rows() == short.cells.rows()
     assert long.lines[-1] == short.lines[-1] + copies

@@ -31,6 +31,7 @@ _MARKS = {
 }
 _NO_SEPARATOR = "\x1f"
 _SAMPLE_BYTES = 2**20
+_MOST_BULK_COLUMNS = 1_000
 _MAX_CELL_CHARACTERS = 2**24
 
 
@@ -58,25 +59,23 @@ def read_delimited(source: str, data: bytes, hints: Hints) -> Sheet:
 def _read_regular_lines(
     data: bytes, dialect: Dialect, line: int, width: int
 ) -> pl.DataFrame | None:
-    """Let polars read a long file, ten times as fast, if it has nothing to interpret."""
+    """Let polars read a long file, ten times as fast, if each line is exactly one row."""
     separator = dialect.separator
-    if len(data) < _SAMPLE_BYTES or not dialect.encoding.startswith("utf-8") or width == 1:
+    if len(data) < _SAMPLE_BYTES or separator == " " or not 1 < width <= _MOST_BULK_COLUMNS:
         return None
-    if separator == " ":
+    text = data.decode(dialect.encoding).replace("\r\n", "\n")
+    body = text.split("\n", line - 1)[-1].rstrip("\n")
+    rows = body.count("\n") + 1
+    if "\r" in text or rows * width > MAX_CELLS:
         return None
-    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
-        return None
-    body = data.removeprefix(codecs.BOM_UTF8).split(b"\n", line - 1)[-1].rstrip(b"\r\n")
-    rows = body.count(b"\n") + 1
-    if (
-        b'"' in body
-        or body.count(separator.encode()) != rows * (width - 1)
-        or rows * width > MAX_CELLS
-    ):
-        return None
+    mark = rf"\x{ord(separator):02x}"
+    cell = rf'(?:[^"\n{mark}]*|"(?:[^"\n]|"")*")'
+    row = rf"{cell}(?:{mark}{cell}){{{width - 1}}}"
     schema = {str(position): pl.String for position in range(width)}
     try:
-        cells = pl.read_csv(body, has_header=False, separator=separator, schema=schema)
+        if not pl.Series([body]).str.contains(rf"\A{row}(?:\n{row})*\z").item():
+            return None
+        cells = pl.read_csv(body.encode(), has_header=False, separator=separator, schema=schema)
     except pl.exceptions.PolarsError:
         return None
     return cells.fill_null("") if cells.height == rows else None

@@ -81,7 +81,7 @@ def _labelled_as_summary(sheet: Sheet) -> np.ndarray:
     rows = np.flatnonzero(labelled.to_series().to_numpy())
     if rows.size > sheet.height / 2:  # An ordinary category.
         return rows[:0]
-    return rows[[bool(re.match(_SUMMARY, _filled(sheet, row)[0])) for row in rows]]
+    return rows[[bool(re.match(_SUMMARY, _filled(sheet, row)[0])) for row in rows.tolist()]]
 
 
 def _totals(sheet: Sheet) -> list[int]:

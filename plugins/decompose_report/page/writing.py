@@ -127,7 +127,7 @@ def _purpose(subject: Subject) -> str:
 def _has_mixed_weights(result: dc.Result) -> bool:
     loss = result.config["loss"]
     weights = loss.get("feature_weights") if isinstance(loss, dict) else None
-    return bool(weights) and min(np.atleast_1d(weights)) <= 0 and not result.is_diverse
+    return bool(np.min(weights or 1) <= 0) and not result.is_diverse
 
 
 def _members(subject: Subject) -> list[dc.Array]:
