@@ -1,6 +1,5 @@
 """Whether a class can serve as a component, and what its author must write if not."""
 
-import functools
 import inspect
 from typing import Any
 
@@ -37,7 +36,6 @@ def check_class(kind: str, cls: Any) -> None:
     _check_options(cls, base)
 
 
-@functools.lru_cache(maxsize=256)
 def check_methods(cls: type, base: type) -> None:
     """Each method of the interface must take the arguments that it will be called with."""
     interface = KernelLoss if issubclass(cls, KernelLoss) else base

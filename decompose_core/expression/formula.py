@@ -64,7 +64,7 @@ class Formula:
         except Exception as error:
             raise PluginError(
                 f"The kernel failed with {type(error).__name__}: {error}. Write it as "
-                "kernel(self, x, y, xp), with + - * / **, comparisons, x[..., i] and xp's functions."
+                "kernel(self, x, y, xp), with + - * / **, comparisons, x[..., i] and xp."
             ) from error
         if not isinstance(value, Traced | int | float) or lift(graph, value).nodes.size != 1:
             found = f"{len(value)} numbers" if isinstance(value, Traced) else type(value).__name__

@@ -9,40 +9,16 @@ import numpy as np
 from decompose_core.arrays import Array
 from decompose_core.errors import InputError, PluginError
 from decompose_core.expression.graph import Graph
-
-_FUNCTIONS = ("exp", "log", "sqrt", "abs", "tanh", "sin", "cos")
-_OFFERED = ("sum", *_FUNCTIONS, "maximum", "minimum", "where")
-_LARGEST_BAKED_POWER = 16
-_IN_PLACE_OF = {
-    "T": "the point as it is: v @ matrix @ v",
-    "absolute": "xp.abs",
-    "arcsinh": "xp.log(v + xp.sqrt(v ** 2 + 1))",
-    "astype": "a comparison as it is, since it is 0 or 1",
-    "clip": "xp.minimum(xp.maximum(v, low), high)",
-    "cosh": "(xp.exp(v) + xp.exp(-v)) / 2",
-    "dot": "x @ y",
-    "expit": "(1 + xp.tanh(v / 2)) / 2",
-    "expm1": "xp.exp(v) - 1",
-    "log10": "xp.log(v) / math.log(10)",
-    "log1p": "xp.log(1 + v)",
-    "log2": "xp.log(v) / math.log(2)",
-    "max": "xp.maximum(a, b), or functools.reduce(xp.maximum, v) over the columns",
-    "mean": "xp.sum(v) / len(v)",
-    "min": "xp.minimum(a, b), or functools.reduce(xp.minimum, v) over the columns",
-    "pi": "math.pi",
-    "power": "v ** p",
-    "sign": "(v > 0) - (v < 0)",
-    "square": "v ** 2",
-    **dict.fromkeys(("linalg", "norm"), "it with xp: xp.sqrt(xp.sum(v ** 2))"),
-    **dict.fromkeys(
-        ("array", "asarray", "stack"),
-        "a constant vector as a list or with NumPy, join terms with +, and use xp's functions",
-    ),
-}
-_BY_POSITION = (
-    "In a kernel x is one point, and its columns go by position, in the order of columns=. "
-    "Write x[..., 0] for the first."
+from decompose_core.expression.vocabulary import (
+    BY_POSITION,
+    FUNCTIONS,
+    IN_PLACE_OF,
+    OFFERED,
+    in_place_of,
+    refuse_numpy,
 )
+
+_LARGEST_BAKED_POWER = 16
 _OPERATOR_UFUNCS = {
     "add": "__radd__",
     "subtract": "__rsub__",
@@ -66,17 +42,6 @@ def _operator(op: str, *, swapped: bool = False) -> Callable[["Traced", Any], An
     return method
 
 
-def _in_place_of(name: str) -> str:
-    general = f"xp.{name}" if name in _OFFERED else f"it with xp, which has {', '.join(_OFFERED)}"
-    return _IN_PLACE_OF.get(name, general)
-
-
-def _refuse_numpy(name: str) -> NoReturn:
-    raise PluginError(
-        f"A kernel cannot call NumPy's {name} on a point. Write {_in_place_of(name)}."
-    )
-
-
 class Traced:
     """A number, or one number for each column, that depends on the two points."""
 
@@ -94,8 +59,8 @@ class Traced:
     __le__ = _operator("le")
     __gt__ = _operator("lt", swapped=True)
     __ge__ = _operator("le", swapped=True)
-    __eq__ = _operator("eq")  # type: ignore[assignment]
-    __ne__ = _operator("ne")  # type: ignore[assignment]
+    __eq__ = _operator("eq")
+    __ne__ = _operator("ne")
     __and__ = __rand__ = _operator("mul")
 
     def __or__(self, other: Any) -> "Traced":
@@ -152,7 +117,7 @@ class Traced:
     def __getitem__(self, index: Any) -> "Traced":
         *leading, column = index if isinstance(index, tuple) and index else (index,)
         if isinstance(column, str) or any(part is not ... for part in leading):
-            raise PluginError(_BY_POSITION)
+            raise PluginError(BY_POSITION)
         if column is None and self.nodes.ndim:
             raise PluginError("A kernel cannot add an axis to a point. Write x @ matrix @ y.")
         if isinstance(column, slice) and (column.stop or 0) > len(self):
@@ -169,8 +134,8 @@ class Traced:
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_"):
             raise AttributeError(name)
-        cure = f"Write {_in_place_of(name)}." if name in {*_IN_PLACE_OF, *_OFFERED} else ""
-        raise PluginError(f"A kernel's point has no {name!r}. {cure or _BY_POSITION}")
+        cure = f"Write {in_place_of(name)}." if name in {*IN_PLACE_OF, *OFFERED} else ""
+        raise PluginError(f"A kernel's point has no {name!r}. {cure or BY_POSITION}")
 
     def __len__(self) -> int:
         return self.nodes.size
@@ -198,21 +163,21 @@ class Traced:
     def __float__(self) -> NoReturn:
         raise PluginError(
             "A kernel cannot pass a point to float() or to the math module. Write xp.exp for "
-            f"math.exp, and so on: xp has {', '.join(_OFFERED)}."
+            f"math.exp, and so on: xp has {', '.join(OFFERED)}."
         )
 
     def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
-        _refuse_numpy("array")
+        refuse_numpy("array")
 
     def __array_function__(self, function: Any, *args: Any) -> NoReturn:
-        _refuse_numpy(function.__name__)
+        refuse_numpy(function.__name__)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
         # `array * x` arrives here as a ufunc with the point on the right.
         reflected = _OPERATOR_UFUNCS.get(ufunc.__name__)
         if reflected and method == "__call__" and not isinstance(inputs[0], Traced):
             return getattr(self, reflected)(inputs[0])
-        _refuse_numpy(ufunc.__name__)
+        refuse_numpy(ufunc.__name__)
 
 
 def _constant(value: Any) -> Array:
@@ -269,6 +234,6 @@ class Namespace:
         return self.where(b < a, b, a)
 
     def __getattr__(self, name: str) -> Callable[[Any], Traced]:
-        if name not in _FUNCTIONS:
-            raise PluginError(f"A kernel's xp has no {name!r}. Write {_in_place_of(name)}.")
+        if name not in FUNCTIONS:
+            raise PluginError(f"A kernel's xp has no {name!r}. Write {in_place_of(name)}.")
         return lambda value: combine(self._graph, name, value)

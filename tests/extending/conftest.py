@@ -1,8 +1,6 @@
 import functools
 import importlib
-import json
 import os
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +8,6 @@ from pathlib import Path
 import pytest
 import uv
 
-from decompose_cli.main import app
 from decompose_core import discovery
 
 ROOT = Path(__file__).parents[2]
@@ -32,21 +29,6 @@ def rediscover(monkeypatch, tmp_path):
     for name, module in list(sys.modules.items()):
         if str(vars(module).get("__file__")).startswith(str(tmp_path)):
             del sys.modules[name]
-
-
-@pytest.fixture
-def cli(capfd):
-    """Runs a command line, and gives its JSON, its text, or with `status`, its error."""
-
-    def run(line, status=0):
-        capfd.readouterr()
-        with pytest.raises(SystemExit) as ended:
-            app(shlex.split(line), prog_name="decompose")
-        out, err = capfd.readouterr()
-        assert ended.value.code == status, err
-        return err if status else json.loads(out) if "--json" in line else out
-
-    return run
 
 
 @pytest.fixture(scope="session")

@@ -45,7 +45,7 @@ def test_python_toml_and_set_give_the_same_run(cli):
         "--set solver.penalty.score.bandwidth=0.5"
     )
     assert result.config["solver"]["penalty"]["score"] == {"name": "kde", "bandwidth": 0.5}
-    for found in (cli("run run.toml --json"), cli(f"split rows.csv {flags} --json")):
+    for found in (cli("run run.toml --json").json, cli(f"split rows.csv {flags} --json").json):
         assert found["labels"] == result.labels.tolist()
         assert all(found["config"][key] == result.config[key] for key in ("loss", "solver"))
 

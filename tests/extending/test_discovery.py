@@ -74,7 +74,7 @@ def test_a_component_that_cannot_load_fails_only_where_it_is_used(package, cli, 
     assert dc.decompose(ROWS, 2).converged
     with pytest.raises(dc.PluginError, match="loss 'gap' of lazy-one failed to load"):
         dc.create("loss", "gap")
-    listing = cli("plugins --json")
+    listing = cli("plugins --json").json
     assert len(listing["components"]) > 20 and "lazy-one" in "".join(listing["problems"])
 
 
@@ -93,7 +93,7 @@ def test_a_default_that_fails_does_not_stop_the_listing(package):
 
 def test_a_plugin_that_prints_leaves_json_whole(package, cli):
     package("loud-one", "print('Hello')\n" + hook())
-    assert "loud-one" in {each["package"] for each in cli("plugins --json")["components"]}
+    assert "loud-one" in {each["package"] for each in cli("plugins --json").json["components"]}
 
 
 def test_a_clash_names_both_packages_and_can_be_settled(package, monkeypatch, rediscover):
@@ -137,7 +137,7 @@ def test_a_saved_result_names_the_package_that_it_needs(package, rediscover):
 def test_a_single_file_serves_a_split_and_its_newcomers(cli, rediscover, ending):
     Path("gap.py").write_text(LOSS + ending)
     Path("rows.csv").write_text("size\n0\n10\n1\n11\n")
-    assert cli("split rows.csv -k 2 --plugin gap.py --loss gap --save m --json")["loss"] == 0.5
+    assert cli("split rows.csv -k 2 --plugin gap.py --loss gap --save m --json").json["loss"] == 0.5
     rediscover()
-    assert "--plugin" in cli("place m rows.csv", status=2)
-    assert cli("place m rows.csv --plugin gap.py --json")["labels"] == [0, 1, 0, 1]
+    assert "--plugin" in cli("place m rows.csv").error
+    assert cli("place m rows.csv --plugin gap.py --json").json["labels"] == [0, 1, 0, 1]

@@ -107,14 +107,14 @@ def test_the_packages_use_only_public_names(examples, scaffolds):
     ],
 )
 def test_a_bad_name_or_kind_writes_nothing(cli, arguments, cure):
-    assert re.search(cure, cli(f"new-plugin {arguments}", status=2))
-    assert not list(Path().iterdir())
+    assert re.search(cure, cli(f"new-plugin {arguments}").error)
+    assert list(Path().iterdir()) == [Path("examples")]
 
 
 def test_a_folder_that_exists_is_left_as_it_is(cli):
-    assert "pip install -e ./mine" in cli("new-plugin mine")
+    assert "pip install -e ./mine" in cli("new-plugin mine").out
     (source := Path("mine/src/mine/loss.py")).write_text("my work")
-    assert "already exists" in cli("new-plugin mine", status=2)
+    assert "already exists" in cli("new-plugin mine").error
     assert source.read_text() == "my work"
 
 
@@ -123,5 +123,5 @@ def test_a_write_that_fails_leaves_no_half_package(cli, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(Path, "write_text", full)
-    assert "No space left" in cli("new-plugin mine", status=2)
-    assert not list(Path().iterdir())
+    assert "No space left" in cli("new-plugin mine").error
+    assert list(Path().iterdir()) == [Path("examples")]
