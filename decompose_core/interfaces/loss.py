@@ -155,11 +155,15 @@ class _Identity:
     """A cache key for a loss whose options may be arrays, which cannot be hashed."""
 
     loss: KernelLoss = attrs.field(eq=id)
-    options: str = attrs.field(init=False)
+    options: tuple[bytes | str, ...] = attrs.field(init=False)
 
     @options.default
-    def _as_they_are_now(self) -> str:
-        return repr(getattr(self.loss, "__dict__", None))
+    def _as_they_are_now(self) -> tuple[bytes | str, ...]:
+        # An attrs class keeps its fields in slots, and an array's repr leaves out digits.
+        loss: Any = self.loss
+        fields = attrs.astuple(loss, recurse=False) if attrs.has(type(loss)) else ()
+        values = (*fields, *vars(loss).values())
+        return tuple(v.tobytes() if isinstance(v, np.ndarray) else repr(v) for v in values)
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,5 +1,6 @@
 import math
 
+import attrs
 import numpy as np
 import pytest
 
@@ -36,6 +37,24 @@ def test_new_constants_keep_the_program():
         dc.Formula.trace(lambda x, y, xp, s=s: xp.sum((x - y) ** 2) / s, 2) for s in (1, 2.5)
     )
     assert first.program == second.program and first.params != second.params
+
+
+@pytest.mark.parametrize("slots", [True, False])
+def test_an_option_that_is_changed_in_place_takes_effect(slots):
+    @attrs.define(slots=slots)
+    class Weighted(dc.KernelLoss):
+        factor: float
+        weights: dc.Array
+
+        def kernel(self, x, y, xp):
+            return self.factor * xp.sum(self.weights * (x - y) ** 2)
+
+    loss = Weighted(1.0, np.ones(1))
+    assert dc.evaluate([0, 2], [0, 0], loss) == 2
+    loss.factor = 3.0
+    assert dc.evaluate([0, 2], [0, 0], loss) == 6
+    loss.weights[0] += 2**-40
+    assert dc.evaluate([0, 2], [0, 0], loss) == 6 + 6 * 2**-40
 
 
 def test_a_symmetric_kernel_is_computed_once():
