@@ -14,7 +14,7 @@ from decompose_core.threads import map_in_threads
 if TYPE_CHECKING:
     from decompose_core.interfaces import Backend
 
-_PAIRS_PER_TASK = 20_000_000
+_VALUES_PER_TASK = 8_000_000
 
 
 @attrs.frozen(eq=False)
@@ -48,9 +48,10 @@ class Measure:
         )
         if not len(at) or not len(points):
             return np.zeros((len(at), len(formula.outputs)))
-        rows = max(256, _PAIRS_PER_TASK // len(points))
-        if self.backend.is_parallel or len(at) <= rows:
+        most = max(256, _VALUES_PER_TASK // points.size)
+        if self.backend.is_parallel or len(at) <= most:
             return self.backend.reduce(formula, at, points, weights)
+        rows = -(-len(at) // (2 * -(-len(at) // (2 * most))))  # Equal tasks, an even number.
         parts = map_in_threads(
             lambda start: self.backend.reduce(formula, at[start : start + rows], points, weights),
             range(0, len(at), rows),

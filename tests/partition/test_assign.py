@@ -211,3 +211,17 @@ def test_very_many_groups_are_improved_by_regions(weighted):
     assert np.abs(np.bincount(result.labels, weights) - weights.sum() / k).max() < weights.max()
     # A grid of equal squares gives 1 / (3 k). Even masses of so few rows cost some compactness.
     assert result.objective < (1.6 if weighted else 1.1) / (3 * k)
+
+
+def test_seeds_agree_on_a_table_just_too_long_to_be_searched_whole_at_first():
+    rng = np.random.default_rng(12)
+    rows = 1.5 * rng.normal(size=(20, 10))[rng.integers(20, size=5500)]
+    rows += rng.standard_t(4, size=rows.shape)
+    found = [objective(rows, assign(rows, 15, seed=seed).labels) for seed in range(4)]
+    assert max(found) < 1.0003 * min(found)
+
+
+def test_threads_do_not_change_regions_or_the_polish():
+    rows, solver = cloud(9000, 3), {"name": "assign", "effort": 0.05}
+    one, two = (assign(rows, 500, solver=solver, n_jobs=jobs).labels for jobs in (1, 2))
+    assert (one == two).all()

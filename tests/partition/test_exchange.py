@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import decompose_core as dc
@@ -40,6 +41,13 @@ def between(points, labels):
     centred = points - points.mean(axis=0)
     sums = np.array([np.bincount(labels, column) for column in centred.T])
     return (sums**2 / np.bincount(labels)).sum() / (centred**2).sum()
+
+
+def best_swap(kernel, labels):
+    """The least change that any swap makes to the sum of the kernel within groups."""
+    with_group = kernel @ np.eye(labels.max() + 1)[labels]
+    moving = with_group[:, labels] - with_group[np.arange(len(labels)), labels][:, None]
+    return (moving + moving.T - 2 * kernel)[labels[:, None] != labels].min()
 
 
 def test_fair_teams():
@@ -86,11 +94,7 @@ def test_equal_rows_end_promptly(loss):
 def test_a_rough_kernel_ends_where_no_swap_helps(sign):
     points = cloud(90, 4)
     labels = dc.decompose(points, 5, loss={"name": "distance", "sign": sign}, solver=BRIEF).labels
-    kernel = sign * cdist(points, points)
-    with_group = kernel @ np.eye(5)[labels]
-    moving = with_group[:, labels] - with_group[np.arange(90), labels][:, None]
-    changes = moving + moving.T - 2 * kernel
-    assert changes[labels[:, None] != labels].min() > -1e-9
+    assert best_swap(sign * cdist(points, points), labels) > -1e-9
 
 
 def test_windows_improve_on_the_features_of_a_rough_kernel(monkeypatch):
@@ -171,3 +175,30 @@ def test_a_valid_start_is_kept_and_an_invalid_one_mended():
 def test_few_newcomers_go_to_the_nearer_group():
     result = dc.decompose([0, 1, 2, 10, 11, 12], 2, solver="exchange")
     assert result.predict([11, 5, 7]).tolist() == [1, 0, 1]
+
+
+def test_similar_pairs_come_near_a_bound_on_the_best_matching():
+    points = cloud(400, 5)
+    squares = cdist(points, points, "sqeuclidean")
+    np.fill_diagonal(squares, np.inf)
+    bound = squares[linear_sum_assignment(squares)].sum()  # Cycles of any length may stand in.
+    result = dc.decompose(points, group_size=2)
+    assert result.config["solver"]["name"] == "exchange"
+    first, second = np.argsort(result.labels).reshape(-1, 2).T
+    assert 2 * squares[first, second].sum() < 1.07 * bound
+
+
+@pytest.mark.parametrize("offset", [0, 1e9])
+def test_wide_rows_end_where_no_swap_helps(offset):
+    points = cloud(120, 300)
+    labels = dc.decompose(points + offset, 4, loss="diversity", solver=BRIEF).labels
+    assert best_swap(-cdist(points, points, "sqeuclidean"), labels) > -1e-3
+
+
+def test_a_long_table_keeps_two_quotas_in_small_diverse_groups():
+    points, rng = cloud(6000), np.random.default_rng(1)
+    balance = {"a": rng.integers(2, size=6000), "b": rng.choice(3, 6000, p=[0.1, 0.3, 0.6])}
+    labels = dc.decompose(points, 1200, loss="diversity", balance=balance).labels
+    for codes in balance.values():
+        assert np.ptp([np.bincount(labels, codes == c) for c in set(codes)], axis=1).max() <= 1
+    assert between(points, labels) < 1e-4

@@ -93,3 +93,15 @@ def test_impossible_input_is_refused():
         assign_counts(np.zeros((10, 3)), 0, 3)
     with pytest.raises(ValueError, match="finite"):
         assign_counts([[0.0, np.nan]], 0, 1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_many_groups_match_a_linear_assignment(seed):
+    rng = np.random.default_rng(seed)
+    k, each = rng.integers(25, 70), rng.integers(1, 8)
+    cost, warm = random_costs(rng, k * each, k), rng.normal(size=k) if seed % 2 else None
+    labels, prices = assign_counts(cost, each, each, prices=warm)
+    seats = np.repeat(cost, each, axis=1)
+    assert np.bincount(labels).tolist() == [each] * k
+    assert paid(cost, labels).sum() == pytest.approx(seats[linear_sum_assignment(seats)].sum())
+    assert paid(cost - prices, labels) == pytest.approx((cost - prices).min(axis=1))

@@ -14,12 +14,14 @@ import decompose_core as dc
 
 from ..transport.repair import CLOSE_ENOUGH
 from ..transport.scan import Floats, Labels, fill_block
+from ..transport.sweep import Mapper
 from .level import Fit, Level, fit_of, members_of
 
 Values = TypeVar("Values", float, Floats)
 
 PAIRS_PER_PIECE = 100_000_000
 CACHED_KERNEL_ROWS = 2500
+THREADED_COSTS = 250_000
 
 
 @attrs.frozen(eq=False)
@@ -54,8 +56,8 @@ class Judge(abc.ABC):
 
 
 class FeatureJudge(Judge):
-    def __init__(self, level: Level) -> None:
-        self.level = level
+    def __init__(self, level: Level, mapper: Mapper = map) -> None:
+        self.level, self.mapper = level, mapper
 
     def score(self, labels: Labels) -> Scored:
         return self.trust(fit_of(self.level, labels))
@@ -76,7 +78,13 @@ class FeatureJudge(Judge):
     def distances(self, centres: Floats, rows: np.ndarray | slice) -> Floats:
         table = np.ascontiguousarray(self.level.table[:, rows])
         out = np.empty((len(centres), table.shape[1]))
-        fill_block(table, centres, self.level.signs, 0, table.shape[1], out)
+        step = max(1, THREADED_COSTS // max(table.shape[1], 1))
+
+        def fill(first: int) -> None:
+            part = slice(first, first + step)
+            fill_block(table, centres[part], self.level.signs, 0, table.shape[1], out[part])
+
+        list(self.mapper(fill, range(0, len(centres), step)))
         return out
 
 

@@ -1,6 +1,6 @@
 """Turn a split from the search into one of whole rows that no small change improves."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 
 import attrs
 import numpy as np
@@ -12,11 +12,11 @@ from ..transport.repair import close_enough, fit_counts
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import Costs, Market, sweep
 from .judges import FeatureJudge, Judge, LossJudge, Scored, with_unevenness
-from .level import Level, members_of
+from .level import Level
 from .swaps import swap_pass
+from .trials import swap_by_trial
 
 DENSE_COSTS = 4_000_000
-TRIAL_SWAPS = 1500
 EVERY_ROW = slice(None)
 
 Steps = Generator[Scored, None, Scored]
@@ -63,7 +63,7 @@ class Polisher:
         level = self.level
         if not level.by_mass:
             return self.judge.score(labels)
-        guide = FeatureJudge(level)
+        guide = self.judge if isinstance(self.judge, FeatureJudge) else FeatureJudge(level)
         split = guide.score(labels)
         rows = self.border(guide, split, prices, max(DENSE_COSTS // level.k, 4 * level.k))
         return self.judge.score(self._repair(guide.costs(split, rows), prices, labels, rows))
@@ -159,7 +159,10 @@ class Polisher:
     def swap(self, split: Scored, prices: Floats, rng: np.random.Generator) -> Steps:
         level, judge = self.level, self.judge
         if isinstance(judge, LossJudge):
-            return (yield from self._swap_by_trial(judge, split))
+            if level.n > self.swap_rows:
+                return split
+            labels = yield from swap_by_trial(judge, split, self._room(split))
+            return min(split, judge.score(labels), key=self.rank)
         if self.concave or level.n <= self.swap_rows:
             rows = self.border(judge, split, prices, self.swap_rows)
         else:
@@ -188,43 +191,3 @@ class Polisher:
             allowed = np.maximum(close_enough(self.wanted, self.level.row_weights), np.abs(error))
             room[2:] = allowed + error, allowed - error
         return room
-
-    def _swap_by_trial(self, judge: LossJudge, split: Scored) -> Steps:
-        """Without a kernel a change must be scored, so try those that look best to first order."""
-        if self.level.n > self.swap_rows:
-            return split
-        labels, room = split.labels.copy(), self._room(split)
-        values = [judge.group_value(rows) for rows in members_of(labels, self.level.k)]
-        weights, touched = self.level.row_weights, np.zeros(self.level.n, bool)
-        for count, (rows, b) in enumerate(self._likely_changes(split)):
-            a, is_move = labels[rows[0]], len(rows) == 1
-            flow = 2 * weights[rows[0]] - weights[rows].sum()
-            change = np.array([-is_move, is_move, -flow, flow], dtype=float)
-            if touched[rows].any() or min(*room[:, a] + change, *room[:, b] - change) < 0:
-                continue
-            trial = labels.copy()
-            trial[rows] = [b, a][: len(rows)]
-            found = [judge.group_value(np.flatnonzero(trial == group)) for group in (a, b)]
-            if sum(found) < values[a] + values[b] - 1e-12 * abs(values[a]):
-                labels, touched[rows], (values[a], values[b]) = trial, True, found
-                room[:, a] += change
-                room[:, b] -= change
-            if count % 100 == 0:
-                yield split
-        return min(split, judge.score(labels), key=self.rank)
-
-    def _likely_changes(self, split: Scored) -> Iterator[tuple[list[int], int]]:
-        """One row and its new group, or two rows and the group of the second."""
-        n, labels = self.level.n, split.labels
-        costs = self.judge.costs(split, EVERY_ROW)
-        regret = ((costs - costs[labels, np.arange(n)]) * self.level.row_weights).T
-        swaps = regret[:, labels] + regret[:, labels].T
-        swaps[labels[:, None] >= labels] = np.inf
-        room = self._room(split)
-        moves = np.where((room[0, labels, None] > 0) & (room[1] > 0), regret, np.inf)
-        moves[np.arange(n), labels] = np.inf
-        changes = np.hstack([swaps, moves])
-        for place in np.argsort(changes, axis=None, kind="stable")[:TRIAL_SWAPS].tolist():
-            row, other = divmod(place, changes.shape[1])
-            if np.isfinite(changes[row, other]):
-                yield ([row, other], labels[other]) if other < n else ([row], other - n)

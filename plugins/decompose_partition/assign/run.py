@@ -22,6 +22,7 @@ from .stand_in import StandIn
 ROUGH = 2e-3
 ROUGH_ROWS = 50_000
 POLISHED_GROUP = 500
+SWAP_ROWS = 1000
 INTERVAL_CELLS = 1_000_000
 
 
@@ -38,7 +39,9 @@ class Run:
         concave = self.problem.loss.curvature() == dc.Curvature.CONCAVE or (
             job.features is not None and level.concave
         )
-        swap_rows = CACHED_KERNEL_ROWS if isinstance(self.judge, KernelJudge) else 1000
+        swap_rows = SWAP_ROWS
+        if isinstance(self.judge, KernelJudge) and (level.n <= CACHED_KERNEL_ROWS or level.k > 50):
+            swap_rows = CACHED_KERNEL_ROWS
         self.polisher = Polisher(level, self.problem.sizes, self.judge, concave, swap_rows)
         self.search = Search(level, ctx, effort)
         self.rng = ctx.rng.spawn(1)[0]
@@ -94,7 +97,7 @@ class Run:
         if self.job.features is not None and (
             error == 0 or not (is_rough or level.n <= CACHED_KERNEL_ROWS)
         ):
-            return FeatureJudge(level)
+            return FeatureJudge(level, self.ctx.map)
         plain, point = LossJudge(problem, level, self.ctx), problem.table.points[:1]
         has_kernel = problem.loss.pairwise(point, point, self.ctx.backend) is not None
         return KernelJudge(plain) if has_kernel else plain
@@ -252,7 +255,7 @@ class Run:
         if self.by_features and self.embedding.error > ROUGH:
             yield (
                 "The table is too large to sum this loss over every pair, so the split was found "
-                f"with an approximation of it that is off by about {self.embedding.error:.1%}."
+                f"with kernel values that are off by about {self.embedding.error:.1%}."
             )
         found, plain = self._objective(split.value), self._objective(self.best_intervals)
         if (

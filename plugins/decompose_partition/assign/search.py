@@ -8,12 +8,14 @@ import numpy as np
 
 import decompose_core as dc
 
-from ..transport.scan import Floats, Labels
-from ..transport.sweep import Market, reach_of, sweep
+from ..transport.scan import Labels
+from ..transport.sweep import Market
 from . import starts
 from .descent import Descent, Pace
 from .level import Fit, Level, fit_of, members_of
+from .pool import POOL, Pool
 from .regions import Region, neighbourhoods
+from .samples import SMALL_TABLE, carried, descent_from, effective_dimension, nested_samples
 
 # Work is counted in rough nanoseconds, never timed, so that a seed fixes the result.
 SMALL_TABLE_WORK = 1.2e9
@@ -21,41 +23,13 @@ SAMPLE_WORK = 2.5e7
 LIFT_WORK = 1.5e8
 PIECE_WORK = 4e8
 REGION_WORK = 3e8
+CROWDED_WORK = 2e9
 CROWDED_PASS = 5e7
 THREADED_PASS = 1.5e5
+REGION_PASS = 4e5
 
-SMALL_TABLE = 5000
 RUGGED = 100  # With fewer rows for each number in the means, samples mislead and annealing pays.
-GROWTH = 6
-POOL = 8
 REGION_GROUPS = 24
-
-
-class Pool:
-    """The best few splits of a level that differ from each other, best first."""
-
-    def __init__(self, level: Level) -> None:
-        self.level = level
-        self.fits: list[Fit] = []
-
-    def add(self, fit: Fit) -> None:
-        twins = [other for other in self.fits if self.alike(fit, other)]
-        if all(fit.value < twin.value for twin in twins):
-            rest = [other for other in self.fits if other not in twins]
-            self.fits = sorted([*rest, fit], key=lambda each: each.value)[:POOL]
-
-    def alike(self, one: Fit, other: Fit) -> bool:
-        if abs(one.value - other.value) <= 1e-12 * abs(one.value):  # Equal rows trade places.
-            return True
-        stride = max(1, self.level.n // max(2000, 20 * self.level.k))
-        mine, theirs = one.labels[::stride], other.labels[::stride]
-        renamed = np.zeros(self.level.k, np.int32)
-        if self.level.k > 256:
-            renamed[mine] = theirs
-        else:
-            k = self.level.k
-            renamed = np.bincount(mine * k + theirs, minlength=k * k).reshape(k, k).argmax(axis=1)
-        return bool(np.count_nonzero(renamed[mine] != theirs) <= 0.04 * len(mine))
 
 
 class Search:
@@ -64,12 +38,13 @@ class Search:
     def __init__(self, level: Level, ctx: dc.Context, effort: float) -> None:
         self.full, self.ctx, self.effort = level, ctx, effort
         self.rng = ctx.rng.spawn(1)[0]
-        self.levels = _levels(level, self.rng)
+        self.levels = nested_samples(level, self.rng)
         self.pool = Pool(self.levels[0])
-        self.dimension = _effective_dimension(self.levels[0])
+        self.dimension = effective_dimension(self.levels[0])
         self.heat = 0.4 / self.dimension
         self.work = self.progress = 0.0
-        is_slow = self.levels[0].pass_work > CROWDED_PASS
+        # In many dimensions most of a group's neighbours fall outside its region.
+        is_slow = self.levels[0].pass_work > CROWDED_PASS * np.clip(self.dimension / 2, 1, 4)
         self.is_crowded = is_slow and level.k > 10 * REGION_GROUPS and level.concave
 
     @property
@@ -83,14 +58,14 @@ class Search:
             return self.fits[0]
         if not self.pool.fits:
             return fit_of(self.full, starts.halve(self.full, np.random.default_rng(0)))
-        descent = _carried(self.pool.fits[0], self.full, Pace(sweeps=1))
+        descent = carried(self.pool.fits[0], self.full, Pace(sweeps=1))
         return descent.finish(self.ctx.map)
 
     def market_for(self, fit: Fit) -> Market:
         """Prices for a split that no descent gave. With very many groups they stay at 0."""
         if self.full.pass_work > 4 * CROWDED_PASS and self.is_crowded:
             return fit.market
-        descent = self._descent(self.full, (fit.means, fit.market, fit.labels), Pace(sweeps=1))
+        descent = descent_from(self.full, (fit.means, fit.market, fit.labels), Pace(sweeps=1))
         return descent.finish(self.ctx.map).market
 
     def explore(self) -> Iterator[None]:
@@ -104,7 +79,8 @@ class Search:
             yield from self._breed_last()
         if self.full.k > 2 * REGION_GROUPS and self.full.concave:
             least_rounds = round(6 * self.effort) if self.is_crowded else 0
-            yield from self._by_regions(REGION_WORK * self.effort, least_rounds, patience=6)
+            work = CROWDED_WORK if self.is_crowded else REGION_WORK
+            yield from self._by_regions(work * self.effort, least_rounds, patience=6)
 
     def resume(self, labels: Labels) -> Iterator[None]:
         """Go on from a valid split."""
@@ -119,7 +95,7 @@ class Search:
         pace = Pace(sweeps=1 if self.is_crowded else _affordable_sweeps(self.full, 4 * self.effort))
         begun = [starts.from_labels(self.full, labels, self.rng) for labels in given]
         pool = self.pool if self.pool.level is self.full else Pool(self.full)
-        yield from self._descend([self._descent(self.full, start, pace) for start in begun], pool)
+        yield from self._descend([descent_from(self.full, start, pace) for start in begun], pool)
 
     def prolong(self) -> Iterator[None]:
         """Go on with all rows, until the search has been fruitless for long."""
@@ -130,7 +106,8 @@ class Search:
 
     def _by_regions(self, allowed: float, least_rounds: int, patience: int) -> Iterator[None]:
         level, began, fruitless = self.full, self.work, 0
-        round_work = level.pass_work * 20 * REGION_GROUPS / level.k
+        size = _region_groups(level)
+        round_work = level.pass_work * 20 * size / level.k
         for done in itertools.count():
             if fruitless >= patience or (
                 done >= least_rounds and self.work - began + round_work > allowed
@@ -139,9 +116,7 @@ class Search:
             fit = self.pool.fits[0]
             labels, members = fit.labels.copy(), members_of(fit.labels, level.k)
             pace = Pace(25, 1e-5, self.heat * 2 ** self.rng.uniform(-1, 2), 12)
-            everywhere = neighbourhoods(
-                fit, round(REGION_GROUPS * self.rng.uniform(0.5, 2)), self.rng
-            )
+            everywhere = neighbourhoods(fit, round(size * self.rng.uniform(0.5, 2)), self.rng)
             for first in range(0, len(everywhere), 16):
                 regions = [Region(level, each, members, pace) for each in everywhere[first:][:16]]
                 yield from self._pieces([region.descent for region in regions])
@@ -152,7 +127,8 @@ class Search:
             if self.is_crowded:  # Evening out masses may have raised the value.
                 self.pool.fits = []
             self.pool.add(found)
-            self.progress = max(self.progress, min(1.0, done / max(least_rounds, 1)))
+            used = min((done + 1) / max(least_rounds, 1), (self.work - began) / max(allowed, 1))
+            self.progress = max(self.progress, min(1.0, used))
             yield
 
     def _breed_first(self) -> Iterator[None]:
@@ -204,7 +180,7 @@ class Search:
         heat = self.heat * 2 ** rng.uniform(-1, 2)
         pace = Pace(sweeps, 1e-6 if level is self.full else 1e-4, heat, cooling)
         if new or not fits:
-            return self._descent(level, starts.fresh(level, rng), pace)
+            return descent_from(level, starts.fresh(level, rng), pace)
         parent, mate = (fits[min(rng.integers(len(fits), size=2))] for _ in range(2))
         draw = rng.random()
         if draw < 0.3 and np.ptp(level.demand.bounds, axis=1).any():
@@ -215,7 +191,7 @@ class Search:
             start = fits[0].means, fits[0].market, fits[0].labels
         else:
             start = starts.relocate(level, parent, rng)
-        return self._descent(level, start, pace)
+        return descent_from(level, start, pace)
 
     def _lift(self, level: Level) -> Iterator[None]:
         """Refine on more rows every split that sampling noise may have kept from first place."""
@@ -231,24 +207,12 @@ class Search:
         most = min(int(allowed / (usual * level.pass_work)) // 2 * 2, POOL)
         places = max(most, 1 if is_rugged and level is self.full else 2)
         fits = [fit for fit in fits[:places] if fit.value <= fits[0].value + margin]
-        descents = [_carried(fit, level, pace) for fit in fits]
+        descents = [carried(fit, level, pace) for fit in fits]
         if level is not self.full:  # Some good splits are no optimum at all on a smaller sample.
             rngs = self.rng.spawn(max(0, most // 2 - len(fits) // 2))
-            descents += [self._descent(level, starts.fresh(level, rng), pace) for rng in rngs]
+            descents += [descent_from(level, starts.fresh(level, rng), pace) for rng in rngs]
         yield from self._descend(descents, Pool(level))
         self.progress = (self.levels.index(level) + 1) / len(self.levels)
-
-    def _descent(self, level: Level, start: starts.Start, pace: Pace) -> Descent:
-        """A transport with cold prices is slow on many rows, so a sample finds them first."""
-        centres, market, labels = start
-        size = max(SMALL_TABLE // 2, _sample_size(level))
-        if level.n > 4 * size and np.isinf(market.reach).any():
-            sample = level.sample(np.random.default_rng(0).integers(level.n, size=size))
-            market, found = market.copy(), np.full(size, -1, np.int32)
-            for _ in range(2):
-                found = sweep(sample.costs(centres), sample.demand, market, found)
-            _allow_for_noise(market, level, centres, size)
-        return Descent(level, centres, market, labels, pace)
 
     def _descend(self, descents: list[Descent], pool: Pool) -> Iterator[None]:
         earlier = pool.fits
@@ -269,7 +233,7 @@ class Search:
             )
             if len(running) == 1:
                 piece(running[0], mapper=self.ctx.map)
-            elif running[0].level.pass_work > THREADED_PASS:
+            elif max(descent.level.pass_work for descent in running) > THREADED_PASS:
                 self.ctx.map(piece, running)
             else:
                 list(map(piece, running))
@@ -277,16 +241,9 @@ class Search:
         self.work += sum(descent.market.work for descent in descents)
 
 
-def _carried(fit: Fit, level: Level, pace: Pace) -> Descent:
-    market = fit.market.copy()
-    _allow_for_noise(market, level, fit.means, len(fit.labels))
-    return Descent(level, fit.means, market, None, pace)
-
-
-def _allow_for_noise(market: Market, level: Level, centres: Floats, sample_size: int) -> None:
-    """Set the reach that prices from a sample need on a larger level."""
-    part = 3 * np.sqrt(level.k / sample_size)
-    market.reach[:] = reach_of(level.costs(centres), market.prices, part)
+def _region_groups(level: Level) -> float:
+    """Enough groups that a sweep is mostly compiled code, which threads can run side by side."""
+    return float(np.clip(level.k * np.sqrt(REGION_PASS / level.pass_work), REGION_GROUPS, 128))
 
 
 def _patience(level: Level) -> int:
@@ -296,27 +253,3 @@ def _patience(level: Level) -> int:
 
 def _affordable_sweeps(level: Level, effort: float) -> int:
     return int(np.clip(effort * 1.2e8 / level.pass_work, 15 * max(effort, 1) ** 0.5, 300))
-
-
-def _sample_size(level: Level) -> int:
-    smallest = max(level.demand.bounds[1].min() / level.n, 1e-3 / level.k)
-    return int(min(level.n, max(1000, 60 * level.k, level.n**0.62, 10 / smallest)))
-
-
-def _levels(level: Level, rng: np.random.Generator) -> list[Level]:
-    """Nested samples that grow to the whole table."""
-    first = _sample_size(level)
-    if level.n <= max(SMALL_TABLE, 2 * first):
-        return [level]
-    steps = max(1, round(np.log(level.n / first) / np.log(GROWTH)))
-    sizes = np.geomspace(first, level.n, steps + 1)[:-1].astype(int)
-    rows = rng.choice(level.n, sizes[-1], replace=False)
-    return [*(level.sample(np.sort(rows[:size])) for size in sizes), level]
-
-
-def _effective_dimension(level: Level) -> float:
-    table = level.table[:, :: max(1, level.n // 200)]
-    table = table - table.mean(axis=1, keepdims=True)
-    table /= np.abs(table).max() or 1.0
-    gram = table @ table.T if len(table) < table.shape[1] else table.T @ table
-    return float(np.trace(gram) ** 2 / np.sum(gram**2)) if gram.any() else 1.0

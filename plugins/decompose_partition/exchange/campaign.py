@@ -1,11 +1,13 @@
-"""The state of a run: the best valid split so far, and the plan for bettering it."""
+"""The state of a run: the best valid split so far, and what is proved about it."""
+
+import functools
 
 import numpy as np
 
 import decompose_core as dc
 
 from . import proof
-from .arrays import Ints
+from .arrays import Aim, Ints
 from .exact import Enumeration, TooLargeError
 from .objective import MATRIX_ROWS, has_closed_form, objective_of, share_costs
 from .opaque import Judge
@@ -46,6 +48,13 @@ class Campaign:
     def search(self, labels: Ints, rng: np.random.Generator | None = None) -> Search:
         rng = rng or self.ctx.rng
         return Search.from_labels(self.objective, self.book, labels, rng, self.ctx.should_stop)
+
+    def incumbent(self) -> Search:
+        return self.search(self.best.labels)
+
+    @functools.cached_property
+    def whole_aim(self) -> Aim:
+        return self.incumbent().aim_at(np.arange(self.book.units.count))
 
     def scored(self, search: Search) -> Candidate:
         return search.candidate() if self.judge is None else self.judge.scored(search)

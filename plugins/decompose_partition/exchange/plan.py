@@ -1,6 +1,5 @@
 """Which searches to run, and for how long. Each `yield` ends a step and gives the progress."""
 
-import functools
 import itertools
 from collections.abc import Iterator
 
@@ -9,22 +8,20 @@ import numpy as np
 
 import decompose_core as dc
 
-from . import priced
 from .arrays import Aim, Ints
 from .campaign import Campaign
+from .layout import Layout
 from .objective import MATRIX_ROWS, PAIRED_ROWS
 from .repair import repair
 from .rulebook import Tier
 from .search import Candidate, Search
-from .starts import around_seeds, dealt, without_rules
+from .starts import dealt
 from .windows import refine_by_windows
 
 _SHARD = 16_384
 _SAMPLE = 8192
 _SCANNED_PARTNERS, _SCANNED_PAIRS = 50_000, 5_000_000
-_TRADED_COSTS = 3e7
 _VAIN_ROUNDS = 8
-_FEW_PER_GROUP = 15
 _ROUGH = 1e-3
 _NO_GAP, _SMALL_GAP = 1e-15, 5e-5
 _FIRST_LENGTH, _LONGEST = 0.125, 32.0
@@ -56,20 +53,15 @@ class Plan:
         self.objective, self.book = campaign.objective, campaign.book
         self.n, self.k = self.book.units.count, self.book.units.k
         self.is_diverse = self.objective.curvature == dc.Curvature.CONVEX
-        self.is_similar = self.objective.curvature == dc.Curvature.CONCAVE
         self.is_small = self.n <= MATRIX_ROWS
         self.is_rough = self.objective.error > _ROUGH and len(self.book.units.owner) <= PAIRED_ROWS
-        search = self._incumbent()
-        self.is_priced, self.work_per_try = (
-            self.is_similar and priced.can_price(search),
-            search.work_per_try,
-        )
+        self.layout = Layout(campaign, effort)
 
     def __iter__(self) -> Iterator[float]:
         if self.campaign.is_solved:
             return
         if not self.is_diverse:
-            yield from self._lay_out()
+            yield from self.layout.find()
         if self.campaign.judge is not None:
             yield from self._by_values()
             return
@@ -79,76 +71,15 @@ class Plan:
         elif self.ctx.time_limit is not None:
             yield from self._prolong()
 
-    @functools.cached_property
-    def _whole_aim(self) -> Aim:
-        return self._incumbent().aim_at(np.arange(self.n))
-
-    def _incumbent(self) -> Search:
-        return self.campaign.search(self.campaign.best.labels)
-
-    def _lay_out(self) -> Iterator[float]:
-        """Find where similar groups lie, which swaps do poorly."""
-        campaign, labels = self.campaign, self.campaign.best.labels
-        is_mostly_free = self.book.rows.sum() > 0.7 * len(self.book.units.owner)
-        if is_mostly_free and not campaign.is_warm:
-            labels = without_rules(campaign.problem, self.book, self.effort, self.ctx)
-        search = campaign.search(labels)
-        if self.is_priced:
-            turns = int(np.clip(self.effort * _TRADED_COSTS / (self.n * self.k), 6, 25))
-            search = self._traded(search, 60 if self.is_small else turns)
-        campaign.offer(campaign.scored(repair(search, campaign.best.grade)))
-        yield 0.1
-        yield from self._reshuffle()
-        if is_mostly_free and self.is_priced and self.is_small and self.n > _FEW_PER_GROUP * self.k:
-            yield from self._try_layouts()
-
-    def _try_layouts(self) -> Iterator[float]:
-        """Rules change which layout is best, so try many, each searched only briefly."""
-        aim, goal = self._whole_aim, self.campaign.best.grade
-
-        def run(rng: np.random.Generator) -> Candidate:
-            search = self._fresh(self.campaign.search(self.campaign.best.labels, rng))
-            search = repair(search, goal, patience=1)
-            search.descend(aim, 100 * self.n)
-            return search.candidate()
-
-        for _ in range(int(np.clip(1e5 / (self.n * self.k), 2, 8) * self.effort)):
-            for candidate in self.ctx.map(run, self.ctx.rng.spawn(2)):
-                self.campaign.offer(candidate)
-            yield 0.3
-
-    def _traded(self, search: Search, turns: int) -> Search:
-        """Alternate between the groups' costs and the cheapest response, while that gains."""
-        market, least, vain = priced.Market(search), np.inf, 0
-        first = search.value() + self.objective.offset
-        for turn in range(turns):
-            passes = 2 if len(self.book.families) > 1 or (turn == 0 and self.book.families) else 1
-            search = search.restarted(market.respond(search.labels, search.at.totals, passes))
-            value = search.value() + self.objective.offset
-            vain = 0 if value < least - 1e-5 * abs(value) else vain + 1
-            least = min(least, value)
-            is_unmoved = turn == 0 and not self.is_small and abs(value - first) < 1e-4 * abs(value)
-            if vain == 2 or is_unmoved or search.should_stop():
-                break
-        return search
-
-    def _reshuffle(self) -> Iterator[float]:
-        for _ in range(10 if self.is_priced else 0):
-            before, search = self.campaign.objective_value, self._incumbent()
-            self.campaign.offer(search.restarted(priced.reshuffled(search)).candidate())
-            yield 0.3
-            if before - self.campaign.objective_value <= 1e-5 * abs(before):
-                return
-
     def _by_values(self) -> Iterator[float]:
         campaign, judge, vain = self.campaign, self.campaign.judge, 0
         assert judge is not None
-        search = self._incumbent()
+        search = self.campaign.incumbent()
         rounds = 10**6 if self.ctx.time_limit else int(30 * self.effort) + 1
         for turn in range(rounds):
             before = sum(judge.values(search.labels))
             judge.improve(
-                search, self._whole_aim if self.is_small else search.aim_at(self._sample())
+                search, self.campaign.whole_aim if self.is_small else search.aim_at(self._sample())
             )
             vain = 0 if campaign.offer(found := judge.scored(search)) else vain + 1
             yield turn / rounds
@@ -202,7 +133,7 @@ class Plan:
 
     def _round(self, recipes: list[Recipe], length: float) -> bool:
         """Anneal once for each recipe, and say if that gave a better split."""
-        aim = self._whole_aim if self.is_small else None
+        aim = self.campaign.whole_aim if self.is_small else None
         rngs = self.ctx.rng.spawn(len(recipes))
 
         def run(chain: int) -> Candidate:
@@ -216,32 +147,26 @@ class Plan:
         if aim is None:
             self._anneal_shards(search, length)
             return search
-        goal, tries = self.campaign.best.grade, self._tries(self.n) * length
+        goal, tries = self.campaign.best.grade, self._tries(search, self.n) * length
         if recipe.is_fresh:
-            search = repair(self._fresh(search), goal, patience=2)
+            search = repair(self.layout.fresh(search), goal, patience=2)
         search.descend(aim, tries / 8)
         search.anneal(aim, tries, recipe.acceptance, recipe.fine if self.book.is_lumpy else None)
         search = repair(search, goal, patience=2)
         search.descend(aim, tries / 8)
         return search
 
-    def _fresh(self, search: Search) -> Search:
-        if self.is_priced and self.n > _FEW_PER_GROUP * self.k:
-            seeded = around_seeds(self.objective.places, self.k, search.rng)
-            return self._traded(search.restarted(seeded), 20)
-        return search.restarted(dealt(self.objective, self.book, search.rng))
-
-    def _tries(self, units: int) -> float:
+    def _tries(self, search: Search, units: int) -> float:
         """How many swaps one anneal tries. Few units are cheap, so they get more each."""
         usual = 5e6 / self._chains() if self.is_diverse else np.clip(5e4 * self.k, 8e5, 4e6)
         tries = max(min(usual, 150 * units**2), 100 * units) * self.effort
-        return float(tries / max(1.0, self.work_per_try / 128))
+        return float(tries / max(1.0, search.work_per_try / 128))
 
     def _sample(self) -> Ints:
         """The units to work on in a long table. Large groups need only a few of their rows."""
         count = max(_SAMPLE, self.k * max(30, 2 * len(self.objective.costs.signs)))
         is_weighed = (self.book.tiers == Tier.NEAR_MASS).any()
-        if count >= self.n or not (self.is_diverse or (self.is_priced and not is_weighed)):
+        if count >= self.n or not (self.is_diverse or (self.layout.is_priced and not is_weighed)):
             return np.arange(self.n)
         units = self.ctx.rng.integers(self.n, size=count)
         awkward = np.flatnonzero(self.book.has_rivals | (self.book.rows > 1))
@@ -253,13 +178,9 @@ class Plan:
         count = max(1, min(len(units) // _SHARD, self.k // 32))
         keys = search.rng.random(self.k)
         if not self.is_diverse:
-            along = self.objective.places[units] @ search.rng.normal(
-                size=self.objective.places.shape[1]
-            )
-            labels = search.labels[units]
-            keys = np.bincount(labels, along, self.k) / np.bincount(labels, minlength=self.k).clip(
-                1
-            )
+            places, labels = self.objective.places[units], search.labels[units]
+            sums = np.bincount(labels, places @ search.rng.normal(size=places.shape[1]), self.k)
+            keys = sums / np.bincount(labels, minlength=self.k).clip(1)
         shard_of = np.argsort(np.argsort(keys)) * count // self.k
         shard_of_units, rngs = shard_of[search.labels[units]], search.rng.spawn(count)
         # Without this cap, rows far from any border would take most of the time.
@@ -272,7 +193,7 @@ class Plan:
             own = units[shard_of_units == shard]
             if len(own) and not part.should_stop():
                 aim = part.aim_at(own, np.flatnonzero(shard_of == shard))
-                tries = self._tries(len(units)) * len(own) / len(units) * length
+                tries = self._tries(search, len(units)) * len(own) / len(units) * length
                 tries /= 4 if is_vast else 1
                 part.descend(aim, tries / 2)
                 if self.is_diverse or len(self.book.units.owner) <= 200 * self.k:
@@ -283,8 +204,9 @@ class Plan:
 
     def _polish(self) -> Iterator[float]:
         """End where no move or swap helps or, in a long table, none of an awkward unit."""
-        yield from self._reshuffle()
-        search, units = self._incumbent(), np.arange(self.n)
+        yield from self.layout.reshuffle()
+        search, units = self.campaign.incumbent(), np.arange(self.n)
+        search = attrs.evolve(search, keeps_rules=not any(search.grade()))
         if self.is_small and not self._is_within(self._enough):
             search.scan(units, units)
         elif not self.is_diverse:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..transport import assign_counts, assign_masses
 from .arrays import Floats, Ints, Totals
+from .objective import Objective
 from .rulebook import ROWS, Tier
 from .search import Search
 
@@ -18,8 +19,8 @@ _MOST_GROUPS = 1000
 _SMALLEST_KIND = 4
 
 
-def can_price(search: Search) -> bool:
-    return not search.objective.is_opaque and search.book.units.k <= _MOST_GROUPS
+def can_price(objective: Objective) -> bool:
+    return not objective.is_opaque and objective.problem.k <= _MOST_GROUPS
 
 
 class Market:
@@ -89,10 +90,8 @@ class Market:
         lower, upper = (bound.copy() for bound in book.bounds(held))
         for column in np.flatnonzero(book.tiers == Tier.NEAR_SIZE):
             lower[:, ROWS], upper[:, ROWS] = lower[:, column], upper[:, column]
-        if (
-            self.objective.problem.share_cost is not None
-            and self.objective.problem.sizes.shares is None
-        ):
+        problem = self.objective.problem
+        if problem.share_cost is not None and problem.sizes.shares is None:
             lower[:, ROWS] = upper[:, ROWS] = held[:, ROWS].clip(lower[:, ROWS], upper[:, ROWS])
         return lower, upper
 

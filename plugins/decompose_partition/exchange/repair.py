@@ -106,7 +106,7 @@ def _suspects(search: Search) -> tuple[Ints, Ints]:
     over, under = held > upper + 1e-8, held < lower - 1e-8
     clashing = book.clashing(search.at.labels)
     clashing = clashing[clashing < book.units.count]
-    troubled = (over | under).any(axis=1)
+    troubled = np.asarray((over | under).any(axis=1))
     troubled[labels[clashing]] = True
     wanted = over | (under.any(axis=0) & (held > lower))
     owners = np.repeat(np.arange(len(labels)), np.diff(book.loads.indptr))

@@ -162,4 +162,4 @@ def _temperature(rises: Floats, acceptance: float) -> float:
     scale = np.median(rises)
     ladder = scale * np.geomspace(1e-8, 10, 128)
     accepted = np.exp(-rises[:1024] / ladder[:, None]).mean(axis=1)
-    return float(ladder[min(np.searchsorted(accepted, acceptance), len(ladder) - 1)])
+    return float(ladder[min(int(np.searchsorted(accepted, acceptance)), len(ladder) - 1)])

@@ -39,7 +39,9 @@ class Exchange(dc.Solver):
 
     def priority(self, problem: dc.Problem) -> float:
         is_tiny = "table" in problem.needs and len(problem.table) <= _TINY
-        return 20 if is_tiny or problem.loss.curvature() == dc.Curvature.CONVEX else 5
+        if is_tiny or problem.loss.curvature() == dc.Curvature.CONVEX:
+            return 20
+        return 12 if _is_pairing(problem) else 5
 
     def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> State:
         from .campaign import Campaign
@@ -62,6 +64,13 @@ class Exchange(dc.Solver):
             return split
         points = state.campaign.problem.table.points
         return attrs.evolve(split, points=points, lower_bound=None, exact=False)
+
+
+def _is_pairing(problem: dc.Problem) -> bool:
+    """In a pair each row is half of the mean, which misleads `assign`. On a line it can sort."""
+    if "table" not in problem.needs or problem.table.dim == 1:
+        return False
+    return problem.k < len(problem.table) < 2.5 * problem.k and problem.sizes.upper.max() <= 3
 
 
 def _sampled(problem: dc.Problem, ctx: dc.Context) -> dc.Problem:
