@@ -30,6 +30,12 @@ class Density(Distribution):
             `(lower, upper)` for each column. The functions are called only inside them.
     """
 
+    _log_density: Callable[[Array], Array]
+    _score: Callable[[Array], Array] | None
+    _sample: Callable[..., Array] | None
+    _lower: Array
+    _upper: Array
+
     def __init__(
         self,
         log_density: Callable[[Array], Array],

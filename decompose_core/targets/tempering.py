@@ -113,6 +113,8 @@ class _Walkers:
         A whole difference carries a walker from one peak to another.
         """
         rng, dim = self._rng, self.free.shape[1]
+        if np.median(np.abs(self._box.inside(self.free)[0]), axis=0).max() > _FARTHEST:
+            raise no_finite_mass()
         for _ in range(times):
             one, other = (np.roll(self.free, s, axis=0) for s in rng.integers(1, _WALKERS, size=2))
             strides = 2.4 / np.sqrt(2 * dim) * np.exp(-3 * rng.random(_WALKERS) ** 3)
@@ -162,8 +164,6 @@ def tempered_draws(
         raise no_finite_mass()
     snapshots = []
     for done in range(_REFITS + 3 + _SNAPSHOTS):
-        if np.median(np.abs(box.inside(walkers.free)[0])) > _FARTHEST:
-            raise no_finite_mass()
         if done <= _REFITS:
             proposal = walkers.fitted_proposal()
         walkers.leap(proposal)

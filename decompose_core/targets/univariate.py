@@ -61,7 +61,7 @@ class Univariate(Distribution):
         if self.is_discrete:
             return functools.partial(_step_quantiles, self._ppf)
         if not self._searches_for_quantiles():
-            return self._ppf  # type: ignore[no-any-return]
+            return self._ppf
         (lower,), (upper,) = self.bounds
         spread = float(self._ppf(0.75) - self._median)
         knots = knots_around(float(self._median), spread, lower, upper)

@@ -176,7 +176,8 @@ def _follow(
     max_steps: int,
     tolerance: float,
 ) -> tuple[list[dict[str, Any]], dc.Status]:
-    y, time, memory, readings = start.ravel(), 0.0, None, []
+    y, time, memory = start.ravel(), 0.0, None
+    readings: list[dict[str, Any]] = []
     while True:
         velocity, reading = field.reading(y, time)
         if reading is None:

@@ -9,7 +9,7 @@ import numpy as np
 import decompose_core as dc
 from decompose_flow.ccgf.space import Space, Swarm
 
-_SHARE_MOBILITY = 0.3
+_SHARE_MOBILITY = 0.7
 
 
 @attrs.frozen(eq=False)
@@ -46,7 +46,7 @@ class Held:
         if len(values) == 1:
             return values[0]
         fields = zip(*(attrs.astuple(value, recurse=False) for value in values), strict=True)
-        return dc.PenaltyValue(*(sum(field) / len(values) for field in fields))
+        return dc.PenaltyValue(*(np.mean(field, axis=0) for field in fields))
 
     def overshoot(self, groups: dc.Groups) -> float:
         """The violation as a multiple of the tolerance."""
@@ -123,7 +123,8 @@ class Landscape:
         new = Held.of(old.penalty, self.space.problem.target, groups, rng, copies)
         return attrs.evolve(self, penalties=(new, *constraints))
 
-    def forces(self, swarm: Swarm) -> Forces:
+    def forces(self, swarm: Swarm, agility: float = 1.0) -> Forces:
+        """The shares move at `agility` times their usual speed."""
         problem, groups = self.space.problem, self.space.groups(swarm)
         rows = len(self.penalties) + 1
         if not np.isfinite(groups.points).all() or not (groups.shares > 0).all():
@@ -134,7 +135,7 @@ class Landscape:
         by_share = np.stack([term.d_shares for term in terms])
         by_share = by_share * (self.with_loss and problem.sizes.shares is None)
         moves = (by_z * self.metric.of_points(groups)).reshape(rows, -1)
-        shifts = self.metric.of_shares(by_share, groups.shares)
+        shifts = agility * self.metric.of_shares(by_share, groups.shares)
         gram = by_z.reshape(rows, -1) @ moves.T + (by_share * groups.shares) @ shifts.T
         values = np.array([term.value - term.floor for term in terms])
         return Forces(values, np.hstack([moves, shifts]), gram)

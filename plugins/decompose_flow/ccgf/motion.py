@@ -26,6 +26,8 @@ class Moment:
 
     Attributes:
         room: The width of the target and the start together. A sound step stays well within it.
+        agility: How fast the shares may move, from 0 to 1.
+        drift: The last change in the shares.
     """
 
     swarm: Swarm
@@ -35,6 +37,8 @@ class Moment:
     steps: int = 0
     dt: float = 1.0
     memory: Any = None
+    agility: float = 1.0
+    drift: dc.Array | float = 0.0
     has_diverged: bool = False
 
 
@@ -46,36 +50,40 @@ class Flow:
     pace: Budgeted | AsPrinted
     integrator: dc.Integrator
 
-    def begin(self, swarm: Swarm) -> Moment:
+    def begin(self, swarm: Swarm, progress: float = 0.0) -> Moment:
         space = self.landscape.space
         ends = space.chart.inward(np.stack([space.reference.min(0), space.reference.max(0)]))
-        swarm, forces = self._placed(swarm)
+        swarm, forces = self._placed(swarm, 1.0)
         room = float(np.ptp(np.vstack([ends, swarm.z]), axis=0).max())
-        return Moment(swarm, forces, room or 1.0, has_diverged=not forces.is_finite)
+        time = progress * _E_FOLDINGS / self.pace.decay
+        return Moment(swarm, forces, room or 1.0, time, has_diverged=not forces.is_finite)
 
-    def _placed(self, swarm: Swarm) -> tuple[Swarm, Forces]:
+    def _placed(self, swarm: Swarm, agility: float) -> tuple[Swarm, Forces]:
         with np.errstate(all="ignore"):
             swarm = self.landscape.space.confined(swarm)
-            return swarm, self.landscape.forces(swarm)
+            return swarm, self.landscape.forces(swarm, agility)
 
     def advance(self, now: Moment) -> Moment:
         """The next moment, or this one marked as diverged."""
 
         def field(y: dc.Array) -> dc.Array:
-            return self._velocity(self.landscape.forces(now.swarm.at(y)), now)
+            return self._velocity(self.landscape.forces(now.swarm.at(y), now.agility), now)
 
         if now.has_diverged:
             return now
         with np.errstate(all="ignore"):
             velocity = self._velocity(now.forces, now)
             step = checked_step(self.integrator, field, now.swarm.y, velocity, now.dt, now.memory)
-        if not np.abs(now.swarm.at(step.y).z - now.swarm.z).max() < _LONGEST_MOVE * now.room:
+        moved = now.swarm.at(step.y)
+        if not np.abs(moved.z - now.swarm.z).max() < _LONGEST_MOVE * now.room:
             return attrs.evolve(now, has_diverged=True)
-        swarm, forces = self._placed(now.swarm.at(step.y))
+        drift = moved.shares - now.swarm.shares
+        agility = self.pace.agility(now.agility, bool(np.sum(drift * now.drift) < 0))
+        swarm, forces = self._placed(moved, agility)
         if not forces.is_finite:
             return attrs.evolve(now, has_diverged=True)
         time, dt = now.time + step.dt_used, min(step.dt_next, 1.0)
-        return Moment(swarm, forces, now.room, time, now.steps + 1, dt, step.state)
+        return Moment(swarm, forces, now.room, time, now.steps + 1, dt, step.state, agility, drift)
 
     def _velocity(self, forces: Forces, now: Moment) -> dc.Array:
         velocity = -self.pace.weights(forces, now.time) @ forces.gradients

@@ -13,6 +13,8 @@ from decompose_flow.multipliers import bounded_multipliers, free_multipliers
 _FIRST_BUDGET = 0.01
 _STRIDE = 0.7
 _AT_REST = 5e-4
+_BRAKE = 0.7
+_RELEASE = 1.1
 _PROBE = 0.1
 _PROBES = 5
 
@@ -55,6 +57,10 @@ class Budgeted:
         wanted = excess - eta * forces.gram[0, 1:]
         return np.append(eta, bounded_multipliers(forces.gram[1:, 1:], wanted, most))
 
+    def agility(self, before: float, have_shares_turned: bool) -> float:
+        """Next to a gap in the target the penalty has a kink, across which shares would swing."""
+        return before * _BRAKE if have_shares_turned else min(before * _RELEASE, 1.0)
+
     def is_at_rest(self, forces: Forces, time: float) -> bool:
         """True once the penalty is as low as these particles can bring it."""
         is_flat = self.reach**2 * forces.gram[1, 1] < self.dim * _AT_REST**2
@@ -71,6 +77,9 @@ class AsPrinted:
     def weights(self, forces: Forces, time: float) -> dc.Array:
         wanted = self.decay * forces.values[1:] - self.step_size * forces.gram[0, 1:]
         return np.append(self.step_size, free_multipliers(forces.gram[1:, 1:], wanted))
+
+    def agility(self, before: float, have_shares_turned: bool) -> float:
+        return 1.0
 
     def is_at_rest(self, forces: Forces, time: float) -> bool:
         return False

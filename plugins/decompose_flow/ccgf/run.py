@@ -22,6 +22,7 @@ _TRIAL_PARTICLES = 240
 _LEAST_IN_A_TRIAL_GROUP = 12
 _TRIAL_DECAY = 0.06
 _FRAMES = 56
+_REFRESHES = (0.07, 0.18, 0.29)
 
 
 @attrs.frozen(eq=False)
@@ -31,19 +32,24 @@ class Run:
     Attributes:
         space: The standardised space, which the flow itself uses unless it is as printed.
         frames: The particles at evenly spaced steps, in the target's units.
+        refreshes: The parts of the flow at which the penalty is still to be prepared anew. In
+            three or more columns the groups open gaps that its first directions do not see.
     """
 
     space: Space
     flow: Flow
     now: Moment
     frames: tuple[dc.Array, ...]
+    refreshes: tuple[float, ...]
     frame_spacing: int = 1
 
     @property
     def groups(self) -> dc.Groups:
         return self.flow.landscape.space.groups(self.now.swarm)
 
-    def stepped(self) -> tuple["Run", dc.StepInfo]:
+    def stepped(self, rng: np.random.Generator) -> tuple["Run", dc.StepInfo]:
+        if self.refreshes and self.flow.progress(self.now) >= self.refreshes[0]:
+            return self._refreshed(rng).stepped(rng)
         run = attrs.evolve(self, now=(now := self.flow.advance(self.now)))
         if now.steps % run.frame_spacing == 0 and not now.has_diverged:
             run = attrs.evolve(run, frames=(*run.frames, run.groups.points))
@@ -52,6 +58,12 @@ class Run:
         progress = self.flow.progress(now)
         value = float(now.forces.values[0]) if now.forces.is_finite else np.nan
         return run, dc.StepInfo(value, progress >= 1, progress, self.flow.readings(now))
+
+    def _refreshed(self, rng: np.random.Generator) -> "Run":
+        landscape = self.flow.landscape.refreshed(self.now.swarm, rng)
+        now = attrs.evolve(self.now, forces=landscape.forces(self.now.swarm, self.now.agility))
+        flow = attrs.evolve(self.flow, landscape=landscape)
+        return attrs.evolve(self, flow=flow, now=now, refreshes=self.refreshes[1:])
 
     def trajectory(self, end: dc.Array) -> dc.Array:
         """Frames that are closer together at first, when the particles move fastest."""
@@ -63,12 +75,14 @@ class Run:
 def begin(solver: "Ccgf", problem: dc.Problem, start: Any, ctx: dc.Context) -> Run:
     space, each = Space.of(problem, ctx), solver.particles or _default_particles(problem)
     landscape, reach = held_by(solver.penalty, space, each, ctx.rng)
+    progress = 0.0
     if start is not None:
         swarm = starts.off_the_saddle(space, starts.given_start(space, start, each, ctx.rng))
     elif solver.restarts == 1 or problem.k == 1:
         swarm = starts.seeded_start(space, each, ctx.rng)
     else:
-        swarm = starts.enlarged(space, _winner(solver, space, each, ctx), each, ctx.rng)
+        winner = _winner(solver, space, each, ctx)
+        swarm, progress = starts.enlarged(space, winner, each, ctx.rng), winner.progress
     if solver.step_size is None:
         flow = Flow(landscape, Budgeted.of(landscape, reach, solver.decay), solver.integrator)
     else:
@@ -77,8 +91,9 @@ def begin(solver: "Ccgf", problem: dc.Problem, start: Any, ctx: dc.Context) -> R
         landscape = Landscape(plain, landscape.penalties, metric)
         flow = Flow(landscape, AsPrinted(solver.step_size, solver.decay), solver.integrator)
         swarm = Swarm.of(space.groups(swarm).points, swarm.shares)
-    now = flow.begin(swarm)
-    return Run(space, flow, now, (landscape.space.groups(now.swarm).points,))
+    now = flow.begin(swarm, progress)
+    refreshes = _REFRESHES if solver.step_size is None and space.chart.varies.sum() > 2 else ()
+    return Run(space, flow, now, (landscape.space.groups(now.swarm).points,), refreshes)
 
 
 def held_by(

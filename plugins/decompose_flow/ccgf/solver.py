@@ -74,7 +74,7 @@ class Ccgf(dc.Solver):
         return begin(self, problem, start, ctx)
 
     def step(self, problem: dc.Problem, state: Run, ctx: dc.Context) -> tuple[Run, dc.StepInfo]:
-        return state.stepped()
+        return state.stepped(ctx.rng)
 
     def finish(self, problem: dc.Problem, state: Run, ctx: dc.Context) -> dc.Split:
         return split_of(self, state, ctx)

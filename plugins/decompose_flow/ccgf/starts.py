@@ -20,6 +20,7 @@ _ALIKE = 0.1
 _ASSIGNED_POINTS = 1000
 _ASSIGNED_POINTS_ON_THE_LINE = 6000
 _ASSIGNED_MUST_WIN_BY = 0.02
+_HEAD_START = 0.5
 _QUICK_ASSIGN = {"name": "assign", "effort": 0.05}
 
 
@@ -30,11 +31,13 @@ class Trial:
     Attributes:
         is_seeded: It is made of tight clouds, whose centres alone decide the outcome.
         assigned: The finer clouds that it was drawn from, if `assign` found it.
+        progress: The part of the flow to skip. Its loose beginning would spoil good shares.
     """
 
     swarm: Swarm
     is_seeded: bool = False
     assigned: tuple[dc.Table, ...] = ()
+    progress: float = 0.0
 
 
 def first_shares(problem: dc.Problem) -> dc.Array:
@@ -109,11 +112,7 @@ def _tight(
 
 def trials(space: Space, count: int, each: int, ctx: dc.Context) -> list[Trial]:
     problem, shares = space.problem, first_shares(space.problem)
-    found: list[Trial] = []
-    curvature = problem.loss.curvature()
-    has_atoms = isinstance(problem.target, dc.Distribution) and problem.target.is_discrete
-    if problem.target.dim == 1 or has_atoms or curvature is dc.Curvature.UNKNOWN:
-        found.append(_assigned(space, each, ctx))
+    found, curvature = [_assigned(space, each, ctx)], problem.loss.curvature()
     if count > 2 and (problem.constraints or curvature is not dc.Curvature.CONCAVE):
         found.append(Trial(Swarm.of(space.draws(problem.k * each, ctx.rng), shares)))
     while len(found) < count:
@@ -125,13 +124,15 @@ def trials(space: Space, count: int, each: int, ctx: dc.Context) -> list[Trial]:
 
 
 def _assigned(space: Space, each: int, ctx: dc.Context) -> Trial:
-    """Particles cannot jump a gap, so a group in two pieces has to start as one."""
+    """Particles cannot jump a gap, so a group that spans one has to start on both sides."""
     problem = attrs.evolve(space.problem, constraints=())
     count = _ASSIGNED_POINTS if problem.target.dim > 1 else _ASSIGNED_POINTS_ON_THE_LINE
     small = problem.sampled(max(count, 8 * problem.k), ctx.rng)
     labels = ctx.solve(small, _QUICK_ASSIGN).labels
     swarm = given_start(attrs.evolve(space, problem=small), labels, each, ctx.rng)
-    return Trial(swarm, assigned=tuple(_labelled_clouds(small.table, labels, problem.k)[0]))
+    clouds = tuple(_labelled_clouds(small.table, labels, problem.k)[0])
+    is_near_the_end = problem.target.dim == 1 and not space.problem.constraints
+    return Trial(swarm, assigned=clouds, progress=_HEAD_START * is_near_the_end)
 
 
 def best_trial(
@@ -141,12 +142,13 @@ def best_trial(
     space = restoring.space
 
     def run(trial: Trial) -> tuple[tuple[bool, float], Trial]:
-        end = _flowed(flow, trial.swarm, ctx.should_stop)
+        end = _flowed(flow, trial, ctx.should_stop)
         end = restored(restoring, end, reach, _TRIAL_RESTORING_STEPS)
         groups = space.groups(end)
         with np.errstate(all="ignore"):
             value = objective(space.problem, groups).value
-        handicap = _ASSIGNED_MUST_WIN_BY if trial.assigned else 0.0
+        is_second_choice = trial.assigned and space.problem.sizes.shares is not None
+        handicap = _ASSIGNED_MUST_WIN_BY if is_second_choice else 0.0
         value = value + handicap * abs(value) if math.isfinite(value) else math.inf
         is_unmet = any(held.overshoot(groups) > 1 for held in restoring.penalties[1:])
         return (is_unmet, value), attrs.evolve(trial, swarm=end)
@@ -154,8 +156,8 @@ def best_trial(
     return min(ctx.map(run, starts), key=lambda outcome: outcome[0])[1]
 
 
-def _flowed(flow: Flow, swarm: Swarm, should_stop: Callable[[], bool]) -> Swarm:
-    now = flow.begin(swarm)
+def _flowed(flow: Flow, trial: Trial, should_stop: Callable[[], bool]) -> Swarm:
+    now = flow.begin(trial.swarm, trial.progress)
     # The last third of a flow only tightens the fit, which restoring does faster.
     while flow.progress(now) < 2 / 3 and not should_stop():
         now = flow.advance(now)
