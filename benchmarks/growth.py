@@ -7,21 +7,20 @@ from collections.abc import Callable
 from typing import Any
 
 import measuring as m
+from measuring import Line
 
 import decompose_core as dc
 
 MOST_GROWTH = 12
 LEAST_SPEEDUP = 1.5
-SEEDS = 3
 
-Line = tuple[list[str], bool]
 Data = Callable[[int], dc.Array]
 
 
 def tenfold(job: str, data: Data, rows: int, k: int, **options: Any) -> Line:
     seconds, peaks = [], []
     for table in data(rows), data(10 * rows):
-        seconds.append(m.ours(table, k, SEEDS, **options)[0])
+        seconds.append(m.ours(table, k, **options)[0])
         tracemalloc.start()
         dc.decompose(table, k, n_jobs=1, **options)
         peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
@@ -43,7 +42,7 @@ def two_cores(job: str, data: Data, rows: int, k: int, **options: Any) -> Line:
 
     split(2, 0)
     (one, alone), (two, shared) = (
-        m.timed(functools.partial(split, threads), SEEDS, time.perf_counter) for threads in (1, 2)
+        m.timed(functools.partial(split, threads), time.perf_counter, most=3) for threads in (1, 2)
     )
     same = all((mine == theirs).all() for mine, theirs in zip(alone, shared, strict=True))
     cells = [job, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f} ×", "yes" if same else "no"]
@@ -64,6 +63,11 @@ CORES: dict[str, Callable[[], Line]] = {
     "cores-groups": lambda: two_cores("A, 2·10⁴ rows, K = 200", m.data_a, 20_000, 200),
     "cores-rows": lambda: two_cores("B with 3·10⁵ rows, K = 20", m.data_b, 300_000, 20),
     "cores-kernel": lambda: two_cores(
-        "Cauchy, A, 10⁵ rows, K = 5", m.data_a, 10**5, 5, loss=m.Cauchy()
+        "Cauchy kernel, A, 10⁵ rows, K = 5", m.data_a, 10**5, 5, loss=m.Cauchy()
+    ),
+    "cores-rough": lambda: two_cores("distance, B, K = 10", m.data_b, 20_000, 10, loss="distance"),
+    "cores-regions": lambda: two_cores("A, 10⁵ rows, K = 5000", m.data_a, 10**5, 5000),
+    "cores-diverse": lambda: two_cores(
+        "diverse: A, 10⁵ rows, K = 10⁴", m.data_a, 10**5, 10**4, loss="diversity"
     ),
 }

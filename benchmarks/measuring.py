@@ -11,6 +11,10 @@ import numpy as np
 import decompose_core as dc
 
 SEEDS = 5
+"""`run.py --seeds` sets it."""
+
+Line = tuple[list[str], bool]
+"""The cells of a line of a table, and whether its target is met."""
 
 
 @attrs.frozen
@@ -59,27 +63,25 @@ def ratings(rows: int) -> dc.Array:
 
 
 def timed(
-    job: Callable[[int], Any], seeds: int = SEEDS, clock: Callable[[], float] = time.process_time
+    job: Callable[[int], Any], clock: Callable[[], float] = time.process_time, most: int = 9
 ) -> tuple[float, list[Any]]:
     """The median seconds of `job(seed)`, and what it returned."""
     seconds, answers = [], []
-    for seed in range(seeds):
+    for seed in range(min(SEEDS, most)):
         began = clock()
         answers.append(job(seed))
         seconds.append(clock() - began)
     return statistics.median(seconds), answers
 
 
-def ours(
-    rows: dc.Array, k: int, seeds: int = SEEDS, **options: Any
-) -> tuple[float, list[dc.Array]]:
+def ours(rows: dc.Array, k: int, **options: Any) -> tuple[float, list[dc.Array]]:
     """Warm, on one thread, with every other setting at its default."""
 
     def job(seed: int) -> dc.Array:
         return dc.decompose(rows, k, seed=seed, n_jobs=1, **options).labels
 
     job(0)
-    return timed(job, seeds)
+    return timed(job)
 
 
 def within(rows: dc.Array, labels: dc.Array) -> float:

@@ -25,19 +25,17 @@ print(next(line for line in open("/proc/self/status") if line.startswith("VmHWM"
 """
 
 
-def kmc(rows: dc.Array, k: int, seeds: int, starts: int = 10) -> tuple[str, float]:
+def kmc(rows: dc.Array, k: int, starts: int = 10) -> tuple[str, float]:
     sizes = {"size_min": len(rows) // k, "size_max": -(-len(rows) // k), "n_init": starts}
     KMeansConstrained(2, size_min=10).fit(rows[:50])
-    seconds, fits = m.timed(
-        lambda seed: KMeansConstrained(k, random_state=seed, **sizes).fit(rows), seeds
-    )
-    name = "kmc" + (", one start" if starts == 1 else "") + (", one seed" if seeds == 1 else "")
+    seconds, fits = m.timed(lambda seed: KMeansConstrained(k, random_state=seed, **sizes).fit(rows))
+    name = "kmc" + (", one start" if starts == 1 else "")
     return f"{name} (SSE {median(m.within(rows, fit.labels_) for fit in fits):,.0f})", seconds
 
 
 @functools.cache
 def kmc_on_small_a() -> tuple[str, float]:
-    return kmc(m.data_a(10**4), 5, m.SEEDS)
+    return kmc(m.data_a(10**4), 5)
 
 
 def kmeans(rows: dc.Array, k: int) -> tuple[str, float]:
@@ -71,7 +69,7 @@ def a_1e4() -> Outcome:
 
 def a_1e5() -> Outcome:
     rows = m.data_a(10**5)
-    return similar("A, 10⁵ rows, K = 5", rows, 5, 1_164_400, kmc(rows, 5, 1), 100)
+    return similar("A, 10⁵ rows, K = 5", rows, 5, 1_164_400, kmc(rows, 5), 100)
 
 
 def a_1e6() -> Outcome:
@@ -89,12 +87,12 @@ def a_1e6() -> Outcome:
 
 def b() -> Outcome:
     rows = m.data_b()
-    return similar("B, K = 20", rows, 20, 244_950, kmc(rows, 20, 1, starts=1), 50)
+    return similar("B, K = 20", rows, 20, 244_950, kmc(rows, 20, starts=1), 50)
 
 
 def digits() -> Outcome:
     rows = load_digits().data
-    return similar("digits, K = 10", rows, 10, 1_178_600, kmc(rows, 10, m.SEEDS), 3)
+    return similar("digits, K = 10", rows, 10, 1_178_600, kmc(rows, 10), 3)
 
 
 def k_200() -> Outcome:
@@ -142,13 +140,13 @@ def ratings() -> Outcome:
 def cauchy() -> Outcome:
     rows = m.data_a(10**5)
     seconds, splits = m.ours(rows, 5, loss=m.Cauchy())
-    by_variance = dc.decompose(rows, 5, n_jobs=1).labels
-    theirs, (baseline,) = m.timed(lambda _: m.cauchy_loss(rows, by_variance), 1)
-    ratio = m.cauchy_loss(rows, splits[0]) / baseline
+    by_variance = m.ours(rows, 5)[1]
+    theirs, baselines = m.timed(lambda seed: m.cauchy_loss(rows, by_variance[seed]))
+    ratio = median(m.cauchy_loss(rows, labels) for labels in splits) / median(baselines)
     job = "a user's Cauchy kernel, A, 10⁵ rows, K = 5"
-    quality = f"loss {ratio:.5f} of the variance split's (one seed)"
+    quality = f"loss {ratio:.5f} of the variance split's"
     holds = ratio <= 1 and m.are_even(splits, 5)
-    return Outcome(job, quality, holds, "NumPy scoring one split, once", seconds, theirs, 1)
+    return Outcome(job, quality, holds, "NumPy scoring one split", seconds, theirs, 1)
 
 
 def kde(dim: int, bandwidth: float = 0.3) -> Outcome:

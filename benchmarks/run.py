@@ -9,15 +9,18 @@ import sys
 from pathlib import Path
 
 import growth
+import measuring
 import peers
+import small
 from matplotlib.figure import Figure
-from measuring import Outcome
+from measuring import Line, Outcome
 from threadpoolctl import threadpool_limits
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 BEGIN, END = "<!-- measured -->", "<!-- end of measured -->"
 
 PEER_HEADS = ["job", "quality", "our time", "peer", "its time", "speed", "target"]
+SMALL_HEADS = ["job", "rows × columns", "our time", "worst seed, above the best found"]
 ROW_HEADS = ["job", "rows", "time", "memory"]
 CORE_HEADS = ["job", "one core", "two cores", "speed", "same split"]
 
@@ -26,18 +29,18 @@ def ratio(speedup: float) -> str:
     return f"{speedup:.3g} × as fast" if speedup >= 1 else f"{1 / speedup:.3g} × the time"
 
 
-def peer_line(outcome: Outcome) -> growth.Line:
+def peer_line(outcome: Outcome) -> Line:
     cells = [outcome.job, outcome.quality, f"{outcome.ours:.3g} s", outcome.peer]
     cells += [f"{outcome.theirs:.3g} s", ratio(outcome.speedup), ratio(outcome.least_speedup)]
     return cells, outcome.holds
 
 
-def markdown(line: growth.Line) -> str:
+def markdown(line: Line) -> str:
     cells, holds = line
     return "| " + " | ".join([*cells, "yes" if holds else "**no**"]) + " |"
 
 
-def section(title: str, heads: list[str], lines: list[growth.Line]) -> str:
+def section(title: str, heads: list[str], lines: list[Line]) -> str:
     head = "| " + " | ".join([*heads, "met"]) + " |\n" + "| --- " * (len(heads) + 1) + "|"
     return "\n".join([f"## {title}", "", head, *map(markdown, lines)])
 
@@ -72,7 +75,7 @@ def draw(outcomes: list[Outcome], path: Path) -> None:
     axes.scatter([each.ours for each in outcomes], places, color="#0072b2", label="decompose")
     axes.scatter([each.theirs for each in outcomes], places, color="0.45", marker="s", label="peer")
     axes.set_yticks(places, [each.job for each in outcomes])
-    axes.set(xscale="log", xlabel="CPU seconds on one thread (KMeans and argsort do a simpler job)")
+    axes.set(xscale="log", xlabel="CPU seconds (KMeans and argsort do a simpler job)")
     axes.set_xlim(axes.get_xlim()[0] / 3, axes.get_xlim()[1] * 6)
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
@@ -82,10 +85,21 @@ def draw(outcomes: list[Outcome], path: Path) -> None:
 
 
 def main() -> int:
-    known = [*peers.JOBS, *growth.ROWS, *growth.CORES]
+    others = small.JOBS | growth.ROWS | growth.CORES
+    known = [*peers.JOBS, *others]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"only these jobs: {', '.join(known)}")
-    names = parser.parse_args().names
+    parser.add_argument(
+        "--seeds",
+        type=int,
+        choices=range(1, 10),
+        default=measuring.SEEDS,
+        metavar="N",
+        help="seeds a job",
+    )
+    given = parser.parse_args()
+    names, is_full = given.names, not given.names and given.seeds == measuring.SEEDS
+    measuring.SEEDS = given.seeds
     if unknown := set(names) - set(known):
         parser.error(f"no job is called {', '.join(sorted(unknown))}")
 
@@ -96,11 +110,12 @@ def main() -> int:
                 outcomes.append(peers.JOBS[name]())
                 lines[name] = peer_line(outcomes[-1])
             else:
-                lines[name] = (growth.ROWS | growth.CORES)[name]()
+                lines[name] = others[name]()
             print(markdown(lines[name]), flush=True)
-    if not names:
+    if is_full:
         sections = [
             section("Against the peers", PEER_HEADS, [lines[name] for name in peers.JOBS]),
+            section("Small tables", SMALL_HEADS, [lines[name] for name in small.JOBS]),
             section("Ten times the rows", ROW_HEADS, [lines[name] for name in growth.ROWS]),
             section("Two cores", CORE_HEADS, [lines[name] for name in growth.CORES]),
         ]

@@ -73,8 +73,8 @@ def _apart_rules(book: Rulebook, classes: Ints, count: int) -> tuple[Any, Any, A
 
 
 def refusal(problem: dc.Problem, is_proved: bool) -> dc.DecomposeError:
-    named = [name for name in ("together", "apart", "fixed", "ties") if name in problem.needs]
-    named.append("the shares of the weight" if problem.sizes.by_mass else "the sizes")
+    given = [name for name in ("together", "apart", "fixed", "ties") if name in problem.needs]
+    named = [*given, "the shares of the weight" if problem.sizes.by_mass else "the sizes"]
     rules = " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
     cure = "Drop some of these rules, or loosen the sizes with min_size and max_size"
     if is_proved:

@@ -193,7 +193,7 @@ def _advance(state: Any) -> Any:
 
 
 @_inlined
-def _pick(state: Any, shift: int, count: int) -> int:
+def _pick(state: Any, shift: int, count: int) -> Any:
     """A number below `count`, from 24 bits of the random state."""
     return (np.int64((state >> np.uint64(shift)) & np.uint64(0xFFFFFF)) * count) >> 24
 
