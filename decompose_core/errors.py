@@ -26,18 +26,8 @@ class InputError(DecomposeError, ValueError):
         positions = np.asarray(rows, dtype=np.int64).ravel()
         self.rows = tuple(positions[:_ROWS_NAMED].tolist())
         self._template = message
-        self._row_count = len(positions)
-        super().__init__(self.counted_from(0))
-
-    def renumbered(self, position_of: Callable[[Any], Any]) -> "InputError":
-        """The same error about part of a table, with its rows' positions in the whole."""
-        return type(self)(self._template, rows=[position_of(np.int64(row)) for row in self.rows])
-
-    def counted_from(self, first: int) -> str:
-        """The message with rows numbered from `first`, such as a file's first line of data."""
-        if not self.rows:
-            return self._template
-        return self._template.replace("{rows}", name_rows(self.rows, self._row_count, first))
+        named = name_rows(self.rows, len(positions))
+        super().__init__(message.replace("{rows}", named) if self.rows else message)
 
 
 class ImpossibleError(InputError):
@@ -66,9 +56,14 @@ class DecomposeWarning(UserWarning):
     """The run goes on, but the result may not be what was meant."""
 
 
-def name_rows(rows: Iterable[int], total: int, first: int = 0) -> str:
+def renumbered(error: InputError, position_of: Callable[[Any], Any]) -> InputError:
+    """The same error about part of a table, with its rows' positions in the whole."""
+    return type(error)(error._template, rows=[position_of(np.int64(row)) for row in error.rows])
+
+
+def name_rows(rows: Iterable[int], total: int) -> str:
     """Name the first few of `total` rows, for a message."""
-    named = [str(row + first) for row in list(rows)[:_ROWS_NAMED]]
+    named = [str(row) for row in list(rows)[:_ROWS_NAMED]]
     more = f" and {total - len(named):,} more" if total > len(named) else ""
     return f"{'row' if total == 1 else 'rows'} {', '.join(named)}{more}"
 

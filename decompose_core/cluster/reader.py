@@ -10,7 +10,7 @@ import numpy as np
 
 from decompose_core.arrays import Array
 from decompose_core.encoding import Encoder, Frame
-from decompose_core.errors import InputError
+from decompose_core.errors import InputError, renumbered
 from decompose_core.interfaces import Loss
 from decompose_core.problem import domain
 from decompose_core.problem.per_row import read_weights
@@ -44,7 +44,7 @@ class Reader:
             try:
                 block = self._block(Frame.of(_part(rows, chosen)), given, first + start)
             except InputError as error:
-                raise error.renumbered(functools.partial(np.add, first + start)) from None
+                raise renumbered(error, functools.partial(np.add, first + start)) from None
             if len(block):
                 yield block
 

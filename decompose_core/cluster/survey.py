@@ -16,7 +16,7 @@ from decompose_core.encoding import Encoder
 from decompose_core.encoding.encoder import Column
 from decompose_core.encoding.fitting import standardised
 from decompose_core.encoding.frame import Key
-from decompose_core.errors import InputError
+from decompose_core.errors import InputError, renumbered
 from decompose_core.interfaces import Loss
 from decompose_core.problem import domain
 from decompose_core.targets.partitioned import Block, Tally
@@ -71,7 +71,7 @@ def surveyed(
     try:
         domain.check_rows(loss, rows.points)
     except InputError as error:
-        raise error.renumbered(rows.positions.__getitem__) from None
+        raise renumbered(error, rows.positions.__getitem__) from None
     return DaskTable(
         partitions,
         Reader(encoder, source.weight_column, loss, 1 / total),
@@ -105,7 +105,7 @@ def _first_pass(
         return np.asarray(firsts[positions // _ROOM] + positions % _ROOM)
 
     if isinstance(outcome.error, InputError):
-        raise outcome.error.renumbered(closed_up) from None
+        raise renumbered(outcome.error, closed_up) from None
     if outcome.error is not None:
         raise outcome.error
     if outcome.draft is None:

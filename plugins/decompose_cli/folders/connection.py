@@ -1,5 +1,6 @@
 """A Dask client for one command."""
 
+import asyncio
 import contextlib
 import logging
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from decompose_cli.console import say
 from decompose_cli.folders.folder import memory_limit
 
 _WORKER_BYTES = 2**30
+_LONGEST_WAIT_SECONDS = 15
 
 
 @contextlib.contextmanager
@@ -45,13 +47,22 @@ def _local(workers: int | None) -> Any:
     )
 
 
+async def _greet(address: str) -> None:
+    """A client waits for ever on something that takes the connection and says nothing."""
+    security = distributed.Security().get_connection_args("client")
+    connection = await distributed.comm.connect(address, **security)
+    await connection.close()
+
+
 def _joined(address: str, stack: contextlib.ExitStack) -> Any:
-    patience = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+    configured = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+    patience = min(configured, _LONGEST_WAIT_SECONDS)
     try:
+        asyncio.run(asyncio.wait_for(_greet(address), patience))
         client = stack.enter_context(distributed.Client(address))
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise dc.InputError(
-            f"No Dask scheduler answers at {address} ({error or 'timed out'}). Check that it runs, "
+            f"No Dask scheduler answers at {address} ({str(error) or 'timed out'}). Check that it runs, "
             "and give its address as tcp://HOST:8786, or leave out --scheduler."
         ) from None
     try:

@@ -1,0 +1,79 @@
+site_name: decompose
+site_description: Split a table or a distribution into groups of chosen sizes.
+use_directory_urls: false
+exclude_docs: scripts/
+hooks: [docs/scripts/mathml.py]
+
+theme:
+  name: material
+  font: false
+
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+
+markdown_extensions:
+  - tables
+  - toc: {permalink: true}
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.superfences
+  - pymdownx.snippets: {base_path: ["."], check_paths: true, dedent_subsections: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., plugins]
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            separate_signature: true
+
+nav:
+  - index.md
+  - Guides:
+      - guides/leagues.md
+      - guides/teams.md
+      - guides/territories.md
+      - gallery.md
+  - Using it:
+      - library.md
+      - cli.md
+      - files.md
+      - rules.md
+      - losses.md
+      - distributions.md
+      - saved-results.md
+      - report.md
+      - scikit-learn.md
+      - cluster.md
+      - configuration.md
+  - Solvers:
+      - solvers/index.md
+      - solvers/assign.md
+      - solvers/exchange.md
+      - solvers/intervals.md
+      - solvers/ccgf.md
+      - backends.md
+  - Extending it:
+      - Tutorial: extending/index.md
+      - extending/losses.md
+      - extending/share-costs.md
+      - extending/penalties.md
+      - extending/scores.md
+      - extending/integrators.md
+      - extending/solvers.md
+      - extending/backends.md
+      - extending/views.md
+      - extending/testing.md
+      - extending/packaging.md
+  - Reference:
+      - method.md
+      - paper.md
+      - benchmarks.md
+      - limits.md
+      - api.md
