@@ -39,6 +39,7 @@ class Figure:
 
     def __str__(self) -> str:
         ends = (f"{value:{self.style}}" for value in (min(self.values), max(self.values)))
+        ends = (end if end.strip("+-0.%") else end.lstrip("+-") for end in ends)
         return " to ".join(dict.fromkeys(ends)).replace("-", "−") + " **miss**" * (not self.holds)
 
 
