@@ -8,6 +8,16 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 
+def as_floats(given: Any) -> Array | None:
+    """An array of real numbers, or None if that is not what was given."""
+    try:
+        array = np.asarray(given)
+        with np.errstate(over="ignore"):
+            return array.astype(np.float64, copy=False) if array.dtype.kind in "biufO" else None
+    except (OverflowError, TypeError, ValueError):
+        return None
+
+
 def members_by_label(labels: Array, k: int) -> list[Array]:
     """The positions that hold each label from 0 to k - 1, in order."""
     # NumPy sorts 16-bit keys by radix, in linear time.

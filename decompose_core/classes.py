@@ -12,7 +12,7 @@ _FIELD = type(attrs.field())
 
 
 def base_class(kind: str) -> type:
-    if kind not in KINDS:
+    if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"There is no kind of component {kind!r}. {suggest(kind, KINDS)}")
     return KINDS[kind]
 

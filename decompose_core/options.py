@@ -13,7 +13,8 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from decompose_core.errors import InputError, suggest
+from decompose_core.arrays import as_floats
+from decompose_core.errors import InputError, PluginError, suggest
 from decompose_core.interfaces import KINDS
 
 Create = Callable[[str, Any], Any]
@@ -73,7 +74,13 @@ def build(cls: type, options: Mapping[str, Any], title: str, create: Create) -> 
         elif field.default is attrs.NOTHING:
             raise InputError(f"The {title} needs the option {name!r}: give {type_in_words(hint)}.")
         elif kinds_in(hint) and (usual := default_of(field)) is not None:
-            values[name] = _checked(usual, field, hint, title, create)
+            try:
+                values[name] = _checked(usual, field, hint, title, create)
+            except RecursionError:
+                raise PluginError(
+                    f"The default of the option {name!r} of the {title} leads back to that same "
+                    "component, without end. Make the default another component, or None."
+                ) from None
     try:
         return cls(**values)
     except InputError:
@@ -194,12 +201,8 @@ def _coerced(value: Any, hint: Any, create: Create) -> Any:
 
 
 def _array(value: Any) -> Any:
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise _WrongTypeError from None
-    _expect(array.dtype.kind in "biuf")
-    return array.astype(np.float64, copy=False)
+    _expect(value is not None and (array := as_floats(value)) is not None)
+    return array
 
 
 def _scalar(value: Any, hint: Any) -> Any:

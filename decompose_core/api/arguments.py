@@ -20,6 +20,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "missing": ("error", "impute", "skip"),
     "ties": ("split", "together"),
     "ordered": (False, True),
+    "progress": (False, True),
 }
 
 
@@ -50,9 +51,9 @@ class Arguments:
         choice = Choice(given["columns"], given["diverse"], given["geo"])
         only_diverse = choice.diverse and not (choice.columns or choice.geo)
         loss = defaults.DIVERSE_LOSS if only_diverse else defaults.LOSS
-        cost, constraints = given["share_cost"], given["constraints"] or ()
+        cost, constraints = given["share_cost"], given["constraints"]
         if not isinstance(constraints, list | tuple):
-            constraints = [constraints]
+            constraints = [] if constraints is None else [constraints]
         return cls(
             choice=choice,
             scale=given["scale"],

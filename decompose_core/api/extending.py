@@ -1,6 +1,5 @@
 """Adding rows to a result, with the old rows pinned."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,13 +7,14 @@ import attrs
 import numpy as np
 
 from decompose_core import defaults, registry
+from decompose_core.api.newcomers import counts_new_rows, joined, read_newcomers
 from decompose_core.arrays import Array
 from decompose_core.driver import Job, Limits, Run, choose_solver
 from decompose_core.encoding import Frame
-from decompose_core.errors import DecomposeWarning, ImpossibleError, InputError, NoSplitFoundError
+from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError
 from decompose_core.measure import Measure
 from decompose_core.problem import Problem, Sizes, domain, posing
-from decompose_core.problem.per_row import PerRow, RowSets
+from decompose_core.problem.per_row import PerRow
 from decompose_core.problem.sizes import SizeRequest
 from decompose_core.result import Result, Setting
 from decompose_core.targets import Table
@@ -31,7 +31,13 @@ def extend(
     added = setting.encoder.encode(frame)
     domain.check_rows(setting.loss, added)
     points = np.vstack([old.points, added])
-    per_row = _joined(setting.per_row, _newcomers(frame, given, setting.per_row, old), old, frame)
+    earlier, before = setting.per_row, len(old.labels)
+    new = read_newcomers(frame, given, earlier, before)
+    notes, shift = [f"{len(added):,} added to {before:,} earlier rows; nobody was moved."], 0
+    if counts_new_rows(earlier, new, before, len(added)):
+        notes.append(f"The lists were read as counting the new rows, so 0 is row {before}.")
+        shift = before
+    per_row = joined(earlier, new, before, len(added), shift)
     kept = posing.kept_rows(points)
     table = posing.table_of(points, per_row.weights, kept)
     config = {**old.config, "max_size": old.config["max_size"] if max_size is None else max_size}
@@ -40,14 +46,14 @@ def extend(
     if per_row.fixed is not None:
         pins = np.maximum(pins, per_row.fixed)
     if config["ordered"]:
-        pins[len(old.labels) :] = _by_cuts(old, frame, per_row, pins, config["max_size"])
+        pins[before:] = _by_cuts(old, frame, per_row, pins, config["max_size"])
     job = Job(
         problem=Problem(table, loss, Sizes.of_shares(None, 1, 1), setting.share_cost),
         solver=registry.create("solver", defaults.SOLVER),
         setting=attrs.evolve(setting, loss=loss, per_row=per_row),
         config=registry.as_config(config),
         limits=Limits(seed=config["seed"] if seed is None else seed),
-        notes=(f"{len(added):,} added to {len(old.labels):,} earlier rows; nobody was moved.",),
+        notes=tuple(notes),
         points=points,
         kept=kept,
     )
@@ -72,9 +78,8 @@ def _grown(job: Job, pinned: PerRow, old: Result) -> Result:
         job.problem,
         ordered=config["ordered"],
         ties=config["ties"] == "together",
-        constraints=tuple(registry.create("penalty", each) for each in config["constraints"]),
     )
-    constraints, bare = bare.constraints, attrs.evolve(bare, constraints=())
+    constraints = tuple(registry.create("penalty", each) for each in config["constraints"])
     failure = None
     for sizes in _sizes_to_try(bare.table, old, config):
         try:
@@ -137,63 +142,3 @@ def _by_cuts(old: Result, frame: Frame, per_row: PerRow, pins: Array, max_size: 
     paired = (rows for _, rows in (*per_row.together, *per_row.apart) if len(rows) > 1)
     is_free = max_size is None and all(rows.max() < len(old.labels) for rows in paired)
     return old.predict(frame) if is_free and (own < 0).all() and not old.is_diverse else own
-
-
-def _newcomers(frame: Frame, given: Mapping[str, Any], earlier: PerRow, old: Result) -> PerRow:
-    """The newcomers' arguments, by default from the columns that the first run used."""
-    given = dict(given)
-    for name, keys in earlier.sources.items():
-        if given[name] is None and (present := [key for key in keys if key in frame.keys]):
-            given[name] = present if name == "balance" else present[0]
-    new = PerRow.read(frame, given, len(old.labels) + frame.length)
-    if earlier.weights is not None and new.weights is None:
-        raise InputError("The first rows had weights. Give the new rows a sample_weight too.")
-    if len(earlier.balance) == 1 and list(new.balance) == ["category"]:
-        new = attrs.evolve(new, balance={next(iter(earlier.balance)): new.balance["category"]})
-    if unknown := new.balance.keys() - earlier.balance.keys():
-        raise InputError(
-            f"The first run did not balance {min(unknown)!r}, so the old rows have no such "
-            f"category. It balanced: {', '.join(earlier.balance) or 'nothing'}."
-        )
-    for name in earlier.balance.keys() - new.balance.keys():
-        message = f"The new rows have no {name!r} to balance, so it counts as blank for them."
-        warnings.warn(message, DecomposeWarning, stacklevel=2)
-    return new
-
-
-def _joined(earlier: PerRow, new: PerRow, old: Result, frame: Frame) -> PerRow:
-    before, added = len(old.labels), frame.length
-
-    def stacked(first: Array | None, second: Array | None, blank: Any) -> Array | None:
-        if first is None and second is None:
-            return None
-        parts = zip((first, second), (before, added), strict=True)
-        return np.concatenate([np.full(n, blank) if part is None else part for part, n in parts])
-
-    listed = [rows for tag, rows in (*new.together, *new.apart) if tag is None and len(rows)]
-    counts_new_rows = all(rows.max() < min(before, added) for rows in listed)
-    shift = before if counts_new_rows else 0
-    blanks = np.full(added, "", dtype=object)
-    return PerRow(
-        weights=stacked(earlier.weights, new.weights, 1.0),
-        balance={
-            name: np.concatenate([text, new.balance.get(name, blanks)])
-            for name, text in earlier.balance.items()
-        },
-        together=_joined_sets(earlier.together, new.together, before, shift),
-        apart=_joined_sets(earlier.apart, new.apart, before, shift),
-        fixed=stacked(earlier.fixed, new.fixed, -1),
-        sources={**earlier.sources, **new.sources},
-    )
-
-
-def _joined_sets(earlier: RowSets, new: RowSets, before: int, shift: int) -> RowSets:
-    """A newcomer with a known tag joins that tag's set."""
-    tagged = {tag: rows for tag, rows in earlier if tag is not None}
-    listed = [(tag, rows) for tag, rows in earlier if tag is None]
-    for tag, rows in new:
-        if tag is None:
-            listed.append((None, rows + shift))
-        else:
-            tagged[tag] = np.concatenate([tagged.get(tag, rows[:0]), rows + before])
-    return (*listed, *tagged.items())

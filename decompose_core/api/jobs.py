@@ -12,6 +12,7 @@ from decompose_core.api.starts import read_start
 from decompose_core.arrays import Array
 from decompose_core.driver import Job, choose_solver
 from decompose_core.encoding import Encoder, Frame, fit_encoder
+from decompose_core.encoding.encoder import refuse_tiny
 from decompose_core.encoding.frame import is_dask
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, Loss
@@ -58,6 +59,7 @@ def encode_rows(frame: Frame, arguments: Arguments, also_reserved: Any = None) -
     points = encoder.encode(frame)
     kept = posing.kept_rows(points)
     table = posing.table_of(points, per_row.weights, kept)
+    refuse_tiny(encoder.names, table.points, each_counts=False)
     backend = arguments.backend.choose(_PASSES_EXPECTED * float(len(table)) ** 2 * table.dim)
     loss = arguments.loss
     if encoder.diverse.any():
@@ -96,11 +98,13 @@ def _distribution_job(target: Distribution, arguments: Arguments) -> Job:
     backend = arguments.backend.choose(_PAIRS_OF_A_DISTRIBUTION)
     domain.check_distribution(arguments.loss, target)
     sample = target.sample(_ADAPTING_SAMPLE, np.random.default_rng(0))
+    encoder = Encoder.plain(target.dim)
+    refuse_tiny(encoder.names, sample, each_counts=False)
     loss = arguments.loss.adapt(Measure(sample, normalised(None, len(sample)), backend))
     domain.probe_kernel(loss, sample, backend)
     problem = bare_problem(target, loss, sizes, arguments)
     unscaled = attrs.evolve(arguments, scale="none")
-    job = assemble(problem, unscaled, Encoder.plain(target.dim), backend, sample, PerRow())
+    job = assemble(problem, unscaled, encoder, backend, sample, PerRow())
     return attrs.evolve(job, start=read_start(arguments.init, job))
 
 

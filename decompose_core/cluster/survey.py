@@ -13,7 +13,7 @@ from decompose_core.cluster.reader import Reader
 from decompose_core.cluster.source import Source
 from decompose_core.cluster.table import DaskTable
 from decompose_core.encoding import Encoder
-from decompose_core.encoding.encoder import Column
+from decompose_core.encoding.encoder import Column, refuse_tiny
 from decompose_core.encoding.fitting import standardised
 from decompose_core.encoding.frame import Key
 from decompose_core.errors import InputError, renumbered
@@ -63,6 +63,7 @@ def surveyed(
     overview, total = tally.summary, float(tally.masses[0])
     if not 0 < total < np.inf:
         raise InputError("Every weight is zero, or they overflow. Correct the sample_weight.")
+    refuse_tiny(encoder.names, overview.extremes, each_counts=standardise)
     if standardise:
         encoder = standardised(encoder, overview.moments.means[0], overview.moments.variances[0])
     centres, scales = np.array([(c.centre, c.scale) for c in encoder.columns for _ in c.names]).T

@@ -1,7 +1,7 @@
 """Everything that a run is given."""
 
-import math
 import numbers
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -18,15 +18,16 @@ from decompose_core.threads import available_cores
 
 
 def _seconds(given: Any) -> float | None:
-    if given is None or given == math.inf:
+    if given is None:
         return None
     if not isinstance(given, numbers.Real) or isinstance(given, bool) or not given >= 0:  # type: ignore[operator]
         raise InputError(f"time_limit must be a number of seconds, 0 or more, not {given!r}.")
-    return float(given)
+    return None if given > sys.float_info.max else float(given)  # type: ignore[operator]
 
 
 def _threads(given: Any) -> int:
-    return available_cores() if given in (None, -1) else whole_number("n_jobs", given, 1)
+    wants_all = given is None or (isinstance(given, numbers.Real) and given == -1)
+    return available_cores() if wants_all else whole_number("n_jobs", given, 1)
 
 
 def _steps(given: Any) -> int | None:

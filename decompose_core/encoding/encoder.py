@@ -1,6 +1,6 @@
 """The fitted map from a table's columns to points, and back."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -12,6 +12,7 @@ from decompose_core.errors import InputError
 
 EARTH_RADIUS_KM = 6371.0088
 _LARGEST_VALUE = 1e140
+_SMALLEST_RANGE = 1e-140
 _GEO_LIMITS = {"latitude": 90, "longitude": 360}
 
 
@@ -184,6 +185,21 @@ def _beyond(title: str, role: str, value: float) -> str:
             "missing='impute' or 'skip' (--missing)."
         )
     return f"{title} is too large to square in {{rows}} ({value:g}). Use a larger unit."
+
+
+def refuse_tiny(names: Sequence[str], points: Array, each_counts: bool) -> None:
+    """Refuse differences whose squares underflow: in any column, or else in the widest."""
+    is_wide = np.ptp(points[:: 1 + len(points) // 100], axis=0) >= _SMALLEST_RANGE
+    if is_wide.all() if each_counts else is_wide.any():
+        return
+    ranges = np.ptp(points, axis=0)
+    is_tiny = (ranges > 0) & (ranges < _SMALLEST_RANGE)
+    if is_tiny.any() and (each_counts or ranges.max() < _SMALLEST_RANGE):
+        column = int(is_tiny.argmax())
+        raise InputError(
+            f"Column {names[column]!r} is too small to square: its values differ by at most "
+            f"{ranges[column]:g}. Use a smaller unit."
+        )
 
 
 def number_in(text: str) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from decompose_core import limits
 from decompose_core.arrays import Array
-from decompose_core.encoding.encoder import Column, Encoder, number_in, read_cells
+from decompose_core.encoding.encoder import Column, Encoder, number_in, read_cells, refuse_tiny
 from decompose_core.encoding.frame import Frame, Key, factorised
 from decompose_core.errors import InputError
 from decompose_core.measure import normalised
@@ -100,6 +100,7 @@ def _fitted_scales(encoder: Encoder, frame: Frame, weights: Array | None) -> Enc
     points -= origin  # A constant column is now exactly 0, whatever its value.
     means = masses @ points
     points -= means
+    refuse_tiny(encoder.names, points, each_counts=True)
     return standardised(encoder, origin + means, masses @ np.square(points, out=points))
 
 

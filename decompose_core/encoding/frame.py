@@ -2,7 +2,7 @@
 
 import numbers
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -42,8 +42,8 @@ class Frame:
                 "Only decompose and start take a Dask collection: evaluate, predict and extend do "
                 "not work on a cluster. Pass rows that are in memory, as compute() gives them."
             )
-        if isinstance(rows, list) and rows and isinstance(rows[0], Mapping):
-            rows = {key: [row.get(key) for row in rows] for key in rows[0]}
+        if isinstance(rows, list | tuple) and rows and isinstance(rows[0], Mapping):
+            rows = _columns_of_records(rows)
         if isinstance(rows, Mapping):
             return _of_columns({key: as_column(cells) for key, cells in rows.items()}, True)
         if not isinstance(rows, np.ndarray | list | tuple | range) and (frame := _of_frame(rows)):
@@ -83,7 +83,7 @@ def as_column(cells: Any) -> Array:
         return np.where(np.isnat(array), np.nan, ticks / _NANOSECONDS_PER_DAY)
     values = [None if _is_blank(cell) else cell for cell in array.tolist()]
     if all(cell is None or isinstance(cell, numbers.Real | Decimal) for cell in values):
-        return np.array([np.nan if cell is None else float(cell) for cell in values])
+        return np.array([np.nan if cell is None else _as_float(cell) for cell in values])
     return np.array(["" if cell is None else str(cell).strip() for cell in values], dtype=object)
 
 
@@ -108,8 +108,22 @@ def _is_blank(cell: Any) -> bool:
     if isinstance(cell, str):
         return not cell.strip()
     if isinstance(cell, float | Decimal):
-        return cell != cell
+        return cell.is_nan() if isinstance(cell, Decimal) else cell != cell
     return cell is None or type(cell).__name__ in ("NAType", "NaTType")
+
+
+def _as_float(number: Any) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return np.inf
+
+
+def _columns_of_records(records: Sequence[Any]) -> dict[Any, list[Any]]:
+    if others := [row for row, record in enumerate(records) if not isinstance(record, Mapping)]:
+        raise InputError("Give every row as a mapping, or none. Correct {rows}.", rows=others)
+    keys = dict.fromkeys(key for record in records for key in record)
+    return {key: [record.get(key) for record in records] for key in keys}
 
 
 def _as_array(cells: Any) -> Array:
@@ -123,6 +137,9 @@ def _as_array(cells: Any) -> Array:
         raise InputError("The rows differ in length. Give each the same columns.") from None
     if array.dtype.kind == "c":
         raise InputError("Complex data not supported. Use the two parts as two columns.")
+    if array.dtype.kind == "f" and array.itemsize > 8:
+        with np.errstate(over="ignore"):
+            return array.astype(np.float64)
     # NumPy would turn the numbers in a list of mixed rows into text.
     return np.asarray(cells, dtype=object) if array.dtype.kind in "US" else array
 

@@ -9,6 +9,7 @@ from decompose_core.problem.problem import Problem
 
 def refuse_clashes(problem: Problem, kept: Array) -> None:
     rules = problem.rules
+    _refuse_weightless_groups(problem)
     if rules.blocks is None and rules.fixed is None and not rules.apart:
         return
     blocks = np.arange(len(kept)) if rules.blocks is None else rules.blocks
@@ -43,6 +44,21 @@ def _joined_by(problem: Problem) -> str:
 def _repeated(values: Array) -> Array:
     _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
     return np.asarray(counts[codes] > 1)
+
+
+def _refuse_weightless_groups(problem: Problem) -> None:
+    if (
+        problem.share_cost is None
+        or (weighed := np.count_nonzero(problem.table.weights)) >= problem.k
+    ):
+        return
+    with np.errstate(all="ignore"):
+        if not np.isfinite(problem.cost_of(np.zeros(1))):
+            raise _impossible(
+                f"{problem.k} groups need as many rows with a weight above 0, and there are "
+                f"{weighed}, so the share cost is infinite",
+                "Make fewer groups, or leave share_cost out",
+            )
 
 
 def _refuse_blocks(problem: Problem, blocks: Array, kept: Array) -> None:

@@ -1,6 +1,7 @@
 """The arguments that say something of each row, as the user numbered the rows."""
 
 import re
+import reprlib
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -30,11 +31,11 @@ class PerRow:
     sources: Mapping[str, list[Key]] = attrs.field(factory=dict)
 
     @classmethod
-    def read(cls, frame: Frame, given: Mapping[str, Any], positions: int | None = None) -> "PerRow":
-        """Read the arguments of `decompose`. Pairs may name rows up to `positions`."""
+    def read(cls, frame: Frame, given: Mapping[str, Any], rows: range | None = None) -> "PerRow":
+        """Read the arguments of `decompose`. Pairs may name `rows`, by default the frame's."""
         sources = {name: keys for name in given if (keys := _columns_named(frame, given[name]))}
         weights, fixed = given.get("sample_weight"), given.get("fixed")
-        rows = frame.length if positions is None else positions
+        rows = range(frame.length) if rows is None else rows
         return cls(
             None if weights is None else read_weights(frame, weights),
             _read_balance(frame, given.get("balance"), sources.get("balance")),
@@ -115,7 +116,7 @@ def _read_balance(frame: Frame, given: Any, keys: list[Key] | None) -> dict[str,
     }
 
 
-def _read_sets(frame: Frame, name: str, given: Any, rows: int) -> RowSets:
+def _read_sets(frame: Frame, name: str, given: Any, rows: range) -> RowSets:
     if given is None:
         return ()
     if isinstance(given, str):
@@ -129,15 +130,15 @@ def _read_sets(frame: Frame, name: str, given: Any, rows: int) -> RowSets:
     return tuple((None, _read_positions(name, members, rows)) for members in given)
 
 
-def _read_positions(name: str, members: Any, rows: int) -> Array:
+def _read_positions(name: str, members: Any, rows: range) -> Array:
     listed = list(members) if np.iterable(members) else None
-    if listed is None or not all(isinstance(row, int | np.integer) for row in listed):
+    if listed is None or not all(type(row) is int or isinstance(row, np.integer) for row in listed):
         raise InputError(
             f"{name} takes lists of row positions, such as [[0, 3], [5, 6, 7]], or the name of a "
-            f"column of tags; {members!r} is not such a list."
+            f"column of tags; {reprlib.repr(members)} is not such a list."
         )
-    if outside := [row for row in listed if not 0 <= row < rows]:
-        raise InputError(f"{name} names row {outside[0]}, but the rows are 0 to {rows - 1}.")
+    if outside := [row for row in listed if not rows.start <= row < rows.stop]:
+        raise InputError(f"{name} names row {outside[0]}, but the rows are 0 to {rows.stop - 1}.")
     positions = np.unique(np.array(listed, dtype=np.int64))
     if name == "apart" and len(positions) < len(listed):
         raise InputError(f"apart names a row twice in {listed}. No row can be apart from itself.")

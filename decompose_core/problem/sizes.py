@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from decompose_core import limits
-from decompose_core.arrays import Array
+from decompose_core.arrays import Array, as_floats
 from decompose_core.errors import ImpossibleError, InputError
 
 _SHARE_SUM_SLACK = 0.0101
@@ -195,18 +195,15 @@ def _read_counts(name: str, given: Any, least: int) -> Any:
 def _read_shares(given: Any) -> str | list[float]:
     if isinstance(given, str) and given in ("equal", "free"):
         return given
-    try:
-        shares = np.array(given, dtype=np.float64)
-    except (TypeError, ValueError):
-        shares = np.empty(())
-    if shares.ndim != 1 or not shares.size:
+    shares = as_floats(given)
+    if shares is None or shares.ndim != 1 or not shares.size:
         raise InputError(f"shares must be 'equal', 'free' or a list of proportions, not {given!r}.")
     if not (np.isfinite(shares) & (shares > 0)).all():
         raise InputError(f"shares must all be above 0, as no group is empty: {shares.tolist()}.")
-    if abs(shares.sum() - 1) > _SHARE_SUM_SLACK:
-        scaled = ", ".join(f"{share:.4g}" for share in shares / shares.sum())
+    if abs((total := sum(shares.tolist())) - 1) > _SHARE_SUM_SLACK:
+        scaled = ", ".join(f"{share:.4g}" for share in shares / total)
         raise InputError(
-            f"shares must add up to 1, and these add up to {shares.sum():g}. In the same "
+            f"shares must add up to 1, and these add up to {total:g}. In the same "
             f"proportions they would be {scaled}."
         )
     return [float(share) for share in shares]

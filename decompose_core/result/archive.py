@@ -26,7 +26,7 @@ class DamageError(Exception):
 def write_archive(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
     try:
         document = json.dumps(header, default=_plain).encode()
-    except (TypeError, ValueError) as error:
+    except (RecursionError, TypeError, ValueError) as error:
         raise InputError(f"Only plain data can be saved: {error}.") from error
     _check_size(path, len(document), sum(array.nbytes for array in arrays.values()))
     temporary = path.parent / f".{path.name}.{secrets.token_hex(4)}.tmp"

@@ -9,12 +9,13 @@ import attrs
 import numpy as np
 
 from decompose_core import defaults, registry, scoring
-from decompose_core.arrays import Array
+from decompose_core.arrays import Array, as_floats
 from decompose_core.encoding import Frame
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Status
 from decompose_core.measure import Groups, Measure
 from decompose_core.problem import domain
+from decompose_core.problem.sizes import whole_number
 from decompose_core.result import placing, storage, summary
 from decompose_core.result.setting import Setting
 from decompose_core.threads import available_cores
@@ -153,9 +154,9 @@ class Result:
             rows: The newcomers.
             sample_weight: Their weights, needed if the first rows had weights.
             balance: Their categories, under the names of the first run.
-            together: Lists of positions in the joined table, old rows first, or a column of tags.
-                If every position is below the number of old rows and of new rows, they are taken
-                to count the new rows.
+            together: A column of tags, or lists of positions in the joined table: old rows
+                first, and −1 for the last newcomer. Lists that would bind only old rows, and that
+                fit the new ones, count the new rows. Lists that could mean either are refused.
             apart: Likewise.
             fixed: A group for each newcomer, or −1.
             max_size: A cap in place of that of the first run.
@@ -184,7 +185,9 @@ class Result:
         """A kernel estimate of one group's density at points in the coordinates of `points`."""
         if not isinstance(group, int | np.integer) or not 0 <= group < len(self.sizes):
             raise InputError(f"There is no group {group!r}. They are 0 to {len(self.sizes) - 1}.")
-        dim, where = self.points.shape[1], np.asarray(at, dtype=np.float64)
+        dim, where = self.points.shape[1], as_floats(at)
+        if where is None or not np.isfinite(where).all():
+            raise InputError(f"density takes an array of finite numbers, of shape (m, {dim}).")
         if where.shape[-1:] != (dim,) and (dim > 1 or where.ndim > 1):
             raise InputError(f"density takes points of shape (m, {dim}), not {where.shape}.")
         measure = self._groups[int(group)]
@@ -197,13 +200,14 @@ class Result:
 
     def summary(self, *, first: int = 0) -> str:
         """The split in a few lines of text, with groups numbered from `first`."""
-        return summary.summarise(self, first)
+        return summary.summarise(self, whole_number("first", first, 0))
 
     def plot(self, view: Any = defaults.VIEW) -> Any:
         """A picture, drawn by a `view` component: "groups", "history" or "flow"."""
-        if view != "history":
+        component = registry.create("view", view)
+        if registry.name_of("view", component) != "history":
             self._need_rows("plot")
-        return registry.create("view", view).draw(self)
+        return component.draw(self)
 
     def save(
         self, path: str | os.PathLike[str], *, metadata: Mapping[str, Any] | None = None
@@ -211,8 +215,10 @@ class Result:
         """Write one file that `load` opens. It holds the values of the columns that were used."""
         self._need_rows("save")
         fields = attrs.asdict(self, recurse=False)
-        if metadata is not None:
+        if isinstance(metadata, Mapping):
             fields["metadata"] = metadata
+        elif metadata is not None:
+            raise InputError(f"metadata must be a mapping, not {type(metadata).__name__}.")
         fields["config"] = registry.as_config(self.config)
         storage.write(path, fields, fields.pop("_setting"))
 

@@ -1,6 +1,7 @@
 """The format of a saved result."""
 
 import os
+import reprlib
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -66,13 +67,13 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Sett
     }
     for group, (points, weights) in enumerate((prices and prices.stand_ins) or ()):
         arrays[f"stand_ins/{group}"] = np.column_stack([weights, points])
-    write_archive(Path(path), header, {name: a for name, a in arrays.items() if a is not None})
+    write_archive(_as_path(path), header, {name: a for name, a in arrays.items() if a is not None})
 
 
 def read(path: str | os.PathLike[str], extend: Callable[..., Any]) -> dict[str, Any]:
     """The arguments of `Result`."""
     try:
-        header, arrays = read_archive(Path(path))
+        header, arrays = read_archive(_as_path(path))
         if header["format"] != FORMAT or header["version"] < 1:
             raise DamageError("it is a file of another kind")
         if header["version"] > VERSION:
@@ -89,6 +90,12 @@ def read(path: str | os.PathLike[str], extend: Callable[..., Any]) -> dict[str, 
             f"{path} is damaged, or is not a saved result ({error}). Restore it from a copy, or "
             "run the split again and save it."
         ) from error
+
+
+def _as_path(given: Any) -> Path:
+    if not isinstance(given, str | os.PathLike) or "\0" in os.fsdecode(given):
+        raise InputError(f"Expected the path of a file, not {reprlib.repr(given)}.")
+    return Path(os.fsdecode(given))
 
 
 def _named(value: Any) -> Any:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import decompose_core as dc
-from decompose_cli.plugin_file import load_plugin
+from decompose_cli.plugin_file import fault_in_plugin, load_plugin
 
 # A command's parameters by name, as `main` declares them.
 Flags = Mapping[str, Any]
@@ -53,6 +53,11 @@ def execute(command: Callable[[Flags], str], flags: Flags) -> int:
     except MemoryError:
         say("Error: Out of memory. Use fewer columns or groups, or a folder of Parquet files.")
         return 1
+    except Exception as error:
+        if not (fault := fault_in_plugin(error)):
+            raise
+        say(f"Error: {fault}")
+        return 2
     if answer:
         print(answer if flags.get("json") else _printable(answer), flush=True)
     return 0

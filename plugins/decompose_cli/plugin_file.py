@@ -1,4 +1,4 @@
-"""`--plugin FILE.py`: components from one file that is not installed."""
+"""Other people's code: loading `--plugin FILE.py`, and telling when a plugin is at fault."""
 
 import sys
 import traceback
@@ -9,6 +9,14 @@ import decompose_core as dc
 
 # It keeps a file called random.py from taking the place of the real module.
 MODULE_PREFIX = "decompose_plugin_"
+_COMPONENTS = (
+    *(dc.Loss, dc.ShareCost, dc.Solver, dc.Backend, dc.View),
+    *(dc.ConstraintPenalty, dc.Integrator, dc.ScoreEstimator),
+)
+_OWN_PACKAGES = {
+    f"decompose_{name}"
+    for name in ("core", "cli", "flow", "losses", "pairwise", "partition", "report", "sklearn")
+}
 
 
 def load_plugin(path: Path) -> None:
@@ -29,3 +37,19 @@ def load_plugin(path: Path) -> None:
         raise dc.PluginError(
             f"The plugin {path}{''.join(lines[-1:])} failed to load. {kind}{error}"
         ) from error
+
+
+def fault_in_plugin(error: Exception) -> str | None:
+    """The error in one message, if the innermost component that it passed through is not ours."""
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        component = frame.f_locals.get("self")
+        if not isinstance(component, _COMPONENTS):
+            continue
+        if frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_PACKAGES:
+            return None
+        return (
+            f"{type(component).__name__}.{frame.f_code.co_name} ({frame.f_code.co_filename}, line "
+            f"{line}) raised {type(error).__name__}: {str(error).rstrip('.')}. Repair that plugin; "
+            "calling it from Python shows the whole traceback."
+        )
+    return None

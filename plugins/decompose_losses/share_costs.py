@@ -18,9 +18,12 @@ class Power(dc.ShareCost):
     beta: float = dc.option(1.0, "How steeply it rises.", validator=_FINITE_AND_NOT_NEGATIVE)
 
     def value(self, shares: dc.Array) -> dc.Array:
-        with np.errstate(divide="ignore"):
-            return np.asarray(self.theta * np.asarray(shares, dtype=float) ** -self.beta)
+        return _power(self.theta, shares, self.beta)
 
     def derivative(self, shares: dc.Array) -> dc.Array:
-        with np.errstate(divide="ignore"):
-            return np.asarray(-self.beta * self.value(shares) / shares)
+        return _power(-self.theta * self.beta, shares, self.beta + 1)
+
+
+def _power(factor: float, shares: dc.Array, exponent: float) -> dc.Array:
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.asarray(factor * np.asarray(shares, dtype=float) ** (-exponent if factor else 0))

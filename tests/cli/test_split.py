@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import decompose_core as dc
+from decompose_core.discovery import catalogue
 
 X = [0, 10, 1, 11, 2, 12]
 LOW_HIGH = [0, 1, 0, 1, 0, 1]
@@ -242,6 +243,39 @@ def test_a_plugin_file_gets_raw_values_and_cannot_spoil_the_json(cli, table, nam
     answer = json.loads(done.stdout)
     assert answer["loss"] == pytest.approx(((2 * gaps**2) ** 2).mean())
     assert "noise" in done.stderr
+
+
+FAULTY = """
+import attrs, decompose_core as dc
+
+@attrs.frozen
+class Faulty(dc.Loss):
+    def value(self, measure):
+        return {}["width"]
+
+    potential = gradient = lambda self, at, measure: at
+
+@attrs.frozen
+class Endless(dc.KernelLoss):
+    inner: dc.Loss = "endless"
+
+    def kernel(self, x, y, xp):
+        return self.inner.kernel(x, y, xp)
+
+dc.register("loss", "faulty", Faulty, replace=True)
+dc.register("loss", "endless", Endless, replace=True)
+"""
+
+
+def test_a_fault_in_a_plugin_is_one_message_and_one_of_ours_is_not(cli, six, monkeypatch):
+    monkeypatch.setattr(catalogue(), "claims", dict(catalogue().claims))
+    Path("p.py").write_text(FAULTY)
+    line = "split t.csv -k 2 --plugin p.py --loss"
+    assert "Faulty.value (p.py, line 7) raised KeyError: 'width'" in cli(f"{line} faulty").error
+    assert "'inner' of the loss 'endless' leads back" in cli(f"{line} endless").error
+    monkeypatch.setattr("decompose_losses.variance._curvature", None)
+    with pytest.raises(TypeError):
+        cli(f"{line} variance")
 
 
 def test_a_broken_plugin_file_is_named_with_its_line(cli, six):

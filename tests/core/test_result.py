@@ -100,6 +100,19 @@ def test_only_max_size_is_a_hard_cap():
         old.extend([2, 3, 4], max_size=3)
 
 
+def test_extend_reads_lists_one_way_or_refuses_them():
+    old = dc.decompose([0, 1, 10, 11], 2, together=[[0, 1]])
+    assert "0 is row 4" in old.extend([2, 12], together=[[0, 1]]).summary()
+    for lists in ([[4, 5]], [[-2, -1]], [[0, 1]], [[0, 1], [4, -1]]):
+        assert old.extend([2, 12], together=lists).rules["together"][-1] == [4, 5]
+    six = [2, 3, 4, 12, 13, 14]
+    assert old.extend(six, apart=[[0, -6]]).labels[4] == 1
+    with pytest.raises(dc.InputError, match="Write the new rows as -6 to -1"):
+        old.extend(six, apart=[[0, 4]])
+    with pytest.raises(dc.InputError, match=r"\[1, 2\] could count"):
+        old.extend([2, 3, 12], together=[[0, 4]], apart=[[1, 2]])
+
+
 def test_leagues_keep_their_cut_offs():
     old = dc.decompose([0, 1, 10, 11], 2, ordered=True, ties="together")
     assert old.extend([1, 5, 5, 6]).labels.tolist() == [0, 0, 1, 1, 0, 0, 0, 1]
