@@ -50,6 +50,10 @@ class MissingExtraError(DecomposeError, ImportError):
             f"{what} needs the '{extra}' extra. Install it with: pip install \".[{extra}]\" in a "
             f'clone of decompose, or pip install "decompose-core[{extra}]" once it is installed.'
         )
+        self._parts = (what, extra)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._parts
 
 
 class DecomposeWarning(UserWarning):

@@ -17,7 +17,7 @@ from decompose_core.interfaces import Status, StepInfo
 from decompose_core.problem import Problem
 from decompose_core.result import Result
 
-_NOT_STARTED = object()
+_NOT_STARTED = ...  # Unlike object(), it is still itself in a copy of the run.
 
 
 class Run:

@@ -146,9 +146,9 @@ class Encoder:
         if len(frame.keys) == len(used):
             return list(frame.keys)
         raise InputError(
-            f"These rows have {len(frame.keys)} columns, but the groups were made from "
-            f"{len(used)} ({', '.join(map(str, used[:10]))}). Give the same columns; write one "
-            "row as [[a, b]]."
+            f"These rows have {len(frame.keys)} column{'s' * (len(frame.keys) != 1)}, but the "
+            f"groups were made from {len(used)} ({', '.join(map(str, used[:10]))}). Give the same "
+            "columns; write one row as [[a, b]]."
         )
 
 

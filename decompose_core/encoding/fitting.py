@@ -1,5 +1,6 @@
 """Choosing the columns of a table, and learning how to scale and fill them."""
 
+import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -10,7 +11,7 @@ from decompose_core import limits
 from decompose_core.arrays import Array
 from decompose_core.encoding.encoder import Column, Encoder, number_in, read_cells, refuse_tiny
 from decompose_core.encoding.frame import Frame, Key, factorised
-from decompose_core.errors import InputError
+from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.measure import normalised
 
 
@@ -81,6 +82,13 @@ def _typed(frame: Frame, key: Key, role: str, missing: str) -> Column:
         numeric = sum(number_in(value) is not None for value in written)
         # Numbers with a few slips among them are an error; all-digit text is a code.
         if not len(written) / 2 < numeric < len(written):
+            if numeric == len(written) > len(cells) / 2:
+                warnings.warn(
+                    f"Column {key!r} holds numbers as text, such as {written[0]!r}, so each is a "
+                    "category of its own. If they are amounts, convert them to numbers first.",
+                    DecomposeWarning,
+                    stacklevel=2,
+                )
             return Column(key, role, categories=values if missing == "impute" else written)
     cells, blank = read_cells(cells, column, missing)
     if blank.all():

@@ -189,12 +189,15 @@ def _of_frame(native: Any) -> Frame | None:
         return None
     schema: Any = frame.schema
     column: Any = frame.get_column
+
+    def is_numeric(key: Key) -> bool:
+        if schema[key] != nw.Object:
+            return bool(schema[key].is_numeric())
+        kinds = {type(cell) for cell in column(key).to_list() if not _is_blank(cell)}
+        return bool(kinds - {bool}) and all(issubclass(k, numbers.Real | Decimal) for k in kinds)
+
     return Frame(
-        tuple(frame.columns),
-        len(frame),
-        True,
-        lambda key: schema[key].is_numeric(),
-        lambda key: _of_series(column(key)),
+        tuple(frame.columns), len(frame), True, is_numeric, lambda key: _of_series(column(key))
     )
 
 

@@ -72,7 +72,7 @@ def _refuse_blocks(problem: Problem, blocks: Array, kept: Array) -> None:
         )
     if len(counts) < problem.k:
         raise _impossible(
-            f"keeping rows {_joined_by(problem)} leaves {len(counts)} sets of rows for "
+            f"keeping rows {_joined_by(problem)} leaves enough for only {len(counts)} of the "
             f"{problem.k} groups",
             "Make fewer groups",
         )

@@ -1,7 +1,10 @@
 """A value of the wrong kind, given anywhere, is either understood or refused with our error."""
 
 import contextlib
+import copy
 import inspect
+import pickle
+import warnings
 from decimal import Decimal
 
 import numpy as np
@@ -79,3 +82,22 @@ def test_a_share_cost_on_a_group_with_no_weight():
         dc.decompose(LINE, 2, sample_weight=weights, share_cost="power")
     free = {"name": "power", "theta": 0}
     assert dc.evaluate(LINE, [0, 1] * 3, "variance", weights, free) == 0
+
+
+def test_numbers_in_a_column_of_objects_are_used():
+    frame = pd.DataFrame({"a": LINE.astype(object), "b": 1.0, "c": [True, None] * 3, "d": None})
+    assert list(dc.decompose(frame, 2).table) == ["a", "b"]
+
+
+def test_amounts_written_as_text_get_a_warning_and_codes_do_not():
+    with pytest.warns(dc.DecomposeWarning, match="numbers as text"):
+        dc.decompose(["1", "2", "10", "11"], 2)
+    with warnings.catch_warnings(action="error"):
+        dc.decompose(["007", "008"] * 3, 2)
+
+
+def test_runs_results_and_errors_can_be_copied():
+    result = copy.deepcopy(dc.start(LINE, 2)).finish()
+    assert pickle.loads(pickle.dumps(result)).predict([11]).tolist() == [1]
+    for error in (dc.MissingExtraError("A plot", "plot"), dc.InputError("See {rows}", rows=[3])):
+        assert str(pickle.loads(pickle.dumps(error))) == str(error)
