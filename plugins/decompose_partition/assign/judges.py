@@ -13,7 +13,7 @@ import numpy as np
 import decompose_core as dc
 
 from ..transport.repair import CLOSE_ENOUGH
-from ..transport.scan import Floats, Labels, fill_block
+from ..transport.scan import BLOCK, Floats, Labels, fill_block
 from ..transport.sweep import Mapper
 from .level import Fit, Level, fit_of, members_of
 
@@ -21,7 +21,7 @@ Values = TypeVar("Values", float, Floats)
 
 PAIRS_PER_PIECE = 100_000_000
 CACHED_KERNEL_ROWS = 2500
-THREADED_COSTS = 250_000
+CACHED_VALUES = 100_000
 
 
 @attrs.frozen(eq=False)
@@ -78,13 +78,14 @@ class FeatureJudge(Judge):
     def distances(self, centres: Floats, rows: np.ndarray | slice) -> Floats:
         table = np.ascontiguousarray(self.level.table[:, rows])
         out = np.empty((len(centres), table.shape[1]))
-        step = max(1, THREADED_COSTS // max(table.shape[1], 1))
+        step = max(BLOCK, CACHED_VALUES // (len(table) + len(centres)))
 
         def fill(first: int) -> None:
-            part = slice(first, first + step)
-            fill_block(table, centres[part], self.level.signs, 0, table.shape[1], out[part])
+            tile = np.empty((len(centres), min(step, table.shape[1] - first)))
+            fill_block(table, centres, self.level.signs, first, tile.shape[1], tile)
+            out[:, first : first + step] = tile
 
-        list(self.mapper(fill, range(0, len(centres), step)))
+        list(self.mapper(fill, range(0, table.shape[1], step)))
         return out
 
 

@@ -67,7 +67,9 @@ class _Mender:
                 return
             self._refocus()
             search.sweep(self.aim, search.strictly(), self._tries)
-            if search.grade() >= before or (should_stop() and not any(before[: Tier.NEAR_MASS])):
+            # Masses can creep closer without end.
+            worth_it = (*before[: Tier.NEAR_MASS], 0.99 * before[Tier.NEAR_MASS])
+            if search.grade() >= worth_it or (should_stop() and not any(before[: Tier.NEAR_MASS])):
                 return
 
     def walk(self, fines: tuple[float, ...], temperature: float, vain: int) -> None:
