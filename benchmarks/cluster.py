@@ -1,6 +1,6 @@
 """Split 5·10⁷ rows of 4 columns (1.6 GB) on two workers of 600 MB each.
 
-    python benchmarks/cluster.py [--rows N] [--groups K]
+    python benchmarks/cluster.py [--rows N] [--groups K] [--reuse-memory]
 
 The rows are Parquet files in a temporary folder. Each read of a file is counted, and the sizes and
 the loss are checked from the labels, in a pass that is not counted.
@@ -9,6 +9,7 @@ the loss are checked from the labels, in a pass that is not counted.
 import argparse
 import functools
 import logging
+import os
 import tempfile
 import time
 from pathlib import Path
@@ -93,6 +94,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=50_000_000)
     parser.add_argument("--groups", type=int, default=8)
+    parser.add_argument("--reuse-memory", action="store_true", help="as the command line does")
     given = parser.parse_args()
+    if given.reuse_memory:
+        os.environ.update(MALLOC_TRIM_THRESHOLD_=str(2**25), MALLOC_MMAP_THRESHOLD_=str(2**23))
     with tempfile.TemporaryDirectory() as scratch:
         main(given.rows, given.groups, Path(scratch))

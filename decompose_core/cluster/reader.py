@@ -37,10 +37,15 @@ class Reader:
                 f"A partition has {len(rows):,} rows and {len(weights):,} weights. Partition them "
                 "alike, or make the weight a column and name it."
             )
+        length = len(rows)
+        if length and hasattr(rows, "iloc"):  # Slices of arrays cost far less than of a frame.
+            frame = Frame.of(rows)
+            weights = weights if self.weight_column is None else frame[self.weight_column]
+            rows = {column.key: frame[column.key] for column in self.encoder.columns}
         size = min(_BLOCK_ROWS, max(1, _BLOCK_VALUES // len(self.encoder.names)))
-        for start in range(0, len(rows), size):
+        for start in range(0, length, size):
             chosen = slice(start, start + size)
-            given = self.weight_column if weights is None else _part(weights, chosen)
+            given = None if weights is None else _part(weights, chosen)
             try:
                 block = self._block(Frame.of(_part(rows, chosen)), given, first + start)
             except InputError as error:
@@ -68,4 +73,6 @@ class Reader:
 
 
 def _part(rows: Any, chosen: slice) -> Any:
+    if isinstance(rows, dict):
+        return {key: cells[chosen] for key, cells in rows.items()}
     return rows.iloc[chosen] if hasattr(rows, "iloc") else rows[chosen]

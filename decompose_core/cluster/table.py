@@ -56,7 +56,7 @@ class DaskTable(PartitionedTable):
         ]
         # Joining one small array for each partition would take time quadratic in their number.
         name = f"decompose-{plan.key}"
-        layer = {(name, i, *[0] * blank.ndim): part.key for i, part in enumerate(parts)}
+        layer: Any = {(name, i, *[0] * blank.ndim): part.key for i, part in enumerate(parts)}
         graph = HighLevelGraph.from_collections(name, layer, dependencies=parts)
         lengths = tuple(p.fingerprint[0] for p in self.partitions if p.fingerprint)
         return dask.array.Array(graph, name, (lengths, *zip(blank.shape)), dtype=blank.dtype)

@@ -16,6 +16,9 @@ from decompose_cli.folders.folder import memory_limit
 
 _WORKER_BYTES = 2**30
 _LONGEST_WAIT_SECONDS = 15
+# By Dask's default, every temporary array is fetched from the system and handed back at once.
+_REUSE_MEMORY = {"MALLOC_TRIM_THRESHOLD_": 2**25, "MALLOC_MMAP_THRESHOLD_": 2**23}
+_WORKER_ENVIRONMENT = "distributed.nanny.pre-spawn-environ"
 
 
 @contextlib.contextmanager
@@ -26,6 +29,8 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
         logging.disable(logging.CRITICAL)
         stack.callback(logging.disable, logging.NOTSET)
         if address in (None, "local"):
+            environment = {**dask.config.get(_WORKER_ENVIRONMENT), **_REUSE_MEMORY}
+            stack.enter_context(dask.config.set({_WORKER_ENVIRONMENT: environment}))
             client = stack.enter_context(distributed.Client(stack.enter_context(_local(workers))))
         else:
             client = _joined(str(address), stack)
@@ -62,8 +67,8 @@ def _joined(address: str, stack: contextlib.ExitStack) -> Any:
         client = stack.enter_context(distributed.Client(address))
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise dc.InputError(
-            f"No Dask scheduler answers at {address} ({str(error) or 'timed out'}). Check that it runs, "
-            "and give its address as tcp://HOST:8786, or leave out --scheduler."
+            f"No Dask scheduler answers at {address} ({str(error) or 'timed out'}). Check that "
+            "it runs, and give its address as tcp://HOST:8786, or leave out --scheduler."
         ) from None
     try:
         client.wait_for_workers(1, timeout=patience)

@@ -63,7 +63,7 @@ def _used_columns(folder: Folder, columns: Columns) -> dict[str, str]:
 
 def _self_contained(arguments: Settings) -> Settings:
     """Workers cannot import a `--plugin` file. Once we cannot either, its code is sent whole."""
-    made = {
+    made: Settings = {
         kind: dc.create(kind, arguments[kind]) for kind in ("loss", "backend") if kind in arguments
     }
     for name in [name for name in sys.modules if name.startswith(MODULE_PREFIX)]:
