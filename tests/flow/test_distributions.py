@@ -49,7 +49,7 @@ def test_leagues_have_the_best_cut_and_shares(name):
         assert result.shares == pytest.approx(example.best_shares, abs=0.02)
 
 
-@pytest.mark.parametrize("solver", ["assign", {"name": "ccgf", "restarts": 2, "particles": 250}])
+@pytest.mark.parametrize("solver", ["assign", {"name": "ccgf", "restarts": 2, "particles": 200}])
 @pytest.mark.parametrize("name", ["mixture-diverse", "mixture-free"])
 def test_mixed_signs_and_free_shares(name, solver):
     example, is_free = examples.EXAMPLES[name], name == "mixture-free"

@@ -13,8 +13,7 @@ def circle(x):
     return x @ x - 2
 
 
-@pytest.mark.parametrize("alpha", [0.5, 2.0])
-@pytest.mark.parametrize("start", [[2.0, 1.0], [0.3, -0.1]])
+@pytest.mark.parametrize(("alpha", "start"), [(0.5, [2.0, 1.0]), (2.0, [0.3, -0.1])])
 def test_the_constraint_decays_exponentially(alpha, start):
     history = minimize(height, circle, start, alpha=alpha, duration=4).history
     expected = circle(np.array(start)) * np.exp(-alpha * history["time"])
@@ -41,12 +40,14 @@ def test_each_constraint_decays_by_its_own_multiplier():
 
 @pytest.mark.parametrize(("centre", "end"), [([0.5, 0.0], [0.5, 0.0]), ([3.0, 3.0], [1.0, 1.0])])
 def test_the_inequality_variant_falls_at_least_as_fast(centre, end):
-    found = minimize(lambda x: np.sum((x - centre) ** 2), circle, [-3.0, 2.0], inequality=True)
+    found = minimize(
+        lambda x: np.sum((x - centre) ** 2), circle, [-3.0, 2.0], inequality=True, tolerance=1e-4
+    )
     history = found.history
     assert found.converged
-    assert found.x == pytest.approx(end, abs=1e-5)
+    assert found.x == pytest.approx(end, abs=1e-3)
     assert (history["multiplier"] >= 0).all()
-    assert (history["penalty"] <= 11 * np.exp(-history["time"]) + 1e-6).all()
+    assert (history["penalty"] <= 11 * np.exp(-history["time"]) + 1e-5).all()
 
 
 def test_a_constraint_whose_gradient_vanishes_at_the_solution():

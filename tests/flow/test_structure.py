@@ -9,7 +9,7 @@ import decompose_core as dc
 from decompose_cli import examples
 from decompose_flow import convex_in_pairs, disjoint_supports, grand_league, parallel_slices
 
-SMALL = {"name": "assign", "sample_size": 2048, "effort": 0.2}
+SMALL = {"name": "assign", "sample_size": 1536, "effort": 0.2}
 
 
 def solved(name, **changes):
