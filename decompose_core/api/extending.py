@@ -83,13 +83,7 @@ def _grown(job: Job, pinned: PerRow, old: Result) -> Result:
     failure = None
     for sizes in _sizes_to_try(bare.table, old, config):
         try:
-            problem = posing.with_rules(
-                bare,
-                pinned,
-                job.kept,
-                len(job.points),
-                lambda table, tie, sizes=sizes: sizes,  # type: ignore[misc]
-            )
+            problem = posing.with_rules(bare, pinned, job.kept, len(job.points), sizes)
             solver = choose_solver(defaults.SOLVER, problem)[0]
             # The newcomers are placed by the loss alone, and the constraints are then checked.
             checked = attrs.evolve(problem, constraints=constraints)
@@ -107,7 +101,10 @@ def _sizes_to_try(table: Table, old: Result, config: Mapping[str, Any]) -> Itera
     request.count_groups(None)
     caps = request.bounds(k, rows)[1]
     if (caps < old.sizes).any():
-        raise ImpossibleError(f"A group already has {old.sizes.max()} rows. Raise max_size.")
+        raise ImpossibleError(
+            f"Proved impossible: a group already has {old.sizes[caps < old.sizes].max()} rows, "
+            "which is above its max_size. Raise max_size."
+        )
     shares = request.proportions(k)
     if shares is not None and not config["ordered"]:
         if table.is_weighted and request.shares is not None:

@@ -64,7 +64,7 @@ def encode_rows(frame: Frame, arguments: Arguments, also_reserved: Any = None) -
     loss = arguments.loss
     if encoder.diverse.any():
         loss = loss.diversified(encoder.diverse)
-    domain.check_rows(loss, points)
+    domain.check_rows(loss, points, is_scaled=standardise)
     loss = loss.adapt(Measure(table.points, table.weights, backend))
     domain.probe_kernel(loss, table.points, backend)
     return EncodedRows(encoder, per_row, points, kept, table, loss, backend)
@@ -72,12 +72,8 @@ def encode_rows(frame: Frame, arguments: Arguments, also_reserved: Any = None) -
 
 def _table_job(frame: Frame, arguments: Arguments) -> Job:
     rows = encode_rows(frame, arguments, arguments.init)
-
-    def sized(table: Table, largest_tie: int) -> Sizes:
-        return arguments.sizes.for_table(len(table), table.is_weighted, largest_tie)
-
     bare = bare_problem(rows.table, rows.loss, Sizes.of_shares(None, 1, 1), arguments)
-    problem = posing.with_rules(bare, rows.per_row, rows.kept, frame.length, sized)
+    problem = posing.with_rules(bare, rows.per_row, rows.kept, frame.length, arguments.sizes)
     job = assemble(problem, arguments, rows.encoder, rows.backend, rows.table.points, rows.per_row)
     start = read_start(arguments.init, job, frame, rows.points, rows.kept)
     return attrs.evolve(job, start=start, points=rows.points, kept=rows.kept)

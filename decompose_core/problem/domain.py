@@ -9,6 +9,7 @@ from decompose_core.measure import Measure, normalised
 from decompose_core.targets import Distribution
 
 _PROBED_ROWS = 48
+_UNSCALE = "That is after standardising. Choose scale='none' (--scale none)."
 
 
 def _domain_of(loss: Loss, dim: int) -> Domain:
@@ -17,9 +18,10 @@ def _domain_of(loss: Loss, dim: int) -> Domain:
     return domain
 
 
-def check_rows(loss: Loss, points: Array) -> None:
+def check_rows(loss: Loss, points: Array, is_scaled: bool = False) -> None:
     """Refuse rows outside the loss's domain. Skipped rows are NaN, and pass."""
     domain = _domain_of(loss, points.shape[1])
+    cure = _UNSCALE if is_scaled else domain.hint or "Correct those values."
     for bound, is_outside, side in (
         (domain.lower, np.less_equal, "above"),
         (domain.upper, np.greater_equal, "below"),
@@ -27,7 +29,7 @@ def check_rows(loss: Loss, points: Array) -> None:
         if np.isfinite(bound).any() and (outside := is_outside(points, bound)).any():
             raise InputError(
                 f"The loss needs values {side} {np.asarray(bound).tolist()}, but there is "
-                f"{points[outside][0]:g} in {{rows}}. {domain.hint or 'Correct those values.'}",
+                f"{points[outside][0]:g} in {{rows}}. {cure}",
                 rows=np.flatnonzero(outside.any(axis=1)),
             )
 

@@ -1,7 +1,6 @@
 """From the user's rows and arguments to a checked `Problem`."""
 
 import warnings
-from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -15,11 +14,8 @@ from decompose_core.problem.clashes import refuse_clashes
 from decompose_core.problem.per_row import PerRow, RowSets
 from decompose_core.problem.problem import Problem
 from decompose_core.problem.rules import Rules
-from decompose_core.problem.sizes import Sizes
+from decompose_core.problem.sizes import SizeRequest, Sizes
 from decompose_core.targets import Table
-
-SizeRule = Callable[[Table, int], Sizes]
-"""The sizes for a table, given the most rows that are tied."""
 
 
 def kept_rows(points: Array) -> Array:
@@ -43,7 +39,9 @@ def table_of(points: Array, weights: Array | None, kept: Array) -> Table:
     return Table(points, normalised(weights / weights.max(), len(points)), True)
 
 
-def with_rules(bare: Problem, per_row: PerRow, kept: Array, rows: int, sized: SizeRule) -> Problem:
+def with_rules(
+    bare: Problem, per_row: PerRow, kept: Array, rows: int, sizes: Sizes | SizeRequest
+) -> Problem:
     """The problem with its sizes and rules, unless they can quickly be seen to clash."""
     table = bare.table
     if (bare.ordered or bare.ties) and table.dim != 1:
@@ -57,7 +55,9 @@ def with_rules(bare: Problem, per_row: PerRow, kept: Array, rows: int, sized: Si
             "Leave out ordered or balance."
         )
     tied = np.unique(table.points[:, 0], return_inverse=True)[1] if bare.ties else None
-    sizes = sized(table, 1 if tied is None else int(np.bincount(tied).max()))
+    if isinstance(sizes, SizeRequest):
+        largest_tie = 1 if tied is None else int(np.bincount(tied).max())
+        sizes = sizes.for_table(len(table), table.is_weighted, largest_tie)
     limits.check_groups(len(table), len(sizes.lower))
     problem = attrs.evolve(bare, sizes=sizes, rules=rules_of(per_row, kept, rows, tied))
     for codes in problem.rules.balance.values():

@@ -119,8 +119,8 @@ class SizeRequest:
         k = next(iter(implied.values()))
         if rows is not None and k > rows:
             raise ImpossibleError(
-                f"{k:,} groups cannot be made from {rows:,} rows, as no group may be empty. "
-                f"Choose k of at most {rows:,}."
+                f"Proved impossible: {k:,} groups cannot be made from {rows:,} rows, as no group "
+                f"may be empty. Choose k of at most {rows:,}."
             )
         limits.check_groups(0, k)
         return k
@@ -143,8 +143,8 @@ class SizeRequest:
         shares = self.proportions(k)
         if self.sizes is not None and sum(self.sizes) != rows:
             raise ImpossibleError(
-                f"The sizes add up to {sum(self.sizes):,} places for {rows:,} rows. Make them add "
-                "up to the number of rows."
+                f"Proved impossible: the sizes add up to {sum(self.sizes):,} places for {rows:,} "
+                "rows. Make them add up to the number of rows."
             )
         by_mass = is_weighted and shares is not None and self.shares is not None
         implied = Sizes.of_shares(None if by_mass else shares, k, rows)
@@ -154,9 +154,9 @@ class SizeRequest:
         upper = np.minimum(implied.upper + slack, most)
         if (lower > upper).any() or lower.sum() > rows or upper.sum() < rows:
             raise ImpossibleError(
-                f"The shares or sizes ask for groups of {implied.lower.min():,} to "
-                f"{implied.upper.max():,} rows, which min_size and max_size rule out. Loosen the "
-                "bounds, or give the bounds alone."
+                f"Proved impossible: the shares or sizes ask for groups of {implied.lower.min():,} "
+                f"to {implied.upper.max():,} rows, which min_size and max_size rule out. Loosen "
+                "the bounds, or give the bounds alone."
             )
         is_bounded = bool((lower > implied.lower).any() or (upper < implied.upper).any())
         return Sizes(lower, upper, shares, by_mass, is_bounded)
@@ -167,17 +167,18 @@ class SizeRequest:
         most = np.broadcast_to(self.max_size or rows, k).astype(np.int64)
         if self.max_size is not None and (least > most).any():
             raise ImpossibleError(
-                f"min_size ({self.min_size}) is above max_size ({self.max_size}). Swap them."
+                f"Proved impossible: min_size ({self.min_size}) is above max_size "
+                f"({self.max_size}). Swap them."
             )
         if most.sum() < rows:
             raise ImpossibleError(
-                f"max_size leaves {most.sum():,} places in {k:,} groups for {rows:,} rows. Raise "
-                "max_size, or make more groups."
+                f"Proved impossible: max_size leaves {most.sum():,} places in {k:,} groups for "
+                f"{rows:,} rows. Raise max_size, or make more groups."
             )
         if least.sum() > rows:
             raise ImpossibleError(
-                f"min_size needs {least.sum():,} rows for {k:,} groups, but there are {rows:,}. "
-                "Lower min_size, or make fewer groups."
+                f"Proved impossible: min_size needs {least.sum():,} rows for {k:,} groups, but "
+                f"there are {rows:,}. Lower min_size, or make fewer groups."
             )
         return least, np.minimum(most, rows)
 

@@ -162,6 +162,8 @@ def test_group_size_leaves_nobody_alone():
         (None, {"k": 2}, "Expected rows"),
         (np.zeros((2, 10_001)), {"k": 2}, "limit is 10,000"),
         (np.broadcast_to(0.0, (10**9, 2)), {"k": 2}, "past the limit"),
+        (np.broadcast_to(0.0, (10**7, 11)), {"k": 2}, "values in memory"),
+        ([1, 2, 3, 4], {"k": 2, "loss": "elo", "scale": "standard"}, "after standardising"),
         (np.zeros(10**6), {"k": 2_001}, "past the limit"),
     ],
 )

@@ -91,6 +91,8 @@ def _best_alike(
 ) -> dc.Result:
     """Our split into groups of the same sizes, or of the same weights."""
     key = "shares" if "sample_weight" in arguments else "sizes"
+    if not data[key].all():
+        raise dc.InputError("--compare cannot match a group whose weights are all 0. Leave it out.")
     return dc.decompose(frame, **arguments, **{key: data[key].tolist()}, progress=True)
 
 
