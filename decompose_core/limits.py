@@ -2,13 +2,14 @@
 
 from decompose_core.errors import InputError
 
+MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000
-MAX_GROUPS = 100_000
-MAX_CELLS = 200_000_000
+MAX_GROUPS = 40_000
+MAX_CELLS = 100_000_000
 MAX_ROWS_TIMES_GROUPS = 2_000_000_000
 MAX_CATEGORIES_TIMES_GROUPS = 20_000_000
-MAX_SAVED_BYTES = 4 * 2**30
-MAX_SAVED_HEADER_BYTES = 256 * 2**20
+MAX_SAVED_BYTES = 2 * 2**30
+MAX_SAVED_HEADER_BYTES = 64 * 2**20
 
 
 def check_table(rows: int, columns: int) -> None:
@@ -16,6 +17,11 @@ def check_table(rows: int, columns: int) -> None:
         raise InputError(
             f"The table has {columns:,} columns (a category counts once for each of its values), "
             f"and the limit is {MAX_COLUMNS:,}. Name fewer columns."
+        )
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"{rows:,} rows are past the limit of {MAX_ROWS:,} in memory. Pass a Dask array or a "
+            "folder of Parquet files."
         )
     if rows * columns > MAX_CELLS:
         raise InputError(

@@ -6,8 +6,7 @@ import polars as pl
 import pytest
 
 import decompose_core as dc
-from decompose_cli.files import header, read
-from decompose_cli.files.hints import Hints
+from decompose_cli.files import delimited, hints, read
 from decompose_cli.files.numbers import NumberReader
 from decompose_cli.files.write import write_sheet
 
@@ -18,10 +17,10 @@ SEMICOLONS = CLEAN.replace(",", ";")
 
 @pytest.fixture
 def load(tmp_path):
-    def load(content, **hints):
+    def load(content, **given):
         path = tmp_path / "table.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read.read_sheet(path, Hints(**hints))
+        return read.read_sheet(path, hints.Hints(**given))
 
     return load
 
@@ -143,7 +142,7 @@ def test_words_for_nothing_are_missing(load, word):
         (b"PK\x03\x04 cut short", "not a whole xlsx"),
         (b"PAR1\x00 cut short", "damaged Parquet"),
         (b"\xd0\xcf\x11\xe0", "Save it as xlsx"),
-        ("x," * 10_001 + "\n", "the limit is 10,000"),
+        ("x," * 10_001 + "\n", "limit of 10,000 columns"),
     ],
     ids=lambda case: case[:20] if isinstance(case, str) else "bytes",
 )
@@ -158,13 +157,22 @@ def test_a_first_row_of_data_is_never_taken_for_the_header(load):
     assert values(load("town,2019,2020\na,1,5\nb,2,6\n"), "2020") == [5, 6]
 
 
-def test_sizes_past_the_limits_are_refused(load, monkeypatch):
-    monkeypatch.setattr(header, "MAX_CELLS", 8)
-    with pytest.raises(dc.InputError, match="over 8 cells"):
-        load(CLEAN)
-    monkeypatch.setattr(read, "MAX_FILE_BYTES", 20)
-    with pytest.raises(dc.InputError, match="past the limit"):
-        load(CLEAN)
+@pytest.mark.parametrize(("limit", "most"), [("ROWS", 3), ("CELLS", 6), ("FILE_BYTES", 16)])
+def test_sizes_past_the_limits_are_refused(load, monkeypatch, limit, most):
+    monkeypatch.setattr(hints, f"MAX_{limit}", most)
+    assert load("a,b\n1,2\n3,4\n5,6\n").height == 3
+    with pytest.raises(dc.InputError, match=f"past the limit of {most} "):
+        load("a,b\n1,2\n3,4\n5,6\n7,8\n")
+
+
+@pytest.mark.parametrize("block", [1, 2, 5, 9, 100])
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+@pytest.mark.parametrize(("gap", "last"), [("", 5), ("\n", 6)])
+def test_blocks_keep_every_row_and_its_line(load, monkeypatch, block, end, gap, last):
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", block)
+    monkeypatch.setattr(delimited, "_SAMPLE_BYTES", 24)
+    sheet = load(f'a,b\n1,2\n3,4\n5,6\n{gap}7,"8"\n\n\n'.replace("\n", end))
+    assert values(sheet, "b") == [2, 4, 6, 8] and sheet.lines.tolist() == [2, 3, 4, last]
 
 
 def test_a_doubtful_row_of_totals_is_pointed_out(load):
@@ -233,7 +241,7 @@ def test_a_workbook_keeps_its_types_and_formats(tmp_path):
     page.append([9, None, "2,5"])
     page["A4"].number_format = "000"
     book.save(tmp_path / "in.xlsx")
-    sheet = read.read_sheet(tmp_path / "in.xlsx", Hints())
+    sheet = read.read_sheet(tmp_path / "in.xlsx", hints.Hints())
     assert values(sheet) == [1.234, 987, 2.5]
     assert sheet.cells.rows()[:2] == [("007", "2024-05-01", "1.234"), ("8", "=1+1", "987")]
     write_sheet(tmp_path / "out.xlsx", sheet, np.arange(3))
@@ -241,13 +249,13 @@ def test_a_workbook_keeps_its_types_and_formats(tmp_path):
     assert [cell.value for cell in out[2]] == [7, day, 1.234, 1]
     assert out["A2"].number_format == "000"
     with pytest.raises(dc.InputError, match="It has Sheet, players"):
-        read.read_sheet(tmp_path / "in.xlsx", Hints(sheet="other"))
+        read.read_sheet(tmp_path / "in.xlsx", hints.Hints(sheet="other"))
 
 
 def test_parquet_keeps_its_types(load, tmp_path):
     table = pl.DataFrame({"id": ["007", "8"], "rating": [1.234, None], "tags": [[1], [2, 3]]})
     table.write_parquet(tmp_path / "in.parquet")
-    sheet = read.read_sheet(tmp_path / "in.parquet", Hints())
+    sheet = read.read_sheet(tmp_path / "in.parquet", hints.Hints())
     write_sheet(tmp_path / "out.parquet", sheet, np.array([0, -1]))
     expected = table.with_columns(group=pl.Series([1, None]))
     assert pl.read_parquet(tmp_path / "out.parquet").equals(expected)

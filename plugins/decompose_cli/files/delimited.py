@@ -16,7 +16,7 @@ import polars as pl
 
 import decompose_core as dc
 from decompose_cli.files.header import SAMPLE_ROWS, Record, build_sheet, is_blank, is_number
-from decompose_cli.files.hints import MAX_CELLS, Hints
+from decompose_cli.files.hints import Hints, check_size
 from decompose_cli.files.sheet import Dialect, Sheet
 
 # In order of preference: a comma is the likeliest to stand inside cells.
@@ -31,6 +31,7 @@ _MARKS = {
 }
 _NO_SEPARATOR = "\x1f"
 _SAMPLE_BYTES = 2**20
+_BLOCK_CHARACTERS = 2**24
 _MOST_BULK_COLUMNS = 1_000
 _MAX_CELL_CHARACTERS = 2**24
 
@@ -47,6 +48,8 @@ def read_delimited(source: str, data: bytes, hints: Hints) -> Sheet:
     separator = hints.separator or (declared[1] if declared else _separator(source, start))
     line_end = re.search(r"\r\n|\n|\r", start)
     dialect = Dialect(separator, encoding, line_end[0] if line_end else "\n")
+    rows = data.count(dialect.line_end[-1].encode()) - 1
+    check_size(source, rows, rows * (1 + data.count(separator.encode()) // max(rows + 1, 1)))
     lines = io.TextIOWrapper(io.BytesIO(data), encoding=encoding, newline="")
     # Spaces after a separator belong to the cell, unless they would hide its opening quote.
     padded = separator == " " or (f'{separator} "' in start and f'{separator}"' not in start)
@@ -63,22 +66,36 @@ def _read_regular_lines(
     separator = dialect.separator
     if len(data) < _SAMPLE_BYTES or separator == " " or not 1 < width <= _MOST_BULK_COLUMNS:
         return None
-    text = data.decode(dialect.encoding).replace("\r\n", "\n")
-    body = text.split("\n", line - 1)[-1].rstrip("\n")
-    rows = body.count("\n") + 1
-    if "\r" in text or rows * width > MAX_CELLS:
-        return None
     mark = rf"\x{ord(separator):02x}"
-    cell = rf'(?:[^"\n{mark}]*|"(?:[^"\n]|"")*")'
+    cell = rf'(?:[^"\r\n{mark}]*|"(?:[^"\r\n]|"")*")'
     row = rf"{cell}(?:{mark}{cell}){{{width - 1}}}"
     schema = {str(position): pl.String for position in range(width)}
-    try:
-        if not pl.Series([body]).str.contains(rf"\A{row}(?:\n{row})*\z").item():
+    parts = []
+    for body in _blocks(data, dialect.encoding, line):
+        try:
+            if not pl.Series([body]).str.contains(rf"\A{row}(?:\n{row})*\z").item():
+                return None
+            cells = pl.read_csv(body.encode(), has_header=False, separator=separator, schema=schema)
+        except pl.exceptions.PolarsError:
             return None
-        cells = pl.read_csv(body.encode(), has_header=False, separator=separator, schema=schema)
-    except pl.exceptions.PolarsError:
-        return None
-    return cells.fill_null("") if cells.height == rows else None
+        if cells.height != body.count("\n") + 1:
+            return None
+        parts.append(cells.fill_null(""))
+    return pl.concat(parts)
+
+
+def _blocks(data: bytes, encoding: str, line: int) -> Iterator[str]:
+    """Whole lines from this one on, a block at a time, so that the text is never copied whole."""
+    text = io.TextIOWrapper(io.BytesIO(data), encoding=encoding, newline="")
+    for _ in range(line - 1):
+        text.readline()
+    block = ""
+    while following := (text.read(_BLOCK_CHARACTERS) + text.readline()).replace("\r\n", "\n"):
+        if block and following.strip("\n"):
+            yield block[:-1]
+            block = ""
+        block += following
+    yield block.rstrip("\n")
 
 
 def describe(dialect: Dialect) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 import decompose_core as dc
-from decompose_cli.files.hints import MAX_CELLS, MAX_COLUMNS
+from decompose_cli.files.hints import check_size
 from decompose_cli.files.sheet import MISSING_WORDS, Dialect, Sheet
 from decompose_cli.files.stray_rows import drop_stray_rows
 
@@ -43,8 +43,7 @@ def build_sheet(
     if not sample:
         raise dc.InputError(f"{source} is empty. Save or export the table again.")
     width = max(len(row) for _, row in sample)
-    if width > MAX_COLUMNS:
-        raise dc.InputError(f"{source} has {width:,} columns; the limit is {MAX_COLUMNS:,}.")
+    check_size(source, columns=width)
     _refuse_unsplit(source, [row for _, row in sample])
     top, header = _locate(source, sample, header_line)
     body = sample[top + (header is not None) :]
@@ -60,7 +59,8 @@ def build_sheet(
         _fill(sheet, chain(body, records), width)
     else:
         blank = cells.select(pl.all_horizontal(pl.all().str.strip_chars() == "")).to_series()
-        sheet.cells, sheet.lines = cells.filter(~blank), line + np.flatnonzero(~blank.to_numpy())
+        sheet.cells = cells.filter(~blank) if blank.any() else cells
+        sheet.lines = line + np.flatnonzero(~blank.to_numpy())
     drop_stray_rows(sheet)
     return sheet
 
@@ -168,8 +168,7 @@ def _fill(sheet: Sheet, records: Iterator[Record], width: int) -> None:
         columns = dict(zip(names, zip(*rows, strict=True), strict=True))
         frames.append(pl.DataFrame(columns, schema=dict.fromkeys(names, pl.String)))
         lines.append(np.array(numbers))
-        if len(frames) * len(lines[0]) * width > MAX_CELLS:
-            raise dc.InputError(f"{sheet.source} has over {MAX_CELLS:,} cells, which is the limit.")
+        check_size(sheet.source, cells=((len(frames) - 1) * len(lines[0]) + len(batch)) * width)
     sheet.cells, sheet.lines = pl.concat(frames, rechunk=True), np.concatenate(lines)
     if short:
         where = sheet.where(np.searchsorted(sheet.lines, short))

@@ -8,11 +8,29 @@ import attrs
 import decompose_core as dc
 
 MAX_FILE_BYTES = 2**30
+MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000
-MAX_CELLS = 200_000_000
+MAX_CELLS = 100_000_000
 MAX_WORKBOOK_CELLS = 10_000_000
 
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "semicolon": ";", "comma": ",", "point": "."}
+
+
+def check_size(
+    source: str, rows: int = 0, cells: int = 0, columns: int = 0, file_bytes: int = 0
+) -> None:
+    for found, most, unit in (
+        (file_bytes, MAX_FILE_BYTES, "bytes"),
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (cells, MAX_CELLS, "cells"),
+    ):
+        if found > most:
+            cure = "Keep only the columns that you need"
+            cure += "" if unit == "columns" else ", or save it as a folder of Parquet files"
+            raise dc.InputError(
+                f"{source} is past the limit of {most:,} {unit} for one file. {cure}."
+            )
 
 
 @attrs.frozen

@@ -9,7 +9,7 @@ import polars as pl
 
 import decompose_core as dc
 from decompose_cli.files import delimited
-from decompose_cli.files.hints import MAX_CELLS, MAX_COLUMNS, MAX_FILE_BYTES, Hints
+from decompose_cli.files.hints import MAX_FILE_BYTES, Hints, check_size
 from decompose_cli.files.sheet import Sheet
 from decompose_cli.files.workbook import read_workbook
 
@@ -51,32 +51,22 @@ def _read_bytes(path: Path, source: str) -> bytes:
             data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
         elif path.is_dir():
             raise dc.InputError(f"{source} is a folder. Name the table file in it.")
-        elif path.stat().st_size > MAX_FILE_BYTES:
-            raise _too_large(source)
         else:
+            check_size(source, file_bytes=path.stat().st_size)
             data = path.read_bytes()
     except FileNotFoundError:
         raise dc.InputError(f"There is no file {source}. Check its name and folder.") from None
     except OSError as error:
         raise dc.InputError(f"Cannot read {source}: {error.strerror}.") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise _too_large(source)
+    check_size(source, file_bytes=len(data))
     return data
-
-
-def _too_large(source: str) -> dc.InputError:
-    return dc.InputError(
-        f"{source} is past the limit for one file ({MAX_FILE_BYTES >> 30} GiB, {MAX_CELLS:,} "
-        f"cells, {MAX_COLUMNS:,} columns). Save it as a folder of Parquet files."
-    )
 
 
 def _read_parquet(source: str, data: bytes) -> Sheet:
     try:
         table = pl.scan_parquet(io.BytesIO(data))
         width, height = len(table.collect_schema()), table.select(pl.len()).collect().item()
-        if width > MAX_COLUMNS or width * height > MAX_CELLS:
-            raise _too_large(source)
+        check_size(source, height, width * height, width)
         cells = table.collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise dc.InputError(

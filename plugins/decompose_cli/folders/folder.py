@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 import decompose_core as dc
-from decompose_cli.files.hints import MAX_CELLS
+from decompose_cli.files.hints import MAX_CELLS, MAX_ROWS
 from decompose_cli.files.sheet import Sheet, listing
 
 _SUFFIXES = (".parquet", ".parq", ".pq")
@@ -68,7 +68,8 @@ class Folder:
         rows, stored = sum(self.lengths), sum(path.stat().st_size for path in self.paths)
         cells = rows * len(self.schema)
         needed = 2 * stored + _BYTES_PER_CELL * cells + _BYTES_PER_ROW * rows
-        return cells <= MAX_CELLS and needed <= _PART_OF_MEMORY * memory_limit()
+        is_accepted = rows <= MAX_ROWS and cells <= MAX_CELLS
+        return is_accepted and needed <= _PART_OF_MEMORY * memory_limit()
 
     def tables(self) -> list[pl.DataFrame]:
         return [_read(path) for path in self.paths]
