@@ -45,12 +45,13 @@ def section(title: str, heads: list[str], lines: list[Line]) -> str:
     return "\n".join([f"## {title}", "", head, *map(markdown, lines)])
 
 
-def machine() -> str:
+def machine(load: float) -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
     return (
         f"Measured on {datetime.date.today()} on {model[1] if model else platform.machine()}, "
-        f"{os.cpu_count()} cores, Python {platform.python_version()}."
+        f"{os.cpu_count()} cores, Python {platform.python_version()}. "
+        f"Seeds for each job: {measuring.SEEDS}. Load average at the start: {load:.1f}."
     )
 
 
@@ -98,8 +99,7 @@ def main() -> int:
         help="seeds a job",
     )
     given = parser.parse_args()
-    names, is_full = given.names, not given.names and given.seeds == measuring.SEEDS
-    measuring.SEEDS = given.seeds
+    names, measuring.SEEDS, load = given.names, given.seeds, os.getloadavg()[0]
     if unknown := set(names) - set(known):
         parser.error(f"no job is called {', '.join(sorted(unknown))}")
 
@@ -112,7 +112,7 @@ def main() -> int:
             else:
                 lines[name] = others[name]()
             print(markdown(lines[name]), flush=True)
-    if is_full:
+    if not names:
         sections = [
             section("Against the peers", PEER_HEADS, [lines[name] for name in peers.JOBS]),
             section("Small tables", SMALL_HEADS, [lines[name] for name in small.JOBS]),
@@ -121,7 +121,7 @@ def main() -> int:
         ]
         page = DOCS / "benchmarks.md"
         before, _, rest = page.read_text(encoding="utf-8").partition(BEGIN)
-        measured = "\n\n".join([BEGIN, machine(), *sections, END])
+        measured = "\n\n".join([BEGIN, machine(load), *sections, END])
         page.write_text(before + measured + rest.partition(END)[2], encoding="utf-8")
         draw(outcomes, DOCS / "img" / "benchmarks.png")
     return 0 if all(holds for _, holds in lines.values()) else 1
