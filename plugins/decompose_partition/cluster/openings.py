@@ -22,21 +22,30 @@ _JITTER = 1e-4
 _WORSE_BY_PRICES = 0.01
 
 
-def opening_rules(
+@attrs.frozen(eq=False)
+class Opening:
+    """`labels` are those of the split that the rule came from."""
+
+    value: float
+    rule: Rule
+    labels: dc.Array
+
+
+def find_openings(
     problem: dc.Problem,
     table: dc.PartitionedTable,
     bounds: dc.Array,
     effort: float,
     ctx: dc.Context,
-) -> list[tuple[float, Rule]]:
-    """Distinct rules with their values, best first, any of which may be best on all rows."""
+) -> list[Opening]:
+    """Distinct ones, best first, any of which may be best on all rows."""
     miniature = table.miniature
     if len(miniature) < problem.k:
         raise dc.InputError(f"Fewer than {problem.k} rows have any weight. Make fewer groups.")
     features = _features(problem.loss, table.outline(ctx.backend))
     sample = _Sample(table, features, features.transform(miniature.points), bounds)
 
-    def opening(rows: dc.Array, effort: float) -> tuple[float, Rule]:
+    def opening(rows: dc.Array, effort: float) -> Opening:
         weights = miniature.weights[rows]
         few = dc.Table(miniature.points[rows], weights / weights.sum(), miniature.is_weighted)
         split = ctx.solve(_scaled(problem, few, len(table)), {"name": "assign", "effort": effort})
@@ -51,13 +60,12 @@ def opening_rules(
             break
         rows = ctx.rng.choice(len(miniature), part, replace=False)
         found.append(opening(rows, effort * _RIVAL_EFFORT))
-    found.sort(key=lambda opening: opening[0])
-    best, unit = found[0][0], found[0][1].unit
-    kept = found[:1]
-    for value, rule in found[1:]:
-        is_near = value - best < _DOUBT * unit / np.sqrt(len(miniature))
-        if is_near and not any(_is_alike(rule, other) for _, other in kept):
-            kept.append((value, rule))
+    best, *rivals = sorted(found, key=lambda each: each.value)
+    kept = [best]
+    for rival in rivals:
+        is_near = rival.value - best.value < _DOUBT * best.rule.unit / np.sqrt(len(miniature))
+        if is_near and not any(_is_alike(rival.rule, other.rule) for other in kept):
+            kept.append(rival)
     return kept[:_MOST_RULES]
 
 
@@ -96,7 +104,7 @@ class _Sample:
     lifted: dc.Array
     bounds: dc.Array
 
-    def opening(self, rows: dc.Array, labels: dc.Array) -> tuple[float, Rule]:
+    def opening(self, rows: dc.Array, labels: dc.Array) -> Opening:
         """The rule that a split of some of the rows leads to on all of the sample."""
         k, signs, weights = self.bounds.shape[1], self.features.signs, self.table.miniature.weights
         found = totals(self.lifted[rows], weights[rows], labels, k)
@@ -118,7 +126,7 @@ class _Sample:
                 "This loss makes groups that are at least partly diverse, and those do not work on "
                 "a cluster. Choose a loss for similar groups, or split a table that fits in memory."
             )
-        return value, rule
+        return Opening(value, rule, labels)
 
     def _largest_tie(self) -> float:
         """The part of the rows that the commonest row makes up. The jitter has to part them."""

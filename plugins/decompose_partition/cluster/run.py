@@ -6,8 +6,8 @@ import numpy as np
 import decompose_core as dc
 
 from .model import Model, Settled, expected_value
-from .openings import opening_rules
-from .rule import RINGS, Rule, Trial
+from .openings import find_openings
+from .rule import RINGS, Labeller, Rule, Trial
 
 _PASSES = 8
 _MOST_PASSES = 30
@@ -34,14 +34,19 @@ class ClusterRun:
         self.bounds = np.array([sizes.lower, sizes.upper]) / len(self.table)
         if sizes.shares is not None:
             self.bounds = np.array([sizes.shares] * 2)
-        openings = opening_rules(problem, self.table, self.bounds, effort, ctx)
-        self.progress = _Progress(tuple(rule for _, rule in openings), openings[0][0])
+        openings = find_openings(problem, self.table, self.bounds, effort, ctx)
+        first, surveyed = openings[0], self.table.survey.rows
+        self.progress = _Progress(tuple(each.rule for each in openings), first.value)
+        if len(surveyed) == len(self.table):  # The sample is the table, and is split already.
+            labeller = Labeller(first.rule, surveyed.positions, first.labels)
+            whole = Settled(first.value, labeller, first.rule.prices, is_tight=True)
+            self.progress = attrs.evolve(self.progress, best=whole, done=True)
         self.most_passes = int(np.clip(_PASSES * effort, 2, _MOST_PASSES))
         self.seed = int(ctx.rng.integers(2**62))
 
     def step(self) -> dc.StepInfo:
-        is_late = self.progress.passes + 2 >= self.most_passes
-        now = self.progress = self._after_pass(self.progress, moves_means=not is_late)
+        if not (now := self.progress).done:
+            now = self.progress = self._after_pass(now, now.passes + 2 < self.most_passes)
         value = now.expected if now.best is None else now.best.value
         objective = 2 * value + self.problem.cost_of(self.bounds[0])
         return dc.StepInfo(objective, now.done, min(now.passes / self.most_passes, 1.0))
@@ -56,7 +61,7 @@ class ClusterRun:
         return dc.Split(
             now.best.labeller.labels,
             prices=dc.Prices(2 * now.best.prices, stand_ins or None),
-            notes=(f"The rows were read {now.passes + 2} times, and never gathered.",),
+            notes=(f"The rows were read {now.passes + 2} times.",),
             labeller=now.best.labeller,
         )
 
