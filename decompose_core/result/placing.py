@@ -11,6 +11,7 @@ from decompose_core.measure import Groups, Measure
 from decompose_core.problem.verdict import ranges
 
 _CUT_DIGITS = 12
+_ROUNDING = 1e-12
 
 
 @attrs.frozen(eq=False)
@@ -68,8 +69,9 @@ def place(
         stand_in = prices.stand_ins[group] if prices and prices.stand_ins else None
         measure = groups.pooled.on(*stand_in) if stand_in else groups[group]
         costs = _costs(points, loss, measure) - (prices.prices[group] if prices else 0)
-        labels[costs < least] = group
-        np.minimum(least, costs, out=least)
+        # A tie goes to the first group, whichever way the backend rounds.
+        is_cheaper = costs + _ROUNDING * np.abs(costs) < least
+        labels[is_cheaper], least[is_cheaper] = group, costs[is_cheaper]
     return labels
 
 

@@ -113,6 +113,12 @@ def test_extend_reads_lists_one_way_or_refuses_them():
         old.extend([2, 3, 12], together=[[0, 4]], apart=[[1, 2]])
 
 
+def test_predict_gives_a_tie_to_the_first_group():
+    corners = np.array([[0.1, 0.7], [0.7, 0.1], [-0.1, -0.7], [-0.7, 0.1], [0.1, -0.7]]) + 0.1
+    result = dc.decompose(corners, 5, shares="free", solver="assign")
+    assert result.predict([[0.1, 0.1]]).tolist() == [0]
+
+
 def test_leagues_keep_their_cut_offs():
     old = dc.decompose([0, 1, 10, 11], 2, ordered=True, ties="together")
     assert old.extend([1, 5, 5, 6]).labels.tolist() == [0, 0, 1, 1, 0, 0, 0, 1]
