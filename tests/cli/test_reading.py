@@ -175,6 +175,16 @@ def test_blocks_keep_every_row_and_its_line(load, monkeypatch, block, end, gap, 
     assert values(sheet, "b") == [2, 4, 6, 8] and sheet.lines.tolist() == [2, 3, 4, last]
 
 
+def test_a_workbook_past_the_limit_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
+    book = openpyxl.Workbook()
+    book.active.append([1, 2, 3])
+    book.save(tmp_path / "in.xlsx")
+    monkeypatch.setattr("decompose_cli.files.workbook.MAX_WORKBOOK_CELLS", 2)
+    monkeypatch.delattr(openpyxl.reader.excel, "ExcelReader")
+    with pytest.raises(dc.InputError, match="past the limit"):
+        read.read_sheet(tmp_path / "in.xlsx", hints.Hints())
+
+
 def test_a_doubtful_row_of_totals_is_pointed_out(load):
     sheet = load(CLEAN + ",Total,2000\n")
     assert sheet.height == 4

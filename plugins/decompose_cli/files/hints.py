@@ -10,7 +10,7 @@ import decompose_core as dc
 MAX_FILE_BYTES = 2**30
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000
-MAX_CELLS = 100_000_000
+MAX_CELLS = 50_000_000
 MAX_WORKBOOK_CELLS = 10_000_000
 
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "semicolon": ";", "comma": ",", "point": "."}

@@ -69,8 +69,13 @@ def _load(source: str, data: bytes, wanted: str | None) -> tuple[str, list[str],
                 f"{source} is a zip archive or another kind of document, and not an xlsx workbook. "
                 "Unpack it, or save the table as xlsx or CSV."
             )
-        pages = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-        has_tall_cells = any(_TALL_MERGE.search(archive.read(name)) for name in pages)
+        has_tall_cells, filled = False, 0
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/"):
+                markup = archive.read(name)
+                if (filled := filled + markup.count(b"</c>")) > MAX_WORKBOOK_CELLS:
+                    raise _too_large(source)
+                has_tall_cells |= bool(_TALL_MERGE.search(markup))
     book = load_workbook(io.BytesIO(data), read_only=True)
     titles = [page.title for page in book.worksheets]
     if wanted is None:
