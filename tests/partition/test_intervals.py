@@ -25,9 +25,11 @@ class SquaredVariance(dc.Loss):
         return float(w @ (x - w @ x) ** 2) ** 2
 
     def potential(self, at, measure):
-        raise AssertionError("intervals needs only values")
+        mean = measure.weights @ measure.points[:, 0]
+        return 2 * self.value(measure) ** 0.5 * (at[:, 0] - mean) ** 2
 
-    gradient = potential
+    def gradient(self, at, measure):
+        raise AssertionError("intervals needs no gradient")
 
 
 @pytest.mark.parametrize("seed", range(60))
