@@ -1,6 +1,6 @@
 """Split 5·10⁷ rows of 4 columns (1.6 GB) on two workers of 600 MB each.
 
-    python benchmarks/cluster.py [--rows N] [--groups K] [--reuse-memory]
+    python benchmarks/cluster.py [--rows N] [--groups K]
 
 The rows are Parquet files in a temporary folder. Each read of a file is counted, and the sizes and
 the loss are checked from the labels, in a pass that is not counted.
@@ -9,7 +9,6 @@ the loss are checked from the labels, in a pass that is not counted.
 import argparse
 import functools
 import logging
-import os
 import tempfile
 import time
 from pathlib import Path
@@ -69,7 +68,7 @@ def main(rows: int, k: int, folder: Path) -> None:
         memory_limit="600MB",
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
-        silence_logs=logging.ERROR,
+        silence_logs=logging.WARNING,
     ) as client:
         workers = set(client.nthreads())
         result, seconds = clocked(functools.partial(dc.decompose, table, k))
@@ -94,9 +93,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=50_000_000)
     parser.add_argument("--groups", type=int, default=8)
-    parser.add_argument("--reuse-memory", action="store_true", help="as the command line does")
     given = parser.parse_args()
-    if given.reuse_memory:
-        os.environ.update(MALLOC_TRIM_THRESHOLD_=str(2**25), MALLOC_MMAP_THRESHOLD_=str(2**23))
     with tempfile.TemporaryDirectory() as scratch:
         main(given.rows, given.groups, Path(scratch))

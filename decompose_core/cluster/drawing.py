@@ -13,6 +13,8 @@ from decompose_core.targets.partitioned import Block, Tally
 _SAMPLE_ROWS = 2**17
 _SAMPLE_VALUES = 2**22
 _FEWEST_ROWS = 2**12
+_ROWS_TO_JUDGE = 30
+_MARGIN = 2
 
 
 def sample_rows(dim: int) -> int:
@@ -25,8 +27,10 @@ class Draft:
     """A row is kept while its key, its weight over a uniform number, is above its stratum's bar.
 
     Bars only rise as drafts merge, so the final sample is the same however they were merged.
+    They start from `floors`, which keeps the drafts of single partitions small.
     """
 
+    floors: Array
     counts: Array
     masses: Array
     summary: Any
@@ -36,16 +40,21 @@ class Draft:
 
     @classmethod
     def of(
-        cls, block: Block, strata: Array, count: int, summary: Any, rng: np.random.Generator
+        cls, block: Block, strata: Array, floors: Array, summary: Any, rng: np.random.Generator
     ) -> "Draft":
-        counts = np.bincount(strata, minlength=count)
-        masses = np.bincount(strata, block.weights, minlength=count)
+        counts = np.bincount(strata, minlength=len(floors))
+        masses = np.bincount(strata, block.weights, minlength=len(floors))
         keys = block.weights / (1 - rng.random(len(block)))
-        return cls(counts, masses, summary, block, strata, keys)
+        kept = np.flatnonzero(keys >= floors[strata])
+        return cls(floors, counts, masses, summary, block[kept], strata[kept], keys[kept])
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.rows.points.nbytes + 4 * self.keys.nbytes)
 
     def finished(self) -> Tally:
         bars = _bars(self.counts, self.masses, sample_rows(self.rows.points.shape[1]))
-        stands_for = np.maximum(self.rows.weights, bars[self.strata])
+        stands_for = np.maximum(self.rows.weights, np.maximum(bars, self.floors)[self.strata])
         return Tally(self.counts, self.masses, self.summary, self.rows, self.strata, stands_for)
 
 
@@ -60,6 +69,7 @@ def merged(drafts: Sequence[Draft], combine: Callable[[Any, Any], Any]) -> Draft
         return np.concatenate([part(draft).take(rows, axis=0) for draft, rows in pairs])
 
     return Draft(
+        drafts[0].floors,
         counts,
         masses,
         functools.reduce(combine, (draft.summary for draft in drafts)),
@@ -71,6 +81,15 @@ def merged(drafts: Sequence[Draft], combine: Callable[[Any, Any], Any]) -> Draft
         joined(lambda draft: draft.strata),
         joined(lambda draft: draft.keys),
     )
+
+
+def floors_from(survey: Tally, strata: Array, count: int) -> Array:
+    """Bars that a pass will very likely exceed, judged by the strata of the survey's rows."""
+    weights = survey.rows.weights
+    rows = np.divide(survey.stands_for, weights, out=np.ones(len(weights)), where=weights > 0)
+    counts, masses = (np.bincount(strata, each, count) for each in (rows, survey.stands_for))
+    bars = _bars(counts, masses, sample_rows(survey.rows.points.shape[1]))
+    return np.where(np.bincount(strata, minlength=count) >= _ROWS_TO_JUDGE, bars / _MARGIN, 0.0)
 
 
 def _bars(counts: Array, masses: Array, budget: int) -> Array:

@@ -6,7 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from decompose_core.arrays import Array
 from decompose_core.cluster.drawing import Draft, merged, sample_rows
+from decompose_core.cluster.heap import reusing_memory
 from decompose_core.cluster.reader import Reader
 from decompose_core.errors import DecomposeError, InputError
 from decompose_core.targets.partitioned import Block, Visit
@@ -35,12 +37,16 @@ class Outcome:
     draft: Draft | None = None
     error: Exception | None = None
 
+    def __sizeof__(self) -> int:
+        """Dask can spill to disk only what it can weigh."""
+        return 0 if self.draft is None else self.draft.nbytes
+
 
 @attrs.frozen(eq=False)
 class Pass:
     reader: Reader
     visit: Visit
-    strata: int
+    floors: Array
     combine: Callable[[Any, Any], Any]
     seed: int
 
@@ -72,11 +78,11 @@ def _scan(plan: Pass, rows: Any, weights: Any, first: int, expected: Fingerprint
     rng = np.random.default_rng([plan.seed, first])
     drafts: list[Draft] = []
     try:
-        with single_threaded_blas():
+        with single_threaded_blas(), reusing_memory():
             for block in unchanged_blocks(plan.reader, rows, weights, first, expected):
                 strata, summary = plan.visit(block)
-                drafts.append(Draft.of(block, strata, plan.strata, summary, rng))
-                if sum(len(each.rows) for each in drafts) > 3 * sample_rows(block.points.shape[1]):
+                drafts.append(Draft.of(block, strata, plan.floors, summary, rng))
+                if sum(len(each.rows) for each in drafts) > 2 * sample_rows(block.points.shape[1]):
                     drafts = [merged(drafts, plan.combine)]
         found = [expected or plan.reader.fingerprint(rows)]
     except Exception as error:

@@ -99,7 +99,7 @@ def _first_pass(
     pieces: list[tuple[object, object]], reader: Reader, seed: int
 ) -> tuple[tuple[Partition, ...], Tally]:
     spaced = [Partition(*piece, number * _ROOM) for number, piece in enumerate(pieces)]
-    outcome = Pass(reader, _look_over, 1, operator.add, seed).over(spaced)
+    outcome = Pass(reader, _look_over, np.zeros(1), operator.add, seed).over(spaced)
     firsts = np.cumsum([0, *(length for length, _ in outcome.fingerprints)])
 
     def closed_up(positions: Array) -> Array:

@@ -8,6 +8,8 @@ import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
+from decompose_core.cluster.drawing import floors_from
+from decompose_core.cluster.heap import reusing_memory
 from decompose_core.cluster.passes import Fingerprint, Partition, Pass, unchanged_blocks
 from decompose_core.cluster.reader import Reader
 from decompose_core.targets.partitioned import Labeller, PartitionedTable, Tally, Visit
@@ -30,7 +32,8 @@ class DaskTable(PartitionedTable):
         rng: np.random.Generator,
         combine: Callable[[Any, Any], Any] = operator.add,
     ) -> Tally:
-        plan = Pass(self.reader, visit, strata, combine, int(rng.integers(2**62)))
+        floors = floors_from(self.survey, visit(self.survey.rows)[0], strata)
+        plan = Pass(self.reader, visit, floors, combine, int(rng.integers(2**62)))
         outcome = plan.over(self.partitions)
         if outcome.error is not None:
             raise outcome.error
@@ -70,7 +73,7 @@ class _Column:
 
     def of(self, rows: Any, weights: Any, first: int, expected: Fingerprint) -> Array:
         column = np.full((len(rows), *self.blank.shape), self.blank)
-        with single_threaded_blas():
+        with single_threaded_blas(), reusing_memory():
             for block in unchanged_blocks(self.reader, rows, weights, first, expected):
                 column[block.positions - first] = self.values(block)
         return column

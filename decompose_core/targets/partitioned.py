@@ -94,7 +94,10 @@ class PartitionedTable(Target):
         rng: np.random.Generator,
         combine: Callable[[Any, Any], Any] = operator.add,
     ) -> Tally:
-        """One pass. `visit` runs where the rows are, and gives each a stratum and a summary."""
+        """One pass. `visit` gives a block's rows their strata, and the block a summary.
+
+        It runs where the rows are, and once here on the survey's rows.
+        """
 
     @abc.abstractmethod
     def lazily(self, labeller: Labeller) -> dict[str, Any]:

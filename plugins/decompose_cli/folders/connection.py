@@ -16,9 +16,6 @@ from decompose_cli.folders.folder import memory_limit
 
 _WORKER_BYTES = 2**30
 _LONGEST_WAIT_SECONDS = 15
-# By Dask's default, every temporary array is fetched from the system and handed back at once.
-_REUSE_MEMORY = {"MALLOC_TRIM_THRESHOLD_": 2**25, "MALLOC_MMAP_THRESHOLD_": 2**23}
-_WORKER_ENVIRONMENT = "distributed.nanny.pre-spawn-environ"
 
 
 @contextlib.contextmanager
@@ -29,8 +26,6 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
         logging.disable(logging.CRITICAL)
         stack.callback(logging.disable, logging.NOTSET)
         if address in (None, "local"):
-            environment = {**dask.config.get(_WORKER_ENVIRONMENT), **_REUSE_MEMORY}
-            stack.enter_context(dask.config.set({_WORKER_ENVIRONMENT: environment}))
             client = stack.enter_context(distributed.Client(stack.enter_context(_local(workers))))
         else:
             client = _joined(str(address), stack)
