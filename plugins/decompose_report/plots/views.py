@@ -20,7 +20,7 @@ class Groups(dc.View):
     max_points: int = dc.option(
         20_000, "The most rows drawn as dots; more are sampled.", validator=attrs.validators.ge(10)
     )
-    figure: Any = dc.option(None, "A Matplotlib figure or subfigure to draw in.")  # noqa: RUF009
+    figure: Any = dc.option(None, "A Matplotlib figure or subfigure to draw in.")
 
     def draw(self, result: dc.Result) -> Any:
         with _matplotlib():
@@ -36,7 +36,7 @@ class Groups(dc.View):
 class History(dc.View):
     """The objective, and whatever else the solver reported, step by step."""
 
-    figure: Any = dc.option(None, "A Matplotlib figure or subfigure to draw in.")  # noqa: RUF009
+    figure: Any = dc.option(None, "A Matplotlib figure or subfigure to draw in.")
 
     def draw(self, result: dc.Result) -> Any:
         with _matplotlib():
