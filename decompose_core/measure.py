@@ -14,7 +14,7 @@ from decompose_core.threads import map_in_threads
 if TYPE_CHECKING:
     from decompose_core.interfaces import Backend
 
-_VALUES_PER_TASK = 8_000_000
+_VALUES_PER_TASK = 4_000_000
 
 
 @attrs.frozen(eq=False)

@@ -1,5 +1,6 @@
 """Threads that never change a result: work is cut up the same way for any number of them."""
 
+import collections
 import functools
 import os
 import sys
@@ -28,11 +29,38 @@ def map_in_threads(
     work = list(items)
     if threads == 1 or len(work) < 2:
         return [function(item) for item in work]
-    pool = ThreadPoolExecutor(min(threads, len(work)))
+    outcomes: list[Any] = [None] * len(work)
+    pending = collections.deque(enumerate(work))
+
+    def drain() -> None:
+        try:
+            while task := _next(pending):
+                outcomes[task[0]] = function(task[1])
+        finally:
+            pending.clear()
+
+    # The caller works too, so a map within a map cannot wait for a thread that is taken.
+    pool = _pool(threads - 1, os.getpid())
+    others = [pool.submit(drain) for _ in range(min(threads, len(work)) - 1)]
     try:
-        return list(pool.map(function, work))
+        drain()
     finally:
-        pool.shutdown(cancel_futures=True)
+        for other in [other for other in others if not other.cancel()]:
+            other.result()
+    return outcomes
+
+
+def _next(pending: collections.deque[Item]) -> Item | None:
+    try:
+        return pending.popleft()
+    except IndexError:
+        return None
+
+
+@functools.lru_cache(maxsize=4)
+def _pool(size: int, process: int) -> ThreadPoolExecutor:
+    """Threads are kept, as starting one costs as much as a short task. A fork needs its own."""
+    return ThreadPoolExecutor(size, "decompose")
 
 
 def single_threaded_blas() -> AbstractContextManager[Any]:

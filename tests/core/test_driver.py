@@ -9,6 +9,7 @@ import scipy.stats
 import brute
 import decompose_core as dc
 from decompose_core import scoring
+from decompose_core.threads import map_in_threads
 from kernels import Cauchy
 
 ROWS = np.random.default_rng(0).normal(size=(300, 2))
@@ -127,3 +128,13 @@ def test_infeasibility_is_the_distance_from_the_target():
 
     result = dc.decompose(scipy.stats.norm(0, 4), 2, solver=Shifted())
     assert result.infeasibility == pytest.approx(0.25, abs=0.01)
+
+
+def test_threads_keep_order_pass_on_errors_and_can_nest():
+    def squares(count):
+        return map_in_threads(lambda value: value**2, range(count), 3)
+
+    assert map_in_threads(squares, range(20), 3) == [[v**2 for v in range(n)] for n in range(20)]
+    for zero_at in range(4):
+        with pytest.raises(ZeroDivisionError):
+            map_in_threads(lambda value: 1 / value, range(-zero_at, 4 - zero_at), 3)

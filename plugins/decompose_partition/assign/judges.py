@@ -170,9 +170,15 @@ class KernelJudge(Judge):
             if start:
                 yield
             rows = moved[start : start + size]
-            for sign, groups in (1, labels[rows]), (-1, self.labels[rows]):
-                for group in np.unique(groups[groups >= 0]):
-                    self.sums[group] += sign * self._sums_over(rows[groups == group])
+            changes = [
+                (sign, group, rows[groups == group])
+                for sign, groups in ((1, labels[rows]), (-1, self.labels[rows]))
+                for group in np.unique(groups[groups >= 0])
+            ]
+            mapper: Mapper = self.plain.ctx.map if self.kernel is None else map
+            found = mapper(self._sums_over, [movers for _, _, movers in changes])
+            for (sign, group, _), sums in zip(changes, found, strict=True):
+                self.sums[group] += sign * sums
             self.labels[rows] = labels[rows]
 
     def _sums_over(self, rows: np.ndarray) -> Floats:

@@ -121,8 +121,10 @@ class Tally:
 
 
 def members_of(labels: Labels, k: int) -> list[np.ndarray]:
-    ends = np.cumsum(np.bincount(labels, minlength=k))
-    return np.split(np.argsort(labels, kind="stable"), ends[:-1])
+    ends = np.cumsum(np.bincount(labels, minlength=k)).tolist()
+    # NumPy sorts 16-bit keys by radix, in linear time.
+    order = np.argsort(labels.astype(np.uint16) if k <= 2**16 else labels, kind="stable")
+    return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 
 
 def fit_of(level: Level, labels: Labels, market: Market | None = None) -> Fit:

@@ -2,7 +2,8 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -154,7 +155,9 @@ class Search:
             record = self.pool.fits[0] if self.pool.fits else None
             rngs = self.rng.spawn(2)
             new = [(trials < POOL and not doubling) or rng.random() < 0.15 for rng in rngs]
-            descents = [self._trial(*each) for each in zip(rngs, new, strict=True)]
+            descents = self._each(
+                level, lambda each: self._trial(*each), zip(rngs, new, strict=True)
+            )
             yield from self._descend(descents, self.pool)
             trials += len(descents)
             best = self.pool.fits[0]
@@ -210,7 +213,9 @@ class Search:
         descents = [carried(fit, level, pace) for fit in fits]
         if level is not self.full:  # Some good splits are no optimum at all on a smaller sample.
             rngs = self.rng.spawn(max(0, most // 2 - len(fits) // 2))
-            descents += [descent_from(level, starts.fresh(level, rng), pace) for rng in rngs]
+            descents += self._each(
+                level, lambda rng: descent_from(level, starts.fresh(level, rng), pace), rngs
+            )
         yield from self._descend(descents, Pool(level))
         self.progress = (self.levels.index(level) + 1) / len(self.levels)
 
@@ -225,6 +230,11 @@ class Search:
                 self.pool = pool
             yield
 
+    def _each(self, level: Level, work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        """In threads, unless the level is so small that they would only wait for each other."""
+        is_large = level.pass_work > THREADED_PASS
+        return self.ctx.map(work, items) if is_large else list(map(work, items))
+
     def _pieces(self, descents: list[Descent]) -> Iterator[None]:
         """Run the descents to their ends, a short piece at a time."""
         while running := [descent for descent in descents if not descent.done]:
@@ -233,10 +243,9 @@ class Search:
             )
             if len(running) == 1:
                 piece(running[0], mapper=self.ctx.map)
-            elif max(descent.level.pass_work for descent in running) > THREADED_PASS:
-                self.ctx.map(piece, running)
             else:
-                list(map(piece, running))
+                largest = max((descent.level for descent in running), key=lambda one: one.pass_work)
+                self._each(largest, piece, running)
             yield
         self.work += sum(descent.market.work for descent in descents)
 

@@ -4,6 +4,8 @@ import itertools
 
 import numpy as np
 
+from decompose_core.compiled import FAST_MATH, jit
+
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import Market
 from .level import Fit, Level, fit_of
@@ -77,7 +79,7 @@ def halve(level: Level, rng: np.random.Generator) -> Labels:
         if len(groups) == 1:
             labels[rows] = groups[0]
             continue
-        rows = rows[order_along_long_axis(similar[:, rows], rng)]
+        rows = rows[order_along_long_axis(similar.take(rows, axis=1), rng)]
         half = len(groups) // 2
         place = round(sizes[groups[:half]].sum())
         if len(supply):
@@ -91,12 +93,36 @@ def halve(level: Level, rng: np.random.Generator) -> Labels:
 
 def order_along_long_axis(table: Floats, rng: np.random.Generator) -> np.ndarray:
     """Two steps of power iteration leave the axis random enough to vary between calls."""
-    centred = table - table.sum(axis=1, keepdims=True) / max(table.shape[1], 1)
-    along = rng.standard_normal(len(table)) @ centred
-    for _ in range(2):
-        axis = centred @ along
-        along = axis / (np.abs(axis).max(initial=0.0) or 1.0) @ centred
-    return np.argsort(along, kind="stable")
+    along = np.empty(table.shape[1])
+    _project(np.array(table, order="C"), rng.standard_normal(len(table)), along)
+    return along.argsort(kind="stable")
+
+
+@jit(fastmath=FAST_MATH)
+def _project(table: Floats, axis: Floats, along: Floats) -> None:
+    """Centres the table in place."""
+    features, n = table.shape
+    for j in range(features):
+        mean = 0.0
+        for row in range(n):
+            mean += table[j, row]
+        for row in range(n):
+            table[j, row] -= mean / n
+    for step in range(3):
+        longest = 1e-300
+        for j in range(features):
+            if step:
+                product = 0.0
+                for row in range(n):
+                    product += table[j, row] * along[row]
+                axis[j] = product
+            longest = max(longest, abs(axis[j]))
+        for row in range(n):
+            along[row] = 0.0
+        for j in range(features):
+            part = axis[j] / longest
+            for row in range(n):
+                along[row] += part * table[j, row]
 
 
 def from_labels(level: Level, labels: Labels, rng: np.random.Generator) -> Start:
