@@ -148,7 +148,7 @@ class Run:
         if self.problem.table.dim == 1:
             given = yield from self._splits_of_a_line()
         if self.start is None:
-            yield from self._watch(search.explore())
+            yield from self._watch(search.explore(self.job.is_quantiles))
             yield from self._watch(search.descend_from(given))
         elif self.polisher.is_valid(self.start):
             yield from self._watch(search.resume(self.start))

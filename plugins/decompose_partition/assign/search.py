@@ -69,7 +69,8 @@ class Search:
         descent = descent_from(self.full, (fit.means, fit.market, fit.labels), Pace(sweeps=1))
         return descent.finish(self.ctx.map).market
 
-    def explore(self) -> Iterator[None]:
+    def explore(self, is_brief: bool) -> Iterator[None]:
+        """A brief search breeds only on the first sample, which is enough for even quantiles."""
         if self.is_crowded:
             self.pool = Pool(self.full)
             self.pool.add(fit_of(self.full, starts.halve(self.full, self.rng)))
@@ -77,7 +78,8 @@ class Search:
             yield from self._breed_first()
             for level in self.levels[1:]:
                 yield from self._lift(level)
-            yield from self._breed_last()
+            if not is_brief:
+                yield from self._breed_last()
         if self.full.k > 2 * REGION_GROUPS and self.full.concave:
             least_rounds = round(6 * self.effort) if self.is_crowded else 0
             work = CROWDED_WORK if self.is_crowded else REGION_WORK

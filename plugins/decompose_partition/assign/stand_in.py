@@ -26,6 +26,7 @@ class StandIn:
     problem: dc.Problem
     features: dc.Features | None
     restore: Callable[[dc.Split], dc.Split] = lambda split: split
+    is_quantiles: bool = False
 
 
 def stand_in_for(
@@ -49,7 +50,8 @@ def stand_in_for(
         short = _quantiles(problem, order)
         features = find_features(short, ctx)
         if features is None or features.error > 0:
-            return StandIn(short, features, functools.partial(_stretch, problem.sizes, order))
+            stretch = functools.partial(_stretch, problem.sizes, order)
+            return StandIn(short, features, stretch, is_quantiles=True)
     return StandIn(problem, find_features(problem, ctx))
 
 
