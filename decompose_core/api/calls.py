@@ -82,8 +82,8 @@ def decompose(
         apart: Lists of row positions whose groups must all differ, or a column of tags.
         fixed: A group for each pinned row, and −1 for the rest.
         constraints: Further penalty components, each checked against its tolerance.
-        solver: A component.
-        backend: A component.
+        solver: A component, by default "auto".
+        backend: A component, by default "auto".
         init: Labels or an earlier result; for a flow, also a distribution or cloud for each group.
         seed: The same seed gives the same result, unless a clock stops the run.
         max_steps: Stop after this many steps, with a valid split.

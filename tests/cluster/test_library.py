@@ -278,3 +278,8 @@ def test_partitions_that_differ_or_change_are_refused():
         dc.decompose(restless, 2)
     with pytest.raises(dc.InputError, match="no rows"):
         dc.decompose(lazy(FEW[:0]), 2)
+
+
+def test_many_groups_have_exact_sizes():
+    result = dc.decompose(lazy(ROWS[:180_000]), 30, solver={"name": "assign", "effort": 0.1})
+    assert np.bincount(result.labels.compute()).tolist() == [6000] * 30

@@ -10,6 +10,7 @@ from .rule import Rule, totals
 
 _TOLERANCE, _TOLERANCE_ON_A_LINE = 1e-4, 1e-6
 _MAX_RANK = 64
+_MOST_EXTRA_EFFORT = 4
 _RIVALS = 6
 _RIVAL_EFFORT = 0.3
 _RIVAL_PART = 8
@@ -51,7 +52,9 @@ def find_openings(
         split = ctx.solve(_scaled(problem, few, len(table)), {"name": "assign", "effort": effort})
         return sample.opening(rows, split.labels)
 
-    found = [opening(np.arange(len(miniature)), effort)]
+    # The layout is settled here, so the sample gets the search that a longer table would.
+    longer = min(len(table) / len(miniature), _MOST_EXTRA_EFFORT)
+    found = [opening(np.arange(len(miniature)), min(effort * longer, 1e6))]
     part = len(miniature) // _RIVAL_PART
     # A rival on a part of the sample needs many rows in each group to stand a chance.
     has_rivals = len(miniature) < len(table) and 1 < problem.k <= part // _RIVAL_GROUP_ROWS

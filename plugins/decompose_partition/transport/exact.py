@@ -11,6 +11,7 @@ from .scan import Floats, Labels
 from .sweep import NOTHING, Costs, Demand, Mapper, Market, reach_of, sweep
 
 SMALL = 4096
+NEAREST_GROUPS = 4
 MANY_GROUPS = 24
 
 
@@ -67,13 +68,22 @@ def assign_masses(
 
 
 def price_masses(cost: ArrayLike, weights: Floats, bounds: Floats, prices: Floats) -> Assignment:
-    """The exact transport with the least and the most weight of each group, left unrounded."""
+    """The transport with the least and the most weight of each group, left unrounded.
+
+    With many groups, a row is offered only its nearest few, and the optimum is not proved.
+    """
     unit = np.mean(weights)
     lower, upper = (bounds / unit).clip(0)
     lower *= min(1.0, len(weights) / (lower.sum() or 1.0))
     upper *= max(1.0, len(weights) / upper.sum())
     demand = Demand(np.array([np.minimum(lower, upper), upper]), weights / unit)
-    return _from_matrix(_by_group(cost), demand, prices)
+    table = _by_group(cost)
+    if len(table) <= MANY_GROUPS:
+        return _from_matrix(table, demand, prices)
+    market = Market.open(len(table), prices)
+    market.width = NEAREST_GROUPS
+    labels = sweep(Costs(table), demand, market, np.full(len(weights), -1, np.int32))
+    return Assignment(labels, market.prices[:-1].copy())
 
 
 def round_masses(
