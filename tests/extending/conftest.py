@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(autouse=True)
-def rediscover(monkeypatch, tmp_path):
+def rediscover(monkeypatch, tmp_path, tmp_path_factory):
     """Each test has a registry and a folder of its own. Call this to forget what is registered."""
 
     def rediscover():
@@ -27,7 +27,7 @@ def rediscover(monkeypatch, tmp_path):
     rediscover()
     yield rediscover
     for name, module in list(sys.modules.items()):
-        if str(vars(module).get("__file__")).startswith(str(tmp_path)):
+        if str(vars(module).get("__file__")).startswith(str(tmp_path_factory.getbasetemp())):
             del sys.modules[name]
 
 
