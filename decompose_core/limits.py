@@ -30,12 +30,15 @@ def check_table(rows: int, columns: int) -> None:
         )
 
 
-def check_groups(rows: int, groups: int) -> None:
+def check_groups(groups: int) -> None:
     if groups > MAX_GROUPS:
         raise InputError(
             f"{groups:,} groups are past the limit of {MAX_GROUPS:,}. Split the table into a few "
             "large parts first, and then split each part."
         )
+
+
+def check_rows_times_groups(rows: int, groups: int) -> None:
     if rows * groups > MAX_ROWS_TIMES_GROUPS:
         raise InputError(
             f"{rows:,} rows times {groups:,} groups is past the limit of "

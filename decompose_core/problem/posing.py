@@ -58,7 +58,7 @@ def with_rules(
     if isinstance(sizes, SizeRequest):
         largest_tie = 1 if tied is None else int(np.bincount(tied).max())
         sizes = sizes.for_table(len(table), table.is_weighted, largest_tie)
-    limits.check_groups(len(table), len(sizes.lower))
+    limits.check_rows_times_groups(len(table), len(sizes.lower))
     problem = attrs.evolve(bare, sizes=sizes, rules=rules_of(per_row, kept, rows, tied))
     for codes in problem.rules.balance.values():
         limits.check_categories(int(codes.max()) + 1, problem.k)

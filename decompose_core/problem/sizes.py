@@ -122,7 +122,7 @@ class SizeRequest:
                 f"Proved impossible: {k:,} groups cannot be made from {rows:,} rows, as no group "
                 f"may be empty. Choose k of at most {rows:,}."
             )
-        limits.check_groups(0, k)
+        limits.check_groups(k)
         return k
 
     def proportions(self, k: int) -> Array | None:

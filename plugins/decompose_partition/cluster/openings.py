@@ -1,5 +1,7 @@
 """First rules, from splits of the survey's sample in memory."""
 
+import functools
+
 import attrs
 import numpy as np
 
@@ -100,7 +102,7 @@ def _scaled(problem: dc.Problem, table: dc.Table, whole: int) -> dc.Problem:
     return attrs.evolve(problem, target=table, sizes=free)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class _Sample:
     table: dc.PartitionedTable
     features: dc.Features
@@ -114,11 +116,11 @@ class _Sample:
         means = found[:, 1:] / np.where(found[:, :1] > 0, found[:, :1], np.inf)
         offsets = self.lifted[rows] - means[labels]
         within = float(np.average(np.square(offsets).sum(axis=1), weights=weights[rows]))
-        unit = max(within, 1e-6 * float(weights @ np.square(self.lifted).sum(axis=1))) or 1.0
-        rule = Rule(self.features, means, np.zeros(k), unit, _JITTER * unit * self._largest_tie())
+        unit = max(within, 1e-6 * float(self._mean_squares.sum())) or 1.0
+        rule = Rule(self.features, means, np.zeros(k), unit, _JITTER * unit * self._largest_tie)
         survey = self.table.survey.rows
         placed, _ = rule.place(self.lifted, survey.positions)
-        squares = float(weights @ np.square(self.lifted) @ signs)
+        squares = float(self._mean_squares @ signs)
         counts, sums = np.bincount(placed, minlength=k), totals(self.lifted, weights, placed, k)
         model = Model(rule, survey, self.lifted, placed, weights, counts, sums, squares)
         given = expected_value(rule, found, squares, self.bounds)
@@ -131,6 +133,11 @@ class _Sample:
             )
         return Opening(value, rule, labels)
 
+    @functools.cached_property
+    def _mean_squares(self) -> dc.Array:
+        return np.asarray(self.table.miniature.weights @ np.square(self.lifted))
+
+    @functools.cached_property
     def _largest_tie(self) -> float:
         """The part of the rows that the commonest row makes up. The jitter has to part them."""
         marks = self.lifted @ np.sqrt(np.arange(2, self.lifted.shape[1] + 2))

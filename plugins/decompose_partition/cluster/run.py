@@ -29,7 +29,7 @@ class _Progress:
 class ClusterRun:
     def __init__(self, problem: dc.Problem, effort: float, ctx: dc.Context) -> None:
         assert isinstance(problem.target, dc.PartitionedTable)
-        self.problem, self.table, self.ctx = problem, problem.target, ctx
+        self.problem, self.table = problem, problem.target
         sizes = problem.sizes
         self.bounds = np.array([sizes.lower, sizes.upper]) / len(self.table)
         if sizes.shares is not None:
