@@ -1,5 +1,6 @@
 """Split a table or a distribution into groups of chosen sizes with the smallest pairwise loss."""
 
+from decompose_core import terms
 from decompose_core.api import decompose, evaluate, load, start
 from decompose_core.arrays import Array
 from decompose_core.catalogue import Registry
@@ -19,6 +20,7 @@ from decompose_core.features import Features
 from decompose_core.interfaces import (
     INTERFACE_VERSION,
     Backend,
+    Check,
     ConstraintPenalty,
     Context,
     Curvature,
@@ -29,6 +31,8 @@ from decompose_core.interfaces import (
     Loss,
     PenaltyValue,
     Prices,
+    Rule,
+    RuleData,
     ScoreEstimator,
     ShareCost,
     Solver,
@@ -51,6 +55,7 @@ __all__ = [
     "Array",
     "Backend",
     "Block",
+    "Check",
     "ConstraintPenalty",
     "Context",
     "Curvature",
@@ -79,6 +84,8 @@ __all__ = [
     "Problem",
     "Registry",
     "Result",
+    "Rule",
+    "RuleData",
     "Rules",
     "Run",
     "ScoreEstimator",
@@ -104,4 +111,5 @@ __all__ = [
     "register",
     "register_plugin",
     "start",
+    "terms",
 ]

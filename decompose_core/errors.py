@@ -31,11 +31,30 @@ class InputError(DecomposeError, ValueError):
 
 
 class ImpossibleError(InputError):
-    """It is proved that no split keeps every rule."""
+    """It is proved that no split keeps every rule.
+
+    Attributes:
+        rules: The names of some rules that clash, as few as were quickly found. They may include
+            "sizes".
+    """
+
+    def __init__(self, message: str, *, rows: ArrayLike = (), rules: Iterable[str] = ()) -> None:
+        super().__init__(message, rows=rows)
+        self.rules = tuple(rules)
 
 
 class NoSplitFoundError(InputError):
-    """No split that keeps every rule was found, though one may exist."""
+    """No split that keeps every rule was found, though one may exist.
+
+    Attributes:
+        nearest: The `Result` that came closest, with its checks, or None.
+        labels: What a solver hands over to make `nearest`: a group for each row of its table.
+    """
+
+    def __init__(self, message: str, *, rows: ArrayLike = (), labels: Any = None) -> None:
+        super().__init__(message, rows=rows)
+        self.labels = labels
+        self.nearest: Any = None
 
 
 class PluginError(DecomposeError):

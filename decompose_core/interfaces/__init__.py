@@ -10,6 +10,7 @@ from decompose_core.interfaces.flow import (
     Step,
 )
 from decompose_core.interfaces.loss import Curvature, Domain, KernelLoss, Loss, ShareCost
+from decompose_core.interfaces.rule import Check, Rule, RuleData
 from decompose_core.interfaces.solver import Context, Prices, Solver, Split, Status, StepInfo
 from decompose_core.interfaces.view import View
 
@@ -30,6 +31,7 @@ __all__ = [
     "INTERFACE_VERSION",
     "KINDS",
     "Backend",
+    "Check",
     "ConstraintPenalty",
     "Context",
     "Curvature",
@@ -40,6 +42,8 @@ __all__ = [
     "Loss",
     "PenaltyValue",
     "Prices",
+    "Rule",
+    "RuleData",
     "ScoreEstimator",
     "ShareCost",
     "Solver",

@@ -7,13 +7,17 @@ from decompose_core.arrays import Array
 from decompose_core.interfaces import ConstraintPenalty, Loss, ShareCost
 from decompose_core.measure import normalised
 from decompose_core.problem.rules import Rules
+from decompose_core.problem.shorthand import as_requirements
 from decompose_core.problem.sizes import Sizes
 from decompose_core.targets import Distribution, Table, Target
 from decompose_core.targets.partitioned import PartitionedTable
+from decompose_core.terms import Requirement
 
 FEATURES = frozenset(
     {"table", "distribution", "partitioned", "weights", "free_shares", "size_bounds", "balance"}
     | {"together", "apart", "fixed", "ordered", "ties", "constraints", "start_clouds"}
+    | {"load", "assignment", "pairs", "cover", "connected", "merge", "pin", "quota", "custom"}
+    | {"soft", "priced"}
 )
 """Every word that a solver's `handles` can hold."""
 
@@ -74,7 +78,23 @@ class Problem:
             "ties": self.ties,
             "constraints": bool(self.constraints),
         }
+        for rule in self.rules.requirements:
+            present |= {term.word: True for term in rule.terms}
+            if rule.soft:
+                present["soft"] = True
+            if any(each.price is not None for each in (rule, *rule.terms)):
+                present["priced"] = True
         return frozenset(name for name, needed in present.items() if needed)
+
+    def requirements(self) -> tuple[Requirement, ...]:
+        """Every rule as terms: `balance`, `together`, `apart`, `fixed`, `ties`, then `rules`.
+
+        Soft ones rank in this order. The sizes, `ordered` and `constraints` are not among them.
+        """
+        if not isinstance(self.target, Table):
+            return ()
+        shorthand = as_requirements(self.rules, self.sizes, self.table.points, self.ties)
+        return (*shorthand, *self.rules.requirements)
 
     def sampled(self, count: int, rng: np.random.Generator) -> "Problem":
         """The same problem on a table of `count` evenly drawn points, with no row rules."""

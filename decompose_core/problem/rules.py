@@ -7,6 +7,7 @@ import numpy as np
 
 from decompose_core.arrays import Array
 from decompose_core.problem.sizes import Sizes
+from decompose_core.terms import Quota, Requirement
 
 
 @attrs.frozen(eq=False)
@@ -20,6 +21,7 @@ class Rules:
         fixed: A group for each pinned row and −1 for the rest, or None.
         blocks: A number from 0 for each row, equal for rows that must share a group through
             `together` or through ties, or None if there are no such rows.
+        requirements: The rules that were given as `rules`, in order.
     """
 
     balance: Mapping[str, Array] = attrs.field(factory=dict)
@@ -27,6 +29,7 @@ class Rules:
     apart: tuple[Array, ...] = ()
     fixed: Array | None = None
     blocks: Array | None = None
+    requirements: tuple[Requirement, ...] = ()
 
     def quotas(self, name: str, sizes: Sizes, counts: Array) -> tuple[Array, Array]:
         """The fewest and the most rows of each category in each group, both (categories, K).
@@ -41,11 +44,7 @@ class Rules:
 
     def balance_gaps(self, sizes: Sizes, labels: Array) -> dict[str, int]:
         """For each name, the most rows by which a category misses its quota in any group."""
-        k = len(sizes.lower)
-        counts = np.bincount(labels, minlength=k)
-        gaps = {}
-        for name, codes in self.balance.items():
-            fewest, most = self.quotas(name, sizes, counts)
-            found = np.bincount(codes * k + labels, minlength=most.size).reshape(most.shape)
-            gaps[name] = int(np.maximum(fewest - found, found - most).max(initial=0))
-        return gaps
+        return {
+            name: int(Quota(codes, sizes.is_equal).excess(labels, len(sizes.lower)).max())
+            for name, codes in self.balance.items()
+        }
