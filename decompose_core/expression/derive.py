@@ -4,6 +4,8 @@ Forward mode keeps the branch that `where` does not take out of the result, even
 branch is not finite.
 """
 
+import math
+
 from decompose_core.expression.graph import Graph, Instruction
 
 
@@ -43,11 +45,23 @@ def _chain(graph: Graph, node: int, instruction: Instruction, inner: list[int]) 
 
 
 def _slope(graph: Graph, node: int, instruction: Instruction) -> int:
-    # The pairs x = y are included, so roots and `abs` are given a slope of 0 at 0.
+    # The pairs x = y are included, so roots, `abs` and `arccos` get a slope of 0 at their kinks.
     do, (a,), power = graph.apply, instruction.args, instruction.value
     match instruction.op:
         case "exp":
             return node
+        case "expm1":
+            return do("exp", a)
+        case "log1p":
+            return do("div", graph.one, do("add", graph.one, a))
+        case "erf":
+            bell = do("exp", do("neg", do("power", a, value=2)))
+            return do("mul", graph.const(2 / math.sqrt(math.pi)), bell)
+        case "arctan":
+            return do("div", graph.one, do("add", graph.one, do("power", a, value=2)))
+        case "arccos":
+            sine = do("sqrt", do("mul", do("sub", graph.one, a), do("add", graph.one, a)))
+            return do("where", sine, do("div", graph.const(-1), sine), graph.zero)
         case "log":
             return do("div", graph.one, a)
         case "sqrt":

@@ -12,9 +12,17 @@ from decompose_core.errors import DecomposeError, PluginError
 from decompose_core.expression.derive import derivative
 from decompose_core.expression.graph import Graph, Instruction
 from decompose_core.expression.trace import Namespace, Traced, lift
+from decompose_core.expression.vocabulary import FUNCTIONS
 
 Program = tuple[Instruction, ...]
 Shape = tuple[Program, tuple[int, ...]]
+
+
+def _erf(values: Array) -> Any:
+    from scipy.special import erf
+
+    return erf(values)
+
 
 _NUMPY: dict[str, Callable[..., Any]] = {
     "add": np.add,
@@ -27,10 +35,8 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "le": lambda a, b: np.less_equal(a, b) * 1.0,
     "eq": lambda a, b: np.equal(a, b) * 1.0,
     "ne": lambda a, b: np.not_equal(a, b) * 1.0,
-    **{
-        name: getattr(np, name)
-        for name in ("where", "exp", "log", "sqrt", "abs", "tanh", "sin", "cos")
-    },
+    "erf": _erf,
+    **{name: getattr(np, name) for name in ("where", *FUNCTIONS) if name != "erf"},
 }
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 _COMMUTATIVE = frozenset({"add", "mul", "eq", "ne"})
 _EVEN = frozenset({"abs", "cos"})
-_ODD = frozenset({"tanh", "sin"})
+_ODD = frozenset({"tanh", "sin", "erf", "arctan"})
 
 
 class Instruction(NamedTuple):
@@ -30,6 +30,7 @@ class Graph:
         self.instructions: list[Instruction] = []
         self.params: list[float] = []
         self._known: dict[Instruction, int] = {}
+        self._by_value: dict[tuple[object, ...], int] = {}
         self.zero = self.const(0.0)
         self.one = self.const(1.0)
 
@@ -49,9 +50,28 @@ class Graph:
             return simpler
         instruction = Instruction(op, tuple(sorted(args)) if op in _COMMUTATIVE else args, value)
         if instruction not in self._known:
-            self._known[instruction] = len(self.instructions)
-            self.instructions.append(instruction)
+            fresh = len(self.instructions)
+            key = self._with_values(instruction)
+            self._known[instruction] = self._by_value.setdefault(key, fresh) if key else fresh
+            if self._known[instruction] == fresh:
+                self.instructions.append(instruction)
         return self._known[instruction]
+
+    def _with_values(self, instruction: Instruction) -> tuple[object, ...] | None:
+        """A key under which a term that is written twice, with equal constants, is one term.
+
+        Equal constants are not merged otherwise, or the program would change with their values.
+        """
+        steps = [self.instructions[arg] for arg in instruction.args]
+        if not self.params or all(step.op != "param" for step in steps):
+            return None
+        parts = [
+            self.params[int(step.value)].hex() if step.op == "param" else arg
+            for arg, step in zip(instruction.args, steps, strict=True)
+        ]
+        return instruction.op, *(
+            sorted(parts, key=str) if instruction.op in _COMMUTATIVE else parts
+        )
 
     def total(self, terms: Iterable[int]) -> int:
         """A sum as a balanced tree, which stays shallow for any number of columns."""

@@ -54,7 +54,6 @@ class Traced:
     __sub__ = _operator("sub")
     __rsub__ = _operator("sub", swapped=True)
     __rtruediv__ = _operator("div", swapped=True)
-    __rpow__ = _operator("pow", swapped=True)
     __lt__ = _operator("lt")
     __le__ = _operator("le")
     __gt__ = _operator("lt", swapped=True)
@@ -94,11 +93,18 @@ class Traced:
     def __pow__(self, exponent: Any) -> "Traced":
         if not isinstance(exponent, Traced) and _constant(exponent).ndim == 0:
             number = float(exponent)
-            if number == 0.5:
-                return combine(self.graph, "sqrt", self)
             if number.is_integer() and abs(number) <= _LARGEST_BAKED_POWER:
                 return combine(self.graph, "power", self, value=int(number))
+            if (2 * number).is_integer() and abs(number) <= _LARGEST_BAKED_POWER:
+                root = combine(self.graph, "sqrt", self)
+                return combine(self.graph, "power", root, value=int(2 * number))
         return combine(self.graph, "pow", self, exponent)
+
+    def __rpow__(self, base: Any) -> "Traced":
+        bases = _constant(base)
+        if np.all(np.isfinite(bases) & (bases > 0)):
+            return combine(self.graph, "exp", self * np.log(bases))
+        return combine(self.graph, "pow", base, self)
 
     def __matmul__(self, other: Any) -> "Traced":
         right = other.nodes if isinstance(other, Traced) else _constant(other)

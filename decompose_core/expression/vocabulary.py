@@ -4,24 +4,30 @@ from typing import NoReturn
 
 from decompose_core.errors import PluginError
 
-FUNCTIONS = ("exp", "log", "sqrt", "abs", "tanh", "sin", "cos")
+FUNCTIONS = (
+    *("exp", "expm1", "log", "log1p", "sqrt", "abs"),
+    *("tanh", "erf", "sin", "cos", "arccos", "arctan"),
+)
 OFFERED = ("sum", *FUNCTIONS, "maximum", "minimum", "where")
 IN_PLACE_OF = {
     "T": "the point as it is: v @ matrix @ v",
     "absolute": "xp.abs",
+    "acos": "xp.arccos",
+    "arcsin": "math.pi / 2 - xp.arccos(v)",
     "arcsinh": "xp.log(v + xp.sqrt(v ** 2 + 1))",
     "astype": "a comparison as it is, since it is 0 or 1",
+    "atan": "xp.arctan",
     "clip": "xp.minimum(xp.maximum(v, low), high)",
     "cosh": "(xp.exp(v) + xp.exp(-v)) / 2",
     "dot": "x @ y",
+    "erfc": "1 - xp.erf(v)",
     "expit": "(1 + xp.tanh(v / 2)) / 2",
-    "expm1": "xp.exp(v) - 1",
     "log10": "xp.log(v) / math.log(10)",
-    "log1p": "xp.log(1 + v)",
     "log2": "xp.log(v) / math.log(2)",
     "max": "xp.maximum(a, b), or functools.reduce(xp.maximum, v) over the columns",
     "mean": "xp.sum(v) / len(v)",
     "min": "xp.minimum(a, b), or functools.reduce(xp.minimum, v) over the columns",
+    "ndtr": "(1 + xp.erf(v / math.sqrt(2))) / 2",
     "pi": "math.pi",
     "power": "v ** p",
     "sign": "(v > 0) - (v < 0)",

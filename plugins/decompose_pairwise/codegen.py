@@ -14,7 +14,6 @@ _TEMPLATES = {
     "eq": "1.0 if {} == {} else 0.0",
     "ne": "1.0 if {} != {} else 0.0",
     "where": "{1} if {0} != 0.0 else {2}",
-    **{name: name + "({})" for name in ("exp", "log", "tanh", "sqrt", "abs", "sin", "cos")},
 }
 
 # Only the running sums may be reordered. In the kernel itself that would lose the digits of
@@ -23,7 +22,7 @@ _MODULE = """\
 from math import cos, sin, sqrt
 
 from decompose_core.compiled import FAST_MATH, jit
-from decompose_pairwise.elementary import exp, log, power, tanh
+from decompose_pairwise.elementary import arccos, arctan, erf, exp, expm1, log, log1p, power, tanh
 
 
 @jit(fastmath={{"contract"}}, forceinline=True, cache=False)
@@ -89,4 +88,4 @@ def _expression(op: str, args: list[str], value: float) -> str:
         case "power":
             product = " * ".join(args * abs(int(value)))
             return product if value > 0 else f"1.0 / ({product})"
-    return _TEMPLATES[op].format(*args)
+    return _TEMPLATES.get(op, op + "({})").format(*args)

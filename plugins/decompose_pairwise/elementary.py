@@ -1,4 +1,4 @@
-"""exp, log and tanh as plain arithmetic, so that loops which call them still vectorise."""
+"""Elementary functions as plain arithmetic, so that loops which call them still vectorise."""
 
 import math
 from typing import Any
@@ -15,6 +15,20 @@ _inlined = jit(fastmath={"contract"}, forceinline=True, cache=False)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _EXP_TERMS = tuple(1 / math.factorial(power) for power in range(13, 1, -1))
 _LOG_TERMS = tuple(2 / power for power in range(21, 1, -2))
+# Chebyshev fits, highest power first. With t = x / (x + 4), -log(erfc(x)) (1 - t) / x is a
+# polynomial in t up to x = 6, and (arctan(x) / x - 1) / x² is one in x² up to x = tan(π / 8).
+_ERF_TERMS = (
+    *(2.902239963159361, -18.01101637828978, 50.07376512775646, -80.8542460386325),
+    *(81.63238980384165, -51.09594244848263, 18.59169940653425, -5.030200509294653),
+    *(3.5624056238818915, -1.5194460196993007, -1.1991614769862409, 0.6891199117010294),
+    *(0.9571494130900824, -0.45207419098767476, -0.857632342975218, 0.420141019632346),
+    *(1.6443616531377558, 1.4180999223732893, 1.128379167095514),
+)
+_ARCTAN_TERMS = (
+    *(-0.019174543572021332, 0.03922974453661223, -0.05085383488842831, 0.058581362519061465),
+    *(-0.06664509989818045, 0.07692183087342026, -0.0909090457366906, 0.11111111015146714),
+    *(-0.1428571428466518, 0.19999999999995513, -0.3333333333333333),
+)
 _ROUNDER = 1.5 * 2.0**52
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _SMALLEST_NORMAL = 2.0**-1022
@@ -58,6 +72,42 @@ def exp(x: float) -> float:
 
 
 @_inlined
+def expm1(x: float) -> float:
+    half_power, excess = _exp_parts(x)
+    value = 2 * (half_power * excess + (half_power - 0.5))
+    value = -1.0 if x < -707.0 else value
+    return math.inf if x > 709.79 else value
+
+
+@_inlined
+def erf(x: float) -> float:
+    size = 6.0 if abs(x) > 6.0 else abs(x)
+    ratio, series = size / (size + 4), 0.0
+    for term in _ERF_TERMS:
+        series = series * ratio + term
+    return math.copysign(expm1(-size * (1 + size / 4) * series), x)
+
+
+@_inlined
+def arctan(x: float) -> float:
+    size = abs(x)
+    is_large, is_small = size > math.sqrt(2) + 1, size < math.sqrt(2) - 1
+    above = -1.0 if is_large else (size if is_small else size - 1)
+    below = size if is_large else (1.0 if is_small else size + 1)
+    angle = math.pi / 2 if is_large else (0.0 if is_small else math.pi / 4)
+    rest = above / below
+    square, series = rest * rest, 0.0
+    for term in _ARCTAN_TERMS:
+        series = series * square + term
+    return math.copysign(angle + (rest + rest * square * series), x)
+
+
+@_inlined
+def arccos(x: float) -> float:
+    return float(2 * arctan(math.sqrt((1 - x) / (1 + x))))
+
+
+@_inlined
 def tanh(x: float) -> float:
     size = 20.0 if abs(x) > 20.0 else abs(x)
     half_power, excess = _exp_parts(2 * size)
@@ -80,6 +130,13 @@ def log(x: float) -> float:
     value = value if x < math.inf else x
     value = -math.inf if x == 0 else value
     return math.nan if x < 0 else value
+
+
+@_inlined
+def log1p(x: float) -> float:
+    rounded = 1 + x
+    lost = (x - (rounded - 1)) / rounded
+    return float(log(rounded) + (lost if (rounded > 0) & (rounded < math.inf) else 0.0))
 
 
 @_inlined

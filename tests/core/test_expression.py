@@ -57,6 +57,24 @@ def test_an_option_that_is_changed_in_place_takes_effect(slots):
     assert dc.evaluate([0, 2], [0, 0], loss) == 6 + 6 * 2**-40
 
 
+def test_arccos_has_the_slope_zero_where_the_points_meet():
+    geodesic = dc.Formula.trace(lambda x, y, xp: xp.arccos(xp.minimum(x @ y, 1.0)), 3)
+    assert not np.any(geodesic.gradient().evaluate(np.eye(3), np.eye(3)))
+
+
+def test_constant_bases_half_powers_and_repeated_terms_are_simplified():
+    def kernel(x, y, xp):
+        r = xp.sum((x - y) ** 2)
+        return 10 ** (r / 3) / (1 + 10 ** (r / 3)) + (1 + r) ** -0.5 + (1 + r) ** 1.5
+
+    formula = dc.Formula.trace(kernel, 3)
+    ops = [step.op for step in formula.program]
+    assert [ops.count(op) for op in ("pow", "exp", "sqrt")] == [0, 1, 1]
+    assert formula.evaluate(X, Y)[0] == pytest.approx(
+        [kernel(x, y, np) for x, y in zip(X, Y, strict=True)], rel=1e-13
+    )
+
+
 def test_a_symmetric_kernel_is_computed_once():
     formula = dc.Formula.trace(KERNELS["cauchy"], 3)
     assert [step.op for step in formula.symmetrised().program].count("log") == 1
@@ -76,8 +94,8 @@ def test_a_symmetric_kernel_is_computed_once():
         (lambda x, y, xp: x[..., 5] - y[..., 5], "column 5"),
         (lambda x, y, xp: xp.sum(x * [1, 2]), "one number for each column"),
         (lambda x, y, xp: xp.sum(x @ np.eye(2)), "one row for each column"),
-        (lambda x, y, xp: xp.log1p(xp.sum(x)), r"xp.log\(1 \+ v\)"),
-        (lambda x, y, xp: xp.erf(xp.sum(x)), "which has sum, exp"),
+        (lambda x, y, xp: xp.erfc(xp.sum(x)), r"1 - xp.erf\(v\)"),
+        (lambda x, y, xp: xp.gamma(xp.sum(x)), "which has sum, exp"),
         (lambda x, y, xp: xp.sum((x - y) ^ 2), r"Write \*\*"),
         (lambda x, y, xp: (x - y).mean(), r"xp.sum\(v\) / len\(v\)"),
         (lambda x, y, xp: x.skill - y.skill, "by position"),

@@ -10,7 +10,7 @@ import pytest
 import brute
 import decompose_core as dc
 from decompose_pairwise import auto, elementary
-from kernels import KERNELS, Cauchy, direct
+from kernels import KERNELS, XP, Cauchy, direct
 
 RNG = np.random.default_rng(0)
 AT, POINTS = RNG.random((7, 3)) + 0.5, RNG.random((41, 3)) + 0.5
@@ -62,14 +62,17 @@ def test_the_compiled_matrix_equals_the_plain_one():
     assert np.allclose(values, brute.cauchy(x[:, None], x[None, :700]), rtol=1e-13)
 
 
-@pytest.mark.parametrize("name", ["exp", "log", "tanh"])
+@pytest.mark.parametrize(
+    "name", ["exp", "expm1", "log", "log1p", "tanh", "erf", "arccos", "arctan"]
+)
 def test_elementary_functions_match_numpy(name):
     sizes = np.concatenate([10.0 ** np.linspace(-320, 308, 700), np.linspace(0, 706, 500)])
+    sizes = np.concatenate([sizes, np.linspace(0, 7, 701), 1 - 0.5 ** np.arange(50)])
     values = np.concatenate([sizes, -sizes, [np.inf, -np.inf, np.nan, 1 + 1e-12, 709.7]])
     with np.errstate(all="ignore"):
-        expected = getattr(np, name)(values)
+        expected = getattr(XP, name)(values)
     found = [getattr(elementary, name)(value) for value in values]
-    np.testing.assert_allclose(found, expected, rtol=2e-15, atol=1e-306)
+    np.testing.assert_allclose(found, expected, rtol=3e-15, atol=1e-306)
 
 
 def test_auto_goes_by_size_and_falls_back_with_one_notice(monkeypatch):

@@ -13,27 +13,10 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
+from decompose_pairwise.keops.operation import declare
 
 # -ffast-math would flush subnormals to zero for the whole process. These flags do not.
 _SAFE_FLAGS = "-fno-math-errno -fassociative-math -fno-signed-zeros -fno-trapping-math"
-
-_TEMPLATES = {
-    "add": "({}+{})",
-    "sub": "({}-{})",
-    "mul": "({}*{})",
-    "div": "({}/{})",
-    "neg": "Minus({})",
-    # Its own Powf works in single precision.
-    "pow": "IfElse(Minus(Abs({1})),IntCst(1),"
-    "Exp({1}*Log(Abs({0})))*IfElse({0},IntCst(1),Cos({1}*Acos(Minus(IntCst(1))))))",
-    "lt": "LessThan({},{})",
-    "le": "LessOrEqual({},{})",
-    "eq": "Equal({},{})",
-    "ne": "NotEqual({},{})",
-    "where": "IfElse(Minus(Abs({0})),{2},{1})",
-    "tanh": "(IntCst(1)-IntCst(2)/(Exp(IntCst(2)*{})+IntCst(1)))",
-    **{name: name.title() + "({})" for name in ("exp", "log", "sqrt", "abs", "sin", "cos")},
-}
 
 _working = threading.Lock()
 
@@ -47,17 +30,11 @@ class KeOps(dc.Backend):
     def reduce(
         self, formula: dc.Formula, at: dc.Array, points: dc.Array, weights: dc.Array
     ) -> dc.Array:
-        constants = [value for op, _, value in formula.program if op == "const"]
-        params = np.array([0.0, *formula.params, *constants])
-        aliases = (
-            f"x=Vi({formula.dim})",
-            f"y=Vj({formula.dim})",
-            "w=Vj(1)",
-            f"p=Pm({len(params)})",
-        )
+        params = np.array([*formula.params, 0.0])  # KeOps takes no empty argument.
+        columns = np.ascontiguousarray(points.T)[:, :, None]
         with _working, _explained():
-            routine = _routine(_expression(formula), aliases)
-            return np.asarray(routine(at, points, weights[:, None], params))
+            routine = _routine(attrs.evolve(formula, params=(0.0,) * len(formula.params)))
+            return np.asarray(routine(at, params, weights[:, None], *columns))
 
 
 def has_gpu() -> bool:
@@ -67,33 +44,10 @@ def has_gpu() -> bool:
     return bool(_pykeops().config.gpu_available)
 
 
-def _expression(formula: dc.Formula) -> str:
-    terms: list[str] = []
-    next_constant = 1 + len(formula.params)
-    for op, args, value in formula.program:
-        if op in ("x", "y"):
-            terms.append(f"Elem({op},{int(value)})")
-        elif op == "param":
-            terms.append(f"Elem(p,{1 + int(value)})")
-        elif op == "const":
-            terms.append(f"Elem(p,{next_constant})")
-            next_constant += 1
-        elif op == "power":
-            product = "*".join([terms[args[0]]] * abs(int(value)))
-            square = f"Square({terms[args[0]]})" if abs(value) == 2 else f"({product})"
-            terms.append(square if value > 0 else f"Inv({square})")
-        else:
-            terms.append(_TEMPLATES[op].format(*(terms[arg] for arg in args)))
-    joined = functools.reduce("Concat({},{})".format, (terms[each] for each in formula.outputs))
-    # KeOps learns the number of rows from x, so x must appear. The first parameter is 0.
-    uses_x = any(op == "x" for op, _, _ in formula.program)
-    return f"w*{joined}" if uses_x else f"w*({joined}+Elem(p,0)*Elem(x,0))"
-
-
 @functools.cache
-def _routine(expression: str, aliases: tuple[str, ...]) -> Any:
+def _routine(formula: dc.Formula) -> Any:
     genred = _pykeops().numpy.Genred
-    return genred(expression, list(aliases), reduction_op="Sum", axis=1, sum_scheme="direct_sum")
+    return genred(*declare(formula), axis=1, sum_scheme="direct_sum", use_fast_math=False)
 
 
 @functools.cache
