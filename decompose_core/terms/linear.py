@@ -103,12 +103,15 @@ class Assignment(Term):
         costs: Shape (n, K). An infinite cost forbids that group, also in a soft or priced rule. A
             row that is there all the same adds 1 to the violation.
         budget: What the costs may add up to.
+        relaxes_order: With `ordered`, a row in its one cheapest group may lie outside that
+            group's range. All other rows still keep the order.
     """
 
     word: ClassVar[str] = "assignment"
 
     costs: Any
     budget: float = 0.0
+    relaxes_order: bool = attrs.field(default=False, kw_only=True)
 
     def checked(self, rows: int, k: int) -> "Assignment":
         given = self.costs.toarray() if hasattr(self.costs, "toarray") else self.costs
@@ -127,6 +130,11 @@ class Assignment(Term):
 
     def restricted(self, kept: Array, rows: int) -> "Assignment":
         return attrs.evolve(self, costs=self.costs[kept])
+
+    def cheapest(self) -> Array:
+        """Each row's one cheapest group, or −1 where several cost the same."""
+        is_least = self.costs == self.costs.min(axis=1, keepdims=True)
+        return np.where(is_least.sum(axis=1) == 1, is_least.argmax(axis=1), -1)
 
     def paid(self, labels: Array) -> Array:
         """Each row's cost in its own group."""
