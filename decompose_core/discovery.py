@@ -43,8 +43,7 @@ def catalogue() -> Catalogue:
 @functools.cache
 def _discovered() -> Catalogue:
     found = Catalogue()
-    for point in importlib.metadata.entry_points(group=_GROUP):
-        package = point.dist.name if point.dist else point.name
+    for package, point in _entry_points(found.failures):
         if not _is_allowed(package):
             found.left_out.append(package)
             continue
@@ -58,6 +57,33 @@ def _discovered() -> Catalogue:
     for failure in found.failures:
         warnings.warn(failure, DecomposeWarning, stacklevel=2)
     return found
+
+
+def _entry_points(failures: list[str]) -> list[tuple[str, importlib.metadata.EntryPoint]]:
+    """Each plugin with its package's name. Of two copies of a package, the first one counts."""
+    packages: dict[str, list[tuple[str, importlib.metadata.EntryPoint]]] = {}
+    for package in importlib.metadata.distributions():
+        try:
+            points = list(package.entry_points.select(group=_GROUP))
+        except (TypeError, ValueError, OSError):
+            if _is_allowed(name := _name_of(package)):
+                failures.append(
+                    f"The package {name} was skipped, as its entry_points.txt is malformed. "
+                    "Install it again, or remove it."
+                )
+            continue
+        if points:
+            name = _name_of(package)
+            packages.setdefault(_canonical(name), [(name, point) for point in points])
+    return [named for points in packages.values() for named in points]
+
+
+def _name_of(package: importlib.metadata.Distribution) -> str:
+    try:
+        name = package.name
+    except (KeyError, ValueError, OSError):
+        name = None
+    return name or f"in {package.locate_file('')}"
 
 
 def call_hook(plugin: Any, package: str) -> Registry:

@@ -1,12 +1,13 @@
 """Threads that never change a result: work is cut up the same way for any number of them."""
 
 import collections
+import contextlib
 import functools
 import os
 import sys
-from collections.abc import Callable, Iterable
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 import threadpoolctl
@@ -63,12 +64,71 @@ def _pool(size: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, "decompose")
 
 
-def single_threaded_blas() -> AbstractContextManager[Any]:
+class _BlasLimit:
+    """Most BLAS builds have one setting for the process: the last caller to leave puts it back."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.callers: list[int] = []
+        # Each library, by its path, with the number of threads that it had.
+        self.limited: dict[str, tuple[Any, int]] = {}
+
+    def enter(self, seen: list[tuple[Any, int]]) -> None:
+        with self.lock:
+            self.callers.append(threading.get_ident())
+            for library in _blas_libraries(len(sys.modules)):
+                seen.append((library, library.num_threads))
+                self.limited.setdefault(library.filepath, seen[-1])
+                _set_threads(library, 1)
+
+    def leave(self, seen: list[tuple[Any, int]]) -> None:
+        with self.lock:
+            for library, threads in seen:
+                if _is_set_per_thread(library):
+                    _set_threads(library, threads)
+            self.callers.remove(threading.get_ident())
+            self._restore_if_unused()
+
+    def forget_other_threads(self) -> None:
+        """Only the thread that forks lives on in the child."""
+        self.lock = threading.RLock()
+        self.callers = [caller for caller in self.callers if caller == threading.get_ident()]
+        self._restore_if_unused()
+
+    def _restore_if_unused(self) -> None:
+        while self.limited and not self.callers:
+            _set_threads(*self.limited.popitem()[1])
+
+
+def _is_set_per_thread(library: Any) -> bool:
+    return library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
+
+
+def _set_threads(library: Any, threads: int) -> None:
+    # Newer threadpoolctl ignores every thread but the first that set a limit, until released.
+    release = getattr(library, "clear_controlling_thread", lambda force: None)
+    release(force=True)
+    library.set_num_threads(threads)
+    release(force=True)
+
+
+_blas_limit = _BlasLimit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_blas_limit.forget_other_threads)
+
+
+@contextlib.contextmanager
+def single_threaded_blas() -> Iterator[None]:
     """Keep BLAS from adding threads of its own, which would also reorder its sums."""
-    return _controller(len(sys.modules)).limit(limits=1, user_api="blas")
+    seen: list[tuple[Any, int]] = []
+    try:
+        _blas_limit.enter(seen)
+        yield
+    finally:
+        _blas_limit.leave(seen)
 
 
 @functools.lru_cache(maxsize=1)
-def _controller(modules_loaded: int) -> threadpoolctl.ThreadpoolController:
+def _blas_libraries(modules_loaded: int) -> list[Any]:
     # Finding the libraries is slow, and only an import can add one.
-    return threadpoolctl.ThreadpoolController()
+    return threadpoolctl.ThreadpoolController().select(user_api="blas").lib_controllers
