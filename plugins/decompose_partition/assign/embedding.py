@@ -1,4 +1,4 @@
-"""From a problem to a `Level` in feature space, and back to its units."""
+"""From a problem to a `Subproblem` in feature space, and back to its units."""
 
 import attrs
 import numpy as np
@@ -7,7 +7,7 @@ import decompose_core as dc
 
 from ..transport.scan import Floats
 from ..transport.sweep import NOTHING, Demand
-from .level import Level
+from .subproblem import Subproblem
 
 FEATURE_VALUES = 5e7
 BLOCK_ROWS = 16_384
@@ -24,14 +24,14 @@ def find_features(problem: dc.Problem, ctx: dc.Context) -> dc.Features | None:
 
 @attrs.frozen(eq=False)
 class Embedding:
-    """A level's value, times 2 / n, is the objective up to a constant.
+    """A subproblem's value, times 2 / n, is the objective up to a constant.
 
     A loss without features is searched as the variance of the columns, which only gives starts.
     """
 
-    level: Level
+    subproblem: Subproblem
     features: dc.Features | None
-    columns: np.ndarray  # The features that the level keeps, in its order.
+    columns: np.ndarray  # The features that the subproblem keeps, in its order.
     origin: Floats
     error: float
 
@@ -68,8 +68,8 @@ def embed(problem: dc.Problem, features: dc.Features | None, ctx: dc.Context) ->
     share_costs = _share_costs(problem)
     demand = _demand(problem, weights, share_costs)
     kept_signs = signs[columns] if len(columns) else np.ones(1)
-    level = Level(table, kept_signs, weights, demand, share_costs)
-    return Embedding(level, features, columns, origin, error)
+    subproblem = Subproblem(table, kept_signs, weights, demand, share_costs)
+    return Embedding(subproblem, features, columns, origin, error)
 
 
 def _share_costs(problem: dc.Problem) -> Floats:
@@ -108,7 +108,7 @@ def _attainable(wanted: Floats, weights: Floats) -> Floats:
     return wanted
 
 
-def constant_term(problem: dc.Problem, level: Level, ctx: dc.Context) -> float:
+def constant_term(problem: dc.Problem, subproblem: Subproblem, ctx: dc.Context) -> float:
     """The mean of the kernel on the diagonal, which the features leave out."""
     points, weights = problem.table.points, problem.table.weights
     probes = points[:: max(1, len(points) // 4)]
@@ -120,31 +120,33 @@ def constant_term(problem: dc.Problem, level: Level, ctx: dc.Context) -> float:
         kernel = problem.loss.pairwise(block, block, ctx.backend)
         if kernel is None:
             whole = problem.loss.value(ctx.measure(points, weights))
-            return whole - 2 * float(level.signs @ np.diag(_covariance(level)))
+            return whole - 2 * float(subproblem.signs @ np.diag(_covariance(subproblem)))
         total += float(weights[start : start + 128] @ np.diag(kernel))
     return total
 
 
-def spectral_bound(problem: dc.Problem, level: Level) -> float | None:
+def spectral_bound(problem: dc.Problem, subproblem: Subproblem) -> float | None:
     """K means span K - 1 dimensions, so at best they explain that many principal components."""
-    rank = len(level.signs)
-    if (level.concave and rank < level.k) or (level.n + 20 * rank) * rank**2 > BOUND_WORK:
+    rank = len(subproblem.signs)
+    if (subproblem.concave and rank < subproblem.k) or (
+        subproblem.n + 20 * rank
+    ) * rank**2 > BOUND_WORK:
         return None
-    covariance = _covariance(level)
+    covariance = _covariance(subproblem)
     values, vectors = np.linalg.eigh(covariance)
     root = vectors * np.sqrt(np.maximum(values, 0))
-    spectrum = np.linalg.eigvalsh(root.T * level.signs @ root)[::-1]
-    explained = np.maximum(spectrum[: level.k - 1], 0).sum()
+    spectrum = np.linalg.eigvalsh(root.T * subproblem.signs @ root)[::-1]
+    explained = np.maximum(spectrum[: subproblem.k - 1], 0).sum()
     rounding = 1e-12 * np.abs(spectrum).sum()
-    least_cost = problem.cost_of(np.full(level.k, 1 / level.k))
+    least_cost = problem.cost_of(np.full(subproblem.k, 1 / subproblem.k))
     return float(2 * (spectrum.sum() - explained - rounding)) + least_cost
 
 
-def _covariance(level: Level) -> Floats:
-    weights = level.row_weights
-    mean = level.table @ weights / level.n
+def _covariance(subproblem: Subproblem) -> Floats:
+    weights = subproblem.row_weights
+    mean = subproblem.table @ weights / subproblem.n
     total = np.zeros((len(mean), len(mean)))
-    for start in range(0, level.n, BLOCK_ROWS):
-        block = level.table[:, start : start + BLOCK_ROWS] - mean[:, None]
+    for start in range(0, subproblem.n, BLOCK_ROWS):
+        block = subproblem.table[:, start : start + BLOCK_ROWS] - mean[:, None]
         total += block * weights[start : start + BLOCK_ROWS] @ block.T
-    return total / level.n
+    return total / subproblem.n

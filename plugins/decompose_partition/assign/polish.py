@@ -10,9 +10,9 @@ import decompose_core as dc
 from ..transport.exact import round_masses, solve_exactly
 from ..transport.repair import close_enough, fit_counts
 from ..transport.scan import Floats, Labels
-from ..transport.sweep import Costs, Market, sweep
-from .judges import FeatureJudge, Judge, LossJudge, Scored, with_unevenness
-from .level import Level
+from ..transport.sweep import Costs, Duals, sweep
+from .evaluators import Evaluator, FeatureEvaluator, LossEvaluator, Scored, with_unevenness
+from .subproblem import Subproblem
 from .swaps import swap_pass
 from .trials import swap_by_trial
 
@@ -26,9 +26,9 @@ Steps = Generator[Scored, None, Scored]
 class Polisher:
     """Its generators yield the best split so far after each short piece of work."""
 
-    level: Level
+    subproblem: Subproblem
     sizes: dc.Sizes
-    judge: Judge
+    evaluator: Evaluator
     concave: bool
     swap_rows: int
 
@@ -38,19 +38,21 @@ class Polisher:
 
     @property
     def wanted(self) -> Floats | None:
-        return self.level.demand.bounds[0] if self.sizes.by_mass else None
+        return self.subproblem.demand.bounds[0] if self.sizes.by_mass else None
 
     def is_valid(self, labels: Labels) -> bool:
         if labels.min() < 0:
             return False
-        level, sizes = self.level, self.sizes
-        counts = np.bincount(labels, minlength=level.k)
+        subproblem, sizes = self.subproblem, self.sizes
+        counts = np.bincount(labels, minlength=subproblem.k)
         if (counts < sizes.lower).any() or (counts > sizes.upper).any():
             return False
         if not sizes.by_mass or sizes.shares is None:
             return True
-        masses = np.bincount(labels, level.row_weights, level.k)
-        return bool(np.abs(masses - sizes.shares * level.n).max() <= level.row_weights.max())
+        masses = np.bincount(labels, subproblem.row_weights, subproblem.k)
+        return bool(
+            np.abs(masses - sizes.shares * subproblem.n).max() <= subproblem.row_weights.max()
+        )
 
     def rank(self, split: Scored) -> tuple[bool, float]:
         """Lower is better."""
@@ -60,16 +62,20 @@ class Polisher:
 
     def whole_rows(self, labels: Labels, prices: Floats) -> Scored:
         """Score the labels, first repairing the damage if they come from divided rows."""
-        level = self.level
-        if not level.by_mass:
-            return self.judge.score(labels)
-        guide = self.judge if isinstance(self.judge, FeatureJudge) else FeatureJudge(level)
+        subproblem = self.subproblem
+        if not subproblem.by_mass:
+            return self.evaluator.score(labels)
+        guide = (
+            self.evaluator
+            if isinstance(self.evaluator, FeatureEvaluator)
+            else FeatureEvaluator(subproblem)
+        )
         split = guide.score(labels)
-        rows = self.border(guide, split, prices, max(DENSE_COSTS // level.k, 4 * level.k))
-        return self.judge.score(self._repair(guide.costs(split, rows), prices, labels, rows))
+        rows = self.border(guide, split, prices, max(DENSE_COSTS // subproblem.k, 4 * subproblem.k))
+        return self.evaluator.score(self._repair(guide.costs(split, rows), prices, labels, rows))
 
     def _repair(self, costs: Floats, prices: Floats, labels: Labels, rows: np.ndarray) -> Labels:
-        k, weights, part = self.level.k, self.level.row_weights, labels[rows]
+        k, weights, part = self.subproblem.k, self.subproblem.row_weights, labels[rows]
         counts = self.counts - np.bincount(labels, minlength=k) + np.bincount(part, minlength=k)
         if len(rows) < len(labels) and not self._can_hold(counts, len(rows)):
             labels = self._forced_into_counts(labels)
@@ -87,64 +93,64 @@ class Polisher:
         return bool(counts[1].min() >= 0 and counts[0].clip(0).sum() <= rows <= counts[1].sum())
 
     def _forced_into_counts(self, labels: Labels) -> Labels:
-        indifferent = np.broadcast_to(0.0, (self.level.k, self.level.n))
-        return fit_counts(indifferent, self.level.row_weights, labels, self.counts)
+        indifferent = np.broadcast_to(0.0, (self.subproblem.k, self.subproblem.n))
+        return fit_counts(indifferent, self.subproblem.row_weights, labels, self.counts)
 
-    def border(self, judge: Judge, split: Scored, prices: Floats, count: int) -> np.ndarray:
+    def border(self, evaluator: Evaluator, split: Scored, prices: Floats, count: int) -> np.ndarray:
         """The rows that lose least by moving."""
-        n, size = self.level.n, max(1, DENSE_COSTS // self.level.k)
+        n, size = self.subproblem.n, max(1, DENSE_COSTS // self.subproblem.k)
         if n <= count:
             return np.arange(n)
         regret = np.empty(n)
         for start in range(0, n, size):
             rows = slice(start, start + size)
-            costs = judge.costs(split, rows) - prices[:, None]
+            costs = evaluator.costs(split, rows) - prices[:, None]
             own = split.labels[rows], np.arange(costs.shape[1])
             staying, costs[own] = costs[own], np.inf
             regret[rows] = costs.min(axis=0) - staying
         return np.sort(np.argpartition(regret, count)[:count])
 
-    def polish(self, split: Scored, market: Market, rng: np.random.Generator) -> Steps:
-        for _ in range(8 if self.concave or self.level.n <= self.swap_rows else 30):
+    def polish(self, split: Scored, duals: Duals, rng: np.random.Generator) -> Steps:
+        for _ in range(8 if self.concave or self.subproblem.n <= self.swap_rows else 30):
             began = split
-            if self.level.n * self.level.k <= 10 * DENSE_COSTS:
-                split = yield from self.descend(split, market)
+            if self.subproblem.n * self.subproblem.k <= 10 * DENSE_COSTS:
+                split = yield from self.descend(split, duals)
             settled = split
-            split = yield from self.swap(split, market.prices[:-1], rng)
+            split = yield from self.swap(split, duals.prices[:-1], rng)
             yield split
             gain = (settled if self.concave else began).value - split.value
-            if gain <= (0 if self.level.n <= self.swap_rows else 1e-6 * abs(split.value)):
+            if gain <= (0 if self.subproblem.n <= self.swap_rows else 1e-6 * abs(split.value)):
                 break
         return split
 
-    def transport(self, costs: Floats, labels: Labels, market: Market) -> Labels:
-        level = self.level
-        dense = Costs(costs, factors=level.costs(costs).factors)
-        if costs.size > DENSE_COSTS and level.k > 4 * market.width:
+    def transport(self, costs: Floats, labels: Labels, duals: Duals) -> Labels:
+        subproblem = self.subproblem
+        dense = Costs(costs, factors=subproblem.costs(costs).factors)
+        if costs.size > DENSE_COSTS and subproblem.k > 4 * duals.width:
             # A proof of the optimum would take an arc for most pairs of a row and a group.
-            return sweep(dense, level.demand, market, labels)
-        return solve_exactly(dense, level.demand, market, labels)
+            return sweep(dense, subproblem.demand, duals, labels)
+        return solve_exactly(dense, subproblem.demand, duals, labels)
 
-    def descend(self, split: Scored, market: Market) -> Steps:
-        """Full transport steps. One that overshoots is tried again with a toll on moving."""
-        toll, everyone = 0.0, np.arange(self.level.n)
+    def descend(self, split: Scored, duals: Duals) -> Steps:
+        """Full transport steps. One that overshoots is tried again with a penalty on moving."""
+        penalty, everyone = 0.0, np.arange(self.subproblem.n)
         for _ in range(60):
-            for _ in self.judge.prepare(split):
+            for _ in self.evaluator.prepare(split):
                 yield split
-            costs = self.judge.costs(split, EVERY_ROW)
-            costs[split.labels, everyone] -= toll
-            labels = self.transport(costs, split.labels, market)
-            prices = market.prices[:-1]
-            if self.level.by_mass:
+            costs = self.evaluator.costs(split, EVERY_ROW)
+            costs[split.labels, everyone] -= penalty
+            labels = self.transport(costs, split.labels, duals)
+            prices = duals.prices[:-1]
+            if self.subproblem.by_mass:
                 labels = self._repair(costs, prices, labels, everyone)
             moved = np.flatnonzero(labels != split.labels)
             if not len(moved):
                 break
-            trial = self.judge.score(labels)
+            trial = self.evaluator.score(labels)
             if self.rank(trial) < self.rank(split):
-                gain, split, toll = split.value - trial.value, trial, toll / 2
+                gain, split, penalty = split.value - trial.value, trial, penalty / 2
                 yield split
-                if gain < 1e-7 * abs(split.value) and self.level.n > self.swap_rows:
+                if gain < 1e-7 * abs(split.value) and self.subproblem.n > self.swap_rows:
                     break
                 continue
             net = costs[:, moved] - prices[:, None]
@@ -152,26 +158,34 @@ class Polisher:
             extra = np.quantile(net[split.labels[moved], each] - net[labels[moved], each], 0.7)
             if self.concave or extra <= 0:
                 break
-            toll += extra
+            penalty += extra
             yield split
         return split
 
     def swap(self, split: Scored, prices: Floats, rng: np.random.Generator) -> Steps:
-        level, judge = self.level, self.judge
-        if isinstance(judge, LossJudge):
-            if level.n > self.swap_rows:
+        subproblem, evaluator = self.subproblem, self.evaluator
+        if isinstance(evaluator, LossEvaluator):
+            if subproblem.n > self.swap_rows:
                 return split
-            labels = yield from swap_by_trial(judge, split, self._room(split))
-            return min(split, judge.score(labels), key=self.rank)
-        if self.concave or level.n <= self.swap_rows:
-            rows = self.border(judge, split, prices, self.swap_rows)
+            labels = yield from swap_by_trial(evaluator, split, self._room(split))
+            return min(split, evaluator.score(labels), key=self.rank)
+        if self.concave or subproblem.n <= self.swap_rows:
+            rows = self.border(evaluator, split, prices, self.swap_rows)
         else:
-            near = self.border(judge, split, prices, self.swap_rows // 2)
-            rows = np.union1d(near, rng.integers(level.n, size=self.swap_rows // 2))
-        gram, costs = judge.gram(rows), np.ascontiguousarray(judge.costs(split, rows))
+            near = self.border(evaluator, split, prices, self.swap_rows // 2)
+            rows = np.union1d(near, rng.integers(subproblem.n, size=self.swap_rows // 2))
+        gram, costs = evaluator.gram(rows), np.ascontiguousarray(evaluator.costs(split, rows))
         part, masses, room = split.labels[rows], split.masses.copy(), self._room(split)
         least_gain = 1e-12 * float(np.abs(costs[part, np.arange(len(rows))]).sum())
-        arguments = gram, costs, part, level.row_weights[rows], masses, room, level.share_costs
+        arguments = (
+            gram,
+            costs,
+            part,
+            subproblem.row_weights[rows],
+            masses,
+            room,
+            subproblem.share_costs,
+        )
         for _ in range(100):
             if not swap_pass(*arguments, least_gain):
                 break
@@ -180,14 +194,16 @@ class Polisher:
             return split
         labels = split.labels.copy()
         labels[rows] = part
-        return min(split, judge.score(labels), key=self.rank)
+        return min(split, evaluator.score(labels), key=self.rank)
 
     def _room(self, split: Scored) -> Floats:
-        counts = np.bincount(split.labels, minlength=self.level.k)
-        room = np.full((4, self.level.k), np.inf)
+        counts = np.bincount(split.labels, minlength=self.subproblem.k)
+        room = np.full((4, self.subproblem.k), np.inf)
         room[:2] = counts - self.sizes.lower, self.sizes.upper - counts
         if self.wanted is not None:
             error = split.masses - self.wanted
-            allowed = np.maximum(close_enough(self.wanted, self.level.row_weights), np.abs(error))
+            allowed = np.maximum(
+                close_enough(self.wanted, self.subproblem.row_weights), np.abs(error)
+            )
             room[2:] = allowed + error, allowed - error
         return room

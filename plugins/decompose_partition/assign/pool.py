@@ -1,17 +1,17 @@
-"""The splits that the search keeps, and breeds from."""
+"""The splits that the search keeps, and makes new ones from."""
 
 import numpy as np
 
-from .level import Fit, Level
+from .subproblem import Fit, Subproblem
 
 POOL = 8
 
 
 class Pool:
-    """The best few splits of a level that differ from each other, best first."""
+    """The best few splits of a subproblem that differ from each other, best first."""
 
-    def __init__(self, level: Level) -> None:
-        self.level = level
+    def __init__(self, subproblem: Subproblem) -> None:
+        self.subproblem = subproblem
         self.fits: list[Fit] = []
 
     def add(self, fit: Fit) -> None:
@@ -23,12 +23,12 @@ class Pool:
     def alike(self, one: Fit, other: Fit) -> bool:
         if abs(one.value - other.value) <= 1e-12 * abs(one.value):  # Equal rows trade places.
             return True
-        stride = max(1, self.level.n // max(2000, 20 * self.level.k))
+        stride = max(1, self.subproblem.n // max(2000, 20 * self.subproblem.k))
         mine, theirs = one.labels[::stride], other.labels[::stride]
-        renamed = np.zeros(self.level.k, np.int32)
-        if self.level.k > 256:
+        renamed = np.zeros(self.subproblem.k, np.int32)
+        if self.subproblem.k > 256:
             renamed[mine] = theirs
         else:
-            k = self.level.k
+            k = self.subproblem.k
             renamed = np.bincount(mine * k + theirs, minlength=k * k).reshape(k, k).argmax(axis=1)
         return bool(np.count_nonzero(renamed[mine] != theirs) <= 0.04 * len(mine))

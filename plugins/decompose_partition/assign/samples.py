@@ -1,61 +1,63 @@
-"""Coarse to fine: samples of a level, and the way from their prices to a descent on more rows."""
+"""Coarse to fine: nested samples, and the way from their prices to a descent on more rows."""
 
 import numpy as np
 
 from ..transport.scan import Floats
-from ..transport.sweep import Market, reach_of, sweep
-from .descent import Descent, Pace
-from .level import Fit, Level
+from ..transport.sweep import Duals, reach_of, sweep
+from .descent import Descent, Schedule
 from .starts import Start
+from .subproblem import Fit, Subproblem
 
 SMALL_TABLE = 5000
 GROWTH = 6
 
 
-def _sample_size(level: Level) -> int:
-    smallest = max(level.demand.bounds[1].min() / level.n, 1e-3 / level.k)
-    return int(min(level.n, max(1000, 60 * level.k, level.n**0.62, 10 / smallest)))
+def _sample_size(subproblem: Subproblem) -> int:
+    smallest = max(subproblem.demand.bounds[1].min() / subproblem.n, 1e-3 / subproblem.k)
+    return int(min(subproblem.n, max(1000, 60 * subproblem.k, subproblem.n**0.62, 10 / smallest)))
 
 
-def nested_samples(level: Level, rng: np.random.Generator) -> list[Level]:
+def nested_samples(subproblem: Subproblem, rng: np.random.Generator) -> list[Subproblem]:
     """Nested samples that grow to the whole table."""
-    first = _sample_size(level)
-    if level.n <= max(SMALL_TABLE, 2 * first):
-        return [level]
-    steps = max(1, round(np.log(level.n / first) / np.log(GROWTH)))
-    sizes = np.geomspace(first, level.n, steps + 1)[:-1].astype(int)
-    rows = rng.choice(level.n, sizes[-1], replace=False)
-    return [*(level.sample(np.sort(rows[:size])) for size in sizes), level]
+    first = _sample_size(subproblem)
+    if subproblem.n <= max(SMALL_TABLE, 2 * first):
+        return [subproblem]
+    steps = max(1, round(np.log(subproblem.n / first) / np.log(GROWTH)))
+    sizes = np.geomspace(first, subproblem.n, steps + 1)[:-1].astype(int)
+    rows = rng.choice(subproblem.n, sizes[-1], replace=False)
+    return [*(subproblem.sample(np.sort(rows[:size])) for size in sizes), subproblem]
 
 
-def effective_dimension(level: Level) -> float:
-    table = level.table[:, :: max(1, level.n // 200)]
+def effective_dimension(subproblem: Subproblem) -> float:
+    table = subproblem.table[:, :: max(1, subproblem.n // 200)]
     table = table - table.mean(axis=1, keepdims=True)
     table /= np.abs(table).max() or 1.0
     gram = table @ table.T if len(table) < table.shape[1] else table.T @ table
     return float(np.trace(gram) ** 2 / np.sum(gram**2)) if gram.any() else 1.0
 
 
-def descent_from(level: Level, start: Start, pace: Pace) -> Descent:
+def descent_from(subproblem: Subproblem, start: Start, schedule: Schedule) -> Descent:
     """A transport with cold prices is slow on many rows, so a sample finds them first."""
-    centres, market, labels = start
-    size = max(SMALL_TABLE // 2, _sample_size(level))
-    if level.n > 4 * size and np.isinf(market.reach).any():
-        sample = level.sample(np.random.default_rng(0).integers(level.n, size=size))
-        market, found = market.copy(), np.full(size, -1, np.int32)
+    centres, duals, labels = start
+    size = max(SMALL_TABLE // 2, _sample_size(subproblem))
+    if subproblem.n > 4 * size and np.isinf(duals.reach).any():
+        sample = subproblem.sample(np.random.default_rng(0).integers(subproblem.n, size=size))
+        duals, found = duals.copy(), np.full(size, -1, np.int32)
         for _ in range(2):
-            found = sweep(sample.costs(centres), sample.demand, market, found)
-        _allow_for_noise(market, level, centres, size)
-    return Descent(level, centres, market, labels, pace)
+            found = sweep(sample.costs(centres), sample.demand, duals, found)
+        _allow_for_noise(duals, subproblem, centres, size)
+    return Descent(subproblem, centres, duals, labels, schedule)
 
 
-def carried(fit: Fit, level: Level, pace: Pace) -> Descent:
-    market = fit.market.copy()
-    _allow_for_noise(market, level, fit.means, len(fit.labels))
-    return Descent(level, fit.means, market, None, pace)
+def carried(fit: Fit, subproblem: Subproblem, schedule: Schedule) -> Descent:
+    duals = fit.duals.copy()
+    _allow_for_noise(duals, subproblem, fit.means, len(fit.labels))
+    return Descent(subproblem, fit.means, duals, None, schedule)
 
 
-def _allow_for_noise(market: Market, level: Level, centres: Floats, sample_size: int) -> None:
-    """Set the reach that prices from a sample need on a larger level."""
-    part = 3 * np.sqrt(level.k / sample_size)
-    market.reach[:] = reach_of(level.costs(centres), market.prices, part)
+def _allow_for_noise(
+    duals: Duals, subproblem: Subproblem, centres: Floats, sample_size: int
+) -> None:
+    """Set the reach that prices from a sample need on a larger subproblem."""
+    part = 3 * np.sqrt(subproblem.k / sample_size)
+    duals.reach[:] = reach_of(subproblem.costs(centres), duals.prices, part)

@@ -1,4 +1,4 @@
-"""The search in feature space: breed splits of a sample, then carry the best up to all rows."""
+"""The search in feature space: evolve splits of a sample, then carry the best up to all rows."""
 
 import functools
 import itertools
@@ -10,22 +10,22 @@ import numpy as np
 import decompose_core as dc
 
 from ..transport.scan import Labels
-from ..transport.sweep import Market
+from ..transport.sweep import Duals
 from . import starts
-from .descent import Descent, Pace
-from .level import Fit, Level, fit_of, members_of
+from .descent import Descent, Schedule
 from .pool import POOL, Pool
 from .regions import Region, neighbourhoods
 from .samples import SMALL_TABLE, carried, descent_from, effective_dimension, nested_samples
+from .subproblem import Fit, Subproblem, fit_of, members_of
 
 # Work is counted in rough nanoseconds, never timed, so that a seed fixes the result.
 SMALL_TABLE_WORK = 1.2e9
 SAMPLE_WORK = 2.5e7
-LIFT_WORK = 1.5e8
+REFINE_WORK = 1.5e8
 PIECE_WORK = 4e8
 REGION_WORK = 3e8
-CROWDED_WORK = 2e9
-CROWDED_PASS = 5e7
+REGIONS_ONLY_WORK = 2e9
+REGIONS_ONLY_PASS = 5e7
 THREADED_PASS = 1.5e5
 REGION_PASS = 4e5
 
@@ -36,22 +36,24 @@ REGION_GROUPS = 24
 class Search:
     """Iterate over its methods to search, and ask for `best` at any time."""
 
-    def __init__(self, level: Level, ctx: dc.Context, effort: float) -> None:
-        self.full, self.ctx, self.effort = level, ctx, effort
+    def __init__(self, subproblem: Subproblem, ctx: dc.Context, effort: float) -> None:
+        self.full, self.ctx, self.effort = subproblem, ctx, effort
         self.rng = ctx.rng.spawn(1)[0]
-        self.levels = nested_samples(level, self.rng)
-        self.pool = Pool(self.levels[0])
-        self.dimension = effective_dimension(self.levels[0])
-        self.heat = 0.4 / self.dimension
+        self.subproblems = nested_samples(subproblem, self.rng)
+        self.pool = Pool(self.subproblems[0])
+        self.dimension = effective_dimension(self.subproblems[0])
+        self.temperature = 0.4 / self.dimension
         self.work = self.progress = 0.0
         # In many dimensions most of a group's neighbours fall outside its region.
-        is_slow = self.levels[0].pass_work > CROWDED_PASS * np.clip(self.dimension / 2, 1, 4)
-        self.is_crowded = is_slow and level.k > 10 * REGION_GROUPS and level.concave
+        is_slow = self.subproblems[0].pass_work > REGIONS_ONLY_PASS * np.clip(
+            self.dimension / 2, 1, 4
+        )
+        self.by_regions_only = is_slow and subproblem.k > 10 * REGION_GROUPS and subproblem.concave
 
     @property
     def fits(self) -> list[Fit]:
         """The best splits of all rows, if the search has come that far."""
-        return self.pool.fits if self.pool.level is self.full else []
+        return self.pool.fits if self.pool.subproblem is self.full else []
 
     def best(self) -> Fit:
         """A split of all rows, whatever the stage. This changes nothing of the search."""
@@ -59,35 +61,35 @@ class Search:
             return self.fits[0]
         if not self.pool.fits:
             return fit_of(self.full, starts.halve(self.full, np.random.default_rng(0)))
-        descent = carried(self.pool.fits[0], self.full, Pace(sweeps=1))
+        descent = carried(self.pool.fits[0], self.full, Schedule(sweeps=1))
         return descent.finish(self.ctx.map)
 
-    def market_for(self, fit: Fit) -> Market:
+    def duals_for(self, fit: Fit) -> Duals:
         """Prices for a split that no descent gave. With very many groups they stay at 0."""
-        if self.full.pass_work > 4 * CROWDED_PASS and self.is_crowded:
-            return fit.market
-        descent = descent_from(self.full, (fit.means, fit.market, fit.labels), Pace(sweeps=1))
-        return descent.finish(self.ctx.map).market
+        if self.full.pass_work > 4 * REGIONS_ONLY_PASS and self.by_regions_only:
+            return fit.duals
+        descent = descent_from(self.full, (fit.means, fit.duals, fit.labels), Schedule(sweeps=1))
+        return descent.finish(self.ctx.map).duals
 
     def explore(self, is_brief: bool) -> Iterator[None]:
-        """A brief search breeds only on the first sample, which is enough for even quantiles."""
-        if self.is_crowded:
+        """A brief search evolves only on the first sample, which is enough for even quantiles."""
+        if self.by_regions_only:
             self.pool = Pool(self.full)
             self.pool.add(fit_of(self.full, starts.halve(self.full, self.rng)))
         else:
-            yield from self._breed_first()
-            for level in self.levels[1:]:
-                yield from self._lift(level)
+            yield from self._evolve_first()
+            for subproblem in self.subproblems[1:]:
+                yield from self._refine(subproblem)
             if not is_brief:
-                yield from self._breed_last()
+                yield from self._evolve_last()
         if self.full.k > 2 * REGION_GROUPS and self.full.concave:
-            least_rounds = round(6 * self.effort) if self.is_crowded else 0
-            work = CROWDED_WORK if self.is_crowded else REGION_WORK
+            least_rounds = round(6 * self.effort) if self.by_regions_only else 0
+            work = REGIONS_ONLY_WORK if self.by_regions_only else REGION_WORK
             yield from self._by_regions(work * self.effort, least_rounds, patience=6)
 
     def resume(self, labels: Labels) -> Iterator[None]:
         """Go on from a valid split."""
-        if not self.is_crowded:
+        if not self.by_regions_only:
             yield from self.descend_from([labels])
             return
         self.pool = Pool(self.full)
@@ -95,70 +97,78 @@ class Search:
         yield from self._by_regions(0, round(6 * self.effort), patience=6)
 
     def descend_from(self, given: Sequence[Labels]) -> Iterator[None]:
-        pace = Pace(sweeps=1 if self.is_crowded else _affordable_sweeps(self.full, 4 * self.effort))
+        schedule = Schedule(
+            sweeps=1 if self.by_regions_only else _affordable_sweeps(self.full, 4 * self.effort)
+        )
         begun = [starts.from_labels(self.full, labels, self.rng) for labels in given]
-        pool = self.pool if self.pool.level is self.full else Pool(self.full)
-        yield from self._descend([descent_from(self.full, start, pace) for start in begun], pool)
+        pool = self.pool if self.pool.subproblem is self.full else Pool(self.full)
+        yield from self._descend(
+            [descent_from(self.full, start, schedule) for start in begun], pool
+        )
 
     def prolong(self) -> Iterator[None]:
         """Go on with all rows, until the search has been fruitless for long."""
         if self.full.k > 2 * REGION_GROUPS and self.full.concave:
             yield from self._by_regions(np.inf, 0, patience=60)
-        if not self.is_crowded:
-            yield from self._breed(np.inf, patience=20 * _patience(self.full), doubling=True)
+        if not self.by_regions_only:
+            yield from self._evolve(np.inf, patience=20 * _patience(self.full), doubling=True)
 
     def _by_regions(self, allowed: float, least_rounds: int, patience: int) -> Iterator[None]:
-        level, began, fruitless = self.full, self.work, 0
-        size = _region_groups(level)
-        round_work = level.pass_work * 20 * size / level.k
+        subproblem, began, fruitless = self.full, self.work, 0
+        size = _region_groups(subproblem)
+        round_work = subproblem.pass_work * 20 * size / subproblem.k
         for done in itertools.count():
             if fruitless >= patience or (
                 done >= least_rounds and self.work - began + round_work > allowed
             ):
                 return
             fit = self.pool.fits[0]
-            labels, members = fit.labels.copy(), members_of(fit.labels, level.k)
-            pace = Pace(25, 1e-5, self.heat * 2 ** self.rng.uniform(-1, 2), 12)
+            labels, members = fit.labels.copy(), members_of(fit.labels, subproblem.k)
+            schedule = Schedule(25, 1e-5, self.temperature * 2 ** self.rng.uniform(-1, 2), 12)
             everywhere = neighbourhoods(fit, round(size * self.rng.uniform(0.5, 2)), self.rng)
             for first in range(0, len(everywhere), 16):
-                regions = [Region(level, each, members, pace) for each in everywhere[first:][:16]]
+                regions = [
+                    Region(subproblem, each, members, schedule) for each in everywhere[first:][:16]
+                ]
                 yield from self._pieces([region.descent for region in regions])
                 for region in regions:
                     region.improve(labels)
-            found = fit_of(level, labels, fit.market)
+            found = fit_of(subproblem, labels, fit.duals)
             fruitless = 0 if found.value < fit.value - 1e-6 * abs(fit.value) else fruitless + 1
-            if self.is_crowded:  # Evening out masses may have raised the value.
+            if self.by_regions_only:  # Evening out masses may have raised the value.
                 self.pool.fits = []
             self.pool.add(found)
             used = min((done + 1) / max(least_rounds, 1), (self.work - began) / max(allowed, 1))
             self.progress = max(self.progress, min(1.0, used))
             yield
 
-    def _breed_first(self) -> Iterator[None]:
-        level = self.pool.level
+    def _evolve_first(self) -> Iterator[None]:
+        subproblem = self.pool.subproblem
         work = SAMPLE_WORK * max(1.0, self.full.pass_work / 4e5) ** 0.6
-        if level is self.full:
+        if subproblem is self.full:
             work = SMALL_TABLE_WORK
-        patience = round(_patience(level) * self.effort)
-        yield from self._breed(work * self.effort, patience, doubling=False)
+        patience = round(_patience(subproblem) * self.effort)
+        yield from self._evolve(work * self.effort, patience, doubling=False)
 
-    def _breed_last(self) -> Iterator[None]:
+    def _evolve_last(self) -> Iterator[None]:
         """A table of middling size is searched whole too, the longer the more a sample misleads."""
-        level = self.full
-        doubt = min(1.0, RUGGED * level.k * self.dimension / level.n)
-        work = self.effort * SMALL_TABLE_WORK * (doubt * SMALL_TABLE / level.n) ** 2
-        if len(self.levels) > 1 and work > 100 * level.pass_work:
-            yield from self._breed(work, round(_patience(level) * self.effort), doubling=False)
+        subproblem = self.full
+        uncertainty = min(1.0, RUGGED * subproblem.k * self.dimension / subproblem.n)
+        work = self.effort * SMALL_TABLE_WORK * (uncertainty * SMALL_TABLE / subproblem.n) ** 2
+        if len(self.subproblems) > 1 and work > 100 * subproblem.pass_work:
+            yield from self._evolve(
+                work, round(_patience(subproblem) * self.effort), doubling=False
+            )
 
-    def _breed(self, allowed: float, patience: int, doubling: bool) -> Iterator[None]:
-        level, began = self.pool.level, self.work
+    def _evolve(self, allowed: float, patience: int, doubling: bool) -> Iterator[None]:
+        subproblem, began = self.pool.subproblem, self.work
         trials = last_gain = repeats = 0
         while True:
             record = self.pool.fits[0] if self.pool.fits else None
             rngs = self.rng.spawn(2)
             new = [(trials < POOL and not doubling) or rng.random() < 0.15 for rng in rngs]
             descents = self._each(
-                level, lambda each: self._trial(*each), zip(rngs, new, strict=True)
+                subproblem, lambda each: self._trial(*each), zip(rngs, new, strict=True)
             )
             yield from self._descend(descents, self.pool)
             trials += len(descents)
@@ -174,52 +184,56 @@ class Search:
             # Where fresh starts keep reaching the best split, there is little left to find.
             wait = patience / (1 + repeats / 3) + (last_gain if doubling else 0)
             used = max((self.work - began) / allowed, (trials - last_gain) / max(wait, 1))
-            self.progress = max(self.progress, min(used, 1.0) / len(self.levels))
-            if used >= 1 or level.k == 1:
+            self.progress = max(self.progress, min(used, 1.0) / len(self.subproblems))
+            if used >= 1 or subproblem.k == 1:
                 return
 
     def _trial(self, rng: np.random.Generator, new: bool) -> Descent:
-        level, fits = self.pool.level, self.pool.fits
-        sweeps = _affordable_sweeps(level, 4)
-        cooling = min(int(rng.integers(4, 12) + level.k // 2), sweeps * 3 // 4)
-        heat = self.heat * 2 ** rng.uniform(-1, 2)
-        pace = Pace(sweeps, 1e-6 if level is self.full else 1e-4, heat, cooling)
+        subproblem, fits = self.pool.subproblem, self.pool.fits
+        sweeps = _affordable_sweeps(subproblem, 4)
+        cooling = min(int(rng.integers(4, 12) + subproblem.k // 2), sweeps * 3 // 4)
+        temperature = self.temperature * 2 ** rng.uniform(-1, 2)
+        schedule = Schedule(sweeps, 1e-6 if subproblem is self.full else 1e-4, temperature, cooling)
         if new or not fits:
-            return descent_from(level, starts.fresh(level, rng), pace)
+            return descent_from(subproblem, starts.fresh(subproblem, rng), schedule)
         parent, mate = (fits[min(rng.integers(len(fits), size=2))] for _ in range(2))
         draw = rng.random()
-        if draw < 0.3 and np.ptp(level.demand.bounds, axis=1).any():
-            start = starts.trade_places(level, parent, rng)
+        if draw < 0.3 and np.ptp(subproblem.demand.bounds, axis=1).any():
+            start = starts.swap_centres(subproblem, parent, rng)
         elif draw > 0.6 and mate is not parent:
-            start = starts.cross(level, parent, mate, rng)
+            start = starts.crossover(subproblem, parent, mate, rng)
         elif draw > 0.85:
-            start = fits[0].means, fits[0].market, fits[0].labels
+            start = fits[0].means, fits[0].duals, fits[0].labels
         else:
-            start = starts.relocate(level, parent, rng)
-        return descent_from(level, start, pace)
+            start = starts.relocate(subproblem, parent, rng)
+        return descent_from(subproblem, start, schedule)
 
-    def _lift(self, level: Level) -> Iterator[None]:
+    def _refine(self, subproblem: Subproblem) -> Iterator[None]:
         """Refine on more rows every split that sampling noise may have kept from first place."""
-        fits, coarse = self.pool.fits, self.pool.level
+        fits, coarse = self.pool.fits, self.pool.subproblem
         margin = abs(fits[0].value) * 1.5 / np.sqrt(coarse.n)
-        sweeps = _affordable_sweeps(level, self.effort)
-        pace, usual = Pace(sweeps, 1e-6 if level is self.full else 1e-5), 12
-        is_rugged = level.n < RUGGED * level.k * self.dimension
+        sweeps = _affordable_sweeps(subproblem, self.effort)
+        schedule, usual = Schedule(sweeps, 1e-6 if subproblem is self.full else 1e-5), 12
+        is_rugged = subproblem.n < RUGGED * subproblem.k * self.dimension
         if is_rugged:
-            cooling = min(sweeps * 3 // 4, 3 * level.k)
-            pace, usual = Pace(sweeps, 1e-5, self.heat, cooling, 0.9), 20 + cooling
-        allowed = self.effort * min(LIFT_WORK, 60 * self.full.pass_work)
-        most = min(int(allowed / (usual * level.pass_work)) // 2 * 2, POOL)
-        places = max(most, 1 if is_rugged and level is self.full else 2)
+            cooling = min(sweeps * 3 // 4, 3 * subproblem.k)
+            schedule, usual = Schedule(sweeps, 1e-5, self.temperature, cooling, 0.9), 20 + cooling
+        allowed = self.effort * min(REFINE_WORK, 60 * self.full.pass_work)
+        most = min(int(allowed / (usual * subproblem.pass_work)) // 2 * 2, POOL)
+        places = max(most, 1 if is_rugged and subproblem is self.full else 2)
         fits = [fit for fit in fits[:places] if fit.value <= fits[0].value + margin]
-        descents = [carried(fit, level, pace) for fit in fits]
-        if level is not self.full:  # Some good splits are no optimum at all on a smaller sample.
+        descents = [carried(fit, subproblem, schedule) for fit in fits]
+        if (
+            subproblem is not self.full
+        ):  # Some good splits are no optimum at all on a smaller sample.
             rngs = self.rng.spawn(max(0, most // 2 - len(fits) // 2))
             descents += self._each(
-                level, lambda rng: descent_from(level, starts.fresh(level, rng), pace), rngs
+                subproblem,
+                lambda rng: descent_from(subproblem, starts.fresh(subproblem, rng), schedule),
+                rngs,
             )
-        yield from self._descend(descents, Pool(level))
-        self.progress = (self.levels.index(level) + 1) / len(self.levels)
+        yield from self._descend(descents, Pool(subproblem))
+        self.progress = (self.subproblems.index(subproblem) + 1) / len(self.subproblems)
 
     def _descend(self, descents: list[Descent], pool: Pool) -> Iterator[None]:
         earlier = pool.fits
@@ -232,9 +246,11 @@ class Search:
                 self.pool = pool
             yield
 
-    def _each(self, level: Level, work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-        """In threads, unless the level is so small that they would only wait for each other."""
-        is_large = level.pass_work > THREADED_PASS
+    def _each(
+        self, subproblem: Subproblem, work: Callable[[Any], Any], items: Iterable[Any]
+    ) -> list[Any]:
+        """In threads, unless the subproblem is so small that they would only wait."""
+        is_large = subproblem.pass_work > THREADED_PASS
         return self.ctx.map(work, items) if is_large else list(map(work, items))
 
     def _pieces(self, descents: list[Descent]) -> Iterator[None]:
@@ -246,21 +262,25 @@ class Search:
             if len(running) == 1:
                 piece(running[0], mapper=self.ctx.map)
             else:
-                largest = max((descent.level for descent in running), key=lambda one: one.pass_work)
+                largest = max(
+                    (descent.subproblem for descent in running), key=lambda one: one.pass_work
+                )
                 self._each(largest, piece, running)
             yield
-        self.work += sum(descent.market.work for descent in descents)
+        self.work += sum(descent.duals.work for descent in descents)
 
 
-def _region_groups(level: Level) -> float:
+def _region_groups(subproblem: Subproblem) -> float:
     """Enough groups that a sweep is mostly compiled code, which threads can run side by side."""
-    return float(np.clip(level.k * np.sqrt(REGION_PASS / level.pass_work), REGION_GROUPS, 128))
+    return float(
+        np.clip(subproblem.k * np.sqrt(REGION_PASS / subproblem.pass_work), REGION_GROUPS, 128)
+    )
 
 
-def _patience(level: Level) -> int:
+def _patience(subproblem: Subproblem) -> int:
     """How many trials in a row may fail."""
-    return 10 + 6 * min(level.k, 30)
+    return 10 + 6 * min(subproblem.k, 30)
 
 
-def _affordable_sweeps(level: Level, effort: float) -> int:
-    return int(np.clip(effort * 1.2e8 / level.pass_work, 15 * max(effort, 1) ** 0.5, 300))
+def _affordable_sweeps(subproblem: Subproblem, effort: float) -> int:
+    return int(np.clip(effort * 1.2e8 / subproblem.pass_work, 15 * max(effort, 1) ** 0.5, 300))

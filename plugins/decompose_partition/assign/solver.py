@@ -51,14 +51,14 @@ class Assign(dc.Solver):
     def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> "Run | ClusterRun":
         from ..cluster.run import ClusterRun
         from .run import Run
-        from .stand_in import labels_from_clouds, stand_in_for
+        from .surrogate import labels_from_clouds, surrogate_for
 
         if "partitioned" in problem.needs:
             return ClusterRun(problem, self.effort, ctx)
-        job = stand_in_for(problem, start, self.sample_size, ctx)
+        surrogate = surrogate_for(problem, start, self.sample_size, ctx)
         if isinstance(start, tuple):
-            start = labels_from_clouds(job.problem, start, ctx)
-        return Run(job, start, self.effort, ctx)
+            start = labels_from_clouds(surrogate.problem, start, ctx)
+        return Run(surrogate, start, self.effort, ctx)
 
     def step(self, problem: dc.Problem, state: "Run", ctx: dc.Context) -> tuple["Run", dc.StepInfo]:
         return state, state.step()

@@ -7,73 +7,75 @@ import numpy as np
 from decompose_core.compiled import FAST_MATH, jit
 
 from ..transport.scan import Floats, Labels
-from ..transport.sweep import Market
-from .level import Fit, Level, fit_of
+from ..transport.sweep import Duals
+from .subproblem import Fit, Subproblem, fit_of
 
-Start = tuple[Floats, Market, Labels | None]
+Start = tuple[Floats, Duals, Labels | None]
 MANY_GROUPS = 32
 
 
-def fresh(level: Level, rng: np.random.Generator) -> Start:
-    if level.k <= MANY_GROUPS:
-        return seeds(level, rng), Market.open(level.k), None
-    halved = fit_of(level, halve(level, rng))
-    room = level.demand.bounds[1].sum() / level.n
-    return seeds(level, rng) if room > 2 else halved.means, halved.market, halved.labels
+def fresh(subproblem: Subproblem, rng: np.random.Generator) -> Start:
+    if subproblem.k <= MANY_GROUPS:
+        return seeds(subproblem, rng), Duals.initial(subproblem.k), None
+    halved = fit_of(subproblem, halve(subproblem, rng))
+    room = subproblem.demand.bounds[1].sum() / subproblem.n
+    return seeds(subproblem, rng) if room > 2 else halved.means, halved.duals, halved.labels
 
 
-def seeds(level: Level, rng: np.random.Generator) -> Floats:
+def seeds(subproblem: Subproblem, rng: np.random.Generator) -> Floats:
     """k-means++ on the features to make similar, with the seeds in random order."""
-    similar = level.table[level.signs > 0]
-    weights = level.row_weights
-    gaps = np.full(level.n, np.inf)
+    similar = subproblem.table[subproblem.signs > 0]
+    weights = subproblem.row_weights
+    gaps = np.full(subproblem.n, np.inf)
     chosen: list[int] = []
-    for draw in rng.random(level.k):
+    for draw in rng.random(subproblem.k):
         ends = np.cumsum(weights * gaps if chosen else weights)
-        row = min(int(np.searchsorted(ends, draw * ends[-1], side="right")), level.n - 1)
+        row = min(int(np.searchsorted(ends, draw * ends[-1], side="right")), subproblem.n - 1)
         offsets = similar - similar[:, row, None]
         np.minimum(gaps, np.einsum("ji,ji->i", offsets, offsets), out=gaps)
         chosen.append(row)
-    centres = np.ascontiguousarray(level.table[:, rng.permutation(chosen)].T)
-    centres[:, level.signs < 0] = level.table[level.signs < 0] @ weights / level.n
+    centres = np.ascontiguousarray(subproblem.table[:, rng.permutation(chosen)].T)
+    centres[:, subproblem.signs < 0] = (
+        subproblem.table[subproblem.signs < 0] @ weights / subproblem.n
+    )
     return centres
 
 
-def nominal_sizes(level: Level) -> Floats:
+def nominal_sizes(subproblem: Subproblem) -> Floats:
     """Amounts within the bounds, as even as they allow, that add up to the table."""
-    lower, upper = level.demand.bounds
-    low, high = 0.0, float(level.n)
+    lower, upper = subproblem.demand.bounds
+    low, high = 0.0, float(subproblem.n)
     for _ in range(60):
         middle = (low + high) / 2
         low, high = (
-            (middle, high) if np.clip(middle, lower, upper).sum() < level.n else (low, middle)
+            (middle, high) if np.clip(middle, lower, upper).sum() < subproblem.n else (low, middle)
         )
     sizes = np.clip(high, lower, upper)
-    if level.by_mass:
+    if subproblem.by_mass:
         return sizes
     whole = np.floor(sizes + 1e-9)
-    whole[np.argsort(whole - sizes, kind="stable")[: level.n - int(whole.sum())]] += 1
+    whole[np.argsort(whole - sizes, kind="stable")[: subproblem.n - int(whole.sum())]] += 1
     return whole
 
 
-def cut(level: Level, order: np.ndarray, groups: np.ndarray) -> Labels:
+def cut(subproblem: Subproblem, order: np.ndarray, groups: np.ndarray) -> Labels:
     """Deal rows out in this order, filling each of the groups in turn."""
-    supply = level.demand.supply
-    amounts = supply[order] if len(supply) else np.ones(level.n)
+    supply = subproblem.demand.supply
+    amounts = supply[order] if len(supply) else np.ones(subproblem.n)
     places = np.searchsorted(
-        np.cumsum(nominal_sizes(level)[groups]), np.cumsum(amounts) - amounts / 2
+        np.cumsum(nominal_sizes(subproblem)[groups]), np.cumsum(amounts) - amounts / 2
     )
-    labels = np.empty(level.n, np.int32)
-    labels[order] = groups[np.minimum(places, level.k - 1)]
+    labels = np.empty(subproblem.n, np.int32)
+    labels[order] = groups[np.minimum(places, subproblem.k - 1)]
     return labels
 
 
-def halve(level: Level, rng: np.random.Generator) -> Labels:
+def halve(subproblem: Subproblem, rng: np.random.Generator) -> Labels:
     """Cut the rows in two across a long axis, again and again."""
-    sizes, supply = nominal_sizes(level), level.demand.supply
-    similar = level.table[level.signs > 0]
-    labels = np.empty(level.n, np.int32)
-    pending = [(np.arange(level.n), rng.permutation(level.k))]
+    sizes, supply = nominal_sizes(subproblem), subproblem.demand.supply
+    similar = subproblem.table[subproblem.signs > 0]
+    labels = np.empty(subproblem.n, np.int32)
+    pending = [(np.arange(subproblem.n), rng.permutation(subproblem.k))]
     while pending:
         rows, groups = pending.pop()
         if len(groups) == 1:
@@ -125,55 +127,59 @@ def _project(table: Floats, axis: Floats, along: Floats) -> None:
                 along[row] += part * table[j, row]
 
 
-def from_labels(level: Level, labels: Labels, rng: np.random.Generator) -> Start:
+def from_labels(subproblem: Subproblem, labels: Labels, rng: np.random.Generator) -> Start:
     """Labels may be -1 or break the sizes. A group without rows starts at a random one."""
     rows = np.flatnonzero(labels >= 0)
-    weights = level.row_weights[rows]
-    masses = np.bincount(labels[rows], weights, level.k)
-    sums = np.array([np.bincount(labels[rows], weights * x[rows], level.k) for x in level.table])
-    anywhere = level.table[:, rng.choice(level.n, level.k, replace=False)]
+    weights = subproblem.row_weights[rows]
+    masses = np.bincount(labels[rows], weights, subproblem.k)
+    sums = np.array(
+        [np.bincount(labels[rows], weights * x[rows], subproblem.k) for x in subproblem.table]
+    )
+    anywhere = subproblem.table[:, rng.choice(subproblem.n, subproblem.k, replace=False)]
     centres = np.where(masses > 0, sums / np.where(masses > 0, masses, 1), anywhere)
-    return centres.T.copy(), Market.open(level.k), labels
+    return centres.T.copy(), Duals.initial(subproblem.k), labels
 
 
-def along_a_line(level: Level, order: np.ndarray) -> tuple[list[Labels], list[Labels]]:
+def along_a_line(subproblem: Subproblem, order: np.ndarray) -> tuple[list[Labels], list[Labels]]:
     """Splits into intervals, and splits in which one group holds both tails."""
-    sizes, groups = nominal_sizes(level), np.arange(level.k)
+    sizes, groups = nominal_sizes(subproblem), np.arange(subproblem.k)
     rising = np.argsort(sizes, kind="stable")
     orders = [groups, groups[::-1], rising, rising[::-1]]
-    if level.k <= 4:
+    if subproblem.k <= 4:
         orders += map(np.array, itertools.permutations(groups))
     distinct = list({sizes[each].tobytes(): each for each in reversed(orders)}.values())[::-1]
-    intervals = [cut(level, order, each) for each in distinct[:12]]
-    if level.k > 4:
+    intervals = [cut(subproblem, order, each) for each in distinct[:12]]
+    if subproblem.k > 4:
         return intervals, []
     tails = {sizes[each[0]]: each for each in distinct}
-    return intervals, [cut(level, np.roll(order, int(size // 2)), tails[size]) for size in tails]
+    return intervals, [
+        cut(subproblem, np.roll(order, int(size // 2)), tails[size]) for size in tails
+    ]
 
 
-def relocate(level: Level, parent: Fit, rng: np.random.Generator) -> Start:
+def relocate(subproblem: Subproblem, parent: Fit, rng: np.random.Generator) -> Start:
     """Move one or two centres onto random rows."""
-    centres, market = parent.means.copy(), _reopened(parent)
-    similar = level.signs > 0
-    for group in rng.integers(level.k, size=rng.integers(1, 3)):
-        row = rng.integers(level.n)
-        centres[group, similar] = level.table[similar, row]
-        market.prices[group] = parent.market.prices[parent.labels[row]]
-    return centres, market, parent.labels
+    centres, duals = parent.means.copy(), _with_full_reach(parent)
+    similar = subproblem.signs > 0
+    for group in rng.integers(subproblem.k, size=rng.integers(1, 3)):
+        row = rng.integers(subproblem.n)
+        centres[group, similar] = subproblem.table[similar, row]
+        duals.prices[group] = parent.duals.prices[parent.labels[row]]
+    return centres, duals, parent.labels
 
 
-def trade_places(level: Level, parent: Fit, rng: np.random.Generator) -> Start:
+def swap_centres(subproblem: Subproblem, parent: Fit, rng: np.random.Generator) -> Start:
     """Let two groups with different size rules take each other's place."""
-    bounds, one = level.demand.bounds, rng.integers(level.k)
+    bounds, one = subproblem.demand.bounds, rng.integers(subproblem.k)
     other = rng.choice(np.flatnonzero((bounds != bounds[:, one, None]).any(axis=0)))
     centres = parent.means.copy()
     centres[[one, other]] = centres[[other, one]]
-    return centres, _reopened(parent), parent.labels
+    return centres, _with_full_reach(parent), parent.labels
 
 
-def cross(level: Level, parent: Fit, mate: Fit, rng: np.random.Generator) -> Start:
+def crossover(subproblem: Subproblem, parent: Fit, mate: Fit, rng: np.random.Generator) -> Start:
     """Pair each group with the mate's that overlaps it most, and take half from the mate."""
-    k = level.k
+    k = subproblem.k
     pairs, overlaps = np.unique(
         parent.labels.astype(np.int64) * k + mate.labels, return_counts=True
     )
@@ -187,10 +193,10 @@ def cross(level: Level, parent: Fit, mate: Fit, rng: np.random.Generator) -> Sta
         taken = rng.permutation(k)[: k // 2]
     centres = parent.means.copy()
     centres[taken] = mate.means[partner[taken]]
-    return centres, _reopened(parent), parent.labels
+    return centres, _with_full_reach(parent), parent.labels
 
 
-def _reopened(parent: Fit) -> Market:
-    market = parent.market.copy()
-    market.reach[:] = np.inf
-    return market
+def _with_full_reach(parent: Fit) -> Duals:
+    duals = parent.duals.copy()
+    duals.reach[:] = np.inf
+    return duals

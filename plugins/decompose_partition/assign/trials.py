@@ -5,18 +5,20 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from ..transport.scan import Floats, Labels
-from .judges import LossJudge, Scored
-from .level import members_of
+from .evaluators import LossEvaluator, Scored
+from .subproblem import members_of
 
 TRIAL_SWAPS = 1500
 
 
-def swap_by_trial(judge: LossJudge, split: Scored, room: Floats) -> Generator[Scored, None, Labels]:
+def swap_by_trial(
+    evaluator: LossEvaluator, split: Scored, room: Floats
+) -> Generator[Scored, None, Labels]:
     """Try the changes that look best to first order. `room` is as in `swap_pass`."""
-    level, labels = judge.level, split.labels.copy()
-    values = [judge.group_value(rows) for rows in members_of(labels, level.k)]
-    weights, touched = level.row_weights, np.zeros(level.n, bool)
-    for count, (rows, b) in enumerate(_likely_changes(judge, split, room)):
+    subproblem, labels = evaluator.subproblem, split.labels.copy()
+    values = [evaluator.group_value(rows) for rows in members_of(labels, subproblem.k)]
+    weights, touched = subproblem.row_weights, np.zeros(subproblem.n, bool)
+    for count, (rows, b) in enumerate(_likely_changes(evaluator, split, room)):
         a, is_move = labels[rows[0]], len(rows) == 1
         flow = 2 * weights[rows[0]] - weights[rows].sum()
         change = np.array([-is_move, is_move, -flow, flow], dtype=float)
@@ -24,7 +26,7 @@ def swap_by_trial(judge: LossJudge, split: Scored, room: Floats) -> Generator[Sc
             continue
         trial = labels.copy()
         trial[rows] = [b, a][: len(rows)]
-        found = [judge.group_value(np.flatnonzero(trial == group)) for group in (a, b)]
+        found = [evaluator.group_value(np.flatnonzero(trial == group)) for group in (a, b)]
         if sum(found) < values[a] + values[b] - 1e-12 * abs(values[a]):
             labels, touched[rows], (values[a], values[b]) = trial, True, found
             room[:, a] += change
@@ -35,12 +37,12 @@ def swap_by_trial(judge: LossJudge, split: Scored, room: Floats) -> Generator[Sc
 
 
 def _likely_changes(
-    judge: LossJudge, split: Scored, room: Floats
+    evaluator: LossEvaluator, split: Scored, room: Floats
 ) -> Iterator[tuple[list[int], int]]:
     """One row and its new group, or two rows and the group of the second."""
-    n, labels = judge.level.n, split.labels
-    costs = judge.costs(split, slice(None))
-    regret = ((costs - costs[labels, np.arange(n)]) * judge.level.row_weights).T
+    n, labels = evaluator.subproblem.n, split.labels
+    costs = evaluator.costs(split, slice(None))
+    regret = ((costs - costs[labels, np.arange(n)]) * evaluator.subproblem.row_weights).T
     swaps = regret[:, labels] + regret[:, labels].T
     swaps[labels[:, None] >= labels] = np.inf
     moves = np.where((room[0, labels, None] > 0) & (room[1] > 0), regret, np.inf)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .repair import close_enough, repair_masses
 from .scan import Floats, Labels
-from .sweep import NOTHING, Costs, Demand, Mapper, Market, reach_of, sweep
+from .sweep import NOTHING, Costs, Demand, Duals, Mapper, reach_of, sweep
 
 SMALL = 4096
 NEAREST_GROUPS = 4
@@ -80,10 +80,10 @@ def price_masses(cost: ArrayLike, weights: Floats, bounds: Floats, prices: Float
     table = _by_group(cost)
     if len(table) <= MANY_GROUPS:
         return _from_matrix(table, demand, prices)
-    market = Market.open(len(table), prices)
-    market.width = NEAREST_GROUPS
-    labels = sweep(Costs(table), demand, market, np.full(len(weights), -1, np.int32))
-    return Assignment(labels, market.prices[:-1].copy())
+    duals = Duals.initial(len(table), prices)
+    duals.width = NEAREST_GROUPS
+    labels = sweep(Costs(table), demand, duals, np.full(len(weights), -1, np.int32))
+    return Assignment(labels, duals.prices[:-1].copy())
 
 
 def round_masses(
@@ -113,17 +113,17 @@ def round_masses(
 
 
 def solve_exactly(
-    costs: Costs, demand: Demand, market: Market, previous: Labels, mapper: Mapper = map
+    costs: Costs, demand: Demand, duals: Duals, previous: Labels, mapper: Mapper = map
 ) -> Labels:
     """Sweep with a growing reach until the result is proved optimal."""
-    market.width = len(market.reach)
+    duals.width = len(duals.reach)
     demand = attrs.evolve(demand, tolerance=0.0)
     for attempt in range(8):
-        reach = market.reach.copy()
-        previous = sweep(costs, demand, market, previous, mapper)
-        if market.exact:
+        reach = duals.reach.copy()
+        previous = sweep(costs, demand, duals, previous, mapper)
+        if duals.exact:
             break
-        market.reach[:] = 2 * max(reach.max(), market.reach.max()) if attempt < 5 else np.inf
+        duals.reach[:] = 2 * max(reach.max(), duals.reach.max()) if attempt < 5 else np.inf
     return previous
 
 
@@ -137,19 +137,19 @@ def _by_group(cost: ArrayLike) -> Floats:
 
 def _from_matrix(table: Floats, demand: Demand, prices: Floats | None) -> Assignment:
     k, n = table.shape
-    market = Market.open(k, prices)
+    duals = Duals.initial(k, prices)
     if n > max(SMALL, 64 * k):
         if prices is None:
             rows = np.random.default_rng(0).integers(n, size=n // 8)
-            market.prices[:k] = _sample_prices(table, demand, rows)
-        market.reach[:] = reach_of(Costs(table), market.prices, 0.1)
+            duals.prices[:k] = _sample_prices(table, demand, rows)
+        duals.reach[:] = reach_of(Costs(table), duals.prices, 0.1)
     labels = np.full(n, -1, np.int32)
     if k > MANY_GROUPS:  # A few arcs for each row find nearly the right prices, far sooner.
         for _ in range(2):
-            labels = sweep(Costs(table), demand, market, labels)
-        market.reach[:] = market.reach.max()
-    labels = solve_exactly(Costs(table), demand, market, labels)
-    return Assignment(labels, market.prices[:k].copy())
+            labels = sweep(Costs(table), demand, duals, labels)
+        duals.reach[:] = duals.reach.max()
+    labels = solve_exactly(Costs(table), demand, duals, labels)
+    return Assignment(labels, duals.prices[:k].copy())
 
 
 def _sample_prices(table: Floats, demand: Demand, rows: np.ndarray) -> Floats:

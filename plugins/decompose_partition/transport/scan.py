@@ -58,7 +58,7 @@ def scan(
     signs: Floats,
     factors: Floats,
     supply: Floats,
-    push: Floats,
+    stay_penalty: Floats,
     prices: Floats,
     reach: Floats,
     width: int,
@@ -82,10 +82,10 @@ def scan(
     for first in range(start, stop, BLOCK):
         size = min(BLOCK, stop - first)
         fill_block(table, centres, signs, first, size, block)
-        if len(push):
+        if len(stay_penalty):
             for i in range(size):
                 own = previous[first + i]
-                block[own, i] += push[own] * block[own, i]
+                block[own, i] += stay_penalty[own] * block[own, i]
         if len(factors):
             scales = factors[first:]
             for group in range(k):
@@ -149,7 +149,7 @@ def scan(
 
 
 @jit
-def settle(arcs: np.ndarray, labels: Labels, reach: Floats) -> None:
+def read_flow(arcs: np.ndarray, labels: Labels, reach: Floats) -> None:
     """Give each row the group that holds most of it, and fit `reach` to the arcs that were used."""
     needed = np.empty(len(reach))
     for group in range(len(reach)):

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from .paths import BALANCED, EDGE, MOVE, NODE, PAUSED, balance
-from .scan import ARC, Floats, Labels, fill_block, scan, settle
+from .scan import ARC, Floats, Labels, fill_block, read_flow, scan
 
 NOTHING = np.empty(0)
 NO_CENTRES = np.empty((0, 0))
@@ -29,7 +29,7 @@ class Costs:
     centres: Floats = NO_CENTRES
     signs: Floats = NOTHING
     factors: Floats = NOTHING  # Multiplies each row's costs.
-    push: Floats = NOTHING  # By group: the fraction added to the cost of staying in it.
+    stay_penalty: Floats = NOTHING  # By group: the fraction added to the cost of staying in it.
 
 
 @attrs.frozen(eq=False)
@@ -43,7 +43,7 @@ class Demand:
 
 
 @attrs.define(eq=False)
-class Market:
+class Duals:
     """The prices, and what else one sweep hands to the next."""
 
     prices: Floats  # One for each group, then the sink's.
@@ -54,41 +54,41 @@ class Market:
     work: float = 0.0  # Roughly nanoseconds, but the same on every run.
 
     @classmethod
-    def open(cls, k: int, prices: Floats | None = None) -> "Market":
+    def initial(cls, k: int, prices: Floats | None = None) -> "Duals":
         start = np.zeros(k + 1) if prices is None else np.append(prices, 0.0)
         return cls(start, np.full(k, np.inf))
 
-    def copy(self) -> "Market":
-        return Market(self.prices.copy(), self.reach.copy(), self.width)
+    def copy(self) -> "Duals":
+        return Duals(self.prices.copy(), self.reach.copy(), self.width)
 
 
 def sweep(
-    costs: Costs, demand: Demand, market: Market, previous: Labels, mapper: Mapper = map
+    costs: Costs, demand: Demand, duals: Duals, previous: Labels, mapper: Mapper = map
 ) -> Labels:
     """Labels that meet the demand, and cost no more than `previous` if that meets it too.
 
-    Only arcs near a border are considered. `market.exact` says if that provably lost nothing.
+    Only arcs near a border are considered. `duals.exact` says if that provably lost nothing.
     `previous` is -1 for rows without a group.
     """
-    k = len(market.reach)
+    k = len(duals.reach)
     labels = np.empty_like(previous)
-    width = market.width
+    width = duals.width
     for attempt in range(64):
-        arcs, load = _scan_all(costs, demand, market, width, previous, labels, mapper)
+        arcs, load = _scan_all(costs, demand, duals, width, previous, labels, mapper)
         drop = np.zeros(k + 1)
-        left = _balance_all(arcs, load, demand, market, drop)
-        market.prices -= drop - drop[k]
+        left = _balance_all(arcs, load, demand, duals, drop)
+        duals.prices -= drop - drop[k]
         if left <= demand.tolerance:
             break
         width *= 2
-        wider = reach_of(costs, market.prices, (0.005 + 8 * left / len(labels)) * 2**attempt)
-        market.reach[:] = np.maximum(wider, 2 * market.reach) if attempt < 6 else np.inf
+        wider = reach_of(costs, duals.prices, (0.005 + 8 * left / len(labels)) * 2**attempt)
+        duals.reach[:] = np.maximum(wider, 2 * duals.reach) if attempt < 6 else np.inf
     else:
         raise ArithmeticError("The transport has no solution: its costs or bounds are not valid.")
-    is_within_reach = bool((drop[:k] - drop[:k].min() <= market.reach).all())
-    market.exact = width >= k - 1 and is_within_reach and not left
-    market.arcs = arcs
-    settle(arcs, labels, market.reach)
+    is_within_reach = bool((drop[:k] - drop[:k].min() <= duals.reach).all())
+    duals.exact = width >= k - 1 and is_within_reach and not left
+    duals.arcs = arcs
+    read_flow(arcs, labels, duals.reach)
     return labels
 
 
@@ -109,13 +109,13 @@ def reach_of(costs: Costs, prices: Floats, part: float) -> float:
 def _scan_all(
     costs: Costs,
     demand: Demand,
-    market: Market,
+    duals: Duals,
     width: int,
     previous: Labels,
     labels: Labels,
     mapper: Mapper,
 ) -> tuple[np.ndarray, Floats]:
-    n, k = len(labels), len(market.reach)
+    n, k = len(labels), len(duals.reach)
     span = min(k, width + 2)
     chunks = 1 if n <= CHUNK_ROWS else 2 * -(-n // (2 * CHUNK_ROWS))
     size = -(-n // chunks)
@@ -124,16 +124,16 @@ def _scan_all(
         stop = min(n, start + size)
         arcs, load = np.empty((stop - start) * span, ARC), np.zeros(k)
         used = scan(
-            costs.table, costs.centres, costs.signs, costs.factors, demand.supply, costs.push,
-            market.prices, market.reach, width, start, stop, previous, labels, load, arcs,
+            costs.table, costs.centres, costs.signs, costs.factors, demand.supply, costs.stay_penalty,
+            duals.prices, duals.reach, width, start, stop, previous, labels, load, arcs,
         )  # fmt: skip
         return arcs[:used], load
 
     def scan_and_trim(start: int) -> tuple[np.ndarray, Floats]:
         arcs, load = scan_chunk(start)
-        return arcs.view(np.uint8).copy(), load  # Bytes copy much faster than records.
+        return arcs.view(np.uint8).copy(), load  # Bytes copy faster than records.
 
-    market.work += n * (4 + k * (0.6 + 0.08 * len(costs.signs))) + 25_000
+    duals.work += n * (4 + k * (0.6 + 0.08 * len(costs.signs))) + 25_000
     if chunks == 1:
         return scan_chunk(0)
     parts, loads = zip(*mapper(scan_and_trim, range(0, n, size)), strict=True)
@@ -141,7 +141,7 @@ def _scan_all(
 
 
 def _balance_all(
-    arcs: np.ndarray, load: Floats, demand: Demand, market: Market, drop: Floats
+    arcs: np.ndarray, load: Floats, demand: Demand, duals: Duals, drop: Floats
 ) -> float:
     """Returns the amount that the arcs could not place."""
     k = len(load)
@@ -152,9 +152,9 @@ def _balance_all(
         if len(demand.supply):  # A row that lies in several groups offers its moves from each.
             room += k * k
         status, work = balance(
-            arcs, load, demand.bounds, demand.marginal, market.prices, drop, slack,
+            arcs, load, demand.bounds, demand.marginal, duals.prices, drop, slack,
             nodes, np.empty(room, EDGE), np.empty(room, MOVE),
         )  # fmt: skip
-        market.work += 10 * work + (30 + 0.2 * k) * len(arcs)
+        duals.work += 10 * work + (30 + 0.2 * k) * len(arcs)
         if status != PAUSED:
             return 0.0 if status == BALANCED else float(nodes["excess"].clip(0).sum())

@@ -6,11 +6,11 @@ import numpy as np
 from decompose_core.compiled import FAST_MATH, jit
 
 from ..transport.scan import Floats, Labels
-from ..transport.sweep import NOTHING, Costs, Demand, Market
+from ..transport.sweep import NOTHING, Costs, Demand, Duals
 
 
 @attrs.frozen(eq=False)
-class Level:
+class Subproblem:
     """All rows, a sample of them or a part. Values are sums of squares, with weights of mean 1."""
 
     table: Floats  # Features by rows.
@@ -44,9 +44,9 @@ class Level:
         """Roughly the nanoseconds of one sweep."""
         return self.n * (20 + self.k * (1.2 + 0.08 * len(self.signs))) + 30_000
 
-    def costs(self, centres: Floats, push: Floats = NOTHING) -> Costs:
+    def costs(self, centres: Floats, stay_penalty: Floats = NOTHING) -> Costs:
         factors = NOTHING if self.by_mass else self.weights
-        return Costs(self.table, centres, self.signs, factors, push)
+        return Costs(self.table, centres, self.signs, factors, stay_penalty)
 
     def share_cost(self, masses: Floats) -> float:
         if not len(self.share_costs):
@@ -55,7 +55,7 @@ class Level:
         low, high = self.share_costs[whole], self.share_costs[whole + 1]
         return float(np.sum(low + (masses - whole) * (high - low)))
 
-    def sample(self, rows: np.ndarray) -> "Level":
+    def sample(self, rows: np.ndarray) -> "Subproblem":
         """These rows, with the same shares. Prices keep their meaning."""
         ratio = len(rows) / self.n
         weights, bounds = self.weights, self.demand.bounds * ratio
@@ -73,51 +73,59 @@ class Level:
             marginal = np.diff(share_costs) if len(marginal) else marginal
         supply = weights if self.by_mass else NOTHING
         demand = Demand(bounds, supply, marginal, self.demand.tolerance * ratio)
-        return Level(self.table.take(rows, axis=1), self.signs, weights, demand, share_costs)
+        return Subproblem(self.table.take(rows, axis=1), self.signs, weights, demand, share_costs)
 
 
 @attrs.frozen(eq=False)
 class Fit:
-    """A split of a level. Where shares count mass, its value is that of the divided rows."""
+    """A split of a subproblem. Where shares count mass, its value is that of the divided rows."""
 
     value: float
     labels: Labels
     means: Floats
     masses: Floats
-    market: Market
+    duals: Duals
 
 
-class Tally:
+class GroupSums:
     """The means, masses and sum of squares of the groups, kept up to date as rows move."""
 
-    def __init__(self, level: Level, near: Floats) -> None:
-        self.level = level
-        self.labels = np.full(level.n, -1, np.int32)
+    def __init__(self, subproblem: Subproblem, near: Floats) -> None:
+        self.subproblem = subproblem
+        self.labels = np.full(subproblem.n, -1, np.int32)
         self.means, self.masses = near.copy(), np.zeros(len(near))
         self.squares = 0.0
 
     def relabel(self, labels: Labels) -> int:
         """Returns how many rows moved."""
-        level = self.level
+        subproblem = self.subproblem
         change, moved = regroup(
-            level.table, level.signs, level.weights, self.labels, labels, self.means, self.masses
+            subproblem.table,
+            subproblem.signs,
+            subproblem.weights,
+            self.labels,
+            labels,
+            self.means,
+            self.masses,
         )
         self.labels = labels
         self.squares += change
         return int(moved)
 
-    def fit(self, market: Market) -> Fit:
+    def fit(self, duals: Duals) -> Fit:
         """The present split, with rows divided as the last sweep left them."""
-        level, arcs = self.level, market.arcs
+        subproblem, arcs = self.subproblem, duals.arcs
         means, masses, squares = self.means.copy(), self.masses.copy(), self.squares
-        if level.by_mass and len(arcs):
+        if subproblem.by_mass and len(arcs):
             parts = arcs[(arcs["flow"] > 0) & (arcs["group"] != self.labels[arcs["row"]])]
             rows, amounts, groups = (parts[name].copy() for name in ("row", "flow", "group"))
-            table = level.table.take(rows, axis=1)
+            table = subproblem.table.take(rows, axis=1)
             squares += regroup(
-                table, level.signs, amounts, self.labels[rows], groups, means, masses
+                table, subproblem.signs, amounts, self.labels[rows], groups, means, masses
             )[0]
-        return Fit(squares + level.share_cost(masses), self.labels, means, masses, market.copy())
+        return Fit(
+            squares + subproblem.share_cost(masses), self.labels, means, masses, duals.copy()
+        )
 
 
 def members_of(labels: Labels, k: int) -> list[np.ndarray]:
@@ -127,14 +135,14 @@ def members_of(labels: Labels, k: int) -> list[np.ndarray]:
     return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 
 
-def fit_of(level: Level, labels: Labels, market: Market | None = None) -> Fit:
+def fit_of(subproblem: Subproblem, labels: Labels, duals: Duals | None = None) -> Fit:
     """The split of whole rows with these labels, summed afresh about its own means."""
-    means = np.zeros((level.k, len(level.signs)))
+    means = np.zeros((subproblem.k, len(subproblem.signs)))
     for _ in range(2):
-        tally = Tally(level, means)
-        tally.relabel(labels.astype(np.int32, copy=False))
-        means = tally.means
-    return tally.fit(Market.open(level.k) if market is None else market.copy())
+        sums = GroupSums(subproblem, means)
+        sums.relabel(labels.astype(np.int32, copy=False))
+        means = sums.means
+    return sums.fit(Duals.initial(subproblem.k) if duals is None else duals.copy())
 
 
 @jit(fastmath=FAST_MATH)

@@ -12,7 +12,7 @@ import decompose_core as dc
 from ..transport import assign_counts
 from ..transport.scan import Labels
 from .embedding import find_features
-from .judges import first_variation
+from .evaluators import first_variation
 
 LONG_COLUMN = 50_000
 QUANTILES = 6_000
@@ -20,7 +20,7 @@ CLOUD_POINTS = 512
 
 
 @attrs.frozen(eq=False)
-class StandIn:
+class Surrogate:
     """A problem on a table, and the way from its split to one of the problem that was asked."""
 
     problem: dc.Problem
@@ -29,9 +29,9 @@ class StandIn:
     is_quantiles: bool = False
 
 
-def stand_in_for(
+def surrogate_for(
     problem: dc.Problem, start: Any, sample_size: int | None, ctx: dc.Context
-) -> StandIn:
+) -> Surrogate:
     if "distribution" in problem.needs:
         loss = problem.loss
         has_shortcut = (
@@ -40,7 +40,7 @@ def stand_in_for(
         usual = 2**17 if has_shortcut else 2**15
         sampled = problem.sampled(sample_size or max(usual, 20 * problem.k), ctx.rng)
         points = sampled.table.points
-        return StandIn(
+        return Surrogate(
             sampled,
             find_features(sampled, ctx),
             lambda split: attrs.evolve(split, points=points, lower_bound=None, exact=False),
@@ -51,8 +51,8 @@ def stand_in_for(
         features = find_features(short, ctx)
         if features is None or features.error > 0:
             stretch = functools.partial(_stretch, problem.sizes, order)
-            return StandIn(short, features, stretch, is_quantiles=True)
-    return StandIn(problem, find_features(problem, ctx))
+            return Surrogate(short, features, stretch, is_quantiles=True)
+    return Surrogate(problem, find_features(problem, ctx))
 
 
 def labels_from_clouds(

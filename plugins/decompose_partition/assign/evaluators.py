@@ -1,6 +1,6 @@
 """Three ways to score a split of whole rows and to price each row in each group.
 
-All work in a level's units: weights have mean 1, and a value is n / 2 times the objective.
+All work in a subproblem's units: weights have mean 1, and a value is n / 2 times the objective.
 """
 
 import abc
@@ -15,7 +15,7 @@ import decompose_core as dc
 from ..transport.repair import CLOSE_ENOUGH
 from ..transport.scan import BLOCK, Floats, Labels, fill_block
 from ..transport.sweep import Mapper
-from .level import Fit, Level, fit_of, members_of
+from .subproblem import Fit, Subproblem, fit_of, members_of
 
 Values = TypeVar("Values", float, Floats)
 
@@ -38,7 +38,7 @@ def with_unevenness(split: Scored | Fit, wanted: Floats) -> float:
     return split.value + 10 * max(errors.max() - CLOSE_ENOUGH, 0.0) * abs(split.value)
 
 
-class Judge(abc.ABC):
+class Evaluator(abc.ABC):
     @abc.abstractmethod
     def score(self, labels: Labels) -> Scored: ...
 
@@ -55,15 +55,15 @@ class Judge(abc.ABC):
         yield from ()
 
 
-class FeatureJudge(Judge):
-    def __init__(self, level: Level, mapper: Mapper = map) -> None:
-        self.level, self.mapper = level, mapper
+class FeatureEvaluator(Evaluator):
+    def __init__(self, subproblem: Subproblem, mapper: Mapper = map) -> None:
+        self.subproblem, self.mapper = subproblem, mapper
 
     def score(self, labels: Labels) -> Scored:
-        return self.trust(fit_of(self.level, labels))
+        return self.of_fit(fit_of(self.subproblem, labels))
 
     @staticmethod
-    def trust(fit: Fit) -> Scored:
+    def of_fit(fit: Fit) -> Scored:
         return Scored(fit.value, fit.labels, fit.masses, fit.means)
 
     def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
@@ -71,30 +71,30 @@ class FeatureJudge(Judge):
         return self.distances(split.means, rows)
 
     def gram(self, rows: np.ndarray) -> Floats:
-        distances = self.distances(self.level.table[:, rows].T.copy(), rows)
+        distances = self.distances(self.subproblem.table[:, rows].T.copy(), rows)
         distances /= 2
         return distances
 
     def distances(self, centres: Floats, rows: np.ndarray | slice) -> Floats:
-        table = np.ascontiguousarray(self.level.table[:, rows])
+        table = np.ascontiguousarray(self.subproblem.table[:, rows])
         out = np.empty((len(centres), table.shape[1]))
         step = max(BLOCK, CACHED_VALUES // (len(table) + len(centres)))
 
         def fill(first: int) -> None:
             tile = np.empty((len(centres), min(step, table.shape[1] - first)))
-            fill_block(table, centres, self.level.signs, first, tile.shape[1], tile)
+            fill_block(table, centres, self.subproblem.signs, first, tile.shape[1], tile)
             out[:, first : first + step] = tile
 
         list(self.mapper(fill, range(0, table.shape[1], step)))
         return out
 
 
-class LossJudge(Judge):
+class LossEvaluator(Evaluator):
     """Asks the loss for nothing but values and potentials."""
 
-    def __init__(self, problem: dc.Problem, level: Level, ctx: dc.Context) -> None:
+    def __init__(self, problem: dc.Problem, subproblem: Subproblem, ctx: dc.Context) -> None:
         self.loss, self.points = problem.loss, problem.table.points
-        self.level, self.ctx, self.weights = level, ctx, level.row_weights
+        self.subproblem, self.ctx, self.weights = subproblem, ctx, subproblem.row_weights
 
     def measure(self, rows: np.ndarray) -> dc.Measure:
         return self.ctx.measure(self.points[rows], self.weights[rows])
@@ -102,38 +102,38 @@ class LossJudge(Judge):
     def group_value(self, rows: np.ndarray) -> float:
         mass = self.weights[rows].sum()
         value = mass * self.loss.value(self.measure(rows)) / 2 if mass else 0.0
-        return _finite(value, self.loss) + self.level.share_cost(np.array([mass]))
+        return _finite(value, self.loss) + self.subproblem.share_cost(np.array([mass]))
 
     def score(self, labels: Labels) -> Scored:
-        value = sum(self.group_value(rows) for rows in members_of(labels, self.level.k))
-        return Scored(value, labels, np.bincount(labels, self.weights, self.level.k))
+        value = sum(self.group_value(rows) for rows in members_of(labels, self.subproblem.k))
+        return Scored(value, labels, np.bincount(labels, self.weights, self.subproblem.k))
 
     def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
-        groups = map(self.measure, members_of(split.labels, self.level.k))
+        groups = map(self.measure, members_of(split.labels, self.subproblem.k))
         return np.array([first_variation(self.loss, self.points[rows], g) for g in groups]) / 2
 
     def gram(self, rows: np.ndarray) -> None:
         return None
 
 
-class KernelJudge(Judge):
+class KernelEvaluator(Evaluator):
     """Keeps each row's kernel sum over each group, and updates it by the rows that move."""
 
-    def __init__(self, plain: LossJudge) -> None:
-        self.plain, self.level, self.weights = plain, plain.level, plain.weights
-        self.labels = np.full(self.level.n, -1, np.int32)
-        self.sums = np.zeros((self.level.k, self.level.n))
-        everyone = np.arange(self.level.n)
-        small = self.level.n <= CACHED_KERNEL_ROWS
+    def __init__(self, plain: LossEvaluator) -> None:
+        self.plain, self.subproblem, self.weights = plain, plain.subproblem, plain.weights
+        self.labels = np.full(self.subproblem.n, -1, np.int32)
+        self.sums = np.zeros((self.subproblem.k, self.subproblem.n))
+        everyone = np.arange(self.subproblem.n)
+        small = self.subproblem.n <= CACHED_KERNEL_ROWS
         self.kernel = self._half_kernel(everyone, everyone) if small else None
         self.busy = False
 
     def score(self, labels: Labels) -> Scored:
-        far = np.count_nonzero(labels != self.labels) > self.level.n / (2 * self.level.k)
+        far = np.count_nonzero(labels != self.labels) > self.subproblem.n / (2 * self.subproblem.k)
         if self.kernel is None and (far or self.busy):
             return self.plain.score(labels)
         masses, inner = self._group_sums(labels)
-        value = float(np.sum(inner / masses)) + self.level.share_cost(masses)
+        value = float(np.sum(inner / masses)) + self.subproblem.share_cost(masses)
         return Scored(value, labels, masses)
 
     def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
@@ -155,12 +155,14 @@ class KernelJudge(Judge):
     def _group_sums(self, labels: Labels) -> tuple[Floats, Floats]:
         for _ in self._follow(labels):
             pass
-        own = self.sums[labels, np.arange(self.level.n)]
-        masses = np.bincount(labels, self.weights, self.level.k)
-        return np.maximum(masses, 1e-100), np.bincount(labels, self.weights * own, self.level.k)
+        own = self.sums[labels, np.arange(self.subproblem.n)]
+        masses = np.bincount(labels, self.weights, self.subproblem.k)
+        return np.maximum(masses, 1e-100), np.bincount(
+            labels, self.weights * own, self.subproblem.k
+        )
 
     def _follow(self, labels: Labels) -> Iterator[None]:
-        n = self.level.n
+        n = self.subproblem.n
         if np.count_nonzero(labels != self.labels) > n / 2:
             self.labels, self.sums = np.full(n, -1, np.int32), np.zeros_like(self.sums)
         moved = np.flatnonzero(labels != self.labels)
