@@ -3,6 +3,7 @@
 PACKAGE = "decompose-core"
 LOSS = "variance"
 DIVERSE_LOSS = "diversity"
+NO_LOSS = "none"
 SOLVER = "auto"
 BACKEND = "auto"
 SCORE = "kde"

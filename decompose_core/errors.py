@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,9 +25,16 @@ class InputError(DecomposeError, ValueError):
     def __init__(self, message: str, *, rows: ArrayLike = ()) -> None:
         positions = np.asarray(rows, dtype=np.int64).ravel()
         self.rows = tuple(positions[:_ROWS_NAMED].tolist())
-        self._template = message
+        self._template, self._total = message, len(positions)
         named = name_rows(self.rows, len(positions))
         super().__init__(message.replace("{rows}", named) if self.rows else message)
+
+    def reworded(self, prefix: str, name: Callable[[Any, int], str] | None) -> Self:
+        """Put words before the message, and call the rows by `name`. For the core's own use."""
+        named = (name or name_rows)(self.rows, self._total) if self.rows else "{rows}"
+        self._template = prefix + self._template
+        self.args = (self._template.replace("{rows}", named),)
+        return self
 
 
 class ImpossibleError(InputError):

@@ -10,7 +10,9 @@ from decompose_core import defaults, registry
 from decompose_core.driver import Limits
 from decompose_core.encoding import Choice, Encoder
 from decompose_core.errors import InputError, suggest
-from decompose_core.interfaces import Backend, ConstraintPenalty, Loss, ShareCost, Solver
+from decompose_core.interfaces import Backend, ConstraintPenalty, Loss, Rule, ShareCost, Solver
+from decompose_core.problem.binding import read_rules
+from decompose_core.problem.naming import read_group_names
 from decompose_core.problem.sizes import SizeRequest
 
 PER_ROW = ("sample_weight", "balance", "together", "apart", "fixed")
@@ -21,6 +23,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "ties": ("split", "together"),
     "ordered": (False, True),
     "progress": (False, True),
+    "count_from": (0, 1),
 }
 
 
@@ -42,6 +45,11 @@ class Arguments:
     backend: Backend
     init: Any
     limits: Limits
+    rules: tuple[Rule, ...]
+    ids: Any
+    group_names: tuple[str, ...] | None
+    count_from: int
+    is_loss_chosen: bool
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> "Arguments":
@@ -54,13 +62,18 @@ class Arguments:
         cost, constraints = given["share_cost"], given["constraints"]
         if not isinstance(constraints, list | tuple):
             constraints = [] if constraints is None else [constraints]
+        rules, names = read_rules(given["rules"]), read_group_names(given["group_names"])
+        sizes = SizeRequest.read(
+            *(given[field.name] for field in attrs.fields(SizeRequest)),
+            is_freed=any(rule.frees_sizes for rule in rules),
+        )
         return cls(
             choice=choice,
             scale=given["scale"],
             missing=given["missing"],
             loss=registry.create("loss", loss if given["loss"] is None else given["loss"]),
             share_cost=None if cost is None else registry.create("share_cost", cost),
-            sizes=SizeRequest.read(*(given[field.name] for field in attrs.fields(SizeRequest))),
+            sizes=sizes if names is None else _for_names(sizes, names),
             ordered=bool(given["ordered"]),
             ties=given["ties"],
             per_row={name: given[name] for name in PER_ROW},
@@ -69,6 +82,11 @@ class Arguments:
             backend=registry.create("backend", given["backend"]),
             init=given["init"],
             limits=Limits(**{field.name: given[field.name] for field in attrs.fields(Limits)}),
+            rules=rules,
+            ids=given["ids"],
+            group_names=names,
+            count_from=int(given["count_from"]),
+            is_loss_chosen=given["loss"] is not None,
         )
 
     def standardises(self, roles: Mapping[Any, str]) -> bool:
@@ -89,6 +107,8 @@ class Arguments:
             {
                 **attrs.asdict(self.sizes),
                 "k": k,
+                "group_names": self.group_names,
+                **({"count_from": self.count_from} if self.count_from else {}),
                 "columns": keys("similar"),
                 "diverse": keys("diverse"),
                 "geo": keys("latitude", "longitude"),
@@ -107,3 +127,13 @@ class Arguments:
             }
         )
         return config
+
+
+def _for_names(sizes: SizeRequest, names: tuple[str, ...]) -> SizeRequest:
+    for argument, k in sizes.implied_groups(None).items():
+        if k != len(names):
+            raise InputError(
+                f"The number of groups is {k} by {argument}, {len(names)} by group_names. Make "
+                "them agree."
+            )
+    return attrs.evolve(sizes, k=len(names))

@@ -7,6 +7,7 @@ from typing import Any
 
 from decompose_core import defaults, scoring
 from decompose_core.api.arguments import Arguments
+from decompose_core.api.auditing import audited
 from decompose_core.api.extending import extend
 from decompose_core.api.jobs import encode_rows, job_for
 from decompose_core.driver import Run
@@ -50,6 +51,10 @@ def decompose(
     callback: Callable[[StepInfo], Any] | None = None,
     progress: bool = False,
     n_jobs: int | None = None,
+    rules: Any = None,
+    ids: Any = None,
+    group_names: Any = None,
+    count_from: int = 0,
     **unknown: Any,
 ) -> Result:
     """Split a table or a distribution into groups with the smallest loss.
@@ -91,6 +96,11 @@ def decompose(
         callback: Called with a `StepInfo` after each step. A true value stops the run.
         progress: Show a bar on standard error during long work.
         n_jobs: The number of threads; by default, all cores.
+        rules: Rule components, each hard unless it says `soft=True` or has a `price`.
+        ids: A name for each row, by which cells refer to other rows and checks name them.
+        group_names: A name for each group. It implies `k`; labels stay numbers.
+        count_from: 0 or 1: the number of the first group in the cells that rules read, and of
+            the first row and group in checks. Labels and `fixed` always count from 0.
         **unknown: Refused, with the nearest valid names.
 
     Raises:
@@ -119,6 +129,18 @@ def start(target: Any, k: int | None = None, **options: Any) -> Run:
     return Run(job_for(target, _read({"k": k, **options})))
 
 
+def audit(target: Any, labels: Any, **options: Any) -> Result:
+    """The result of these labels as they are, with a check for each rule, broken or not.
+
+    Args:
+        target: Rows, as for `decompose`.
+        labels: A group's number or name for each row, or the name of a column of them. Rows with
+            a blank or −1 are left out.
+        **options: The arguments of `decompose`. The labels imply `k` if nothing else does.
+    """
+    return audited(target, labels, _read(options))
+
+
 def evaluate(
     rows: Any,
     labels: Any,
@@ -143,7 +165,7 @@ def evaluate(
     codes = scoring.read_any_labels(
         frame[labels] if isinstance(labels, str) else labels, frame.length
     )
-    encoded = encode_rows(frame, arguments, labels)
+    encoded = encode_rows(frame, arguments, labels if isinstance(labels, str) else None)
     table, threads = encoded.table, arguments.limits.n_jobs
     population = Measure(table.points, table.weights, encoded.backend, threads)
     return scoring.objective_of(encoded.loss, arguments.share_cost, population, codes[encoded.kept])

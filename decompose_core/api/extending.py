@@ -14,6 +14,7 @@ from decompose_core.encoding import Frame
 from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError
 from decompose_core.measure import Measure
 from decompose_core.problem import Problem, Sizes, domain, posing
+from decompose_core.problem.naming import Naming
 from decompose_core.problem.per_row import PerRow
 from decompose_core.problem.sizes import SizeRequest
 from decompose_core.result import Result, Setting
@@ -27,6 +28,8 @@ def extend(
 ) -> Result:
     if not setting.is_table:
         raise InputError("Only the split of a table can be extended. Use predict.")
+    if setting.rule_set.rules:
+        raise InputError("A result with rules cannot be extended yet.")
     frame = Frame.of(rows)
     added = setting.encoder.encode(frame)
     domain.check_rows(setting.loss, added)
@@ -56,6 +59,7 @@ def extend(
         notes=tuple(notes),
         points=points,
         kept=kept,
+        data=posing.data_of(frame, Naming(), points, table, setting.encoder.has_geo),
     )
     grown = _grown(job, attrs.evolve(per_row, fixed=pins), old)
     # Prices, bounds and notes found with the old rows pinned say nothing of the table as a whole.
@@ -72,7 +76,7 @@ def extend(
 
 def _grown(job: Job, pinned: PerRow, old: Result) -> Result:
     """Solve with sizes near the shares, and widen them only as far as the rules demand."""
-    assert job.points is not None and job.kept is not None
+    assert job.data is not None
     config = job.config
     bare = attrs.evolve(
         job.problem,
@@ -83,7 +87,7 @@ def _grown(job: Job, pinned: PerRow, old: Result) -> Result:
     failure = None
     for sizes in _sizes_to_try(bare.table, old, config):
         try:
-            problem = posing.with_rules(bare, pinned, job.kept, len(job.points), sizes)
+            problem = posing.pose(bare, pinned, (), job.data, sizes)[0]
             solver = choose_solver(defaults.SOLVER, problem)[0]
             # The newcomers are placed by the loss alone, and the constraints are then checked.
             checked = attrs.evolve(problem, constraints=constraints)

@@ -5,8 +5,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from decompose_core import defaults, registry
 from decompose_core.api.arguments import Arguments
 from decompose_core.api.extending import extend
+from decompose_core.api.features import measured_columns
 from decompose_core.api.partitioned import pose_partitioned
 from decompose_core.api.starts import read_start
 from decompose_core.arrays import Array
@@ -18,6 +20,8 @@ from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, Loss
 from decompose_core.measure import Measure, normalised
 from decompose_core.problem import Problem, Sizes, domain, posing
+from decompose_core.problem.binding import RuleSet
+from decompose_core.problem.naming import Naming, is_column_name, read_ids
 from decompose_core.problem.per_row import PerRow
 from decompose_core.result import Setting
 from decompose_core.targets import Distribution, Table, as_distribution
@@ -38,6 +42,8 @@ class EncodedRows:
     table: Table
     loss: Loss
     backend: Backend
+    naming: Naming
+    arguments: Arguments
 
 
 def job_for(target: Any, arguments: Arguments) -> Job:
@@ -50,13 +56,23 @@ def job_for(target: Any, arguments: Arguments) -> Job:
     return _table_job(Frame.of(target), arguments)
 
 
-def encode_rows(frame: Frame, arguments: Arguments, also_reserved: Any = None) -> EncodedRows:
-    per_row = PerRow.read(frame, arguments.per_row)
-    reserved = per_row.reserved | ({also_reserved} if isinstance(also_reserved, str) else set())
-    roles = arguments.choice.roles(frame, reserved)
+def encode_rows(
+    frame: Frame, arguments: Arguments, also_reserved: Any = None, left_out: Array | None = None
+) -> EncodedRows:
+    per_row, ids = PerRow.read(frame, arguments.per_row), arguments.ids
+    id_column = frame.key(ids) if is_column_name(ids) else None
+    naming = Naming(read_ids(frame, ids), id_column, arguments.group_names, arguments.count_from)
+    reserved = per_row.reserved | {frame.key(n) for n in (ids, also_reserved) if is_column_name(n)}
+    roles = measured_columns(frame, arguments, naming, reserved, per_row.weights)
     standardise = arguments.standardises(roles)
-    encoder = fit_encoder(frame, roles, per_row.weights, standardise, arguments.missing)
+    if roles:
+        encoder = fit_encoder(frame, roles, per_row.weights, standardise, arguments.missing)
+    else:
+        encoder = Encoder((), arguments.missing, frame.keys, frame.is_named)
+        arguments = attrs.evolve(arguments, loss=registry.create("loss", defaults.NO_LOSS))
     points = encoder.encode(frame)
+    if left_out is not None:
+        points[left_out] = np.nan
     kept = posing.kept_rows(points)
     table = posing.table_of(points, per_row.weights, kept)
     refuse_tiny(encoder.names, table.points, each_counts=False)
@@ -67,21 +83,44 @@ def encode_rows(frame: Frame, arguments: Arguments, also_reserved: Any = None) -
     domain.check_rows(loss, points, is_scaled=standardise)
     loss = loss.adapt(Measure(table.points, table.weights, backend))
     domain.probe_kernel(loss, table.points, backend)
-    return EncodedRows(encoder, per_row, points, kept, table, loss, backend)
+    return EncodedRows(encoder, per_row, points, kept, table, loss, backend, naming, arguments)
+
+
+def posed_job(
+    frame: Frame,
+    arguments: Arguments,
+    reserved: Any = None,
+    left_out: Array | None = None,
+    is_lenient: bool = False,
+) -> Job:
+    """The job of a table. A lenient one is only to be judged, so no solver need accept it."""
+    rows = encode_rows(frame, arguments, reserved, left_out)
+    arguments, table = rows.arguments, rows.table
+    bare = bare_problem(table, rows.loss, Sizes.of_shares(None, 1, 1), arguments)
+    data = posing.data_of(frame, rows.naming, rows.points, table, rows.encoder.has_geo)
+    problem, data = posing.pose(
+        bare, rows.per_row, arguments.rules, data, arguments.sizes, is_lenient
+    )
+    job = assemble(
+        problem, arguments, rows.encoder, rows.backend, table.points, rows.per_row, is_lenient
+    )
+    setting = attrs.evolve(
+        job.setting, rule_set=RuleSet(arguments.rules, rows.naming, data.columns)
+    )
+    return attrs.evolve(job, setting=setting, points=rows.points, kept=rows.kept, data=data)
 
 
 def _table_job(frame: Frame, arguments: Arguments) -> Job:
-    rows = encode_rows(frame, arguments, arguments.init)
-    bare = bare_problem(rows.table, rows.loss, Sizes.of_shares(None, 1, 1), arguments)
-    problem = posing.with_rules(bare, rows.per_row, rows.kept, frame.length, arguments.sizes)
-    job = assemble(problem, arguments, rows.encoder, rows.backend, rows.table.points, rows.per_row)
-    start = read_start(arguments.init, job, frame, rows.points, rows.kept)
-    return attrs.evolve(job, start=start, points=rows.points, kept=rows.kept)
+    init = arguments.init
+    job = posed_job(frame, arguments, init if isinstance(init, str) else None)
+    return attrs.evolve(job, start=read_start(init, job, frame, job.points, job.kept))
 
 
 def _distribution_job(target: Distribution, arguments: Arguments) -> Job:
     for_tables = {
         **arguments.per_row,
+        **{f"The rule {registry.name_of('rule', rule)!r}": rule for rule in arguments.rules},
+        "ids": arguments.ids,
         **{name: keys or None for name, keys in attrs.asdict(arguments.choice).items()},
         "scale='standard'": arguments.scale == "standard" or None,
         "ties": arguments.ties == "together" or None,
@@ -123,15 +162,27 @@ def assemble(
     backend: Backend,
     points: Array,
     per_row: PerRow,
+    is_lenient: bool = False,
 ) -> Job:
     """Choose the solver, and record what was chosen. `points` are the rows, or a sample."""
-    solver, reason = choose_solver(arguments.solver, problem)
+    solver, reason = (
+        (arguments.solver, "") if is_lenient else choose_solver(arguments.solver, problem)
+    )
+    naming = Naming(group_names=arguments.group_names, count_from=arguments.count_from)
     is_table = not isinstance(problem.target, Distribution)
     return Job(
         problem=problem,
         solver=solver,
         setting=Setting(
-            encoder, problem.loss, problem.share_cost, backend, per_row, is_table, extend
+            encoder,
+            problem.loss,
+            problem.share_cost,
+            backend,
+            per_row,
+            is_table,
+            extend,
+            rule_set=RuleSet(naming=naming),
+            sizes=problem.sizes,
         ),
         config=arguments.config(encoder, problem.k, solver, backend),
         limits=arguments.limits,

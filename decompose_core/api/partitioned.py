@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+from decompose_core import registry
 from decompose_core.api.arguments import Arguments
 from decompose_core.cluster import Source, surveyed
 from decompose_core.encoding import Encoder
@@ -45,6 +46,8 @@ def _refuse_what_needs_memory(arguments: Arguments) -> None:
     rules = {name: arguments.per_row[name] for name in ("balance", "together", "apart", "fixed")}
     wants_diverse = arguments.loss.curvature() in (Curvature.CONVEX, Curvature.MIXED)
     asked = {
+        **{f"The rule {registry.name_of('rule', rule)!r}": True for rule in arguments.rules},
+        "ids": arguments.ids is not None,
         **{name: given is not None for name, given in rules.items()},
         "diverse": bool(arguments.choice.diverse),
         f"The loss {type(arguments.loss).__name__}, which makes diverse groups,": wants_diverse,

@@ -12,10 +12,10 @@ from decompose_core.arrays import Array
 from decompose_core.cluster.scoring import scored
 from decompose_core.driver.job import Job
 from decompose_core.errors import PluginError
-from decompose_core.interfaces import Context, Prices, Split, Status
+from decompose_core.interfaces import Check, Context, Prices, Split, Status
 from decompose_core.measure import Groups, Measure
-from decompose_core.problem import Problem
-from decompose_core.problem.verdict import broken_rule, broken_size
+from decompose_core.problem import Problem, checks
+from decompose_core.problem.verdict import broken_rule, broken_size, out_of_order
 from decompose_core.result import Result
 from decompose_core.targets import Table
 from decompose_core.targets.partitioned import Block, Labeller, PartitionedTable
@@ -42,11 +42,51 @@ def conclude(
     if isinstance(problem.target, PartitionedTable):
         groups, order, fields = _of_partitions(job, problem.target, split, ctx)
     else:
-        groups, order, fields = _of_points(job, split, ctx)
+        population, labels = _checked(job, split, ctx)
+        order = _numbering(problem, Groups.of(population, labels, problem.k))
+        groups = Groups.of(population, np.argsort(order)[labels], problem.k)
+        fields = _figures(job, groups)
+    split = attrs.evolve(split, prices=reordered(split.prices, order))
+    return _result(job, groups, fields, split, status, history)
+
+
+def judged(job: Job, labels: Array) -> Result:
+    """The result of a table's labels as they are, whatever rules they break."""
+    problem, table = job.problem, job.problem.table
+    population = Measure(table.points, table.weights, job.setting.backend, job.limits.n_jobs)
+    groups = Groups.of(population, labels, problem.k)
+    result = _result(job, groups, _figures(job, groups), Split(labels), Status.CONVERGED, {})
+    rules = problem.requirements()
+    is_valid = result.checks[-1].kept and not (
+        problem.ordered and out_of_order(problem, labels).size
+    )
+    if is_valid and all(rule.permits(labels, problem.k) for rule in rules):
+        return result
+    message = "These labels break a rule that must hold. The checks say which."
+    return attrs.evolve(result, status=Status.CONSTRAINT_UNMET, message=message)
+
+
+def _result(
+    job: Job,
+    groups: Groups,
+    fields: dict[str, Any],
+    split: Split,
+    status: Status,
+    history: Mapping[str, Array],
+) -> Result:
+    problem, data, is_table = job.problem, job.data, job.setting.is_table
     loss = float(fields["shares"] @ fields["group_losses"])
-    objective = loss + problem.cost_of(fields["shares"])
-    status, message = _outcome(problem, split, status, groups)
-    is_table = job.setting.is_table
+    objective = (
+        loss + problem.cost_of(fields["shares"]) + checks.cost_of_rules(problem, groups.labels)
+    )
+    constraints = tuple(checks.constraint_checks(problem, groups))
+    status, message = _outcome(split, status, constraints)
+    rule_set = job.setting.rule_set
+    of_rules: tuple[Check, ...] = ()
+    if data is not None:
+        of_rules = tuple(checks.rule_checks(problem, rule_set.rules, data, fields["labels"]))
+        fields["annotations"] = checks.annotations(rule_set.rules, data, fields["labels"])
+    sizes = checks.size_check(problem, fields["sizes"], fields["shares"], rule_set.naming)
     sample = groups if "partitioned" in problem.needs else None
     return Result(
         **fields,
@@ -57,31 +97,30 @@ def conclude(
         infeasibility=0.0 if is_table else scoring.infeasibility(groups.pooled, problem.target),
         status=status,
         message=message,
-        history=history if len(history["objective"]) else {"objective": np.array([objective])},
+        history=history
+        if len(history.get("objective", ()))
+        else {"objective": np.array([objective])},
         config=job.config,
         balance_gaps=problem.rules.balance_gaps(problem.sizes, groups.labels),
-        notes=(*job.notes, *split.notes),
+        checks=(*of_rules, *constraints, sizes) if is_table else constraints,
+        notes=(*job.notes, *(data.notes if data else ()), *split.notes),
         trajectory=split.trajectory,
-        setting=attrs.evolve(job.setting, prices=reordered(split.prices, order), sample=sample),
+        setting=attrs.evolve(job.setting, prices=split.prices, sample=sample, sizes=problem.sizes),
     )
 
 
-def _of_points(job: Job, split: Split, ctx: Context) -> tuple[Groups, Array, dict[str, Any]]:
-    """The numbered groups, which group took each number, and the result's fields about them."""
-    problem = job.problem
-    population, labels = _checked(job, split, ctx)
-    order = _numbering(problem, Groups.of(population, labels, problem.k))
-    labels = np.argsort(order)[labels]
-    groups = Groups.of(population, labels, problem.k)
-    losses, error = scoring.group_losses(problem.loss, groups)
-    figures = {"sizes": np.bincount(labels), "group_losses": losses, "loss_error": error}
-    return groups, order, {**_every_row(job, groups), "shares": groups.shares, **figures}
+def _figures(job: Job, groups: Groups) -> dict[str, Any]:
+    """The result's fields about the rows and the groups."""
+    losses, error = scoring.group_losses(job.problem.loss, groups)
+    sizes = np.bincount(groups.labels, minlength=len(groups))
+    figures = {"sizes": sizes, "group_losses": losses, "loss_error": error}
+    return {**_every_row(job, groups), "shares": groups.shares, **figures}
 
 
 def _of_partitions(
     job: Job, table: PartitionedTable, split: Split, ctx: Context
 ) -> tuple[Groups, Array, dict[str, Any]]:
-    """As `_of_points`, with a sample of each group."""
+    """A sample of each group, which group took each number, and the result's fields."""
     problem = job.problem
     if split.labeller is None:
         raise _solver_fault(job, "a partitioned table's split needs a labeller")
@@ -135,17 +174,23 @@ def _numbering(problem: Problem, groups: Groups) -> Array:
     unweighted = np.bincount(groups.labels, firsts) / np.bincount(groups.labels)
     weighted = np.bincount(groups.labels, firsts * groups.masses)
     means = np.divide(weighted, groups.shares, out=unweighted, where=groups.shares > 0)
-    return numbering_by(means, problem)
+    order = numbering_by(means, problem)
+    # A constraint does not say which groups it tells apart, so it is asked about both numberings.
+    renumbered = Groups.of(groups.pooled, np.argsort(order)[groups.labels], problem.k)
+    for constraint in problem.constraints:
+        before, after = (
+            checks.constraint_violation(problem, constraint, each) for each in (groups, renumbered)
+        )
+        if not np.isclose(before, after, rtol=1e-6, atol=1e-6 * constraint.tolerance):
+            return np.arange(problem.k)
+    return order
 
 
 def numbering_by(means: Array, problem: Problem) -> Array:
-    """Groups under the same size rule go by their means. A group with pinned rows stays."""
-    sizes, own = problem.sizes, np.zeros(problem.k)
-    if (fixed := problem.rules.fixed) is not None:
-        own[fixed[fixed >= 0]] = fixed[fixed >= 0] + 1
-    rule = (own, sizes.lower, sizes.upper, own if sizes.shares is None else sizes.shares)
+    """Groups that can trade places go by their means. Any other group keeps its number."""
+    classes = problem.group_classes()
     order = np.empty(problem.k, dtype=np.int64)
-    order[np.lexsort(rule)] = np.lexsort((means, *rule))
+    order[np.argsort(classes, kind="stable")] = np.lexsort((means, classes))
     return order
 
 
@@ -156,20 +201,15 @@ def reordered(prices: Prices | None, order: Array) -> Prices | None:
     return Prices(np.asarray(prices.prices, dtype=np.float64)[order], stand_ins)
 
 
-def _outcome(problem: Problem, split: Split, status: Status, groups: Groups) -> tuple[Status, str]:
+def _outcome(split: Split, status: Status, constraints: tuple[Check, ...]) -> tuple[Status, str]:
     if split.status is not None and (status is Status.CONVERGED or split.status is Status.DIVERGED):
         status, message = split.status, split.message or MESSAGES[split.status]
     else:
         message = f"{MESSAGES[status]} {split.message}".strip()
-    for constraint in problem.constraints:
-        prepared = constraint.prepare(problem.target, groups, np.random.default_rng(0))
-        if not (violation := constraint.violation(groups, prepared)) <= constraint.tolerance:
+    for check in constraints:
+        if not check.kept:
             status = Status.CONSTRAINT_UNMET if status is Status.CONVERGED else status
-            message += (
-                f" The constraint {registry.name_of('penalty', constraint)!r} is off by "
-                f"{violation:.3g}, above its tolerance of {constraint.tolerance:g}. Raise the "
-                "tolerance, or make fewer groups."
-            )
+            message += f" {check.text} Raise the tolerance, or make fewer groups."
     return status, message.strip()
 
 

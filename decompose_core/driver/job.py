@@ -12,6 +12,7 @@ from decompose_core.arrays import Array
 from decompose_core.errors import InputError, PluginError
 from decompose_core.interfaces import Context, Solver, Split, StepInfo
 from decompose_core.problem import Problem
+from decompose_core.problem.binding import TableData
 from decompose_core.problem.sizes import whole_number
 from decompose_core.result import Setting
 from decompose_core.threads import available_cores
@@ -69,6 +70,7 @@ class Job:
     start: Any = None
     points: Array | None = None
     kept: Array | None = None
+    data: TableData | None = None
 
 
 def choose_solver(given: Any, problem: Problem) -> tuple[Solver, str]:

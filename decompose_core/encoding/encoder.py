@@ -90,10 +90,12 @@ class Encoder:
 
     @property
     def has_geo(self) -> bool:
-        return self.columns[0].role == "latitude"
+        return bool(self.columns) and self.columns[0].role == "latitude"
 
     def encode(self, frame: Frame) -> Array:
         """Points of shape (n, d), which share no memory with the rows. Skipped rows are NaN."""
+        if not self.columns:  # A job with only rules has one coordinate, which is always 0.
+            return np.zeros((frame.length, 1))
         keys = self._keys_in(frame)
         if (matrix := frame.matrix) is not None and self._keeps_values(keys, frame):
             points = np.array(matrix, dtype=np.float64, order="C")

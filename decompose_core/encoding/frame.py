@@ -27,6 +27,7 @@ class Frame:
     is_numeric: Callable[[Key], bool]
     _read: Callable[[Key], Array]
     matrix: Array | None = None
+    _cells: Callable[[Key], Any] | None = None
 
     @classmethod
     def of(cls, rows: Any) -> "Frame":
@@ -45,7 +46,7 @@ class Frame:
         if isinstance(rows, list | tuple) and rows and isinstance(rows[0], Mapping):
             rows = _columns_of_records(rows)
         if isinstance(rows, Mapping):
-            return _of_columns({key: as_column(cells) for key, cells in rows.items()}, True)
+            return _of_columns(rows, True)
         if not isinstance(rows, np.ndarray | list | tuple | range) and (frame := _of_frame(rows)):
             return frame
         return _of_array(rows)
@@ -62,6 +63,10 @@ class Frame:
 
     def __getitem__(self, wanted: Any) -> Array:
         return self._read(self.key(wanted))
+
+    def raw(self, wanted: Any) -> Array:
+        """A column's values as they were given. See `as_raw`."""
+        return as_raw((self._cells or self._read)(self.key(wanted)))
 
 
 def is_dask(rows: Any) -> bool:
@@ -85,6 +90,61 @@ def as_column(cells: Any) -> Array:
     if all(cell is None or isinstance(cell, numbers.Real | Decimal) for cell in values):
         return np.array([np.nan if cell is None else _as_float(cell) for cell in values])
     return np.array(["" if cell is None else str(cell).strip() for cell in values], dtype=object)
+
+
+def as_raw(cells: Any) -> Array:
+    """A new array of one value for each row, with nothing lost.
+
+    Booleans and whole numbers keep their type. Text is as it was typed, and "" if blank. Numbers
+    with blanks are floats if that is exact. Any other mix holds objects: lists, or None if blank.
+    """
+    if isinstance(cells, np.ma.MaskedArray):
+        cells = cells.tolist()
+    elif not isinstance(cells, np.ndarray | list | tuple | range):
+        frame = _of_frame(cells)
+        if frame is not None and len(frame.keys) == 1:
+            return frame.raw(frame.keys[0])
+        cells = _as_array(cells) if hasattr(cells, "__array__") else list(cells)
+    if isinstance(cells, np.ndarray) and cells.ndim == 1 and cells.dtype.kind in "biufmM":
+        return cells.copy()
+    values = [_plain(cell) for cell in cells]
+    kinds = set(map(type, values))
+    if kinds <= {str, type(None)} and str in kinds:
+        return np.array([value or "" for value in values], dtype=object)
+    if kinds == {bool} or (kinds == {int} and max(map(abs, values)) < 2**63):
+        return np.array(values)
+    is_exact = all(abs(value) <= 2**53 for value in values if type(value) is int)
+    if kinds <= {int, float, type(None)} and is_exact:
+        return np.array(values, dtype=np.float64)
+    return np.fromiter(values, object, len(values))
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, np.ndarray | np.generic):
+        cell = cell.tolist()
+    if isinstance(cell, list | tuple | set | frozenset | range):
+        return [_plain(item) for item in cell]
+    if _is_blank(cell):
+        return None
+    if isinstance(cell, Decimal):
+        return int(cell) if cell.is_finite() and cell == int(cell) else float(cell)
+    return cell if type(cell) in (str, int, float, bool) else str(cell)
+
+
+def raw_text(cells: Array) -> Array:
+    """Raw values as text without outer spaces, with 2.0 written as "2" and a list as "a, b"."""
+
+    def written(cell: Any) -> str:
+        if isinstance(cell, list):
+            return ", ".join(map(written, cell))
+        if isinstance(cell, float):
+            return "" if cell != cell else repr(cell).removesuffix(".0")
+        return "" if cell is None else str(cell).strip()
+
+    if cells.dtype == object:
+        return np.array([written(cell) for cell in cells.tolist()], dtype=object)
+    values, codes = np.unique(cells, return_inverse=True)
+    return np.array([written(value) for value in values.tolist()], dtype=object)[codes]
 
 
 def as_text(column: Array) -> Array:
@@ -153,17 +213,30 @@ def _of_array(rows: Any) -> Frame:
             f"distribution, not {found}."
         )
     if array.dtype.names:
-        return _of_columns({name: as_column(array[name]) for name in array.dtype.names}, True)
+        return _of_columns({name: array[name] for name in array.dtype.names}, True)
     matrix: Any = array[:, None] if array.ndim == 1 else array
     keys = tuple(range(matrix.shape[1]))
     if matrix.dtype.kind not in "biuf":
-        return _of_columns({key: as_column(matrix[:, key]) for key in keys}, False)
+        return _of_columns({key: matrix[:, key] for key in keys}, False)
+
+    def cells(key: Key) -> Array:
+        return np.asarray(matrix[:, key])
+
     return Frame(
-        keys, len(matrix), False, lambda _: True, lambda key: as_column(matrix[:, key]), matrix
+        keys, len(matrix), False, lambda _: True, lambda key: as_column(cells(key)), matrix, cells
     )
 
 
-def _of_columns(columns: Mapping[Any, Array], is_named: bool) -> Frame:
+def _has_lists(cells: Any) -> bool:
+    is_list = isinstance(cells, list | tuple)
+    return is_list and not {list, tuple, set, np.ndarray}.isdisjoint(map(type, cells))
+
+
+def _of_columns(given: Mapping[Any, Any], is_named: bool) -> Frame:
+    columns = {
+        key: as_column(as_raw(cells) if _has_lists(cells) else cells)
+        for key, cells in given.items()
+    }
     lengths = {len(column) for column in columns.values()}
     if len(lengths) > 1:
         raise InputError(f"The columns differ in length: {sorted(lengths)}. Make them equal.")
@@ -171,7 +244,8 @@ def _of_columns(columns: Mapping[Any, Array], is_named: bool) -> Frame:
     def is_numeric(key: Key) -> bool:
         return columns[key].dtype != object
 
-    return Frame(tuple(columns), max(lengths, default=0), is_named, is_numeric, columns.__getitem__)
+    keys, length = tuple(columns), max(lengths, default=0)
+    return Frame(keys, length, is_named, is_numeric, columns.__getitem__, None, given.__getitem__)
 
 
 def _of_frame(native: Any) -> Frame | None:
@@ -182,7 +256,8 @@ def _of_frame(native: Any) -> Frame | None:
     except nw.exceptions.DuplicateError:
         raise InputError("Two columns have the same name. Rename one of them.") from None
     if isinstance(frame, nw.Series):
-        return _of_columns({frame.name or 0: _of_series(frame)}, bool(frame.name))
+        one = _of_columns({frame.name or 0: _of_series(frame)}, bool(frame.name))
+        return attrs.evolve(one, cells=lambda _: _cells_of(frame))
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
     if not isinstance(frame, nw.DataFrame):
@@ -197,8 +272,18 @@ def _of_frame(native: Any) -> Frame | None:
         return bool(kinds - {bool}) and all(issubclass(k, numbers.Real | Decimal) for k in kinds)
 
     return Frame(
-        tuple(frame.columns), len(frame), True, is_numeric, lambda key: _of_series(column(key))
+        tuple(frame.columns),
+        len(frame),
+        True,
+        is_numeric,
+        lambda key: _of_series(column(key)),
+        cells=lambda key: _cells_of(column(key)),
     )
+
+
+def _cells_of(series: Any) -> Any:
+    is_plain = series.dtype.is_numeric() and not series.null_count()
+    return series.to_numpy() if is_plain else series.to_list()
 
 
 def _of_series(series: Any) -> Array:

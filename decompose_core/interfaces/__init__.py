@@ -25,6 +25,7 @@ KINDS: dict[str, type] = {
     "solver": Solver,
     "backend": Backend,
     "view": View,
+    "rule": Rule,
 }
 
 __all__ = [

@@ -3,7 +3,7 @@
 import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.errors import ImpossibleError, InputError
+from decompose_core.errors import ImpossibleError
 from decompose_core.problem.problem import Problem
 
 
@@ -82,12 +82,6 @@ def _pins_by_block(problem: Problem, blocks: Array, kept: Array) -> Array:
     pins = np.full(blocks.max() + 1, -1)
     if (fixed := problem.rules.fixed) is None:
         return pins
-    if (beyond := np.flatnonzero(fixed >= problem.k)).size:
-        raise InputError(
-            f"fixed pins {{rows}} to a group that does not exist: there are only {problem.k}. "
-            "Correct the group, or make more groups.",
-            rows=kept[beyond],
-        )
     np.maximum.at(pins, blocks, fixed)
     if (torn := np.flatnonzero((fixed >= 0) & (fixed != pins[blocks]))).size:
         raise _impossible(

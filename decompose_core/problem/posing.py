@@ -7,13 +7,16 @@ import numpy as np
 
 from decompose_core import limits
 from decompose_core.arrays import Array
-from decompose_core.encoding.frame import factorised
+from decompose_core.encoding.frame import Frame, factorised
 from decompose_core.errors import DecomposeWarning, InputError, name_rows
+from decompose_core.interfaces import Rule
 from decompose_core.measure import normalised
+from decompose_core.problem.binding import TableData, bind
 from decompose_core.problem.clashes import refuse_clashes
+from decompose_core.problem.naming import Naming
 from decompose_core.problem.per_row import PerRow, RowSets
 from decompose_core.problem.problem import Problem
-from decompose_core.problem.rules import Rules
+from decompose_core.problem.rules import Rules, joined_blocks
 from decompose_core.problem.sizes import SizeRequest, Sizes
 from decompose_core.targets import Table
 
@@ -39,32 +42,63 @@ def table_of(points: Array, weights: Array | None, kept: Array) -> Table:
     return Table(points, normalised(weights / weights.max(), len(points)), True)
 
 
-def with_rules(
-    bare: Problem, per_row: PerRow, kept: Array, rows: int, sizes: Sizes | SizeRequest
-) -> Problem:
-    """The problem with its sizes and rules, unless they can quickly be seen to clash."""
-    table = bare.table
+def pose(
+    bare: Problem,
+    per_row: PerRow,
+    rules: tuple[Rule, ...],
+    data: TableData,
+    sizes: Sizes | SizeRequest,
+    is_lenient: bool = False,
+) -> tuple[Problem, TableData]:
+    """The problem with its sizes and rules, and the table as those rules saw it.
+
+    Rules that can quickly be seen to clash are refused, unless `is_lenient`.
+    """
+    table, kept = bare.table, np.flatnonzero(data.kept)
     if (bare.ordered or bare.ties) and table.dim != 1:
         raise InputError(
             f"ordered and ties='together' need one numeric column, and there are {table.dim}. "
             "Name one with columns= (--columns)."
         )
-    if bare.ordered and per_row.balance:
-        raise InputError(
-            "ordered makes the groups intervals, which leaves no freedom to balance categories. "
-            "Leave out ordered or balance."
-        )
     tied = np.unique(table.points[:, 0], return_inverse=True)[1] if bare.ties else None
     if isinstance(sizes, SizeRequest):
         largest_tie = 1 if tied is None else int(np.bincount(tied).max())
-        sizes = sizes.for_table(len(table), table.is_weighted, largest_tie)
-    limits.check_rows_times_groups(len(table), len(sizes.lower))
-    problem = attrs.evolve(bare, sizes=sizes, rules=rules_of(per_row, kept, rows, tied))
-    for codes in problem.rules.balance.values():
-        limits.check_categories(int(codes.max()) + 1, problem.k)
-    refuse_clashes(problem, kept)
-    _warn_of_heavy_rows(problem, kept)
-    return problem
+        sized = sizes.for_audit if is_lenient else sizes.for_table
+        sizes = sized(len(table), table.is_weighted, largest_tie)
+    limits.check_rows_times_groups(len(table), k := len(sizes.lower))
+    data = attrs.evolve(data, shares=normalised(sizes.shares, k))
+    shorthand = rules_of(per_row, kept, len(data), tied)
+    for codes in shorthand.balance.values():
+        limits.check_categories(int(codes.max()) + 1, k)
+    bound = attrs.evolve(shorthand, requirements=bind(rules, data, k))
+    problem = attrs.evolve(bare, sizes=sizes, rules=bound)
+    try:
+        _refuse_unknown_pins(problem, kept)
+        if not is_lenient:
+            refuse_clashes(problem, kept)
+            _warn_of_heavy_rows(problem, kept)
+    except InputError as error:
+        raise data.naming.reworded(error) from None
+    return problem, data
+
+
+def data_of(frame: Frame, naming: Naming, points: Array, table: Table, has_geo: bool) -> TableData:
+    """The table as rules see it. `pose` fills in the shares."""
+    weights = table.weights
+    if len(table) < len(points):
+        weights = np.zeros(len(points))
+        weights[kept_rows(points)] = table.weights
+    return TableData(frame, naming, points, weights, np.ones(1), has_geo)
+
+
+def _refuse_unknown_pins(problem: Problem, kept: Array) -> None:
+    fixed = problem.rules.fixed
+    if fixed is not None and (beyond := np.flatnonzero(fixed >= problem.k)).size:
+        raise InputError(
+            f"fixed pins {{rows}} to a group that does not exist: there are only {problem.k}. "
+            "Correct the group, or make more groups.",
+            rows=kept[beyond],
+        )
 
 
 def rules_of(per_row: PerRow, kept: Array, rows: int, tied: Array | None = None) -> Rules:
@@ -84,21 +118,8 @@ def rules_of(per_row: PerRow, kept: Array, rows: int, tied: Array | None = None)
         together=together,
         apart=renumbered(per_row.apart),
         fixed=fixed if fixed is not None and (fixed >= 0).any() else None,
-        blocks=_blocks(together, tied, len(kept)),
+        blocks=joined_blocks(together, tied, len(kept)),
     )
-
-
-def _blocks(together: tuple[Array, ...], tied: Array | None, rows: int) -> Array | None:
-    if not together:
-        return tied
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    units = np.arange(rows) if tied is None else tied
-    heads = units[np.concatenate([members[:-1] for members in together])]
-    tails = units[np.concatenate([members[1:] for members in together])]
-    links = coo_array((np.ones(len(heads)), (heads, tails)), shape=(units.max() + 1,) * 2)
-    return np.asarray(connected_components(links, directed=False)[1], dtype=np.int64)[units]
 
 
 def _warn_of_heavy_rows(problem: Problem, kept: Array) -> None:

@@ -6,12 +6,12 @@ import numpy as np
 from decompose_core.arrays import Array
 from decompose_core.interfaces import ConstraintPenalty, Loss, ShareCost
 from decompose_core.measure import normalised
-from decompose_core.problem.rules import Rules
+from decompose_core.problem.rules import Rules, joined_blocks
 from decompose_core.problem.shorthand import as_requirements
 from decompose_core.problem.sizes import Sizes
 from decompose_core.targets import Distribution, Table, Target
 from decompose_core.targets.partitioned import PartitionedTable
-from decompose_core.terms import Requirement
+from decompose_core.terms import Merge, Requirement
 
 FEATURES = frozenset(
     {"table", "distribution", "partitioned", "weights", "free_shares", "size_bounds", "balance"}
@@ -95,6 +95,30 @@ class Problem:
             return ()
         shorthand = as_requirements(self.rules, self.sizes, self.table.points, self.ties)
         return (*shorthand, *self.rules.requirements)
+
+    def blocks(self) -> Array:
+        """A number from 0 for each row, equal for rows that hard rules put in one group."""
+        hard = (rule for rule in self.rules.requirements if rule.is_hard)
+        merges = [
+            t for rule in hard for t in rule.terms if isinstance(t, Merge) and t.price is None
+        ]
+        sets = tuple(members for term in merges for members in term.sets)
+        blocks = joined_blocks(sets, self.rules.blocks, len(self.table))
+        return np.arange(len(self.table)) if blocks is None else blocks
+
+    def group_classes(self) -> Array:
+        """A number for each group, equal for groups that no size and no term tells apart.
+
+        `constraints` are not asked, and may tell any two apart.
+        """
+        if self.ordered:
+            return np.arange(self.k)
+        sizes = self.sizes
+        traits = [sizes.lower, sizes.upper, sizes.lower if sizes.shares is None else sizes.shares]
+        traits += [t.group_classes(self.k) for rule in self.requirements() for t in rule.terms]
+        return np.asarray(
+            np.unique(np.column_stack(traits), axis=0, return_inverse=True)[1].ravel()
+        )
 
     def sampled(self, count: int, rng: np.random.Generator) -> "Problem":
         """The same problem on a table of `count` evenly drawn points, with no row rules."""

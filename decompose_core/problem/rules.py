@@ -48,3 +48,17 @@ class Rules:
             name: int(Quota(codes, sizes.is_equal).excess(labels, len(sizes.lower)).max())
             for name, codes in self.balance.items()
         }
+
+
+def joined_blocks(together: tuple[Array, ...], tied: Array | None, rows: int) -> Array | None:
+    """The blocks that these sets make of the rows, or of the blocks in `tied`."""
+    if not together:
+        return tied
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    units = np.arange(rows) if tied is None else tied
+    heads = units[np.concatenate([members[:-1] for members in together])]
+    tails = units[np.concatenate([members[1:] for members in together])]
+    links = coo_array((np.ones(len(heads)), (heads, tails)), shape=(units.max() + 1,) * 2)
+    return np.asarray(connected_components(links, directed=False)[1], dtype=np.int64)[units]

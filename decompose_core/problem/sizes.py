@@ -82,7 +82,15 @@ class SizeRequest:
 
     @classmethod
     def read(
-        cls, k: Any, shares: Any, sizes: Any, group_size: Any, min_size: Any, max_size: Any
+        cls,
+        k: Any,
+        shares: Any,
+        sizes: Any,
+        group_size: Any,
+        min_size: Any,
+        max_size: Any,
+        *,
+        is_freed: bool = False,
     ) -> "SizeRequest":
         given = {"shares": shares, "sizes": sizes, "group_size": group_size}
         clashing = [name for name, value in given.items() if value is not None]
@@ -91,7 +99,7 @@ class SizeRequest:
         if sizes is not None and not np.iterable(sizes):
             raise InputError(f"sizes takes a count for each group. Use group_size={sizes!r}.")
         if not clashing:
-            shares = "equal" if min_size is None and max_size is None else "free"
+            shares = "equal" if min_size is None and max_size is None and not is_freed else "free"
         return cls(
             None if k is None else whole_number("k", k, 1),
             None if shares is None else _read_shares(shares),
@@ -101,8 +109,8 @@ class SizeRequest:
             _read_counts("max_size", max_size, 1),
         )
 
-    def count_groups(self, rows: int | None) -> int:
-        """K, on which every argument that implies it must agree."""
+    def implied_groups(self, rows: int | None) -> dict[str, int]:
+        """K according to each argument that implies it."""
         implied = {} if self.k is None else {"k": self.k}
         for name in ("shares", "sizes", "min_size", "max_size"):
             if isinstance(listed := getattr(self, name), list):
@@ -111,7 +119,11 @@ class SizeRequest:
             groups = -(-rows // self.group_size)
             someone_alone = self.group_size > 1 and groups > 1 and rows < 2 * groups
             implied["group_size"] = groups - someone_alone
-        if not implied:
+        return implied
+
+    def count_groups(self, rows: int | None) -> int:
+        """K, on which every argument that implies it must agree."""
+        if not (implied := self.implied_groups(rows)):
             raise InputError("Say how many groups: give k (-k), shares, sizes or group_size.")
         if len(set(implied.values())) > 1:
             found = ", ".join(f"{count} by {name}" for name, count in implied.items())
@@ -160,6 +172,17 @@ class SizeRequest:
             )
         is_bounded = bool((lower > implied.lower).any() or (upper < implied.upper).any())
         return Sizes(lower, upper, shares, by_mass, is_bounded)
+
+    def for_audit(self, rows: int, is_weighted: bool, largest_tie: int = 1) -> Sizes:
+        """As `for_table`, but sizes that no split can have are taken as they were written."""
+        k = self.count_groups(rows)
+        try:
+            return self.for_table(rows, is_weighted, largest_tie)
+        except ImpossibleError:
+            implied = Sizes.of_shares(self.proportions(k), k, rows)
+            lower = np.maximum(self.sizes or implied.lower, self.min_size or 1)
+            upper = np.minimum(self.sizes or implied.upper, self.max_size or 2**40)
+            return Sizes(lower, upper, implied.shares, is_bounded=True)
 
     def bounds(self, k: int, rows: int) -> tuple[Array, Array]:
         """`min_size` and `max_size` for each group, checked against the number of rows."""

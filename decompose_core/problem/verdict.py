@@ -8,25 +8,49 @@ from decompose_core.problem.sizes import Sizes
 from decompose_core.targets import Table
 
 
-def broken_rule(problem: Problem, labels: Array) -> str | None:
-    """The first hard rule that the labels break, in words."""
+def malformed(problem: Problem, labels: Array) -> str | None:
+    """Why these are not the labels of a split into k groups, if they are not."""
     if labels.dtype.kind not in "iu" or labels.ndim != 1 or not labels.size:
         return "labels must be one whole number for each row"
     if labels.min() < 0 or labels.max() >= problem.k:
         return f"labels must be from 0 to {problem.k - 1}"
+    if isinstance(problem.target, Table) and len(labels) != len(problem.table):
+        return f"{len(problem.table)} rows need as many labels, not {len(labels)}"
+    return None
+
+
+def broken_rule(problem: Problem, labels: Array) -> str | None:
+    """The first hard rule that the labels break, in words."""
+    if fault := malformed(problem, labels):
+        return fault
+    labels = labels.astype(np.int64, copy=False)
     counts = np.bincount(labels, minlength=problem.k)
     if not counts.all():
         return "no group may be empty"
     if not isinstance(problem.target, Table):
         return None
-    if len(labels) != len(problem.table):
-        return f"{len(problem.table)} rows need as many labels, not {len(labels)}"
-    masses, heaviest = counts, 0.0
-    if problem.sizes.by_mass:
-        weights, blocks = problem.table.weights, problem.rules.blocks
-        masses = np.bincount(labels, weights)
-        heaviest = (weights if blocks is None else np.bincount(blocks, weights)).max()
-    return broken_size(problem.sizes, counts, masses, heaviest) or _broken_row_rule(problem, labels)
+    masses = np.bincount(labels, problem.table.weights) if problem.sizes.by_mass else counts
+    if fault := broken_size(problem.sizes, counts, masses, heaviest_block(problem)):
+        return fault
+    requirements = problem.requirements()
+    for requirement in requirements:
+        if not requirement.permits(labels, problem.k):
+            return requirement.name
+    if problem.ordered and out_of_order(problem, labels).size:
+        return "ordered"
+    # One balanced column can always be spread evenly, if nothing else is asked.
+    is_alone = len(requirements) == len(problem.rules.balance) == 1
+    is_free = not (problem.sizes.by_mass or problem.constraints or problem.ordered)
+    if is_alone and is_free and requirements[0].violation(labels, problem.k):
+        return requirements[0].name
+    return None
+
+
+def heaviest_block(problem: Problem) -> float:
+    """By how much a weighted share may be missed: the most weight that must move as one."""
+    if not problem.sizes.by_mass:
+        return 0.0
+    return float(np.bincount(problem.blocks(), problem.table.weights).max())
 
 
 def broken_size(sizes: Sizes, counts: Array, masses: Array, heaviest: float) -> str | None:
@@ -43,26 +67,13 @@ def broken_size(sizes: Sizes, counts: Array, masses: Array, heaviest: float) -> 
     return None
 
 
-def _broken_row_rule(problem: Problem, labels: Array) -> str | None:
-    rules = problem.rules
-    if rules.fixed is not None and ((rules.fixed >= 0) & (rules.fixed != labels)).any():
-        return "fixed"
-    if rules.blocks is not None:
-        label_of_block = np.empty(rules.blocks.max() + 1, dtype=labels.dtype)
-        label_of_block[rules.blocks] = labels
-        if (label_of_block[rules.blocks] != labels).any():
-            return "together or ties" if problem.ties else "together"
-    if any(len(set(labels[members].tolist())) < len(members) for members in rules.apart):
-        return "apart"
-    if problem.ordered:
-        lowest, highest = ranges(problem.table.points[:, 0], labels, problem.k)
-        if (highest[:-1] > lowest[1:]).any():
-            return "ordered"
-    could_yield = rules.blocks is not None or rules.fixed is not None or bool(rules.apart)
-    must_hold = len(rules.balance) == 1 and not could_yield and not problem.sizes.by_mass
-    if must_hold and any(rules.balance_gaps(problem.sizes, labels).values()):
-        return "balance"
-    return None
+def out_of_order(problem: Problem, labels: Array) -> Array:
+    """The rows that are above some row of a later group, or below one of an earlier group."""
+    values = problem.table.points[:, 0]
+    lowest, highest = ranges(values, labels, problem.k)
+    ceilings = np.minimum.accumulate(np.append(lowest, np.inf)[::-1])[::-1][1:]
+    floors = np.maximum.accumulate(np.append(-np.inf, highest))[:-1]
+    return np.flatnonzero((values > ceilings[labels]) | (values < floors[labels]))
 
 
 def ranges(values: Array, labels: Array, k: int) -> tuple[Array, Array]:

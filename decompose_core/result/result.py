@@ -11,10 +11,12 @@ import numpy as np
 from decompose_core import defaults, registry, scoring
 from decompose_core.arrays import Array, as_floats
 from decompose_core.encoding import Frame
+from decompose_core.encoding.frame import as_raw, raw_text
 from decompose_core.errors import InputError
-from decompose_core.interfaces import Status
+from decompose_core.interfaces import Check, Status
 from decompose_core.measure import Groups, Measure
-from decompose_core.problem import domain
+from decompose_core.problem import Problem, checks, domain
+from decompose_core.problem.naming import read_groups
 from decompose_core.problem.sizes import whole_number
 from decompose_core.result import placing, storage, summary
 from decompose_core.result.setting import Setting
@@ -36,7 +38,7 @@ class Result:
         sizes: Each group's number of rows.
         group_losses: L of each group.
         loss: Σ p_k L(μ_k) of exactly these points, weights and labels.
-        objective: The loss plus Σ R(p_k).
+        objective: The loss, plus Σ R(p_k), plus what the priced rules cost.
         loss_error: The standard error of `loss` if it had to be estimated, or None.
         lower_bound: A proven bound on the objective of any valid split, or None.
         exact: True if it is proved that no valid split is better.
@@ -50,6 +52,9 @@ class Result:
         notes: Sentences on how the run went, starting with why its solver was chosen.
         trajectory: For a flow, snapshots of the particles, of shape (frames, n, d).
         metadata: Plain data of your own that was given to `save`.
+        checks: How the split fares under each of `rules` in order, then under `balance`,
+            `together`, `apart`, `fixed`, `ties`, `ordered`, each constraint, and the sizes.
+        annotations: Columns of text that the rules add for each row, such as where it moved from.
     """
 
     points: Array
@@ -72,6 +77,8 @@ class Result:
     notes: tuple[str, ...]
     trajectory: Array | None = None
     metadata: Mapping[str, Any] = attrs.field(factory=dict)
+    checks: tuple[Check, ...] = ()
+    annotations: Mapping[str, Array] = attrs.field(factory=dict)
     _setting: Setting
 
     @property
@@ -83,6 +90,16 @@ class Result:
     def is_table(self) -> bool:
         """False if a distribution was split."""
         return self._setting.is_table
+
+    @property
+    def ids(self) -> Array | None:
+        """Each row's id as text, if `ids` was given."""
+        return self._setting.rule_set.naming.ids
+
+    @property
+    def group_names(self) -> tuple[str, ...] | None:
+        """Each group's name, if the groups have names."""
+        return self._setting.rule_set.naming.group_names
 
     @property
     def skipped(self) -> int:
@@ -106,19 +123,23 @@ class Result:
 
         A value equal to a cut belongs above it.
         """
-        is_numeric = self._setting.encoder.columns[0].categories is None
-        return self._intervals.cuts if self._intervals and is_numeric else None
+        if self._intervals and self._setting.encoder.columns[0].categories is None:
+            return self._intervals.cuts
+        return None
 
     @property
     def rules(self) -> dict[str, Any]:
         """The per-row arguments that were given, in a form that `decompose` takes."""
-        per_row = self._setting.per_row
+        per_row, rule_set = self._setting.per_row, self._setting.rule_set
+        id_column = rule_set.naming.id_column
         given = {
             "sample_weight": per_row.weights,
             "balance": dict(per_row.balance) or None,
             "together": [rows.tolist() for _, rows in per_row.together if len(rows) > 1] or None,
             "apart": [rows.tolist() for _, rows in per_row.apart if len(rows) > 1] or None,
             "fixed": per_row.fixed,
+            "rules": registry.as_config(rule_set.rules) or None,
+            "ids": self.ids if id_column is None else id_column,
         }
         return {name: value for name, value in given.items() if value is not None}
 
@@ -177,9 +198,28 @@ class Result:
         """The objective of another split of the same points, such as the one in use today."""
         self._need_rows("evaluate")
         setting = self._setting
-        labels = scoring.read_any_labels(labels, len(self.labels))
+        codes = scoring.read_any_labels(labels, len(self.labels))
         population = Measure(self.points, self.weights, setting.backend, available_cores())
-        return scoring.objective_of(setting.loss, setting.share_cost, population, labels)
+        objective = scoring.objective_of(setting.loss, setting.share_cost, population, codes)
+        return objective + (self._cost_of_rules(labels) if setting.rule_set.rules else 0.0)
+
+    def _cost_of_rules(self, labels: Any) -> float:
+        problem = self._setting.problem(self.points, self.weights, self.config)[0]
+        if "priced" not in problem.needs:
+            return 0.0
+        text = raw_text(as_raw(labels))
+        own = read_groups("labels", text, self.group_names, problem.k)[self.labels >= 0]
+        if own.min() < 0:
+            raise InputError(
+                "A priced rule needs a group for every row. Fill in the labels, or use dc.audit."
+            )
+        return checks.cost_of_rules(problem, own)
+
+    def _problem(self) -> Problem:
+        """The problem of a table's result, built again. Skipped rows are left out of it."""
+        problem = self._setting.problem(self.points, self.weights, self.config)[0]
+        constraints = (registry.create("penalty", each) for each in self.config["constraints"])
+        return attrs.evolve(problem, constraints=tuple(constraints))
 
     def density(self, group: int, at: Any) -> Array:
         """A kernel estimate of one group's density at points in the coordinates of `points`."""
@@ -214,6 +254,8 @@ class Result:
     ) -> None:
         """Write one file that `load` opens. It holds the values of the columns that were used."""
         self._need_rows("save")
+        if self._setting.rule_set.rules:
+            raise InputError("A result with rules cannot be saved yet.")
         fields = attrs.asdict(self, recurse=False)
         if isinstance(metadata, Mapping):
             fields["metadata"] = metadata
@@ -232,6 +274,8 @@ class Result:
     @functools.cached_property
     def _intervals(self) -> placing.Intervals | None:
         setting = self._setting
+        if not setting.encoder.columns or not self.sizes.all():
+            return None
         return placing.intervals_of(self._groups, setting.encoder.columns[0], setting.cuts)
 
     @functools.cached_property

@@ -1,21 +1,26 @@
 """What a result keeps so that it can place, score and add rows later."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.encoding import Encoder
+from decompose_core.encoding import Encoder, Frame
 from decompose_core.interfaces import Backend, Loss, Prices, ShareCost
 from decompose_core.measure import Groups
+from decompose_core.problem import Problem, Sizes, posing
+from decompose_core.problem.binding import RuleSet, TableData, read_rules
 from decompose_core.problem.per_row import PerRow
+from decompose_core.targets import Table
 
 
 @attrs.frozen(eq=False)
 class Setting:
     """`extend` is handed in from above, because adding rows takes a run of the driver.
 
+    `sizes` are the bounds that the split was held to.
     `cuts` are those of the result that this one extends.
     `sample` stands for the groups of a partitioned table, whose rows are not in memory.
     """
@@ -30,3 +35,25 @@ class Setting:
     prices: Prices | None = None
     cuts: Array | None = None
     sample: Groups | None = None
+    rule_set: RuleSet = attrs.field(factory=RuleSet)
+    sizes: Sizes | None = None
+
+    def problem(
+        self, points: Array, weights: Array, config: Mapping[str, Any]
+    ) -> tuple[Problem, TableData]:
+        """The problem that gave a table's result, and the table as its rules saw it."""
+        assert self.sizes is not None, "only a distribution has no sizes"
+        kept = posing.kept_rows(points)
+        table = Table(points[kept], weights[kept], bool(np.ptp(weights[kept])))
+        bare = Problem(
+            table,
+            self.loss,
+            self.sizes,
+            self.share_cost,
+            ordered=config["ordered"],
+            ties=config["ties"] == "together",
+        )
+        frame = attrs.evolve(Frame.of(self.rule_set.columns), length=len(points))
+        data = posing.data_of(frame, self.rule_set.naming, points, table, self.encoder.has_geo)
+        rules = read_rules(self.rule_set.rules)
+        return posing.pose(bare, self.per_row, rules, data, self.sizes, is_lenient=True)

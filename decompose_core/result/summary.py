@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from decompose_core.arrays import Array
+from decompose_core.problem.checks import balance_sentences
 from decompose_core.problem.verdict import ranges
 
 if TYPE_CHECKING:
@@ -35,12 +36,7 @@ def remarks(result: "Result") -> list[str]:
     found = list(result.notes)
     if skipped := result.skipped:
         found.append(f"{skipped:,} of the rows had a blank and got no group.")
-    for name, gap in result.balance_gaps.items():
-        found.append(
-            f"{name} could not be spread evenly: a group is up to {gap} off its quota."
-            if gap
-            else f"{name} is spread evenly over the groups."
-        )
+    found += balance_sentences(result.balance_gaps)
     if result.is_table and (parted := _parted_values(result)):
         on_one_column = result.points.shape[1] == 1
         cure = " Use ties='together' (--ties together) to keep them." if on_one_column else ""

@@ -1,0 +1,132 @@
+"""Asking each rule for its terms on one table."""
+
+import contextlib
+import reprlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from decompose_core import registry, terms
+from decompose_core.arrays import Array
+from decompose_core.encoding import Frame
+from decompose_core.errors import InputError, PluginError
+from decompose_core.interfaces import Rule
+from decompose_core.problem.naming import Naming, is_column_name, raw_column
+from decompose_core.terms import Requirement, Term
+from decompose_core.terms.base import read_price
+
+_TERMS = tuple(each for each in Term.__subclasses__() if each.__name__ in terms.__all__)
+
+
+@attrs.frozen(eq=False)
+class RuleSet:
+    """The argument `rules`, with all that is needed to bind it again without the table.
+
+    Attributes:
+        rules: Instances, or after loading the mappings that make them.
+        columns: The raw columns that the rules read, under the names that they asked for.
+    """
+
+    rules: tuple[Any, ...] = ()
+    naming: Naming = attrs.field(factory=Naming)
+    columns: Mapping[Any, Array] = attrs.field(factory=dict)
+
+
+@attrs.frozen(eq=False)
+class TableData:
+    """See `RuleData`. It records the columns that are read, and the notes."""
+
+    frame: Frame
+    naming: Naming
+    points: Array
+    weights: Array
+    shares: Array
+    has_geo: bool = False
+    columns: dict[Any, Array] = attrs.field(factory=dict)
+    notes: list[str] = attrs.field(factory=list)
+
+    def __getitem__(self, name: Any) -> Array:
+        key = self.frame.key(name)
+        name = name if isinstance(name, str) else int(name)
+        if name not in self.columns:
+            self.columns[name] = self.frame.raw(key)
+        return self.columns[name].copy()
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def column(self, given: Any, option: str) -> Array:
+        return self[given] if is_column_name(given) else raw_column(self.frame, option, given)
+
+    @property
+    def ids(self) -> Array | None:
+        return self.naming.ids
+
+    @property
+    def group_names(self) -> tuple[str, ...] | None:
+        return self.naming.group_names
+
+    @property
+    def count_from(self) -> int:
+        return self.naming.count_from
+
+    @property
+    def kept(self) -> Array:
+        return np.asarray(~np.isnan(self.points[:, 0]))
+
+    def name_rows(self, rows: Any) -> str:
+        return self.naming.name_rows(rows)
+
+    def name_groups(self, groups: Any) -> str:
+        return self.naming.name_groups(groups)
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(str(sentence))
+
+
+def read_rules(given: Any) -> tuple[Rule, ...]:
+    if not isinstance(given, list | tuple):
+        given = [] if given is None else [given]
+    rules = tuple(registry.create("rule", each) for each in given)
+    for rule in rules:
+        with _blamed(rule, Naming()):
+            if read_price(rule.price) is not None and rule.soft:
+                raise InputError("It cannot be both soft and priced. Give soft or price.")
+    return rules
+
+
+def bind(rules: tuple[Rule, ...], data: TableData, k: int) -> tuple[Requirement, ...]:
+    """Each rule's checked terms, on the rows that are not skipped."""
+    return tuple(_bound(rule, data, k) for rule in rules)
+
+
+def _bound(rule: Rule, data: TableData, k: int) -> Requirement:
+    name, kept = registry.name_of("rule", rule), np.flatnonzero(data.kept)
+    with _blamed(rule, data.naming):
+        given: Any = rule.terms(data, k)
+        found = list(given) if isinstance(given, list | tuple | Iterator) else None
+        if found is None or not all(type(term) in _TERMS for term in found):
+            raise PluginError(
+                f"The rule {name!r} must return a list of terms from dc.terms, such as "
+                f"[dc.terms.Load(amounts, most=3)], and it returned {reprlib.repr(given)}."
+            )
+        found = [term.checked(len(data), k) for term in found]
+    if len(kept) < len(data):
+        found = [term.restricted(kept, len(data)) for term in found]
+    return Requirement(name, tuple(found), bool(rule.soft), read_price(rule.price))
+
+
+@contextlib.contextmanager
+def _blamed(rule: Rule, naming: Naming) -> Iterator[None]:
+    """Errors name the rule, and call rows by their ids."""
+    try:
+        yield
+    except InputError as error:
+        name = registry.name_of("rule", rule)
+        if hasattr(error, "rules") and not error.rules:
+            error.rules = (name,)
+        is_named = f"rule {name!r}" in str(error)
+        raise naming.reworded(error, "" if is_named else f"In the rule {name!r}: ") from None
