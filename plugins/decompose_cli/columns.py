@@ -8,17 +8,17 @@ from typing import Any
 
 import attrs
 import numpy as np
-import polars as pl
 
 import decompose_core as dc
 from decompose_cli.console import say, warn
-from decompose_cli.files import identifiers
+from decompose_cli.files import identifiers, vectors
 from decompose_cli.files.categories import CategoryReader
+from decompose_cli.files.dates import DateReader
 from decompose_cli.files.hints import Hints
 from decompose_cli.files.numbers import NumberReader
 from decompose_cli.files.read import describe, read_sheet
 from decompose_cli.files.sheet import Sheet, listing
-from decompose_cli.settings import Settings
+from decompose_cli.settings import Settings, TypedNames
 
 FEATURES = ("geo", "columns", "diverse")
 RULES = ("sample_weight", "balance", "together", "apart", "fixed", "init")
@@ -34,6 +34,7 @@ class Columns:
     sheet: Sheet
     numbers: NumberReader
     texts: CategoryReader
+    dates: DateReader
     frame: dict[str, np.ndarray] = attrs.Factory(dict)
     # The tidy column names that each argument was given.
     roles: dict[str, list[str]] = attrs.Factory(dict)
@@ -46,8 +47,9 @@ class Columns:
 
     @classmethod
     def of(cls, sheet: Sheet, options: Mapping[str, Any]) -> "Columns":
-        numbers = NumberReader(sheet, Hints.read(options).decimal)
-        columns = cls(sheet, numbers, CategoryReader(sheet))
+        hints = Hints.read(options)
+        numbers, dates = NumberReader(sheet, hints.decimal), DateReader(sheet, hints.dates)
+        columns = cls(sheet, numbers, CategoryReader(sheet), dates)
         columns.say_notes()
         return columns
 
@@ -81,7 +83,11 @@ class Columns:
         names = [names] if isinstance(names, str) else names
         if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
             return []
-        return [self.sheet.find(name, f"--{key.removeprefix('sample_')}") for name in names]
+        flag, found = f"--{key.removeprefix('sample_')}", []
+        for name in names:
+            is_typed = isinstance(name, TypedNames)
+            found += self.sheet.find_all(name, flag) if is_typed else [self.sheet.find(name, flag)]
+        return found
 
     def choose(self, taken: Collection[int]) -> tuple[list[int], dict[int, str]]:
         """The numeric columns that are measurements, and why each of the others is not used."""
@@ -89,7 +95,11 @@ class Columns:
         names = self.sheet.names
         reasons = {c: why for c in free if (why := self._why_not(c, names[c]))}
         chosen = [column for column in free if column not in reasons]
-        counters = [c for c in chosen if identifiers.counts_rows(self.numbers.read(c), c == 0)]
+        counters = [
+            c
+            for c in chosen
+            if self.numbers.is_numeric(c) and identifiers.counts_rows(self.numbers.read(c), c == 0)
+        ]
         if len(counters) < len(chosen):
             reasons |= dict.fromkeys(counters, "row numbers")
         if len(reasons) == len(free):
@@ -102,8 +112,12 @@ class Columns:
 
     def _why_not(self, column: int, name: str) -> str | None:
         if not self.numbers.is_numeric(column):
-            return "no plain numbers"
+            if vectors.are_measurements(self.sheet, column):
+                return None
+            return "dates" if self.dates.is_dated(column) else "no plain numbers"
         text, header = self.sheet.text(column), self.sheet.header
+        if header and not header[column].strip() and 2 * (text != "").sum() < len(text):
+            return "unnamed and mostly empty"
         if identifiers.is_code(name, text) or identifiers.is_serial(name, text):
             return "identifiers"
         if header and identifiers.is_frame_index(header[column], column == 0, text):
@@ -112,7 +126,7 @@ class Columns:
 
     def _feature(self, column: int, key: str) -> str:
         name = self.sheet.names[column]
-        is_number = key == "geo" or self.is_dated(column) or self.numbers.is_numeric(column)
+        is_number = key == "geo" or self.is_measured(column)
         self.frame[name] = self.values(column, name, is_number)
         if not is_number:
             kinds, filled = (
@@ -130,13 +144,19 @@ class Columns:
             self.sheet.notes.append(f"Column {name!r} is read as {kinds:,} categories.")
         return name
 
-    def is_dated(self, column: int) -> bool:
-        return self.sheet.cells.dtypes[column] in (pl.Date, pl.Datetime)
+    def is_measured(self, column: int) -> bool:
+        """Whether a column holds numbers, dates or lists of numbers."""
+        is_vector = vectors.holds_vectors(self.sheet, column)
+        return is_vector or self.numbers.is_numeric(column) or self.dates.is_dated(column)
 
     def values(self, column: int, key: str, is_number: bool) -> np.ndarray:
-        if self.is_dated(column):
-            return self.sheet.cells.to_series(column).to_numpy()
-        return self.numbers.read(column) if is_number else self.texts.categories(column, key)
+        if not is_number:
+            return self.texts.categories(column, key)
+        if vectors.holds_vectors(self.sheet, column):
+            return vectors.read_vectors(self.sheet, column)
+        if not self.numbers.is_numeric(column) and self.dates.is_dated(column):
+            return self.dates.read(column, key)
+        return self.numbers.read(column)
 
     def rule(self, key: str, columns: list[int], names: list[str] | None = None) -> Any:
         """The library's argument for a rule. `names` are an earlier run's, for these columns."""

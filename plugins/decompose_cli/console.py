@@ -4,6 +4,7 @@ import contextlib
 import functools
 import re
 import sys
+import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -54,13 +55,28 @@ def execute(command: Callable[[Flags], str], flags: Flags) -> int:
         say("Error: Out of memory. Use fewer columns or groups, or a folder of Parquet files.")
         return 1
     except Exception as error:
-        if not (fault := fault_in_plugin(error)):
+        if not (fault := fault_in_plugin(error) or _fault_in_metadata(error)):
             raise
         say(f"Error: {fault}")
         return 2
     if answer:
         print(answer if flags.get("json") else _printable(answer), flush=True)
     return 0
+
+
+def _fault_in_metadata(error: Exception) -> str | None:
+    """Other libraries, such as Dask, read every package's entry points when they start."""
+    modules = {
+        frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__)
+    }
+    if modules & {"importlib.metadata", "importlib_metadata"} and not isinstance(
+        error, ImportError
+    ):
+        return (
+            f"An installed package has a malformed entry_points.txt ({error}). `decompose plugins` "
+            "names it. Install it again, or remove it."
+        )
+    return None
 
 
 def in_flags(message: str) -> str:

@@ -21,13 +21,20 @@ class Delivery:
     save: Path | None
     report: Path | None
     compared_column: str | None = None
+    escapes_formulas: bool = False
     # Given, `out` is a folder, and this fills it with the rows and their labels.
     write_folder: Callable[[Path, np.ndarray], None] | None = None
 
     @classmethod
     def planned(cls, flags: Flags, inputs: Iterable[Path]) -> "Delivery":
         """The outputs among the flags, refused now if they could not be written later."""
-        delivery = cls(flags["out"], flags["save"], flags["report"], flags.get("compare"))
+        delivery = cls(
+            flags["out"],
+            flags["save"],
+            flags["report"],
+            flags.get("compare"),
+            flags.get("escape_formulas", False),
+        )
         paths = {f"--{name}": flags[name] for name in ("out", "save", "report")}
         check_outputs(paths, [*inputs, *(flags["plugin"] or ())])
         if flags["json"] and str(delivery.out) == "-":
@@ -52,11 +59,15 @@ class Delivery:
         """Write all or nothing. `labels` are the sheet's, if its rows are not the result's."""
         writers: dict[Path, Writer] = {}
         if self.out is not None:
-            from decompose_cli.files.write import group_column, sheet_of, write_sheet
+            from decompose_cli.files.write import group_cells, group_column, sheet_of, write_sheet
 
             rows = sheet or sheet_of(result.table)
             groups = result.labels if labels is None else labels
-            write = self.write_folder or (lambda path, groups: write_sheet(path, rows, groups))
+            write = self.write_folder or (
+                lambda path, groups: write_sheet(
+                    path, rows, [group_cells(group_column(rows), groups)], self.escapes_formulas
+                )
+            )
             writers[self.out] = lambda path: write(path, groups)
         if self.save is not None:
             writers[self.save] = lambda path: result.save(path, metadata=metadata)

@@ -52,6 +52,9 @@ Out = Annotated[
     Path | None,
     flag("FILE", "Write the rows and their groups: .csv, .tsv, .xlsx, .parquet, or - to print."),
 ]
+EscapeFormulas = Annotated[
+    bool, typer.Option("--escape-formulas", help="In a CSV output, keep cells like =1+1 as text.")
+]
 Save = Annotated[Path | None, flag("MODEL", "Save the result, for `decompose place`.")]
 Report = Annotated[Path | None, flag("PAGE.html", "Write a page that presents the groups.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
@@ -60,4 +63,5 @@ Separator = Annotated[str | None, flag("CHAR", "The file's separator (or tab), i
 Decimal = Annotated[str | None, flag("MARK", "point or comma, if the file leaves it open.")]
 Encoding = Annotated[str | None, flag("NAME", "The file's encoding, such as shift_jis.")]
 Header = Annotated[int | None, flag("LINE", "The line that names the columns; 0 for none.")]
+Dates = Annotated[str | None, flag("ORDER", "day-first or month-first, for dates like 01/02/2024.")]
 Sheet = Annotated[str | None, flag("NAME", "The sheet of a workbook. Default: the first.")]

@@ -1,15 +1,32 @@
 """The command line. Only the flags are declared here, so that `--help` loads nothing else."""
 
+import errno
 import gc
 import importlib
 import os
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from decompose_cli import flags as f
+
+
+class _Command(TyperCommand):
+    """Refuses a second value for a flag that takes one, where the parser would drop the first."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        for option, count in Counter(given).items():
+            if count > 1 and not (option.multiple or getattr(option, "is_flag", False)):
+                name = option.opts[0]
+                print(f"Error: {name} is given {count} times. Give it once.", file=sys.stderr)
+                raise typer.Exit(2)
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(
     add_completion=False,
@@ -42,10 +59,15 @@ def _dispatch(command: str, given: dict[str, Any]) -> None:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         status = 1
-    except BrokenPipeError:
-        # The reader has left, as `head` does. Python would complain again when it flushes.
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+            raise
+        # Python would complain again when it flushes.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = 1
+        if error.errno == errno.EPIPE:  # The reader has left, as `head` does.
+            raise typer.Exit(1) from None
+        print(f"Error: Cannot write: {error.strerror}. Make room on the disk.", file=sys.stderr)
+        status = 2
     raise typer.Exit(status)
 
 
@@ -67,7 +89,7 @@ def _root(
     """Split a table or a distribution into groups of chosen sizes, similar or diverse."""
 
 
-@app.command()
+@app.command(cls=_Command)
 def split(
     file: Annotated[
         Path,
@@ -82,6 +104,7 @@ def split(
     geo: f.Geo = None,
     loss: f.Loss = None,
     out: f.Out = None,
+    escape_formulas: f.EscapeFormulas = False,
     shares: f.Shares = None,
     sizes: f.Sizes = None,
     group_size: f.GroupSize = None,
@@ -113,6 +136,7 @@ def split(
     encoding: f.Encoding = None,
     header: f.Header = None,
     sheet: f.Sheet = None,
+    dates: f.Dates = None,
 ) -> None:
     """Split the rows of a table into groups.
 
@@ -124,11 +148,12 @@ def split(
     _dispatch("split", locals())
 
 
-@app.command()
+@app.command(cls=_Command)
 def place(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="A result from `split --save`.")],
     file: f.File,
     out: f.Out = None,
+    escape_formulas: f.EscapeFormulas = False,
     extend: Annotated[
         bool, typer.Option("--extend", help="Add the rows to the groups, keeping sizes and rules.")
     ] = False,
@@ -151,6 +176,7 @@ def place(
     encoding: f.Encoding = None,
     header: f.Header = None,
     sheet: f.Sheet = None,
+    dates: f.Dates = None,
 ) -> None:
     """Put newcomers into saved groups, and move nobody.
 
@@ -160,7 +186,7 @@ def place(
     _dispatch("place", locals())
 
 
-@app.command()
+@app.command(cls=_Command)
 def evaluate(
     file: f.File,
     labels: Annotated[str, f.flag("COL", "The column that names each row's group.")],
@@ -182,15 +208,17 @@ def evaluate(
     encoding: f.Encoding = None,
     header: f.Header = None,
     sheet: f.Sheet = None,
+    dates: f.Dates = None,
 ) -> None:
     """Score a split that the table already has."""
     _dispatch("evaluate", locals())
 
 
-@app.command()
+@app.command(cls=_Command)
 def run(
     config: Annotated[Path, typer.Argument(metavar="CONFIG.toml", help="The problem.")],
     out: f.Out = None,
+    escape_formulas: f.EscapeFormulas = False,
     save: f.Save = None,
     report: f.Report = None,
     json: f.Json = False,
@@ -204,7 +232,7 @@ def run(
     _dispatch("run", locals())
 
 
-@app.command()
+@app.command(cls=_Command)
 def example(
     name: Annotated[
         str | None, typer.Argument(metavar="[NAME]", help="Leave it out for a list.")
@@ -223,13 +251,13 @@ def example(
     _dispatch("example", locals())
 
 
-@app.command()
+@app.command(cls=_Command)
 def plugins(json: f.Json = False, plugin: f.Plugin = None) -> None:
     """List the components, with their options and packages."""
     _dispatch("plugins", locals())
 
 
-@app.command()
+@app.command(cls=_Command)
 def new_plugin(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The component's name.")],
     kind: Annotated[

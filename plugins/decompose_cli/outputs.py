@@ -3,9 +3,12 @@
 import os
 import secrets
 import shutil
+import signal
+import sys
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import decompose_core as dc
@@ -71,7 +74,7 @@ def write_outputs(writers: Mapping[Path, Writer], folder: Path | None = None) ->
 
     `folder` is the one path, if any, that is not a file.
     """
-    with ExitStack() as cleanup:
+    with _unwinding_on_signals(), ExitStack() as cleanup:
         drafts = {}
         try:
             for path, write in writers.items():
@@ -92,6 +95,29 @@ def write_outputs(writers: Mapping[Path, Writer], folder: Path | None = None) ->
                 f"Cannot write {path}: {error.strerror or error}. "
                 "Check that the disk has room and that no other program has the file open."
             ) from None
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """A request to end the process would otherwise leave the drafts behind."""
+
+    def leave(number: int, _: object) -> None:
+        for each in numbers:
+            signal.signal(each, signal.SIG_IGN)
+        with suppress(OSError):  # The terminal may be gone.
+            print(f"Stopped by {signal.Signals(number).name}.", file=sys.stderr)
+        raise SystemExit(128 + number)
+
+    known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [each for each in known if is_main and signal.getsignal(each) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, leave)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _draft_for(path: Path) -> Path:

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import csv
 import inspect
 import json
 import tomllib
@@ -13,6 +12,7 @@ from typing import Any
 import decompose_core as dc
 from decompose_cli.console import Flags
 from decompose_cli.keys import check_known
+from decompose_cli.toml_file import MAX_DEPTH, check_depth, has_long_key, too_deep
 
 Settings = dict[str, Any]
 
@@ -26,6 +26,10 @@ _UNCHANGED = (
     *("k", "group_size", "ties", "scale", "missing", "together", "apart", "fixed"),
     *("loss", "solver", "seed", "time_limit"),
 )
+
+
+class TypedNames(str):
+    """A flag's text, which is one column's name or a list. Only the file can tell which."""
 
 
 def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settings:
@@ -44,6 +48,10 @@ def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settin
     settings = copy.deepcopy(dict(base or {}))
     settings |= {key: value for key, value in given.items() if value is not None}
     assignments = [_assignment(text) for text in flags.get("assignments") or ()]
+    firsts: dict[str, Any] = {}
+    for path, value in assignments:
+        if repr(firsts.setdefault(key := ".".join(path), value)) != repr(value):
+            raise dc.InputError(f"--set gives {key} two values. Give it once, or as one list.")
     # A component is named before its options are set, in whatever order they were typed.
     for path, value in sorted(assignments, key=lambda each: len(each[0])):
         _assign(settings, path, value)
@@ -70,8 +78,7 @@ def table_settings(flags: Flags, base: Mapping[str, Any] | None = None) -> Setti
 def _column_names(given: list[str] | None) -> list[str] | None:
     if not given:
         return None
-    names = [name for row in csv.reader(given, skipinitialspace=True) for name in row if name]
-    return names or [""]
+    return [TypedNames(text) for text in given]
 
 
 def _listed(text: str, read: Callable[[str], Any], key: str, wanted: str) -> list[Any]:
@@ -104,7 +111,10 @@ def _assignment(text: str) -> tuple[list[str], Any]:
     path = [part.strip().replace("-", "_") for part in key.split(".")]
     if not equals or not all(path):
         raise dc.InputError(f"--set takes KEY=VALUE, as in --set loss.scale=400, not {text!r}.")
-    return path, _value(value.strip())
+    if len(path) > MAX_DEPTH or has_long_key(value):
+        raise too_deep("--set")
+    check_depth(read := _value(value.strip()), "--set")
+    return path, read
 
 
 def _value(text: str) -> Any:

@@ -20,7 +20,11 @@ def split_sheet(columns: Columns, settings: Settings, delivery: Delivery, flags:
     say(presenting.scaling(result))
     text = presenting.summary(result, columns.roles.get("sample_weight", ()))
     data = presenting.figures(result)
-    metadata = {"roles": columns.roles, "spellings": dict(columns.texts.spellings)}
+    metadata = {
+        "roles": columns.roles,
+        "spellings": dict(columns.texts.spellings),
+        "dates": columns.dates.orders,
+    }
     for column in rivals:
         name, data["compared_objective"] = _score(columns, column, result)
         text += "\n" + presenting.comparison(result.objective, data["compared_objective"], name)

@@ -8,7 +8,8 @@ import pytest
 import decompose_core as dc
 from decompose_cli.files import delimited, hints, read
 from decompose_cli.files.numbers import NumberReader
-from decompose_cli.files.write import write_sheet
+from decompose_cli.files.write import group_cells, group_column
+from decompose_cli.files.write import write_sheet as write_columns
 
 CLEAN = "id,name,rating\n007,Zoë,1500.5\n008,B,-987\n009,C,2100.25\n"
 RATINGS = [1500.5, -987, 2100.25]
@@ -23,6 +24,10 @@ def load(tmp_path):
         return read.read_sheet(path, hints.Hints(**given))
 
     return load
+
+
+def write_sheet(path, sheet, labels):
+    write_columns(path, sheet, [group_cells(group_column(sheet), labels)])
 
 
 def values(sheet, name="rating", decimal=None):
@@ -179,8 +184,8 @@ def test_a_workbook_past_the_limit_is_refused_before_it_is_parsed(tmp_path, monk
     book = openpyxl.Workbook()
     book.active.append([1, 2, 3])
     book.save(tmp_path / "in.xlsx")
-    monkeypatch.setattr("decompose_cli.files.workbook.MAX_WORKBOOK_CELLS", 2)
-    monkeypatch.delattr(openpyxl.reader.excel, "ExcelReader")
+    monkeypatch.setattr(hints, "MAX_WORKBOOK_CELLS", 2)
+    monkeypatch.delattr("decompose_cli.files.xlsx.Book.read")
     with pytest.raises(dc.InputError, match="past the limit"):
         read.read_sheet(tmp_path / "in.xlsx", hints.Hints())
 

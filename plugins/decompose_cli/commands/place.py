@@ -36,6 +36,7 @@ def run(flags: Flags) -> str:
     sheet = columns.sheet
     delivery.check_room(sheet.height)
     columns.texts.spellings.update(saved.metadata.get("spellings", {}))
+    columns.dates.orders.update(saved.metadata.get("dates", {}))
     _read_features(columns, saved, settings.get("columns"))
     result, labels = (_extend if flags["extend"] else _predict)(columns, saved, settings)
     roles = {**saved.metadata.get("roles", {}), **columns.roles}

@@ -1,7 +1,5 @@
 """`decompose run`."""
 
-import tomllib
-from pathlib import Path
 from typing import Any
 
 import decompose_core as dc
@@ -11,15 +9,14 @@ from decompose_cli.delivery import Delivery
 from decompose_cli.distributions import build_target
 from decompose_cli.keys import check_known
 from decompose_cli.settings import KEYS, settings_from, table_settings
+from decompose_cli.toml_file import read_toml
 
-MAX_CONFIG_BYTES = 2**20
-
-_FILE_KEYS = ("file", "separator", "decimal", "encoding", "header", "sheet")
+_FILE_KEYS = ("file", "separator", "decimal", "encoding", "header", "sheet", "dates")
 
 
 def run(flags: Flags) -> str:
     path = flags["config"]
-    config = _read(path)
+    config = read_toml(path)
     check_known(config, ("target", *KEYS), f"key in {path}:")
     target = config.pop("target", None)
     if isinstance(target, str):
@@ -53,23 +50,3 @@ def _run_table(flags: Flags, target: dict[str, Any], config: dict[str, Any]) -> 
     settings = table_settings(flags, config)
     delivery = Delivery.planned(flags, [flags["config"], file])
     return split_sheet(Columns.open(file, target), settings, delivery, flags)
-
-
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_CONFIG_BYTES + 1)
-    except OSError as error:
-        raise dc.InputError(f"Cannot read {path}: {error.strerror}. Check its name.") from None
-    if len(data) > MAX_CONFIG_BYTES:
-        raise dc.InputError(
-            f"{path} is past the limit of {MAX_CONFIG_BYTES >> 20} MiB for a config. Keep the rows "
-            'in a table, and name it with target = "table.csv".'
-        )
-    try:
-        is_wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return tomllib.loads(data.decode("utf-16" if is_wide else "utf-8-sig"))
-    except UnicodeError:
-        raise dc.InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise dc.InputError(f"{path} is not valid TOML: {error}.") from None

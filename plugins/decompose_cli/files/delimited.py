@@ -16,7 +16,7 @@ import polars as pl
 
 import decompose_core as dc
 from decompose_cli.files.header import SAMPLE_ROWS, Record, build_sheet, is_blank, is_number
-from decompose_cli.files.hints import Hints, check_size
+from decompose_cli.files.hints import MAX_LINE_BYTES, Hints, check_size
 from decompose_cli.files.sheet import Dialect, Sheet
 
 # In order of preference: a comma is the likeliest to stand inside cells.
@@ -38,6 +38,7 @@ _MAX_CELL_CHARACTERS = 2**24
 
 def read_delimited(source: str, data: bytes, hints: Hints) -> Sheet:
     csv.field_size_limit(_MAX_CELL_CHARACTERS)
+    _refuse_long_lines(source, data)
     encoding = _encoding(source, data, hints.encoding)
     if not encoding.startswith(("utf-16", "utf-32")):
         data = data.rstrip(b"\x1a\0")  # The end-of-file mark or padding of old programs.
@@ -57,6 +58,19 @@ def read_delimited(source: str, data: bytes, hints: Hints) -> Sheet:
     records = islice(_records(source, reader), bool(declared), None)
     in_bulk = functools.partial(_read_regular_lines, data, dialect)
     return build_sheet(source, records, hints.header, dialect, in_bulk)
+
+
+def _refuse_long_lines(source: str, data: bytes) -> None:
+    start = 0
+    while (end := start + MAX_LINE_BYTES) < len(data):
+        last = data.rfind(b"\n", start, end)
+        if (last := last if last >= 0 else data.rfind(b"\r", start, end)) < 0:
+            line = 1 + max(data.count(mark, 0, start) for mark in b"\n\r")
+            raise dc.InputError(
+                f"Line {line:,} of {source} is past the limit of {MAX_LINE_BYTES >> 20} MiB for "
+                "one line. Check that the file is a table, with a line for each row."
+            )
+        start = last + 1
 
 
 def _read_regular_lines(
@@ -119,11 +133,16 @@ def write_delimited(
         for block in blocks:
             # polars puts quotes around an empty text, and none around a null.
             blanked = block.with_columns(pl.col(pl.String).replace("", None))
-            file.write(
-                blanked.write_csv(
-                    include_header=False, separator=separator, line_terminator=dialect.line_end
-                )
+            text = blanked.write_csv(
+                include_header=False, separator=separator, line_terminator=dialect.line_end
             )
+            try:
+                file.write(text)
+            except UnicodeEncodeError as error:
+                raise dc.InputError(
+                    f"The output is {describe(dialect)} like the input, and that cannot hold "
+                    f"{text[error.start]!r}. Write an .xlsx file, or save the input as UTF-8."
+                ) from None
 
 
 def _encoding(source: str, data: bytes, given: str | None) -> str:

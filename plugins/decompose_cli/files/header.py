@@ -1,6 +1,7 @@
 """Find the header among titles and export details, and build a sheet from the rows below it."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice, pairwise, zip_longest
 
@@ -88,7 +89,8 @@ def _locate(source: str, sample: list[Record], line: int | None) -> tuple[int, l
                 return position, row
         raise dc.InputError(f"--header {line}: that line of {source} is empty or does not exist.")
     rows = [row for _, row in sample]
-    columns = list(zip_longest(*rows[len(rows) // 2 :], fillvalue=""))
+    lower = _without_strays(rows)
+    columns = list(zip_longest(*lower[len(lower) // 2 :], fillvalue=""))
     used = sum(not is_blank(column) for column in columns)
     numeric = [i for i, column in enumerate(columns) if _mostly_numbers(column)]
     wide = [i for i, row in enumerate(rows) if not _is_title(row, used)] or [0]
@@ -104,6 +106,15 @@ def _locate(source: str, sample: list[Record], line: int | None) -> tuple[int, l
     # Of equally wordy rows, the header is the first one after the last gap.
     best = max(above, key=lambda i: (len(_words(rows[i])), sample[i][0] - i, -i))
     return best, rows[best]
+
+
+def _without_strays(rows: list[list[str]]) -> list[list[str]]:
+    """The rows without a cell that is alone in its column, and apart from the others."""
+    counts = Counter(i for row in rows for i, cell in enumerate(row) if cell.strip())
+    last = max((i for i, count in counts.items() if count > 1), default=None)
+    if last is None or last + 1 in counts:
+        return rows
+    return [row[: last + 1] for row in rows if not is_blank(row[: last + 1])]
 
 
 def _is_missing(cell: str) -> bool:

@@ -12,6 +12,7 @@ MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000
 MAX_CELLS = 50_000_000
 MAX_WORKBOOK_CELLS = 10_000_000
+MAX_LINE_BYTES = 2**24
 
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "semicolon": ";", "comma": ",", "point": "."}
 
@@ -42,11 +43,12 @@ class Hints:
     encoding: str | None = None
     header: int | None = None
     sheet: str | None = None
+    dates: str | None = None
 
     @classmethod
     def read(cls, options: Mapping[str, Any]) -> "Hints":
         """The hints among a command's flags or a config's target."""
-        texts = ("separator", "decimal", "encoding", "sheet")
+        texts = ("separator", "decimal", "encoding", "sheet", "dates")
         given = {key: str(options[key]) for key in texts if options.get(key) is not None}
         for key in given.keys() & {"separator", "decimal"}:
             given[key] = _SPELLED.get(given[key], given[key])
@@ -55,6 +57,8 @@ class Hints:
             raise dc.InputError(f"--separator takes one character or tab, not {separator!r}.")
         if given.get("decimal", ".") not in (".", ","):
             raise dc.InputError(f"--decimal takes point or comma, not {given['decimal']!r}.")
+        if given.get("dates", "day-first") not in ("day-first", "month-first"):
+            raise dc.InputError(f"--dates takes day-first or month-first, not {given['dates']!r}.")
         if header is not None and not (type(header) is int and 0 <= header < 2**31):
             raise dc.InputError(f"--header takes a line number, or 0 for none, not {header!r}.")
         return cls(header=header, **given)

@@ -1,5 +1,6 @@
 """A table file in memory: its cells as they came, and where each row stood."""
 
+import csv
 import difflib
 import functools
 import re
@@ -46,6 +47,8 @@ class Sheet:
     notes: list[str] = attrs.Factory(list)
     # A workbook's (value, number format) pairs, column by column; `cells` has their text.
     stored: list[list[tuple[Any, str]]] | None = None
+    # A sentence about the workbook's other sheets, for when this may be the wrong one.
+    other_sheets: str = ""
 
     @property
     def height(self) -> int:
@@ -82,8 +85,26 @@ class Sheet:
         guess = f" Did you mean {near[0]!r}?" if near else ""
         raise dc.InputError(
             f"{flag}: {self.source} has no column {wanted!r}.{guess} "
-            f"Its columns are {listing(names, 40)}."
+            f"Its columns are {listing(names, 40)}. {self.other_sheets}".strip()
         )
+
+    def find_all(self, typed: str, flag: str) -> list[int]:
+        """The columns in a list with commas. A name that holds commas is matched whole first."""
+        if self.matches(typed):
+            return [self.find(typed, flag)]
+        parts = [
+            part
+            for row in csv.reader([" ".join(typed.splitlines())], skipinitialspace=True)
+            for part in row
+        ]
+        found, parts = [], [part for part in parts if part] or [""]
+        while parts:
+            longest = min(len(parts), 1 + max(name.count(",") for name in self.names))
+            runs = (n for n in range(longest, 1, -1) if self.matches(", ".join(parts[:n])))
+            taken = next(runs, 1)
+            found.append(self.find(", ".join(parts[:taken]), flag))
+            del parts[:taken]
+        return found
 
     def text(self, column: int) -> pl.Series:
         """A column's cells as text, with "" for a blank."""

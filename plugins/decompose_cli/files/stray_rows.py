@@ -2,19 +2,36 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import takewhile
 
 import numpy as np
 import polars as pl
 
-from decompose_cli.files.sheet import Sheet
+from decompose_cli.files import identifiers
+from decompose_cli.files.sheet import Sheet, fold, listing
 
 _UNIT = re.compile(r"[(\[][^\d].*[)\]]|[-–—]")
 _RULE = re.compile(r":?[-=+]{3,}:?")
-_AVERAGE = "average|avg|mean|mittelwert|moyenne|promedio"
+_AVERAGE = "((class|group|section) )?(average|avg|mean)|mittelwert|moyenne|promedio"
 _TOTAL = "((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|somme|totale|totaal)"
 _SUMMARY = rf"(?i)^\s*({_TOTAL}|{_AVERAGE}):?\s*$"
 _FOOTNOTE = re.compile(r"[#*]+ .*|\(\d+ rows?( affected)?\)|.*\w: .*|(\S+\s+){3,}\d.*", re.DOTALL)
+_MARKS = r"(points?|pts|marks?|scores?|grades?)"
+_SURE_LABEL = re.compile(
+    rf"\(?((total |max(imum)?\.? )?({_MARKS} )?(possible|available)( {_MARKS})?"
+    rf"|(max(imum)?\.?|full|total) ?{_MARKS}|{_MARKS} max(imum)?|({_MARKS} |marked )?out of"
+    r"|(due|assigned|assignment) dates?|date (due|assigned)|class (average|mean)|weighting"
+    r"|(grading|grade) (category|period|scale)|answer key|max(imale|\.)? punkt(e|zahl)"
+    r"|mögliche punkte|puntos posibles|points possibles|barème)[):]?"
+)
+# Words that could also name a member.
+_UNSURE_LABEL = re.compile(
+    r"(points|pts|marks|max(imum)?\.?|weights?( ?\(?%\)?)?|date|due|category|range|type|term):?"
+)
+_STATUS = re.compile(r"manual posting|automatic posting|muted|\(read only\)")
+_MOST_DESCRIPTIONS = 8
+_SAMPLE_ROWS = 1_000
 _ROWS_AT_THE_END = 10
 
 
@@ -23,13 +40,19 @@ def drop_stray_rows(sheet: Sheet) -> None:
     if sheet.header:
         _drop(sheet, _under_the_header(sheet), "units or dashes under the header")
         _drop(sheet, _repeated_headers(sheet), "the header again")
+        _drop_beside_the_table(sheet)
+        _drop_descriptions(sheet)
     _drop(sheet, _footnotes(sheet), "notes below the table")
     _drop(sheet, _totals(sheet), "totals or averages of the other rows")
     if (doubtful := _labelled_as_summary(sheet)).size:
-        sheet.notes.append(
-            f"Warning: {_filled(sheet, doubtful[0])[0]!r} on {sheet.where(doubtful)} is treated "
-            "like any other row. Remove it if it sums up others."
-        )
+        _warn(sheet, _filled(sheet, doubtful[0])[0], doubtful, "sums up others")
+
+
+def _warn(sheet: Sheet, label: str, rows: Iterable[int], doubt: str) -> None:
+    sheet.notes.append(
+        f"Warning: {label!r} on {sheet.where(rows)} is treated like any other row. Remove it if "
+        f"it {doubt}."
+    )
 
 
 def _drop(sheet: Sheet, rows: Sequence[int], what: str) -> None:
@@ -51,6 +74,77 @@ def _last_rows(sheet: Sheet) -> range:
 def _under_the_header(sheet: Sheet) -> list[int]:
     cells = _filled(sheet, 0)
     return [0] if all(map(_UNIT.fullmatch, cells)) or all(map(_RULE.fullmatch, cells)) else []
+
+
+def _drop_beside_the_table(sheet: Sheet) -> None:
+    """Last rows that have cells only in columns that are otherwise empty, and have no name."""
+    header = sheet.header or []
+    width = max((i + 1 for i, name in enumerate(header) if name.strip()), default=len(header))
+    rows = list(
+        takewhile(lambda r: not "".join(sheet.cells.row(r)[:width]).strip(), _last_rows(sheet))
+    )
+    if rows and all((cells[: rows[-1]] == "").all() for cells in sheet.cells[:, width:]):
+        _drop(sheet, rows, "a cell outside the table")
+        sheet.header, sheet.cells = header[:width], sheet.cells[:, :width]
+
+
+def _drop_descriptions(sheet: Sheet) -> None:
+    """Rows at either end that describe the columns, as gradebooks and survey tools write them."""
+    top = range(min(_MOST_DESCRIPTIONS, sheet.height - 1))
+    rows: list[int] = []
+    for row in top:
+        if _describes_columns(sheet, row):
+            rows = list(range(row + 1))
+        elif not _lacks_a_key(sheet, row) and not _is_qualtrics_key(sheet, row + 1):
+            break
+    rows += takewhile(lambda r: r not in rows and _describes_columns(sheet, r), _last_rows(sheet))
+    labels = listing([repr(_filled(sheet, row)[0][:30]) for row in rows], 3)
+    _drop(sheet, rows, f"what describes the columns ({labels})")
+    label = _filled(sheet, 0)[0]
+    if _UNSURE_LABEL.fullmatch(fold(label)) and fold(label) != "max":
+        _warn(sheet, label, [0], "describes the columns")
+    label = _filled(sheet, sheet.height - 1)[0]
+    if fold(label) in ("student, test", "test student"):
+        _warn(sheet, label, [sheet.height - 1], "is a gradebook's dummy")
+
+
+def _describes_columns(sheet: Sheet, row: int) -> bool:
+    cells = [fold(cell) for cell in _filled(sheet, row)]
+    if all(map(_STATUS.fullmatch, cells)) or _is_qualtrics_key(sheet, row):
+        return True
+    column = next(cells for cells in sheet.cells if cells[row].strip())
+    if (column.head(_SAMPLE_ROWS) == column[row]).sum() > 1:  # An ordinary category.
+        return False
+    is_unsure = _UNSURE_LABEL.fullmatch(cells[0]) and _lacks_a_key(sheet, row)
+    # Max is also a pupil, whose id may be missing.
+    return bool(_SURE_LABEL.fullmatch(cells[0]) or (is_unsure and _holds_maxima(sheet, row)))
+
+
+def _holds_maxima(sheet: Sheet, row: int) -> bool:
+    """Whether a row that is called Max has the highest number of each of its columns."""
+    if fold(_filled(sheet, row)[0]) != "max":
+        return True
+    columns = (cells.head(_SAMPLE_ROWS).cast(pl.Float64, strict=False) for cells in sheet.cells)
+    tops = [c[row] == c.max() for c in columns if row < len(c) and c[row] is not None]
+    return bool(tops) and all(tops)
+
+
+def _is_qualtrics_key(sheet: Sheet, row: int) -> bool:
+    return all(cell.startswith('{"ImportId"') for cell in _filled(sheet, row))
+
+
+def _lacks_a_key(sheet: Sheet, row: int) -> bool:
+    """Whether a row is blank where the members have their names or ids."""
+    start = min(_MOST_DESCRIPTIONS, sheet.height // 2)
+    for name, cells in zip(sheet.header or (), sheet.cells, strict=False):
+        others = cells.slice(start, _SAMPLE_ROWS).str.strip_chars()
+        others = others.filter(np.arange(start, start + len(others)) != row)
+        if cells[row].strip() or not len(others) or (others == "").any():
+            continue
+        is_wordy = others.str.contains(r"\p{L}").all() and others.is_unique().all()
+        if is_wordy or identifiers.is_code(name, others):
+            return True
+    return False
 
 
 def _repeated_headers(sheet: Sheet) -> list[int]:

@@ -3,139 +3,129 @@
 import datetime
 import io
 import re
-import warnings
+import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Sequence
+from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 import decompose_core as dc
-from decompose_cli.files.header import build_sheet, is_number
-from decompose_cli.files.hints import MAX_FILE_BYTES, MAX_WORKBOOK_CELLS, Hints
+from decompose_cli.files.header import SAMPLE_ROWS, build_sheet, is_number
+from decompose_cli.files.hints import Hints, check_size
 from decompose_cli.files.sheet import Sheet, fold, listing
 
-# A cell's value and its number format.
-Cell = tuple[Any, str]
+if TYPE_CHECKING:
+    from decompose_cli.files.xlsx import Book, Cell, Rows
 
 _GENERAL = "General"
+_EMPTY = (None, _GENERAL)
 _MAX_ROWS = 1_048_575
 _MAX_CHARACTERS = 32_767
-_TALL_MERGE = re.compile(rb'mergeCell ref="[A-Z]+(\d+):[A-Z]+(?!\1")\d')
+_WIDEST_GAP = 8
+_TALLEST_GAP = 1_000
+_MOST_STRAY_CELLS = 3
+_MOST_EMPTY_CELLS = 2_000_000
 _PLAIN_INTEGER = r"^(0|-?[1-9]\d{0,14})?$"
 _PLAIN_DECIMAL = r"^(-?(0|[1-9]\d*)(\.\d+)?)?$"
 
 
 def read_workbook(source: str, data: bytes, hints: Hints) -> Sheet:
     try:
-        import openpyxl  # noqa: F401
+        from decompose_cli.files.xlsx import Book
     except ImportError:
         raise dc.MissingExtraError("Reading an xlsx workbook", "excel") from None
     try:
-        with warnings.catch_warnings(action="ignore"):
-            title, others, rows = _load(source, data, hints.sheet)
-    except dc.DecomposeError:
+        book = Book(source, zipfile.ZipFile(io.BytesIO(data)))
+        title, rows = _chosen(book, hints.sheet)
+    except (dc.DecomposeError, MemoryError):
         raise
-    except Exception as error:  # openpyxl lets through whatever its parsers raise.
+    except Exception as error:  # The zip and XML parsers raise errors of many kinds.
         raise dc.InputError(
             f"{source} is not a whole xlsx workbook ({error}). Save it again as xlsx or CSV."
         ) from None
-    width = max(map(len, rows), default=0)
-    rows = [row + [(None, _GENERAL)] * (width - len(row)) for row in rows]
-    records = ((line, [_shown(*cell) for cell in row]) for line, row in enumerate(rows, 1))
-    sheet = build_sheet(source, records, hints.header)
-    sheet.stored = [[rows[line - 1][i] for line in sheet.lines] for i in range(width)]
+    notes = _drop_far_cells(rows)
+    columns = _columns(source, rows)
+    records = (
+        (line, [_shown(*rows[line].get(column, _EMPTY)) for column in columns])
+        for line in sorted(rows)
+    )
+    others = [page.title for page in book.pages if page.title != title]
+    choice = f"This is sheet {title!r}; --sheet chooses {listing(others, 10)}." if others else ""
+    try:
+        sheet = build_sheet(source, records, hints.header)
+    except dc.InputError as error:
+        raise dc.InputError(f"{error} {choice}".strip()) from None
+    kept = [rows[line] for line in sheet.lines.tolist()]
+    sheet.stored = [[row.get(c, _EMPTY) for row in kept] for c in columns[: sheet.cells.width]]
     for name, cells in zip(sheet.names, sheet.cells, strict=True):
         if cells.str.contains(r"^=.*([A-Z]\$?\d|\()").all():
             sheet.notes.append(
                 f"Warning: column {name!r} holds formulas that were never computed. Open the "
                 "workbook in a spreadsheet and save it."
             )
-    if others:
-        sheet.notes.append(f"This is sheet {title!r}; --sheet chooses {listing(others, 10)}.")
+    sheet.notes += filter(None, [*notes, choice])
+    sheet.other_sheets = choice
     return sheet
 
 
-def _load(source: str, data: bytes, wanted: str | None) -> tuple[str, list[str], list[list[Cell]]]:
-    """The chosen sheet's title, the other titles, and its rows."""
-    from openpyxl import load_workbook
-
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
-            raise _too_large(source)
-        if "xl/workbook.xml" not in archive.namelist():
-            raise dc.InputError(
-                f"{source} is a zip archive or another kind of document, and not an xlsx workbook. "
-                "Unpack it, or save the table as xlsx or CSV."
-            )
-        has_tall_cells, filled = False, 0
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/"):
-                markup = archive.read(name)
-                if (filled := filled + markup.count(b"</c>")) > MAX_WORKBOOK_CELLS:
-                    raise _too_large(source)
-                has_tall_cells |= bool(_TALL_MERGE.search(markup))
-    book = load_workbook(io.BytesIO(data), read_only=True)
-    titles = [page.title for page in book.worksheets]
+def _chosen(book: "Book", wanted: str | None) -> tuple[str, "Rows"]:
+    """The sheet of that name, or the first with a column of numbers, or else the fullest."""
     if wanted is None:
-        choices = [page.title for page in book.worksheets if page.sheet_state == "visible"]
-    elif not (choices := [title for title in titles if fold(title) == fold(wanted)]):
-        raise dc.InputError(f"{source} has no sheet {wanted!r}. It has {listing(titles, 20)}.")
-    title, rows = _first_table(source, book, choices)
-    if any(str(value).startswith("=") for row in rows for value, _ in row):
-        computed = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        for row, results in zip(rows, _rows(source, computed[title]), strict=True):
-            # A formula that was never computed has only its text to show.
-            for position, result in enumerate(results):
-                if result[0] is not None:
-                    row[position] = result
-    if has_tall_cells:
-        _fill_merged(rows, load_workbook(io.BytesIO(data))[title].merged_cells.ranges)
-    return title, [other for other in titles if other != title], rows
-
-
-def _fill_merged(rows: list[list[Cell]], ranges: Any) -> None:
-    """A cell that is merged over several rows shows its value beside each, and stores it once."""
-    for merged in ranges:
-        first, *below = rows[merged.min_row - 1 : merged.max_row] or [[]]
-        column = merged.min_col - 1
-        for row in below if column < len(first) else ():
-            if row:
-                row += [(None, _GENERAL)] * (column + 1 - len(row))
-                row[column] = first[column]
-
-
-def _first_table(source: str, book: Any, titles: list[str]) -> tuple[str, list[list[Cell]]]:
-    """The first sheet with several rows and a number, passing over empty sheets and covers."""
+        pages = [page for page in book.pages if page.is_visible]
+    elif not (pages := [page for page in book.pages if fold(page.title) == fold(wanted)]):
+        titles = listing([page.title for page in book.pages], 20)
+        raise dc.InputError(f"{book.source} has no sheet {wanted!r}. It has {titles}.")
     passed = []
-    for title in titles:
-        rows = list(_rows(source, book[title]))
-        has_number = any(is_number(str(value)) for row in rows for value, _ in row)
-        if has_number and sum(map(bool, rows)) > 1:
-            return title, rows
-        passed.append((title, rows))
-    return max(passed, key=lambda page: sum(map(len, page[1])))
+    for page in pages:
+        passed.append((page.title, book.read(page)))
+        if len(pages) == 1 or _has_numbers(passed[-1][1]):
+            return passed[-1]
+    return max(passed, key=lambda page: sum(map(len, page[1].values())))
 
 
-def _rows(source: str, page: Any) -> Iterator[list[Cell]]:
-    page.reset_dimensions()  # Some programs state a wrong size, and rows would be lost.
-    count = 0
-    for cells in page.iter_rows():
-        row = [(getattr(c.value, "text", c.value), c.number_format or _GENERAL) for c in cells]
-        while row and row[-1][0] is None:
-            row.pop()
-        count += len(row)
-        if count > MAX_WORKBOOK_CELLS:
-            raise _too_large(source)
-        yield row
+def _has_numbers(rows: "Rows") -> bool:
+    """Whether numbers fill a column. A cover sheet has one or two, among its words."""
+    numbers: Counter[int] = Counter()
+    filled: Counter[int] = Counter()
+    for row in islice(rows.values(), SAMPLE_ROWS):
+        filled.update(row.keys())
+        numbers.update(column for column, (value, _) in row.items() if is_number(str(value)))
+    return any(count > 2 and 2 * count > filled[column] for column, count in numbers.items())
 
 
-def _too_large(source: str) -> dc.InputError:
-    return dc.InputError(
-        f"{source} is past the limit for a workbook ({MAX_WORKBOOK_CELLS:,} cells, "
-        f"{MAX_FILE_BYTES >> 30} GiB unpacked). Save it as CSV or Parquet."
-    )
+def _drop_far_cells(rows: "Rows") -> list[str]:
+    """Leave out last rows of one cell that lie far below the rest, as a slip of the keys does."""
+    lines, far, notes = sorted(rows), [], []
+    while len(lines) > 2 and len(rows[lines[-1]]) == 1 and len(far) < _MOST_STRAY_CELLS:
+        far.append(lines.pop())
+        if far[-1] - lines[-1] > _TALLEST_GAP:
+            notes += [
+                f"Left out row {line}, far below the table. It holds only "
+                f"{_shown(*rows.pop(line).popitem()[1])[:40]!r}."
+                for line in far
+            ]
+            far = []
+    return notes
+
+
+def _columns(source: str, rows: "Rows") -> list[int]:
+    """The columns to read. A wide run of empty ones counts as one."""
+    used = sorted({column for row in rows.values() for column in row})
+    columns: list[int] = []
+    for before, column in pairwise([0, *used]):
+        columns += range(before + 1 if column - before <= _WIDEST_GAP else column - 1, column + 1)
+    cells = len(columns) * len(rows)
+    check_size(source, cells=cells, columns=len(columns))
+    if cells > _MOST_EMPTY_CELLS + 20 * sum(map(len, rows.values())):
+        raise dc.InputError(
+            f"The cells of {source} are scattered over {len(rows):,} rows and {len(used):,} "
+            "columns, and make no table. Copy the table alone into a new workbook."
+        )
+    return columns
 
 
 def _shown(value: Any, number_format: str) -> str:
@@ -159,16 +149,17 @@ def check_writable(rows: int = 0) -> None:
         raise dc.InputError(f"A workbook holds {_MAX_ROWS:,} rows, not {rows:,}. Write a .csv.")
 
 
-def write_workbook(path: Path, sheet: Sheet, name: str, groups: pl.Series) -> None:
+def write_workbook(path: Path, sheet: Sheet, added: Sequence[pl.Series]) -> None:
     import xlsxwriter
 
     columns = sheet.stored or [_typed(sheet, i) for i in range(sheet.cells.width)]
-    rows: list[Any] = (
-        [] if sheet.header is None else [[(t, _GENERAL) for t in [*sheet.header, name]]]
-    )
-    rows += zip(*columns, ((group, _GENERAL) for group in groups), strict=True)
-    options = {"constant_memory": True, "nan_inf_to_errors": True, "remove_timezone": True}
-    with path.open("wb") as file, xlsxwriter.Workbook(file, options) as book:
+    header = [*(sheet.header or ()), *(column.name for column in added)]
+    rows: list[Any] = [] if sheet.header is None else [[(text, _GENERAL) for text in header]]
+    rows += zip(*columns, *([(cell, _GENERAL) for cell in each] for each in added), strict=True)
+    # xlsxwriter leaves its own files behind if it fails, and cannot close a zip on a full disk.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        options = {"constant_memory": True, "nan_inf_to_errors": True, "remove_timezone": True}
+        book = xlsxwriter.Workbook(packed := io.BytesIO(), {**options, "tmpdir": scratch})
         page = book.add_worksheet("groups")
         page.freeze_panes(int(sheet.header is not None), 0)
         codes = {code for row in rows for _, code in row}
@@ -176,6 +167,11 @@ def write_workbook(path: Path, sheet: Sheet, name: str, groups: pl.Series) -> No
         for y, row in enumerate(rows):
             for x, (value, code) in enumerate(row):
                 _write_cell(page, y, x, value, formats[code])
+        try:
+            book.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None
+    path.write_bytes(packed.getbuffer())
 
 
 def _write_cell(page: Any, y: int, x: int, value: Any, style: Any) -> None:
@@ -193,7 +189,7 @@ def _write_cell(page: Any, y: int, x: int, value: Any, style: Any) -> None:
         page.write_string(y, x, value, style)
 
 
-def _typed(sheet: Sheet, column: int) -> list[Cell]:
+def _typed(sheet: Sheet, column: int) -> list["Cell"]:
     """A column as numbers where the workbook would show exactly the same, else as text."""
     series, text = sheet.cells.to_series(column), sheet.text(column)
     if series.dtype.is_float() or series.dtype == pl.Boolean:

@@ -1,6 +1,6 @@
 """Write a sheet back, every cell as it came, with each row's group beside it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import attrs
@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 import decompose_core as dc
-from decompose_cli.files import workbook
+from decompose_cli.console import warn
+from decompose_cli.files import formulas, workbook
 from decompose_cli.files.delimited import write_delimited
 from decompose_cli.files.sheet import Dialect, Sheet, fold, free_name
 
@@ -26,8 +27,16 @@ def check_format(path: Path, rows: int) -> None:
         raise dc.InputError(f"--out cannot write {suffix}. Use .csv, .tsv, .xlsx or .parquet.")
 
 
-def group_column(sheet: Sheet) -> str:
-    return free_name("group", set(map(fold, sheet.names)))
+def group_column(sheet: Sheet, wanted: str = "group") -> str:
+    """A name for a column of ours that the sheet does not have yet."""
+    return free_name(wanted, set(map(fold, sheet.names)))
+
+
+def group_cells(title: str, labels: np.ndarray, names: Sequence[str] | None = None) -> pl.Series:
+    """Each row's group by its name, or else counted from 1. A label of −1 becomes a blank."""
+    if names is not None:
+        return pl.Series(title, [None, *names], pl.String).gather(labels + 1)
+    return pl.Series(title, labels + 1, dtype=pl.Int64).replace(0, None)
 
 
 def sheet_of(points: Mapping[str, np.ndarray]) -> Sheet:
@@ -36,18 +45,47 @@ def sheet_of(points: Mapping[str, np.ndarray]) -> Sheet:
     return Sheet("the sample", cells.columns, cells, np.arange(1, cells.height + 1))
 
 
-def write_sheet(path: Path, sheet: Sheet, labels: np.ndarray) -> None:
-    """Write the format that the path's suffix names. Groups count from 1; −1 becomes a blank."""
-    name, suffix = group_column(sheet), path.suffix.lower()
-    groups = pl.Series(name, labels + 1, dtype=pl.Int64).replace(0, None)
+def write_sheet(path: Path, sheet: Sheet, added: Sequence[pl.Series], escape: bool = False) -> None:
+    """Write the format that the path's suffix names. `escape` makes a CSV's formulas text."""
+    suffix = path.suffix.lower()
     if suffix == ".xlsx":
-        workbook.write_workbook(path, sheet, name, groups)
+        workbook.write_workbook(path, sheet, added)
     elif suffix in _PARQUET:
-        _typed(sheet).with_columns(groups).write_parquet(path)
+        write_parquet(path, _typed(sheet).with_columns(added))
     else:
-        columns = [sheet.text(i).alias(str(i)) for i in range(sheet.cells.width)]
-        header = None if sheet.header is None else [*sheet.header, name]
-        write_delimited(path, header, pl.DataFrame([*columns, groups]), _dialect(sheet, suffix))
+        columns = [sheet.text(i) for i in range(sheet.cells.width)]
+        names = pl.Series(sheet.header or [], dtype=pl.String)
+        if escape:
+            names, *columns = map(formulas.escaped, [names, *columns])
+        else:
+            _warn_of_formulas(sheet, names, columns)
+        columns += [formulas.escaped(each) if each.dtype == pl.String else each for each in added]
+        header = None if sheet.header is None else [*names, *(each.name for each in added)]
+        cells = pl.DataFrame({str(i): column for i, column in enumerate(columns)})
+        write_delimited(path, header, cells, _dialect(sheet, suffix))
+
+
+def write_parquet(path: Path, table: pl.DataFrame, metadata: dict[str, str] | None = None) -> None:
+    try:
+        table.write_parquet(path, metadata=metadata)
+    except pl.exceptions.ComputeError as error:  # How polars reports a full disk.
+        raise OSError(str(error).rpartition(": ")[2]) from None
+
+
+def _warn_of_formulas(sheet: Sheet, header: pl.Series, columns: list[pl.Series]) -> None:
+    found = [(name, "the header") for name in header.filter(formulas.are_formulas(header))]
+    count = len(found)
+    for name, text, dtype in zip(sheet.names, columns, sheet.cells.dtypes, strict=True):
+        if not dtype.is_numeric() and len(rows := formulas.are_formulas(text).arg_true()):
+            found.append((text[rows[0]], f"column {name!r}, {sheet.where(rows[:1])}"))
+            count += len(rows)
+    if found:
+        more = f" and {count - 1:,} more" if count > 1 else ""
+        warn(
+            f"A spreadsheet that opens the output would run the cell {found[0][0][:40]!r} "
+            f"({found[0][1]}){more} as a formula. Add --escape-formulas to keep such cells as "
+            "text, or write an .xlsx file."
+        )
 
 
 def _dialect(sheet: Sheet, suffix: str) -> Dialect:

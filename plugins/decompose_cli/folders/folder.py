@@ -13,6 +13,7 @@ import polars as pl
 import decompose_core as dc
 from decompose_cli.files.hints import MAX_CELLS, MAX_ROWS
 from decompose_cli.files.sheet import Sheet, listing
+from decompose_cli.folders.versions import current_files
 
 _SUFFIXES = (".parquet", ".parq", ".pq")
 _HEAD_ROWS = 10_000
@@ -36,7 +37,7 @@ class Folder:
         if not path.exists():
             raise dc.InputError(f"There is no folder {path}. Check its name.")
         root = path if path.is_dir() else path.parent
-        files = _parquet_files(path) if path.is_dir() else [Path(path.name)]
+        files = current_files(path, _parquet_files(path)) if path.is_dir() else [Path(path.name)]
         if not files:
             raise dc.InputError(
                 f"{path} is a folder with no .parquet files. Name a table file, or a folder of "

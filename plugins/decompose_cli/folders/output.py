@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 import decompose_core as dc
+from decompose_cli.files.write import write_parquet
 from decompose_cli.folders.folder import Folder
 
 MARK = "decompose"
@@ -43,4 +44,4 @@ def write_tables(
     for file, table, groups in zip(source.files, tables, parts, strict=True):
         (draft / file).parent.mkdir(parents=True, exist_ok=True)
         labelled = table.with_columns(pl.Series(column, groups, pl.Int64).replace(0, None))
-        labelled.write_parquet(draft / file, metadata={MARK: "1"})
+        write_parquet(draft / file, labelled, {MARK: "1"})
