@@ -63,7 +63,8 @@ def _read_by_rules(
     waiting = list(arguments.rules)
     while waiting:
         free = [key for key in _unused(frame, {*read, *reserved}) if frame.is_numeric(key)]
-        points = np.column_stack([frame[key] for key in free] or [np.zeros(frame.length)])
+        columns = [frame[part] for key in free for part in frame.parts(key)]
+        points = np.column_stack(columns or [np.zeros(frame.length)])
         data = TableData(
             frame, naming, np.nan_to_num(points), normalised(weights, len(points)), shares
         )

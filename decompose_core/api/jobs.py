@@ -59,7 +59,7 @@ def job_for(target: Any, arguments: Arguments) -> Job:
 def encode_rows(
     frame: Frame, arguments: Arguments, also_reserved: Any = None, left_out: Array | None = None
 ) -> EncodedRows:
-    per_row, ids = PerRow.read(frame, arguments.per_row), arguments.ids
+    per_row, ids = PerRow.read(frame, arguments.per_row), frame.renamed(arguments.ids)
     id_column = frame.key(ids) if is_column_name(ids) else None
     naming = Naming(read_ids(frame, ids), id_column, arguments.group_names, arguments.count_from)
     reserved = per_row.reserved | {frame.key(n) for n in (ids, also_reserved) if is_column_name(n)}

@@ -43,7 +43,8 @@ class Source:
         """Each partition's rows and weights, not yet computed. A frame reads only `keys`."""
         rows = self.rows
         if not _is_array(rows):
-            rows = rows[list(dict.fromkeys([*keys, *filter(None, [self.weight_column])]))]
+            used = dict.fromkeys([*keys, *filter(None, [self.weight_column])])
+            rows = rows[[self.schema.originals.get(key, key) for key in used]]
         parts = _delayed(rows)
         weights = _delayed(self.weight) if is_dask(self.weight) else [None] * len(parts)
         if len(weights) != len(parts):

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
+from decompose_core.encoding import dates
 from decompose_core.encoding.frame import Frame, Key, as_text, factorised
 from decompose_core.errors import InputError
 
@@ -142,13 +143,26 @@ class Encoder:
             for key in used:
                 if key not in frame.keys:
                     frame.key(str(key))
+            for key in frame.keys:
+                if (
+                    f"{key}[0]" in used
+                    and f"{key}[0]" not in frame.keys
+                    and frame.parts(key)[-1] not in self.source_keys
+                ):
+                    raise InputError(
+                        f"Column {key!r} holds longer lists than the groups were made from. Give "
+                        "lists of the same length."
+                    )
             return used
-        if len(frame.keys) == len(self.source_keys):
-            return [frame.keys[self.source_keys.index(key)] for key in used]
-        if len(frame.keys) == len(used):
-            return list(frame.keys)
+        given = list(frame.keys)
+        if any(str(key).endswith("[0]") for key in used):
+            given = [part for key in given for part in frame.parts(key)]
+        if len(given) == len(self.source_keys):
+            return [given[self.source_keys.index(key)] for key in used]
+        if len(given) == len(used):
+            return given
         raise InputError(
-            f"These rows have {len(frame.keys)} column{'s' * (len(frame.keys) != 1)}, but the "
+            f"These rows have {len(given)} column{'s' * (len(given) != 1)}, but the "
             f"groups were made from {len(used)} ({', '.join(map(str, used[:10]))}). Give the same "
             "columns; write one row as [[a, b]]."
         )
@@ -214,14 +228,17 @@ def number_in(text: str) -> float | None:
 def _as_numbers(cells: Array, title: str) -> Array:
     if cells.dtype != object:
         return cells
-    numbers = [number_in(cell) for cell in cells.tolist()]
-    if wrong := [row for row, number in enumerate(numbers) if number is None]:
+    values, codes = factorised(cells)
+    days = [dates.day_in(value) if value else np.nan for value in values]
+    is_dated = 2 * sum(day is not None for day in days) > len(days) + ("" in values)
+    numbers = days if is_dated else [number_in(value) for value in values]
+    if (wrong := np.flatnonzero(np.array([n is None for n in numbers], dtype=bool)[codes])).size:
         raise InputError(
-            f"{title} should hold numbers, but has text in {{rows}} ({cells[wrong[0]]!r}). "
-            "Correct or blank those cells.",
+            f"{title} should hold {'dates' if is_dated else 'numbers'}, but has text in {{rows}} "
+            f"({cells[wrong[0]]!r}). Correct or blank those cells.",
             rows=wrong,
         )
-    return np.array(numbers, dtype=np.float64)
+    return np.array(numbers, dtype=np.float64)[codes]
 
 
 def _on_globe(latitude: Array, longitude: Array) -> Array:

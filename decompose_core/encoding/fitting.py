@@ -9,6 +9,7 @@ import numpy as np
 
 from decompose_core import limits
 from decompose_core.arrays import Array
+from decompose_core.encoding import dates
 from decompose_core.encoding.encoder import Column, Encoder, number_in, read_cells, refuse_tiny
 from decompose_core.encoding.frame import Frame, Key, factorised
 from decompose_core.errors import DecomposeWarning, InputError
@@ -35,8 +36,8 @@ class Choice:
             raise InputError(f"geo takes two columns, latitude then longitude, not {self.geo}.")
         named = [
             *zip(self.geo, ("latitude", "longitude"), strict=False),
-            *((key, "similar") for key in self.columns),
-            *((key, "diverse") for key in self.diverse),
+            *((key, "similar") for key in _whole(frame, self.columns)),
+            *((key, "diverse") for key in _whole(frame, self.diverse)),
         ]
         roles: dict[Key, str] = {}
         for wanted, role in named:
@@ -55,7 +56,12 @@ class Choice:
                 "The table has no numeric column to split by. Name the columns to use, categories "
                 "included, with columns= (--columns)."
             )
-        return roles
+        return {part: role for key, role in roles.items() for part in frame.parts(key)}
+
+
+def _whole(frame: Frame, keys: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A tuple may be one column's name, as under a pandas MultiIndex."""
+    return (key,) if isinstance(key := frame.renamed(keys), str) else keys
 
 
 def fit_encoder(
@@ -67,7 +73,10 @@ def fit_encoder(
         raise InputError("The table has no rows. Give at least one row for each group.")
     columns = [_typed(frame, key, role, missing) for key, role in roles.items()]
     limits.check_table(frame.length, sum(len(column.names) for column in columns))
-    encoder = Encoder(tuple(columns), missing, frame.keys, frame.is_named)
+    listed = {key.rpartition("[")[0] for key in roles if isinstance(key, str)}
+    whole = (frame.parts(key) if str(key) in listed else [key] for key in frame.keys)
+    sources = tuple(part for parts in whole for part in parts)
+    encoder = Encoder(tuple(columns), missing, sources, frame.is_named)
     return _fitted_scales(encoder, frame, weights) if standardise else encoder
 
 
@@ -80,8 +89,16 @@ def _typed(frame: Frame, key: Key, role: str, missing: str) -> Column:
         values = factorised(cells)[0]
         written = [value for value in values if value]
         numeric = sum(number_in(value) is not None for value in written)
+        dated = sum(dates.day_in(value) is not None for value in written)
         # Numbers with a few slips among them are an error; all-digit text is a code.
-        if not len(written) / 2 < numeric < len(written):
+        if not len(written) / 2 < numeric < len(written) and dated <= len(written) / 2:
+            if 2 * sum(map(dates.resembles_a_date, written)) > len(written):
+                warnings.warn(
+                    f"Column {key!r} holds dates as text, such as {written[0]!r}, so each is a "
+                    "category of its own. Convert them to dates, or write them as 2024-12-31.",
+                    DecomposeWarning,
+                    stacklevel=2,
+                )
             if numeric == len(written) > len(cells) / 2:
                 warnings.warn(
                     f"Column {key!r} holds numbers as text, such as {written[0]!r}, so each is a "

@@ -1,8 +1,11 @@
 """One view of every kind of table: arrays, lists, mappings and data frames."""
 
+import datetime
+import functools
 import numbers
 import os
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -10,16 +13,21 @@ import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
+from decompose_core.encoding import dates, vectors
 from decompose_core.errors import InputError, suggest
 
 Key = str | int
 
-_NANOSECONDS_PER_DAY = 86_400e9
+_PART = re.compile(r"(.*)\[(\d+)\]", re.DOTALL)
 
 
 @attrs.frozen(eq=False)
 class Frame:
-    """Columns by name or position. Each is floats (NaN if blank) or text ("" if blank)."""
+    """Columns by name or position. Each is floats (NaN if blank) or text ("" if blank).
+
+    A column "v" of lists of numbers also has the parts "v[0]", "v[1]" and so on. A name that is
+    neither text nor a whole number is known by its text, and `originals` has it as it was.
+    """
 
     keys: tuple[Key, ...]
     length: int
@@ -28,6 +36,9 @@ class Frame:
     _read: Callable[[Key], Array]
     matrix: Array | None = None
     _cells: Callable[[Key], Any] | None = None
+    originals: Mapping[Key, Any] = attrs.field(factory=dict)
+    _may_hold_lists: Callable[[Key], bool] = lambda key: True
+    _vectors: dict[Key, Array | None] = attrs.field(factory=dict, init=False)
 
     @classmethod
     def of(cls, rows: Any) -> "Frame":
@@ -53,7 +64,10 @@ class Frame:
 
     def key(self, wanted: Any) -> Key:
         """The column that a name or a position means."""
+        wanted = self.renamed(wanted)
         if isinstance(wanted, str | numbers.Integral) and not isinstance(wanted, bool):
+            if isinstance(wanted, str) and self._part(wanted) is not None:
+                return wanted
             if wanted in self.keys:
                 return self.keys[self.keys.index(wanted)]
             if not isinstance(wanted, str) and -len(self.keys) <= int(wanted) < len(self.keys):
@@ -62,11 +76,84 @@ class Frame:
         raise InputError(f"There is no column {wanted!r}.{hint} {suggest(wanted, self.keys)}")
 
     def __getitem__(self, wanted: Any) -> Array:
-        return self._read(self.key(wanted))
+        key = self.key(wanted)
+        return self._read(key) if (part := self._part(key)) is None else part
+
+    def renamed(self, given: Any) -> Any:
+        """A column's key in place of its original name. Anything else stays as it is."""
+        if not self.originals or isinstance(given, str) or not isinstance(given, Hashable):
+            return given
+        if (key := _key_of(given)) in self.originals:
+            return key
+        is_number = isinstance(given, numbers.Real)
+        equal = (
+            key
+            for key, name in self.originals.items()
+            if is_number and isinstance(name, float) and name == given
+        )
+        return next(equal, given)
+
+    def parts(self, key: Key) -> list[Key]:
+        """The keys of the numbers in a column of lists. Any other column is its own one part."""
+        matrix = self._lists(key) if key in self.keys else None
+        return [key] if matrix is None else [f"{key}[{i}]" for i in range(matrix.shape[1])]
+
+    def _lists(self, key: Key) -> Array | None:
+        if (
+            self.matrix is None
+            and self._cells
+            and key not in self._vectors
+            and self._may_hold_lists(key)
+        ):
+            cells = self._cells(key)
+            is_listed = vectors.first_number(cells) is not None
+            self._vectors[key] = vectors.as_vectors(cells, f"Column {key!r}") if is_listed else None
+        return self._vectors.get(key)
+
+    def _part(self, key: Key) -> Array | None:
+        if not isinstance(key, str) or not (match := _PART.fullmatch(key)) or key in self.keys:
+            return None
+        whole = next((each for each in self.keys if str(each) == match[1]), None)
+        if whole is None or (matrix := self._lists(whole)) is None:
+            return None
+        if int(match[2]) >= matrix.shape[1]:
+            raise InputError(
+                f"Column {whole!r} holds lists of only {matrix.shape[1]:,} numbers, so there is no "
+                f"{key!r}. Give lists as long as those that the groups were made from."
+            )
+        return matrix[:, int(match[2])]
 
     def raw(self, wanted: Any) -> Array:
         """A column's values as they were given. See `as_raw`."""
-        return as_raw((self._cells or self._read)(self.key(wanted)))
+        key = self.key(wanted)
+        return as_raw(self._cells(key) if self._cells and key in self.keys else self[key])
+
+
+def _key_of(name: Any) -> Key:
+    if isinstance(name, np.generic):
+        name = dates.plain_time(name) if isinstance(name, np.datetime64) else name.item()
+    if isinstance(name, str) or type(name) is int:
+        return name
+    if isinstance(name, tuple):
+        return f"({', '.join(str(_key_of(part)) for part in name)})"
+    is_moment = isinstance(name, datetime.datetime)
+    return str(name).removesuffix(" 00:00:00") if is_moment else str(name)
+
+
+def _keyed(names: Iterable[Any]) -> dict[Key, Any]:
+    """Each column's name by its key."""
+    keyed: dict[Key, Any] = {}
+    for name in names:
+        if (key := _key_of(name)) in keyed:
+            raise InputError(f"Two columns are called {key!r}. Rename one of them.")
+        keyed[key] = name
+    return keyed
+
+
+def _originals(keyed: Mapping[Key, Any]) -> dict[Key, Any]:
+    return {
+        k: name for k, name in keyed.items() if isinstance(k, str) and not isinstance(name, str)
+    }
 
 
 def is_dask(rows: Any) -> bool:
@@ -84,9 +171,10 @@ def as_column(cells: Any) -> Array:
     if array.dtype.kind in "biuf":
         return array.astype(np.float64, copy=False)
     if array.dtype.kind in "mM":
-        ticks = array.astype(f"{array.dtype.kind}8[ns]").astype(np.int64)
-        return np.where(np.isnat(array), np.nan, ticks / _NANOSECONDS_PER_DAY)
+        return dates.days_of(array)
     values = [None if _is_blank(cell) else cell for cell in array.tolist()]
+    if not set(map(type, values)) <= {str, int, float, type(None)}:
+        values = list(map(dates.plain_time, values))
     if all(cell is None or isinstance(cell, numbers.Real | Decimal) for cell in values):
         return np.array([np.nan if cell is None else _as_float(cell) for cell in values])
     return np.array(["" if cell is None else str(cell).strip() for cell in values], dtype=object)
@@ -233,19 +321,35 @@ def _has_lists(cells: Any) -> bool:
 
 
 def _of_columns(given: Mapping[Any, Any], is_named: bool) -> Frame:
-    columns = {
-        key: as_column(as_raw(cells) if _has_lists(cells) else cells)
-        for key, cells in given.items()
-    }
-    lengths = {len(column) for column in columns.values()}
+    names = _keyed(given)
+    cells = {key: _listed(given[name]) for key, name in names.items()}
+    listed = {key for key in names if vectors.first_number(cells[key]) is not None}
+
+    @functools.cache
+    def read(key: Key) -> Array:
+        return as_column(
+            as_raw(cells[key]) if key in listed or _has_lists(cells[key]) else cells[key]
+        )
+
+    lengths = {len(cells[key] if key in listed else read(key)) for key in names}
     if len(lengths) > 1:
         raise InputError(f"The columns differ in length: {sorted(lengths)}. Make them equal.")
 
     def is_numeric(key: Key) -> bool:
-        return columns[key].dtype != object
+        return vectors.are_measurements(cells[key]) if key in listed else read(key).dtype != object
 
-    keys, length = tuple(columns), max(lengths, default=0)
-    return Frame(keys, length, is_named, is_numeric, columns.__getitem__, None, given.__getitem__)
+    length, originals = max(lengths, default=0), _originals(names)
+    return Frame(
+        tuple(names), length, is_named, is_numeric, read, None, cells.__getitem__, originals
+    )
+
+
+def _listed(cells: Any) -> Any:
+    """A series of lists as plain cells. Anything else stays as it is."""
+    if isinstance(cells, np.ndarray | list | tuple | range) or not (frame := _of_frame(cells)):
+        return cells
+    inner = frame._cells(frame.keys[0]) if frame._cells and len(frame.keys) == 1 else None
+    return cells if vectors.first_number(inner) is None else inner
 
 
 def _of_frame(native: Any) -> Frame | None:
@@ -256,33 +360,55 @@ def _of_frame(native: Any) -> Frame | None:
     except nw.exceptions.DuplicateError:
         raise InputError("Two columns have the same name. Rename one of them.") from None
     if isinstance(frame, nw.Series):
-        one = _of_columns({frame.name or 0: _of_series(frame)}, bool(frame.name))
+        name = frame.name or 0
+        if _may_hold_lists(frame) and vectors.first_number(cells := _cells_of(frame)) is not None:
+            return _of_columns({name: cells}, bool(frame.name))
+        one = _of_columns({name: _of_series(frame)}, bool(frame.name))
         return attrs.evolve(one, cells=lambda _: _cells_of(frame))
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
     if not isinstance(frame, nw.DataFrame):
         return None
-    schema: Any = frame.schema
-    column: Any = frame.get_column
+    names = _keyed(frame.columns)
+
+    def column(key: Key) -> Any:
+        return frame.get_column(names[key])
 
     def is_numeric(key: Key) -> bool:
-        if schema[key] != nw.Object:
-            return bool(schema[key].is_numeric())
+        series = column(key)
+        if _may_hold_lists(series) and vectors.are_measurements(_cells_of(series)):
+            return True
+        if series.dtype != nw.Object:
+            return bool(series.dtype.is_numeric())
         kinds = {type(cell) for cell in column(key).to_list() if not _is_blank(cell)}
         return bool(kinds - {bool}) and all(issubclass(k, numbers.Real | Decimal) for k in kinds)
 
     return Frame(
-        tuple(frame.columns),
+        tuple(names),
         len(frame),
         True,
         is_numeric,
         lambda key: _of_series(column(key)),
         cells=lambda key: _cells_of(column(key)),
+        originals=_originals(names),
+        may_hold_lists=lambda key: _may_hold_lists(column(key)),
     )
 
 
+def _may_hold_lists(series: Any) -> bool:
+    import narwhals as nw
+
+    if series.dtype in (nw.List, nw.Array, nw.Object):
+        return True
+    # pandas calls a column of objects text if its first cells are blank.
+    return series.dtype == nw.String and getattr(series.to_native(), "dtype", None) == "object"
+
+
 def _cells_of(series: Any) -> Any:
-    is_plain = series.dtype.is_numeric() and not series.null_count()
+    inner = getattr(series.dtype, "inner", None)
+    is_plain = (
+        inner.is_float() if inner else series.dtype.is_numeric()
+    ) and not series.null_count()
     return series.to_numpy() if is_plain else series.to_list()
 
 

@@ -48,7 +48,7 @@ class TableData:
     notes: list[str] = attrs.field(factory=list)
 
     def __getitem__(self, name: Any) -> Array:
-        key = self.frame.key(name)
+        key = self.frame.key(name := self.frame.renamed(name))
         name = name if isinstance(name, str) else int(name)
         if name not in self.columns:
             self.columns[name] = self.frame.raw(key)
@@ -58,6 +58,7 @@ class TableData:
         return len(self.points)
 
     def column(self, given: Any, option: str) -> Array:
+        given = self.frame.renamed(given)
         return self[given] if is_column_name(given) else raw_column(self.frame, option, given)
 
     @property

@@ -33,6 +33,10 @@ class PerRow:
     @classmethod
     def read(cls, frame: Frame, given: Mapping[str, Any], rows: range | None = None) -> "PerRow":
         """Read the arguments of `decompose`. Pairs may name `rows`, by default the frame's."""
+        given = {name: frame.renamed(value) for name, value in given.items()}
+        if frame.originals and isinstance(names := given.get("balance"), list):
+            keys = [frame.renamed(name) for name in names]
+            given["balance"] = keys if all(isinstance(key, str) for key in keys) else names
         sources = {name: keys for name in given if (keys := _columns_named(frame, given[name]))}
         weights, fixed = given.get("sample_weight"), given.get("fixed")
         rows = range(frame.length) if rows is None else rows
