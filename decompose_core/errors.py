@@ -29,10 +29,10 @@ class InputError(DecomposeError, ValueError):
         named = name_rows(self.rows, len(positions))
         super().__init__(message.replace("{rows}", named) if self.rows else message)
 
-    def reworded(self, prefix: str, name: Callable[[Any, int], str] | None) -> Self:
-        """Put words before the message, and call the rows by `name`. For the core's own use."""
+    def reworded(self, before: str, after: str, name: Callable[[Any, int], str] | None) -> Self:
+        """Put words around the message, and call the rows by `name`. For the core's own use."""
         named = (name or name_rows)(self.rows, self._total) if self.rows else "{rows}"
-        self._template = prefix + self._template
+        self._template = before + self._template + after
         self.args = (self._template.replace("{rows}", named),)
         return self
 

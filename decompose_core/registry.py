@@ -15,6 +15,8 @@ from decompose_core.discovery import call_hook, catalogue
 from decompose_core.errors import DecomposeError, InputError
 from decompose_core.interfaces import KINDS
 
+_MOST_LISTED = 100_000
+
 
 def register(kind: str, name: str, component: type | str, *, replace: bool = False) -> None:
     """Give a class a name in this process. Registering the same class again is no clash."""
@@ -60,7 +62,10 @@ def name_of(kind: str, component: Any) -> str:
 
 
 def as_config(value: Any) -> Any:
-    """Plain data that `create` turns back into the value. An unnamed component stays itself."""
+    """Plain data that `create` turns back into the value.
+
+    An unnamed component stays itself, and so does a large or sparse matrix.
+    """
     for kind, base in KINDS.items():
         if isinstance(value, base) and (entry := catalogue().entry_of(kind, type(value))):
             fields = options.fields_of(type(value)).items()
@@ -69,7 +74,8 @@ def as_config(value: Any) -> Any:
     if isinstance(value, enum.Enum):
         return value.value
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        is_large_matrix = value.ndim > 1 and value.size > _MOST_LISTED
+        return value if is_large_matrix else value.tolist()
     if isinstance(value, set | frozenset):
         return sorted(map(as_config, value))
     if isinstance(value, list | tuple):

@@ -1,36 +1,39 @@
 """Adding rows to a result, with the old rows pinned."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from decompose_core import defaults, registry
-from decompose_core.api.newcomers import counts_new_rows, joined, read_newcomers
+from decompose_core import defaults, limits, registry
+from decompose_core.api.newcomers import counts_new_rows, joined, joined_rules, read_newcomers
 from decompose_core.arrays import Array
 from decompose_core.driver import Job, Limits, Run, choose_solver
 from decompose_core.encoding import Frame
-from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError
+from decompose_core.errors import DecomposeWarning, ImpossibleError, InputError, NoSplitFoundError
+from decompose_core.interfaces import ConstraintPenalty, Solver
 from decompose_core.measure import Measure
 from decompose_core.problem import Problem, Sizes, domain, posing
-from decompose_core.problem.naming import Naming
 from decompose_core.problem.per_row import PerRow
 from decompose_core.problem.sizes import SizeRequest
-from decompose_core.result import Result, Setting
+from decompose_core.result import Result
 from decompose_core.targets import Table
 
 _BISECTIONS = 80
+_PINNED = " When rows are added, the earlier ones count as fixed where they are."
+_ARRAYS = " Values for each row cover only the earlier rows: give extend rules= for all of them."
 
 
 def extend(
-    old: Result, setting: Setting, rows: Any, given: Mapping[str, Any], max_size: Any, seed: Any
+    old: Result, rows: Any, given: Mapping[str, Any], max_size: Any, seed: Any, rules: Any, ids: Any
 ) -> Result:
+    setting = old._setting
     if not setting.is_table:
         raise InputError("Only the split of a table can be extended. Use predict.")
-    if setting.rule_set.rules:
-        raise InputError("A result with rules cannot be extended yet.")
     frame = Frame.of(rows)
+    limits.check_table(len(old.labels) + frame.length, old.points.shape[1])
     added = setting.encoder.encode(frame)
     domain.check_rows(setting.loss, added)
     points = np.vstack([old.points, added])
@@ -48,29 +51,64 @@ def extend(
     pins = np.concatenate([old.labels, np.full(len(added), -1)])
     if per_row.fixed is not None:
         pins = np.maximum(pins, per_row.fixed)
-    if config["ordered"]:
+    rule_set = joined_rules(setting.rule_set, frame, before, rules, ids)
+    cells = attrs.evolve(Frame.of(rule_set.columns), length=len(points))
+    data = posing.data_of(cells, rule_set.naming, points, table, setting.encoder.has_geo)
+    constraints = tuple(_constraints_of(config, notes))
+    if config["ordered"] and not rule_set.rules:
         pins[before:] = _by_cuts(old, frame, per_row, pins, config["max_size"])
     job = Job(
-        problem=Problem(table, loss, Sizes.of_shares(None, 1, 1), setting.share_cost),
+        problem=Problem(
+            table, loss, Sizes.of_shares(None, 1, 1), setting.share_cost, constraints=constraints
+        ),
         solver=registry.create("solver", defaults.SOLVER),
-        setting=attrs.evolve(setting, loss=loss, per_row=per_row),
+        setting=attrs.evolve(setting, loss=loss, per_row=per_row, rule_set=rule_set),
         config=registry.as_config(config),
         limits=Limits(seed=config["seed"] if seed is None else seed),
         notes=tuple(notes),
         points=points,
         kept=kept,
-        data=posing.data_of(frame, Naming(), points, table, setting.encoder.has_geo),
+        data=data,
     )
-    grown = _grown(job, attrs.evolve(per_row, fixed=pins), old)
+    try:
+        grown = _grown(job, attrs.evolve(per_row, fixed=pins), old)
+    except (ImpossibleError, NoSplitFoundError) as error:
+        raise data.naming.reworded(error, after=_PINNED) from None
+    except InputError as error:
+        if rules is None and _has_arrays(registry.as_config(rule_set.rules), before):
+            raise data.naming.reworded(error, after=_ARRAYS) from None
+        raise
+    count = len(rule_set.rules)
+    others = (c for c in grown.checks[count:] if c.rule != "fixed" or per_row.fixed is not None)
     # Prices, bounds and notes found with the old rows pinned say nothing of the table as a whole.
-    placing = attrs.evolve(job.setting, prices=setting.prices, cuts=old.cuts)
+    placing = attrs.evolve(grown._setting, prices=setting.prices, cuts=old.cuts)
     return attrs.evolve(
         grown,
         lower_bound=None,
         exact=False,
-        notes=job.notes,
+        notes=(*job.notes, *data.notes),
+        checks=(*grown.checks[:count], *others),
         metadata=old.metadata,
         setting=placing,
+    )
+
+
+def _constraints_of(config: Mapping[str, Any], notes: list[str]) -> Iterator[ConstraintPenalty]:
+    for each in config["constraints"]:
+        if isinstance(each, Mapping) and each["name"] not in registry.names("penalty"):
+            notes.append(f"The constraint {each['name']!r} is missing, so it was not checked.")
+            warnings.warn(notes[-1], DecomposeWarning, stacklevel=2)
+        else:
+            yield registry.create("penalty", each)
+
+
+def _has_arrays(rules: list[Any], rows: int) -> bool:
+    """Whether an option has a value for each of so many rows."""
+    given = (rule.values() if isinstance(rule, Mapping) else () for rule in rules)
+    return any(
+        getattr(option, "shape", (len(option),) if isinstance(option, list) else ())[:1] == (rows,)
+        for options in given
+        for option in options
     )
 
 
@@ -83,19 +121,24 @@ def _grown(job: Job, pinned: PerRow, old: Result) -> Result:
         ordered=config["ordered"],
         ties=config["ties"] == "together",
     )
-    constraints = tuple(registry.create("penalty", each) for each in config["constraints"])
     failure = None
     for sizes in _sizes_to_try(bare.table, old, config):
         try:
-            problem = posing.pose(bare, pinned, (), job.data, sizes)[0]
-            solver = choose_solver(defaults.SOLVER, problem)[0]
-            # The newcomers are placed by the loss alone, and the constraints are then checked.
-            checked = attrs.evolve(problem, constraints=constraints)
-            return Run(attrs.evolve(job, problem=checked, solver=solver)).finish()
+            problem, data = posing.pose(bare, pinned, job.setting.rule_set.rules, job.data, sizes)
+            solver = _solver_for(problem)
+            return Run(attrs.evolve(job, problem=problem, solver=solver, data=data)).finish()
         except (ImpossibleError, NoSplitFoundError) as error:
             failure = error
     assert failure is not None
     raise failure
+
+
+def _solver_for(problem: Problem) -> Solver:
+    """If no solver takes the constraints too, they are only checked."""
+    try:
+        return choose_solver(defaults.SOLVER, problem)[0]
+    except InputError:
+        return choose_solver(defaults.SOLVER, attrs.evolve(problem, constraints=()))[0]
 
 
 def _sizes_to_try(table: Table, old: Result, config: Mapping[str, Any]) -> Iterator[Sizes]:
@@ -109,21 +152,22 @@ def _sizes_to_try(table: Table, old: Result, config: Mapping[str, Any]) -> Itera
             f"Proved impossible: a group already has {old.sizes[caps < old.sizes].max()} rows, "
             "which is above its max_size. Raise max_size."
         )
+    least = np.maximum(old.sizes, 1)
     shares = request.proportions(k)
     if shares is not None and not config["ordered"]:
         if table.is_weighted and request.shares is not None:
-            held = np.bincount(old.labels[old.labels >= 0], table.weights[: rows - added])
+            held = np.bincount(old.labels[old.labels >= 0], table.weights[: rows - added], k)
             wanted = _levelled(shares, held, np.ones(k), 1.0)
-            yield Sizes(old.sizes, caps, wanted / wanted.sum(), True, True)
+            yield Sizes(least, caps, wanted / wanted.sum(), True, True)
         else:
             wanted = np.round(_levelled(shares, old.sizes, caps, rows), 6)
             slack = 0
             while slack < added:
-                lower = np.maximum(np.floor(wanted).astype(np.int64) - slack, old.sizes)
+                lower = np.maximum(np.floor(wanted).astype(np.int64) - slack, least)
                 upper = np.minimum(np.ceil(wanted).astype(np.int64) + slack, caps)
                 yield Sizes(lower, upper, shares, False, True)
                 slack = 2 * slack or 1
-    yield Sizes(old.sizes, caps, None, False, True)
+    yield Sizes(least, caps, None, False, True)
 
 
 def _levelled(shares: Array, held: Array, caps: Array, total: float) -> Array:

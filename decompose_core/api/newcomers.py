@@ -7,9 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
+from decompose_core import registry
 from decompose_core.arrays import Array
 from decompose_core.encoding import Frame
-from decompose_core.errors import DecomposeWarning, InputError
+from decompose_core.encoding.frame import as_raw
+from decompose_core.errors import DecomposeWarning, InputError, PluginError
+from decompose_core.problem.binding import RuleSet, read_rules
+from decompose_core.problem.naming import read_ids
 from decompose_core.problem.per_row import PerRow, RowSets
 
 
@@ -33,6 +37,38 @@ def read_newcomers(frame: Frame, given: Mapping[str, Any], earlier: PerRow, befo
         message = f"The new rows have no {name!r} to balance, so it counts as blank for them."
         warnings.warn(message, DecomposeWarning, stacklevel=2)
     return new
+
+
+def joined_rules(earlier: RuleSet, frame: Frame, before: int, rules: Any, ids: Any) -> RuleSet:
+    """The rules, with the ids and the columns that they read for the whole table."""
+    blanks, naming = np.full(frame.length, "", dtype=object), earlier.naming
+    if ids is None and naming.id_column in frame.keys:
+        ids = naming.id_column
+    if ids is not None or naming.ids is not None:
+        old_ids = np.full(before, "", dtype=object) if naming.ids is None else naming.ids
+        new_ids = read_ids(frame, ids)
+        all_ids = np.concatenate([old_ids, blanks if new_ids is None else new_ids])
+        naming = attrs.evolve(naming, ids=all_ids)
+    columns = {}
+    for name, cells in earlier.columns.items():
+        is_there = name in frame.keys or (isinstance(name, int) and abs(name) < len(frame.keys))
+        if not is_there:
+            message = (
+                f"The new rows have no {name!r} for the rules, so it counts as blank for them."
+            )
+            warnings.warn(message, DecomposeWarning, stacklevel=2)
+        added = frame.raw(name) if is_there else blanks
+        is_alike = cells.dtype == added.dtype != object
+        columns[name] = np.concatenate([cells, added]) if is_alike else as_raw([*cells, *added])
+    if rules is not None:
+        return RuleSet(read_rules(rules), naming, columns)
+    for rule in earlier.rules:
+        if isinstance(rule, Mapping) and rule["name"] not in registry.names("rule"):
+            raise PluginError(
+                f"The new rows must keep the rule {rule['name']!r}, which is missing. Install or "
+                "register it, or give extend the rules to keep with rules=."
+            )
+    return RuleSet(read_rules(earlier.rules), naming, columns)
 
 
 def counts_new_rows(earlier: PerRow, new: PerRow, before: int, added: int) -> bool:

@@ -42,7 +42,7 @@ def read_start(
 def _labels_from(earlier: Result, frame: Frame, points: Array) -> Array:
     if not np.array_equal(earlier.points, points, equal_nan=True):
         try:
-            return earlier.predict(frame)
+            return earlier._placed(frame)
         except InputError:
             if len(earlier.labels) != len(points):
                 raise

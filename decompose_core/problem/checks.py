@@ -16,7 +16,7 @@ from decompose_core.problem.binding import TableData
 from decompose_core.problem.naming import Naming
 from decompose_core.problem.problem import Problem
 from decompose_core.problem.sizes import Sizes
-from decompose_core.problem.verdict import heaviest_block, out_of_order
+from decompose_core.problem.verdict import heaviest_block, out_of_order, ranges
 from decompose_core.terms import Custom, Requirement
 
 _GROUPS_DESCRIBED = 3
@@ -54,6 +54,9 @@ def rule_checks(
     if problem.ordered:
         rows = kept[out_of_order(problem, own)]
         text = "The groups are intervals, in rising order."
+        lowest, highest = ranges(problem.table.points[:, 0], own, k)
+        if (highest[:-1] > lowest[1:]).any():
+            text = "The groups are in rising order, but for rows that stayed where they were."
         if rows.size:
             text = f"The groups overlap or are out of order, at {data.name_rows(rows)}."
         yield _check("ordered", len(rows), rows, np.unique(labels[rows]), text)

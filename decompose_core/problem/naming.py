@@ -41,9 +41,9 @@ class Naming:
         numbers = [str(group + self.count_from) for group in groups[:_NAMED]]
         return f"group{'s' * (len(groups) > 1)} {_listed(numbers, len(groups))}"
 
-    def reworded(self, error: InputError, prefix: str = "") -> InputError:
+    def reworded(self, error: InputError, before: str = "", after: str = "") -> InputError:
         """The same error, with its rows called by their ids."""
-        return error.reworded(prefix, None if self.ids is None else self.name_rows)
+        return error.reworded(before, after, None if self.ids is None else self.name_rows)
 
 
 def _listed(names: list[str], total: int) -> str:

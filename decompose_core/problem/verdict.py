@@ -6,6 +6,7 @@ from decompose_core.arrays import Array
 from decompose_core.problem.problem import Problem
 from decompose_core.problem.sizes import Sizes
 from decompose_core.targets import Table
+from decompose_core.terms import Assignment
 
 
 def malformed(problem: Problem, labels: Array) -> str | None:
@@ -69,11 +70,15 @@ def broken_size(sizes: Sizes, counts: Array, masses: Array, heaviest: float) -> 
 
 def out_of_order(problem: Problem, labels: Array) -> Array:
     """The rows that are above some row of a later group, or below one of an earlier group."""
+    counts = np.ones(len(labels), dtype=bool)
+    for term in (term for rule in problem.rules.requirements for term in rule.terms):
+        if isinstance(term, Assignment) and term.relaxes_order:
+            counts &= labels != term.cheapest()
     values = problem.table.points[:, 0]
-    lowest, highest = ranges(values, labels, problem.k)
+    lowest, highest = ranges(values[counts], labels[counts], problem.k)
     ceilings = np.minimum.accumulate(np.append(lowest, np.inf)[::-1])[::-1][1:]
     floors = np.maximum.accumulate(np.append(-np.inf, highest))[:-1]
-    return np.flatnonzero((values > ceilings[labels]) | (values < floors[labels]))
+    return np.flatnonzero(counts & ((values > ceilings[labels]) | (values < floors[labels])))
 
 
 def ranges(values: Array, labels: Array, k: int) -> tuple[Array, Array]:

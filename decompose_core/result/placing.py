@@ -65,7 +65,7 @@ def place(
     if intervals is not None:
         return intervals.order[np.searchsorted(intervals.borders, points[:, 0], side="right")]
     least, labels = np.full(len(points), np.inf), np.zeros(len(points), dtype=np.int64)
-    for group in range(len(groups)):
+    for group in np.unique(groups.labels).tolist():
         stand_in = prices.stand_ins[group] if prices and prices.stand_ins else None
         measure = groups.pooled.on(*stand_in) if stand_in else groups[group]
         costs = _costs(points, loss, measure) - (prices.prices[group] if prices else 0)

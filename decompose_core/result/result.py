@@ -2,6 +2,7 @@
 
 import functools
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +13,7 @@ from decompose_core import defaults, registry, scoring
 from decompose_core.arrays import Array, as_floats
 from decompose_core.encoding import Frame
 from decompose_core.encoding.frame import as_raw, raw_text
-from decompose_core.errors import InputError
+from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import Check, Status
 from decompose_core.measure import Groups, Measure
 from decompose_core.problem import Problem, checks, domain
@@ -144,8 +145,28 @@ class Result:
         return {name: value for name, value in given.items() if value is not None}
 
     def predict(self, rows: Any) -> Array:
-        """Each new row's group, by the prices or cuts that balanced the groups, sizes aside."""
+        """Each new row's group, by the prices or cuts that balanced the groups, sizes aside.
+
+        Each row is placed alone, so `rules` are ignored, with a warning. `extend` keeps them.
+        """
+        labels = self._placed(rows)
+        if named := self.checks[: len(self._setting.rule_set.rules)]:
+            warnings.warn(
+                "predict places each row by the loss alone, and ignores the rules "
+                f"({', '.join(dict.fromkeys(check.rule for check in named))}). Use extend "
+                "(decompose place --extend) to keep them.",
+                DecomposeWarning,
+                stacklevel=2,
+            )
+        return labels
+
+    def _placed(self, rows: Any) -> Array:
         setting = self._setting
+        if not setting.encoder.columns:
+            raise InputError(
+                "These groups were made by rules alone, so no group is nearest to a row. Use "
+                "extend (decompose place --extend) to add rows and move nobody."
+            )
         points = setting.encoder.encode(Frame.of(rows))
         domain.check_rows(setting.loss, points)
         labels, kept = np.full(len(points), -1), ~np.isnan(points[:, 0])
@@ -165,11 +186,14 @@ class Result:
         fixed: Any = None,
         max_size: Any = None,
         seed: int | None = None,
+        rules: Any = None,
+        ids: Any = None,
     ) -> "Result":
         """A new result with these rows added at the end, and nobody moved.
 
         Groups grow towards their shares; only `max_size` is a hard cap. Columns that gave the
-        first run its weights, categories and tags are read from the new rows too.
+        first run its weights, categories, tags, ids and rules are read from the new rows too, and
+        the rules hold for the joined table.
 
         Args:
             rows: The newcomers.
@@ -182,6 +206,9 @@ class Result:
             fixed: A group for each newcomer, or −1.
             max_size: A cap in place of that of the first run.
             seed: By default, that of the first run.
+            rules: Rules for the joined table, in place of the first run's. They are needed if
+                those were given arrays with a value for each row, and not columns.
+            ids: The newcomers' ids.
         """
         self._need_rows("extend")
         per_row = {
@@ -191,7 +218,7 @@ class Result:
             "apart": apart,
             "fixed": fixed,
         }
-        extended: Result = self._setting.extend(self, self._setting, rows, per_row, max_size, seed)
+        extended: Result = self._setting.extend(self, rows, per_row, max_size, seed, rules, ids)
         return extended
 
     def evaluate(self, labels: Any) -> float:
@@ -254,8 +281,6 @@ class Result:
     ) -> None:
         """Write one file that `load` opens. It holds the values of the columns that were used."""
         self._need_rows("save")
-        if self._setting.rule_set.rules:
-            raise InputError("A result with rules cannot be saved yet.")
         fields = attrs.asdict(self, recurse=False)
         if isinstance(metadata, Mapping):
             fields["metadata"] = metadata

@@ -1,5 +1,6 @@
 """The format of a saved result."""
 
+import contextlib
 import os
 import reprlib
 import warnings
@@ -10,44 +11,64 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import defaults, registry
+from decompose_core import defaults, options, registry
 from decompose_core.arrays import Array
 from decompose_core.catalogue import SCRIPT
 from decompose_core.encoding import Encoder
 from decompose_core.encoding.frame import factorised
 from decompose_core.errors import DecomposeError, DecomposeWarning, InputError, PluginError
-from decompose_core.interfaces import KINDS, Prices, Status
-from decompose_core.measure import Measure
+from decompose_core.interfaces import KINDS, Check, Prices, Status
+from decompose_core.measure import Groups, Measure
+from decompose_core.problem import Sizes, checks
+from decompose_core.problem.binding import RuleSet
+from decompose_core.problem.naming import Naming, read_group_names
 from decompose_core.problem.per_row import PerRow
+from decompose_core.problem.sizes import SizeRequest
 from decompose_core.result.archive import DamageError, read_archive, write_archive
+from decompose_core.result.packing import pack, unpack
 from decompose_core.result.setting import Setting
+from decompose_core.result.validation import check_arrays, check_types
 
 FORMAT = "decompose-result"
-VERSION = 1
+VERSION = 2
 
 _ARRAYS = ("points", "weights", "labels", "shares", "sizes", "group_losses")
 _NUMBERS = ("loss", "objective", "infeasibility")
 _OPTIONAL_NUMBERS = ("loss_error", "lower_bound")
 _PLAIN = ("exact", "status", "message", "balance_gaps", "notes", "metadata")
+_PACKED = ("config", "rules", "columns", "ids", "id_column", "checks", "annotations", "bounds")
 _COMPONENTS = {
     "loss": "loss",
     "share_cost": "share_cost",
     "solver": "solver",
     "backend": "backend",
     "constraints": "penalty",
+    "rules": "rule",
 }
 _NEEDED_TO_OPEN = ("loss", "share_cost")
 
 
 def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Setting) -> None:
-    per_row, prices = setting.per_row, setting.prices
+    per_row, prices, rule_set = setting.per_row, setting.prices, setting.rule_set
+    rules = [_named_rule(rule) for rule in registry.as_config(rule_set.rules)]
+    packed: dict[str, Array] = {}
+    with_arrays = {
+        "config": _named(fields["config"]),
+        "rules": rules,
+        "columns": list(rule_set.columns.items()),
+        "ids": rule_set.naming.ids,
+        "id_column": rule_set.naming.id_column,
+        "checks": [attrs.astuple(check, recurse=False) for check in fields["checks"]],
+        "annotations": fields["annotations"],
+        "bounds": _bounds(setting.sizes) if setting.is_table else None,
+    }
     balance = {name: factorised(text) for name, text in per_row.balance.items()}
     header = {
         "format": FORMAT,
         "version": VERSION,
         **{name: fields[name] for name in (*_NUMBERS, *_OPTIONAL_NUMBERS, *_PLAIN)},
-        "config": _named(fields["config"]),
-        "plugins": list(_plugins_of(fields["config"])),
+        **{name: pack(with_arrays[name], packed) for name in _PACKED},
+        "plugins": list(_plugins_of({**fields["config"], "rules": rules})),
         "history": list(fields["history"]),
         "is_table": setting.is_table,
         "encoder": attrs.asdict(setting.encoder),
@@ -57,6 +78,7 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Sett
         "sources": per_row.sources,
     }
     arrays = {
+        **packed,
         **{name: fields[name] for name in (*_ARRAYS, "trajectory")},
         **{f"history/{i}": values for i, values in enumerate(fields["history"].values())},
         **{f"balance/{i}": codes for i, (_, codes) in enumerate(balance.values())},
@@ -74,18 +96,33 @@ def read(path: str | os.PathLike[str], extend: Callable[..., Any]) -> dict[str, 
     """The arguments of `Result`."""
     try:
         header, arrays = read_archive(_as_path(path))
-        if header["format"] != FORMAT or header["version"] < 1:
+        if (
+            header["format"] != FORMAT
+            or type(header["version"]) is not int
+            or header["version"] < 1
+        ):
             raise DamageError("it is a file of another kind")
         if header["version"] > VERSION:
             raise InputError(
                 f"{path} was saved by a newer decompose, in format version {header['version']}; "
                 f"this one reads up to version {VERSION}. Upgrade decompose to open it."
             )
+        if header["version"] > 1:
+            header |= {name: unpack(header[name], arrays) for name in _PACKED}
+        check_types(header)
         _require_plugins(path, header["plugins"])
         return _fields(header, arrays, extend)
     except DecomposeError:
         raise
-    except (DamageError, AttributeError, LookupError, TypeError, ValueError) as error:
+    except (
+        DamageError,
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise InputError(
             f"{path} is damaged, or is not a saved result ({error}). Restore it from a copy, or "
             "run the split again and save it."
@@ -113,6 +150,23 @@ def _named(value: Any) -> Any:
     return value if kind is None else {"name": type(value).__name__}
 
 
+def _named_rule(rule: Any) -> Any:
+    """A rule that was never registered goes by its class's name, with the options that fit."""
+    if isinstance(rule, Mapping):
+        return rule
+    fields = options.fields_of(type(rule)).items()
+    given = registry.as_config({name: getattr(rule, field.name) for name, (field, _) in fields})
+    try:
+        pack(given, {})
+    except InputError:
+        given = {"options that could not be saved": None}
+    return {"name": type(rule).__name__, **given}
+
+
+def _bounds(sizes: Sizes | None) -> Any:
+    return sizes and [np.asarray(each).tolist() for each in attrs.astuple(sizes, recurse=False)]
+
+
 def _plugins_of(config: Mapping[str, Any]) -> Iterator[dict[str, str]]:
     for argument, kind in _COMPONENTS.items():
         for entry in registry.entries_in(kind, config[argument]):
@@ -132,13 +186,15 @@ def _require_plugins(path: str | os.PathLike[str], plugins: list[dict[str, str]]
         message = f"{path} uses the {plugin['kind']} {plugin['name']!r}, which is missing. {cure}"
         if plugin["kind"] in _NEEDED_TO_OPEN:
             raise PluginError(message)
-        warnings.warn(f"{message} Only repeating the run needs it.", DecomposeWarning, stacklevel=2)
+        also = " or extending it" if plugin["kind"] == "rule" else ""
+        message += f" Only repeating the run{also} needs it."
+        warnings.warn(message, DecomposeWarning, stacklevel=2)
 
 
 def _fields(header: Any, arrays: dict[str, Array], extend: Callable[..., Any]) -> dict[str, Any]:
     encoder = Encoder.from_data(header["encoder"])
-    _check_shapes(arrays, len(encoder.names))
-    config, kept = header["config"], arrays["labels"] >= 0
+    check_arrays(header, arrays, encoder)
+    config, kept = {"group_names": None, **header["config"]}, arrays["labels"] >= 0
     backend = registry.create("backend", defaults.BACKEND).choose(float(len(kept)) ** 2)
     loss = registry.create("loss", config["loss"])
     if encoder.diverse.any():
@@ -153,7 +209,12 @@ def _fields(header: Any, arrays: dict[str, Array], extend: Callable[..., Any]) -
         extend=extend,
         prices=_prices(arrays),
         cuts=arrays.get("cuts"),
+        rule_set=_rule_set(header, config),
+        sizes=_sizes(header.get("bounds")),
     )
+    found = tuple(Check(*c[:3], tuple(c[3]), tuple(c[4]), c[5]) for c in header.get("checks", ()))
+    if header["version"] == 1 and setting.is_table:
+        setting, found = _checked_anew(setting, config, arrays)
     return {
         **{name: arrays[name] for name in _ARRAYS},
         **{name: float(header[name]) for name in _NUMBERS},
@@ -164,23 +225,50 @@ def _fields(header: Any, arrays: dict[str, Array], extend: Callable[..., Any]) -
         "history": {name: arrays[f"history/{i}"] for i, name in enumerate(header["history"])},
         "config": config,
         "trajectory": arrays.get("trajectory"),
+        "checks": found,
+        "annotations": header.get("annotations", {}),
         "setting": setting,
     }
 
 
-def _check_shapes(arrays: dict[str, Array], dim: int) -> None:
-    labels, k = arrays["labels"], len(arrays["sizes"])
-    shapes = {
-        "points": (len(labels), dim),
-        **dict.fromkeys(("weights", "labels", "sample_weight", "fixed"), (len(labels),)),
-        **dict.fromkeys(("shares", "sizes", "group_losses", "prices"), (k,)),
-        "cuts": (k - 1,),
-    }
-    for name, shape in shapes.items():
-        if name in arrays and arrays[name].shape != shape:
-            raise DamageError(f"its {name} have the shape {arrays[name].shape}, not {shape}")
-    if labels.max() >= k or not np.array_equal(np.bincount(labels[labels >= 0]), arrays["sizes"]):
-        raise DamageError("its labels do not match its sizes")
+def _rule_set(header: Any, config: Mapping[str, Any]) -> RuleSet:
+    names, first = read_group_names(config["group_names"]), config.get("count_from") or 0
+    naming = Naming(header.get("ids"), header.get("id_column"), names, first)
+    return RuleSet(tuple(header.get("rules", ())), naming, dict(header.get("columns", ())))
+
+
+def _sizes(bounds: Any) -> Sizes | None:
+    if bounds is None:
+        return None
+    lower, upper = (np.array(each, dtype=np.int64) for each in bounds[:2])
+    return Sizes(lower, upper, bounds[2] and np.array(bounds[2], dtype=np.float64), *bounds[3:])
+
+
+def _checked_anew(
+    setting: Setting, config: Mapping[str, Any], arrays: dict[str, Array]
+) -> tuple[Setting, tuple[Check, ...]]:
+    """Format 1 holds neither the checks nor the size bounds, so they are worked out."""
+    points, weights, labels, counts = (arrays[n] for n in ("points", "weights", "labels", "sizes"))
+    free = Sizes.of_shares(None, len(counts), int(counts.sum()))
+    problem, data = attrs.evolve(setting, sizes=free).problem(points, weights, config)
+    table = problem.table
+    request = SizeRequest.read(*(config[field.name] for field in attrs.fields(SizeRequest)))
+    largest_tie = np.unique(table.points, return_counts=True)[1].max() if problem.ties else 1
+    # An extended result has outgrown the sizes in its config.
+    with contextlib.suppress(InputError):
+        sizes = request.for_table(len(table), table.is_weighted, int(largest_tie))
+        asked = attrs.evolve(problem, sizes=sizes)
+        if checks.size_check(asked, counts, arrays["shares"], data.naming).kept:
+            problem = asked
+    known = [each for each in config["constraints"] if each["name"] in registry.names("penalty")]
+    problem = attrs.evolve(problem, constraints=tuple(registry.create("penalty", c) for c in known))
+    population = Measure(table.points, table.weights, setting.backend)
+    found = (
+        *checks.rule_checks(problem, (), data, labels),
+        *checks.constraint_checks(problem, Groups.of(population, labels[labels >= 0], problem.k)),
+        checks.size_check(problem, counts, arrays["shares"], data.naming),
+    )
+    return attrs.evolve(setting, sizes=problem.sizes), found
 
 
 def _per_row(header: Any, arrays: dict[str, Array]) -> PerRow:

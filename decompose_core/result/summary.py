@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from decompose_core.result.result import Result
 
 _GROUPS_LISTED = 30
+_ROWS_LISTED = 30
 _COLUMNS_LISTED = 5
 _PROVED_GAP = 1e-9
 
@@ -29,7 +30,37 @@ def summarise(result: "Result", first: int) -> str:
         lines.append(f"Distance from the target: {result.infeasibility:.2g} standard deviations.")
     if not result.converged:
         lines.append(f"Not converged ({result.status}). {result.message}")
-    return "\n".join([*lines, *result.remarks()])
+    return "\n".join([*lines, *result.remarks(), *_checks(result), *_annotations(result, first)])
+
+
+def _checks(result: "Result") -> list[str]:
+    """Balance is among the remarks, and sizes that are kept go without saying."""
+    count = len(result._setting.rule_set.rules)
+    others = [check for check in result.checks[count:] if check.rule != "balance"]
+    shown = [*result.checks[:count], *(c for c in others if not c.kept or c.rule != "sizes")]
+    lines = [f"  {'kept  ' if c.kept else 'broken'}  {c.rule}: {c.text}" for c in shown]
+    return ["", "Rules", *lines] if shown else []
+
+
+def _annotations(result: "Result", first: int) -> list[str]:
+    """The rows that a rule has something to say of, such as those that moved."""
+    lines, groups = [], _group_titles(result, first)
+    for title, cells in result.annotations.items():
+        rows = np.flatnonzero((cells != "") & (result.labels >= 0))
+        if not rows.size or rows.size == result.sizes.sum():
+            continue
+        shown, ids = rows[:_ROWS_LISTED].tolist(), result.ids
+        columns = {
+            "row": [(ids is not None and ids[row]) or str(row + first) for row in shown],
+            title: [cells[row] for row in shown],
+            "now in": [groups[result.labels[row]] for row in shown],
+        }
+        lines += ["", *_aligned(columns, len(rows), "rows")]
+    return lines
+
+
+def _group_titles(result: "Result", first: int) -> list[str]:
+    return list(result.group_names or map(str, range(first, first + len(result.sizes))))
 
 
 def remarks(result: "Result") -> list[str]:
@@ -61,17 +92,22 @@ def _quality(result: "Result") -> str:
 
 def _table(result: "Result", first: int) -> list[str]:
     columns = {
-        "group": [str(group + first) for group in range(len(result.sizes))],
+        "group": _group_titles(result, first),
         "size": [f"{size:,}" for size in result.sizes],
         "share": [f"{share:.1%}" for share in result.shares],
         "loss": [f"{loss:.4g}" for loss in result.group_losses],
         **(_contents(result) if isinstance(result.labels, np.ndarray) else {}),
     }
-    cells = [[title, *values[:_GROUPS_LISTED]] for title, values in columns.items()]
+    listed = {title: values[:_GROUPS_LISTED] for title, values in columns.items()}
+    return _aligned(listed, len(result.sizes), "groups")
+
+
+def _aligned(columns: dict[str, list[str]], total: int, unit: str) -> list[str]:
+    cells = [[title, *values] for title, values in columns.items()]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-    more = len(result.sizes) - _GROUPS_LISTED
-    rows = ["  ".join(row) for row in zip(*padded, strict=True)]
-    return [*rows, f"... and {more:,} more groups"] if more > 0 else rows
+    lines = ["  ".join(line) for line in zip(*padded, strict=True)]
+    more = total - len(lines) + 1
+    return [*lines, f"... and {more:,} more {unit}"] if more > 0 else lines
 
 
 def _contents(result: "Result") -> dict[str, list[str]]:
@@ -88,7 +124,10 @@ def _contents(result: "Result") -> dict[str, list[str]]:
         columns[f"mean of column {name}" if name.isdecimal() else f"mean {name}"] = means
         if len(result.table) == 1:
             columns["lowest"], columns["highest"] = ranges(values, labels, k)
-    return {title: [f"{value:.6g}" for value in values] for title, values in columns.items()}
+    return {
+        title: [f"{v:.6g}" if n else "" for v, n in zip(values, result.sizes, strict=True)]
+        for title, values in columns.items()
+    }
 
 
 def _parted_values(result: "Result") -> int:

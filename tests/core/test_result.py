@@ -144,11 +144,11 @@ def enormous(header, members):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda header, _: header.update(version=2), "newer decompose.*version 2"),
+        (lambda header, _: header.update(version=3), "newer decompose.*version 3"),
         (lambda header, _: header.pop("encoder"), "damaged"),
         (lambda _, members: members.pop("labels.npy"), "damaged"),
         (lambda _, members: members.update({"weights.npy": members["shares.npy"]}), "damaged"),
-        (lambda header, _: header["config"].update(loss="os:system"), "no loss called"),
+        (lambda header, _: header["config"].update(loss={"name": "os:system"}), "no loss called"),
         (
             lambda header, _: header["plugins"][0].update(name="x", package="their-loss"),
             "their-loss",
