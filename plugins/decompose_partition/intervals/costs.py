@@ -1,6 +1,7 @@
 """p · L of intervals, for many starts and ends at once."""
 
-from typing import Protocol
+import weakref
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
@@ -26,7 +27,24 @@ class Costs(Protocol):
         """Shape (starts, ends), for stops. Only the `allowed` entries need be right."""
 
 
-def costs_of(loss: dc.Loss, line: Line, ctx: dc.Context) -> Costs:
+_KNOWN: weakref.WeakKeyDictionary[dc.Table, tuple[dc.Loss, Any]] = weakref.WeakKeyDictionary()
+
+
+def costs_of(problem: dc.Problem, line: Line, ctx: dc.Context) -> Costs:
+    """The running sums last as long as the table, to serve every k and every order of its ties."""
+    loss, known = _KNOWN.get(problem.table, (None, None))
+    if loss is not problem.loss or not _has_same_weights(problem.table, known.line, line):
+        known = _new_costs(problem.loss, line, ctx)
+        _KNOWN[problem.table] = problem.loss, known
+    found: Costs = attrs.evolve(known, line=line)
+    return found
+
+
+def _has_same_weights(table: dc.Table, line: Line, other: Line) -> bool:
+    return not table.is_weighted or np.array_equal(line.weights, other.weights)
+
+
+def _new_costs(loss: dc.Loss, line: Line, ctx: dc.Context) -> Costs:
     population = ctx.measure(line.points, line.weights)
     features = loss.features(population, _TOLERANCE, 64)
     if (features is None or features.error) and len(population) <= EXACT_KERNEL_ROWS:

@@ -1,9 +1,18 @@
 """The rows in order along their one column, and where the rules allow a cut."""
 
+import itertools
+import weakref
+from collections.abc import Iterator
+
 import attrs
 import numpy as np
 
 import decompose_core as dc
+from decompose_partition.intervals.violations import ROUNDING, spans_of
+
+Terms = tuple[dc.terms.Term, ...]
+
+_SORTED: weakref.WeakKeyDictionary[dc.Table, dc.Array] = weakref.WeakKeyDictionary()
 
 
 @attrs.frozen(eq=False)
@@ -14,8 +23,9 @@ class Line:
         order: The rows from low to high.
         stops: How many rows lie below each stop.
         masses: The weight below each stop.
-        earliest: For each stop, the first stop from which a group can reach it and keep `apart`.
-        heaviest: The weight of the heaviest row, or block of rows.
+        earliest: For each stop, the first stop from which a group can reach it and keep the rules.
+        pins: The places of pinned rows, and their groups.
+        heaviest: See `heaviest_block`.
     """
 
     order: dc.Array
@@ -24,22 +34,20 @@ class Line:
     stops: dc.Array
     masses: dc.Array
     earliest: dc.Array | None
+    pins: tuple[tuple[dc.Array, dc.Array], ...]
     heaviest: float
 
     @classmethod
-    def of(cls, problem: dc.Problem, rng: np.random.Generator | None = None) -> "Line":
-        """With `rng`, equal values come in a random order."""
-        table, rules = problem.table, problem.rules
-        order = _order(problem, rng)
+    def of(cls, problem: dc.Problem, order: dc.Array, limits: Terms = ()) -> "Line":
+        table = problem.table
         weights = table.weights[order] if table.is_weighted else table.weights
-        stops = np.arange(len(order) + 1)
-        heaviest = weights.max()
-        if rules.blocks is not None:
-            stops = _stops_between(rules.blocks[order])
-            heaviest = np.bincount(rules.blocks, table.weights).max()
+        stops = _stops(limits, order)
         masses = np.append(0, weights.cumsum())[stops] if table.is_weighted else stops / len(order)
-        earliest = _earliest(rules.apart, order, stops) if rules.apart else None
-        return cls(order, table.points[order], weights, stops, masses, earliest, float(heaviest))
+        heaviest = heaviest_block(problem)
+        pinned = (term.groups[order] for term in limits if isinstance(term, dc.terms.Pin))
+        pins = tuple((np.flatnonzero(groups >= 0), groups[groups >= 0]) for groups in pinned)
+        earliest = _earliest(limits, order, stops, problem.k)
+        return cls(order, table.points[order], weights, stops, masses, earliest, pins, heaviest)
 
     def labels(self, cuts: dc.Array, groups: dc.Array) -> dc.Array:
         labels = np.empty(len(self.order), dtype=np.int64)
@@ -47,33 +55,74 @@ class Line:
         return labels
 
 
-def _order(problem: dc.Problem, rng: np.random.Generator | None) -> dc.Array:
-    values, fixed = problem.table.points[:, 0], problem.rules.fixed
-    if rng is not None:
-        return np.lexsort((rng.random(len(values)), values))
-    if fixed is None:
-        return np.argsort(values)
-    # Among equal values, rows pinned to a lower group than their neighbours' must come first.
-    ascending = np.sort(values)
-    middles = (ascending.searchsorted(values) + ascending.searchsorted(values, "right")) / 2
+def heaviest_block(problem: dc.Problem) -> float:
+    """By how much a weighted share may be missed."""
+    if not problem.sizes.by_mass:
+        return 0.0
+    return float(np.bincount(problem.blocks(), problem.table.weights).max())
+
+
+def ascending(table: dc.Table) -> dc.Array:
+    """The rows from low to high, sorted once however many values of k are tried."""
+    if table not in _SORTED:
+        _SORTED[table] = np.argsort(table.points[:, 0])
+    return _SORTED[table]
+
+
+def first_order(problem: dc.Problem, limits: Terms) -> dc.Array:
+    """Among equal values, rows pinned to a lower group than their neighbours' come first."""
+    values, order = problem.table.points[:, 0], ascending(problem.table)
+    if not (pins := [term.groups for term in limits if isinstance(term, dc.terms.Pin)]):
+        return order
+    fixed, rising = np.max(pins, axis=0), values[order]
+    middles = (rising.searchsorted(values) + rising.searchsorted(values, "right")) / 2
     likely = np.where(fixed >= 0, fixed + 0.5, middles * problem.k / len(values))
     return np.lexsort((likely, values))
 
 
-def _stops_between(blocks: dc.Array) -> dc.Array:
-    positions = np.arange(len(blocks))
-    last = np.zeros(blocks.max() + 1, dtype=np.int64)
-    np.maximum.at(last, blocks, positions)
-    return np.append(0, np.flatnonzero(np.maximum.accumulate(last[blocks]) == positions) + 1)
+def _stops(limits: Terms, order: dc.Array) -> dc.Array:
+    """No cut parts rows that move as one."""
+    places = np.arange(len(order) + 1)
+    if not (merges := [term for term in limits if isinstance(term, dc.terms.Merge)]):
+        return places
+    reach = places.copy()
+    for term in merges:
+        firsts, lasts, _ = spans_of(term, order)
+        np.maximum.at(reach, firsts + 1, lasts + 1)
+    return np.flatnonzero(np.maximum.accumulate(reach) == places)
 
 
-def _earliest(apart: tuple[dc.Array, ...], order: dc.Array, stops: dc.Array) -> dc.Array:
-    position = np.argsort(order)
+def _earliest(limits: Terms, order: dc.Array, stops: dc.Array, k: int) -> dc.Array | None:
+    spans = [spans_of(term, order)[:2] for term in limits if isinstance(term, dc.terms.Pairs)]
+    for term in limits:
+        if isinstance(term, dc.terms.Load):
+            spans += _overloaded_spans(term, order, k)
+    if not spans:
+        return None
     first_row = np.zeros(len(order) + 1, dtype=np.int64)
-    for members in apart:
-        places = np.sort(position[members])
-        np.maximum.at(first_row, places[1:] + 1, places[:-1] + 1)
+    firsts, lasts = map(np.concatenate, zip(*spans, strict=True))
+    np.maximum.at(first_row, lasts + 1, firsts + 1)
     return stops.searchsorted(np.maximum.accumulate(first_row)[stops])
+
+
+def _overloaded_spans(
+    load: dc.terms.Load, order: dc.Array, k: int
+) -> Iterator[tuple[dc.Array, dc.Array]]:
+    """For each column, the shortest spans of the line that hold more than the cap."""
+    amounts = load.amounts[order].tocsc()
+    for most, (top, bottom) in zip(load.most[0], itertools.pairwise(amounts.indptr), strict=True):
+        places, sums = amounts.indices[top:bottom], np.append(0, amounts.data[top:bottom].cumsum())
+        fitting = sums.searchsorted(sums[1:] - most - ROUNDING / k * sums[-1])
+        yield places[fitting[fitting > 0] - 1], places[fitting > 0]
+
+
+def cut_windows(sizes: dc.Sizes, rows: int) -> tuple[dc.Array, dc.Array]:
+    """The fewest and the most rows that the sizes leave below each of the K + 1 cuts."""
+    fewest, most = np.append(0, sizes.lower.cumsum()), np.append(0, sizes.upper.cumsum())
+    return (
+        np.maximum(fewest, rows - (most[-1] - most)),
+        np.minimum(most, rows - (fewest[-1] - fewest)),
+    )
 
 
 @attrs.frozen(eq=False)
@@ -99,13 +148,9 @@ class Layout:
         sizes = attrs.evolve(
             given, lower=given.lower[groups], upper=given.upper[groups], shares=shares
         )
-        fewest, most = np.append(0, sizes.lower.cumsum()), np.append(0, sizes.upper.cumsum())
-        low = np.maximum(fewest, rows - (most[-1] - most))
-        high = np.minimum(most, rows - (fewest[-1] - fewest))
-        if problem.rules.fixed is not None:
-            pins = problem.rules.fixed[line.order]
-            places = np.flatnonzero(pins >= 0)
-            intervals = np.argsort(groups)[pins[places]]
+        low, high = cut_windows(sizes, rows)
+        for places, pins in line.pins:
+            intervals = np.argsort(groups)[pins]
             np.maximum.at(low, intervals + 1, places + 1)
             np.minimum.at(high, intervals, places)
         first = line.stops.searchsorted(np.maximum.accumulate(low))

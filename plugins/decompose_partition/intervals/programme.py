@@ -1,5 +1,6 @@
 """The dynamic programme over cuts: on every stop if that is affordable, else on finer grids."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -7,32 +8,29 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
+from decompose_partition.intervals.budgets import within_budgets
 from decompose_partition.intervals.costs import Costs, FeatureCosts
 from decompose_partition.intervals.line import Layout
+from decompose_partition.intervals.ranking import SIZES, best_along, is_better, miss, seeks_sizes
+from decompose_partition.intervals.violations import Part
 
-_WIDEST_GRID = 1_000
+_WIDEST_GRID = 300
 _WIDEST_WINDOW = 24
 _BLOCK_VALUES = 250_000
 _MOST_ROUNDS = 200
 _MONOTONE_FROM = 2e6
 MONOTONE_CELLS = 2e8
-_LOSS_AS_TIE_BREAK = 1e-6
 _UNAFFORDABLE_SHARE = 1e200
+_EFFORT_OF_A_BUDGET = 500
 
 
 @attrs.frozen(eq=False)
 class Solution:
-    """`is_complete` says that every possible set of cuts was compared, with exact costs."""
+    """`is_complete` says that every possible set of cuts was compared."""
 
-    layout: Layout
     cuts: dc.Array
-    score: float
+    score: dc.Array
     is_complete: bool
-
-
-def seeks_sizes(problem: dc.Problem) -> bool:
-    """Whether nearness to the shares comes first, as ties or weights keep them from being met."""
-    return problem.sizes.shares is not None and (problem.ties or problem.sizes.by_mass)
 
 
 def is_variance(features: dc.Features | None, ascending: dc.Array) -> bool:
@@ -43,11 +41,15 @@ def is_variance(features: dc.Features | None, ascending: dc.Array) -> bool:
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Programme:
+    """A score has `length` entries, as in `Ranking`. Only those in use are computed."""
+
     problem: dc.Problem
     layout: Layout
     costs: Costs
+    length: int
+    parts: tuple[Part, ...]
     should_stop: Callable[[], bool]
 
     def solve(self, feasible: dc.Array) -> Solution:
@@ -58,23 +60,38 @@ class Programme:
             from decompose_partition.intervals.monotone import best_cuts
 
             assert isinstance(self.costs, FeatureCosts)
-            return attrs.evolve(self.score(best_cuts(layout, self.costs)), is_complete=True)
-        if pairs <= self.costs.affordable:
-            everywhere = list(map(np.arange, layout.first, layout.last + 1))
-            return attrs.evolve(self._best(everywhere), is_complete=self.costs.is_exact)
-        return self._refined(feasible, widths.max())
+            return Solution(cuts := best_cuts(layout, self.costs), self.score(cuts), True)
+        if pairs <= self._affordable:
+            return self._best(list(map(np.arange, layout.first, layout.last + 1)))
+        return attrs.evolve(self._refined(feasible, widths.max()), is_complete=False)
 
-    def score(self, cuts: dc.Array) -> Solution:
-        return self._best(list(cuts[:, None]))
+    def score(self, cuts: dc.Array) -> dc.Array:
+        return self._best(list(cuts[:, None])).score
+
+    @functools.cached_property
+    def _ranks(self) -> list[int]:
+        sizes = [self.length + SIZES] if seeks_sizes(self.problem) else []
+        return sorted({*(part.rank for part in self.parts), *sizes, self.length - 1})
+
+    @functools.cached_property
+    def _budgets(self) -> list[Part]:
+        return [part for part in self.parts if part.budget is not None]
+
+    @functools.cached_property
+    def _affordable(self) -> float:
+        effort = sum(part.violations.effort for part in self.parts)
+        return 1 / (
+            1 / self.costs.affordable + (effort + _EFFORT_OF_A_BUDGET * bool(self._budgets)) / 1e8
+        )
 
     def _is_monotone(self) -> bool:
         costs = self.costs
-        if self.problem.share_cost is not None or seeks_sizes(self.problem):
+        if self.parts or self.problem.share_cost is not None or seeks_sizes(self.problem):
             return False
         return isinstance(costs, FeatureCosts) and is_variance(costs.features, costs.line.points)
 
     def _refined(self, feasible: dc.Array, span: float) -> Solution:
-        count = int(math.sqrt(self.costs.affordable / len(feasible) / 4))
+        count = int(math.sqrt(self._affordable / len(feasible) / 4))
         grid, reach = min(max(count, 2), _WIDEST_GRID), min(max(count // 4, 1), _WIDEST_WINDOW)
         best = self._best([self._grid(cut, at, grid) for cut, at in enumerate(feasible)])
         step = math.ceil(span / grid)
@@ -84,10 +101,10 @@ class Programme:
             windows = best.cuts[:, None] + step * np.arange(-reach, reach + 1)
             windows = np.clip(windows, self.layout.first[:, None], self.layout.last[:, None])
             found = self._best([np.unique(window) for window in windows])
-            is_settled = found.score >= best.score or (abs(found.cuts - best.cuts) <= step).all()
-            if is_settled and (step > 1 or found.score >= best.score):
+            improves = is_better(found.score, best.score)
+            if not improves or (step > 1 and (abs(found.cuts - best.cuts) <= step).all()):
                 step = 0 if step == 1 else -(-step // max(2, reach // 3))
-            best = min(best, found, key=lambda solution: solution.score)
+            best = found if improves else best
         return best
 
     def _grid(self, cut: int, known: int, count: int) -> dc.Array:
@@ -100,37 +117,57 @@ class Programme:
         return np.unique(np.clip(np.concatenate([[known], by_rank, by_value]), first, last))
 
     def _best(self, candidates: list[dc.Array]) -> Solution:
-        totals, choices = np.zeros(1), []
+        if self._budgets:
+            places = [self._ranks.index(part.rank) for part in self._budgets]
+            cuts, found, is_complete = within_budgets(
+                candidates, self._scores, self._budgets, places
+            )
+        else:
+            (cuts, found), is_complete = self._shortest_path(candidates), True
+        score = np.zeros(self.length)
+        score[self._ranks] = found
+        return Solution(cuts, score if np.isfinite(score[-1]) else score + np.inf, is_complete)
+
+    def _shortest_path(self, candidates: list[dc.Array]) -> tuple[dc.Array, dc.Array]:
+        totals, choices = np.zeros((len(self._ranks), 1)), []
         for interval, starts in enumerate(candidates[:-1]):
             ends, block = candidates[interval + 1], max(1, _BLOCK_VALUES // len(starts))
-            chosen, reached = np.empty(len(ends), dtype=np.int64), np.empty(len(ends))
+            chosen, reached = np.empty(len(ends), np.int64), np.empty((len(totals), len(ends)))
             for at in range(0, len(ends), block):
-                sums = totals[:, None] + self._scores(interval, starts, ends[at : at + block])
-                chosen[at : at + block], reached[at : at + block] = sums.argmin(0), sums.min(0)
+                sums = self._scores(interval, starts, ends[at : at + block])
+                sums += totals[:, :, None]
+                chosen[at : at + block] = best = best_along(sums)
+                reached[:, at : at + block] = sums[:, best, np.arange(len(best))]
             choices.append(chosen)
             totals = reached
         picks = [0]
         for chosen in reversed(choices):
             picks.append(chosen[picks[-1]])
         cuts = [stops[pick] for stops, pick in zip(candidates, reversed(picks), strict=True)]
-        return Solution(self.layout, np.array(cuts), float(totals[0]), False)
+        return np.array(cuts), totals[:, 0]
 
     def _scores(self, interval: int, starts: dc.Array, ends: dc.Array) -> dc.Array:
-        line, sizes = self.layout.line, self.layout.sizes
+        """Shape (ranks in use + budgets, starts, ends), and ∞ for intervals that are ruled out."""
+        line, sizes, ranks = self.layout.line, self.layout.sizes, self._ranks
         first, last = self.layout.starts(interval, ends)
         allowed = (first <= starts[:, None]) & (starts[:, None] <= last)
-        scores = self.costs.between(starts, ends, allowed)
+        scores = np.zeros((len(ranks) + len(self._budgets), *allowed.shape))
+        objective = scores[len(ranks) - 1]
+        objective += self.costs.between(starts, ends, allowed)
         if (share_cost := self.problem.share_cost) is not None:
             masses = (line.masses[ends] - line.masses[starts, None])[allowed]
-            scores[allowed] += np.minimum(share_cost.value(masses), _UNAFFORDABLE_SHARE)
+            objective[allowed] += np.minimum(share_cost.value(masses), _UNAFFORDABLE_SHARE)
         if sizes.shares is not None and seeks_sizes(self.problem):
             rows = len(line.order)
-            amounts = line.masses * rows if sizes.by_mass else line.stops
-            misses = amounts[ends] - amounts[starts, None] - sizes.shares[interval] * rows
-            scores = misses**2 + scores * self._tie_break()
-        return np.where(allowed, scores, np.inf)
-
-    def _tie_break(self) -> float:
-        whole = self.costs.between(self.layout.first[:1], self.layout.last[-1:], np.ones((1, 1)))
-        size = abs(whole.item()) + self.problem.cost_of(np.full(self.problem.k, 1 / self.problem.k))
-        return _LOSS_AS_TIE_BREAK / size if size else 0.0
+            amounts, scale = (line.masses, rows) if sizes.by_mass else (line.stops, 1)
+            held = (amounts[ends] - amounts[starts, None]) * scale
+            scores[len(ranks) - 2] = miss(held - sizes.shares[interval] * rows)
+        for part in self.parts:
+            group = self.layout.groups[interval]
+            found = part.violations.between(group, line.stops[starts], line.stops[ends])
+            if part.budget is None:
+                scores[ranks.index(part.rank)] += part.weight * found
+            else:
+                scores[len(ranks) + self._budgets.index(part)] = found
+        np.copyto(scores, np.inf, where=~allowed)
+        return scores

@@ -1,8 +1,6 @@
-"""The `intervals` solver: one dynamic programme for each order of the groups that is tried."""
+"""The `intervals` solver: what it accepts, and what it can claim of its split."""
 
 import itertools
-import math
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -10,117 +8,134 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
-from decompose_partition.intervals.costs import Costs, costs_of
-from decompose_partition.intervals.line import Layout, Line
-from decompose_partition.intervals.programme import (
-    MONOTONE_CELLS,
-    Programme,
-    Solution,
-    is_variance,
-    seeks_sizes,
-)
+from decompose_partition.intervals.orders import Orders
+from decompose_partition.intervals.overlap import Overlap, relaxes_order
+from decompose_partition.intervals.programme import MONOTONE_CELLS, is_variance
+from decompose_partition.intervals.ranking import OBJECTIVE, Ranking, seeks_sizes
+from decompose_partition.intervals.search import Search
 
 _SAMPLE = 2**16
-_ORDERS_OF_FIXED_SIZES = 840
-_ORDERS_OF_LOOSE_SIZES = 24
-_TIE_ORDERS = 300
 _PROBED_ROWS = 1_000
+_RULES = frozenset(
+    {"balance", "together", "apart", "fixed", "constraints", "soft", "priced"}
+    | {"load", "assignment", "pairs", "cover", "merge", "pin", "quota", "connected", "custom"}
+)
 
-Order = tuple[int, ...]
+
+@attrs.define(eq=False)
+class _State:
+    search: Search
+    steps: Iterator[float]
+    is_done: bool = False
+    shown: tuple[Any, float] = (None, 0.0)
+
+    def advance(self) -> float:
+        progress = next(self.steps, None)
+        self.is_done = progress is None
+        return 1.0 if progress is None else progress
 
 
 @attrs.frozen(eq=False)
-class _State:
-    table: dc.Problem
-    best: Solution
-    pending: tuple[Order, ...]
-    tried: frozenset[Order]
-    is_complete: bool
-    costs: Costs | None = None
-    objective: float | None = None
+class _Finished:
+    split: dc.Split
+    objective: float
 
 
 @attrs.frozen
 class Intervals(dc.Solver):
     """The best split of one column into intervals, by dynamic programming, for any loss."""
 
-    handles: ClassVar[frozenset[str]] = frozenset(
-        {"table", "distribution", "weights", "free_shares", "size_bounds"}
-        | {"ordered", "ties", "together", "apart", "fixed"}
+    handles: ClassVar[frozenset[str]] = _RULES | frozenset(
+        {"table", "distribution", "weights", "free_shares", "size_bounds", "ordered", "ties"}
     )
 
     def why_not(self, problem: dc.Problem) -> str | None:
-        return None if problem.target.dim == 1 else "it splits one column only"
+        if problem.target.dim != 1:
+            return "it splits one column only"
+        if problem.rules.balance and not problem.ordered:
+            return "intervals leave little room for balance, so it takes that only with ordered"
+        if problem.constraints:
+            return "ordered groups are scored one at a time, and a constraint judges a whole split"
+        for rule in problem.rules.requirements:
+            for term in rule.terms:
+                if reason := _why_not_by_interval(term):
+                    return f"ordered groups cannot keep the rule {rule.name!r}, as {reason}"
+        return None
 
     def priority(self, problem: dc.Problem) -> float | None:
         if problem.ordered:
             return 30
-        if problem.needs & {"together", "apart", "fixed"}:
+        if problem.needs & _RULES:
             return None
         if problem.ties:
             return 25 if problem.loss.curvature() is dc.Curvature.CONCAVE else None
         is_quick = "table" in problem.needs and len(problem.table) * problem.k <= MONOTONE_CELLS
-        has_all_orders = _count_orders(problem) <= _most_orders(problem)
+        has_all_orders = Orders.of(problem, Ranking.of((), problem.k)).are_few
         return 30 if is_quick and has_all_orders and _intervals_are_best(problem) else None
 
-    def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> _State:
+    def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> _State | _Finished:
         table = problem if "table" in problem.needs else problem.sampled(_SAMPLE, ctx.rng)
-        orders = _first_orders(table)
-        for line in _lines(table, ctx):
-            for order in orders:
-                layout = Layout.of(table, line, np.array(order))
-                if (cuts := layout.feasible_cuts()) is not None:
-                    valid = Solution(layout, cuts, math.inf, False)
-                    is_complete = len(orders) == _count_orders(table)
-                    return _State(table, valid, orders, frozenset(), is_complete)
+        ranking = Ranking.of(table.requirements(), table.k)
+        if problem.ordered and any(map(relaxes_order, ranking.terms())):
+            overlap = Overlap(table, ranking, ctx)
+            return _Finished(overlap.solve(), float(overlap.score[OBJECTIVE]))
+        search = Search(table, ranking, ctx)
+        state = _State(search, search.steps())
+        while not (search.is_valid or state.is_done):
+            state.advance()
+            if search.layout is not None and ctx.should_stop():
+                break
+        if search.is_valid:
+            return state
         reason = "no split into intervals keeps the sizes and the rules on rows"
         cure = "Loosen the sizes, drop a rule, or do not ask for intervals"
-        if problem.ordered and not _order_of_ties_matters(table):
+        if problem.ordered and state.is_done and search.is_complete:
             raise dc.ImpossibleError(f"Proved impossible: {reason}. {cure}.")
-        raise dc.NoSplitFoundError(f"None found: as far as the search went, {reason}. {cure}.")
+        raise dc.NoSplitFoundError(
+            f"None found: as far as the search went, {reason}. {cure}.",
+            labels=None if search.layout is None else search.labels(),
+        )
 
     def step(
-        self, problem: dc.Problem, state: _State, ctx: dc.Context
-    ) -> tuple[_State, dc.StepInfo]:
-        order, line = state.pending[0], state.best.layout.line
-        state = attrs.evolve(state, pending=state.pending[1:], tried=state.tried | {order})
-        layout = Layout.of(state.table, line, np.array(order))
-        has_no_choice = _count_orders(state.table) == 1 and (layout.first == layout.last).all()
-        if not has_no_choice and (cuts := layout.feasible_cuts()) is not None:
-            costs = state.costs or costs_of(state.table.loss, line, ctx)
-            found = Programme(state.table, layout, costs, ctx.should_stop).solve(cuts)
-            is_complete = state.is_complete and found.is_complete
-            state = attrs.evolve(state, costs=costs, is_complete=is_complete)
-            if found.score < state.best.score:
-                pending = state.pending + _neighbours(state, order)
-                state = attrs.evolve(state, best=found, objective=None, pending=pending)
-        objective = state.objective
-        if objective is None:
-            objective = _rough_objective(state.table, state.best, ctx)
-        progress = len(state.tried) / (len(state.tried) + len(state.pending))
-        info = dc.StepInfo(objective, not state.pending, progress)
-        return attrs.evolve(state, objective=objective), info
+        self, problem: dc.Problem, state: _State | _Finished, ctx: dc.Context
+    ) -> tuple[_State | _Finished, dc.StepInfo]:
+        if isinstance(state, _Finished):
+            return state, dc.StepInfo(state.objective, True, 1.0)
+        progress = state.advance()
+        if state.shown[0] is not state.search.cuts:
+            state.shown = state.search.cuts, _rough_objective(state.search, ctx)
+        return state, dc.StepInfo(state.shown[1], state.is_done, progress)
 
-    def finish(self, problem: dc.Problem, state: _State, ctx: dc.Context) -> dc.Split:
-        table, layout = state.table, state.best.layout
-        labels = layout.line.labels(state.best.cuts, layout.groups)
+    def finish(self, problem: dc.Problem, state: _State | _Finished, ctx: dc.Context) -> dc.Split:
+        if isinstance(state, _Finished):
+            return state.split
+        search = state.search
+        table, labels = search.problem, search.labels()
         if "distribution" in problem.needs:
             return dc.Split(labels, points=table.table.points)
-        if state.pending:
+        if not state.is_done:
             return dc.Split(labels)
         if seeks_sizes(table):
             note = "The cuts bring the groups as near to their shares as intervals allow."
             return dc.Split(labels, notes=(note,))
-        if not state.is_complete or _order_of_ties_matters(table):
+        if not (search.is_complete and search.has_exact_costs):
             return dc.Split(labels, notes=("These intervals are not proved to be the best ones.",))
         exact = table.ordered or _intervals_are_best(table)
         return dc.Split(labels, exact=exact, notes=("No other intervals have a lower objective.",))
 
 
+def _why_not_by_interval(term: dc.terms.Term) -> str | None:
+    if isinstance(term, dc.terms.Connected):
+        return "the values alone decide which rows share a range, whatever their neighbours"
+    if isinstance(term, dc.terms.Custom):
+        return "it judges whole splits, and ranges are scored one at a time"
+    return None
+
+
 def _intervals_are_best(problem: dc.Problem) -> bool:
     """Whether no split of any other shape can beat the best intervals."""
     needs = problem.needs
-    if needs & {"together", "apart", "fixed", "ties"}:
+    if needs & (_RULES | {"ties"}):
         return False
     if "weights" in needs and (
         needs - {"table", "weights"} != {"free_shares"} or problem.share_cost
@@ -135,90 +150,14 @@ def _intervals_are_best(problem: dc.Problem) -> bool:
     return is_variance(problem.loss.features(population), probes)
 
 
-def _order_of_ties_matters(problem: dc.Problem) -> bool:
-    if problem.ties or not problem.needs & {"together", "apart", "fixed", "weights"}:
-        return False
-    if problem.needs - {"table", "weights", "ordered"} == {"free_shares"}:
-        return problem.loss.curvature() is not dc.Curvature.CONCAVE
-    return len(np.unique(problem.table.points)) < len(problem.table)
-
-
-def _lines(problem: dc.Problem, ctx: dc.Context) -> Iterator[Line]:
-    yield Line.of(problem)
-    if _order_of_ties_matters(problem):
-        for _ in range(_TIE_ORDERS * _PROBED_ROWS // (_PROBED_ROWS + len(problem.table))):
-            yield Line.of(problem, ctx.rng)
-
-
-def _kinds(problem: dc.Problem) -> list[Any]:
-    """Groups of one kind can trade places on the line without changing anything."""
-    sizes, fixed = problem.sizes, problem.rules.fixed
-    pinned = set() if fixed is None else set(np.unique(fixed).tolist())
-    shares = np.zeros(problem.k) if sizes.shares is None else sizes.shares
-    own = [group if group in pinned else -1 for group in range(problem.k)]
-    return list(zip(sizes.lower.tolist(), sizes.upper.tolist(), shares.tolist(), own, strict=True))
-
-
-def _count_orders(problem: dc.Problem) -> int:
-    if problem.ordered:
-        return 1
-    count, placed = 1, 0
-    for alike in Counter(_kinds(problem)).values():
-        placed += alike
-        count = min(count * math.comb(placed, alike), 10**9)
-    return count
-
-
-def _most_orders(problem: dc.Problem) -> int:
-    is_fixed = (problem.sizes.lower == problem.sizes.upper).all()
-    return _ORDERS_OF_FIXED_SIZES if is_fixed else _ORDERS_OF_LOOSE_SIZES
-
-
-def _first_orders(problem: dc.Problem) -> tuple[Order, ...]:
-    """Every order if there are few. Otherwise a few, from which `_neighbours` climbs."""
-    count, plain = _count_orders(problem), tuple(range(problem.k))
-    if count == 1:
-        return (plain,)
-    kinds = _kinds(problem)
-    if count <= _most_orders(problem):
-        return tuple(_arrangements(plain, kinds))
-    rising = tuple(sorted(plain, key=lambda group: kinds[group][2::-1]))
-    return tuple(dict.fromkeys([plain, rising, rising[::-1], rising[::2] + rising[1::2][::-1]]))
-
-
-def _arrangements(groups: Order, kinds: list[Any]) -> Iterator[Order]:
-    alike = [group for group in groups if kinds[group] == kinds[groups[0]]]
-    others = tuple(group for group in groups if kinds[group] != kinds[groups[0]])
-    for rest in _arrangements(others, kinds) if others else [()]:
-        for places in itertools.combinations(range(len(groups)), len(alike)):
-            order = list(rest)
-            for place, group in zip(places, alike, strict=True):
-                order.insert(place, group)
-            yield tuple(order)
-
-
-def _neighbours(state: _State, order: Order) -> tuple[Order, ...]:
-    problem = state.table
-    room = (
-        4 * _most_orders(problem) // (1 + problem.k // 20) - len(state.tried) - len(state.pending)
-    )
-    if room <= 0 or _count_orders(problem) <= _most_orders(problem):
-        return ()
-    kinds, known = _kinds(problem), state.tried | set(state.pending)
-    swaps = (
-        (*order[:i], order[i + 1], order[i], *order[i + 2 :])
-        for i in range(len(order) - 1)
-        if kinds[order[i]] != kinds[order[i + 1]]
-    )
-    return tuple(itertools.islice((swap for swap in swaps if swap not in known), room))
-
-
-def _rough_objective(problem: dc.Problem, solution: Solution, ctx: dc.Context) -> float:
+def _rough_objective(search: Search, ctx: dc.Context) -> float:
     """For the history: exact for small groups, and from evenly spaced rows of large ones."""
-    line = solution.layout.line
-    shares, losses = np.diff(line.masses[solution.cuts]), []
-    for low, high in itertools.pairwise(line.stops[solution.cuts].tolist()):
+    assert search.layout is not None
+    problem, line = search.problem, search.layout.line
+    shares, losses = np.diff(line.masses[search.cuts]), []
+    for low, high in itertools.pairwise(line.stops[search.cuts].tolist()):
         stride = 1 + (high - low) // _PROBED_ROWS
         rows = slice(low + stride // 2, high, stride)
         losses.append(problem.loss.value(ctx.measure(line.points[rows], line.weights[rows])))
-    return float(shares @ losses) + problem.cost_of(shares)
+    prices = search.ranking.score(search.labels())[OBJECTIVE] if search.ranking.scored else 0
+    return float(shares @ losses + prices) + problem.cost_of(shares)
