@@ -31,8 +31,9 @@ _CHUNK_BYTES = 2**18
 _LARGEST_ELEMENT_BYTES = 2**24
 _MOST_UNUSED_TEXTS = 300_000
 _MOST_UNUSED_TEXT_BYTES = 2**26
-# Cells that hold only a format, where the next cell states its own position.
+# Cells and rows that hold only a format, where the next one states its own position.
 _EMPTY_CELLS = re.compile(rb'(?:<c r="\w++"(?: [st]="\w++")*+ ?/>)+(?=<c r="|</row>)')
+_EMPTY_ROWS = re.compile(rb'(?:<row r="[^<>/]*+(?:/>|></row>))+(?=<row r=")')
 _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
 
 
@@ -207,8 +208,9 @@ class Book:
         parser: Any = XMLPullParser(["end"])
         endings, held = tuple(f"}}{name}" for name in names), 0
         for chunk in self._chunks(part):
-            parser.feed(_EMPTY_CELLS.sub(b"", chunk))
-            held += len(chunk)
+            kept = _EMPTY_ROWS.sub(b"", _EMPTY_CELLS.sub(b"", chunk))
+            parser.feed(kept)
+            held += len(kept)
             for _, element in parser.read_events():
                 if element.tag.endswith(endings):
                     yield element
