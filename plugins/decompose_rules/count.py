@@ -1,0 +1,113 @@
+"""Bounds on how many rows of a category each group has."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+import decompose_core as dc
+from decompose_rules.reading.cells import NO, YES, as_text
+from decompose_rules.reading.names import as_number, folded, nearest
+from decompose_rules.reading.references import for_each_group
+from decompose_rules.wording import between, cases, counted
+
+
+@attrs.frozen(eq=False)
+class Count(dc.Rule):
+    """Each group has at least, or at most, so many rows of each category."""
+
+    of: Any = dc.option(attrs.NOTHING, "A column, or a category for each row.")
+    value: Any = dc.option(None, "Count only this category. By default, each one but a blank.")
+    least: Any = dc.option(None, "The fewest rows: one number, or one for each group.")
+    most: Any = dc.option(None, "The most rows: one number, or one for each group.")
+    or_none: bool = dc.option(False, "A group may also have none of a category.")
+
+    def terms(self, data: dc.RuleData, k: int) -> list[dc.terms.Term]:
+        return [self._load(data, *self._categories(data))]
+
+    def _load(self, data: dc.RuleData, names: list[str], codes: dc.Array) -> dc.terms.Load:
+        if self.least is None and self.most is None:
+            raise dc.InputError("give least, most or both.")
+        least = for_each_group(data, self.least, "least", -np.inf)
+        most = for_each_group(data, self.most, "most", np.inf)
+        for name, bound in (("least", least), ("most", most)):
+            if (wrong := np.isfinite(bound) & ((bound < 0) | (bound != bound.round()))).any():
+                raise dc.InputError(
+                    f"{name} counts rows, so it must be a whole number of 0 or more, not "
+                    f"{bound[wrong][0]:g}."
+                )
+        rows = np.flatnonzero(codes >= 0)
+        flags = sparse.csr_array((np.ones(len(rows)), (rows, codes[rows])), (len(data), len(names)))
+        return dc.terms.Load(flags, least[:, None], most[:, None], self.or_none)
+
+    def _categories(self, data: dc.RuleData) -> tuple[list[str], dc.Array]:
+        """The categories that are counted, and each row's position among them, or −1."""
+        cells = data.column(self.of, "of")
+        values = cells.astype(str).tolist() if cells.dtype.kind in "mM" else cells.tolist()
+        if listing := [row for row, cell in enumerate(values) if isinstance(cell, list)]:
+            raise dc.InputError("of has a list for {rows}. Give one category each.", rows=listing)
+        texts = [cell if type(cell) is str else as_text(cell) for cell in values]
+        keys = {text: folded(text) for text in dict.fromkeys(np.array(texts, object)[data.kept])}
+        spelt: dict[str, str] = {}
+        for text, key in keys.items():
+            if spelt.setdefault(key, text.strip()) != text.strip():
+                data.note(f"Categories that differ only in case or spacing count as one{self._in}.")
+        if self.value is not None:
+            names, position = [as_text(self.value)], dict.fromkeys(self._wanted(spelt), 0)
+        elif not (position := {key: at for at, key in enumerate(sorted(filter(None, spelt)))}):
+            raise dc.InputError(f"there is nothing to count{self._in}: every cell is blank.")
+        else:
+            names = [spelt[key] for key in position]
+            if "" in spelt:
+                data.note(f"A blank{self._in} is not counted as a category.")
+        code_of = {text: position.get(key, -1) for text, key in keys.items()}
+        return names, np.where(data.kept, [code_of.get(text, -1) for text in texts], -1)
+
+    def _wanted(self, spelt: dict[str, str]) -> set[str]:
+        """The spellings of `value`. Where all cells say yes or no, any way to say it counts."""
+        if np.ndim(np.array(self.value, dtype=object)):
+            raise dc.InputError("value takes one category. Give a rule for each.")
+        key = folded(as_text(self.value))
+        if key and key in YES | NO and spelt.keys() <= YES | NO and not _are_codes(key, spelt):
+            return set(YES if key in YES else NO - {""})
+        if key in spelt:
+            return {key}
+        if same := {each for each in spelt if as_number(each) == (as_number(key) or "")}:
+            return same
+        wrong = as_text(self.value)
+        raise dc.InputError(f"no row has {wrong!r}{self._in}. {nearest(wrong, spelt.values())}")
+
+    @property
+    def _in(self) -> str:
+        return f" in {self.of}" if isinstance(self.of, str) else ""
+
+    def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
+        names, codes = self._categories(data)
+        k, title = len(data.shares), self.of if isinstance(self.of, str) else "category"
+        load = self._load(data, names, codes).checked(len(data), k)
+        least, most = load.least[:, 0], load.most[:, 0]
+        or_none = " or none" if self.or_none else ""
+        if check.kept:
+            is_one = (least == least[0]).all() and (most == most[0]).all()
+            bounds = between(least[0], most[0]) if is_one else "its due number"
+            which = f"of each {title}" if self.value is None else f"with {title} {names[0]!r}"
+            return f"Each group has {bounds}{or_none} {which}."
+
+        def worded(cell: dc.Array) -> str:
+            group, code = cell
+            rows = np.flatnonzero((labels == group) & (codes == code))
+            who = f" ({data.name_rows(rows)})" if rows.size else ""
+            return (
+                f"{data.name_groups([group])} has {counted(len(rows), 'row')} with {title} "
+                f"{names[code]!r}{who} and should have "
+                f"{between(least[group], most[group])}{or_none}"
+            )
+
+        # A skipped row is in no category, so any group will do for it.
+        return f"A count is off: {cases(np.argwhere(load.excess(labels.clip(0), k)), worded)}."
+
+
+def _are_codes(key: str, spelt: dict[str, str]) -> bool:
+    """Whether x and y stand for two categories, and not both for yes."""
+    return {"x", "y"} <= {key, *spelt}

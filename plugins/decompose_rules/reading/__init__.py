@@ -1,0 +1,1 @@
+"""Reading options and cells as people type them."""

@@ -1,0 +1,136 @@
+"""Finding the names that a cell lists, whatever their case, spacing and separators."""
+
+import difflib
+import functools
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+NOBODY = frozenset(
+    {"", "-", "--", "-1", "none", "no", "nobody", "noone", "n/a", "na", "nan", "null", "false"}
+)
+"""What people write, once folded, to leave a cell empty."""
+
+_SEPARATORS = re.compile(r"[,;|\r\n\uff0c\u3001\uff1b]")
+_CONJUNCTIONS = re.compile(r"(?i)(?:^|\s)(?:and|or)\s|[&/+]|(?<=\d)\s+(?=\d)")
+_SPACING = re.compile(r"(?<!\d) | (?!\d)")
+_NUMBER = re.compile(r"\+?(-?)0*(\d+?)(?:\.0*|(\.\d*?[1-9])0*)?")
+_LOOKALIKES = str.maketrans("’\u2018`–—−;|", "'''---,,", "\u200b\ufeff")
+_WRAPPING = " \t[](){}'\".“”"
+_LONGEST_COMPARED = 80
+
+
+def folded(text: str) -> str:
+    """Text without its case and spacing. A space between digits stays, since 3 5 is not 35."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text)
+    words = text.casefold().translate(_LOOKALIKES).split()
+    return words[0] if len(words) == 1 else _SPACING.sub("", " ".join(words))
+
+
+def as_number(key: str) -> str | None:
+    """One spelling for 7, 007 and 7.0, or None if the text is no number."""
+    found = _NUMBER.fullmatch(key) if len(key) <= _LONGEST_COMPARED else None
+    return "".join(found.groups("")) if found else None
+
+
+def nearest(wrong: str, names: Iterable[str]) -> str:
+    """A sentence that offers the names most like a wrong one."""
+    spelt = {folded(name): name for name in names if name}
+    key = folded(wrong)[:_LONGEST_COMPARED]
+    near = difflib.get_close_matches(key, spelt, n=3)
+    near = near or [each for each in spelt if len(key) > 1 and key in each][:3]
+    if near:
+        return f"Did you mean {' or '.join(repr(spelt[each]) for each in near)}?"
+    shown = list(spelt.values())
+    return f"Choose from: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else ''}."
+
+
+class MisfitError(Exception):
+    """A name that fits nothing, or that fits all of `matches`."""
+
+    def __init__(self, name: str, matches: Sequence[int] = ()) -> None:
+        self.name, self.matches = name, matches
+
+
+class Names:
+    """The names of the rows or of the groups, each with its position."""
+
+    def __init__(self, named: Iterable[tuple[int, str]]) -> None:
+        self._positions: dict[str, list[int]] = {}
+        for position, name in named:
+            if key := folded(name):
+                self._positions.setdefault(key, []).append(position)
+        self._most_parts = 1 + max((key.count(",") for key in self._positions), default=0)
+
+    @functools.cached_property
+    def numbers(self) -> dict[str, list[int]]:
+        """The names that are numbers, which a spreadsheet may have written another way."""
+        found: dict[str, list[int]] = {}
+        for key, positions in self._positions.items():
+            if number := as_number(key):
+                found.setdefault(number, []).extend(positions)
+        return found
+
+    def listed_in(self, item: str | float) -> list[int]:
+        """The position of each name in a cell, in the cell's order."""
+        if not isinstance(item, str):
+            name = repr(item).removesuffix(".0")
+            if item == -1 and name not in self.numbers:
+                return []
+            return _only(name, self.numbers.get(name, []))
+        parts = _SEPARATORS.split(item)
+        if self._most_parts > 1:
+            parts = self._rejoined([part for part in parts if part.strip()], item)
+        return [position for part in parts for position in self._in_part(part)]
+
+    def _matches(self, name: str) -> list[int]:
+        key = folded(name)
+        return self._positions.get(key) or self.numbers.get(as_number(key) or "", [])
+
+    def _in_part(self, part: str) -> list[int]:
+        for name in (part, part.strip(_WRAPPING)):
+            if matches := self._matches(name):
+                return _only(name.strip(), matches)
+            if folded(name) in NOBODY:
+                return []
+        pieces = [piece.strip(_WRAPPING) for piece in _CONJUNCTIONS.split(part) if piece.strip()]
+        if not pieces or not all(map(self._matches, pieces)):
+            raise MisfitError(part.strip())
+        return [position for piece in pieces for position in _only(piece, self._matches(piece))]
+
+    def _rejoined(self, parts: list[str], cell: str) -> list[str]:
+        """The parts, with those of a name such as "Lee, Bo" put together again.
+
+        The reading with the fewest unknown names wins, and then the one with the fewest names.
+        """
+        best: list[tuple[tuple[int, int], int, bool]] = [((0, 0), 0, False)]
+        for end in range(1, len(parts) + 1):
+            readings = []
+            for start in range(max(0, end - self._most_parts), end):
+                is_known = bool(self._matches(",".join(parts[start:end]).strip(_WRAPPING[:-3])))
+                if is_known or start == end - 1:
+                    (unknown, count), _, is_tied = best[start]
+                    readings.append(((unknown + (not is_known), count + 1), start, is_tied))
+            score, start, is_tied = min(readings)
+            best.append((score, start, is_tied or sum(each[0] == score for each in readings) > 1))
+        names, end = [], len(parts)
+        while end:
+            names.append(",".join(parts[(start := best[end][1]) : end]))
+            end = start
+        (unknown, _), _, is_tied = best[-1]
+        if not (is_tied or unknown):
+            return names[::-1]
+        # Where a cell has semicolons, the commas belong to the names.
+        if len(coarse := re.split(r"[;|\n]", cell)) > 1:
+            return [name for part in coarse for name in self._rejoined(part.split(","), part)]
+        if unknown:
+            return [cell] if len(parts) <= self._most_parts else names[::-1]
+        spans = (",".join(parts[i : i + 2]) for i in range(len(parts) - 1))
+        raise MisfitError(cell, [position for span in spans for position in self._matches(span)])
+
+
+def _only(name: str, matches: list[int]) -> list[int]:
+    if len(matches) != 1:
+        raise MisfitError(name, matches)
+    return matches
