@@ -96,6 +96,10 @@ class Loss(abc.ABC):
             "at its default, or name the columns with columns= (--columns), not with diverse."
         )
 
+    def win_rates(self, at: Array, measure: Measure) -> Array | None:
+        """Each row's mean chance to beat a draw from μ, or None if the loss is not of matches."""
+        return None
+
     def describe(self, points: Array) -> str | None:
         """A sentence on what the values are taken to mean. May also issue a warning."""
         return None

@@ -221,12 +221,17 @@ class Result:
         extended: Result = self._setting.extend(self, rows, per_row, max_size, seed, rules, ids)
         return extended
 
-    def evaluate(self, labels: Any) -> float:
-        """The objective of another split of the same points, such as the one in use today."""
+    def evaluate(self, labels: Any, *, loss_only: bool = False) -> float:
+        """The objective of another split of the same points, such as the one in use today.
+
+        With `loss_only`, the share cost and the prices of rules are left out.
+        """
         self._need_rows("evaluate")
         setting = self._setting
         codes = scoring.read_any_labels(labels, len(self.labels))
         population = Measure(self.points, self.weights, setting.backend, available_cores())
+        if loss_only:
+            return scoring.objective_of(setting.loss, None, population, codes)
         objective = scoring.objective_of(setting.loss, setting.share_cost, population, codes)
         return objective + (self._cost_of_rules(labels) if setting.rule_set.rules else 0.0)
 
@@ -247,6 +252,38 @@ class Result:
         problem = self._setting.problem(self.points, self.weights, self.config)[0]
         constraints = (registry.create("penalty", each) for each in self.config["constraints"])
         return attrs.evolve(problem, constraints=tuple(constraints))
+
+    @property
+    def has_win_rates(self) -> bool:
+        """True if the loss is about matches, as the Elo losses are, and the rows are in memory."""
+        if self._setting.sample is not None:
+            return False
+        one = self._groups.pooled.on(self._groups.points[:1])
+        return self._setting.loss.win_rates(one.points, one) is not None
+
+    def win_rates(self, labels: Any = None) -> Array:
+        """Each row's mean chance of beating a member of its own group, itself included.
+
+        Opponents count by their weights. A row with no group gets NaN.
+
+        Args:
+            labels: Another split of the same points, such as today's, or zeros for one league.
+        """
+        self._need_rows("win_rates")
+        if not self.has_win_rates:
+            raise InputError(
+                "This loss says nothing of who wins a match. Split with the loss 'elo' or "
+                "'elo-rating', or give your own loss a method win_rates."
+            )
+        codes = self.labels if labels is None else scoring.read_any_labels(labels, len(self.labels))
+        rows = np.flatnonzero((codes >= 0) & (self.labels >= 0))
+        population = self._groups.pooled.on(self.points[rows], self.weights[rows])
+        groups = Groups.of(population, codes[rows], codes.max() + 1)
+        rates = np.full(len(codes), np.nan)
+        for members, group in zip(groups.members, groups, strict=True):
+            if len(members):
+                rates[rows[members]] = self._setting.loss.win_rates(group.points, group)
+        return rates
 
     def density(self, group: int, at: Any) -> Array:
         """A kernel estimate of one group's density at points in the coordinates of `points`."""
@@ -270,7 +307,7 @@ class Result:
         return summary.summarise(self, whole_number("first", first, 0))
 
     def plot(self, view: Any = defaults.VIEW) -> Any:
-        """A picture, drawn by a `view` component: "groups", "history" or "flow"."""
+        """A picture, by a `view` such as "groups", "win-rates", "waits", "history" or "flow"."""
         component = registry.create("view", view)
         if registry.name_of("view", component) != "history":
             self._need_rows("plot")

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 _GROUPS_LISTED = 30
 _ROWS_LISTED = 30
-_COLUMNS_LISTED = 5
+_COLUMNS_LISTED = 20
+_COLUMNS_IN_A_TABLE = 5
 _PROVED_GAP = 1e-9
 
 
@@ -91,15 +92,27 @@ def _quality(result: "Result") -> str:
 
 
 def _table(result: "Result", first: int) -> list[str]:
-    columns = {
-        "group": _group_titles(result, first),
+    """Columns that do not fit beside the sizes follow in further tables."""
+    groups = {"group": _group_titles(result, first)}
+    beside = {
         "size": [f"{size:,}" for size in result.sizes],
         "share": [f"{share:.1%}" for share in result.shares],
         "loss": [f"{loss:.4g}" for loss in result.group_losses],
-        **(_contents(result) if isinstance(result.labels, np.ndarray) else {}),
     }
-    listed = {title: values[:_GROUPS_LISTED] for title, values in columns.items()}
-    return _aligned(listed, len(result.sizes), "groups")
+    contents = list(_contents(result).items()) if isinstance(result.labels, np.ndarray) else []
+    lines: list[str] = []
+    for start in range(0, len(contents) or 1, _COLUMNS_IN_A_TABLE):
+        own = dict(contents[start : start + _COLUMNS_IN_A_TABLE])
+        columns = groups | ({} if start else beside) | own
+        listed = {title: values[:_GROUPS_LISTED] for title, values in columns.items()}
+        lines += [""] * bool(start) + _aligned(listed, len(result.sizes), "groups")
+    if contents and (more := len(_numeric(result)) - _COLUMNS_LISTED) > 0:
+        lines.append(f"... and the means of {more:,} more columns")
+    return lines
+
+
+def _numeric(result: "Result") -> list[str]:
+    return [name for name, cells in result.table.items() if cells.dtype != object]
 
 
 def _aligned(columns: dict[str, list[str]], total: int, unit: str) -> list[str]:
@@ -113,9 +126,9 @@ def _aligned(columns: dict[str, list[str]], total: int, unit: str) -> list[str]:
 def _contents(result: "Result") -> dict[str, list[str]]:
     kept, k = result.labels >= 0, len(result.sizes)
     labels, weights = result.labels[kept], result.weights[kept]
-    numeric = {name: cells[kept] for name, cells in result.table.items() if cells.dtype != object}
     columns: dict[str, Array] = {}
-    for name, values in list(numeric.items())[:_COLUMNS_LISTED]:
+    for name in _numeric(result)[:_COLUMNS_LISTED]:
+        values = result.table[name][kept]
         means = np.bincount(labels, weights * values, k) / np.maximum(result.shares, 1e-300)
         if name in map(str, (result.config["geo"] or ())[1:]):
             turns = weights * np.exp(1j * np.radians(values))

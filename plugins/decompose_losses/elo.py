@@ -15,6 +15,7 @@ _EXACT_ROWS = 600
 _NODE_SPACING = 0.02
 _FEWEST_NODES = 64
 _MOST_NODES = 50_000
+_CUBIC = np.linalg.inv(np.vander([-1.0, 0.0, 1.0, 2.0], increasing=True))
 _ABSURDLY_EVEN = 0.52
 _ABSURDLY_UNEVEN = 0.9999
 
@@ -36,32 +37,77 @@ class _EloModel(dc.KernelLoss):
             return super().value(measure)
         return _value_on_grid(logs, measure.weights)
 
+    def win_rates(self, at: dc.Array, measure: dc.Measure) -> dc.Array:
+        logs = self._log_strengths(np.concatenate([measure.points[:, 0], at[:, 0]]))
+        others, own = logs[: len(measure)], logs[len(measure) :]
+        if len(own) * len(others) <= _EXACT_ROWS**2:
+            return 0.5 + _advantage(own[:, None] - others) @ measure.weights
+        if not 0 < np.ptp(logs) <= _NODE_SPACING * _MOST_NODES:
+            formula = dc.Formula.trace(lambda x, y, xp: xp.sum(xp.tanh((x - y) / 2)) / 2, 1)
+            field = measure.on(others[:, None], measure.weights)
+            return 0.5 + field.integrate(formula, own[:, None])[:, 0]
+        grid = _Grid.over(logs)
+        nodes = grid.spread(others, measure.weights)
+        gaps = np.arange(1 - len(nodes), len(nodes)) * grid.spacing
+        return 0.5 + grid.read(np.convolve(_advantage(gaps), nodes, "valid"), own)
+
     def _typical_win_rate(self, points: dc.Array) -> float:
         """How often the upper quartile beats the lower."""
         quartiles = np.quantile(points[:: max(1, len(points) // 10_000), 0], [0.25, 0.75])
         return 0.5 + math.tanh(float(np.ptp(self._log_strengths(quartiles))) / 2) / 2
 
 
+def _advantage(gaps: dc.Array) -> dc.Array:
+    return np.asarray(np.tanh(gaps / 2) / 2)
+
+
 def _unevenness(gaps: dc.Array) -> dc.Array:
-    return np.asarray(np.tanh(gaps / 2) ** 2 / 4)
+    return _advantage(gaps) ** 2
+
+
+@attrs.frozen
+class _Grid:
+    """Each value is shared among four nodes by cubic interpolation. The error is below 1e-7."""
+
+    low: float
+    spacing: float
+    cells: int
+
+    @classmethod
+    def over(cls, logs: dc.Array) -> "_Grid":
+        width = float(np.ptp(logs))
+        cells = max(_FEWEST_NODES, math.ceil(width / _NODE_SPACING))
+        return cls(float(logs.min()), width / cells, cells)
+
+    def spread(self, logs: dc.Array, weights: dc.Array) -> dc.Array:
+        """The weight at each node."""
+        (cell, offset), term = self._locate(logs), weights.copy()
+        moments = []
+        for _ in range(4):
+            moments.append(np.bincount(cell, term, minlength=self.cells))
+            term *= offset
+        shared = _CUBIC.T @ np.array(moments)
+        return np.sum([np.pad(part, (at, 3 - at)) for at, part in enumerate(shared)], axis=0)
+
+    def read(self, at_nodes: dc.Array, logs: dc.Array) -> dc.Array:
+        """A function's values between the nodes."""
+        cell, offset = self._locate(logs)
+        coefficients = _CUBIC @ at_nodes[cell + np.arange(4)[:, None]]
+        return np.asarray(np.polynomial.polynomial.polyval(offset, coefficients, tensor=False))
+
+    def _locate(self, logs: dc.Array) -> tuple[dc.Array, dc.Array]:
+        position = (logs - self.low) / self.spacing
+        cell = np.minimum(position.astype(np.int64), self.cells - 1)
+        return cell, position - cell
 
 
 def _value_on_grid(logs: dc.Array, weights: dc.Array) -> float:
-    """Share each weight among four nodes by cubic interpolation. The error is below 1e-7."""
-    if (width := float(np.ptp(logs))) == 0:
+    if np.ptp(logs) == 0:
         return 0.0
-    cells = max(_FEWEST_NODES, math.ceil(width / _NODE_SPACING))
-    position = (logs - logs.min()) / width * cells
-    cell = np.minimum(position.astype(np.int64), cells - 1)
-    offset, term = position - cell, weights.copy()
-    moments = []
-    for _ in range(4):
-        moments.append(np.bincount(cell, term, minlength=cells))
-        term *= offset
-    shared = np.linalg.inv(np.vander([-1.0, 0.0, 1.0, 2.0], increasing=True)).T @ np.array(moments)
-    nodes = np.sum([np.pad(part, (at, 3 - at)) for at, part in enumerate(shared)], axis=0)
-    by_lag = np.correlate(nodes, nodes, "full")[cells + 2 :]
-    return 2 * float(by_lag @ _unevenness(np.arange(cells + 3) * (width / cells)))
+    grid = _Grid.over(logs)
+    nodes = grid.spread(logs, weights)
+    by_lag = np.correlate(nodes, nodes, "full")[len(nodes) - 1 :]
+    return 2 * float(by_lag @ _unevenness(np.arange(len(nodes)) * grid.spacing))
 
 
 def _one_column(name: str, dim: int) -> None:
