@@ -45,6 +45,8 @@ nav:
       - cli.md
       - files.md
       - rules.md
+      - recipes.md
+      - no-split.md
       - losses.md
       - distributions.md
       - saved-results.md
@@ -62,6 +64,7 @@ nav:
   - Extending it:
       - Tutorial: extending/index.md
       - extending/losses.md
+      - extending/rules.md
       - extending/share-costs.md
       - extending/penalties.md
       - extending/scores.md

@@ -9,6 +9,7 @@ from decompose_core.testing.backends import check_backend
 from decompose_core.testing.integrators import check_integrator
 from decompose_core.testing.losses import check_loss
 from decompose_core.testing.penalties import check_penalty
+from decompose_core.testing.rules import check_rule
 from decompose_core.testing.scores import check_score
 from decompose_core.testing.share_costs import check_share_cost
 from decompose_core.testing.solvers import check_solver
@@ -19,6 +20,7 @@ __all__ = [
     "check_integrator",
     "check_loss",
     "check_penalty",
+    "check_rule",
     "check_score",
     "check_share_cost",
     "check_solver",

@@ -7,10 +7,18 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import api
+from decompose_core import api, terms
 from decompose_core.arrays import Array
 from decompose_core.driver import Run
-from decompose_core.testing.fixtures import Bell, Direct, LevelMeans, LogSpread, Normal, SquaredGap
+from decompose_core.testing.fixtures import (
+    Bell,
+    Direct,
+    LevelMeans,
+    LogSpread,
+    Normal,
+    OneTerm,
+    SquaredGap,
+)
 
 LOSSES = {
     "a concave kernel": SquaredGap(),
@@ -50,7 +58,7 @@ def table_cases(topic: str, rows: list[Array], losses: Mapping[str, Any]) -> Ite
         if table.shape[1] == 1 or not {"ordered", "ties"} & arguments.keys():
             title = f"{topic}, with {name}, {table.shape[1]} column(s) and {k} groups"
             yield Case(title, table, arguments)
-            if table.shape[1] == 1 and not {"ordered", "balance"} & arguments.keys():
+            if table.shape[1] == 1 and not {"ordered", "balance", "rules"} & arguments.keys():
                 yield _as_intervals(Case(title, table, arguments))
 
 
@@ -80,6 +88,7 @@ def distribution_cases(topic: str, losses: Mapping[str, Any]) -> Iterator[Case]:
         yield Case(title, Normal(dim), {"loss": loss, **arguments[topic]})
 
 
+_WORDS = ("load", "assignment", "pairs", "cover", "connected", "merge", "pin", "quota", "custom")
 TABLE_TOPICS = {
     "equal shares": set(),
     "listed shares": set(),
@@ -95,6 +104,9 @@ TABLE_TOPICS = {
     "ordered": {"ordered"},
     "ties": {"ties"},
     "constraints": {"constraints"},
+    **{f"the term {word}": {word} for word in _WORDS},
+    "a soft rule": {"assignment", "soft"},
+    "a priced rule": {"assignment", "priced"},
 }
 DISTRIBUTION_TOPICS = {
     "a distribution": set(),
@@ -128,6 +140,35 @@ def _rules(table: Array, k: int) -> dict[str, dict[str, Any]]:
         "ordered": {"ordered": True},
         "ties": {"ties": "together"},
         "constraints": {"constraints": [LevelMeans()]},
+        **{topic: {"rules": [rule]} for topic, rule in _terms(ranks, k).items()},
+    }
+
+
+def _terms(ranks: Array, k: int) -> dict[str, OneTerm]:
+    """Terms that a hidden split keeps, and that the splits which a loss favours do not."""
+    rows = np.arange(len(ranks))
+    hidden = np.random.default_rng(0).permutation(rows % k)
+    same, apart = hidden[:, None] == hidden, np.abs(ranks[:, None] - ranks)
+    pins = np.where(rows % 4, -1, hidden)
+    closed = (pins[:, None] >= 0) & (pins[:, None] != np.arange(k))
+    amounts = 1.0 + 5 * (ranks < len(rows) // 3)
+    path = np.argsort(np.lexsort((rows, hidden)))
+    named = np.abs(path[:, None] - path) == 1
+    hard = [
+        terms.Load(amounts, most=np.bincount(hidden, amounts) + 1),
+        terms.Assignment(closed, budget=1),
+        terms.Pairs(~same & np.isin(apart, (1, k))),
+        terms.Cover(named & same, least=1),
+        terms.Connected(named),
+        terms.Merge([np.flatnonzero(hidden == group)[:3] for group in range(k)]),
+        terms.Pin(pins),
+        terms.Quota(hidden * (ranks < len(rows) // 2)),
+        terms.Custom(lambda labels: float(np.count_nonzero(labels[:12:4] != pins[:12:4]))),
+    ]
+    return {
+        **{f"the term {term.word}": OneTerm(term) for term in hard},
+        "a soft rule": OneTerm(terms.Assignment(closed), soft=True),
+        "a priced rule": OneTerm(terms.Assignment(closed), price=1e6),
     }
 
 

@@ -15,6 +15,8 @@ from decompose_core.interfaces import (
     KernelLoss,
     Loss,
     PenaltyValue,
+    Rule,
+    RuleData,
     Solver,
     Split,
     StepInfo,
@@ -22,6 +24,7 @@ from decompose_core.interfaces import (
 from decompose_core.measure import Groups, Measure, normalised
 from decompose_core.problem import Problem
 from decompose_core.targets import Distribution
+from decompose_core.terms import Term
 
 _PAIRS_AT_ONCE = 16_000
 _PARTICLES = 60
@@ -106,6 +109,16 @@ class LevelMeans(ConstraintPenalty):
         d_points = np.zeros_like(groups.points)
         d_points[:, 0] = 2 * means[groups.labels] * groups.masses
         return PenaltyValue(float(groups.shares @ means**2), d_points, means**2)
+
+
+@attrs.frozen(eq=False)
+class OneTerm(Rule):
+    """A term that is given as it is."""
+
+    term: Any
+
+    def terms(self, data: RuleData, k: int) -> list[Term]:
+        return [self.term]
 
 
 @attrs.frozen

@@ -118,7 +118,7 @@ def _accepted(solver: Solver, ways: Iterable[Case], refusals: list[str]) -> Iter
 
 def _gives_up(solver: Solver, case: Case) -> str | None:
     """Rules on rows can be hard to keep, and to say so breaks none of them."""
-    if {"together", "apart", "fixed"} & case.arguments.keys():
+    if {"together", "apart", "fixed", "rules"} & case.arguments.keys():
         with within(f"for {case.title}"):
             try:
                 case.start(solver).result()
@@ -132,7 +132,7 @@ def _check_rules(solver: Solver, case: Case) -> None:
     run = case.start(solver)
     problem = run.problem
     # Soft rules are due only at the end, which may take many steps.
-    is_soft = bool({"constraints", "distribution"} & problem.needs)
+    is_soft = bool({"constraints", "distribution", "soft", "priced"} & problem.needs)
     given = (problem.table.points, problem.table.weights) if "table" in problem.needs else ()
     with unchanged("The problem", *given, problem.sizes.lower, problem.sizes.upper):
         with within("before any step"):
@@ -157,6 +157,8 @@ def _check_soft_rules(problem: Problem, result: Result) -> None:
         result.status is not Status.CONSTRAINT_UNMET,
         f"it claims constraints, and did not keep an easy one. {result.message}",
     )
+    for word in sorted({"soft", "priced"} & problem.needs):
+        require(result.checks[0].kept, f"it claims {word} rules, and did not keep an easy one.")
     if "distribution" not in problem.needs:
         return
     require(

@@ -8,13 +8,23 @@ BUILT_INS = [
     for each in dc.plugins()["components"]
     if each["package"] == "decompose-core"
 ]
-QUICK = {"ccgf": {"particles": 30, "restarts": 1, "decay": 0.06}}
+OPTIONS = {
+    "ccgf": {"particles": 30, "restarts": 1, "decay": 0.06},
+    "total": {"of": "load", "tolerance": 0.1},
+    "count": {"of": "kind", "most": 2},
+    "friends": {"who": "friends"},
+    "avoid": {"who": "rivals"},
+    "allowed": {"groups": "open"},
+    "prefer": {"choices": "wishes"},
+    "moves": {"previous": "before"},
+    "homes": {"rows": [0, 1, 2]},
+}
 
 
 @pytest.mark.filterwarnings("ignore:Animation was deleted")
 @pytest.mark.parametrize(("kind", "name"), BUILT_INS)
 def test_every_built_in_passes_the_kit(kind, name):
-    getattr(testing, f"check_{kind}")({"name": name, **QUICK.get(name, {})})
+    getattr(testing, f"check_{kind}")({"name": name, **OPTIONS.get(name, {})})
 
 
 @pytest.mark.parametrize(

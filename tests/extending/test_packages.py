@@ -34,7 +34,7 @@ def test_the_scaffold_of_each_kind_passes_its_own_tests(scaffolds, site, python)
 
 
 def test_the_examples_pass_their_own_tests(examples, example_site, python):
-    assert len(examples) == 4
+    assert len(examples) == 5
     assert re.search(r"(?m)^\d+ passed in", python(example_site, *PYTEST, *examples))
 
 
@@ -75,7 +75,7 @@ def test_help_loads_no_plugin_and_a_listing_of_names_no_component(site, python):
 def test_no_package_makes_pip_look_for_decompose_in_an_index(site, example_site):
     packages = list(importlib.metadata.distributions(path=[str(site), str(example_site)]))
     wanted = {re.match(r"[\w-]+", line)[0] for each in packages for line in each.requires}
-    assert len(packages) == len(KINDS) + 4 and wanted == {"attrs", "numpy", "pytest"}
+    assert len(packages) == len(KINDS) + 5 and wanted == {"attrs", "numpy", "pytest"}
 
 
 def test_the_packages_use_only_public_names(examples, scaffolds):

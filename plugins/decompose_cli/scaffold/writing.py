@@ -11,6 +11,7 @@ from decompose_cli.scaffold import naming
 _USES = {
     "loss": 'dc.decompose(rows, k=3, loss="$name")',
     "share_cost": 'dc.decompose(rows, k=3, shares="free", share_cost="$name")',
+    "rule": 'dc.decompose(rows, k=3, rules=["$name"])',
     "penalty": 'dc.decompose(rows, k=3, constraints=["$name"])',
     "score": (
         'dc.decompose(rows, k=3, solver={**flow, "penalty": {"name": "kl", "score": "$name"}})'
