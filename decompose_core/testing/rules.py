@@ -138,6 +138,8 @@ class _AnyColumn:
     def key(self, wanted: Any) -> Any:
         return wanted
 
+    renamed = key
+
     def raw(self, wanted: Any) -> Array:
         return self.cells.copy()
 
