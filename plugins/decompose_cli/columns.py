@@ -1,8 +1,9 @@
 """From a sheet and column names to the frame and the per-row arguments that the library takes."""
 
 import re
+import shlex
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,20 @@ from decompose_cli.files.dates import DateReader
 from decompose_cli.files.hints import Hints
 from decompose_cli.files.numbers import NumberReader
 from decompose_cli.files.read import describe, read_sheet
-from decompose_cli.files.sheet import Sheet, listing
-from decompose_cli.settings import Settings, TypedNames
+from decompose_cli.files.references import column_referred_to
+from decompose_cli.files.sheet import Sheet, fold, listing
+from decompose_cli.group_names import read_groups
+from decompose_cli.rule_flags import TypedNames
 
 FEATURES = ("geo", "columns", "diverse")
-RULES = ("sample_weight", "balance", "together", "apart", "fixed", "init")
+SHORTHAND = ("sample_weight", "balance", "together", "apart", "fixed", "init", "by")
 
 _MOST_NUMBERED_CATEGORIES = 12
 _NAMES_LISTED = 15
+
+
+def _flag(key: str) -> str:
+    return "--id" if key == "ids" else f"--{key.removeprefix('sample_')}"
 
 
 @attrs.define(eq=False)
@@ -38,6 +45,8 @@ class Columns:
     frame: dict[str, np.ndarray] = attrs.Factory(dict)
     # The tidy column names that each argument was given.
     roles: dict[str, list[str]] = attrs.Factory(dict)
+    # The groups' names and their number, as far as they are known.
+    groups: tuple[Sequence[str] | None, int | None] = (None, None)
 
     @classmethod
     def open(cls, path: Path, options: Mapping[str, Any]) -> "Columns":
@@ -58,38 +67,24 @@ class Columns:
             say(note)
         self.sheet.notes.clear()
 
-    def resolve(self, settings: Settings, reserved: Collection[int] = ()) -> Settings:
-        """Read what the settings name, and give the arguments that go with `frame`."""
-        found = {key: self.find(key, settings.get(key)) for key in (*FEATURES, *RULES)}
-        taken = {*reserved, *(column for columns in found.values() for column in columns)}
-        reasons: dict[int, str] = {}
-        if not any(found[key] or settings.get(key) for key in FEATURES):
-            found["columns"], reasons = self.choose(taken)
-        resolved = dict(settings)
-        for key in FEATURES:
-            if found[key]:
-                resolved[key] = self.roles[key] = [self._feature(c, key) for c in found[key]]
-            elif settings.get(key):
-                raise dc.InputError(f"{key} takes column names, not {settings[key]!r}.")
-        for key in RULES:
-            if found[key]:
-                resolved[key] = self.rule(key, found[key])
-        self._point_to_geo()
-        self._say_use(taken.union(found["columns"]), reasons)
-        return resolved
+    def metadata(self) -> dict[str, Any]:
+        """What `place` needs to read later files in the same way."""
+        return {"roles": self.roles, "spellings": self.texts.spellings, "dates": self.dates.orders}
 
-    def find(self, key: str, names: Any) -> list[int]:
+    def find(self, key: str, names: Any, asker: str = "") -> list[int]:
         """The columns that an argument names; none if it holds the rows' own values."""
         names = [names] if isinstance(names, str) else names
         if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
             return []
-        flag, found = f"--{key.removeprefix('sample_')}", []
+        flag, found = asker or _flag(key), []
         for name in names:
             is_typed = isinstance(name, TypedNames)
             found += self.sheet.find_all(name, flag) if is_typed else [self.sheet.find(name, flag)]
         return found
 
-    def choose(self, taken: Collection[int]) -> tuple[list[int], dict[int, str]]:
+    def choose(
+        self, taken: Collection[int], may_be_empty: bool = False
+    ) -> tuple[list[int], dict[int, str]]:
         """The numeric columns that are measurements, and why each of the others is not used."""
         free = [column for column in range(self.sheet.cells.width) if column not in taken]
         names = self.sheet.names
@@ -100,12 +95,13 @@ class Columns:
             for c in chosen
             if self.numbers.is_numeric(c) and identifiers.counts_rows(self.numbers.read(c), c == 0)
         ]
-        if len(counters) < len(chosen):
+        if len(counters) < len(chosen) or may_be_empty:
             reasons |= dict.fromkeys(counters, "row numbers")
-        if len(reasons) == len(free):
+        if len(reasons) == len(free) and not may_be_empty:
             raise dc.InputError(
-                f"{self.sheet.source} has no column of measurements to split by. Name the columns "
-                f"to use, categories included, with --columns. "
+                f"{self.sheet.source} has no column of measurements to split by. Name columns that "
+                "are to be alike within a group with --columns, or categories to spread evenly "
+                "with --balance. "
                 f"It has {self._explain(free, reasons)}."
             )
         return [column for column in chosen if column not in reasons], reasons
@@ -124,7 +120,7 @@ class Columns:
             return "row numbers"
         return "an earlier split" if re.fullmatch(r"group(_\d+)?", name.lower()) else None
 
-    def _feature(self, column: int, key: str) -> str:
+    def feature(self, column: int, key: str) -> str:
         name = self.sheet.names[column]
         is_number = key == "geo" or self.is_measured(column)
         self.frame[name] = self.values(column, name, is_number)
@@ -158,46 +154,86 @@ class Columns:
             return self.dates.read(column, key)
         return self.numbers.read(column)
 
+    def is_code(self, column: int) -> bool:
+        return identifiers.is_code(self.sheet.names[column], self.sheet.text(column))
+
     def rule(self, key: str, columns: list[int], names: list[str] | None = None) -> Any:
-        """The library's argument for a rule. `names` are an earlier run's, for these columns."""
-        if len(columns) > 1 and key != "balance":
-            raise dc.InputError(f"{key} takes one column, not {len(columns)}.")
+        """The library's argument for a shorthand. `names` are an earlier run's, for the columns."""
+        if len(columns) > 1 and key in ("sample_weight", "init", "ids", "by"):
+            raise dc.InputError(f"{_flag(key)} takes one column, not {len(columns)}.")
         is_first_run = names is None
-        self.roles[key] = names = names or [self.sheet.names[column] for column in columns]
+        names = names or [self.sheet.names[column] for column in columns]
+        is_one_of_several = len(self.roles.setdefault(key, names)) > 1
         if key in ("fixed", "init"):
-            return self._group_numbers(columns[0], key)
+            return self._pins(columns, key)
+        if key in ("together", "apart"):
+            return self._sets(columns, names, key, is_one_of_several)
         for column, name in zip(columns, names, strict=True):
             if key == "balance" and is_first_run:
                 self._refuse_amounts(column, name)
-            if name in self.frame:
-                continue
-            if key in ("together", "apart"):
-                self.frame[name] = self._tags(column, name, key)
-            else:
+            if key == "ids" and name not in self.frame:
+                self.frame[name] = self.sheet.text(column).to_numpy()
+            elif name not in self.frame:
                 self.frame[name] = self.values(column, name, key == "sample_weight")
         return names if key == "balance" else names[0]
 
-    def _group_numbers(self, column: int, key: str) -> np.ndarray:
-        groups = self.numbers.read(column)
-        given = ~np.isnan(groups)
-        wrong = np.flatnonzero(given & ((groups < 1) | (groups != groups.round())))
-        if wrong.size:
+    def _pins(self, columns: list[int], key: str) -> np.ndarray:
+        each = np.array([read_groups(self.sheet, c, _flag(key), *self.groups) for c in columns])
+        pins = each.max(axis=0)
+        if (torn := np.flatnonzero(((each >= 0) & (each != pins)).any(axis=0))).size:
             raise dc.InputError(
-                f"{key} takes a column of group numbers from 1, with a blank for a row that is "
-                f"free. Correct {self.sheet.where(wrong)} (the first has {groups[wrong[0]]:g})."
+                f"--fixed: the columns give different groups on {self.sheet.where(torn)}. Make "
+                "them agree, or leave one blank."
             )
-        return np.where(given, groups - 1, -1)
+        return pins
+
+    def _sets(self, columns: list[int], names: list[str], key: str, is_one_of_several: bool) -> str:
+        """The name of one column with all these tags. Two columns never share a tag."""
+        tags = [self._tags(column, name, key) for column, name in zip(columns, names, strict=True)]
+        if not is_one_of_several:
+            self.frame.setdefault(names[0], tags[0])
+            return names[0]
+        prefixes = [re.sub(r"[,;|]", " ", name) for name in names]
+        joined = [
+            ";".join(
+                f"{p}: {tag}"
+                for p, cell in zip(prefixes, row, strict=True)
+                for tag in cell.split(";")
+                if tag
+            )
+            for row in zip(*tags, strict=True)
+        ]
+        self.frame[f"--{key}"] = np.array(joined, dtype=object)
+        return f"--{key}"
 
     def _tags(self, column: int, name: str, key: str) -> np.ndarray:
         earlier = set(self.texts.spellings.get(name, ()))
         cells = self.texts.tags(column, name)
         counts = Counter(tag for cell in cells[cells != ""] for tag in set(cell.split(";")))
-        if lone := [repr(tag) for tag, rows in counts.items() if rows == 1 and tag not in earlier]:
+        lone = [repr(tag) for tag, rows in counts.items() if rows == 1 and tag not in earlier]
+        if (ids := self._named_by(column, cells)) is not None:
+            instead = "--friends" if key == "together" else "--avoid"
+            warn(
+                f"--{key} reads tags, and binds the rows that share one. The cells of {name!r} are "
+                f"values of {self.sheet.names[ids]!r}, so they seem to name other rows. If they "
+                f"do, use --id {shlex.quote(self.sheet.names[ids])} {instead} {shlex.quote(name)}."
+            )
+        elif lone:
             warn(
                 f"--{key}: only one row has the tag {listing(lone, 5)}, so it binds nobody. Give "
                 "the same tag to every row of a set, with ; between several tags."
             )
         return cells
+
+    def _named_by(self, column: int, tags: np.ndarray) -> int | None:
+        """The column whose values these tags are, unless each row that is named has its tag too."""
+        ids = column_referred_to(self.sheet, self.sheet.text(column), [column])
+        if ids is None or (self.numbers.is_numeric(column) and (tags != "").all()):
+            return None
+        own = [set(map(fold, cell.split(";"))) for cell in tags]
+        used, names = set().union(*own) - {""}, map(fold, self.sheet.text(ids))
+        named = [name in mine for name, mine in zip(names, own, strict=True) if name in used]
+        return None if named and all(named) else ids
 
     def _refuse_amounts(self, column: int, name: str) -> None:
         text = self.sheet.text(column)
@@ -225,13 +261,15 @@ class Columns:
                 f"give them as --geo {north[0]},{east[0]}."
             )
 
-    def _say_use(self, used: Collection[int], reasons: Mapping[int, str]) -> None:
-        titles = {"geo": "position", "columns": "columns", "sample_weight": "weight"}
+    def say_use(self, used: Collection[int], reasons: Mapping[int, str]) -> None:
+        self._point_to_geo()
+        titles = {"geo": "position", "ids": "id", "sample_weight": "weight"}
         uses = [
             f"{titles.get(key, key)}: {listing(names, _NAMES_LISTED)}"
             for key, names in self.roles.items()
         ]
-        say(f"Using {'; '.join(uses)}.")
+        if uses:
+            say(f"Using {'; '.join(uses)}.")
         if unused := [c for c in range(self.sheet.cells.width) if c not in used]:
             say(f"Left out: {self._explain(unused, reasons)}.")
         self.say_notes()

@@ -24,7 +24,8 @@ _FROM_ZERO = re.compile(r"rows? (\d+(?:, \d+)*)( and [\d,]+ more)? \(counting fr
 
 
 def say(text: str) -> None:
-    print(_printable(text), file=sys.stderr)
+    if text:
+        print(_printable(text), file=sys.stderr)
 
 
 def warn(text: str) -> None:

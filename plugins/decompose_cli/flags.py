@@ -15,7 +15,12 @@ File = Annotated[
     typer.Argument(metavar="FILE", help="CSV, TSV, xlsx or Parquet; - for standard input."),
 ]
 
-K = Annotated[int | None, flag("N", "The number of groups.", "-k", "--groups")]
+K = Annotated[
+    str | None,
+    flag("N", "The number of groups; a range such as 2-12; or fewest.", "-k", "--groups"),
+]
+Names = Annotated[str | None, flag("A,B,...", "A name for each group. It sets their number.")]
+By = Annotated[str | None, flag("COL", "Make the groups inside each section of this column.")]
 Shares = Annotated[str | None, flag("LIST", "Proportions such as 0.2,0.8, or equal, or free.")]
 Sizes = Annotated[str | None, flag("LIST", "The exact number of rows in each group.")]
 GroupSize = Annotated[int | None, flag("N", "Rows in each group. Needs --diverse or --loss.")]
@@ -35,9 +40,31 @@ Missing = Annotated[str | None, flag("HOW", "For blanks: error (default), impute
 
 Weight = Annotated[str | None, flag("COL", "Each row's weight. Shares then count weight.")]
 Balance = Annotated[list[str] | None, flag("COL,...", "Categories to spread evenly.")]
-Together = Annotated[str | None, flag("COL", "Tags: rows with the same tag share a group.")]
-Apart = Annotated[str | None, flag("COL", "Tags: rows with the same tag never share a group.")]
-Fixed = Annotated[str | None, flag("COL", "Group numbers, from 1, of the rows that are pinned.")]
+Together = Annotated[list[str] | None, flag("COL", "Tags: rows with the same tag share a group.")]
+Apart = Annotated[
+    list[str] | None, flag("COL", "Tags: rows with the same tag never share a group.")
+]
+Fixed = Annotated[
+    list[str] | None, flag("COL", "A pinned row's group: its name, or number from 1.")
+]
+
+Rules = Annotated[list[Path] | None, flag("FILE.toml", "Rules, as [[rules]] tables.")]
+Id = Annotated[str | None, flag("COL", "The names or ids by which cells refer to rows.", "--id")]
+Friends = Annotated[
+    list[str] | None, flag("COL,...", "Each row gets one of the rows that it names.")
+]
+Avoid = Annotated[
+    list[str] | None, flag("COL,...", "Each row gets none of the rows that it names.")
+]
+Allowed = Annotated[list[str] | None, flag("COL", "The groups open to each row; a blank is all.")]
+Cap = Annotated[list[str] | None, flag("COL=N", "The most of this amount that a group may hold.")]
+Previous = Annotated[list[str] | None, flag("COL", "Each row's group so far; see --max-moves.")]
+MaxMoves = Annotated[list[str] | None, flag("N|P%", "How many may leave that group. Default: 0.")]
+Connected = Annotated[bool, typer.Option("--connected", help="Keep each group in one piece.")]
+Neighbours = Annotated[
+    list[Path] | None, flag("EDGES.csv", "The pairs of rows that touch. Implies --connected.")
+]
+Homes = Annotated[list[str] | None, flag("COL", "Marks one row as the home of each group.")]
 
 Loss = Annotated[str | None, flag("NAME", "What to minimise; see `decompose plugins`.")]
 Solver = Annotated[str | None, flag("NAME", "The algorithm. Default: auto.")]

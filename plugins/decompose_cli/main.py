@@ -99,6 +99,7 @@ def split(
         ),
     ],
     k: f.K = None,
+    names: f.Names = None,
     columns: f.Columns = None,
     diverse: f.Diverse = None,
     geo: f.Geo = None,
@@ -117,6 +118,17 @@ def split(
     together: f.Together = None,
     apart: f.Apart = None,
     fixed: f.Fixed = None,
+    rules: f.Rules = None,
+    id: f.Id = None,
+    friends: f.Friends = None,
+    avoid: f.Avoid = None,
+    allowed: f.Allowed = None,
+    cap: f.Cap = None,
+    previous: f.Previous = None,
+    max_moves: f.MaxMoves = None,
+    connected: f.Connected = False,
+    neighbours: f.Neighbours = None,
+    homes: f.Homes = None,
     scale: f.Scale = None,
     missing: f.Missing = None,
     compare: Annotated[str | None, f.flag("COL", "Also score the split in this column.")] = None,
@@ -143,6 +155,7 @@ def split(
     \b
     Leagues:      split players.csv -k 6 --columns rating --loss elo-rating --out leagues.csv
     Teams:        split pupils.csv --group-size 5 --diverse grade --balance sex --out teams.csv
+    Classes:      split year.csv --names A,B,C --id name --friends friends --diverse maths
     Territories:  split towns.csv -k 8 --geo lat,lon --weight population --out areas.csv
     """
     _dispatch("split", locals())
@@ -168,6 +181,10 @@ def place(
     together: f.Together = None,
     apart: f.Apart = None,
     fixed: f.Fixed = None,
+    id: f.Id = None,
+    rules: Annotated[
+        list[Path] | None, f.flag("FILE.toml", "Rules in place of the saved ones.")
+    ] = None,
     max_size: f.MaxSize = None,
     seed: f.Seed = None,
     plugin: f.Plugin = None,
@@ -194,12 +211,37 @@ def evaluate(
     diverse: f.Diverse = None,
     geo: f.Geo = None,
     loss: f.Loss = None,
+    k: Annotated[str | None, f.flag("N", "The number of groups.", "-k", "--groups")] = None,
+    names: f.Names = None,
+    shares: f.Shares = None,
+    sizes: f.Sizes = None,
+    group_size: f.GroupSize = None,
+    min_size: f.MinSize = None,
+    max_size: f.MaxSize = None,
+    ordered: f.Ordered = False,
+    ties: f.Ties = None,
     weight: f.Weight = None,
+    balance: f.Balance = None,
+    together: f.Together = None,
+    apart: f.Apart = None,
+    fixed: f.Fixed = None,
+    rules: f.Rules = None,
+    id: f.Id = None,
+    friends: f.Friends = None,
+    avoid: f.Avoid = None,
+    allowed: f.Allowed = None,
+    cap: f.Cap = None,
+    previous: f.Previous = None,
+    max_moves: f.MaxMoves = None,
+    connected: f.Connected = False,
+    neighbours: f.Neighbours = None,
+    homes: f.Homes = None,
     scale: f.Scale = None,
     missing: f.Missing = None,
     compare: Annotated[
         bool, typer.Option("--compare", help="Also find the best split with the same sizes.")
     ] = False,
+    report: f.Report = None,
     json: f.Json = False,
     assignments: f.Set = None,
     plugin: f.Plugin = None,
@@ -210,7 +252,7 @@ def evaluate(
     sheet: f.Sheet = None,
     dates: f.Dates = None,
 ) -> None:
-    """Score a split that the table already has."""
+    """Score a split that the table already has, and check it against rules."""
     _dispatch("evaluate", locals())
 
 

@@ -2,16 +2,23 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import attrs
 import numpy as np
 
 import decompose_core as dc
 from decompose_cli.console import Flags, in_flags, say
 
+if TYPE_CHECKING:
+    from decompose_cli.columns import Columns
+    from decompose_cli.files.sheet import Sheet
+
+_ROW_NUMBERS = re.compile(r"\brows? (\d++(?:, \d++)*+)(?!( and [\d,]+ more)? \(counting from 0\))")
 _CUTS_LISTED = 30
-_COLUMNS_LISTED = 5
+_COLUMNS_LISTED = 30
 _MOST_DRAWS = 20
 _ROWS_DRAWN = 200_000
 
@@ -46,7 +53,7 @@ def with_nulls(labels: np.ndarray) -> np.ndarray:
     return np.where(labels < 0, None, labels) if (labels < 0).any() else labels  # type: ignore[call-overload]
 
 
-def figures(result: dc.Result) -> dict[str, Any]:
+def figures(result: dc.Result, sheet: "Sheet | None" = None) -> dict[str, Any]:
     """The fields of `--json`. Labels that are not in memory are null."""
     in_memory = isinstance(result.labels, np.ndarray)
     solver = result.config["solver"]
@@ -57,28 +64,62 @@ def figures(result: dc.Result) -> dict[str, Any]:
         "solver": solver["name"] if isinstance(solver, Mapping) else type(solver).__name__,
         "config": result.config,
         "cuts": result.cuts,
+        "checks": [
+            attrs.asdict(check) | {"text": in_file(in_flags(check.text), result, sheet)}
+            for check in result.checks
+        ],
+        "group_names": result.group_names,
         "labels": with_nulls(result.labels) if in_memory else None,
     }
 
 
-def summary(result: dc.Result, weight: Sequence[str] = ()) -> str:
+def summary(
+    result: dc.Result, columns: "Columns | None" = None, sheet: "Sheet | None" = None
+) -> str:
     """The library's summary, with groups from 1, and the figures that an organiser publishes."""
-    lines = [in_flags(result.summary(first=1)), *_cut_offs(result)]
+    text = in_file(in_flags(result.summary(first=1)), result, sheet)
+    frame, weight = (columns.frame, columns.roles.get("sample_weight", ())) if columns else ({}, ())
+    dated = [name for name, cells in frame.items() if cells.dtype.kind == "M"]
+    lines = [f"{name} is given in days since 1 January 1970." for name in dated]
+    lines += _cut_offs(result, bool(dated))
     if isinstance(result.labels, np.ndarray):
         lines += [*_totals(result, weight), *_likeness(result)]
-    return "\n".join(lines)
+    gap = [""] if lines and "\nRules\n" in text else []
+    return "\n".join([text, *gap, *lines])
 
 
-def _cut_offs(result: dc.Result) -> list[str]:
+def verdict(result: dc.Result) -> str:
+    """Each check of a split that was made elsewhere, after a count of those that fail."""
+    broken = sum(not check.kept for check in result.checks)
+    heading = f"Rules: {broken} of {len(result.checks)} broken" if broken else "Every rule is kept."
+    lines = [f"  {'kept  ' if c.kept else 'broken'}  {c.rule}: {c.text}" for c in result.checks]
+    return in_flags("\n".join([heading, *lines]))
+
+
+def in_file(text: str, result: dc.Result, sheet: "Sheet | None") -> str:
+    """Rows without ids go by their place in the file, and not by their position in the table."""
+
+    def located(match: re.Match[str]) -> str:
+        rows = [int(number) - 1 for number in match[1].split(", ")]
+        is_ours = sheet is not None and all(0 <= row < sheet.height for row in rows)
+        return sheet.where(rows) if sheet and is_ours else match[0]
+
+    return _ROW_NUMBERS.sub(located, text) if result.ids is None else text
+
+
+def _cut_offs(result: dc.Result, are_dates: bool) -> list[str]:
     if result.cuts is None or not 0 < len(result.cuts) < _CUTS_LISTED:
         return []
     digits = 10 if result.is_table else 5
     cuts = ", ".join(f"{cut:.{digits}g}" for cut in result.cuts)
+    if are_dates:
+        moments = np.round(result.cuts * 86_400).astype("M8[s]")
+        cuts = ", ".join(str(each).replace("T", " ").removesuffix(" 00:00:00") for each in moments)
     return [f"Cut-offs: {cuts}. A newcomer on a cut-off goes above it."]
 
 
 def _totals(result: dc.Result, weight: Sequence[str]) -> list[str]:
-    if not weight:
+    if not weight or "sample_weight" not in result.rules:
         return []
     totals = result.shares * result.rules["sample_weight"][result.labels >= 0].sum()
     low, high = (
@@ -96,15 +137,17 @@ def _likeness(result: dc.Result) -> list[str]:
     """How alike the groups are in each diverse column, beside groups that are drawn by lot."""
     if not result.is_table or len(result.sizes) < 2:
         return []
-    names = result.table if result.is_diverse else map(str, result.config["diverse"] or ())
+    names = [*result.table] if result.is_diverse else [*map(str, result.config["diverse"] or ())]
     kept = result.weights > 0
     labels, weights = result.labels[kept], result.weights[kept]
     rng, draws = np.random.default_rng(0), min(_MOST_DRAWS, 1 + _ROWS_DRAWN // len(labels))
+    shuffled = [rng.permutation(labels) for _ in range(draws)] if names else []
     lines = []
-    for name in [name for name in names if result.table[name].dtype != object][:_COLUMNS_LISTED]:
+    names = [name for name in names if result.table[name].dtype != object]
+    for name in names[:_COLUMNS_LISTED]:
         values = result.table[name][kept]
         ours = _means_and_spreads(values, weights, labels)
-        drawn = (_means_and_spreads(values, weights, rng.permutation(labels)) for _ in range(draws))
+        drawn = (_means_and_spreads(values, weights, each) for each in shuffled)
         by_lot = np.mean([each.std(axis=1) for each in drawn], axis=0)
         line = f"Mean {name} per group: {ours[0].min():.4g} to {ours[0].max():.4g}."
         if (by_lot > 1e-9 * values.std()).all() and np.ptp(values):
@@ -114,6 +157,8 @@ def _likeness(result: dc.Result) -> list[str]:
                 "as by lot."
             )
         lines.append(line)
+    if len(names) > _COLUMNS_LISTED:
+        lines.append(f"... and {len(names) - _COLUMNS_LISTED:,} more columns.")
     if lines and result.config["loss"] == {"name": "diversity", "spread": False}:
         lines.append("To make the spreads alike too, add --set loss.spread=true.")
     return lines
@@ -128,6 +173,8 @@ def _means_and_spreads(values: np.ndarray, weights: np.ndarray, labels: np.ndarr
 
 
 def scaling(result: dc.Result) -> str:
+    if not any(result.config[role] for role in ("columns", "diverse", "geo")):
+        return "No column is measured."
     if result.config["scale"] == "standard":
         return "Scaling: each column is standardised, so that all count the same (--scale)."
     if result.config["geo"]:
@@ -135,8 +182,8 @@ def scaling(result: dc.Result) -> str:
     return "Scaling: none; the values are used as they are."
 
 
-def comparison(ours: float, theirs: float, name: str) -> str:
-    verdict = "the same"
+def comparison(result: dc.Result, name: str, labels: np.ndarray, theirs: float) -> str:
+    ours, verdict = result.objective, "the same"
     if not math.isclose(ours, theirs, rel_tol=1e-9):
         by = f"{abs(ours - theirs) / abs(theirs):.2%} " if theirs else ""
         verdict = by + ("lower, which is better" if ours < theirs else "higher, which is worse")

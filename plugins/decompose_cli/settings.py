@@ -2,8 +2,10 @@
 
 import contextlib
 import copy
+import csv
 import inspect
 import json
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -12,6 +14,7 @@ from typing import Any
 import decompose_core as dc
 from decompose_cli.console import Flags
 from decompose_cli.keys import check_known
+from decompose_cli.rule_flags import TypedNames, listed_rules, rules_from
 from decompose_cli.toml_file import MAX_DEPTH, check_depth, has_long_key, too_deep
 
 Settings = dict[str, Any]
@@ -21,15 +24,10 @@ KEYS = tuple(
     for name in inspect.signature(dc.decompose).parameters
     if name not in ("target", "callback", "progress", "unknown")
 )
-_COLUMN_LISTS = ("columns", "diverse", "geo", "balance")
-_UNCHANGED = (
-    *("k", "group_size", "ties", "scale", "missing", "together", "apart", "fixed"),
-    *("loss", "solver", "seed", "time_limit"),
-)
-
-
-class TypedNames(str):
-    """A flag's text, which is one column's name or a list. Only the file can tell which."""
+# Each of these says how many groups there are.
+COUNTS = {"k", "shares", "sizes", "group_size", "group_names"}
+_COLUMN_LISTS = ("columns", "diverse", "geo", "balance", "together", "apart", "fixed")
+_UNCHANGED = ("group_size", "ties", "scale", "missing", "loss", "solver", "seed", "time_limit")
 
 
 def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settings:
@@ -44,9 +42,17 @@ def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settin
         "shares": _shares(flags.get("shares")),
         "sample_weight": flags.get("weight"),
         "ordered": flags.get("ordered") or None,
+        "k": None if flags.get("k") is None else _group_counts(flags["k"]),
+        "ids": flags.get("id"),
+        "by": flags.get("by"),
+        "group_names": _group_names(flags.get("names")),
     }
     settings = copy.deepcopy(dict(base or {}))
     settings |= {key: value for key, value in given.items() if value is not None}
+    if rules := [*listed_rules(settings.get("rules")), *rules_from(flags)]:
+        settings["rules"] = rules
+    if flags.get("matrix") is not None:
+        settings.setdefault("loss", "precomputed")
     assignments = [_assignment(text) for text in flags.get("assignments") or ()]
     firsts: dict[str, Any] = {}
     for path, value in assignments:
@@ -57,6 +63,10 @@ def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settin
         _assign(settings, path, value)
     check_known(settings, KEYS, "setting")
     _name_components(settings)
+    if "rules" in settings:
+        settings["rules"] = listed_rules(settings["rules"])
+    if isinstance(settings.get("k"), str):
+        settings["k"] = _group_counts(settings["k"])
     return settings
 
 
@@ -72,7 +82,27 @@ def table_settings(flags: Flags, base: Mapping[str, Any] | None = None) -> Setti
     for kind in ("loss", "solver"):  # A slip in a name is found before a long file is read.
         if kind in settings:
             dc.create(kind, settings[kind])
+    for rule in settings.get("rules", ()):
+        dc.create("rule", rule)
     return settings
+
+
+def _group_counts(text: str) -> int | range | str:
+    if text.strip().lower() == "fewest":
+        return "fewest"
+    with contextlib.suppress(ValueError):
+        if not (ends := re.fullmatch(r"\s*(\d+)\s*(?:[-–:]|\.\.|to)\s*(\d+)\s*", text)):
+            return int(text)
+        if int(ends[1]) <= int(ends[2]):
+            return range(int(ends[1]), int(ends[2]) + 1)
+    raise dc.InputError(f"-k takes a number, a rising range such as 2-12, or fewest, not {text!r}.")
+
+
+def _group_names(text: str | None) -> list[str] | None:
+    if text is None:
+        return None
+    [names] = csv.reader([" ".join(text.splitlines())], skipinitialspace=True)
+    return [name.strip() for name in names]
 
 
 def _column_names(given: list[str] | None) -> list[str] | None:

@@ -1,99 +1,133 @@
 """`decompose evaluate`."""
 
 import inspect
-import re
-import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 import decompose_core as dc
-from decompose_cli import presenting
+from decompose_cli import group_names, presenting
+from decompose_cli.arguments import arguments_for
 from decompose_cli.columns import FEATURES, Columns
 from decompose_cli.console import Flags, aligned, naming_rows, say
+from decompose_cli.delivery import Delivery
+from decompose_cli.files import formulas
 from decompose_cli.keys import check_known
 from decompose_cli.settings import Settings, table_settings
 
 _SCORING = tuple(inspect.signature(dc.evaluate).parameters)[2:]
+_SIZES = ("shares", "sizes", "group_size", "min_size", "max_size")
+_JUDGED = (
+    *("k", *_SIZES, "ordered", "ties", "balance", "together", "apart", "fixed"),
+    *("rules", "constraints", "by"),
+)
 _SEARCHING = ("solver", "seed", "time_limit", "max_steps", "n_jobs")
 _GROUPS_LISTED = 30
 
 
 def run(flags: Flags) -> str:
     settings = table_settings(flags)
-    check_known(settings, _SCORING + _SEARCHING * flags["compare"], "setting for evaluate")
+    known = (*_SCORING, *_JUDGED, "ids", "group_names", *_SEARCHING * flags["compare"])
+    check_known(settings, known, "setting for evaluate")
+    if type(settings.get("k", 1)) is not int:
+        raise dc.InputError("evaluate takes one number for -k, or none.")
+    delivery = Delivery.planned(flags, [flags["file"]], settings)
     columns = Columns.open(flags["file"], flags)
-    [column] = columns.find("labels", flags["labels"])
-    name = columns.sheet.names[column]
-    cells = columns.texts.categories(column, name)
-    arguments = columns.resolve(settings, [column])
-    rows = _scored_rows(columns, cells, arguments)
-    frame = {key: values[rows] for key, values in columns.frame.items()}
-    groups = sorted(set(cells[rows]), key=_natural_order)
-    codes = np.fromiter(map({group: i for i, group in enumerate(groups)}.get, cells[rows]), int)
-    scoring = {key: value for key, value in arguments.items() if key in _SCORING}
-    with naming_rows(lambda positions: columns.sheet.where(rows[list(positions)])):
-        whole = dc.decompose(frame, 1, **scoring, max_steps=0)
-        _say_reading(whole)
-        data = _score(whole, codes)
-        text = _summary(name, groups, data)
+    sheet = columns.sheet
+    column = sheet.find(flags["labels"], "--labels")
+    groups, codes = _read_labels(columns, column, settings)
+    is_numbered = groups == [str(number) for number in range(1, len(groups) + 1)]
+    named = {"k": len(groups)} if is_numbered else {"group_names": groups}
+    arguments = arguments_for(columns, named | settings, [column])
+    _leave_out(columns, codes, arguments)
+    labels = codes if is_numbered else np.array([*groups, ""], dtype=object)[codes]
+    with naming_rows(sheet.where):
+        result = dc.audit(columns.frame, labels, **arguments)
+        say(presenting.scaling(result))
+        data = presenting.figures(result, sheet) | {
+            "unsplit_objective": _unsplit(columns, arguments, result)
+        }
+        text = _summary(sheet.names[column], groups, data)
+        if settings.keys() & {*_JUDGED}:
+            text += "\n\n" + presenting.in_file(presenting.verdict(result), result, sheet)
+        else:
+            say("\n".join(result.notes))
         if flags["compare"]:
-            data["best_objective"] = ours = _best_alike(frame, arguments, data).objective
-            text += "\n" + presenting.comparison(ours, data["objective"], name)
-    labels = np.full(len(cells), -1)
-    labels[rows] = codes
-    given = {"groups": groups, "labels": presenting.with_nulls(labels)}
-    return presenting.answer(flags, text, {**data, **given, "solver": None, "status": "evaluated"})
+            best = _best_alike(columns, arguments, result)
+            data["best_objective"] = best.objective
+            text += "\n" + presenting.comparison(
+                best, sheet.names[column], result.labels, result.objective
+            )
+    delivery.deliver(result, Path(sheet.source).name, sheet)
+    given = {"groups": groups, "solver": None, "status": "evaluated"}
+    return presenting.answer(flags, text, data | given)
 
 
-def _scored_rows(columns: Columns, cells: np.ndarray, arguments: Settings) -> np.ndarray:
-    scored = (cells != "") & (cells != "-1")
+def _read_labels(columns: Columns, column: int, settings: Settings) -> tuple[list[str], np.ndarray]:
+    """The groups' names, and each row's group from 0, or −1."""
+    sheet, count = columns.sheet, group_names.stated_count(settings)
+    if isinstance(names := settings.get("group_names"), list):
+        names = list(map(str, names))
+        return names, group_names.read_groups(sheet, column, "--labels", names, count)
+    tidy = columns.texts.categories(column, sheet.names[column])
+    cells = formulas.unescaped(pl.Series(tidy, dtype=pl.String)).to_list()
+    names = sorted(set(cells) - {"", "-1"}, key=group_names.natural_order)
+    if count is not None and count != len(names):
+        numbers = [str(number) for number in range(1, count + 1)]
+        if not set(names) <= set(numbers):
+            raise dc.InputError(
+                f"--labels: {sheet.names[column]!r} names {len(names):,} groups, and the other "
+                f"flags ask for {count:,}. Make them agree, or list every group with --names."
+            )
+        names = numbers
+    position = {name: group for group, name in enumerate(names)}
+    return names, np.array([position.get(cell, -1) for cell in cells])
+
+
+def _leave_out(columns: Columns, codes: np.ndarray, arguments: Settings) -> None:
+    """Rows without a group count for nothing, not even in the scaling, and may have blanks."""
+    frame = columns.frame
+    names = [name for key in FEATURES for name in columns.roles.get(key, ())]
+    has_blank = np.zeros(len(codes), dtype=bool)
+    for values in map(frame.__getitem__, names):
+        blanks = values == "" if values.dtype == object else np.isnan(values)
+        has_blank |= blanks.reshape(len(codes), -1).any(axis=1)
     if arguments.get("missing") == "skip":
-        for name in (name for key in FEATURES for name in columns.roles.get(key, ())):
-            values = columns.frame[name]
-            scored &= values != "" if values.dtype == object else ~np.isnan(values)
-    if not scored.any():
+        codes[has_blank] = -1
+    if (unscored := codes < 0).all():
         raise dc.InputError("--labels: no row has both a group and its values. Check the column.")
-    if not scored.all():
-        say(f"Not scored, for a blank: {columns.sheet.where(np.flatnonzero(~scored))}.")
-    return np.flatnonzero(scored)
+    if not unscored.any():
+        return
+    say(f"Not scored, for a blank: {columns.sheet.where(np.flatnonzero(unscored))}.")
+    if isinstance(weight := arguments.get("sample_weight"), str):
+        frame[weight] = np.where(unscored, 0, frame[weight])
+    if not (has_blank & ~unscored).any():
+        arguments["missing"] = "skip"
+        for name in names:
+            frame[name] = values = frame[name].copy()
+            values[unscored] = {"O": "", "M": "NaT"}.get(values.dtype.kind, np.nan)
 
 
-def _natural_order(name: str) -> list[Any]:
-    """Puts "league 2" before "league 10"."""
-    parts = re.split(r"([0-9]{1,30})", name)
-    return [int(part) if position % 2 else part for position, part in enumerate(parts)]
+def _unsplit(columns: Columns, arguments: Settings, result: dc.Result) -> float:
+    """The objective with every row in one group, which no rule is asked about."""
+    if not result.table and "loss" not in arguments:
+        return 0.0
+    scoring = {key: value for key, value in arguments.items() if key in _SCORING}
+    return dc.evaluate(columns.frame, result.labels.clip(max=0), **scoring)
 
 
-def _say_reading(whole: dc.Result) -> None:
-    say(presenting.scaling(whole))
-    with warnings.catch_warnings(action="ignore"):  # The run has given them already.
-        if meaning := dc.create("loss", whole.config["loss"]).describe(whole.points):
-            say(meaning)
-
-
-def _score(whole: dc.Result, codes: np.ndarray) -> dict[str, Any]:
-    """The figures of a split, from the result that has every row in one group."""
-    objective, shares = whole.evaluate(codes), np.bincount(codes, whole.weights)
-    cost = whole.config["share_cost"]
-    paid = 0.0 if cost is None else dc.create("share_cost", cost).value(shares).sum()
-    return {
-        "objective": objective,
-        "loss": objective - paid,
-        "unsplit_objective": whole.objective,
-        "sizes": np.bincount(codes),
-        "shares": shares,
-    }
-
-
-def _best_alike(
-    frame: dict[str, np.ndarray], arguments: Settings, data: dict[str, Any]
-) -> dc.Result:
-    """Our split into groups of the same sizes, or of the same weights."""
-    key = "shares" if "sample_weight" in arguments else "sizes"
-    if not data[key].all():
+def _best_alike(columns: Columns, arguments: Settings, theirs: dc.Result) -> dc.Result:
+    """Our split under the same rules, and unless sizes are asked for, with the same sizes."""
+    if arguments.keys() & {*_SIZES, "by"}:
+        return dc.decompose(columns.frame, **arguments, progress=True)
+    key, amounts = (
+        ("shares", theirs.shares) if "sample_weight" in arguments else ("sizes", theirs.sizes)
+    )
+    if not amounts.all():
         raise dc.InputError("--compare cannot match a group whose weights are all 0. Leave it out.")
-    return dc.decompose(frame, **arguments, **{key: data[key].tolist()}, progress=True)
+    return dc.decompose(columns.frame, **arguments, **{key: amounts.tolist()}, progress=True)
 
 
 def _summary(name: str, groups: list[str], data: dict[str, Any]) -> str:

@@ -1,22 +1,27 @@
 """`decompose place`."""
 
 import functools
+import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import decompose_core as dc
 from decompose_cli import presenting
+from decompose_cli.arguments import read_for_saved_rules
 from decompose_cli.columns import Columns
 from decompose_cli.console import Flags, aligned, naming_rows, say, warn
 from decompose_cli.delivery import Delivery
+from decompose_cli.files.pairs import read_pairs
 from decompose_cli.files.sheet import Sheet, fold, listing
 from decompose_cli.outputs import check_outputs
+from decompose_cli.rule_flags import EdgeFiles
 from decompose_cli.settings import Settings, settings_from
 
 _RULES = ("sample_weight", "balance", "together", "apart", "fixed")
-_FOR_EXTEND = ("save", "report", "weight", "balance", "together", "apart", "fixed", "max_size")
+_FOR_EXTEND = ("save", "report", "weight", *_RULES[1:], "max_size", "rules", "id")
 _CLASHES = (dc.ImpossibleError, dc.NoSplitFoundError)
 _ROWS_LISTED = 20
 
@@ -30,20 +35,22 @@ def run(flags: Flags) -> str:
     settings = settings_from(flags)
     # Only --save may name the model: that is how a result is kept up to date.
     check_outputs({"--out": flags["out"], "--report": flags["report"]}, [flags["model"]])
-    delivery = Delivery.planned(flags, [flags["file"]])
+    delivery = Delivery.planned(flags, [flags["file"]], settings)
     saved = dc.load(flags["model"])
     columns = Columns.open(flags["file"], flags)
     sheet = columns.sheet
     delivery.check_room(sheet.height)
+    _check_metadata(saved, flags["model"])
     columns.texts.spellings.update(saved.metadata.get("spellings", {}))
     columns.dates.orders.update(saved.metadata.get("dates", {}))
+    columns.groups = saved.group_names, len(saved.sizes)
     _read_features(columns, saved, settings.get("columns"))
     result, labels = (_extend if flags["extend"] else _predict)(columns, saved, settings)
     roles = {**saved.metadata.get("roles", {}), **columns.roles}
-    metadata = {**saved.metadata, "roles": roles, "spellings": columns.texts.spellings}
-    text = _placements(sheet, labels)
+    metadata = {**saved.metadata, **columns.metadata(), "roles": roles}
+    text = _placements(sheet, labels, result.group_names)
     if flags["extend"]:
-        text = f"{presenting.summary(result, roles.get('sample_weight', ()))}\n\n{text}"
+        text = f"{presenting.summary(result, columns)}\n\n{text}"
     delivery.deliver(result, flags["model"].name, sheet, labels, metadata)
     if flags["extend"] and not flags["save"]:
         say("The saved result is unchanged. Add --save MODEL to keep these rows in it.")
@@ -51,9 +58,34 @@ def run(flags: Flags) -> str:
     return presenting.answer(flags, text, data)
 
 
+def _check_metadata(saved: dc.Result, path: Path) -> None:
+    for key, kind in (("roles", list), ("spellings", list), ("dates", str)):
+        entry = saved.metadata.get(key, {})
+        values = entry.values() if isinstance(entry, dict) else [None]
+        if not all(
+            isinstance(v, kind) and all(isinstance(each, str) for each in v) for v in values
+        ):
+            raise dc.InputError(
+                f"The metadata {key!r} of {path} is not as `decompose split --save` writes it. "
+                "Save the result again."
+            )
+
+
+def _whole_columns(saved: dc.Result, sheet: Sheet) -> dict[str, bool]:
+    """Each saved column's name, and whether it holds numbers. v[0], v[1], ... came from v."""
+    found = {}
+    for name, values in saved.table.items():
+        part = re.fullmatch(r"(.+)\[\d+\]", name)
+        is_part = part and f"{part[1]}[0]" in saved.table and not sheet.matches(name)
+        found[part[1] if part and is_part else name] = values.dtype != object
+    return found
+
+
 def _read_features(columns: Columns, saved: dc.Result, renamed: list[str] | None) -> None:
     """Read the columns that the groups were made from, under their saved names."""
-    names = list(saved.table)
+    if not (are_numbers := _whole_columns(saved, columns.sheet)):
+        return
+    names = list(are_numbers)
     keys = [key for role in ("geo", "columns", "diverse") for key in saved.config[role] or ()]
     if renamed:
         found = columns.find("columns", renamed)
@@ -68,7 +100,7 @@ def _read_features(columns: Columns, saved: dc.Result, renamed: list[str] | None
             f"{len(found)}. Name that many with --columns, in the same order."
         )
     for column, name in zip(found, names, strict=True):
-        is_number = saved.table[name].dtype != object
+        is_number = are_numbers[name]
         columns.frame[name] = cells = columns.values(column, name, is_number)
         if not is_number and (unseen := set(cells) - {"", *saved.table[name]}):
             warn(f"No saved row has {listing(sorted(map(repr, unseen)), 5)} in column {name!r}.")
@@ -87,16 +119,21 @@ def _present(sheet: Sheet, names: list[str]) -> list[str]:
 
 def _predict(columns: Columns, saved: dc.Result, _: Settings) -> tuple[dc.Result, np.ndarray]:
     columns.say_notes()
+    if not columns.frame:
+        raise dc.InputError("The saved groups were made from rules alone. Add --extend.")
     with naming_rows(columns.sheet.where):
         labels = saved.predict(columns.frame)
     for key in _RULES[1:]:
         for name in _present(columns.sheet, _saved_columns(saved, key)):
             warn(f"The rule in column {name!r} (--{key}) is applied only with --extend.")
+    if names := list(dict.fromkeys(rule["name"] for rule in saved.rules.get("rules", ()))):
+        warn(f"The saved rules ({listing(names, 10)}) are applied only with --extend.")
     return saved, labels
 
 
 def _extend(columns: Columns, saved: dc.Result, settings: Settings) -> tuple[dc.Result, np.ndarray]:
     rules = {key: _rule(columns, saved, key, settings.get(key)) for key in _RULES}
+    rules |= _named_rules(columns, saved, settings)
     columns.say_notes()
     old = len(saved.labels)
     _check_rules(columns, saved, rules)
@@ -109,12 +146,28 @@ def _extend(columns: Columns, saved: dc.Result, settings: Settings) -> tuple[dc.
     return result, result.labels[old:]
 
 
+def _named_rules(columns: Columns, saved: dc.Result, settings: Settings) -> Settings:
+    """The ids and the rules' columns of the newcomers."""
+    given: Settings = {"rules": settings.get("rules")}
+    earlier = saved.rules.get("ids")
+    names = _present(columns.sheet, [earlier] if isinstance(earlier, str) else [])
+    if found := columns.find("ids", settings.get("ids") or names):
+        given["ids"] = columns.rule("ids", found, [earlier] if isinstance(earlier, str) else None)
+    elif saved.ids is not None:
+        warn(f"{columns.sheet.source} has no column of ids, so nobody can name its rows (--id).")
+    for rule in given["rules"] or ():
+        if isinstance(files := rule.get("neighbours"), EdgeFiles):
+            pairs = (read_pairs(path, None, None) for path in files.paths)
+            rule["neighbours"] = [
+                list(pair) for each in pairs for pair in zip(*each.ends, strict=True)
+            ]
+    read_for_saved_rules(columns, given["rules"] or saved.rules.get("rules", []))
+    if not columns.frame:  # The library counts the newcomers by their columns.
+        columns.frame[columns.sheet.names[0]] = columns.sheet.text(0).to_numpy()
+    return given
+
+
 def _check_rules(columns: Columns, saved: dc.Result, rules: Settings) -> None:
-    k = len(saved.sizes)
-    if rules["fixed"] is not None and (beyond := np.flatnonzero(rules["fixed"] >= k)).size:
-        raise dc.InputError(
-            f"--fixed: the groups are 1 to {k}. Correct {columns.sheet.where(beyond)}."
-        )
     if rules["sample_weight"] is None and "sample_weight" in saved.rules:
         raise dc.InputError(
             f"The saved rows have weights, and {columns.sheet.source} has no such column. Add it, "
@@ -134,6 +187,7 @@ def _rule(columns: Columns, saved: dc.Result, key: str, given: Any) -> Any:
     names = [columns.sheet.names[column] for column in found]
     say(f"Using {key.removeprefix('sample_')}: {listing(names, 15)}.")
     if not given:
+        columns.roles[key] = earlier
         return columns.rule(key, found, present)
     by_spelling = {fold(name): name for name in earlier}
     names = [by_spelling.get(fold(name), name) for name in names]
@@ -148,9 +202,12 @@ def _where_in_both(sheet: Sheet, old: int, rows: Sequence[int]) -> str:
     return " and ".join(parts)
 
 
-def _placements(sheet: Sheet, labels: np.ndarray) -> str:
+def _placements(sheet: Sheet, labels: np.ndarray, names: Sequence[str] | None) -> str:
     firsts = sheet.text(0).head(_ROWS_LISTED)
-    groups = [str(label + 1) if label >= 0 else "none" for label in labels[:_ROWS_LISTED]]
+    groups = [
+        "none" if label < 0 else names[label] if names else str(label + 1)
+        for label in labels[:_ROWS_LISTED]
+    ]
     rows = [
         (" ".join(cell.split())[:40], group) for cell, group in zip(firsts, groups, strict=True)
     ]

@@ -8,6 +8,7 @@ from decompose_cli.console import Flags
 from decompose_cli.delivery import Delivery
 from decompose_cli.distributions import build_target
 from decompose_cli.keys import check_known
+from decompose_cli.rule_flags import listed_rules
 from decompose_cli.settings import KEYS, settings_from, table_settings
 from decompose_cli.toml_file import read_toml
 
@@ -47,6 +48,8 @@ def _run_table(flags: Flags, target: dict[str, Any], config: dict[str, Any]) -> 
 
     check_known(target, _FILE_KEYS, "key of a target file")
     file = flags["config"].parent / str(target["file"])
+    if "rules" in config:
+        config["rules"] = listed_rules(config["rules"], flags["config"].parent)
     settings = table_settings(flags, config)
-    delivery = Delivery.planned(flags, [flags["config"], file])
+    delivery = Delivery.planned(flags, [flags["config"], file], settings)
     return split_sheet(Columns.open(file, target), settings, delivery, flags)

@@ -1,19 +1,18 @@
 """`decompose split`."""
 
-import decompose_core as dc
 from decompose_cli.columns import Columns
 from decompose_cli.console import Flags
 from decompose_cli.delivery import Delivery
 from decompose_cli.folders.splitting import split_folder
 from decompose_cli.settings import table_settings
-from decompose_cli.splitting import split_sheet
+from decompose_cli.splitting import check_counted, split_sheet
 
 
 def run(flags: Flags) -> str:
     settings = table_settings(flags)
-    if not settings.keys() & {"k", "shares", "sizes", "group_size"}:
-        raise dc.InputError("How many groups? Add -k N, or --group-size, --sizes or --shares.")
+    if not settings.keys() & {"rules", "fixed"}:  # Their cells may name the groups.
+        check_counted(settings)
     if flags["scheduler"] is not None or flags["file"].is_dir():
         return split_folder(settings, flags)
-    delivery = Delivery.planned(flags, [flags["file"]])
+    delivery = Delivery.planned(flags, [flags["file"]], settings)
     return split_sheet(Columns.open(flags["file"], flags), settings, delivery, flags)

@@ -12,10 +12,20 @@ from decompose_cli.files.sheet import MISSING_WORDS, Sheet, fold, listing
 
 # Fewer than for numbers: "none" and "-" are ordinary answers in a column of categories.
 _BLANK_CATEGORIES = ("", "na", "n/a", "#n/a", "nan", "null", "<na>", "\\n")
+_NO_TAG = {*MISSING_WORDS, "no", "nobody", "no one", "no-one", "noone", "nil", "false", "nein"}
 
 
 def _gist(text: str) -> str:
     return fold(text).removesuffix(".")
+
+
+def _is_blank(cell: str) -> bool:
+    return fold(cell) in _BLANK_CATEGORIES
+
+
+def is_no_tag(cell: str) -> bool:
+    """Whether a cell is one of the ways in which people leave an answer empty."""
+    return fold(cell) in _NO_TAG or _gist(cell) in _NO_TAG
 
 
 @attrs.define
@@ -26,14 +36,27 @@ class CategoryReader:
     spellings: dict[str, list[str]] = attrs.Factory(dict)
 
     def categories(self, column: int, key: str) -> np.ndarray:
-        return self._read(column, key, lambda cell: [cell], _BLANK_CATEGORIES)
+        return self._read(column, key, lambda cell: [cell], _is_blank)
 
     def tags(self, column: int, key: str) -> np.ndarray:
         """Each row's tags, with semicolons between them."""
-        return self._read(column, key, re.compile(r"[,;|\n]").split, MISSING_WORDS)
+        answers = set(map(_gist, self.sheet.text(column).unique().head(100)))
+        also_blank = {"n"} if answers <= {"y", "n", ""} else set()
+        if words := sorted(answers & (also_blank | _NO_TAG - {*MISSING_WORDS})):
+            name = self.sheet.names[column]
+            self.sheet.notes.append(f"In column {name!r}, {words[0]!r} is read as no tag.")
+
+        def is_blank(cell: str) -> bool:
+            return is_no_tag(cell) or _gist(cell) in also_blank
+
+        return self._read(column, key, re.compile(r"[,;|\n]").split, is_blank)
 
     def _read(
-        self, column: int, key: str, parts: Callable[[str], list[str]], blanks: tuple[str, ...]
+        self,
+        column: int,
+        key: str,
+        parts: Callable[[str], list[str]],
+        is_blank: Callable[[str], bool],
     ) -> np.ndarray:
         known = {_gist(spelling): spelling for spelling in self.spellings.get(key, ())}
         merged: dict[str, str] = {}
@@ -45,7 +68,7 @@ class CategoryReader:
             return first
 
         def tidied(cell: str) -> str:
-            if fold(cell) in blanks:
+            if is_blank(cell):
                 return ""
             return ";".join(spelled(part) for part in parts(cell) if part.strip())
 

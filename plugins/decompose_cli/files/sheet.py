@@ -113,6 +113,12 @@ class Sheet:
             series = pl.Series([None if v is None else str(v) for v in series.to_list()])
         return series.cast(pl.String).fill_null("")
 
+    def part(self, rows: slice, columns: slice) -> "Sheet":
+        """Some of the cells, without a header."""
+        stored = self.stored and [cells[rows] for cells in self.stored[columns]]
+        cells, lines = self.cells[rows, columns], self.lines[rows]
+        return Sheet(self.source, None, cells, lines, self.dialect, self.notes, stored)
+
     def where(self, rows: Iterable[int]) -> str:
         """Row positions as the user's editor numbers them, such as "lines 4, 9"."""
         numbers = [str(self.lines[row]) for row in rows]

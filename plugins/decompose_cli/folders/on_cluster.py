@@ -10,7 +10,8 @@ import dask.dataframe as dd
 import pandas as pd
 
 import decompose_core as dc
-from decompose_cli import presenting
+from decompose_cli import presenting, rule_flags
+from decompose_cli.arguments import arguments_for
 from decompose_cli.columns import FEATURES, Columns
 from decompose_cli.console import Flags, naming_rows, say
 from decompose_cli.files.write import group_column
@@ -22,17 +23,20 @@ from decompose_cli.outputs import write_outputs
 from decompose_cli.plugin_file import MODULE_PREFIX
 from decompose_cli.settings import Settings
 
-_NEEDS_MEMORY = ("save", "report", "compare", "balance", "together", "apart", "fixed", "diverse")
+_NEEDS_MEMORY = (
+    *("save", "report", "compare", "balance", "together", "apart", "fixed", "diverse", "id"),
+    *("names", "by", "matrix", "rounds", "draws", "prove", "arrivals", *rule_flags.FLAGS),
+)
 
 
 def split_on_cluster(folder: Folder, settings: Settings, flags: Flags) -> str:
-    if refused := [name for name in _NEEDS_MEMORY if flags[name]]:
+    if refused := [name for name in _NEEDS_MEMORY if flags.get(name)]:
         raise dc.InputError(
-            f"--{refused[0]} does not work on a cluster. Leave it out, or split a table that fits "
-            "in memory, without --scheduler."
+            f"--{refused[0].replace('_', '-')} does not work on a cluster. Leave it out, or split "
+            "a table that fits in memory, without --scheduler."
         )
     columns = Columns.of(folder.head(), flags)
-    arguments = _self_contained(columns.resolve(settings))
+    arguments = _self_contained(arguments_for(columns, settings))
     names = _used_columns(folder, columns)
     pieces = [piece for file in folder.files for piece in pieces_of(folder.root / file, file)]
     meta = pd.DataFrame(columns=list(names.values()), dtype=float)

@@ -38,10 +38,10 @@ def _is_ours(path: Path) -> bool:
 
 
 def write_tables(
-    source: Folder, tables: list[pl.DataFrame], column: str, draft: Path, labels: np.ndarray
+    source: Folder, tables: list[pl.DataFrame], draft: Path, added: list[pl.Series]
 ) -> None:
-    parts = np.split(labels + 1, np.cumsum(source.lengths)[:-1])
-    for file, table, groups in zip(source.files, tables, parts, strict=True):
+    starts = np.cumsum([0, *source.lengths[:-1]]).tolist()
+    for file, table, start in zip(source.files, tables, starts, strict=True):
         (draft / file).parent.mkdir(parents=True, exist_ok=True)
-        labelled = table.with_columns(pl.Series(column, groups, pl.Int64).replace(0, None))
+        labelled = table.with_columns(column.slice(start, table.height) for column in added)
         write_parquet(draft / file, labelled, {MARK: "1"})

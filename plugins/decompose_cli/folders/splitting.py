@@ -8,7 +8,6 @@ import decompose_core as dc
 from decompose_cli.columns import Columns
 from decompose_cli.console import Flags, say
 from decompose_cli.delivery import Delivery
-from decompose_cli.files.write import group_column
 from decompose_cli.folders.folder import Folder
 from decompose_cli.folders.output import check_folder, write_tables
 from decompose_cli.settings import Settings
@@ -27,11 +26,13 @@ def split_folder(settings: Settings, flags: Flags) -> str:
         if is_one_file:
             raise dc.InputError(f"--out: a cluster writes a folder of Parquet files, not {out}.")
         return _on_cluster(folder, settings, flags)
-    delivery = Delivery.planned(flags if is_one_file else {**flags, "out": None}, folder.paths)
+    delivery = Delivery.planned(
+        flags if is_one_file else {**flags, "out": None}, folder.paths, settings
+    )
     tables = folder.tables()
     sheet = folder.sheet(tables)
     if out is not None and not is_one_file:
-        write = functools.partial(write_tables, folder, tables, group_column(sheet))
+        write = functools.partial(write_tables, folder, tables)
         delivery = attrs.evolve(delivery, out=out, write_folder=write)
     return split_sheet(Columns.of(sheet, flags), settings, delivery, flags)
 

@@ -1,0 +1,65 @@
+"""Edge lists: two columns that each name a row of another table, and perhaps a value."""
+
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+from decompose_cli.files.header import is_number
+from decompose_cli.files.hints import Hints
+from decompose_cli.files.read import read_sheet
+from decompose_cli.files.references import column_referred_to
+from decompose_cli.files.sheet import Sheet, fold
+
+
+@attrs.frozen(eq=False)
+class Pairs:
+    """`sheet` has the pairs alone. `id_column` is the column of the table that they refer to."""
+
+    sheet: Sheet
+    id_column: int | None
+
+    @property
+    def ends(self) -> tuple[list[str], list[str]]:
+        first, second = (self.sheet.text(i).str.strip_chars().to_list() for i in (0, 1))
+        return first, second
+
+
+def read_grid(path: Path, decimal: str | None = None) -> Sheet:
+    """Every row of a file, as only the ids can tell whether its first one is a header."""
+    return read_sheet(path, Hints(header=0, decimal=decimal))
+
+
+def read_pairs(path: Path, table: Sheet | None, id_column: int | None) -> Pairs:
+    return pairs_in(read_grid(path), table, id_column)
+
+
+def pairs_in(grid: Sheet, table: Sheet | None, id_column: int | None) -> Pairs:
+    if grid.header is None and grid.cells.width > 2 and not grid.text(0)[0].strip():
+        grid = grid.part(slice(None), slice(1, None))  # The index that pandas or R wrote.
+    if grid.cells.width < 2:
+        raise dc.InputError(
+            f"{grid.source} has one column. Give a line for each pair, with the two rows' ids in "
+            "the first two columns."
+        )
+    if table is not None and id_column is None:
+        id_column = column_referred_to(table, grid.text(0).slice(grid.height > 1))
+    if grid.header is None and _starts_with_a_header(grid, table, id_column):
+        grid = grid.part(slice(1, None), slice(None))
+    blank = np.flatnonzero([(grid.text(i).str.strip_chars() == "").to_numpy() for i in (0, 1)])
+    if blank.size:
+        where = grid.where(np.unique(blank % grid.height))
+        raise dc.InputError(f"A pair in {grid.source} lacks one of its two ids, on {where}.")
+    return Pairs(grid, id_column)
+
+
+def _starts_with_a_header(grid: Sheet, table: Sheet | None, id_column: int | None) -> bool:
+    first = [grid.text(i)[0] for i in range(min(grid.cells.width, 3))]
+    if table is not None and id_column is not None:
+        known = set(map(fold, table.text(id_column)))
+        return not any(fold(cell) in known or is_number(cell) for cell in first[:2])
+    if any(map(is_number, first)):
+        return False
+    later = {fold(cell) for i in (0, 1) for cell in grid.text(i).slice(1)}
+    return len(first) > 2 or later.isdisjoint(map(fold, first))

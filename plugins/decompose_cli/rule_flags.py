@@ -1,0 +1,106 @@
+"""The rules that flags and `--rules` files ask for, as the mappings that the library takes."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+import decompose_core as dc
+from decompose_cli.console import Flags
+from decompose_cli.toml_file import read_toml
+
+Rule = dict[str, Any]
+
+FLAGS = (
+    *("rules", "friends", "avoid", "allowed", "cap", "previous", "max_moves"),
+    *("connected", "neighbours", "homes"),
+)
+_LISTING_COLUMNS = {"friends": "who", "avoid": "who", "allowed": "groups"}
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+
+
+class TypedNames(str):
+    """A flag's text, which is one column's name or a list. Only the file can tell which."""
+
+
+@attrs.frozen
+class EdgeFiles:
+    """Tables of neighbours, which are read once the rows' ids are known."""
+
+    paths: tuple[Path, ...]
+
+
+def rules_from(flags: Flags) -> list[Any]:
+    """The files' rules in their order, and then those of the flags."""
+    rules = [rule for path in flags.get("rules") or () for rule in _read(path)]
+    for name, option in _LISTING_COLUMNS.items():
+        rules += [{"name": name, option: TypedNames(text)} for text in flags.get(name) or ()]
+    rules += map(_cap, flags.get("cap") or ())
+    rules += _moves(flags.get("previous") or [], flags.get("max_moves") or [])
+    if paths := flags.get("neighbours"):
+        rules.append({"name": "connected", "neighbours": EdgeFiles(tuple(paths))})
+    elif flags.get("connected"):
+        rules.append({"name": "connected"})
+    return rules + [{"name": "homes", "rows": column} for column in flags.get("homes") or ()]
+
+
+def listed_rules(given: Any, folder: Path = Path()) -> list[Rule]:
+    """`rules` as a list of mappings. A file of neighbours is looked for in this folder."""
+    listed = given if isinstance(given, list) else [] if given is None else [given]
+    rules = [{"name": rule} if isinstance(rule, str) else rule for rule in listed]
+    for position, rule in enumerate(rules, 1):
+        if not isinstance(rule, dict) or not isinstance(rule.get("name"), str):
+            raise dc.InputError(
+                f"Rule {position} has no name. Start each with [[rules]] and a line such as name = "
+                f'"count". The rules are {", ".join(dc.names("rule"))}.'
+            )
+        file = rule.get("neighbours")
+        if isinstance(file, str) and file.lower().endswith(_TABLE_SUFFIXES):
+            rule["neighbours"] = EdgeFiles((folder / file,))
+    return rules
+
+
+def files_of(rules: list[Rule]) -> list[Path]:
+    options = (option for rule in rules for option in rule.values())
+    return [path for option in options if isinstance(option, EdgeFiles) for path in option.paths]
+
+
+def _read(path: Path) -> list[Rule]:
+    content = read_toml(path)
+    if others := [key for key in content if key != "rules"]:
+        raise dc.InputError(
+            f"{path} has the key {others[0]!r}, and a file of rules holds only [[rules]] tables. "
+            "Give other settings as flags, or use `decompose run` with a whole config."
+        )
+    if not content.get("rules"):
+        raise dc.InputError(f"{path} has no rules. Start each one with a line [[rules]].")
+    return listed_rules(content["rules"], path.parent)
+
+
+def _cap(text: str) -> Rule:
+    column, _, bounds = text.rpartition("=")
+    parts = [part.strip() for part in bounds.split(",")]
+    try:
+        most = [float(part) for part in parts]
+    except ValueError:
+        most = [math.nan]
+    if not column.strip() or not all(map(math.isfinite, most)):
+        raise dc.InputError(
+            f"--cap takes a column and the most that a group may hold of it, as in --cap load=1200 "
+            f"or --cap load=800,1200.5 for each group, not {text!r}."
+        )
+    if any(part.startswith("00") for part in parts[1:]):
+        raise dc.InputError(f"--cap {text}: write the number without a thousands separator.")
+    return {"name": "total", "of": column.strip(), "most": most if len(most) > 1 else most[0]}
+
+
+def _moves(columns: list[str], limits: list[str]) -> Iterator[Rule]:
+    if limits and not columns:
+        raise dc.InputError("--max-moves needs --previous, the column of each row's group so far.")
+    if len(columns) > 1 and len(limits) not in (0, 1, len(columns)):
+        raise dc.InputError("Give --max-moves once, or once for each --previous.")
+    for turn in range(max(len(columns), len(limits))):
+        most = {"most": limits[turn % len(limits)]} if limits else {}
+        yield {"name": "moves", "previous": columns[turn % len(columns)], **most}
