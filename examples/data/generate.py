@@ -11,6 +11,14 @@ import numpy as np
 
 Columns = dict[str, list]
 
+CLASSES = ["Ash", "Elm", "Oak", "Yew"]
+SCHOOLS = ["Hill", "River", "Park", "Mill", "Quay"]
+GIVEN_NAMES = [
+    *("Ada", "Ben", "Cleo", "Dev", "Esme", "Finn", "Gita", "Hugo", "Ines", "Jon"),
+    *("Kira", "Leo", "Mei", "Noah", "Orla", "Pablo", "Rosa", "Sami", "Tara", "Umar"),
+]
+FAMILY_NAMES = ["Adler", "Brook", "Costa", "Diaz", "Egan", "Fox", "Gill", "Haas", "Ito", "Khan"]
+
 
 def players(rng: np.random.Generator, first: int, count: int) -> Columns:
     is_club_player = rng.random(count) < 0.35
@@ -56,6 +64,37 @@ def towns(rng: np.random.Generator, count: int) -> Columns:
     }
 
 
+def year_group(rng: np.random.Generator, count: int) -> Columns:
+    """Pupils for four classes. Their wishes are drawn around a hidden split that meets them all."""
+    pairs = rng.permutation(len(GIVEN_NAMES) * len(FAMILY_NAMES))[:count]
+    given, family = np.divmod(pairs, len(FAMILY_NAMES))
+    names = [f"{GIVEN_NAMES[g]} {FAMILY_NAMES[f]}" for g, f in zip(given, family, strict=True)]
+    hidden = np.arange(count) % len(CLASSES)
+    schools = np.repeat(rng.choice(SCHOOLS, count // 8, p=[0.35, 0.25, 0.2, 0.1, 0.1]), 8)
+    marks = np.clip(rng.normal(62, 12, count) + rng.normal(0, 7, (2, count)), 0, 100).astype(int)
+    table: Columns = {
+        "name": names,
+        "sex": ["F" if g % 2 == 0 else "M" for g in given],
+        "school": schools.tolist(),
+        "maths": marks[0].tolist(),
+        "reading": marks[1].tolist(),
+        "support": ["yes" if row % 11 == 0 else "no" for row in range(count)],
+        **{column: [""] * count for column in ("friends", "not_with", "can_attend")},
+    }
+    for row in range(count):
+        mates = np.flatnonzero((schools == schools[row]) & (np.arange(count) != row))
+        sure = rng.choice(mates[hidden[mates] == hidden[row]])
+        friends = rng.permutation([sure, *rng.choice(mates[mates != sure], 2, replace=False)])
+        table["friends"][row] = "; ".join(names[friend] for friend in friends)
+        if row % 6 == 0:
+            others = np.setdiff1d(np.flatnonzero(hidden != hidden[row]), friends)
+            table["not_with"][row] = names[rng.choice(others)]
+        if row % 17 == 0 and hidden[row] < 2:
+            table["can_attend"][row] = "; ".join(CLASSES[:2])
+    order = np.argsort(names)
+    return {column: [cells[row] for row in order] for column, cells in table.items()}
+
+
 def main(folder: Path) -> None:
     rng = np.random.default_rng(0)
     tables = {
@@ -64,6 +103,7 @@ def main(folder: Path) -> None:
         "pupils": pupils(rng, 1, 120),
         "late_pupils": pupils(rng, 121, 3),
         "towns": towns(rng, 600),
+        "year_group": year_group(rng, 120),
     }
     del tables["new_players"]["league_today"]
     tag(tables["pupils"], "with", {"twins": [3, 4], "bus": [10, 42, 77], "signing": [20, 95]})
