@@ -26,14 +26,17 @@ class InputError(DecomposeError, ValueError):
         positions = np.asarray(rows, dtype=np.int64).ravel()
         self.rows = tuple(positions[:_ROWS_NAMED].tolist())
         self._template, self._total = message, len(positions)
-        named = name_rows(self.rows, len(positions))
-        super().__init__(message.replace("{rows}", named) if self.rows else message)
+        self._named = name_rows(self.rows, len(positions)) if self.rows else "{rows}"
+        super().__init__(message.replace("{rows}", self._named))
 
-    def reworded(self, before: str, after: str, name: Callable[[Any, int], str] | None) -> Self:
+    def reworded(
+        self, before: str, after: str, name: Callable[[Any, int], str] | None = None
+    ) -> Self:
         """Put words around the message, and call the rows by `name`. For the core's own use."""
-        named = (name or name_rows)(self.rows, self._total) if self.rows else "{rows}"
+        if name is not None and self.rows:
+            self._named = name(self.rows, self._total)
         self._template = before + self._template + after
-        self.args = (self._template.replace("{rows}", named),)
+        self.args = (self._template.replace("{rows}", self._named),)
         return self
 
 
@@ -48,6 +51,12 @@ class ImpossibleError(InputError):
     def __init__(self, message: str, *, rows: ArrayLike = (), rules: Iterable[str] = ()) -> None:
         super().__init__(message, rows=rows)
         self.rules = tuple(rules)
+        self._groups_needed = 0
+
+    def _needing(self, groups: float) -> Self:
+        """Record that the proof holds for any k below this, unless the rules change with k."""
+        self._groups_needed = int(min(groups, 2**40))
+        return self
 
 
 class NoSplitFoundError(InputError):

@@ -1,20 +1,23 @@
 """The arguments of `decompose`, read and checked one by one."""
 
+import itertools
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from decompose_core import defaults, registry
+from decompose_core import defaults, limits, registry
 from decompose_core.driver import Limits
 from decompose_core.encoding import Choice, Encoder
-from decompose_core.errors import InputError, suggest
+from decompose_core.errors import DecomposeWarning, InputError, suggest
 from decompose_core.interfaces import Backend, ConstraintPenalty, Loss, Rule, ShareCost, Solver
 from decompose_core.problem.binding import read_rules
 from decompose_core.problem.naming import read_group_names
-from decompose_core.problem.sizes import SizeRequest
+from decompose_core.problem.sizes import SizeRequest, whole_number
 
+FEWEST = "fewest"
 PER_ROW = ("sample_weight", "balance", "together", "apart", "fixed")
 
 _CHOICES: dict[str, tuple[Any, ...]] = {
@@ -50,6 +53,8 @@ class Arguments:
     group_names: tuple[str, ...] | None
     count_from: int
     is_loss_chosen: bool
+    counts: tuple[int, ...] | str | None
+    by: Any
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> "Arguments":
@@ -63,17 +68,25 @@ class Arguments:
         if not isinstance(constraints, list | tuple):
             constraints = [] if constraints is None else [constraints]
         rules, names = read_rules(given["rules"]), read_group_names(given["group_names"])
+        counts = _read_counts(given["k"], names)
         sizes = SizeRequest.read(
-            *(given[field.name] for field in attrs.fields(SizeRequest)),
+            None if counts else given["k"],
+            *(given[field.name] for field in attrs.fields(SizeRequest)[1:]),
             is_freed=any(rule.frees_sizes for rule in rules),
         )
+        if counts and (implied := sizes.implied_groups(1)):
+            raise InputError(
+                f"k={given['k']!r} chooses the number of groups, and {next(iter(implied))} sets "
+                "it. Leave one of them out."
+            )
+        _warn_of_bounds_on_rows(given, rules)
         return cls(
             choice=choice,
             scale=given["scale"],
             missing=given["missing"],
             loss=registry.create("loss", loss if given["loss"] is None else given["loss"]),
             share_cost=None if cost is None else registry.create("share_cost", cost),
-            sizes=sizes if names is None else _for_names(sizes, names),
+            sizes=sizes if names is None or counts else _for_names(sizes, names),
             ordered=bool(given["ordered"]),
             ties=given["ties"],
             per_row={name: given[name] for name in PER_ROW},
@@ -87,7 +100,28 @@ class Arguments:
             group_names=names,
             count_from=int(given["count_from"]),
             is_loss_chosen=given["loss"] is not None,
+            counts=counts,
+            by=given["by"],
         )
+
+    def refuse_several_runs(self, call: str) -> None:
+        if self.counts or self.by is not None:
+            raise InputError(
+                f"{'A choice of k' if self.counts else 'by'} takes several runs, and {call} cannot "
+                "make them. Leave it out, or use decompose."
+            )
+
+    def with_k(self, k: int) -> "Arguments":
+        """For one of several numbers of groups, which takes the first k names."""
+        names, sizes = self.group_names and self.group_names[:k], attrs.evolve(self.sizes, k=k)
+        return attrs.evolve(self, sizes=sizes, group_names=names, counts=None)
+
+    def with_time(self, spent: float, part: float = 1.0) -> "Arguments":
+        """With a part of the time that is left."""
+        if (limit := self.limits.time_limit) is None:
+            return self
+        left = attrs.evolve(self.limits, time_limit=max(limit - spent, 0) * part)
+        return attrs.evolve(self, limits=left)
 
     def standardises(self, roles: Mapping[Any, str]) -> bool:
         if self.scale != "auto":
@@ -127,6 +161,35 @@ class Arguments:
             }
         )
         return config
+
+
+def _read_counts(k: Any, names: tuple[str, ...] | None) -> tuple[int, ...] | str | None:
+    """None unless k leaves a choice."""
+    if isinstance(k, str):
+        if k != FEWEST:
+            raise InputError(f"k must be a whole number, a range of them or 'fewest', not {k!r}.")
+        return k
+    if not np.iterable(k):
+        return None
+    listed = list(itertools.islice(k, limits.MAX_GROUPS + 1))
+    limits.check_groups(len(listed))
+    if not (counts := tuple(sorted({whole_number("Each k", each, 1) for each in listed}))):
+        raise InputError(f"k={k!r} holds no number. For 2 to 12 groups, give range(2, 13).")
+    if names is not None and counts[-1] > len(names):
+        raise InputError(f"k goes up to {counts[-1]}, so group_names needs as many names.")
+    return counts
+
+
+def _warn_of_bounds_on_rows(given: Mapping[str, Any], rules: tuple[Rule, ...]) -> None:
+    bounds = [name for name in ("max_size", "min_size") if given[name] is not None]
+    is_meant = given["shares"] is not None or any(rule.frees_sizes for rule in rules)
+    if bounds and given["sample_weight"] is not None and not is_meant:
+        warnings.warn(
+            f"{bounds[0]} counts rows, not weight. To bound each group's weight, use the rule "
+            "'total' (--cap COLUMN=N). If rows are meant, say shares='free' (--shares free).",
+            DecomposeWarning,
+            stacklevel=2,
+        )
 
 
 def _for_names(sizes: SizeRequest, names: tuple[str, ...]) -> SizeRequest:

@@ -6,7 +6,9 @@ import attrs
 import numpy as np
 
 from decompose_core.api.arguments import Arguments
-from decompose_core.api.jobs import posed_job
+from decompose_core.api.counts import Pose
+from decompose_core.api.jobs import encode_rows, job_of
+from decompose_core.api.sections import by_section
 from decompose_core.arrays import Array
 from decompose_core.driver.conclusion import judged
 from decompose_core.encoding import Frame
@@ -21,19 +23,31 @@ def audited(target: Any, labels: Any, arguments: Arguments) -> Result:
     if as_distribution(target):
         raise InputError("audit judges the labels of a table, and this is a distribution.")
     frame = Frame.of(target)
-    text = raw_text(raw_column(frame, "labels", labels))
+    text = raw_text(raw_column(frame, "labels", labels := frame.renamed(labels)))
     first = arguments.count_from if is_column_name(labels) else 0
-    arguments, codes = _read(text, first, arguments)
-    job = posed_job(frame, arguments, reserved=labels, left_out=codes < 0, is_lenient=True)
-    assert job.kept is not None
-    return judged(job, codes[job.kept])
+    is_blank = (text == "") | (text == "-1")
+    if is_blank.all():
+        raise InputError("No row has a group. Give labels other than -1 or blank.")
+    arguments = attrs.evolve(arguments, counts=None)
+    if arguments.by is None:
+        arguments, codes = _read(text, first, arguments)
+        rows = encode_rows(frame, arguments, labels, is_blank)
+        return judged(job_of(rows, rows.arguments, is_lenient=True), codes[rows.kept])
+
+    def judge(pose: Pose, own: Arguments, members: Array, section: str, before: int) -> Result:
+        cells = np.full(len(text), "", dtype=object)
+        cells[members] = [cell.removeprefix(f"{section} ") for cell in text[members]]
+        lowest = names_in(cells)[0]
+        runs_on = lowest.isdecimal() and int(lowest) >= first + before
+        own, codes = _read(cells, first + before * runs_on, own)
+        return judged(pose(own), codes[members])
+
+    return by_section(encode_rows(frame, arguments, labels, is_blank), judge, is_lenient=True)
 
 
 def _read(text: Array, first: int, arguments: Arguments) -> tuple[Arguments, Array]:
     """The labels as numbers, and the arguments with the groups that the labels imply."""
     found, request, names = names_in(text), arguments.sizes, arguments.group_names
-    if not found:
-        raise InputError("No row has a group. Give labels other than -1 or blank.")
     are_numbers = all(name.isdecimal() for name in found)
     if request.implied_groups(len(text)):
         k = request.count_groups(int(np.count_nonzero((text != "") & (text != "-1"))))

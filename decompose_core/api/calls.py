@@ -1,15 +1,18 @@
 """`decompose`, `start`, `evaluate` and `load`."""
 
+import functools
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from decompose_core import defaults, scoring
 from decompose_core.api.arguments import Arguments
 from decompose_core.api.auditing import audited
+from decompose_core.api.counts import solved
 from decompose_core.api.extending import extend
-from decompose_core.api.jobs import encode_rows, job_for
+from decompose_core.api.jobs import encode_rows, encoded, job_for
+from decompose_core.api.sections import by_section
 from decompose_core.driver import Run
 from decompose_core.encoding import Frame
 from decompose_core.errors import InputError, suggest
@@ -20,7 +23,7 @@ from decompose_core.result import Result, storage
 
 def decompose(
     target: Any,
-    k: int | None = None,
+    k: int | Iterable[int] | str | None = None,
     *,
     columns: Any = None,
     diverse: Any = None,
@@ -55,6 +58,7 @@ def decompose(
     ids: Any = None,
     group_names: Any = None,
     count_from: int = 0,
+    by: Any = None,
     **unknown: Any,
 ) -> Result:
     """Split a table or a distribution into groups with the smallest loss.
@@ -65,7 +69,8 @@ def decompose(
     Args:
         target: Rows (an array, a list, a data frame, a Dask array or frame; 1-D is one column),
             a frozen SciPy distribution, a `Mixture` or a `Density`.
-        k: The number of groups, unless `shares`, `sizes` or `group_size` implies it.
+        k: The number of groups, unless `shares`, `sizes` or `group_size` implies it. A range takes
+            the k with the lowest objective, and "fewest" the least k that keeps the rules.
         columns: The columns to make similar. With none of `columns`, `diverse` and `geo` named,
             the numeric columns that no other argument uses.
         diverse: The columns to make diverse.
@@ -83,9 +88,9 @@ def decompose(
         ties: On one column, "together" bends the sizes so that equal values share a group.
         sample_weight: The mass of each row. Shares then count mass.
         balance: Categories to spread in proportion: one array, or a mapping of name to array.
-        together: Lists of row positions that must share a group, or a column of tags.
+        together: Lists of row positions (or ids) that must share a group, or a column of tags.
         apart: Lists of row positions whose groups must all differ, or a column of tags.
-        fixed: A group for each pinned row, and −1 for the rest.
+        fixed: A group's number or name for each pinned row, and −1 or a blank for the rest.
         constraints: Further penalty components, each checked against its tolerance.
         solver: A component, by default "auto".
         backend: A component, by default "auto".
@@ -101,6 +106,8 @@ def decompose(
         group_names: A name for each group. It implies `k`; labels stay numbers.
         count_from: 0 or 1: the number of the first group in the cells that rules read, and of
             the first row and group in checks. Labels and `fixed` always count from 0.
+        by: A section for each row. Each section is split alone into k groups, and the labels run
+            on across the sections, in sorted order.
         **unknown: Refused, with the nearest valid names.
 
     Raises:
@@ -108,7 +115,12 @@ def decompose(
     """
     given = dict(locals())
     given.update(given.pop("unknown"))
-    return start(**given).finish()
+    arguments = _read({name: value for name, value in given.items() if name != "target"})
+    if (rows := encoded(target, arguments)) is None:
+        return solved(functools.partial(job_for, target, None), arguments, None)
+    if arguments.by is not None:
+        return by_section(rows, lambda pose, own, members, *_: solved(pose, own, len(members)))
+    return solved(functools.partial(job_for, target, rows), rows.arguments, len(rows.kept))
 
 
 _DEFAULTS = {
@@ -126,7 +138,10 @@ def _read(options: dict[str, Any]) -> Arguments:
 
 def start(target: Any, k: int | None = None, **options: Any) -> Run:
     """Take the arguments of `decompose`, and return a run to step by hand."""
-    return Run(job_for(target, _read({"k": k, **options})))
+    arguments = _read({"k": k, **options})
+    arguments.refuse_several_runs("start")
+    rows = encoded(target, arguments)
+    return Run(job_for(target, rows, rows.arguments if rows else arguments))
 
 
 def audit(target: Any, labels: Any, **options: Any) -> Result:
@@ -165,10 +180,10 @@ def evaluate(
     codes = scoring.read_any_labels(
         frame[labels] if isinstance(labels, str) else labels, frame.length
     )
-    encoded = encode_rows(frame, arguments, labels if isinstance(labels, str) else None)
-    table, threads = encoded.table, arguments.limits.n_jobs
-    population = Measure(table.points, table.weights, encoded.backend, threads)
-    return scoring.objective_of(encoded.loss, arguments.share_cost, population, codes[encoded.kept])
+    found = encode_rows(frame, arguments, labels if isinstance(labels, str) else None)
+    table, threads = found.table, arguments.limits.n_jobs
+    population = Measure(table.points, table.weights, found.backend, threads)
+    return scoring.objective_of(found.loss, arguments.share_cost, population, codes[found.kept])
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -32,13 +32,14 @@ def extend(
     setting = old._setting
     if not setting.is_table:
         raise InputError("Only the split of a table can be extended. Use predict.")
+    setting.refuse_sections("extend", "Use predict, or split that section alone and extend it")
     frame = Frame.of(rows)
     limits.check_table(len(old.labels) + frame.length, old.points.shape[1])
     added = setting.encoder.encode(frame)
     domain.check_rows(setting.loss, added)
     points = np.vstack([old.points, added])
     earlier, before = setting.per_row, len(old.labels)
-    new = read_newcomers(frame, given, earlier, before)
+    new = read_newcomers(frame, given, earlier, before, setting.rule_set.naming)
     notes, shift = [f"{len(added):,} added to {before:,} earlier rows; nobody was moved."], 0
     if counts_new_rows(earlier, new, before, len(added)):
         notes.append(f"The lists were read as counting the new rows, so 0 is row {before}.")
@@ -86,7 +87,7 @@ def extend(
         grown,
         lower_bound=None,
         exact=False,
-        notes=(*job.notes, *data.notes),
+        notes=(*job.notes, *(n for n in grown.notes if n in per_row.notes)),
         checks=(*grown.checks[:count], *others),
         metadata=old.metadata,
         setting=placing,
@@ -150,7 +151,8 @@ def _sizes_to_try(table: Table, old: Result, config: Mapping[str, Any]) -> Itera
     if (caps < old.sizes).any():
         raise ImpossibleError(
             f"Proved impossible: a group already has {old.sizes[caps < old.sizes].max()} rows, "
-            "which is above its max_size. Raise max_size."
+            "which is above its max_size. Raise max_size.",
+            rules=["sizes"],
         )
     least = np.maximum(old.sizes, 1)
     shares = request.proportions(k)

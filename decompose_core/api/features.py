@@ -58,7 +58,7 @@ def _read_by_rules(
     repeated until it finds no more.
     """
     read: set[Key] = set()
-    k = arguments.sizes.count_groups(frame.length)
+    k = arguments.sizes.guess_groups(frame.length)
     shares = normalised(arguments.sizes.proportions(k), k)
     waiting = list(arguments.rules)
     while waiting:

@@ -15,14 +15,14 @@ from decompose_core.arrays import Array
 from decompose_core.driver import Job, choose_solver
 from decompose_core.encoding import Encoder, Frame, fit_encoder
 from decompose_core.encoding.encoder import refuse_tiny
-from decompose_core.encoding.frame import is_dask
+from decompose_core.encoding.frame import is_dask, raw_text
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, Loss
 from decompose_core.measure import Measure, normalised
 from decompose_core.problem import Problem, Sizes, domain, posing
 from decompose_core.problem.binding import RuleSet
-from decompose_core.problem.naming import Naming, is_column_name, read_ids
-from decompose_core.problem.per_row import PerRow
+from decompose_core.problem.naming import Naming, folded, is_column_name, raw_column, read_ids
+from decompose_core.problem.per_row import PerRow, pinned_names
 from decompose_core.result import Setting
 from decompose_core.targets import Distribution, Table, as_distribution
 
@@ -44,25 +44,43 @@ class EncodedRows:
     backend: Backend
     naming: Naming
     arguments: Arguments
+    frame: Frame
+    cells_from: Array | None = None
 
 
-def job_for(target: Any, arguments: Arguments) -> Job:
+def encoded(target: Any, arguments: Arguments) -> EncodedRows | None:
+    """None unless the target is a table in memory."""
+    if as_distribution(target) or is_dask(target):
+        return None
+    init = arguments.init
+    return encode_rows(Frame.of(target), arguments, init if isinstance(init, str) else None)
+
+
+def job_for(target: Any, rows: EncodedRows | None, arguments: Arguments) -> Job:
+    if rows is not None:
+        job = job_of(rows, arguments)
+        return attrs.evolve(
+            job, start=read_start(arguments.init, job, rows.frame, job.points, job.kept)
+        )
     if distribution := as_distribution(target):
         return _distribution_job(distribution, arguments)
-    if is_dask(target):
-        problem, encoder, backend = pose_partitioned(target, arguments)
-        sample = problem.target.sample(_ADAPTING_SAMPLE, np.random.default_rng(0))
-        return assemble(problem, arguments, encoder, backend, sample, PerRow())
-    return _table_job(Frame.of(target), arguments)
+    problem, encoder, backend = pose_partitioned(target, arguments)
+    sample = problem.target.sample(_ADAPTING_SAMPLE, np.random.default_rng(0))
+    return assemble(problem, arguments, encoder, backend, sample, PerRow())
 
 
 def encode_rows(
     frame: Frame, arguments: Arguments, also_reserved: Any = None, left_out: Array | None = None
 ) -> EncodedRows:
-    per_row, ids = PerRow.read(frame, arguments.per_row), frame.renamed(arguments.ids)
+    ids = frame.renamed(arguments.ids)
+    arguments = _with_named_pins(frame, attrs.evolve(arguments, by=frame.renamed(arguments.by)))
     id_column = frame.key(ids) if is_column_name(ids) else None
     naming = Naming(read_ids(frame, ids), id_column, arguments.group_names, arguments.count_from)
-    reserved = per_row.reserved | {frame.key(n) for n in (ids, also_reserved) if is_column_name(n)}
+    per_row, others = (
+        PerRow.read(frame, arguments.per_row, naming),
+        (ids, arguments.by, also_reserved),
+    )
+    reserved = per_row.reserved | {frame.key(name) for name in others if is_column_name(name)}
     roles = measured_columns(frame, arguments, naming, reserved, per_row.weights)
     standardise = arguments.standardises(roles)
     if roles:
@@ -73,6 +91,8 @@ def encode_rows(
     points = encoder.encode(frame)
     if left_out is not None:
         points[left_out] = np.nan
+    if arguments.by is not None and arguments.missing == "skip":
+        points[raw_text(raw_column(frame, "by", arguments.by)) == ""] = np.nan
     kept = posing.kept_rows(points)
     table = posing.table_of(points, per_row.weights, kept)
     refuse_tiny(encoder.names, table.points, each_counts=False)
@@ -83,37 +103,52 @@ def encode_rows(
     domain.check_rows(loss, points, is_scaled=standardise)
     loss = loss.adapt(Measure(table.points, table.weights, backend))
     domain.probe_kernel(loss, table.points, backend)
-    return EncodedRows(encoder, per_row, points, kept, table, loss, backend, naming, arguments)
+    return EncodedRows(
+        encoder, per_row, points, kept, table, loss, backend, naming, arguments, frame
+    )
 
 
-def posed_job(
-    frame: Frame,
-    arguments: Arguments,
-    reserved: Any = None,
-    left_out: Array | None = None,
-    is_lenient: bool = False,
-) -> Job:
+def _with_named_pins(frame: Frame, arguments: Arguments) -> Arguments:
+    """If `fixed` names groups that have no names yet, they take those, and the rest a number."""
+    fixed = frame.renamed(arguments.per_row["fixed"])
+    if arguments.group_names or not (names := pinned_names(frame, fixed)):
+        return arguments
+    counts, request = arguments.counts, arguments.sizes
+    if counts:
+        k = counts[-1] if isinstance(counts, tuple) else frame.length
+    elif request.implied_groups(frame.length):
+        k = request.count_groups(frame.length)
+    else:
+        request = attrs.evolve(request, k=(k := len(names)))
+    if len(names) > k:
+        raise InputError(
+            f"fixed names {len(names):,} groups ({', '.join(names[:10])}), and there are only "
+            f"{k:,}. Correct the names, or make more groups."
+        )
+    taken, first = set(map(folded, names)), len(names) + arguments.count_from
+    numbered = (f"Group {number}" for number in range(first, first + k))
+    names += tuple(name for name in numbered if folded(name) not in taken)
+    return attrs.evolve(arguments, sizes=request, group_names=names[:k])
+
+
+def job_of(rows: EncodedRows, arguments: Arguments, is_lenient: bool = False) -> Job:
     """The job of a table. A lenient one is only to be judged, so no solver need accept it."""
-    rows = encode_rows(frame, arguments, reserved, left_out)
-    arguments, table = rows.arguments, rows.table
+    table, names = rows.table, arguments.group_names
+    arguments = attrs.evolve(arguments, loss=rows.arguments.loss)
+    if names and arguments.sizes.k is None:  # Names from `fixed`, beside `group_size`.
+        names = names[: arguments.sizes.count_groups(len(table))]
+    naming = attrs.evolve(rows.naming, group_names=names)
     bare = bare_problem(table, rows.loss, Sizes.of_shares(None, 1, 1), arguments)
-    data = posing.data_of(frame, rows.naming, rows.points, table, rows.encoder.has_geo)
+    data = posing.data_of(rows.frame, naming, rows.points, table, rows.encoder.has_geo)
+    data = attrs.evolve(data, cells_from=rows.cells_from)
     problem, data = posing.pose(
         bare, rows.per_row, arguments.rules, data, arguments.sizes, is_lenient
     )
     job = assemble(
         problem, arguments, rows.encoder, rows.backend, table.points, rows.per_row, is_lenient
     )
-    setting = attrs.evolve(
-        job.setting, rule_set=RuleSet(arguments.rules, rows.naming, data.columns)
-    )
+    setting = attrs.evolve(job.setting, rule_set=RuleSet(arguments.rules, naming, data.columns))
     return attrs.evolve(job, setting=setting, points=rows.points, kept=rows.kept, data=data)
-
-
-def _table_job(frame: Frame, arguments: Arguments) -> Job:
-    init = arguments.init
-    job = posed_job(frame, arguments, init if isinstance(init, str) else None)
-    return attrs.evolve(job, start=read_start(init, job, frame, job.points, job.kept))
 
 
 def _distribution_job(target: Distribution, arguments: Arguments) -> Job:
@@ -121,6 +156,7 @@ def _distribution_job(target: Distribution, arguments: Arguments) -> Job:
         **arguments.per_row,
         **{f"The rule {registry.name_of('rule', rule)!r}": rule for rule in arguments.rules},
         "ids": arguments.ids,
+        "by": arguments.by,
         **{name: keys or None for name, keys in attrs.asdict(arguments.choice).items()},
         "scale='standard'": arguments.scale == "standard" or None,
         "ties": arguments.ties == "together" or None,

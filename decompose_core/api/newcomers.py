@@ -13,17 +13,24 @@ from decompose_core.encoding import Frame
 from decompose_core.encoding.frame import as_raw
 from decompose_core.errors import DecomposeWarning, InputError, PluginError
 from decompose_core.problem.binding import RuleSet, read_rules
-from decompose_core.problem.naming import read_ids
+from decompose_core.problem.naming import Naming, read_ids
 from decompose_core.problem.per_row import PerRow, RowSets
 
 
-def read_newcomers(frame: Frame, given: Mapping[str, Any], earlier: PerRow, before: int) -> PerRow:
+def read_newcomers(
+    frame: Frame, given: Mapping[str, Any], earlier: PerRow, before: int, naming: Naming
+) -> PerRow:
     """The newcomers' arguments, by default from the columns that the first run used."""
     given = dict(given)
     for name, keys in earlier.sources.items():
         if given[name] is None and (present := [key for key in keys if key in frame.keys]):
-            given[name] = present if name == "balance" else present[0]
-    new = PerRow.read(frame, given, range(-frame.length, before + frame.length))
+            given[name] = present if name == "balance" else keys if len(keys) > 1 else keys[0]
+    new = PerRow.read(
+        frame,
+        given,
+        Naming(group_names=naming.group_names),
+        range(-frame.length, before + frame.length),
+    )
     if earlier.weights is not None and new.weights is None:
         raise InputError("The first rows had weights. Give the new rows a sample_weight too.")
     if len(earlier.balance) == 1 and list(new.balance) == ["category"]:
@@ -131,4 +138,5 @@ def joined(earlier: PerRow, new: PerRow, before: int, added: int, shift: int) ->
         apart=united(earlier.apart, new.apart),
         fixed=stacked(earlier.fixed, new.fixed, -1),
         sources={**earlier.sources, **new.sources},
+        notes=new.notes,
     )

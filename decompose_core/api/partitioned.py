@@ -47,6 +47,7 @@ def _refuse_what_needs_memory(arguments: Arguments) -> None:
     wants_diverse = arguments.loss.curvature() in (Curvature.CONVEX, Curvature.MIXED)
     asked = {
         **{f"The rule {registry.name_of('rule', rule)!r}": True for rule in arguments.rules},
+        "by": arguments.by is not None,
         "ids": arguments.ids is not None,
         **{name: given is not None for name, given in rules.items()},
         "diverse": bool(arguments.choice.diverse),

@@ -81,7 +81,7 @@ def _result(
     )
     constraints = tuple(checks.constraint_checks(problem, groups))
     status, message = _outcome(split, status, constraints)
-    rule_set = job.setting.rule_set
+    rule_set = attrs.evolve(job.setting.rule_set, is_priced="priced" in problem.needs)
     of_rules: tuple[Check, ...] = ()
     if data is not None:
         of_rules = tuple(checks.rule_checks(problem, rule_set.rules, data, fields["labels"]))
@@ -103,9 +103,16 @@ def _result(
         config=job.config,
         balance_gaps=problem.rules.balance_gaps(problem.sizes, groups.labels),
         checks=(*of_rules, *constraints, sizes) if is_table else constraints,
-        notes=(*job.notes, *(data.notes if data else ()), *split.notes),
+        notes=(
+            *job.notes,
+            *(data.notes if data else ()),
+            *split.notes,
+            *checks.forced_shares(problem, fields["shares"]),
+        ),
         trajectory=split.trajectory,
-        setting=attrs.evolve(job.setting, prices=split.prices, sample=sample, sizes=problem.sizes),
+        setting=attrs.evolve(
+            job.setting, prices=split.prices, sample=sample, sizes=problem.sizes, rule_set=rule_set
+        ),
     )
 
 

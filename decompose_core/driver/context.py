@@ -10,8 +10,10 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
+from decompose_core import defaults, registry
 from decompose_core.arrays import Array
-from decompose_core.driver.job import choose_solver, take_split, take_step
+from decompose_core.driver.job import Job, choose_solver, take_split, take_step
+from decompose_core.errors import NoSplitFoundError
 from decompose_core.interfaces import Backend, Split
 from decompose_core.measure import Measure, normalised
 from decompose_core.problem import Problem
@@ -100,3 +102,23 @@ class RunContext:
             if info.done:
                 break
         return take_split(chosen, problem, state, inner)
+
+
+def any_valid_split(job: Job, problem: Problem, seconds: float) -> Array:
+    """Labels that keep the hard rules, with no regard for the loss, or the solver's error."""
+    loss = registry.create("loss", defaults.NO_LOSS)
+    plain = problem if problem.ordered else attrs.evolve(problem, loss=loss, share_cost=None)
+    rng, clock = np.random.default_rng(job.limits.seed), Clock(seconds)
+    ctx = RunContext(rng, job.setting.backend, job.limits.n_jobs, clock, None)
+    with clock.running():
+        solver = choose_solver(defaults.SOLVER, plain := attrs.evolve(plain, constraints=()))[0]
+        state = solver.init(plain, None, ctx)
+        is_done = False
+        while True:
+            try:
+                return np.asarray(take_split(solver, plain, state, ctx).labels)
+            except NoSplitFoundError:
+                if is_done or ctx.should_stop():
+                    raise
+            state, info = take_step(solver, plain, state, ctx)
+            is_done = info.done

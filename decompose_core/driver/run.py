@@ -10,6 +10,7 @@ import numpy as np
 from decompose_core.arrays import Array
 from decompose_core.driver.conclusion import conclude
 from decompose_core.driver.context import Clock, RunContext
+from decompose_core.driver.failures import explained
 from decompose_core.driver.job import Job, take_split, take_step
 from decompose_core.driver.progress import progress_bar
 from decompose_core.errors import InputError
@@ -46,7 +47,7 @@ class Run:
     def state(self) -> Any:
         """The solver's own state. Its form is the solver's affair."""
         if self._state is _NOT_STARTED:
-            with self._clock.running():
+            with self._clock.running(), explained(self._job):
                 self._state = self._job.solver.init(self.problem, self._job.start, self._ctx)
         return self._state
 
@@ -68,7 +69,7 @@ class Run:
         """Take one step."""
         if self._ended is not None:
             raise InputError("This run has ended. Ask `done` before a step, and take `result()`.")
-        with self._clock.running():
+        with self._clock.running(), explained(self._job):
             state, info = take_step(self._job.solver, self.problem, self.state, self._ctx)
         info = attrs.evolve(info, step=len(self._steps) + 1, elapsed=self._clock.elapsed())
         if not math.isfinite(info.objective):
@@ -89,7 +90,7 @@ class Run:
         rng = np.random.default_rng([self._job.limits.seed, len(self._steps)])
         ctx = attrs.evolve(self._ctx, rng=rng)
         interrupted = Status.INTERRUPTED if self._clock.is_interrupted else Status.STOPPED
-        with self._clock.running():
+        with self._clock.running(), explained(self._job):
             split = take_split(self._job.solver, self.problem, self.state, ctx)
             status = self._reason_to_end() or interrupted
             return conclude(self._job, split, status, self.history, ctx)

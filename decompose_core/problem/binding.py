@@ -27,16 +27,21 @@ class RuleSet:
     Attributes:
         rules: Instances, or after loading the mappings that make them.
         columns: The raw columns that the rules read, under the names that they asked for.
+        is_priced: Whether a rule adds to the objective.
     """
 
     rules: tuple[Any, ...] = ()
     naming: Naming = attrs.field(factory=Naming)
     columns: Mapping[Any, Array] = attrs.field(factory=dict)
+    is_priced: bool = False
 
 
 @attrs.frozen(eq=False)
 class TableData:
-    """See `RuleData`. It records the columns that are read, and the notes."""
+    """See `RuleData`. It records the columns that are read, and the notes.
+
+    `cells_from` has, for each row, the row whose cells it shows.
+    """
 
     frame: Frame
     naming: Naming
@@ -46,20 +51,26 @@ class TableData:
     has_geo: bool = False
     columns: dict[Any, Array] = attrs.field(factory=dict)
     notes: list[str] = attrs.field(factory=list)
+    cells_from: Array | None = None
 
     def __getitem__(self, name: Any) -> Array:
         key = self.frame.key(name := self.frame.renamed(name))
         name = name if isinstance(name, str) else int(name)
         if name not in self.columns:
             self.columns[name] = self.frame.raw(key)
-        return self.columns[name].copy()
+        return self._shown(self.columns[name])
 
     def __len__(self) -> int:
         return len(self.points)
 
     def column(self, given: Any, option: str) -> Array:
         given = self.frame.renamed(given)
-        return self[given] if is_column_name(given) else raw_column(self.frame, option, given)
+        if is_column_name(given):
+            return self[given]
+        return self._shown(raw_column(self.frame, option, given))
+
+    def _shown(self, cells: Array) -> Array:
+        return cells.copy() if self.cells_from is None else cells[self.cells_from]
 
     @property
     def ids(self) -> Array | None:
@@ -71,7 +82,7 @@ class TableData:
 
     @property
     def count_from(self) -> int:
-        return self.naming.count_from
+        return self.naming.first_group
 
     @property
     def kept(self) -> Array:

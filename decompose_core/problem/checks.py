@@ -149,6 +149,18 @@ def size_check(problem: Problem, counts: Array, shares: Array, naming: Naming) -
     return _check("sizes", beyond.sum() + off.sum(), (), wrong, text)
 
 
+def forced_shares(problem: Problem, shares: Array) -> Iterator[str]:
+    """A note if a weighted share is off by more than one row, which blocks of rows can cause."""
+    sizes = problem.sizes
+    if sizes.by_mass and sizes.shares is not None and "table" in problem.needs:
+        miss, row = np.abs(shares - sizes.shares).max(), problem.table.weights.max()
+        if row + 1e-9 < miss <= (block := heaviest_block(problem)) + 1e-9:
+            yield (
+                f"A group's share of the weight is off by {miss:.1%}, more than the heaviest row "
+                f"({row:.1%}), because rows that stay together weigh up to {block:.1%}."
+            )
+
+
 def _miss(sizes: Sizes, group: int, counts: Array, shares: Array) -> str:
     count, lower, upper = counts[group], sizes.lower[group], sizes.upper[group]
     if sizes.shares is not None and lower <= count <= upper:

@@ -1,7 +1,7 @@
 """What the user calls the rows and the groups."""
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import attrs
@@ -22,6 +22,12 @@ class Naming:
     id_column: Any = None
     group_names: tuple[str, ...] | None = None
     count_from: int = 0
+    groups_before: int = 0
+
+    @property
+    def first_group(self) -> int:
+        """The number of the first group. In a section, numbers run on from earlier sections."""
+        return self.count_from + self.groups_before
 
     def name_rows(self, rows: Any, total: int | None = None) -> str:
         rows = np.ravel(rows).astype(np.int64)
@@ -30,23 +36,23 @@ class Naming:
             return "nobody"
         if self.ids is None:
             return name_rows([row + self.count_from for row in shown], total)
-        return _listed([self.ids[row] or f"row {row + self.count_from}" for row in shown], total)
+        return listed([self.ids[row] or f"row {row + self.count_from}" for row in shown], total)
 
     def name_groups(self, groups: Any) -> str:
         groups = np.ravel(groups).astype(np.int64).tolist()
         if not groups:
             return "no group"
         if self.group_names is not None:
-            return _listed([self.group_names[group] for group in groups[:_NAMED]], len(groups))
-        numbers = [str(group + self.count_from) for group in groups[:_NAMED]]
-        return f"group{'s' * (len(groups) > 1)} {_listed(numbers, len(groups))}"
+            return listed([self.group_names[group] for group in groups[:_NAMED]], len(groups))
+        numbers = [str(group + self.first_group) for group in groups[:_NAMED]]
+        return f"group{'s' * (len(groups) > 1)} {listed(numbers, len(groups))}"
 
     def reworded(self, error: InputError, before: str = "", after: str = "") -> InputError:
         """The same error, with its rows called by their ids."""
         return error.reworded(before, after, None if self.ids is None else self.name_rows)
 
 
-def _listed(names: list[str], total: int) -> str:
+def listed(names: list[str], total: int) -> str:
     if total > len(names):
         return f"{', '.join(names)} and {total - len(names):,} more"
     return names[0] if total == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
@@ -102,11 +108,15 @@ def names_in(text: Array) -> tuple[str, ...]:
     for value in dict.fromkeys(text.tolist()):
         if value not in ("", "-1"):
             spelt.setdefault(folded(value), value)
-    return tuple(spelt[name] for name in sorted(spelt, key=lambda n: (_order_of(n), n)))
+    return in_order(spelt.values())
 
 
-def _order_of(name: str) -> float:
-    return int(name) if name.isdecimal() else np.inf
+def in_order(names: Collection[str]) -> tuple[str, ...]:
+    """Sorted as numbers if they all are, and else as text."""
+    try:
+        return tuple(sorted(names, key=lambda name: float(name or "inf")))
+    except ValueError:
+        return tuple(sorted(names))
 
 
 def read_groups(

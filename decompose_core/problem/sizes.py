@@ -62,6 +62,10 @@ def largest_remainders(shares: Array, rows: int) -> Array:
     return counts
 
 
+def _impossible(reason: str) -> ImpossibleError:
+    return ImpossibleError(f"Proved impossible: {reason}", rules=["sizes"])
+
+
 def whole_number(name: str, value: Any, least: int) -> int:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number or not (isinstance(value, int) or float(value).is_integer()) or value < least:
@@ -130,12 +134,16 @@ class SizeRequest:
             raise InputError(f"The number of groups is {found}. Make them agree, or leave k out.")
         k = next(iter(implied.values()))
         if rows is not None and k > rows:
-            raise ImpossibleError(
-                f"Proved impossible: {k:,} groups cannot be made from {rows:,} rows, as no group "
+            raise _impossible(
+                f"{k:,} groups cannot be made from {rows:,} rows, as no group "
                 f"may be empty. Choose k of at most {rows:,}."
             )
         limits.check_groups(k)
         return k
+
+    def guess_groups(self, rows: int) -> int:
+        """K for a trial, which need not be the one that is chosen in the end."""
+        return self.count_groups(rows) if self.implied_groups(rows) else 2
 
     def proportions(self, k: int) -> Array | None:
         if self.shares == "free":
@@ -154,8 +162,8 @@ class SizeRequest:
         k = self.count_groups(rows)
         shares = self.proportions(k)
         if self.sizes is not None and sum(self.sizes) != rows:
-            raise ImpossibleError(
-                f"Proved impossible: the sizes add up to {sum(self.sizes):,} places for {rows:,} "
+            raise _impossible(
+                f"the sizes add up to {sum(self.sizes):,} places for {rows:,} "
                 "rows. Make them add up to the number of rows."
             )
         by_mass = is_weighted and shares is not None and self.shares is not None
@@ -165,8 +173,8 @@ class SizeRequest:
         lower = np.maximum(implied.lower - slack, least)
         upper = np.minimum(implied.upper + slack, most)
         if (lower > upper).any() or lower.sum() > rows or upper.sum() < rows:
-            raise ImpossibleError(
-                f"Proved impossible: the shares or sizes ask for groups of {implied.lower.min():,} "
+            raise _impossible(
+                f"the shares or sizes ask for groups of {implied.lower.min():,} "
                 f"to {implied.upper.max():,} rows, which min_size and max_size rule out. Loosen "
                 "the bounds, or give the bounds alone."
             )
@@ -189,18 +197,17 @@ class SizeRequest:
         least = np.maximum(np.broadcast_to(self.min_size or 1, k), 1).astype(np.int64)
         most = np.broadcast_to(self.max_size or rows, k).astype(np.int64)
         if self.max_size is not None and (least > most).any():
-            raise ImpossibleError(
-                f"Proved impossible: min_size ({self.min_size}) is above max_size "
-                f"({self.max_size}). Swap them."
+            raise _impossible(
+                f"min_size ({self.min_size}) is above max_size ({self.max_size}). Swap them."
             )
         if most.sum() < rows:
-            raise ImpossibleError(
-                f"Proved impossible: max_size leaves {most.sum():,} places in {k:,} groups for "
+            raise _impossible(
+                f"max_size leaves {most.sum():,} places in {k:,} groups for "
                 f"{rows:,} rows. Raise max_size, or make more groups."
-            )
+            )._needing(-(-rows // most.max()))
         if least.sum() > rows:
-            raise ImpossibleError(
-                f"Proved impossible: min_size needs {least.sum():,} rows for {k:,} groups, but "
+            raise _impossible(
+                f"min_size needs {least.sum():,} rows for {k:,} groups, but "
                 f"there are {rows:,}. Lower min_size, or make fewer groups."
             )
         return least, np.minimum(most, rows)

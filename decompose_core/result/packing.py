@@ -78,7 +78,9 @@ def unpack(value: Any, arrays: Mapping[str, Array]) -> Any:
             from scipy.sparse import coo_array
 
             data, heads, tails = unpack(parts, arrays)
-            return coo_array((data, (heads, tails)), shape=(rows, columns))
+            if heads.dtype.kind == tails.dtype.kind == "i":
+                return coo_array((data, (heads, tails)), shape=(rows, columns))
+            raise DamageError("the positions in a sparse matrix are not whole numbers")
         case {"$": _}:
             raise DamageError("it holds a value of an unknown kind")
     return {key: unpack(item, arrays) for key, item in value.items()}

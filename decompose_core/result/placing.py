@@ -5,10 +5,12 @@ import numpy as np
 
 from decompose_core.arrays import Array
 from decompose_core.encoding.encoder import Column
-from decompose_core.errors import InputError
+from decompose_core.encoding.frame import Frame, raw_text
+from decompose_core.errors import InputError, suggest
 from decompose_core.interfaces import Curvature, Loss, Prices
 from decompose_core.measure import Groups, Measure
 from decompose_core.problem.verdict import ranges
+from decompose_core.result.setting import Setting
 
 _CUT_DIGITS = 12
 _ROUNDING = 1e-12
@@ -78,3 +80,28 @@ def place(
 def _costs(points: Array, loss: Loss, measure: Measure) -> Array:
     mean_potential = measure.weights @ loss.potential(measure.points, measure)
     return loss.potential(points, measure) - mean_potential + loss.value(measure)
+
+
+def place_in_sections(frame: Frame, points: Array, setting: Setting, groups: Groups) -> Array:
+    """Each point's group among those of its own section, or −1 if it is skipped."""
+    sections, prices = setting.sections, setting.prices
+    assert sections is not None and prices is not None
+    if sections.column is None:
+        raise InputError("predict reads the section from a column. Give by as a column's name.")
+    text, labels = raw_text(frame.raw(sections.column)), np.full(len(points), -1)
+    kept = ~np.isnan(points[:, 0]) & ((text != "") | (setting.encoder.missing != "skip"))
+    for name in dict.fromkeys(text[kept].tolist()):
+        rows = np.flatnonzero(kept & (text == name))
+        if name not in sections.names:
+            message = f"There is no section {name!r}, for {{rows}}. {suggest(name, sections.names)}"
+            raise InputError(message, rows=rows)
+        first, end = sections.firsts[sections.names.index(name) :][:2]
+        inside = (first <= groups.labels) & (groups.labels < end)
+        population = groups.pooled.on(groups.points[inside], groups.masses[inside])
+        own = Groups.of(population, groups.labels[inside] - first, end - first)
+        priced = Prices(prices.prices[first:end], prices.stand_ins and prices.stand_ins[first:end])
+        intervals = intervals_of(own, setting.encoder.columns[0], None)
+        has_prices = priced.stand_ins or priced.prices.any()
+        found = place(points[rows], setting.loss, own, priced if has_prices else None, intervals)
+        labels[rows] = first + found
+    return labels

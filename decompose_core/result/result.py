@@ -56,6 +56,7 @@ class Result:
         checks: How the split fares under each of `rules` in order, then under `balance`,
             `together`, `apart`, `fixed`, `ties`, `ordered`, each constraint, and the sizes.
         annotations: Columns of text that the rules add for each row, such as where it moved from.
+        alternatives: If `k` was a range, the objective of each k that has a split.
     """
 
     points: Array
@@ -80,6 +81,7 @@ class Result:
     metadata: Mapping[str, Any] = attrs.field(factory=dict)
     checks: tuple[Check, ...] = ()
     annotations: Mapping[str, Array] = attrs.field(factory=dict)
+    alternatives: Mapping[int, float] = attrs.field(factory=dict)
     _setting: Setting
 
     @property
@@ -101,6 +103,12 @@ class Result:
     def group_names(self) -> tuple[str, ...] | None:
         """Each group's name, if the groups have names."""
         return self._setting.rule_set.naming.group_names
+
+    @property
+    def sections(self) -> tuple[str, ...] | None:
+        """Each group's section, if `by` was given."""
+        sections = self._setting.sections
+        return None if sections is None else tuple(sections.of_groups())
 
     @property
     def skipped(self) -> int:
@@ -142,6 +150,9 @@ class Result:
             "rules": registry.as_config(rule_set.rules) or None,
             "ids": self.ids if id_column is None else id_column,
         }
+        if sections := self._setting.sections:
+            of_rows = np.append(sections.of_groups(), "")[self.labels]
+            given["by"] = of_rows if sections.column is None else sections.column
         return {name: value for name, value in given.items() if value is not None}
 
     def predict(self, rows: Any) -> Array:
@@ -167,9 +178,11 @@ class Result:
                 "These groups were made by rules alone, so no group is nearest to a row. Use "
                 "extend (decompose place --extend) to add rows and move nobody."
             )
-        points = setting.encoder.encode(Frame.of(rows))
+        points = setting.encoder.encode(frame := Frame.of(rows))
         domain.check_rows(setting.loss, points)
         labels, kept = np.full(len(points), -1), ~np.isnan(points[:, 0])
+        if setting.sections is not None:
+            return placing.place_in_sections(frame, points, setting, self._groups)
         labels[kept] = placing.place(
             points[kept], setting.loss, self._groups, setting.prices, self._intervals
         )
@@ -232,20 +245,17 @@ class Result:
         population = Measure(self.points, self.weights, setting.backend, available_cores())
         if loss_only:
             return scoring.objective_of(setting.loss, None, population, codes)
-        objective = scoring.objective_of(setting.loss, setting.share_cost, population, codes)
-        return objective + (self._cost_of_rules(labels) if setting.rule_set.rules else 0.0)
-
-    def _cost_of_rules(self, labels: Any) -> float:
-        problem = self._setting.problem(self.points, self.weights, self.config)[0]
-        if "priced" not in problem.needs:
-            return 0.0
-        text = raw_text(as_raw(labels))
-        own = read_groups("labels", text, self.group_names, problem.k)[self.labels >= 0]
-        if own.min() < 0:
+        if not setting.rule_set.is_priced:
+            return scoring.objective_of(setting.loss, setting.share_cost, population, codes)
+        # A priced rule may tell the groups apart, so the labels must be this result's own.
+        problem = setting.problem(self.points, self.weights, self.config)[0]
+        codes = read_groups("labels", raw_text(as_raw(labels)), self.group_names, problem.k)
+        if (own := codes[self.labels >= 0]).min() < 0:
             raise InputError(
                 "A priced rule needs a group for every row. Fill in the labels, or use dc.audit."
             )
-        return checks.cost_of_rules(problem, own)
+        objective = scoring.objective_of(setting.loss, setting.share_cost, population, codes)
+        return objective + checks.cost_of_rules(problem, own)
 
     def _problem(self) -> Problem:
         """The problem of a table's result, built again. Skipped rows are left out of it."""
@@ -336,7 +346,7 @@ class Result:
     @functools.cached_property
     def _intervals(self) -> placing.Intervals | None:
         setting = self._setting
-        if not setting.encoder.columns or not self.sizes.all():
+        if not setting.encoder.columns or not self.sizes.all() or setting.sections:
             return None
         return placing.intervals_of(self._groups, setting.encoder.columns[0], setting.cuts)
 

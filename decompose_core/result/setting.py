@@ -8,12 +8,26 @@ import numpy as np
 
 from decompose_core.arrays import Array
 from decompose_core.encoding import Encoder, Frame
+from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, Loss, Prices, ShareCost
 from decompose_core.measure import Groups
 from decompose_core.problem import Problem, Sizes, posing
 from decompose_core.problem.binding import RuleSet, TableData, read_rules
 from decompose_core.problem.per_row import PerRow
 from decompose_core.targets import Table
+
+
+@attrs.frozen(eq=False)
+class Sections:
+    """The sections of `by`. Section i has the groups from `firsts[i]` up to `firsts[i + 1]`."""
+
+    names: tuple[str, ...]
+    firsts: tuple[int, ...]
+    column: Any = None
+
+    def of_groups(self) -> Array:
+        """The name of each group's section."""
+        return np.repeat(np.array(self.names, dtype=object), np.diff(self.firsts))
 
 
 @attrs.frozen(eq=False)
@@ -37,11 +51,17 @@ class Setting:
     sample: Groups | None = None
     rule_set: RuleSet = attrs.field(factory=RuleSet)
     sizes: Sizes | None = None
+    sections: Sections | None = None
+
+    def refuse_sections(self, what: str, cure: str) -> None:
+        if self.sections is not None:
+            raise InputError(f"{what} does not work on a result that was made with by. {cure}.")
 
     def problem(
         self, points: Array, weights: Array, config: Mapping[str, Any]
     ) -> tuple[Problem, TableData]:
         """The problem that gave a table's result, and the table as its rules saw it."""
+        self.refuse_sections("This", "Split one section alone, or use dc.audit")
         assert self.sizes is not None, "only a distribution has no sizes"
         kept = posing.kept_rows(points)
         table = Table(points[kept], weights[kept], bool(np.ptp(weights[kept])))

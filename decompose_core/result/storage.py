@@ -26,7 +26,7 @@ from decompose_core.problem.per_row import PerRow
 from decompose_core.problem.sizes import SizeRequest
 from decompose_core.result.archive import DamageError, read_archive, write_archive
 from decompose_core.result.packing import pack, unpack
-from decompose_core.result.setting import Setting
+from decompose_core.result.setting import Sections, Setting
 from decompose_core.result.validation import check_arrays, check_types
 
 FORMAT = "decompose-result"
@@ -69,6 +69,10 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Sett
         **{name: fields[name] for name in (*_NUMBERS, *_OPTIONAL_NUMBERS, *_PLAIN)},
         **{name: pack(with_arrays[name], packed) for name in _PACKED},
         "plugins": list(_plugins_of({**fields["config"], "rules": rules})),
+        "group_names": rule_set.naming.group_names,
+        "is_priced": rule_set.is_priced,
+        "sections": setting.sections and attrs.astuple(setting.sections),
+        "alternatives": list(fields["alternatives"].items()),
         "history": list(fields["history"]),
         "is_table": setting.is_table,
         "encoder": attrs.asdict(setting.encoder),
@@ -210,6 +214,7 @@ def _fields(header: Any, arrays: dict[str, Array], extend: Callable[..., Any]) -
         prices=_prices(arrays),
         cuts=arrays.get("cuts"),
         rule_set=_rule_set(header, config),
+        sections=_sections(header.get("sections")),
         sizes=_sizes(header.get("bounds")),
     )
     found = tuple(Check(*c[:3], tuple(c[3]), tuple(c[4]), c[5]) for c in header.get("checks", ()))
@@ -226,15 +231,21 @@ def _fields(header: Any, arrays: dict[str, Array], extend: Callable[..., Any]) -
         "config": config,
         "trajectory": arrays.get("trajectory"),
         "checks": found,
+        "alternatives": dict(header.get("alternatives", ())),
         "annotations": header.get("annotations", {}),
         "setting": setting,
     }
 
 
 def _rule_set(header: Any, config: Mapping[str, Any]) -> RuleSet:
-    names, first = read_group_names(config["group_names"]), config.get("count_from") or 0
+    names, first = read_group_names(header.get("group_names")), config.get("count_from") or 0
     naming = Naming(header.get("ids"), header.get("id_column"), names, first)
-    return RuleSet(tuple(header.get("rules", ())), naming, dict(header.get("columns", ())))
+    rules, columns = tuple(header.get("rules", ())), dict(header.get("columns", ()))
+    return RuleSet(rules, naming, columns, header.get("is_priced", False))
+
+
+def _sections(saved: Any) -> Sections | None:
+    return saved and Sections(tuple(saved[0]), tuple(saved[1]), saved[2])
 
 
 def _sizes(bounds: Any) -> Sizes | None:

@@ -95,6 +95,7 @@ def _table(result: "Result", first: int) -> list[str]:
     """Columns that do not fit beside the sizes follow in further tables."""
     groups = {"group": _group_titles(result, first)}
     beside = {
+        **({"section": list(result.sections)} if result.sections else {}),
         "size": [f"{size:,}" for size in result.sizes],
         "share": [f"{share:.1%}" for share in result.shares],
         "loss": [f"{loss:.4g}" for loss in result.group_losses],

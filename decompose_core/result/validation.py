@@ -40,7 +40,7 @@ _COLUMN = {
     "categories": (None, [str]),
 }
 _CONFIG = {
-    "k": _is_count,
+    "k": (*_COUNTS, {"fewest"}),
     "shares": (None, {"equal", "free"}, [_is_finite]),
     **dict.fromkeys(("sizes", "group_size", "min_size", "max_size"), _COUNTS),
     **dict.fromkeys(("columns", "diverse", "geo"), (None, [_KEY])),
@@ -74,6 +74,10 @@ _FORMAT_1 = {
 }
 _FORMAT_2 = {
     "rules": [_COMPONENT],
+    "is_priced": bool,
+    "group_names": (None, [str]),
+    "sections": (None, _row([str], [_is_count], (None, *_KEY))),
+    "alternatives": [_row(_is_count, _NUMBER)],
     "columns": [_row(_KEY, np.ndarray)],
     "ids": (None, np.ndarray),
     "id_column": (None, *_KEY),
@@ -137,7 +141,8 @@ def check_arrays(header: Mapping[str, Any], arrays: Mapping[str, Array], encoder
         _expect(array.dtype.kind == "i" if name in whole else array.dtype == np.float64, name)
         _expect(name == "points" or np.isfinite(array).all(), name)
     kept = labels >= 0
-    _expect(labels.min() >= -1 and labels.max() < k == header["config"]["k"], "labels")
+    _expect(labels.min() >= -1 and labels.max() < k, "labels")
+    _expect(header.get("sections") or k == header["config"]["k"], "config")
     if not np.array_equal(np.bincount(labels[kept], minlength=k), arrays["sizes"]):
         raise DamageError("its labels do not match its sizes")
     points, weights = arrays["points"], arrays["weights"]
@@ -148,10 +153,11 @@ def check_arrays(header: Mapping[str, Any], arrays: Mapping[str, Array], encoder
     _expect(arrays.get("fixed", labels).min() >= -1, "fixed")
     _expect(arrays.get("trajectory", points[None]).shape[2:] == (dim,), "trajectory")
     _expect(all(arrays[name].min() >= 0 for name in balanced), "balance")
-    _check_fit(header, encoder, rows, k)
+    _check_fit(header, arrays, encoder)
 
 
-def _check_fit(header: Mapping[str, Any], encoder: Encoder, rows: int, k: int) -> None:
+def _check_fit(header: Mapping[str, Any], arrays: Mapping[str, Array], encoder: Encoder) -> None:
+    rows, k = len(arrays["labels"]), len(arrays["sizes"])
     roles = [column.role for column in encoder.columns]
     geo = ["latitude", "longitude"] if encoder.has_geo else []
     _expect(roles[: len(geo)] == geo and {*roles[len(geo) :]} <= {"similar", "diverse"}, "encoder")
@@ -162,11 +168,13 @@ def _check_fit(header: Mapping[str, Any], encoder: Encoder, rows: int, k: int) -
         {*header["sources"]} <= {"sample_weight", "balance", "together", "apart", "fixed"},
         "sources",
     )
-    _expect(
-        (names := header["config"].get("group_names")) is None or len(names) == k, "group_names"
-    )
+    _expect((names := header.get("group_names")) is None or len(names) == k, "group_names")
     if header["version"] == 1:
         return
+    if header["sections"] is not None:
+        names, firsts, _ = header["sections"]
+        _expect(len(firsts) == len(names) + 1 and (firsts[0], firsts[-1]) == (0, k), "sections")
+        _expect(np.diff(firsts).min() > 0 and "prices" in arrays, "sections")
     texts = [*header["annotations"].values(), *([] if header["ids"] is None else [header["ids"]])]
     for column in (*texts, *(cells for _, cells in header["columns"])):
         _expect(column.shape == (rows,), "columns")

@@ -66,11 +66,11 @@ def test_rules_come_back_with_their_arrays_columns_and_checks(tmp_path):
 
 
 def test_a_missing_rule_does_not_stop_opening_but_stops_extending(tmp_path):
-    result = audited(Reader())
+    result = audited(type("Unnamed", (Reader,), {})())
     result.save(tmp_path / "saved")
     loaded = dc.load(tmp_path / "saved")
     assert loaded.checks == result.checks and "Ada" in loaded.summary()
-    with pytest.raises(dc.PluginError, match="rule 'Reader', which is missing"):
+    with pytest.raises(dc.PluginError, match="rule 'Unnamed', which is missing"):
         loaded.extend({name: cells[:1] for name, cells in TABLE.items()})
 
 

@@ -1,0 +1,187 @@
+"""Choosing the number of groups: the best of several, or the fewest that keep the rules."""
+
+import contextlib
+import time
+from collections.abc import Callable, Collection
+
+import attrs
+
+from decompose_core.api.arguments import FEWEST, Arguments
+from decompose_core.arrays import Array
+from decompose_core.driver import Job, Run
+from decompose_core.driver.context import any_valid_split
+from decompose_core.driver.failures import explained
+from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError
+from decompose_core.interfaces import Status
+from decompose_core.result import Result
+
+Pose = Callable[[Arguments], Job]
+"""The job of one target, under arguments that give one k."""
+
+_TRIAL_SECONDS = 3.0
+_TRIAL_SECONDS_A_ROW = 5e-4
+_SINGLE_STEPS = 3
+_PATIENCE = 100
+
+
+def solved(pose: Pose, arguments: Arguments, rows: int | None) -> Result:
+    """The result for any form of k. Only a table in memory has a number of `rows`."""
+    if arguments.counts is None:
+        return Run(pose(arguments)).finish()
+    if arguments.counts != FEWEST:
+        return _best_of(pose, arguments, rows)
+    if rows is None:
+        raise InputError("k='fewest' is for the rules of a table in memory. Give a number.")
+    return _fewest(_Scan(pose, arguments, rows))
+
+
+def _best_of(pose: Pose, arguments: Arguments, rows: int | None) -> Result:
+    """Only the best result is kept, since each holds a label for every row."""
+    counts = arguments.counts
+    assert isinstance(counts, tuple)
+    best, objectives, began = None, {}, time.monotonic()
+    failures: dict[int, InputError] = {}
+    for done, k in enumerate(counts):
+        own = arguments.with_k(k).with_time(time.monotonic() - began, 1 / (len(counts) - done))
+        try:
+            result = Run(pose(own)).finish()
+        except (ImpossibleError, NoSplitFoundError) as error:
+            failures[k] = error
+            continue
+        objectives[k] = result.objective
+        best = result if best is None or result.objective < best.objective else best
+        if result.status in (Status.INTERRUPTED, Status.STOPPED):
+            best = attrs.evolve(best, status=result.status, message=result.message)
+            break
+    if best is None:
+        unproved = [k for k, error in failures.items() if isinstance(error, NoSplitFoundError)]
+        k, advice = (unproved or counts)[0], ""
+        if rows is not None and not unproved:
+            with contextlib.suppress(InputError):
+                least = _Scan(pose, arguments, rows).next(1).problem.k
+                advice = f" The least k that may work is {least}."
+        raise failures[k].reworded(f"No k of {_listed(counts)} gives a split. With {k}: ", advice)
+    k = len(best.sizes)
+    notes = [
+        f"Of the numbers of groups tried ({_listed(objectives)}), {k} has the lowest objective."
+    ]
+    if k == max(objectives) and len(objectives) > 1:
+        notes[0] += " More may be better still" + (
+            "." if arguments.share_cost else ", as no share_cost charges for small groups."
+        )
+    if failures:
+        notes.append(f"There is no split for k of {_listed(failures)}. {failures[min(failures)]}")
+    return attrs.evolve(best, alternatives=objectives, notes=(*best.notes, *notes))
+
+
+def _listed(counts: Collection[int]) -> str:
+    low, high = min(counts), max(counts)
+    return f"{low} to {high}" if 2 < len(counts) == high - low + 1 else ", ".join(map(str, counts))
+
+
+@attrs.define(eq=False)
+class _Scan:
+    """Walks up through the numbers of groups. `failures` has why each one tried gave no split."""
+
+    pose: Pose
+    arguments: Arguments
+    rows: int
+    failures: dict[int, InputError] = attrs.field(factory=dict)
+    ruled_out: set[int] = attrs.field(factory=set)
+    began: float = attrs.field(factory=time.monotonic)
+
+    def job(self, k: int) -> Job | None:
+        try:
+            return self.pose(self.arguments.with_k(k).with_time(time.monotonic() - self.began))
+        except InputError as error:  # Such as a cell that names a group beyond this k.
+            self._fail(k, error)
+            return None
+
+    def _fail(self, k: int, error: InputError) -> None:
+        self.failures[k] = error
+        if not isinstance(error, NoSplitFoundError):
+            self.ruled_out.add(k)
+
+    @property
+    def most(self) -> int:
+        names = self.arguments.group_names
+        return min(self.rows, len(names)) if names else self.rows
+
+    def next(self, k: int) -> Job:
+        """The job of the first k from this one that no quick proof rules out."""
+        first, last = k, self.most
+        for _ in range(_PATIENCE):
+            if k > last:
+                break
+            if job := self.job(k):
+                return job
+            needed = min(self._groups_needed(k), last)
+            # The bounds may depend on k, so a jump is made only if its far end fails likewise.
+            can_jump = needed > k + 1 and not self.job(needed - 1)
+            if can_jump and self._groups_needed(needed - 1) >= needed:
+                self.ruled_out.update(range(k, needed))
+                k = needed - 1
+            k += 1
+        raise self._refusal(first, k - 1)
+
+    def _groups_needed(self, k: int) -> int:
+        return int(getattr(self.failures[k], "_groups_needed", 0))
+
+    def _refusal(self, first: int, last: int) -> InputError:
+        for kind in (NoSplitFoundError, ImpossibleError):
+            found = {k: error for k, error in self.failures.items() if isinstance(error, kind)}
+            # A lack of groups says little where more groups were tried too.
+            telling = [k for k in sorted(found) if not self._groups_needed(k)] or sorted(found)[-1:]
+            if telling and (kind is NoSplitFoundError or last in found):
+                before = f"No k from 1 to {last:,} gives a split. With {telling[0]:,}: "
+                return found[telling[0]].reworded(before, "")
+        return self.failures.get(first + 1, self.failures[last])
+
+    def valid_split(self, job: Job) -> Array | None:
+        seconds = _TRIAL_SECONDS + _TRIAL_SECONDS_A_ROW * self.rows
+        if job.limits.time_limit is not None:
+            seconds = job.limits.time_limit / 3
+        try:
+            with explained(job):
+                return any_valid_split(job, job.problem, seconds)
+        except (ImpossibleError, NoSplitFoundError) as error:
+            self._fail(job.problem.k, error)
+            return None
+
+
+def _fewest(scan: _Scan) -> Result:
+    """Step up, in growing strides, to a k with a split. Then halve the last stride."""
+    job, failed, tries = scan.next(1), 0, 0
+    while (labels := scan.valid_split(job)) is None:
+        failed, tries = job.problem.k, tries + 1
+        stride = 2 ** max(tries - _SINGLE_STEPS, 0)
+        job = scan.next(max(min(failed + stride, scan.most), failed + 1))
+    while skipped := sorted({*range(failed + 1, job.problem.k)} - scan.ruled_out):
+        trial = scan.job(middle := skipped[len(skipped) // 2])
+        if trial and (found := scan.valid_split(trial)) is not None:
+            job, labels = trial, found
+        else:
+            failed = middle
+    job = scan.job(k := job.problem.k) or job
+    try:
+        result = Run(job).finish()
+    except NoSplitFoundError:
+        result = Run(attrs.evolve(job, start=labels)).finish()
+    return attrs.evolve(result, notes=(*result.notes, _verdict(scan, k)))
+
+
+def _verdict(scan: _Scan, k: int) -> str:
+    if k == 1:
+        return "One group keeps every rule."
+    unproved = {*range(1, k)} - scan.ruled_out
+    if unproved:
+        return (
+            f"{k:,} groups are the fewest that were found. It is proved only that "
+            f"{min(unproved):,} are needed, so a longer search (time_limit) may find fewer."
+        )
+    note = f"{k:,} groups are the fewest: fewer are proved impossible."
+    if scan.arguments.sizes.shares == "equal" and "sizes" in getattr(
+        scan.failures.get(k - 1), "rules", ()
+    ):
+        note += " That is with equal sizes; with shares='free', fewer may do."
+    return note

@@ -1,0 +1,90 @@
+"""A choice of k, and sections."""
+
+import numpy as np
+import pytest
+
+import decompose_core as dc
+
+RNG = np.random.default_rng(0)
+TABLE = {"x": RNG.normal(size=60), "region": RNG.permutation(["south"] * 40 + ["north"] * 20)}
+WAITING = {"name": "power", "theta": 0.05}
+
+
+def test_a_range_takes_the_lowest_objective(tmp_path):
+    options = {"share_cost": WAITING, "shares": "free"}
+    result = dc.decompose(TABLE, range(2, 9), **options)
+    alone = {k: dc.decompose(TABLE, k, **options).objective for k in range(2, 9)}
+    assert result.alternatives == pytest.approx(alone)
+    assert 2 < len(result.sizes) == min(alone, key=alone.get) == result.config["k"] < 8
+    result.save(tmp_path / "saved")
+    assert dc.load(tmp_path / "saved").alternatives == result.alternatives
+
+
+def test_a_range_passes_over_impossible_counts_and_says_what_would_work():
+    assert list(dc.decompose(TABLE, range(2, 6), max_size=15).alternatives) == [4, 5]
+    with pytest.raises(dc.ImpossibleError, match=r"No k of 2 to 5.*least k that may work is 12"):
+        dc.decompose(TABLE, range(2, 6), max_size=5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"k": range(5, 2)}, "holds no number"),
+        ({"k": range(3)}, "at least 1"),
+        ({"k": "fewst"}, "'fewest'"),
+        ({"k": range(2, 4), "group_size": 3}, "group_size sets it"),
+        ({"k": 30, "by": "region"}, "section 'north'.*30 groups.*20 rows.*at most 20"),
+        ({"k": 2, "by": "region", "together": [range(60)]}, "in different sections"),
+        ({"k": 2, "by": [None, *"a" * 59]}, "by is blank in row 0"),
+    ],
+)
+def test_bad_input(arguments, message):
+    with pytest.raises(dc.InputError, match=message):
+        dc.decompose(TABLE, **arguments)
+
+
+def test_the_fewest_groups_for_an_odd_ring():
+    ring = [[row, (row + 1) % 9] for row in range(9)]
+    result = dc.decompose(np.arange(9), "fewest", apart=ring)
+    assert len(result.sizes) == 3 and "fewer are proved impossible" in result.notes[-1]
+    assert len(dc.decompose(np.arange(900), "fewest", max_size=2).sizes) == 450
+
+
+def test_the_fewest_groups_where_there_are_none():
+    with pytest.raises(dc.ImpossibleError, match=r"No k from 1 to .*both together and apart"):
+        dc.decompose(np.arange(9), "fewest", apart=[[0, 1]], together=[[0, 1]])
+
+
+def test_sections_are_split_alone_and_numbered_in_order(tmp_path):
+    result = dc.decompose(TABLE, 2, by="region")
+    for first, region in ((0, "north"), (2, "south")):
+        rows = TABLE["region"] == region
+        above = TABLE["x"][rows] > np.median(TABLE["x"][rows])
+        assert result.labels[rows].tolist() == (first + above).tolist()
+    assert result.objective == pytest.approx(dc.evaluate(TABLE["x"], result.labels))
+    assert result.exact and result.sections == ("north", "north", "south", "south")
+    result.save(tmp_path / "saved")
+    loaded = dc.load(tmp_path / "saved")
+    assert (loaded.predict(TABLE) == result.labels).all() and "north" in loaded.summary()
+    assert (dc.decompose(TABLE, **loaded.config, **loaded.rules).labels == result.labels).all()
+    audit = dc.audit(TABLE, result.labels, by="region")
+    assert (audit.labels == result.labels).all() and audit.checks == result.checks
+
+
+def test_sections_choose_their_own_counts_for_the_objective_of_the_whole():
+    assert dc.decompose(TABLE, group_size=10, by="region").sizes.tolist() == [10] * 6
+    result = dc.decompose(TABLE, range(1, 9), by="region", share_cost=WAITING, shares="free")
+    assert result.objective == pytest.approx(result.evaluate(result.labels))
+    for k in (2, 3, 4):
+        other = dc.decompose(TABLE, k, by="region", share_cost=WAITING, shares="free")
+        assert result.objective <= other.objective + 1e-12
+
+
+def test_groups_in_cells_count_across_the_sections():
+    before = dc.decompose(TABLE, 2, by="region").labels
+    swapped = before ^ 1
+    assert (dc.decompose(TABLE, 2, by="region", fixed=swapped).labels == swapped).all()
+    rules = [{"name": "moves", "previous": "was"}]
+    table = {**TABLE, "was": np.where(np.arange(60) < 5, swapped, before)}
+    check = dc.audit(table, before, by="region", rules=rules).checks[0]
+    assert (check.violation, check.rows) == (5, (0, 1, 2, 3, 4))
