@@ -115,7 +115,7 @@ def test_a_distribution_refuses_rules_by_name():
 
 
 def test_a_solver_that_breaks_a_term_is_caught():
-    with pytest.raises(dc.PluginError, match="breaks a rule .Given"):
+    with pytest.raises(dc.PluginError, match=r"breaks a rule .Given"):
         dc.decompose(PUPILS, 2, rules=[cap(7)], solver=Fixed([0, 0, 0, 1, 1, 1]))
 
 
