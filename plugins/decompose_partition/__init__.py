@@ -9,5 +9,5 @@ __all__: list[str] = []
 def decompose_register(registry: dc.Registry) -> None:
     registry.add("solver", "auto", "decompose_partition.auto:Auto")
     registry.add("solver", "assign", "decompose_partition.assign:Assign")
-    registry.add("solver", "exchange", "decompose_partition.exchange:Exchange")
+    registry.add("solver", "exchange", "decompose_partition.search:Exchange")
     registry.add("solver", "intervals", "decompose_partition.intervals:Intervals")

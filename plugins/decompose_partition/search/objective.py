@@ -6,13 +6,8 @@ import numpy as np
 import decompose_core as dc
 
 from .arrays import Costs, Floats, Ints, Totals
+from .settings import SETTINGS
 from .units import Units, sum_by
-
-MATRIX_ROWS = 4096
-"""The most free rows whose kernel values are all kept (134 MB)."""
-
-PAIRED_ROWS = 60_000
-"""The most rows for which every kernel value is ever computed."""
 
 _FEW_ROWS = 48
 _WIDE = 128
@@ -50,6 +45,10 @@ class Objective:
     @property
     def is_opaque(self) -> bool:
         return self.error == np.inf
+
+    def pair_terms(self) -> Floats:
+        """The matrix of the units' pair terms, for a few units."""
+        return self.costs.rows[:-1, :-1]
 
     def totals(self, labels: Ints) -> Totals:
         costs, pinned = self.costs, self.pinned
@@ -103,7 +102,8 @@ def objective_of(problem: dc.Problem, units: Units, ctx: dc.Context) -> Objectiv
     if len(table) > _FEW_ROWS or not has_kernel or has_closed_form(loss):
         rank = int(np.clip(_FEATURE_VALUES // len(table), 16, 128))
         features = loss.features(ctx.measure(table.points, table.weights), 1e-6, rank)
-    fits = (units.owner < units.count).sum() <= MATRIX_ROWS and len(table) <= PAIRED_ROWS
+    fits = (units.owner < units.count).sum() <= SETTINGS.matrix_rows
+    fits &= len(table) <= SETTINGS.paired_rows
     is_short = features is not None and features.error == 0 and len(features.signs) <= _WIDE
     if has_kernel and fits and not is_short:
         return from_kernel(problem, units, ctx, features)
@@ -190,7 +190,7 @@ def _costs(problem: dc.Problem, rows: Floats, signs: Floats, mass: Floats) -> Co
 
 def _places(problem: dc.Problem, units: Units, values: Floats) -> Floats:
     places = values
-    if units.count < len(values) or problem.rules.blocks is not None:
+    if not units.are_rows:
         sums = sum_by(units.owner, units.count + units.k, values)[: units.count]
         places = sums / units.add_up()[0][:, None]
     if problem.table.is_weighted and units.count:

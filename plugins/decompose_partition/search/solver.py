@@ -9,16 +9,15 @@ import numpy as np
 import decompose_core as dc
 
 if TYPE_CHECKING:
-    from .campaign import Campaign
+    from .state import SearchState
 
 _TINY = 12
 _SAMPLE, _SAMPLE_FOR_ROUGH_KERNELS = 2**15, 2**12
-_MOST_QUOTAS = 20_000_000
 
 
 @attrs.frozen(eq=False)
 class State:
-    campaign: "Campaign"
+    search: "SearchState"
     plan: Iterator[float]
 
 
@@ -30,39 +29,49 @@ class Exchange(dc.Solver):
 
     handles: ClassVar[frozenset[str]] = frozenset(
         {"table", "distribution", "weights", "free_shares", "size_bounds"}
-        | {"balance", "together", "apart", "fixed", "ties"}
+        | {"balance", "together", "apart", "fixed", "ties", "constraints"}
+        | {"load", "assignment", "pairs", "cover", "connected", "merge", "pin", "quota", "custom"}
+        | {"soft", "priced"}
     )
 
     def __attrs_post_init__(self) -> None:
         if not 0 < self.effort <= 1e6:
             raise dc.InputError(f"effort must be above 0 and at most 1e6, not {self.effort}.")
 
+    def why_not(self, problem: dc.Problem) -> str | None:
+        if problem.constraints and "table" not in problem.needs:
+            return "it keeps constraints only on a table"
+        if any(constraint.enforces_target for constraint in problem.constraints):
+            return "one of the constraints enforces the target, which any split of a table keeps"
+        return None
+
     def priority(self, problem: dc.Problem) -> float:
+        if problem.constraints:
+            return 27
         is_tiny = "table" in problem.needs and len(problem.table) <= _TINY
         if is_tiny or problem.loss.curvature() == dc.Curvature.CONVEX:
             return 20
         return 12 if _is_pairing(problem) else 5
 
     def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> State:
-        from .campaign import Campaign
+        from .state import SearchState
         from .plan import Plan
 
-        _refuse_too_many_quotas(problem)
         if "distribution" in problem.needs:
             problem, start = _sampled(problem, ctx), None
-        campaign = Campaign(problem, None if start is None else np.asarray(start, np.int64), ctx)
-        return State(campaign, iter(Plan(campaign, self.effort)))
+        search = SearchState(problem, None if start is None else np.asarray(start, np.int64), ctx)
+        return State(search, iter(Plan(search, self.effort)))
 
     def step(self, problem: dc.Problem, state: State, ctx: dc.Context) -> tuple[State, dc.StepInfo]:
         progress = next(state.plan, None)
         done = progress is None
-        return state, dc.StepInfo(state.campaign.objective_value, done, 1.0 if done else progress)
+        return state, dc.StepInfo(state.search.objective_value, done, 1.0 if done else progress)
 
     def finish(self, problem: dc.Problem, state: State, ctx: dc.Context) -> dc.Split:
-        split = state.campaign.split(ctx)
+        split = state.search.split(ctx)
         if "table" in problem.needs:
             return split
-        points = state.campaign.problem.table.points
+        points = state.search.problem.table.points
         return attrs.evolve(split, points=points, lower_bound=None, exact=False)
 
 
@@ -79,12 +88,3 @@ def _sampled(problem: dc.Problem, ctx: dc.Context) -> dc.Problem:
     if features is None or features.error > 1e-3:
         return small
     return problem.sampled(max(_SAMPLE, 20 * problem.k), ctx.rng)
-
-
-def _refuse_too_many_quotas(problem: dc.Problem) -> None:
-    categories = sum(int(codes.max()) + 1 for codes in problem.rules.balance.values())
-    if categories * problem.k > _MOST_QUOTAS:
-        raise dc.InputError(
-            f"balance has {categories:,} categories for {problem.k:,} groups, and the limit on "
-            f"their product is {_MOST_QUOTAS:,}. Merge rare categories, or balance fewer columns."
-        )

@@ -1,0 +1,6 @@
+from .arrays import Ints
+from .local import LocalSearch
+
+
+def contiguous(search: LocalSearch) -> Ints:
+    return search.labels

@@ -1,0 +1,204 @@
+"""Prices for the loads and the budgets, so that a transport moves many rows at once.
+
+Swaps cannot shift three borders together, and on long tables they rarely hit a border at all.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..transport import assign_counts, assign_masses
+from ..transport.exact import price_masses
+from .arrays import ROWS, Floats, Ints
+from .local import LocalSearch
+from .objective import Objective
+from .settings import SETTINGS
+from .tiers import Role
+
+_SMALLEST_KIND = 4
+_DOMINANT = 1e3
+_BISECTIONS = 12
+
+
+def can_price(objective: Objective) -> bool:
+    return not objective.is_opaque and objective.problem.k <= SETTINGS.transport_groups
+
+
+class Duals:
+    """A price for each load column in each group, and one for each budget.
+
+    Each column's prices are set by an exact transport, given the others. Where columns overlap
+    the last one wins, and a few rows are left for `repair`. The graphs are left to it as well.
+    """
+
+    def __init__(self, search: LocalSearch) -> None:
+        self.objective, self.constraints, self.rng = (
+            search.objective,
+            search.constraints,
+            search.rng,
+        )
+        self.should_stop = search.should_stop
+        constraints, model = self.constraints, self.constraints.model
+        self.prices = np.zeros(constraints.low.pinned.shape[::-1])
+        self.budget_prices = np.zeros(len(model.assignments.budgets))
+        self.by_column = constraints.low.amounts.tocsc()
+        rows = constraints.rows
+        self.is_mostly_blocks = rows[rows > 1].sum() > 0.5 * rows.sum()
+        self.mass_column = constraints.column_of(Role.NEAR_MASS)
+        spans = [] if self.is_mostly_blocks else [span for span, _ in constraints.rule_spans]
+        self.overlaps = len(spans)
+        is_signed = np.bincount(model.loads.column, model.loads.amount < 0, len(self.prices)) > 0
+        columns = [
+            column
+            for span in spans
+            if span.stop - span.start <= SETTINGS.transport_groups
+            for column in range(span.start, span.stop)
+            if not is_signed[column]
+        ]
+        sizes = self.objective.problem.sizes
+        are_counts_set = sizes.shares is not None and not sizes.by_mass
+        self.columns = [*columns, ROWS] if are_counts_set else [ROWS, *columns]
+        self.columns += [] if self.mass_column is None else [self.mass_column]
+        self.is_warm = False
+
+    def respond(self, labels: Ints, costs_of: Any, passes: int = 1) -> Ints:
+        """The cheapest labels near to the bounds. `costs_of(units)` gives the units' costs."""
+        n, labels = self.constraints.units.count, labels.copy()
+        parts = -(-n * self.constraints.units.k // SETTINGS.transport_costs)
+        shares = np.array_split(self.rng.permutation(n), parts) if parts > 1 else [np.arange(n)]
+        for units in map(np.sort, shares):
+            costs = costs_of(units)
+            self._within_budgets(labels, units, costs, passes)
+        self.is_warm = True
+        return labels
+
+    def _within_budgets(self, labels: Ints, units: Ints, costs: Floats, passes: int) -> None:
+        """Bisect each budget's price, with all the loads priced anew at every step."""
+        model = self.constraints.model
+        (spending, budgets, closed), part = model.assignments, len(units) / len(labels)
+        if not self.constraints.has_assignments:
+            self._trade(labels, units, costs, passes)
+            return
+        scale, spending = float(np.ptp(costs, axis=1).mean()) or 1.0, spending[:, units]
+        highest = self._highest_prices(scale)
+        if len(closed):
+            reach = np.ptp(costs, axis=1).max() + highest @ spending.max(axis=(1, 2), initial=0)
+            costs = costs + _DOMINANT * (reach or 1.0) * closed[units]
+        room = (budgets["most"] - self.constraints.low.pinned_spent) * part
+        self.budget_prices = np.where(room > 0, self.budget_prices, highest)
+
+        def overspends(which: int, price: float) -> bool:
+            self.budget_prices[which] = price
+            self._trade(
+                labels, units, costs + np.tensordot(self.budget_prices, spending, 1), passes
+            )
+            return bool(spending[which, np.arange(len(units)), labels[units]].sum() > room[which])
+
+        steps = _BISECTIONS if len(units) <= SETTINGS.sample else _BISECTIONS // 3
+        for which in np.flatnonzero(room > 0).tolist():
+            low, high = 0.0, np.inf
+            price, stride = min(self.budget_prices[which] or scale, highest[which]), 1.1
+            stride = stride if self.is_warm else 4.0
+            for _ in range(steps if self.is_warm else 2 * steps):
+                low, high = (price, high) if overspends(which, price) else (low, price)
+                if low >= highest[which] or high - low < 1e-3 * low or self.should_stop():
+                    break
+                bracketed = (low + high) / 2 if low else high / stride
+                price = min(low * stride, highest[which]) if high == np.inf else bracketed
+                stride *= stride
+            self.budget_prices[which] = min(high, max(price, low))
+        self._trade(labels, units, costs + np.tensordot(self.budget_prices, spending, 1), passes)
+
+    def _highest_prices(self, scale: float) -> Floats:
+        """A priced budget costs its price. Any other outweighs the loss, and the later tiers."""
+        model, priced = self.constraints.model, len(self.constraints.tiers.roles)
+        tiers = model.assignments.budgets["tier"]
+        weights = model.weights[model.first[1] : model.first[2]]
+        later = np.searchsorted(np.unique(-tiers[tiers < priced]), -tiers).clip(max=2)
+        scale += weights[tiers == priced].sum()
+        return np.where(tiers == priced, weights, weights * scale * _DOMINANT * 50.0**later)
+
+    def _trade(self, labels: Ints, units: Ints, costs: Floats, passes: int) -> None:
+        """Update the labels of `units` and the prices of the loads."""
+        constraints, low = self.constraints, self.constraints.low
+        is_whole = len(units) == len(labels)
+        if self.prices.any():
+            costs = costs - (low.amounts if is_whole else low.amounts[units]) @ self.prices
+        else:
+            costs = costs.copy()
+        is_traded = (constraints.rows == 1) | self.is_mostly_blocks
+        lower, upper = self._bounds(labels)
+        labels[units] = costs.argmin(axis=1)
+        place = np.full(len(labels), -1)
+        place[units] = np.arange(len(units))
+        for column in self.columns * passes:
+            span = slice(*self.by_column.indptr[column : column + 2])
+            owners, amounts = self.by_column.indices[span], self.by_column.data[span]
+            here, traded = place[owners] >= 0, is_traded[owners]
+            if not (active := here & traded).any() or not amounts[active].any():
+                continue
+            taken = np.bincount(labels[owners[~traded]], amounts[~traded], constraints.units.k)
+            room = np.array([lower[:, column], upper[:, column]]) - low.pinned[:, column] - taken
+            room = room.clip(0, amounts.sum()) * (amounts[active].sum() / amounts[traded].sum())
+            before, is_all = self.prices[column].copy(), active.sum() == len(units)
+            held = np.bincount(labels[owners[active]], amounts[active], len(before))
+            if not before.any() and ((room[0] <= held) & (held <= room[1])).all():
+                continue
+            own = costs if is_all else costs[place[owners[active]]]
+            own = own + amounts[active, None] * before
+            found, prices = self._transport(own, amounts[active], room, column)
+            labels[owners[active]], self.prices[column] = found, prices
+            lines: Any = slice(None) if here.sum() == len(units) else place[owners[here]]
+            costs[lines] -= amounts[here, None] * (prices - before)
+
+    def _bounds(self, labels: Ints) -> tuple[Floats, Floats]:
+        constraints = self.constraints
+        held = constraints.held(labels)
+        lower, upper = (bound.copy() for bound in constraints.bounds(held))
+        lower[:, constraints.model.loads.columns["or_zero"] > 0] = 0
+        if (near := constraints.column_of(Role.NEAR_SIZE)) is not None:
+            lower[:, ROWS], upper[:, ROWS] = lower[:, near], upper[:, near]
+        problem = self.objective.problem
+        if problem.share_cost is not None and problem.sizes.shares is None:
+            lower[:, ROWS] = upper[:, ROWS] = held[:, ROWS].clip(lower[:, ROWS], upper[:, ROWS])
+        return lower, upper
+
+    def _transport(
+        self, costs: Floats, amounts: Floats, room: Floats, column: int
+    ) -> tuple[Any, Floats]:
+        total, prices, model = amounts.sum(), self.prices[column], self.constraints.model
+        is_count = bool((amounts == 1).all())
+        each = costs if is_count else costs / np.where(amounts > 0, amounts, 1.0)[:, None]
+        if is_count:
+            lower = np.floor(room[0] * min(1.0, total / max(room[0].sum(), 1e-9)) + 1e-9)
+            upper = np.ceil(room[1] + max(0.0, total - room[1].sum()) / len(lower) - 1e-9)
+            found = assign_counts(each, lower, upper, prices=prices if prices.any() else None)
+        elif column == self.mass_column or room[1].sum() < 1.0001 * room[0].sum():
+            wanted = room.mean(axis=0) + 1e-9 * total
+            found = assign_masses(each, amounts, wanted, prices=prices, repair=False)
+        else:
+            found = price_masses(each, amounts, room + [[0], [1e-9 * total]], prices)
+        tier = model.loads.columns["tier"][column]
+        if tier < len(self.constraints.tiers.roles):
+            return found
+        prices = found.prices.clip(-model.weights[column], model.weights[column])
+        return (each - prices).argmin(axis=1), prices
+
+
+def reshuffled(search: LocalSearch) -> Ints:
+    """The cheapest labels that keep each group's count of each kind, and so every term."""
+    constraints, labels, k = search.constraints, search.labels.copy(), search.constraints.units.k
+    units = np.flatnonzero(~constraints.is_linked)
+    kinds = constraints.kinds[units]
+    units, counts = units[np.argsort(kinds, kind="stable")], np.bincount(kinds)
+    ends, most = np.cumsum(counts), SETTINGS.transport_groups
+    for kind in np.argsort(-counts)[: min(most, (counts >= _SMALLEST_KIND).sum())]:
+        alike = units[ends[kind] - counts[kind] : ends[kind]]
+        parts = -(-len(alike) * k // SETTINGS.transport_costs)
+        for members in (alike[first::parts] for first in range(parts)):
+            held = np.bincount(labels[members], minlength=k)
+            costs = search.objective.joining_costs(search.at.totals, members)
+            labels[members] = assign_counts(costs, held, held).labels
+        if search.should_stop():
+            break
+    return labels

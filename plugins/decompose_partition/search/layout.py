@@ -1,0 +1,119 @@
+"""Where similar groups lie. Swaps find that poorly, so it is left to `assign` and to prices."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+import decompose_core as dc
+
+from .duals import Duals, can_price, reshuffled
+from .local import Candidate, LocalSearch
+from .repair import repair
+from .settings import SETTINGS
+from .starts import around_seeds, dealt, priced_start, renumbered, without_rules
+from .state import SearchState
+
+_FEW_PER_GROUP = 15
+_TRADED_COSTS = 3e7
+
+
+class Layout:
+    """Its generators offer their splits to the state, and yield the progress."""
+
+    def __init__(self, state: SearchState, effort: float) -> None:
+        self.state, self.ctx, self.effort = state, state.ctx, effort
+        self.objective, self.constraints = state.objective, state.constraints
+        self.n, self.k = self.constraints.units.count, self.constraints.units.k
+        self.is_small = self.n <= SETTINGS.matrix_rows
+        is_similar = self.objective.curvature == dc.Curvature.CONCAVE
+        self.is_priced = is_similar and can_price(self.objective) and self.objective.spread > 0
+
+    def find(self) -> Iterator[float]:
+        state, constraints = self.state, self.constraints
+        is_mostly_free = constraints.rows.sum() > 0.7 * len(constraints.units.owner)
+        is_cold = is_mostly_free and not state.is_warm and self.objective.spread > 0
+        if constraints.has_assignments or not is_cold:
+            self._offer(state.incumbent())
+            yield 0.05
+        if is_cold and not self._is_held_in_place():
+            self._offer(
+                state.search(without_rules(state.problem, constraints, self.effort, self.ctx))
+            )
+            yield 0.1
+        yield from self.reshuffle()
+        has_room = self.is_small and self.n > _FEW_PER_GROUP * self.k
+        if is_mostly_free and self.is_priced and has_room and not self._is_held_in_place():
+            yield from self._try_layouts()
+
+    def _is_held_in_place(self) -> bool:
+        """Whether a budget lets only a few rows leave their cheapest groups."""
+        budgets = self.constraints.model.assignments.budgets
+        is_firm = budgets["tier"] < len(self.constraints.tiers.roles)
+        costs = self.constraints.model.assignments.costs[is_firm]
+        is_choosy = (costs == 0).sum(axis=2).mean(axis=1) < 1.2
+        return bool(
+            (is_choosy & (budgets["most"][is_firm] < 0.1 * costs.mean(axis=2).sum(axis=1))).any()
+        )
+
+    def _offer(self, search: LocalSearch) -> None:
+        if self.is_priced:
+            turns = int(np.clip(self.effort * _TRADED_COSTS / (self.n * self.k), 6, 25))
+            search = self._traded(search, 60 if self.is_small else turns)
+        self.state.offer(self.state.scored(repair(search, self.state.best.violations)))
+
+    def _try_layouts(self) -> Iterator[float]:
+        """Rules change which layout is best, so try many, each searched only briefly."""
+        state, hood = self.state, self.state.whole_neighbourhood
+
+        def run(rng: np.random.Generator) -> Candidate:
+            search = self.fresh(state.search(state.best.labels, rng))
+            search = repair(search, state.best.violations, patience=1).assured()
+            search.descend(hood, 100 * self.n)
+            return state.scored(search)
+
+        for _ in range(int(np.clip(1e5 / (self.n * self.k), 2, 8) * self.effort)):
+            for candidate in self.ctx.map(run, self.ctx.rng.spawn(2)):
+                state.offer(candidate)
+            yield 0.3
+
+    def _traded(self, search: LocalSearch, turns: int) -> LocalSearch:
+        """Alternate between the groups' costs and the cheapest response, while that gains."""
+        duals, least, vain = Duals(search), np.inf, 0
+        first = search.value() + self.objective.offset
+        for turn in range(turns):
+            passes = 2 if duals.overlaps > 1 or (turn == 0 and duals.overlaps) else 1
+            costs_of = functools.partial(self.objective.joining_costs, search.at.totals)
+            search = search.restarted(duals.respond(search.labels, costs_of, passes))
+            value = search.value() + self.objective.offset
+            # At first the loss rises, as the prices push the loads within their bounds.
+            vain = (
+                0
+                if value < least - 1e-5 * abs(value) or value > least + 1e-3 * abs(value)
+                else vain + 1
+            )
+            least = value if value > least + 1e-3 * abs(value) else min(least, value)
+            is_unmoved = turn == 0 and not self.is_small and abs(value - first) < 1e-4 * abs(value)
+            if vain == 2 or is_unmoved or search.should_stop():
+                break
+        return search
+
+    def reshuffle(self) -> Iterator[float]:
+        for _ in range(10 if self.is_priced and not self.constraints.is_connected else 0):
+            before, search = self.state.objective_value, self.state.incumbent()
+            self.state.offer(self.state.scored(search.restarted(reshuffled(search))))
+            yield 0.3
+            if before - self.state.objective_value <= 1e-5 * abs(before):
+                return
+
+    def fresh(self, search: LocalSearch) -> LocalSearch:
+        units = self.constraints.units
+        if self._is_held_in_place():
+            return search
+        if self.is_priced and self.n > _FEW_PER_GROUP * self.k:
+            seeded = units.row_labels(around_seeds(self.objective.places, self.k, search.rng))
+            seeded = units.unit_labels(renumbered(self.constraints, seeded), search.rng)
+            return self._traded(search.restarted(seeded), 20)
+        search = search.restarted(dealt(self.objective, self.constraints, search.rng))
+        is_priced = self.constraints.has_assignments and can_price(self.objective)
+        return search.restarted(priced_start(search)) if is_priced else search

@@ -1,0 +1,158 @@
+"""Bring a split back within the constraints, at as little cost as possible."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from .arrays import HARD, Neighbourhood, Schedule
+from .constraints import Violations
+from .local import LocalSearch
+from .penalised import FIXED, PenalisedSearch
+from .settings import SETTINGS
+from .tiers import PREFERENCES
+
+_FOCUS = 4096
+_COLD = 100.0
+
+
+def repair(
+    search: LocalSearch,
+    goal: Violations | None = None,
+    patience: int = 3,
+    gently: bool = True,
+    must_stop: Callable[[], bool] | None = None,
+) -> LocalSearch:
+    """The search at the least violations found, tier by tier, and at most down to `goal`.
+
+    Args:
+        search: Where to start.
+        goal: What is enough. By default, no violation.
+        patience: How many vain rounds end the work on a tier. Each round is twice as long.
+        gently: Make the cheapest swaps first. That is wasted on a split that is poor anyway.
+        must_stop: Replaces the clock while hard constraints are broken, for a caller that has no
+            valid split to fall back on.
+    """
+    goal = search.constraints.none_broken if goal is None else goal
+    if search.violations() <= goal or not len(search.labels):
+        return search
+    mender = _Mender(search, goal, must_stop or search.should_stop)
+    mender.all_tiers(gently)
+    for tier in range(len(goal)):
+        if mender.violations[: tier + 1] > goal[: tier + 1] and mender.violations[tier] > 0:
+            mender.one_tier(tier, patience)
+        if mender.violations[HARD]:
+            break
+    return search.restarted(mender.search.labels)
+
+
+class _Mender:
+    def __init__(
+        self, search: LocalSearch, goal: Violations, must_stop: Callable[[], bool]
+    ) -> None:
+        self.should_stop, self.must_stop, self.goal = search.should_stop, must_stop, goal
+        self.search = attrs.evolve(search, should_stop=must_stop)
+        self.violations = search.violations()
+        self.is_long = len(search.labels) > _FOCUS
+        self.hood = self._neighbourhood(search)
+        self.typical_rise = float(np.median(search.restarted(search.labels).rises(self.hood)))
+
+    def all_tiers(self, gently: bool) -> None:
+        """Weights that grow from almost nothing make the cheapest mending swaps come first."""
+        if gently:
+            walk = PenalisedSearch(self.search, self.hood, self.goal)
+            walk.interval += 2 * len(self.hood.units)
+            for _ in range(8):
+                weight, tries = _COLD / self.typical_rise, 8 * walk.interval
+                walk.run(weight, tries, growth=0.25, decay=0.0, stops_at_goals=True)
+                if self._keep(walk) or self.must_stop():
+                    break
+                self._refocus(walk)
+        for _ in range(1000):
+            if (before := self.violations) <= self.goal or self._is_time_up():
+                return
+            self._insist()
+            if not _is_clearly_less(self.violations, before):
+                return
+
+    def _insist(self) -> None:
+        """Make every swap that mends, whatever it costs."""
+        search = self.search.restarted(self.search.labels)
+        self.hood = self._neighbourhood(search) if self.is_long else self.hood
+        interval = 2000 + 2 * len(self.hood.units) + len(search.constraints.model.weights) // 2
+        scratch = search.scratch(len(self.hood.units), is_adaptive=True)
+        search.sweep(self.hood, Schedule(0.0, 1.0, True, interval), 6 * interval, scratch=scratch)
+        self.search, self.violations = search, search.violations()
+
+    def one_tier(self, tier: int, patience: int) -> None:
+        """Hold the earlier tiers where they are. The loss counts for less in each round."""
+        later = len(self.goal) - tier - 1
+        is_preference = self.search.constraints.tiers.roles[tier] in PREFERENCES
+        cares_for_loss = self.search.objective.spread > 0
+        patience = min(patience, 2) if is_preference and cares_for_loss else patience
+        rounds = vain = 0
+        walk = None
+        while vain < patience and not self._is_time_up():
+            before, size = self.violations, len(self.hood.units)
+            tries = (size + 50) * min(100 * 2**rounds, SETTINGS.repair_tries)
+            weight = 3.0 / self.typical_rise / 8.0**rounds
+            # Weights of their own would mislead the search where a soft tier cannot reach 0.
+            is_annealed = tier != HARD and (rounds % 2 == 1 or before[tier] > size / 8)
+            if walk is None or tier != HARD:
+                goals = (*before[:tier], FIXED if is_annealed else 0.0, *[FIXED] * later)
+                walk = PenalisedSearch(self.search, self.hood, goals)
+                walk.factors[tier + 1 :] = 0.5 * (rounds == 0)
+            if is_annealed:
+                hottest = max(2.0, 0.1 * self.search.constraints.units.k / before[tier])
+                for factor in np.geomspace(hottest / 2, 20 * hottest, SETTINGS.stages).tolist():
+                    walk.factors[tier] = factor
+                    walk.run(weight, tries / SETTINGS.stages)
+                walk.run(weight, tries / 8, decay=0.0)
+            else:
+                walk.run(weight, tries, stops_at_goals=True)
+            self._keep(walk)
+            if self.violations[: tier + 1] <= self.goal[: tier + 1] or not self.violations[tier]:
+                break
+            rounds += 1
+            is_gain = _is_clearly_less(self.violations[: tier + 1], before[: tier + 1])
+            vain = 0 if is_gain else vain + 1
+            self._refocus(walk)
+        if self.violations > self.goal and not self._is_time_up():
+            self._insist()
+
+    def _is_time_up(self) -> bool:
+        return self.must_stop() if self.violations[HARD] else self.should_stop()
+
+    def _keep(self, walk: PenalisedSearch) -> bool:
+        """Take the walk's best split if it is better, and say if the goal is reached."""
+        if walk.least_violations < self.violations:
+            best = walk.best()
+            if (violations := best.violations()) < self.violations:
+                self.search, self.violations = best, violations
+        return self.violations <= self.goal
+
+    def _refocus(self, walk: PenalisedSearch) -> None:
+        if self.is_long:
+            self.hood = self._neighbourhood(walk.search)
+            walk.focus(self.hood)
+
+    def _neighbourhood(self, search: LocalSearch) -> Neighbourhood:
+        """On a long table: some units of the groups whose loads are off, and some others."""
+        constraints, labels, rng = search.constraints, search.labels, search.rng
+        units = np.arange(len(labels))
+        if self.is_long and not constraints.is_connected:
+            lower, upper = constraints.bounds(search.at.loads)
+            is_off = ((search.at.loads > upper + 1e-8) | (search.at.loads < lower - 1e-8)).any(1)
+            suspects = np.flatnonzero(is_off[labels])
+            if len(suspects) > (most := max(_FOCUS // 2, 8 * int(is_off.sum()))):
+                suspects = suspects[rng.integers(len(suspects), size=most)]
+            others = rng.integers(len(labels), size=max(_FOCUS // 2, 2 * constraints.units.k))
+            units = np.union1d(suspects, others)
+        hood = search.neighbourhood(units)
+        return hood._replace(near_part=min(hood.near_part, 0.2))
+
+
+def _is_clearly_less(after: Violations, before: Violations) -> bool:
+    """Amounts can creep closer without end, so a gain must be a hundredth or a whole row."""
+    now, then = next(((a, b) for a, b in zip(after, before, strict=True) if a != b), (0, 0))
+    return now < max(0.99 * then, then - 0.99)

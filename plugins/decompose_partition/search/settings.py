@@ -1,0 +1,60 @@
+"""The constants of the search, in one place. `effort` and `time_limit` scale the amounts of work."""
+
+import attrs
+
+
+@attrs.define
+class Settings:
+    """Work is counted in tries and never in seconds, so that a seed gives one split anywhere.
+
+    Attributes:
+        tiny_units: The most units for which every split is considered.
+        enumeration_work: The array entries that doing so may touch.
+        matrix_rows: The most free rows whose kernel values are all kept (134 MB). Longer tables
+            are also searched on samples.
+        paired_rows: The most rows for which every kernel value is ever computed.
+        window: The rows of a long table that a rough kernel is refined on at a time.
+        sample: The fewest units that a long table is searched on.
+        shard: The fewest units that a thread is given.
+        close_share: A mass this near to its share, as a part of it, is near enough.
+        close_connected_share: The same for connected groups, which have less freedom.
+        penalty: What one typical row of violation costs at first, in temperatures.
+        piece_weight: How many rows of violation a broken group counts as.
+        growth: The part by which a weight grows each time that its constraint is found broken.
+        decay: The part by which it falls back otherwise.
+        stages: The temperatures of one anneal.
+        cooling: Its first temperature over its last.
+        vain_rounds: With time to spare, the search ends after so many rounds without a gain.
+        repair_tries: The tries for each unit in the longest round of a repair.
+        evaluations: The calls of a `Custom` term or of a loss's `value` in one anneal.
+        programme_variables: The largest integer programme that is tried.
+        programme_seconds: How long it may take.
+        transport_costs: The most costs that one transport holds.
+        transport_groups: The most groups, and the most load columns, that transports price.
+    """
+
+    tiny_units: int = 20
+    enumeration_work: int = 60_000_000
+    matrix_rows: int = 4096
+    paired_rows: int = 60_000
+    window: int = 2048
+    sample: int = 8192
+    shard: int = 16_384
+    close_share: float = 1e-3
+    close_connected_share: float = 8e-3
+    penalty: float = 4.0
+    piece_weight: float = 1e6
+    growth: float = 0.1
+    decay: float = 0.003
+    stages: int = 16
+    cooling: float = 10.0
+    vain_rounds: int = 8
+    repair_tries: int = 16_000
+    evaluations: int = 8000
+    programme_variables: int = 200_000
+    programme_seconds: float = 10.0
+    transport_costs: int = 12_000_000
+    transport_groups: int = 1000
+
+
+SETTINGS = Settings()
