@@ -80,16 +80,18 @@ class Case:
             valid &= np.abs(members @ self.weights - self.shares).max(axis=1) <= heaviest + 1e-9
         return valid
 
-    def are_balanced(self, splits):
+    def are_balanced(self, splits, or_even=True):
+        """In proportion to the sizes or, where those are equal but for one row, equally."""
         members = self.members(splits)
         counts = members.sum(axis=2)
-        if self.shares is not None and np.ptp(self.shares) == 0:
-            counts[np.ptp(counts, axis=1) <= 1] = len(self.points) / self.k
+        even = counts.copy()
+        if or_even and self.shares is not None and np.ptp(self.shares) == 0:
+            even[np.ptp(counts, axis=1) <= 1] = len(self.points) / self.k
         balanced = np.ones(len(splits), dtype=bool)
         for codes in self.arguments.get("balance", {}).values():
-            for code in set(codes):
-                due = counts * np.mean(codes == code)
-                balanced &= (np.abs(members @ (codes == code) - due) < 1 - 1e-9).all(axis=1)
+            flags = np.array([codes == code for code in set(codes)]).T
+            misses = (members @ flags - s[..., None] * flags.mean(axis=0) for s in (counts, even))
+            balanced &= np.any([(np.abs(m) < 1 - 1e-9).all(axis=(1, 2)) for m in misses], axis=0)
         return balanced
 
     def every_split(self):

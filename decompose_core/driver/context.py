@@ -86,6 +86,9 @@ class RunContext:
     def should_stop(self) -> bool:
         return self.clock.is_interrupted or self.clock.is_out_of_time()
 
+    def is_interrupted(self) -> bool:
+        return self.clock.is_interrupted
+
     def measure(self, points: Array, weights: Array | None = None) -> Measure:
         return Measure(points, normalised(weights, len(points)), self.backend, self.n_jobs)
 

@@ -130,6 +130,9 @@ class Context(Protocol):
     def should_stop(self) -> bool:
         """True once time is up or Ctrl-C was pressed. A long step can ask, and return early."""
 
+    def is_interrupted(self) -> bool:
+        """True once Ctrl-C was pressed. A solver with no valid split yet can ask this instead."""
+
     def measure(self, points: Array, weights: Array | None = None) -> Measure:
         """A measure on the run's backend. Weights are scaled to sum to 1."""
 

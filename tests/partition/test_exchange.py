@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import decompose_core as dc
-from decompose_partition.exchange import objective, plan
+from decompose_partition.search.settings import SETTINGS
 
 FAR = {"name": "distance", "sign": -1}
 BRIEF = {"name": "exchange", "effort": 0.1}
@@ -99,11 +99,11 @@ def test_a_rough_kernel_ends_where_no_swap_helps(sign):
 
 def test_windows_improve_on_the_features_of_a_rough_kernel(monkeypatch):
     points = cloud(600, 30)
-    monkeypatch.setattr(objective, "MATRIX_ROWS", 100)
-    monkeypatch.setattr("decompose_partition.exchange.windows._WINDOW", 200)
+    monkeypatch.setattr(SETTINGS, "matrix_rows", 100)
+    monkeypatch.setattr(SETTINGS, "window", 200)
     arguments = {"loss": FAR, "solver": BRIEF, "together": [[0, 1]], "balance": np.arange(600) % 3}
     refined = dc.decompose(points, 20, **arguments)
-    monkeypatch.setattr(plan, "PAIRED_ROWS", 0)
+    monkeypatch.setattr(SETTINGS, "paired_rows", 0)
     assert refined.objective < dc.decompose(points, 20, **arguments).objective
     assert refined.balance_gaps == {"category": 0}
 

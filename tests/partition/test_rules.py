@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import decompose_core as dc
-from decompose_partition.exchange import exact, proof
+from decompose_partition.search import feasibility, programme
+from decompose_partition.search.settings import SETTINGS
 from rule_oracle import random_case
 
 
@@ -25,9 +26,11 @@ def solve_or_refuse(case):
     result = case.solve()
     assert case.are_valid(result.labels[None])[0]
     assert result.objective == pytest.approx(case.objectives(result.labels[None])[0])
-    balanced = case.are_balanced(splits)
-    assert case.are_balanced(result.labels[None])[0] == balanced.any()
-    assert any(result.balance_gaps.values()) != balanced.any()
+    balanced, is_kept = case.are_balanced(splits), case.are_balanced(result.labels[None])[0]
+    assert is_kept or not case.are_balanced(splits, or_even=False).any()
+    assert any(result.balance_gaps.values()) != is_kept
+    if not is_kept:
+        return result, splits[:0]
     return result, splits[balanced]
 
 
@@ -38,14 +41,17 @@ def test_tiny_cases_are_solved_exactly_or_proved_impossible(seed):
     if len(splits):
         best = case.objectives(splits).min()
         assert result.lower_bound <= best + 1e-9
-        assert result.exact or case.by_mass
+        if not case.by_mass:
+            proportional = splits[case.are_balanced(splits, or_even=False)]
+            assert result.objective <= case.objectives(proportional).min(initial=np.inf) + 1e-9
+            assert result.exact or result.objective > best
         if result.exact:
             assert result.lower_bound == result.objective == pytest.approx(best)
 
 
 @pytest.mark.parametrize("seed", range(1000, 1050))
 def test_the_search_alone_keeps_the_rules_and_refuses_rightly(seed, monkeypatch):
-    monkeypatch.setattr(exact, "MOST_UNITS", 0)
+    monkeypatch.setattr(SETTINGS, "enumeration_work", 0)
     solve_or_refuse(tiny_case(seed))
 
 
@@ -74,7 +80,7 @@ def test_pairs_cannot_fill_groups_of_odd_size():
 
 
 def test_a_failure_without_a_proof_says_so(monkeypatch):
-    monkeypatch.setattr(proof, "programme", lambda *_: proof.Verdict())
+    monkeypatch.setattr(feasibility, "programme", lambda *_: programme.Verdict())
     with pytest.raises(dc.NoSplitFoundError, match=r"apart.*may exist"):
         dc.decompose(np.arange(41), 2, apart=ring(41))
 

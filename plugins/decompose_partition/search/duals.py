@@ -177,7 +177,7 @@ class Duals:
             wanted = room.mean(axis=0) + 1e-9 * total
             found = assign_masses(each, amounts, wanted, prices=prices, repair=False)
         else:
-            found = price_masses(each, amounts, room + [[0], [1e-9 * total]], prices)
+            found = price_masses(each, amounts, room + np.array([[0], [1e-9 * total]]), prices)
         tier = model.loads.columns["tier"][column]
         if tier < len(self.constraints.tiers.roles):
             return found

@@ -1,4 +1,4 @@
-"""The constants of the search, in one place. `effort` and `time_limit` scale the amounts of work."""
+"""The constants of the search. `effort` and `time_limit` scale the amounts of work."""
 
 import attrs
 

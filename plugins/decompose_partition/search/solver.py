@@ -54,8 +54,8 @@ class Exchange(dc.Solver):
         return 12 if _is_pairing(problem) else 5
 
     def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> State:
-        from .state import SearchState
         from .plan import Plan
+        from .state import SearchState
 
         if "distribution" in problem.needs:
             problem, start = _sampled(problem, ctx), None

@@ -184,7 +184,7 @@ def without_rules(
 
 
 def renumbered(constraints: Constraints, labels: Ints) -> Ints:
-    """The rows' labels, with the groups numbered to suit the pins, the assignments and the loads."""
+    """The rows' labels, with the groups numbered to suit the pins, assignments and loads."""
     from scipy.optimize import linear_sum_assignment
 
     units, model, k = constraints.units, constraints.model, constraints.units.k
