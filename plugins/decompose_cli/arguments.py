@@ -221,7 +221,9 @@ def _infer_groups(
     if count is None and not is_open:
         raise dc.InputError(f"{source} names groups, so their number is set. Give it with -k N.")
     if arguments.get("ordered") and len(measured := columns.roles.get("columns", ())) == 1:
-        names = _lowest_first(names, next(iter(cells.values())), columns.frame[measured[0]])
+        names = group_names.lowest_first(
+            names, next(iter(cells.values())), columns.frame[measured[0]]
+        )
     arguments["group_names"] = group_names.completed(names, count or len(names), source)
     say(f"The groups are named {listing(arguments['group_names'], 12)} (see --names).")
 
@@ -231,12 +233,3 @@ def _count_from_one(numbers: list[str], count: int | None) -> bool:
     known = {str(n) for n in range(1, (count or len(numbers)) + 1)}
     is_within = {number.partition(".")[0] for number in numbers} <= known
     return is_within or count not in (None, len(numbers))
-
-
-def _lowest_first(names: list[str], cells: np.ndarray, values: np.ndarray) -> list[str]:
-    """Ordered groups start with the lowest, whatever the alphabet says."""
-    if values.dtype == object or values.ndim > 1:
-        return names
-    kept = ~np.isnan(values)
-    cells, values = cells[kept], values[kept].astype(np.float64)
-    return sorted(names, key=lambda n: np.median(values[cells == n]) if n in cells else np.inf)

@@ -118,7 +118,11 @@ class Columns:
             return "identifiers"
         if header and identifiers.is_frame_index(header[column], column == 0, text):
             return "row numbers"
-        return "an earlier split" if re.fullmatch(r"group(_\d+)?", name.lower()) else None
+        return (
+            "an earlier split"
+            if re.fullmatch(r"(group|win_rate|moved from|choice met|home of)(_\d+)?", name.lower())
+            else None
+        )
 
     def feature(self, column: int, key: str) -> str:
         name = self.sheet.names[column]
@@ -163,19 +167,21 @@ class Columns:
             raise dc.InputError(f"{_flag(key)} takes one column, not {len(columns)}.")
         is_first_run = names is None
         names = names or [self.sheet.names[column] for column in columns]
-        is_one_of_several = len(self.roles.setdefault(key, names)) > 1
+        self.roles[key] = names
         if key in ("fixed", "init"):
             return self._pins(columns, key)
-        if key in ("together", "apart"):
-            return self._sets(columns, names, key, is_one_of_several)
         for column, name in zip(columns, names, strict=True):
             if key == "balance" and is_first_run:
                 self._refuse_amounts(column, name)
-            if key == "ids" and name not in self.frame:
+            if name in self.frame:
+                continue
+            if key in ("together", "apart"):
+                self.frame[name] = self._tags(column, name, key)
+            elif key == "ids":
                 self.frame[name] = self.sheet.text(column).to_numpy()
-            elif name not in self.frame:
+            else:
                 self.frame[name] = self.values(column, name, key == "sample_weight")
-        return names if key == "balance" else names[0]
+        return names if key == "balance" or len(names) > 1 else names[0]
 
     def _pins(self, columns: list[int], key: str) -> np.ndarray:
         each = np.array([read_groups(self.sheet, c, _flag(key), *self.groups) for c in columns])
@@ -186,25 +192,6 @@ class Columns:
                 "them agree, or leave one blank."
             )
         return pins
-
-    def _sets(self, columns: list[int], names: list[str], key: str, is_one_of_several: bool) -> str:
-        """The name of one column with all these tags. Two columns never share a tag."""
-        tags = [self._tags(column, name, key) for column, name in zip(columns, names, strict=True)]
-        if not is_one_of_several:
-            self.frame.setdefault(names[0], tags[0])
-            return names[0]
-        prefixes = [re.sub(r"[,;|]", " ", name) for name in names]
-        joined = [
-            ";".join(
-                f"{p}: {tag}"
-                for p, cell in zip(prefixes, row, strict=True)
-                for tag in cell.split(";")
-                if tag
-            )
-            for row in zip(*tags, strict=True)
-        ]
-        self.frame[f"--{key}"] = np.array(joined, dtype=object)
-        return f"--{key}"
 
     def _tags(self, column: int, name: str, key: str) -> np.ndarray:
         earlier = set(self.texts.spellings.get(name, ()))

@@ -45,6 +45,8 @@ def execute(command: Callable[[Flags], str], flags: Flags) -> int:
     try:
         with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
             warnings.simplefilter("default", dc.DecomposeWarning)
+            # We say this ourselves, as the library sees only the columns that are used.
+            warnings.filterwarnings("ignore", "(together|apart) reads .* as tags")
             warnings.showwarning = lambda message, *_, **__: warn_once(reworded(str(message)))
             for path in flags.get("plugin") or ():
                 load_plugin(path)

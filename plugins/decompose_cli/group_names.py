@@ -11,10 +11,10 @@ import numpy as np
 import decompose_core as dc
 from decompose_cli.files import formulas
 from decompose_cli.files.categories import is_no_tag
-from decompose_cli.files.sheet import Sheet, fold, listing
+from decompose_cli.files.sheet import Sheet, listing, name_key
 from decompose_cli.settings import Settings
 
-_NUMBER = re.compile(r"(\d{1,9})(?:[.,]0+)?")
+_NUMBER = re.compile(r"[0-9]{1,9}")
 _NUMERIC = re.compile(r"[-+]?[\d.,]+")
 
 
@@ -28,18 +28,13 @@ def names_in(cells: Iterable[str]) -> list[str]:
     spelt: dict[str, str] = {}
     for cell in dict.fromkeys(cells):
         if not is_no_tag(cell) and cell != "-1":
-            spelt.setdefault(_key(cell), cell)
+            spelt.setdefault(name_key(cell), cell)
     return sorted(spelt.values(), key=natural_order)
 
 
 def natural_order(name: str) -> list[Any]:
     parts = re.split(r"([0-9]{1,30})", name)
     return [int(part) if position % 2 else part for position, part in enumerate(parts)]
-
-
-def _key(name: str) -> str:
-    number = _NUMBER.fullmatch(name)
-    return str(int(number[1])) if number else fold(name).replace(" ", "")
 
 
 def are_numbers(names: Iterable[str]) -> bool:
@@ -62,7 +57,7 @@ def completed(found: list[str], count: int, source: str) -> list[str]:
             f"{source} names {len(found):,} groups ({listing(found, 12)}), and only {count:,} are "
             "to be made. Correct the cells, make more groups, or list the groups with --names."
         )
-    taken = set(map(_key, found))
+    taken = set(map(name_key, found))
     spare = (str(n) for n in range(len(found) + 1, 2 * count + 2) if str(n) not in taken)
     return [*found, *islice(spare, count - len(found))]
 
@@ -72,12 +67,12 @@ def read_groups(
 ) -> np.ndarray:
     """Each row's group from 0, by its name or its number from 1, and −1 for a blank."""
     cells = group_cells(sheet, column)
-    by_name = {_key(name): group for group, name in enumerate(names or ())}
+    by_name = {name_key(name): group for group, name in enumerate(names or ())}
     takes_numbers = not by_name or not are_numbers(by_name)
     count = len(by_name) or count
     groups = {}
     for cell in dict.fromkeys(cells.tolist()):
-        key = _key(cell)
+        key = name_key(cell)
         if key in by_name or is_no_tag(cell) or cell == "-1":
             groups[cell] = by_name.get(key, -1)
         elif takes_numbers and _NUMBER.fullmatch(key) and 0 < int(key) <= (count or int(key)):
@@ -91,3 +86,12 @@ def read_groups(
                 + (f"Did you mean {near[0]!r}?" if near else "Correct it, or leave it blank.")
             )
     return np.fromiter(map(groups.__getitem__, cells), np.int64, len(cells))
+
+
+def lowest_first(names: list[str], cells: np.ndarray, values: np.ndarray) -> list[str]:
+    """Ordered groups start with the lowest, whatever the alphabet says."""
+    if values.dtype == object or values.ndim > 1:
+        return names
+    kept = ~np.isnan(values)
+    cells, values = cells[kept], values[kept].astype(np.float64)
+    return sorted(names, key=lambda n: np.median(values[cells == n]) if n in cells else np.inf)

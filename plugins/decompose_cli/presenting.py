@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from decompose_cli.columns import Columns
     from decompose_cli.files.sheet import Sheet
 
-_ROW_NUMBERS = re.compile(r"\brows? (\d++(?:, \d++)*+)(?!( and [\d,]+ more)? \(counting from 0\))")
+_ROW_NUMBERS = re.compile(
+    r"\b[Rr]ows? (\d++(?:, \d++)*+)(?!( and [\d,]+ more)? \(counting from 0\))"
+)
 _CUTS_LISTED = 30
 _COLUMNS_LISTED = 30
 _MOST_DRAWS = 20
@@ -69,6 +71,8 @@ def figures(result: dc.Result, sheet: "Sheet | None" = None) -> dict[str, Any]:
             for check in result.checks
         ],
         "group_names": result.group_names,
+        **({"alternatives": result.alternatives} if result.alternatives else {}),
+        **({"sections": result.sections} if result.sections else {}),
         "labels": with_nulls(result.labels) if in_memory else None,
     }
 
@@ -101,8 +105,10 @@ def in_file(text: str, result: dc.Result, sheet: "Sheet | None") -> str:
 
     def located(match: re.Match[str]) -> str:
         rows = [int(number) - 1 for number in match[1].split(", ")]
-        is_ours = sheet is not None and all(0 <= row < sheet.height for row in rows)
-        return sheet.where(rows) if sheet and is_ours else match[0]
+        if sheet is None or not all(0 <= row < sheet.height for row in rows):
+            return match[0]
+        place = sheet.where(rows)
+        return place[0].upper() + place[1:] if match[0][0] == "R" else place
 
     return _ROW_NUMBERS.sub(located, text) if result.ids is None else text
 

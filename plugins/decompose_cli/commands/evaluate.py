@@ -40,11 +40,18 @@ def run(flags: Flags) -> str:
     groups, codes = _read_labels(columns, column, settings)
     is_numbered = groups == [str(number) for number in range(1, len(groups) + 1)]
     named = {"k": len(groups)} if is_numbered else {"group_names": groups}
+    if "by" in settings:
+        named = {}
     arguments = arguments_for(columns, named | settings, [column])
     _leave_out(columns, codes, arguments)
     labels = codes if is_numbered else np.array([*groups, ""], dtype=object)[codes]
     with naming_rows(sheet.where):
         result = dc.audit(columns.frame, labels, **arguments)
+        if "by" in settings:  # The groups are numbered anew, section by section.
+            given = dict(zip(result.labels.tolist(), codes.tolist(), strict=True))
+            groups = [
+                groups[given[g]] if g in given else "(empty)" for g in range(len(result.sizes))
+            ]
         say(presenting.scaling(result))
         data = presenting.figures(result, sheet) | {
             "unsplit_objective": _unsplit(columns, arguments, result)
@@ -61,19 +68,27 @@ def run(flags: Flags) -> str:
                 best, sheet.names[column], result.labels, result.objective
             )
     delivery.deliver(result, Path(sheet.source).name, sheet)
-    given = {"groups": groups, "solver": None, "status": "evaluated"}
-    return presenting.answer(flags, text, data | given)
+    own = {"groups": groups, "solver": None, "status": "evaluated"}
+    return presenting.answer(flags, text, data | own)
 
 
 def _read_labels(columns: Columns, column: int, settings: Settings) -> tuple[list[str], np.ndarray]:
     """The groups' names, and each row's group from 0, or −1."""
     sheet, count = columns.sheet, group_names.stated_count(settings)
-    if isinstance(names := settings.get("group_names"), list):
+    if "by" in settings:  # The settings count the groups of one section.
+        count = None
+    elif isinstance(names := settings.get("group_names"), list):
         names = list(map(str, names))
         return names, group_names.read_groups(sheet, column, "--labels", names, count)
     tidy = columns.texts.categories(column, sheet.names[column])
     cells = formulas.unescaped(pl.Series(tidy, dtype=pl.String)).to_list()
     names = sorted(set(cells) - {"", "-1"}, key=group_names.natural_order)
+    if settings.get("ordered") and not group_names.are_numbers(names):
+        measured = columns.find("columns", settings.get("columns")) or columns.choose([column])[0]
+        values = columns.values(
+            measured[0], sheet.names[measured[0]], columns.is_measured(measured[0])
+        )
+        names = group_names.lowest_first(names, np.array(cells, dtype=object), values)
     if count is not None and count != len(names):
         numbers = [str(number) for number in range(1, count + 1)]
         if not set(names) <= set(numbers):

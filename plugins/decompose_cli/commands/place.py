@@ -84,6 +84,7 @@ def _whole_columns(saved: dc.Result, sheet: Sheet) -> dict[str, bool]:
 def _read_features(columns: Columns, saved: dc.Result, renamed: list[str] | None) -> None:
     """Read the columns that the groups were made from, under their saved names."""
     if not (are_numbers := _whole_columns(saved, columns.sheet)):
+        columns.frame[""] = np.zeros(columns.sheet.height)  # It tells how many rows there are.
         return
     names = list(are_numbers)
     keys = [key for role in ("geo", "columns", "diverse") for key in saved.config[role] or ()]
@@ -118,16 +119,14 @@ def _present(sheet: Sheet, names: list[str]) -> list[str]:
 
 
 def _predict(columns: Columns, saved: dc.Result, _: Settings) -> tuple[dc.Result, np.ndarray]:
+    if isinstance(by := saved.rules.get("by"), str):
+        columns.rule("by", [columns.sheet.find(by, "The saved groups are in sections")], [by])
     columns.say_notes()
-    if not columns.frame:
-        raise dc.InputError("The saved groups were made from rules alone. Add --extend.")
     with naming_rows(columns.sheet.where):
         labels = saved.predict(columns.frame)
     for key in _RULES[1:]:
         for name in _present(columns.sheet, _saved_columns(saved, key)):
             warn(f"The rule in column {name!r} (--{key}) is applied only with --extend.")
-    if names := list(dict.fromkeys(rule["name"] for rule in saved.rules.get("rules", ()))):
-        warn(f"The saved rules ({listing(names, 10)}) are applied only with --extend.")
     return saved, labels
 
 
@@ -162,8 +161,6 @@ def _named_rules(columns: Columns, saved: dc.Result, settings: Settings) -> Sett
                 list(pair) for each in pairs for pair in zip(*each.ends, strict=True)
             ]
     read_for_saved_rules(columns, given["rules"] or saved.rules.get("rules", []))
-    if not columns.frame:  # The library counts the newcomers by their columns.
-        columns.frame[columns.sheet.names[0]] = columns.sheet.text(0).to_numpy()
     return given
 
 
@@ -187,8 +184,13 @@ def _rule(columns: Columns, saved: dc.Result, key: str, given: Any) -> Any:
     names = [columns.sheet.names[column] for column in found]
     say(f"Using {key.removeprefix('sample_')}: {listing(names, 15)}.")
     if not given:
+        argument = columns.rule(key, found, present)
+        if key in ("together", "apart") and len(earlier) > 1:
+            for name in set(earlier) - set(present):
+                columns.frame[name] = np.full(columns.sheet.height, "", dtype=object)
+            argument = earlier
         columns.roles[key] = earlier
-        return columns.rule(key, found, present)
+        return argument
     by_spelling = {fold(name): name for name in earlier}
     names = [by_spelling.get(fold(name), name) for name in names]
     is_renamed = len(earlier) == len(found) and not set(names) & set(earlier)

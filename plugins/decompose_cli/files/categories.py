@@ -13,6 +13,7 @@ from decompose_cli.files.sheet import MISSING_WORDS, Sheet, fold, listing
 # Fewer than for numbers: "none" and "-" are ordinary answers in a column of categories.
 _BLANK_CATEGORIES = ("", "na", "n/a", "#n/a", "nan", "null", "<na>", "\\n")
 _NO_TAG = {*MISSING_WORDS, "no", "nobody", "no one", "no-one", "noone", "nil", "false", "nein"}
+_KINDS_TRIED = 1_000
 
 
 def _gist(text: str) -> str:
@@ -40,7 +41,11 @@ class CategoryReader:
 
     def tags(self, column: int, key: str) -> np.ndarray:
         """Each row's tags, with semicolons between them."""
-        answers = set(map(_gist, self.sheet.text(column).unique().head(100)))
+        cells = self.sheet.text(column).unique(maintain_order=True).head(_KINDS_TRIED)
+        answers, parts = set(map(_gist, cells)), re.compile(r"[,;|\n]").split
+        # Among codes such as SE and DK, NO is Norway.
+        if cells.str.contains(r"^([A-Z]{2})?$").all() and answers - _NO_TAG:
+            return self._read(column, key, parts, lambda cell: not cell)
         also_blank = {"n"} if answers <= {"y", "n", ""} else set()
         if words := sorted(answers & (also_blank | _NO_TAG - {*MISSING_WORDS})):
             name = self.sheet.names[column]
@@ -49,7 +54,7 @@ class CategoryReader:
         def is_blank(cell: str) -> bool:
             return is_no_tag(cell) or _gist(cell) in also_blank
 
-        return self._read(column, key, re.compile(r"[,;|\n]").split, is_blank)
+        return self._read(column, key, parts, is_blank)
 
     def _read(
         self,

@@ -21,6 +21,7 @@ MISSING_WORDS = (
 )
 # Zero-width spaces and direction marks, which come along with text copied from a web page.
 INVISIBLE = "[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
+_WHOLE_NUMBER = re.compile(r"\s*0*(\d{1,40}?)(?:\.0+)?\s*")
 
 
 @attrs.frozen
@@ -129,6 +130,12 @@ class Sheet:
 def fold(text: str) -> str:
     """Text without the differences of case, spacing and Unicode form that nobody means."""
     return " ".join(unicodedata.normalize("NFKC", re.sub(INVISIBLE, "", text)).casefold().split())
+
+
+def name_key(name: str) -> str:
+    """What counts of a row's or a group's name: 7, 007 and 7.0 are one name."""
+    whole = _WHOLE_NUMBER.fullmatch(name)
+    return whole[1] if whole else fold(name).replace(" ", "")
 
 
 def _letters(text: str) -> str:
