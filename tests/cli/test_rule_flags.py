@@ -118,7 +118,7 @@ def test_evaluate_says_whom_a_hand_made_split_hurts(cli, table):
 
 
 def test_evaluate_checks_sizes_and_shorthand_and_names_lines(cli, table):
-    table("t.csv", x=[1, 2, 3, 4, ""], tag=["a", "", "a", "", ""], now=[1, 1, 1, 2, ""])
+    table("t.csv", x=[1, 2, 3, 4, ""], tag=["a", "", "a", "", "b"], now=[1, 1, 1, 2, ""])
     answer = cli("evaluate t.csv --labels now --apart tag --max-size 2 --json").json
     assert [(c["rule"], c["kept"]) for c in answer["checks"]] == [
         ("apart", False),
