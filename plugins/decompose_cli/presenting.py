@@ -140,7 +140,7 @@ def _totals(result: dc.Result, weight: Sequence[str]) -> list[str]:
 
 
 def _likeness(result: dc.Result) -> list[str]:
-    """How alike the groups are in each diverse column, beside groups that are drawn by lot."""
+    """How alike the groups are in each diverse column, beside random groups."""
     if not result.is_table or len(result.sizes) < 2:
         return []
     names = [*result.table] if result.is_diverse else [*map(str, result.config["diverse"] or ())]
@@ -160,7 +160,7 @@ def _likeness(result: dc.Result) -> list[str]:
             means, spreads = ours.std(axis=1) / by_lot
             line += (
                 f" The means vary {means:.2f} times and the spreads {spreads:.2f} times as much "
-                "as by lot."
+                "as in a random split."
             )
         lines.append(line)
     if len(names) > _COLUMNS_LISTED:

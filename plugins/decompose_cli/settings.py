@@ -49,7 +49,8 @@ def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settin
     }
     settings = copy.deepcopy(dict(base or {}))
     settings |= {key: value for key, value in given.items() if value is not None}
-    if rules := [*listed_rules(settings.get("rules")), *rules_from(flags)]:
+    flagged = rules_from(flags)
+    if rules := [*listed_rules(settings.get("rules")), *flagged]:
         settings["rules"] = rules
     if flags.get("matrix") is not None:
         settings.setdefault("loss", "precomputed")
@@ -60,7 +61,7 @@ def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settin
             raise dc.InputError(f"--set gives {key} two values. Give it once, or as one list.")
     # A component is named before its options are set, in whatever order they were typed.
     for path, value in sorted(assignments, key=lambda each: len(each[0])):
-        _assign(settings, path, value)
+        _assign(settings, path, [*listed_rules(value), *flagged] if path == ["rules"] else value)
     check_known(settings, KEYS, "setting")
     _name_components(settings)
     if "rules" in settings:

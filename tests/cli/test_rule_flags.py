@@ -3,8 +3,11 @@
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pytest
+
+from decompose_core.discovery import catalogue
 
 SIX = {"name": ["Ada", "Bo", "Cy", "Di", "Ed", "Fay"], "score": [1, 2, 3, 9, 5, 6]}
 
@@ -174,3 +177,108 @@ def test_a_fault_in_a_rule_gets_one_message(cli, table, flags, rules, words):
     table("t.csv", **SIX, who=["", "Adda", "", "", "", ""])
     Path("r.toml").write_text(rules)
     assert words in cli(f"split t.csv {flags}").error
+
+
+def test_each_repeated_rule_flag_applies(groups):
+    wishes = {"f1": ["Bo", *[""] * 5], "f2": ["", "", "Di", "", "", ""], "a1": ["Cy", *[""] * 5]}
+    more = {"a2": ["", "", "", "", "Ada; cy", ""], "can": ["C", "", "A | C", "", "", ""]}
+    flags = "--friends f1 --friends f2 --avoid a1 --avoid a2 --allowed can"
+    at = groups(f"--names A,B,C --diverse score {flags}", **SIX, **wishes, **more)
+    assert list(at.values()) == [*"CCAABB"]
+
+
+def test_caps_and_the_fewest_groups(groups):
+    loads = {"kg": [6, 5, 4, 3, 1, 1], "m3": [1, 1, 1, 3, 3, 3]}
+    for flags, count in [("--cap kg=10", 2), ("--cap kg=10 --cap m3=4", 3)]:
+        at = np.array(list(groups(f"-k fewest {flags}", name=SIX["name"], **loads).values()), int)
+        assert at.max() == count and np.bincount(at, loads["kg"]).max() <= 10
+    assert np.bincount(at, loads["m3"]).max() == 4
+
+
+def test_the_output_says_who_moved(groups, table):
+    before = ["Owls", "Bees", "Owls", "Owls", "Bees", "Bees"]
+    at = groups("--id name --previous before --max-moves 34%", **SIX, before=before)
+    assert at == dict(zip(SIX["name"], ["Owls"] * 3 + ["Bees"] * 3, strict=True))
+    assert table("o.csv")["moved from"] == ["", "Bees", "", "Owls", "", ""]
+    assert "Bo from Bees to Owls" in groups.outcome.out
+
+
+@pytest.mark.parametrize("header", ["", "from,to\n"])
+def test_neighbours_and_homes(groups, header):
+    Path("a.csv").write_text(header + "Ada,Di\nDi,Bo\nbo,Ed\n")
+    Path("b.csv").write_text(header + "Ed,Cy\nCy,Fay\n")
+    home = ["West", "", "", "", "", "East"]
+    at = groups("--neighbours a.csv --neighbours b.csv --homes home", **SIX, home=home)
+    assert list(at.values()) == ["West", "West", "East", "West", "East", "East"]
+
+
+def test_a_config_takes_rules_and_names(cli, table):
+    Path("job").mkdir()
+    table("job/t.csv", **SIX, Kind=["x", "X ", "", "", "", ""])
+    Path("job/e.csv").write_text("Ada,Di\nDi,Cy\nCy,Bo\nBo,Ed\nEd,Fay\n")
+    Path("job/c.toml").write_text(
+        'target = "t.csv"\nids = "name"\ngroup_names = ["A", "B"]\n'
+        '[[rules]]\nname = "count"\nof = "kind"\nmost = 1\n'
+        '[[rules]]\nname = "connected"\nneighbours = "e.csv"\n'
+    )
+    answer = cli("run job/c.toml --json").json
+    assert answer["labels"] in ([0, 1, 0, 0, 1, 1], [1, 0, 1, 1, 0, 0])
+    assert answer["group_names"] == ["A", "B"]
+
+
+def test_newcomers_keep_the_saved_rules(groups, cli, table):
+    at = groups("--names A,B --diverse score --avoid who --save m", **SIX, who=["Bo", *[""] * 5])
+    table("new.csv", Name=["Gus", "Hal"], score=[4, 4], who=["ada", "Gus"])
+    assert cli("place m new.csv --extend --out n.csv --save m").status == 0
+    assert table("n.csv")["group"] == [at["Bo"], at["Ada"]]
+    table("new.csv", name=["Ivy"], score=[4], who=["Gus; Hal"])
+    assert "avoid" in cli("place m new.csv --extend").error
+    Path("r.toml").write_text('[[rules]]\nname = "avoid"\nwho = "who"\nsoft = true')
+    assert cli("place m new.csv --extend --rules r.toml --json").json["checks"][0]["violation"] == 1
+
+
+PLUGIN = """
+import attrs
+import decompose_core as dc
+
+@attrs.frozen
+class Keeper(dc.Rule):
+    of: str = "position"
+
+    def terms(self, data, k):
+        return [dc.terms.Load((data[self.of] == "keeper") & (data["age"] > 9), least=1)]
+
+@attrs.frozen
+class Never(dc.Rule):
+    def terms(self, data, k):
+        return [dc.terms.Custom(lambda labels: 1.0 + (labels[0] != labels[1]))]
+
+@dc.hookimpl
+def decompose_register(registry):
+    registry.add("rule", "keeper", Keeper)
+    registry.add("rule", "never", Never)
+"""
+
+
+@pytest.fixture
+def temporary_plugins(monkeypatch):
+    monkeypatch.setattr(catalogue(), "claims", dict(catalogue().claims))
+
+
+def test_a_plugins_rule_sees_every_column(groups, temporary_plugins):
+    Path("p.py").write_text(PLUGIN)
+    more = {"position": ["keeper", "keeper", *["back"] * 4], "age": [10] * 6}
+    at = groups("-k 2 --columns score --plugin p.py --set rules=keeper", **SIX, **more)
+    assert at["Ada"] != at["Bo"]
+    groups("-k 2 --columns score --plugin p.py --set rules=keeper --cap score=20", **SIX, **more)
+    assert "kept    keeper" in groups.outcome.out and "kept    total" in groups.outcome.out
+
+
+def test_the_nearest_split_is_shown_and_written_aside(cli, table, temporary_plugins):
+    Path("p.py").write_text(PLUGIN)
+    table("t.csv", x=np.arange(40) * 7 % 40)
+    Path("o.csv").write_text("earlier")
+    outcome = cli("split t.csv -k 4 --plugin p.py --set rules=never --time-limit 0.2 --out o.csv")
+    assert outcome.error and "broken  never" in outcome.err
+    nearest = table("o.nearest.csv")["group"]
+    assert nearest[0] == nearest[1] and Path("o.csv").read_text() == "earlier"
