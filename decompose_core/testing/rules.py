@@ -58,7 +58,7 @@ def check_rule(
             return api.audit(rows, labels, rules=[judged], **{"backend": Direct(), **arguments})
 
         count = Frame.of(rows).length
-        k = audit(np.zeros(count, dtype=np.int64)).k
+        k = len(audit(np.zeros(count, dtype=np.int64)).sizes)
         found = set()
         for title, labels in _splits(count, k):
             with within(f"for {title}"):
@@ -161,7 +161,8 @@ def _made_up(rule: Rule, arguments: dict[str, Any]) -> tuple[dict[Any, Any], dic
         frame: Any = _AnyColumn(cells)
         data = TableData(frame, naming, places, normalised(None, _ROWS), shares)
         try:
-            list(rule.terms(data, len(names)) or ())
+            if isinstance(terms := rule.terms(data, len(names)), Iterator):
+                list(terms)
         except Exception as refusal:
             refusals.append(f"{type(refusal).__name__}: {refusal}")
             continue

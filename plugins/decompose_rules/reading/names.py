@@ -15,7 +15,7 @@ _SEPARATORS = re.compile(r"[,;|\r\n\uff0c\u3001\uff1b]")
 _CONJUNCTIONS = re.compile(r"(?i)(?:^|\s)(?:and|or)\s|[&/+]|(?<=\d)\s+(?=\d)")
 _SPACING = re.compile(r"(?<!\d) | (?!\d)")
 _NUMBER = re.compile(r"\+?(-?)0*(\d+?)(?:\.0*|(\.\d*?[1-9])0*)?")
-_LOOKALIKES = str.maketrans("’\u2018`–—−;|", "'''---,,", "\u200b\ufeff")
+_LOOKALIKES = str.maketrans("’\u2018`–—−", "'''---", "\u200b\ufeff")
 _WRAPPING = " \t[](){}'\".“”"
 _LONGEST_COMPARED = 80
 
@@ -61,7 +61,7 @@ class Names:
         for position, name in named:
             if key := folded(name):
                 self._positions.setdefault(key, []).append(position)
-        self._most_parts = 1 + max((key.count(",") for key in self._positions), default=0)
+        self._most_parts = max(map(len, map(_SEPARATORS.split, self._positions)), default=1)
 
     @functools.cached_property
     def numbers(self) -> dict[str, list[int]]:
@@ -79,9 +79,7 @@ class Names:
             if item == -1 and name not in self.numbers:
                 return []
             return _only(name, self.numbers.get(name, []))
-        parts = _SEPARATORS.split(item)
-        if self._most_parts > 1:
-            parts = self._rejoined([part for part in parts if part.strip()], item)
+        parts = self._parts(item) if self._most_parts > 1 else _SEPARATORS.split(item)
         return [position for part in parts for position in self._in_part(part)]
 
     def _matches(self, name: str) -> list[int]:
@@ -99,35 +97,41 @@ class Names:
             raise MisfitError(part.strip())
         return [position for piece in pieces for position in _only(piece, self._matches(piece))]
 
-    def _rejoined(self, parts: list[str], cell: str) -> list[str]:
-        """The parts, with those of a name such as "Lee, Bo" put together again.
+    def _parts(self, cell: str) -> list[str]:
+        """A cell parted at its separators, except at those inside a name such as "Lee, Bo".
 
         The reading with the fewest unknown names wins, and then the one with the fewest names.
         """
+        cuts = [-1, *(found.start() for found in _SEPARATORS.finditer(cell)), len(cell)]
+
+        def between(start: int, end: int) -> str:
+            return cell[cuts[start] + 1 : cuts[end]]
+
         best: list[tuple[tuple[int, int], int, bool]] = [((0, 0), 0, False)]
-        for end in range(1, len(parts) + 1):
+        for end in range(1, len(cuts)):
             readings = []
             for start in range(max(0, end - self._most_parts), end):
-                is_known = bool(self._matches(",".join(parts[start:end]).strip(_WRAPPING[:-3])))
+                text = between(start, end)
+                is_known = any(map(self._matches, (text, text.strip(_WRAPPING))))
                 if is_known or start == end - 1:
                     (unknown, count), _, is_tied = best[start]
-                    readings.append(((unknown + (not is_known), count + 1), start, is_tied))
+                    unknown += not is_known and folded(text) not in NOBODY
+                    readings.append(((unknown, count + 1), start, is_tied))
             score, start, is_tied = min(readings)
             best.append((score, start, is_tied or sum(each[0] == score for each in readings) > 1))
-        names, end = [], len(parts)
-        while end:
-            names.append(",".join(parts[(start := best[end][1]) : end]))
-            end = start
         (unknown, _), _, is_tied = best[-1]
-        if not (is_tied or unknown):
-            return names[::-1]
-        # Where a cell has semicolons, the commas belong to the names.
-        if len(coarse := re.split(r"[;|\n]", cell)) > 1:
-            return [name for part in coarse for name in self._rejoined(part.split(","), part)]
-        if unknown:
-            return [cell] if len(parts) <= self._most_parts else names[::-1]
-        spans = (",".join(parts[i : i + 2]) for i in range(len(parts) - 1))
-        raise MisfitError(cell, [position for span in spans for position in self._matches(span)])
+        if is_tied and not unknown:
+            spans = (between(start, start + 2) for start in range(len(cuts) - 2))
+            raise MisfitError(cell, [at for span in spans for at in self._matches(span)])
+        if unknown and len(coarse := re.split(r"[;|\n]", cell)) > 1:
+            return [name for part in coarse for name in self._parts(part)]
+        if unknown == len(cuts) - 1 <= self._most_parts:
+            return [cell]  # It is likely one misspelt name, which the error should show whole.
+        names, end = [], len(cuts) - 1
+        while end:
+            names.append(between(start := best[end][1], end))
+            end = start
+        return names[::-1]
 
 
 def _only(name: str, matches: list[int]) -> list[int]:
