@@ -36,6 +36,7 @@ plugins:
 nav:
   - index.md
   - Guides:
+      - guides/classes.md
       - guides/leagues.md
       - guides/teams.md
       - guides/territories.md

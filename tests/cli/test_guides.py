@@ -34,6 +34,28 @@ def numbers(columns, *names):
     return [np.array(columns[name], dtype=float) for name in names]
 
 
+def test_classes(follow, table):
+    follow("classes")
+    assert (
+        blocks("guides/classes.md", "toml")[0] == Path("examples/data/class_rules.toml").read_text()
+    )
+    pupils = table("mended.csv")
+    for placed in (pupils["group"], pupils["group_2"]):
+        at = dict(zip(pupils["name"], placed, strict=True))
+        assert Counter(placed) == dict.fromkeys(["Ash", "Elm", "Oak", "Yew"], 30)
+        for row, own in enumerate(placed):
+            assert own in {at[friend] for friend in pupils["friends"][row].split("; ")}
+            assert at.get(pupils["not_with"][row]) != own
+            assert own in (pupils["can_attend"][row] or own)
+        counts = {name: Counter(zip(pupils[name], placed, strict=True)) for name in pupils}
+        assert max(counts["support"]["yes", own] for own in placed) <= 3
+        assert min(counts["school"].values()) >= 2
+        assert np.ptp([counts["sex"]["F", own] for own in placed]) <= 1
+        [maths] = numbers(pupils, "maths")
+        assert np.ptp([maths[np.array(placed) == own].mean() for own in set(placed)]) < 0.5
+    assert sum(map(str.__ne__, pupils["group"], pupils["group_2"])) <= 6
+
+
 def test_leagues(follow, table):
     follow("leagues")
     rating, league = numbers(table("leagues.csv"), "rating", "group")
@@ -73,7 +95,7 @@ def test_territories(follow, table):
     assert (numbers(table("looked_up.csv"), "group")[0] == area).mean() > 0.9
 
 
-@pytest.mark.parametrize("config", blocks("cli.md", "toml"), ids=["mixture", "table"])
+@pytest.mark.parametrize("config", blocks("cli.md", "toml")[1:], ids=["mixture", "table"])
 def test_the_configs_in_the_reference_run(cli, config):
     Path("c.toml").write_text(config)
     assert cli("run c.toml --json").json["converged"]
