@@ -289,3 +289,19 @@ def test_a_config_that_nests_without_end_is_refused(cli, line):
     Path("c.toml").write_text(f'k = 2\ntarget = "examples/data/players.csv"\n{line}')
     assert "limit of 32 levels" in cli("run c.toml").error
     assert "limit of 32" in cli(f"example mixture-free --set loss{'.a' * 600}=1").error
+
+
+@pytest.mark.parametrize("spell", [None, json.dumps, lambda row: str(np.array(row))])
+def test_a_column_of_embeddings_is_measured_and_placed(cli, spell):
+    rows = [[0.5, 1.0], [9.5, 8.0], [0.25, 1.5], [9.0, 8.5]]
+    frame = pl.DataFrame({"name": [*"abcd"], "v": list(map(spell, rows)) if spell else rows})
+    (frame.write_csv if spell else frame.write_parquet)("t")
+    answer = cli("split t -k 2 --scale none --save m --json").json
+    assert answer["labels"] == HALVES and answer["loss"] == pytest.approx(0.203125)
+    assert cli("place m t --json").json["labels"] == HALVES
+
+
+@pytest.mark.parametrize(("cell", "words"), [("[1.5]", "but 1 on line 4"), ("[1 ... 2]", "whole")])
+def test_an_embedding_that_is_cut_short_is_refused(cli, table, cell, words):
+    table("t.csv", name=[*"abc"], v=["[0.5, 1]", "[2, 1.5]", cell])
+    assert words in cli("split t.csv -k 2").error
