@@ -24,7 +24,7 @@ def days_of(array: Array) -> Array:
     kind, unit = array.dtype.kind, np.datetime_data(array.dtype)[0]
     unit = _UNITS.get(unit, unit)
     ticks = array.astype(f"{kind}8[{unit}]").astype(np.int64)
-    per_day = np.timedelta64(1, "D") / np.timedelta64(1, unit)
+    per_day = np.timedelta64(1, "D") / np.array(1, f"m8[{unit}]")
     return np.where(np.isnat(array), np.nan, ticks / per_day)
 
 

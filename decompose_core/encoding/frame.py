@@ -1,11 +1,10 @@
 """One view of every kind of table: arrays, lists, mappings and data frames."""
 
-import datetime
 import functools
 import numbers
 import os
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -14,9 +13,8 @@ import numpy as np
 
 from decompose_core.arrays import Array
 from decompose_core.encoding import dates, vectors
+from decompose_core.encoding.keys import Key, by_key, key_of, originals_of
 from decompose_core.errors import InputError, suggest
-
-Key = str | int
 
 _PART = re.compile(r"(.*)\[(\d+)\]", re.DOTALL)
 
@@ -83,7 +81,7 @@ class Frame:
         """A column's key in place of its original name. Anything else stays as it is."""
         if not self.originals or isinstance(given, str) or not isinstance(given, Hashable):
             return given
-        if (key := _key_of(given)) in self.originals:
+        if (key := key_of(given)) in self.originals:
             return key
         is_number = isinstance(given, numbers.Real)
         equal = (
@@ -127,33 +125,6 @@ class Frame:
         """A column's values as they were given. See `as_raw`."""
         key = self.key(wanted)
         return as_raw(self._cells(key) if self._cells and key in self.keys else self[key])
-
-
-def _key_of(name: Any) -> Key:
-    if isinstance(name, np.generic):
-        name = dates.plain_time(name) if isinstance(name, np.datetime64) else name.item()
-    if isinstance(name, str) or type(name) is int:
-        return name
-    if isinstance(name, tuple):
-        return f"({', '.join(str(_key_of(part)) for part in name)})"
-    is_moment = isinstance(name, datetime.datetime)
-    return str(name).removesuffix(" 00:00:00") if is_moment else str(name)
-
-
-def _keyed(names: Iterable[Any]) -> dict[Key, Any]:
-    """Each column's name by its key."""
-    keyed: dict[Key, Any] = {}
-    for name in names:
-        if (key := _key_of(name)) in keyed:
-            raise InputError(f"Two columns are called {key!r}. Rename one of them.")
-        keyed[key] = name
-    return keyed
-
-
-def _originals(keyed: Mapping[Key, Any]) -> dict[Key, Any]:
-    return {
-        k: name for k, name in keyed.items() if isinstance(k, str) and not isinstance(name, str)
-    }
 
 
 def is_dask(rows: Any) -> bool:
@@ -321,7 +292,7 @@ def _has_lists(cells: Any) -> bool:
 
 
 def _of_columns(given: Mapping[Any, Any], is_named: bool) -> Frame:
-    names = _keyed(given)
+    names = by_key(given)
     cells = {key: _listed(given[name]) for key, name in names.items()}
     listed = {key for key in names if vectors.first_number(cells[key]) is not None}
 
@@ -338,7 +309,7 @@ def _of_columns(given: Mapping[Any, Any], is_named: bool) -> Frame:
     def is_numeric(key: Key) -> bool:
         return vectors.are_measurements(cells[key]) if key in listed else read(key).dtype != object
 
-    length, originals = max(lengths, default=0), _originals(names)
+    length, originals = max(lengths, default=0), originals_of(names)
     return Frame(
         tuple(names), length, is_named, is_numeric, read, None, cells.__getitem__, originals
     )
@@ -369,7 +340,7 @@ def _of_frame(native: Any) -> Frame | None:
         frame = frame.collect()
     if not isinstance(frame, nw.DataFrame):
         return None
-    names = _keyed(frame.columns)
+    names = by_key(frame.columns)
 
     def column(key: Key) -> Any:
         return frame.get_column(names[key])
@@ -390,7 +361,7 @@ def _of_frame(native: Any) -> Frame | None:
         is_numeric,
         lambda key: _of_series(column(key)),
         cells=lambda key: _cells_of(column(key)),
-        originals=_originals(names),
+        originals=originals_of(names),
         may_hold_lists=lambda key: _may_hold_lists(column(key)),
     )
 

@@ -220,7 +220,7 @@ def _infer_groups(
         count = -(-sheet.height // max(size, 1))
     if count is None and not is_open:
         raise dc.InputError(f"{source} names groups, so their number is set. Give it with -k N.")
-    if arguments.get("ordered") and len(measured := columns.roles.get("columns", ())) == 1:
+    if arguments.get("ordered") and len(measured := columns.roles.get("columns", [])) == 1:
         names = group_names.lowest_first(
             names, next(iter(cells.values())), columns.frame[measured[0]]
         )

@@ -35,9 +35,11 @@ class Delivery:
         cls, flags: Flags, inputs: Iterable[Path], settings: Mapping[str, Any] | None = None
     ) -> "Delivery":
         """The outputs among the flags, refused now if they could not be written later."""
-        paths = {name: flags.get(name) for name in ("out", "save", "report")}
+        paths: dict[str, Any] = {name: flags.get(name) for name in ("out", "save", "report")}
         compared = flags["compare"] if isinstance(flags.get("compare"), str) else None
-        delivery = cls(*paths.values(), compared, flags.get("escape_formulas", False))
+        delivery = cls(
+            **paths, compared_column=compared, escapes_formulas=flags.get("escape_formulas", False)
+        )
         others = [path for name in ("plugin", "rules") for path in flags.get(name) or ()]
         others += files_of((settings or {}).get("rules", []))
         check_outputs({f"--{name}": path for name, path in paths.items()}, [*inputs, *others])

@@ -49,7 +49,7 @@ def rules_from(flags: Flags) -> list[Any]:
 def listed_rules(given: Any, folder: Path = Path()) -> list[Rule]:
     """`rules` as a list of mappings. A file of neighbours is looked for in this folder."""
     listed = given if isinstance(given, list) else [] if given is None else [given]
-    rules = [{"name": rule} if isinstance(rule, str) else rule for rule in listed]
+    rules: list[Any] = [{"name": rule} if isinstance(rule, str) else rule for rule in listed]
     for position, rule in enumerate(rules, 1):
         if not isinstance(rule, dict) or not isinstance(rule.get("name"), str):
             raise dc.InputError(

@@ -99,7 +99,8 @@ def _has_numbers(rows: "Rows") -> bool:
 
 def _drop_far_cells(rows: "Rows") -> list[str]:
     """Leave out last rows of one cell that lie far below the rest, as a slip of the keys does."""
-    lines, far, notes = sorted(rows), [], []
+    lines, notes = sorted(rows), []
+    far: list[int] = []
     while len(lines) > 2 and len(rows[lines[-1]]) == 1 and len(far) < _MOST_STRAY_CELLS:
         far.append(lines.pop())
         if far[-1] - lines[-1] > _TALLEST_GAP:
