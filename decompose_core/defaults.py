@@ -5,6 +5,7 @@ LOSS = "variance"
 DIVERSE_LOSS = "diversity"
 NO_LOSS = "none"
 SOLVER = "auto"
+PROVER = {"name": "prove", "search": False}
 BACKEND = "auto"
 SCORE = "kde"
 VIEW = "groups"

@@ -15,6 +15,8 @@ from decompose_core.targets import Target
 EXACT_PAIRS = 1e10
 _ALWAYS_EXACT_ROWS = 2_000
 _PAIRINGS = 32
+_SHUFFLED_PAIRS = 2e7
+_DIAGONAL_ROWS = 8192
 _BLOCK_ROWS = 16_000
 _REFERENCE_POINTS = 2**15
 _DIRECTIONS = 32
@@ -25,7 +27,7 @@ def group_losses(loss: Loss, groups: Groups) -> tuple[Array, float | None]:
     """L of each group, and the standard error of Σ p_k L if it had to be estimated."""
     pairs = float(np.square(np.bincount(groups.labels).astype(float)).sum())
     # By symmetry only half of the pairs are computed.
-    is_costly = _sums_every_pair(loss) and pairs / 2 > EXACT_PAIRS
+    is_costly = sums_every_pair(loss) and pairs / 2 > EXACT_PAIRS
     values, errors = np.zeros(len(groups)), np.zeros(len(groups))
     for group in np.flatnonzero(groups.shares > 0).tolist():
         measure = groups[group]
@@ -55,6 +57,27 @@ def objective_of(
     return float(groups.shares @ group_losses(loss, groups)[0] + cost)
 
 
+def random_loss(loss: Loss, groups: Groups) -> float:
+    """The expected Σ p_k L of these labels in random order."""
+    pool, count, rng = groups.pooled, len(groups.labels), np.random.default_rng(0)
+    has_kernel = loss.pairwise(pool.points[:1], pool.points[:1], pool.backend) is not None
+    squares, used = float(pool.weights @ pool.weights), np.count_nonzero(groups.shares)
+    # The formula is exact for equal weights, and near where no row is heavy in its group.
+    is_light = np.ptp(pool.weights) == 0 or used * squares < 0.01
+    if not (has_kernel and is_light) or count == 1:
+        shuffles = int(np.clip(_SHUFFLED_PAIRS * used / count**2, 4, 256))
+        splits = (
+            Groups.of(pool, rng.permutation(groups.labels), len(groups)) for _ in range(shuffles)
+        )
+        return float(np.mean([each.shares @ group_losses(loss, each)[0] for each in splits]))
+    whole = group_losses(loss, Groups.of(pool, np.zeros(count, dtype=np.int64), 1))[0][0]
+    some = rng.permutation(count)[:_DIAGONAL_ROWS]
+    blocks = (pool.points[rows] for rows in np.array_split(some, -(-len(some) // 64)))
+    diagonal = np.concatenate([np.diag(loss.pairwise(b, b, pool.backend)) for b in blocks]).mean()  # type: ignore[arg-type]
+    others = (whole - squares * diagonal) / (1 - squares)
+    return float(others + used * squares * (diagonal - others))
+
+
 def read_any_labels(given: Any, rows: int) -> Array:
     """Group names of any kind as numbers. A blank or −1 means no group."""
     column = as_column(given)
@@ -64,7 +87,7 @@ def read_any_labels(given: Any, rows: int) -> Array:
     return np.where(np.isin(names, ["", "-1"])[codes], -1, codes)
 
 
-def _sums_every_pair(loss: Loss) -> bool:
+def sums_every_pair(loss: Loss) -> bool:
     """True for a kernel loss with no closed form for its value."""
     return type(loss).value is KernelLoss.value
 

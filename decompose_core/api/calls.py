@@ -14,6 +14,7 @@ from decompose_core.api.extending import extend
 from decompose_core.api.jobs import encode_rows, encoded, job_for
 from decompose_core.api.sections import by_section
 from decompose_core.driver import Run
+from decompose_core.driver.proving import prove
 from decompose_core.encoding import Frame
 from decompose_core.errors import InputError, suggest
 from decompose_core.interfaces import StepInfo
@@ -188,4 +189,4 @@ def evaluate(
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Open a result that `Result.save` wrote, in this or any earlier release."""
-    return Result(**storage.read(path, extend))
+    return Result(**storage.read(path, extend, prove))

@@ -13,6 +13,7 @@ from decompose_core.api.partitioned import pose_partitioned
 from decompose_core.api.starts import read_start
 from decompose_core.arrays import Array
 from decompose_core.driver import Job, choose_solver
+from decompose_core.driver.proving import prove
 from decompose_core.encoding import Encoder, Frame, fit_encoder
 from decompose_core.encoding.encoder import refuse_tiny
 from decompose_core.encoding.frame import is_dask, raw_text
@@ -217,6 +218,7 @@ def assemble(
             per_row,
             is_table,
             extend,
+            prove,
             rule_set=RuleSet(naming=naming),
             sizes=problem.sizes,
         ),

@@ -10,6 +10,7 @@ import numpy as np
 from decompose_core import registry, scoring
 from decompose_core.arrays import Array
 from decompose_core.cluster.scoring import scored
+from decompose_core.driver.holdout import held_out
 from decompose_core.driver.job import Job
 from decompose_core.errors import PluginError
 from decompose_core.interfaces import Check, Context, Prices, Split, Status
@@ -17,8 +18,9 @@ from decompose_core.measure import Groups, Measure
 from decompose_core.problem import Problem, checks
 from decompose_core.problem.verdict import broken_rule, broken_size, out_of_order
 from decompose_core.result import Result
-from decompose_core.targets import Table
+from decompose_core.targets import Distribution, Table
 from decompose_core.targets.partitioned import Block, Labeller, PartitionedTable
+from decompose_core.targets.tails import with_tails
 
 MESSAGES = {
     Status.CONVERGED: "",
@@ -47,7 +49,8 @@ def conclude(
         groups = Groups.of(population, np.argsort(order)[labels], problem.k)
         fields = _figures(job, groups)
     split = attrs.evolve(split, prices=reordered(split.prices, order))
-    return _result(job, groups, fields, split, status, history)
+    result = _result(job, groups, fields, split, status, history)
+    return result if result.is_table else held_out(result, problem, job.limits.seed)
 
 
 def judged(job: Job, labels: Array) -> Result:
@@ -92,7 +95,7 @@ def _result(
         **fields,
         loss=loss,
         objective=objective,
-        lower_bound=_lower_bound(split, objective) if is_table else None,
+        lower_bound=lower_bound_of(split, objective) if is_table else None,
         exact=is_table and bool(split.exact),
         infeasibility=0.0 if is_table else scoring.infeasibility(groups.pooled, problem.target),
         status=status,
@@ -170,6 +173,12 @@ def _checked(job: Job, split: Split, ctx: Context) -> tuple[Measure, Array]:
             fault = "points and weights must be finite"
     if fault:
         raise _solver_fault(job, fault)
+    if isinstance(problem.target, Distribution) and split.weights is None:
+        order = problem.loss.domain(population.dim).moment
+        if split.trajectory is None and (
+            tails := with_tails(problem.target, population.points, order)
+        ):
+            return ctx.measure(*tails[:2]), labels[tails[2]]
     return population, labels
 
 
@@ -220,7 +229,7 @@ def _outcome(split: Split, status: Status, constraints: tuple[Check, ...]) -> tu
     return status, message.strip()
 
 
-def _lower_bound(split: Split, objective: float) -> float | None:
+def lower_bound_of(split: Split, objective: float) -> float | None:
     if split.exact:
         return objective
     if split.lower_bound is None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from decompose_core import registry
+from decompose_core import defaults, registry
 from decompose_core.arrays import Array
 from decompose_core.errors import InputError, PluginError
 from decompose_core.interfaces import Context, Solver, Split, StepInfo
@@ -77,7 +77,8 @@ def choose_solver(given: Any, problem: Problem) -> tuple[Solver, str]:
     """The solver that will do the work, and why; it is known to accept the problem."""
     solver, reason = registry.create("solver", given).choose(problem)
     if refusal := solver.refusal(problem):
-        able = [name for name in registry.names("solver") if _accepts(name, problem)]
+        others = (name for name in registry.names("solver") if name != defaults.PROVER["name"])
+        able = [name for name in others if _accepts(name, problem)]
         cure = f"Use the solver {' or '.join(able)}" if able else "Leave one of the rules out"
         name = registry.name_of("solver", solver)
         raise InputError(f"The solver {name!r} cannot do this job: {refusal.rstrip('.')}. {cure}.")

@@ -32,7 +32,10 @@ def progress_bar(enabled: bool, time_limit: float | None) -> Iterator[Callable[[
     def show(info: StepInfo) -> None:
         done = info.elapsed / time_limit if time_limit else info.progress
         total = None if done is None else 1
-        bar.update(task, description=f"Objective {info.objective:.6g}", total=total, completed=done)
+        text = f"Objective {info.objective:.6g}"
+        if "lower_bound" in info.values:
+            text += f", lower bound {info.values['lower_bound']:.6g}"
+        bar.update(task, description=text, total=total, completed=done)
 
     timer = threading.Timer(_DELAY_SECONDS, bar.start)
     timer.start()

@@ -1,5 +1,8 @@
 """The one description of a job that every solver reads."""
 
+import math
+from fractions import Fraction
+
 import attrs
 import numpy as np
 
@@ -9,9 +12,11 @@ from decompose_core.measure import normalised
 from decompose_core.problem.rules import Rules, joined_blocks
 from decompose_core.problem.shorthand import as_requirements
 from decompose_core.problem.sizes import Sizes
-from decompose_core.targets import Distribution, Table, Target
+from decompose_core.targets import Distribution, Mixture, Table, Target
 from decompose_core.targets.partitioned import PartitionedTable
 from decompose_core.terms import Merge, Requirement
+
+_LARGE_SAMPLE = 2**13
 
 FEATURES = frozenset(
     {"table", "distribution", "partitioned", "weights", "free_shares", "size_bounds", "balance"}
@@ -135,8 +140,19 @@ class Problem:
         )
 
     def sampled(self, count: int, rng: np.random.Generator) -> "Problem":
-        """The same problem on a table of `count` evenly drawn points, with no row rules."""
+        """The same problem on a table of `count` evenly drawn points, with no row rules.
+
+        A large sample of a `Mixture` may be a little smaller, so that it divides exactly among the
+        groups and the components. One point forced across a wide gap would spoil the split.
+        """
         count = max(count, self.k)
+        if isinstance(self.target, Mixture) and count >= _LARGE_SAMPLE:
+            parts = (
+                *self.target.weights,
+                *(() if self.sizes.shares is None else self.sizes.shares),
+            )
+            step = math.lcm(*(Fraction(p).limit_denominator(count).denominator for p in parts))
+            count -= count % step if 8 * step < count else 0
         table = Table(np.ascontiguousarray(self.target.sample(count, rng)), normalised(None, count))
         sizes = Sizes.of_shares(self.sizes.shares, self.k, count)
         return attrs.evolve(self, target=table, sizes=sizes, rules=Rules(), ties=False)

@@ -1,5 +1,7 @@
 """Sending new rows to the groups that exist."""
 
+from collections.abc import Iterator
+
 import attrs
 import numpy as np
 
@@ -52,32 +54,38 @@ def is_diverse(loss: Loss, population: Measure) -> bool:
     return features is not None and bool((features.signs < 0).all())
 
 
+def has_rule(loss: Loss, groups: Groups, prices: Prices | None) -> bool:
+    """False for diverse groups, where a row's best group depends on who else joins."""
+    is_mixed = loss.curvature() == Curvature.MIXED and prices is None
+    return len(groups) == 1 or not (is_mixed or is_diverse(loss, groups.pooled))
+
+
 def place(
     points: Array, loss: Loss, groups: Groups, prices: Prices | None, intervals: Intervals | None
 ) -> Array:
     """Each point's cheapest group, or the interval that holds it."""
     if len(groups) == 1:
         return np.zeros(len(points), dtype=np.int64)
-    is_mixed = loss.curvature() == Curvature.MIXED and prices is None
-    if is_mixed or is_diverse(loss, groups.pooled):
-        raise InputError(
-            "Diverse groups have no rule for a single row: the best group depends on who else "
-            "joins. Use extend (decompose place --extend) to add rows and move nobody."
-        )
     if intervals is not None:
         return intervals.order[np.searchsorted(intervals.borders, points[:, 0], side="right")]
     least, labels = np.full(len(points), np.inf), np.zeros(len(points), dtype=np.int64)
-    for group in np.unique(groups.labels).tolist():
-        stand_in = prices.stand_ins[group] if prices and prices.stand_ins else None
-        measure = groups.pooled.on(*stand_in) if stand_in else groups[group]
-        costs = _costs(points, loss, measure) - (prices.prices[group] if prices else 0)
+    for group, measure in enumerate(measures_of(groups, prices)):
+        costs = costs_of(points, loss, measure) - (prices.prices[group] if prices else 0)
         # A tie goes to the first group, whichever way the backend rounds.
         is_cheaper = costs + _ROUNDING * np.abs(costs) < least
         labels[is_cheaper], least[is_cheaper] = group, costs[is_cheaper]
     return labels
 
 
-def _costs(points: Array, loss: Loss, measure: Measure) -> Array:
+def measures_of(groups: Groups, prices: Prices | None) -> Iterator[Measure]:
+    """Each group, or the few points that stand for it."""
+    if prices and prices.stand_ins:
+        return (groups.pooled.on(*stand_in) for stand_in in prices.stand_ins)
+    return iter(groups)
+
+
+def costs_of(points: Array, loss: Loss, measure: Measure) -> Array:
+    """The first variation of p L(μ): what a little mass at each point would cost the group."""
     mean_potential = measure.weights @ loss.potential(measure.points, measure)
     return loss.potential(points, measure) - mean_potential + loss.value(measure)
 
@@ -105,3 +113,12 @@ def place_in_sections(frame: Frame, points: Array, setting: Setting, groups: Gro
         found = place(points[rows], setting.loss, own, priced if has_prices else None, intervals)
         labels[rows] = first + found
     return labels
+
+
+def prices_at_borders(loss: Loss, groups: Groups, intervals: Intervals) -> Array:
+    """Prices under which the two groups beside each border cost the same there."""
+    borders, order = intervals.borders[:, None], intervals.order
+    costs = np.array([costs_of(borders, loss, groups[group]) for group in order.tolist()])
+    prices = np.empty(len(order))
+    prices[order] = np.append(0, np.cumsum(np.diag(costs, -1) - np.diag(costs)))
+    return np.asarray(prices - prices.mean())

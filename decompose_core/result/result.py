@@ -19,7 +19,7 @@ from decompose_core.measure import Groups, Measure
 from decompose_core.problem import Problem, checks, domain
 from decompose_core.problem.naming import read_groups
 from decompose_core.problem.sizes import whole_number
-from decompose_core.result import placing, storage, summary
+from decompose_core.result import constrained, placing, storage, summary
 from decompose_core.result.setting import Setting
 from decompose_core.threads import available_cores
 
@@ -57,6 +57,8 @@ class Result:
             `together`, `apart`, `fixed`, `ties`, `ordered`, each constraint, and the sizes.
         annotations: Columns of text that the rules add for each row, such as where it moved from.
         alternatives: If `k` was a range, the objective of each k that has a split.
+        holdout: For a distribution, the objective of `predict` on fresh draws, and its standard
+            error. None for a table, and for diverse groups, which have no `predict`.
     """
 
     points: Array
@@ -82,6 +84,7 @@ class Result:
     checks: tuple[Check, ...] = ()
     annotations: Mapping[str, Array] = attrs.field(factory=dict)
     alternatives: Mapping[int, float] = attrs.field(factory=dict)
+    holdout: tuple[float, float] | None = None
     _setting: Setting
 
     @property
@@ -126,6 +129,40 @@ class Result:
         self._need_rows("table")
         return self._setting.encoder.decode(self.points)
 
+    @functools.cached_property
+    def gap(self) -> float | None:
+        """(objective − lower_bound) / |objective|, or None without a bound. `prove` narrows it.
+
+        For diverse groups the divisor is a random split's expected objective less the bound.
+        """
+        if self.lower_bound is None:
+            return None
+        if (excess := self.objective - self.lower_bound) <= 0:
+            return 0.0
+        if not self.is_diverse:
+            return excess / abs(self.objective) if self.objective else None
+        if self._setting.sample is not None:
+            return None
+        loss, sections = self._setting.loss, self._setting.each_section(self._groups)
+        random = sum(mass * scoring.random_loss(loss, groups) for _, mass, groups in sections)
+        room = random - self.loss + excess
+        # Where every split is as good as any other, both differences are only rounding.
+        is_rounding = max(excess, room) <= 1e-9 * abs(self.objective)
+        return 0.0 if is_rounding else excess / room if room > 0 else None
+
+    @functools.cached_property
+    def prices(self) -> Array | None:
+        """The groups' dual prices: `predict` picks the least cost_k(row) − prices[k].
+
+        See `Prices` for the cost. None where `predict` has no rule, or needs more than prices.
+        """
+        setting = self._setting
+        if not setting.encoder.columns or not self._has_rule or self._is_constrained:
+            return None
+        if self._intervals and setting.sections is None:
+            return placing.prices_at_borders(setting.loss, self._groups, self._intervals)
+        return np.array(setting.prices.prices) if setting.prices else np.zeros(len(self.sizes))
+
     @property
     def cuts(self) -> Array | None:
         """The K − 1 ascending cut-offs if the groups are intervals of one column, or None.
@@ -158,6 +195,7 @@ class Result:
     def predict(self, rows: Any) -> Array:
         """Each new row's group, by the prices or cuts that balanced the groups, sizes aside.
 
+        Under `constraints` the rule has their multipliers too, so that new rows keep them.
         Each row is placed alone, so `rules` are ignored, with a warning. `extend` keeps them.
         """
         labels = self._placed(rows)
@@ -181,12 +219,55 @@ class Result:
         points = setting.encoder.encode(frame := Frame.of(rows))
         domain.check_rows(setting.loss, points)
         labels, kept = np.full(len(points), -1), ~np.isnan(points[:, 0])
+        if not self._has_rule:
+            raise InputError(
+                "Diverse groups have no rule for a single row: the best group depends on who else "
+                "joins. Use extend (decompose place --extend) to add rows and move nobody."
+            )
         if setting.sections is not None:
             return placing.place_in_sections(frame, points, setting, self._groups)
-        labels[kept] = placing.place(
-            points[kept], setting.loss, self._groups, setting.prices, self._intervals
-        )
+        labels[kept] = self._place(points[kept])
         return labels
+
+    def _place(self, points: Array) -> Array:
+        if self._is_constrained and len(points):
+            return self._constrained_rule(points)
+        setting = self._setting
+        return placing.place(points, setting.loss, self._groups, setting.prices, self._intervals)
+
+    @functools.cached_property
+    def _has_rule(self) -> bool:
+        prices = self._setting.prices
+        if self._setting.sections and prices and not (prices.stand_ins or prices.prices.any()):
+            prices = None
+        return placing.has_rule(self._setting.loss, self._groups, prices)
+
+    @property
+    def _is_constrained(self) -> bool:
+        return bool(self.config["constraints"]) and len(self.sizes) > 1 and not self._intervals
+
+    @functools.cached_property
+    def _constrained_rule(self) -> constrained.Rule:
+        loss, groups = self._setting.loss, self._groups
+        measures = list(placing.measures_of(groups, self._setting.prices))
+        return constrained.constrained_rule(
+            groups,
+            lambda at: np.column_stack([placing.costs_of(at, loss, each) for each in measures]),
+            self.config["constraints"],
+        )
+
+    def prove(self, time_limit: float | None = 30, *, progress: bool = False) -> "Result":
+        """The same split of a table with a tighter `lower_bound`, and so a smaller `gap`.
+
+        It ends early if the bound stops rising. Ctrl-C ends it too, with the bound so far.
+
+        Args:
+            time_limit: Seconds to stop after.
+            progress: Show a bar on standard error during long work.
+        """
+        self._need_rows("prove")
+        proved: Result = self._setting.prove(self, time_limit, progress)
+        return proved
 
     def extend(
         self,

@@ -1,6 +1,7 @@
 """What a result keeps so that it can place, score and add rows later."""
 
-from collections.abc import Callable, Mapping
+import itertools
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -32,7 +33,7 @@ class Sections:
 
 @attrs.frozen(eq=False)
 class Setting:
-    """`extend` is handed in from above, because adding rows takes a run of the driver.
+    """`extend` and `prove` are handed in from above, because they need the driver.
 
     `sizes` are the bounds that the split was held to.
     `cuts` are those of the result that this one extends.
@@ -46,6 +47,7 @@ class Setting:
     per_row: PerRow
     is_table: bool
     extend: Callable[..., Any]
+    prove: Callable[..., Any]
     prices: Prices | None = None
     cuts: Array | None = None
     sample: Groups | None = None
@@ -56,6 +58,16 @@ class Setting:
     def refuse_sections(self, what: str, cure: str) -> None:
         if self.sections is not None:
             raise InputError(f"{what} does not work on a result that was made with by. {cure}.")
+
+    def each_section(self, groups: Groups) -> Iterator[tuple[slice, float, Groups]]:
+        """The numbers of its groups, its part of the weight, and its groups numbered from 0."""
+        for first, end in itertools.pairwise(
+            self.sections.firsts if self.sections else (0, len(groups))
+        ):
+            inside = (first <= groups.labels) & (groups.labels < end)
+            population = groups.pooled.on(groups.points[inside], groups.masses[inside])
+            own = Groups.of(population, groups.labels[inside] - first, end - first)
+            yield slice(first, end), float(groups.shares[first:end].sum()), own
 
     def problem(
         self, points: Array, weights: Array, config: Mapping[str, Any]

@@ -74,6 +74,7 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Sett
         "sections": setting.sections and attrs.astuple(setting.sections),
         "alternatives": list(fields["alternatives"].items()),
         "history": list(fields["history"]),
+        "holdout": fields["holdout"],
         "is_table": setting.is_table,
         "encoder": attrs.asdict(setting.encoder),
         "balance": {name: values for name, (values, _) in balance.items()},
@@ -96,7 +97,9 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Sett
     write_archive(_as_path(path), header, {name: a for name, a in arrays.items() if a is not None})
 
 
-def read(path: str | os.PathLike[str], extend: Callable[..., Any]) -> dict[str, Any]:
+def read(
+    path: str | os.PathLike[str], extend: Callable[..., Any], prove: Callable[..., Any]
+) -> dict[str, Any]:
     """The arguments of `Result`."""
     try:
         header, arrays = read_archive(_as_path(path))
@@ -115,7 +118,7 @@ def read(path: str | os.PathLike[str], extend: Callable[..., Any]) -> dict[str, 
             header |= {name: unpack(header[name], arrays) for name in _PACKED}
         check_types(header)
         _require_plugins(path, header["plugins"])
-        return _fields(header, arrays, extend)
+        return _fields(header, arrays, extend, prove)
     except DecomposeError:
         raise
     except (
@@ -195,7 +198,9 @@ def _require_plugins(path: str | os.PathLike[str], plugins: list[dict[str, str]]
         warnings.warn(message, DecomposeWarning, stacklevel=2)
 
 
-def _fields(header: Any, arrays: dict[str, Array], extend: Callable[..., Any]) -> dict[str, Any]:
+def _fields(
+    header: Any, arrays: dict[str, Array], extend: Callable[..., Any], prove: Callable[..., Any]
+) -> dict[str, Any]:
     encoder = Encoder.from_data(header["encoder"])
     check_arrays(header, arrays, encoder)
     config, kept = {"group_names": None, **header["config"]}, arrays["labels"] >= 0
@@ -211,6 +216,7 @@ def _fields(header: Any, arrays: dict[str, Array], extend: Callable[..., Any]) -
         per_row=_per_row(header, arrays),
         is_table=bool(header["is_table"]),
         extend=extend,
+        prove=prove,
         prices=_prices(arrays),
         cuts=arrays.get("cuts"),
         rule_set=_rule_set(header, config),
@@ -232,6 +238,7 @@ def _fields(header: Any, arrays: dict[str, Array], extend: Callable[..., Any]) -
         "trajectory": arrays.get("trajectory"),
         "checks": found,
         "alternatives": dict(header.get("alternatives", ())),
+        "holdout": tuple(map(float, header.get("holdout") or ())) or None,
         "annotations": header.get("annotations", {}),
         "setting": setting,
     }

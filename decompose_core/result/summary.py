@@ -1,5 +1,6 @@
 """A result in words."""
 
+import decimal
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ _ROWS_LISTED = 30
 _COLUMNS_LISTED = 20
 _COLUMNS_IN_A_TABLE = 5
 _PROVED_GAP = 1e-9
+_LOOSE_GAP = 0.2
 
 
 def summarise(result: "Result", first: int) -> str:
@@ -27,6 +29,8 @@ def summarise(result: "Result", first: int) -> str:
     error = "" if result.loss_error is None else f" ± {result.loss_error:.2g} (estimated)"
     objective = f"Objective {result.objective:.6g}{error}{_quality(result)}."
     lines = [heading, "", *_table(result, first), "", objective]
+    if result.holdout is not None:
+        lines.append("On fresh draws, predict scores {:.6g} ± {:.2g}.".format(*result.holdout))
     if not result.is_table:
         lines.append(f"Distance from the target: {result.infeasibility:.2g} standard deviations.")
     if not result.converged:
@@ -83,12 +87,24 @@ def _name(component: Any) -> str:
 def _quality(result: "Result") -> str:
     if result.exact:
         return ", proved the best possible"
-    if not result.lower_bound:
+    if result.gap is None:
         return ""
-    gap = max(result.objective - result.lower_bound, 0) / abs(result.lower_bound)
-    if gap < _PROVED_GAP:
+    if result.gap < _PROVED_GAP:
         return ", the best possible to within rounding"
-    return f", at most {100 * gap:.2g}% above the best possible" if gap < 0.5 else ""
+    if result.gap >= _LOOSE_GAP:
+        return f", with only a loose bound, a gap of {_percent(result.gap)} (see prove, --prove)"
+    of = " of what a split can change" if result.is_diverse else ""
+    return f", with a proven gap of {_percent(result.gap)}{of}: no split is below {_floor(result)}"
+
+
+def _percent(part: float) -> str:
+    """Rounded up, so that it stays true."""
+    step = 10.0 ** (np.floor(np.log10(100 * part)) - 1)
+    return f"{np.format_float_positional(np.ceil(100 * part / step) * step, 12, trim='-')}%"
+
+
+def _floor(result: "Result") -> str:
+    return f"{decimal.Context(6, decimal.ROUND_FLOOR).create_decimal(result.lower_bound or 0):g}"
 
 
 def _table(result: "Result", first: int) -> list[str]:

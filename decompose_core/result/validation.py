@@ -114,6 +114,7 @@ def _expect(holds: Any, what: str) -> None:
 def check_types(header: Mapping[str, Any]) -> None:
     for name, shape in (_FORMAT_1 | (_FORMAT_2 if header["version"] > 1 else {})).items():
         _expect(name in header and _fits(header[name], shape), name)
+    _expect(_fits(header.get("holdout"), (None, _row(_NUMBER, _NUMBER))), "holdout")
     for name, shape in _NAMES.items():
         _expect(_fits(header["config"].get(name), shape), name)
 

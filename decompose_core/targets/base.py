@@ -92,3 +92,11 @@ class Distribution(Target):
     def has_moment(self, order: float) -> bool:
         """False if E‖x‖^order is known to be infinite."""
         return True
+
+    def _fresh(self, count: int, rng: np.random.Generator) -> Array:
+        """As `sample`, but not from any store of draws that `sample` uses."""
+        return self.sample(count, rng)
+
+    def _doubts(self) -> tuple[str, ...]:
+        """Why its samples may not follow it, and what to change."""
+        return ()

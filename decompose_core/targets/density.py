@@ -15,6 +15,7 @@ from decompose_core.targets.base import Distribution
 
 _OWN_DRAWS = 2**17
 _NEGLIGIBLE_LOG = 300
+_EFFORTS = (0.1, 100)
 
 
 class Density(Distribution):
@@ -28,6 +29,7 @@ class Density(Distribution):
             by tempered sequential Monte Carlo, once.
         bounds: `(lower, upper)`, each one number or one for each column, or a list with one
             `(lower, upper)` for each column. The functions are called only inside them.
+        effort: How much work goes into finding draws without `sample`, as a multiple of the usual.
     """
 
     _log_density: Callable[[Array], Array]
@@ -35,6 +37,7 @@ class Density(Distribution):
     _sample: Callable[..., Array] | None
     _lower: Array
     _upper: Array
+    _effort: float
 
     def __init__(
         self,
@@ -43,13 +46,18 @@ class Density(Distribution):
         score: Callable[[Array], Array] | None = None,
         sample: Callable[..., Array] | None = None,
         bounds: Any = None,
+        effort: float = 1.0,
     ) -> None:
+        is_number = isinstance(effort, numbers.Real) and not isinstance(effort, bool)
+        if not is_number or not _EFFORTS[0] <= effort <= _EFFORTS[1]:
+            raise InputError(f"effort must be from {_EFFORTS[0]} to {_EFFORTS[1]}, not {effort!r}.")
         if isinstance(dim, bool) or not isinstance(dim, numbers.Integral) or dim < 1:
             raise InputError(f"dim must be a whole number of columns, 1 or more, not {dim!r}.")
         for name, given in (("log_density", log_density), ("score", score), ("sample", sample)):
             if not callable(given) and (given is not None or name == "log_density"):
                 raise InputError(f"{name} must be a function, not a {type(given).__name__}.")
         self._log_density, self._score, self._sample = log_density, score, sample
+        self._effort = float(effort)
         self._lower, self._upper = _read_bounds(bounds, int(dim))
 
     def __repr__(self) -> str:
@@ -65,7 +73,7 @@ class Density(Distribution):
 
     @property
     def log_normaliser(self) -> float:
-        return self._on_the_line[1] if self.dim == 1 else self._tempered[1]
+        return self._on_the_line[1] if self.dim == 1 else self._tempered.log_total
 
     def log_density(self, at: Array) -> Array:
         logs = np.full(len(at), -np.inf)
@@ -103,6 +111,21 @@ class Density(Distribution):
         chosen = np.minimum((levels * len(self._pool)).astype(np.int64), len(self._pool) - 1)
         return np.asarray(self._pool[rng.permutation(chosen)])
 
+    def _fresh(self, count: int, rng: np.random.Generator) -> Array:
+        if self._sample is not None:
+            return self._own_draws(count, rng)
+        if self.dim == 1:
+            return self.sample(count, rng)
+        return np.resize(rng.permutation(self._tempered.later), (count, self.dim))
+
+    def _doubts(self) -> tuple[str, ...]:
+        if self._sample is not None or not (doubt := self._tempered.doubt):
+            return ()
+        return (
+            f"The draws from {self!r} may not follow it: {doubt}. Raise its effort from "
+            f"{self._effort:g}, or give it sample=, such as draws from a sampler that suits it.",
+        )
+
     def has_moment(self, order: float) -> bool:
         return order < self._tail_index(self._pool) - 0.01
 
@@ -119,16 +142,16 @@ class Density(Distribution):
         return float(np.min(near[counts] - far[counts], initial=np.inf) / np.log(10) - self.dim)
 
     @functools.cached_property
-    def _tempered(self) -> tuple[Array, float]:
-        draws, log_total = tempering.tempered_draws(self.log_density, *self.bounds)
-        if self._tail_index(draws) < 0.01:
+    def _tempered(self) -> tempering.Draws:
+        draws = tempering.tempered_draws(self.log_density, *self.bounds, self._effort)
+        if self._tail_index(draws.points) < 0.01:
             raise tempering.no_finite_mass()
-        return draws, log_total
+        return draws
 
     @functools.cached_property
     def _pool(self) -> Array:
         if self._sample is None:
-            return evenly.in_space_order(self._tempered[0])
+            return evenly.in_space_order(self._tempered.points)
         draws = self._own_draws(_OWN_DRAWS, np.random.default_rng(0))
         self.log_density(draws[:1024])
         return evenly.in_space_order(draws)

@@ -1,6 +1,6 @@
 """Recognising a distribution, and mixing several."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,15 @@ def as_distribution(candidate: Any) -> Distribution | None:
     """The target for a distribution, or None for anything else."""
     if isinstance(candidate, Distribution):
         return candidate
+    if isinstance(candidate, type) and hasattr(candidate, "icdf"):
+        raise InputError(
+            f"{candidate.__name__} is a family of distributions. Call it with its parameters, as "
+            "in scipy.stats.Normal(mu=0, sigma=1)."
+        )
     if not any(base.__module__.startswith("scipy.stats") for base in type(candidate).__mro__):
         return None
+    if hasattr(candidate, "icdf") and hasattr(candidate, "components"):
+        return Mixture(candidate.components, candidate.weights)
     if hasattr(candidate, "ppf") or hasattr(candidate, "icdf"):
         return Univariate(candidate)
     if any(hasattr(candidate, method) for method in ("rvs", "logpdf", "logpmf")):
@@ -51,10 +58,23 @@ class Mixture(Distribution):
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         if self.dim == 1:
             return rng.permutation(self._quantiles(count, rng))[:, None]
+        return self._pooled([part.sample for part in self.components], count, rng)
+
+    def _fresh(self, count: int, rng: np.random.Generator) -> Array:
+        if self.dim == 1:
+            return self.sample(count, rng)
+        return self._pooled([part._fresh for part in self.components], count, rng)
+
+    def _doubts(self) -> tuple[str, ...]:
+        return tuple(doubt for part, _ in self._parts for doubt in part._doubts())
+
+    def _pooled(
+        self, samplers: list[Callable[..., Array]], count: int, rng: np.random.Generator
+    ) -> Array:
         counts = np.bincount(
             systematic_sample(self.weights, count, rng), minlength=len(self.weights)
         )
-        draws = [c.sample(int(n), rng) for c, n in zip(self.components, counts, strict=True) if n]
+        draws = [draw(int(n), rng) for draw, n in zip(samplers, counts, strict=True) if n]
         return rng.permutation(np.concatenate([np.empty((0, self.dim)), *draws]))
 
     def _quantiles(self, count: int, rng: np.random.Generator) -> Array:

@@ -8,15 +8,20 @@ import numpy as np
 from decompose_core.arrays import Array, systematic_sample
 from decompose_core.errors import InputError
 from decompose_core.targets.proposal import Proposal
+from decompose_core.targets.rescaling import Rescaling, ranks
 
 _WALKERS = 8192
-_SNAPSHOTS = 16
-_REFITS = 6
+_SNAPSHOTS = 8
+_FRESH_SNAPSHOTS = 2
+_REFITS = (6, 24)
 _LEAPS = 3
 _MOST_STAGES = 400
 _KEPT_PART = 0.5
 _START_SPREAD = 3.5
 _FARTHEST = 1e30
+_SETTLED = 0.03
+_AGREEING = 0.03
+_STUCK = 0.5
 
 
 @attrs.frozen(eq=False)
@@ -47,9 +52,9 @@ class _Box:
                 log_jacobian += u
         return points, log_jacobian
 
-    def first_draws(self, rng: np.random.Generator) -> Array:
+    def first_draws(self, count: int, rng: np.random.Generator) -> Array:
         """Spread over many orders of magnitude, since nothing is known of the target's scale."""
-        draws = rng.normal(scale=_START_SPREAD, size=(_WALKERS, len(self.lower)))
+        draws = rng.normal(scale=_START_SPREAD, size=(count, len(self.lower)))
         return np.where(self.is_open, np.sinh(draws), draws)
 
     def log_first(self, free: Array) -> Array:
@@ -65,11 +70,13 @@ class _Box:
 class _Walkers:
     """A population that follows first^(1 − heat) · target^heat."""
 
-    def __init__(self, log_density: Callable[[Array], Array], box: _Box) -> None:
+    def __init__(
+        self, log_density: Callable[[Array], Array], box: _Box, count: int, seed: int
+    ) -> None:
         self._log_density, self._box = log_density, box
-        self._rng = np.random.default_rng(0)
-        self.heat = 0.0
-        self.free = box.first_draws(self._rng)
+        self._rng = np.random.default_rng(seed)
+        self.heat, self._count, self._rescaling = 0.0, count, Rescaling()
+        self.free = box.first_draws(count, self._rng)
         self._first, self._target = self._logs(self.free)
         if not np.isfinite(self._target).any():
             raise InputError(
@@ -78,9 +85,21 @@ class _Walkers:
             )
 
     def _logs(self, free: Array) -> tuple[Array, Array]:
+        free, log_spread = self._rescaling.outward(free)
         points, log_jacobian = self._box.inside(free)
         first = self._box.log_first(free) if self.heat < 1 else np.zeros(len(free))
-        return first, self._log_density(points) + log_jacobian
+        return first, self._log_density(points) + log_jacobian + log_spread
+
+    @property
+    def points(self) -> Array:
+        return self._box.inside(self._rescaling.outward(self.free)[0])[0]
+
+    def rescale(self) -> None:
+        """Move from now on in coordinates that are fitted to the walkers. The heat must be 1."""
+        plain, before = self._rescaling.outward(self.free)
+        self._rescaling = Rescaling.fitted(self._rng.permutation(plain))
+        self.free, after = self._rescaling.inward(plain)
+        self._target += after - before
 
     def warm(self) -> None:
         """Raise the heat as far as keeps the weights even."""
@@ -100,7 +119,7 @@ class _Walkers:
             rise = float(np.exp(low))
         self.heat = 1.0 if rise == 1 - self.heat else self.heat + rise
         weights = np.exp(rise * (gains - top))
-        kept = self._rng.permutation(systematic_sample(weights, _WALKERS, self._rng))
+        kept = self._rng.permutation(systematic_sample(weights, self._count, self._rng))
         self.free, self._first, self._target = (
             self.free[kept],
             self._first[kept],
@@ -113,12 +132,14 @@ class _Walkers:
         A whole difference carries a walker from one peak to another.
         """
         rng, dim = self._rng, self.free.shape[1]
-        if np.median(np.abs(self._box.inside(self.free)[0]), axis=0).max() > _FARTHEST:
+        if np.median(np.abs(self.points), axis=0).max() > _FARTHEST:
             raise no_finite_mass()
         for _ in range(times):
-            one, other = (np.roll(self.free, s, axis=0) for s in rng.integers(1, _WALKERS, size=2))
-            strides = 2.4 / np.sqrt(2 * dim) * np.exp(-3 * rng.random(_WALKERS) ** 3)
-            strides[rng.random(_WALKERS) < 0.25] = 1.0
+            one, other = (
+                np.roll(self.free, s, axis=0) for s in rng.integers(1, self._count, size=2)
+            )
+            strides = 2.4 / np.sqrt(2 * dim) * np.exp(-3 * rng.random(self._count) ** 3)
+            strides[rng.random(self._count) < 0.25] = 1.0
             tried = self.free + strides[:, None] * (one - other)
             self._try(tried, 0.0)
 
@@ -129,32 +150,66 @@ class _Walkers:
         """Metropolis steps to fresh points, which reach curved tails and peaks of unlike widths."""
         own = proposal.log_density(self.free)
         for _ in range(_LEAPS):
-            tried = proposal.sample(_WALKERS, self._rng)
+            tried = proposal.sample(self._count, self._rng)
             theirs = proposal.log_density(tried)
             own = np.where(self._try(tried, own - theirs), theirs, own)
 
     def log_total(self, proposal: Proposal) -> float:
         """The log of the target's integral, by importance sampling."""
-        tried = proposal.sample(8 * _WALKERS, self._rng)
+        tried = proposal.sample(8 * self._count, self._rng)
         ratios = self._logs(tried)[1] - proposal.log_density(tried)
         return float(np.logaddexp.reduce(ratios) - np.log(len(tried)))
 
     def _try(self, tried: Array, log_odds_of_return: Array | float) -> Array:
         first, target = self._logs(tried)
         gain = (1 - self.heat) * (first - self._first) + self.heat * (target - self._target)
-        taken = gain + log_odds_of_return > -self._rng.exponential(size=_WALKERS)
+        taken = gain + log_odds_of_return > -self._rng.exponential(size=self._count)
         self.free[taken] = tried[taken]
         self._first[taken], self._target[taken] = first[taken], target[taken]
         return np.asarray(taken)
 
 
+@attrs.frozen(eq=False)
+class Draws:
+    """What the walkers found.
+
+    Attributes:
+        points: The draws.
+        later: Further draws, from later steps.
+        log_total: The log of the density's integral.
+        doubt: Why the draws may not follow the density, if there is a sign of that.
+    """
+
+    points: Array
+    later: Array
+    log_total: float
+    doubt: str | None
+
+
 def tempered_draws(
-    log_density: Callable[[Array], Array], lower: Array, upper: Array
-) -> tuple[Array, float]:
-    """Draws from the density, the same on every call, and the log of its integral."""
-    box = _Box(lower, upper)
-    walkers = _Walkers(log_density, box)
-    moves = 4 + 2 * len(lower)
+    log_density: Callable[[Array], Array], lower: Array, upper: Array, effort: float
+) -> Draws:
+    """Draws from two independent runs, which check each other. They are the same on every call."""
+    box, dim = _Box(lower, upper), len(lower)
+    # On the line they only show quadrature where the mass is.
+    runs, totals = zip(
+        *(_run(log_density, box, effort, s) for s in range(min(dim, 2))), strict=True
+    )
+    snapshots = np.array(runs)
+    return Draws(
+        snapshots[:, :_SNAPSHOTS].reshape(-1, dim),
+        snapshots[:, _SNAPSHOTS:].reshape(-1, dim),
+        float(np.logaddexp.reduce(totals) - np.log(len(totals))),
+        _doubt(snapshots) if dim > 1 else None,
+    )
+
+
+def _run(
+    log_density: Callable[[Array], Array], box: _Box, effort: float, seed: int
+) -> tuple[list[Array], float]:
+    """Snapshots of the walkers, and the log of the integral."""
+    walkers = _Walkers(log_density, box, round(_WALKERS * effort**0.5), seed)
+    moves = round((4 + 2 * len(box.lower)) * effort**0.5)
     for _ in range(_MOST_STAGES):
         walkers.warm()
         walkers.move(moves)
@@ -162,15 +217,46 @@ def tempered_draws(
             break
     if walkers.heat < 1:
         raise no_finite_mass()
-    snapshots = []
-    for done in range(_REFITS + 3 + _SNAPSHOTS):
-        if done <= _REFITS:
-            proposal = walkers.fitted_proposal()
+
+    def advanced(proposal: Proposal) -> Array:
         walkers.leap(proposal)
         walkers.move(moves // 4)
-        snapshots.append(box.inside(walkers.free)[0])
-    log_total = walkers.log_total(proposal)
-    return np.concatenate(snapshots[-_SNAPSHOTS:]), log_total
+        return walkers.points
+
+    trail = []
+    for done in range(round(_REFITS[1] * max(effort, 1) ** 0.5)):
+        walkers.rescale()
+        trail = [*trail[-3:], advanced(proposal := walkers.fitted_proposal())]
+        if done >= _REFITS[0] and _distances(trail[0], trail[-1]).max() < _SETTLED:
+            break
+    snapshots = [advanced(proposal) for _ in range(1 + _SNAPSHOTS + _FRESH_SNAPSHOTS)]
+    return snapshots[1:], walkers.log_total(proposal)
+
+
+def _doubt(snapshots: Array) -> str | None:
+    """`snapshots` has the shape (runs, times, walkers, d)."""
+    dim = snapshots.shape[-1]
+    one, other = (run[::2].reshape(-1, dim) for run in snapshots)
+    early, late = (snapshots[:, times].reshape(-1, dim) for times in (slice(2), slice(-2, None)))
+    memory = np.mean([ranks(run[0]) * ranks(run[-1]) for run in snapshots], axis=(0, 1))
+    if (apart := _distances(one, other)).max() > _AGREEING:
+        return (
+            f"two independent runs disagree about column {apart.argmax()}, by {apart.max():.0%} of "
+            "the mass"
+        )
+    if (drift := _distances(early, late)).max() > _AGREEING:
+        return f"column {drift.argmax()} was still drifting at the end"
+    if memory.max() > _STUCK:
+        return f"the walkers hardly moved along column {memory.argmax()}"
+    return None
+
+
+def _distances(one: Array, other: Array) -> Array:
+    """The Kolmogorov–Smirnov distance in each column, for two samples of one size."""
+    pairs = zip(np.sort(one.T), np.sort(other.T), strict=True)
+    return np.array(
+        [np.abs(b.searchsorted(a) - a.searchsorted(a)).max() / len(a) for a, b in pairs]
+    )
 
 
 def no_finite_mass() -> InputError:

@@ -15,6 +15,8 @@ from decompose_core.targets.evenly import knots_around, mid_levels, quantile_fun
 
 # These define their own ppf, but it searches for each quantile in turn.
 _SEARCHING_FAMILIES = ("norminvgauss", "kstwo", "ksone", "nct", "skewnorm")
+_SEARCHED_QUANTILES = 512
+_MASS_ERROR = 1e-3
 
 
 class Univariate(Distribution):
@@ -66,11 +68,22 @@ class Univariate(Distribution):
         spread = float(self._ppf(0.75) - self._median)
         knots = knots_around(float(self._median), spread, lower, upper)
         with warnings.catch_warnings(action="ignore"):
-            return quantile_function(self._frozen.logpdf, knots)[0]
+            quantiles, log_total = quantile_function(self._frozen.logpdf, knots)
+            if abs(log_total) < _MASS_ERROR:
+                return quantiles
+            # The knots stepped over a narrow peak, which the distribution function shows.
+            knots = np.union1d(knots, self._ppf(mid_levels(_SEARCHED_QUANTILES)))
+            quantiles, log_total = quantile_function(self._frozen.logpdf, knots)
+        if not abs(log_total) < 10 * _MASS_ERROR:
+            raise InputError(
+                f"Quadrature finds a mass of {np.exp(log_total):.3g} under the density of "
+                f"{self!r}, not 1. Normalise it, or give it a ppf, or mix its peaks with Mixture."
+            )
+        return quantiles
 
     def _searches_for_quantiles(self) -> bool:
         if not self._is_classic:
-            return hasattr(self._frozen, "components")
+            return False
         is_generic = type(self._family)._ppf.__qualname__.startswith(
             ("rv_generic.", "rv_continuous.")
         )

@@ -11,3 +11,4 @@ def decompose_register(registry: dc.Registry) -> None:
     registry.add("solver", "assign", "decompose_partition.assign:Assign")
     registry.add("solver", "exchange", "decompose_partition.search:Exchange")
     registry.add("solver", "intervals", "decompose_partition.intervals:Intervals")
+    registry.add("solver", "prove", "decompose_partition.bounds.solver:Prove")

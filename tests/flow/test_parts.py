@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import decompose_core as dc
 from decompose_core.targets import as_distribution
-from decompose_flow.ccgf.forces import objective
+from decompose_flow.ccgf.gradients import objective
 from kernels import Cauchy
 
 NUMPY = dc.create("backend", "numpy")

@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 import pytest
+from scipy import stats
 
 import brute
 import decompose_core as dc
@@ -108,8 +109,9 @@ def test_moments_bind_and_the_groups_stay_similar(settings):
     assert gap(ROWS[:, 1], result.labels, weights) > 1.1
 
 
-def test_auto_takes_the_flow_for_constraints():
-    assert dc.start(ROWS, 2, constraints=[SAME_X]).result().config["solver"]["name"] == "ccgf"
+@pytest.mark.parametrize(("target", "solver"), [(ROWS, "exchange"), (stats.norm(), "ccgf")])
+def test_auto_takes_the_flow_for_the_constraints_of_a_distribution(target, solver):
+    assert dc.start(target, 2, constraints=[SAME_X]).result().config["solver"]["name"] == solver
 
 
 def test_each_constraint_keeps_its_own_tolerance():

@@ -1,4 +1,4 @@
-"""The rule for new points."""
+"""The rule for new points, where the particles were not rounded to a true split."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ import decompose_core as dc
 
 _POINTS = 8192
 _SWEEPS = 40
+_STANDARD_ERRORS = 3
 
 
 def balancing_prices(
@@ -13,11 +14,11 @@ def balancing_prices(
 ) -> dc.Prices | None:
     """Prices under which the cheapest group gets its share of the target.
 
-    Groups that mix by design, under a constraint or a loss that wants diversity, have none.
+    A price is midway between those for a little less and a little more than the share. Where a
+    gap in the target is about at the border, that puts the border in the gap, and not in a peak.
     """
     loss, points = problem.loss, reference[:_POINTS]
-    is_mixing = loss.curvature() in (dc.Curvature.CONVEX, dc.Curvature.MIXED)
-    if problem.constraints or is_mixing or problem.k == 1:
+    if problem.k == 1:
         return None
     costs = np.array([row_costs(loss, points, group) for group in groups])
     if not np.isfinite(costs).all():
@@ -26,7 +27,10 @@ def balancing_prices(
     for _ in range(max(2, min(_SWEEPS, 2000 // problem.k**2))):
         for group, share in enumerate(groups.shares):
             rival = np.delete(costs - prices[:, None], group, axis=0).min(axis=0)
-            prices[group] = np.quantile(costs[group] - rival, share)
+            slack = min(
+                _STANDARD_ERRORS * np.sqrt(share * (1 - share) / len(points)), share, 1 - share
+            )
+            prices[group] = np.quantile(costs[group] - rival, [share - slack, share + slack]).mean()
     return dc.Prices(prices - prices.mean())
 
 

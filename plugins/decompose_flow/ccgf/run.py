@@ -1,20 +1,23 @@
 """Setting a flow up, and following it step by step."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
 import decompose_core as dc
 from decompose_flow.ccgf import starts
-from decompose_flow.ccgf.forces import CloudMetric, Held, Landscape, held_constraints
-from decompose_flow.ccgf.motion import Flow, Moment
-from decompose_flow.ccgf.pacing import AsPrinted, Budgeted, measured_reach
-from decompose_flow.ccgf.space import Space, Swarm
+from decompose_flow.ccgf.dynamics import Flow, Iterate
+from decompose_flow.ccgf.gradients import (
+    CloudMetric,
+    Functionals,
+    PreparedPenalty,
+    prepared_constraints,
+)
+from decompose_flow.ccgf.settings import Settings
+from decompose_flow.ccgf.space import Particles, Space
+from decompose_flow.ccgf.step_rules import BudgetedSteps, ConstantSteps, stable_step
 from decompose_flow.chart import Chart
-
-if TYPE_CHECKING:
-    from decompose_flow.ccgf.solver import Ccgf
 
 _PARTICLES = 1200
 _LEAST_IN_A_GROUP = 32
@@ -38,14 +41,14 @@ class Run:
 
     space: Space
     flow: Flow
-    now: Moment
+    now: Iterate
     frames: tuple[dc.Array, ...]
     refreshes: tuple[float, ...]
     frame_spacing: int = 1
 
     @property
     def groups(self) -> dc.Groups:
-        return self.flow.landscape.space.groups(self.now.swarm)
+        return self.flow.functionals.space.groups(self.now.particles)
 
     def stepped(self, rng: np.random.Generator) -> tuple["Run", dc.StepInfo]:
         if self.refreshes and self.flow.progress(self.now) >= self.refreshes[0]:
@@ -56,13 +59,15 @@ class Run:
             if len(run.frames) > 2 * _FRAMES:
                 run = attrs.evolve(run, frames=run.frames[::2], frame_spacing=2 * run.frame_spacing)
         progress = self.flow.progress(now)
-        value = float(now.forces.values[0]) if now.forces.is_finite else np.nan
-        return run, dc.StepInfo(value, progress >= 1, progress, self.flow.readings(now))
+        value = float(now.gradients.values[0]) if now.gradients.is_finite else np.nan
+        return run, dc.StepInfo(value, progress >= 1, progress, self.flow.history_entries(now))
 
     def _refreshed(self, rng: np.random.Generator) -> "Run":
-        landscape = self.flow.landscape.refreshed(self.now.swarm, rng)
-        now = attrs.evolve(self.now, forces=landscape.forces(self.now.swarm, self.now.agility))
-        flow = attrs.evolve(self.flow, landscape=landscape)
+        functionals = self.flow.functionals.refreshed(self.now.particles, rng)
+        now = attrs.evolve(
+            self.now, gradients=functionals.gradients(self.now.particles, self.now.share_speed)
+        )
+        flow = attrs.evolve(self.flow, functionals=functionals)
         return attrs.evolve(self, flow=flow, now=now, refreshes=self.refreshes[1:])
 
     def trajectory(self, end: dc.Array) -> dc.Array:
@@ -72,53 +77,59 @@ class Run:
         return np.stack([*(self.frames[i] for i in chosen[chosen < len(self.frames)]), end])
 
 
-def begin(solver: "Ccgf", problem: dc.Problem, start: Any, ctx: dc.Context) -> Run:
-    space, each = Space.of(problem, ctx), solver.particles or _default_particles(problem)
-    landscape, reach = held_by(solver.penalty, space, each, ctx.rng)
+def begin(settings: Settings, problem: dc.Problem, start: Any, ctx: dc.Context) -> Run:
+    space, each = Space.of(problem, ctx), settings.particles or _default_particles(problem)
+    functionals, max_step = functionals_with(settings.penalty, space, each, ctx.rng)
     progress = 0.0
     if start is not None:
-        swarm = starts.off_the_saddle(space, starts.given_start(space, start, each, ctx.rng))
-    elif solver.restarts == 1 or problem.k == 1:
-        swarm = starts.seeded_start(space, each, ctx.rng)
+        particles = starts.off_the_saddle(space, starts.given_start(space, start, each, ctx.rng))
+    elif settings.restarts == 1 or problem.k == 1:
+        particles = starts.seeded_start(space, each, ctx.rng)
     else:
-        winner = _winner(solver, space, each, ctx)
-        swarm, progress = starts.enlarged(space, winner, each, ctx.rng), winner.progress
-    if solver.step_size is None:
-        flow = Flow(landscape, Budgeted.of(landscape, reach, solver.decay), solver.integrator)
+        best = _best_start(settings, space, each, ctx)
+        particles, progress = starts.enlarged(space, best, each, ctx.rng), best.progress
+    if settings.step_size is None:
+        flow = Flow(
+            functionals,
+            BudgetedSteps.of(functionals, max_step, settings.decay),
+            settings.integrator,
+        )
     else:
         plain = attrs.evolve(space, chart=Chart.plain(problem.target.dim))
-        metric = CloudMetric((solver.share_step or solver.step_size) / solver.step_size)
-        landscape = Landscape(plain, landscape.penalties, metric)
-        flow = Flow(landscape, AsPrinted(solver.step_size, solver.decay), solver.integrator)
-        swarm = Swarm.of(space.groups(swarm).points, swarm.shares)
-    now = flow.begin(swarm, progress)
-    refreshes = _REFRESHES if solver.step_size is None and space.chart.varies.sum() > 2 else ()
-    return Run(space, flow, now, (landscape.space.groups(now.swarm).points,), refreshes)
+        metric = CloudMetric((settings.share_step or settings.step_size) / settings.step_size)
+        functionals = Functionals(plain, functionals.penalties, metric)
+        flow = Flow(
+            functionals, ConstantSteps(settings.step_size, settings.decay), settings.integrator
+        )
+        particles = Particles.of(space.groups(particles).points, particles.shares)
+    now = flow.begin(particles, progress)
+    refreshes = _REFRESHES if settings.step_size is None and space.chart.varies.sum() > 2 else ()
+    return Run(space, flow, now, (functionals.space.groups(now.particles).points,), refreshes)
 
 
-def held_by(
+def functionals_with(
     penalty: dc.ConstraintPenalty, space: Space, each: int, rng: np.random.Generator
-) -> tuple[Landscape, float]:
-    """The landscape with this penalty and the constraints, and the penalty's longest step."""
+) -> tuple[Functionals, float]:
+    """The functionals with this penalty and the constraints, and the penalty's longest step."""
     problem = space.problem
-    on_target = Swarm.of(space.draws(problem.k * each, rng), starts.first_shares(problem))
+    on_target = Particles.of(space.draws(problem.k * each, rng), starts.first_shares(problem))
     groups = space.groups(on_target)
-    held = Held.of(penalty, problem.target, groups, rng)
-    landscape = Landscape(space, (held, *held_constraints(problem, groups)))
+    held = PreparedPenalty.of(penalty, problem.target, groups, rng)
+    functionals = Functionals(space, (held, *prepared_constraints(problem, groups)))
     with np.errstate(all="ignore"):
-        return landscape, measured_reach(landscape, on_target, rng)
+        return functionals, stable_step(functionals, on_target, rng)
 
 
-def _winner(solver: "Ccgf", space: Space, particles: int, ctx: dc.Context) -> starts.Trial:
-    each = min(particles, max(_TRIAL_PARTICLES // space.problem.k, _LEAST_IN_A_TRIAL_GROUP))
-    landscape, reach = held_by(solver.penalty, space, each, ctx.rng)
-    pace = Budgeted.of(landscape, reach, max(solver.decay, _TRIAL_DECAY))
-    restoring, restoring_reach = held_by(solver.restorer, space, each, ctx.rng)
+def _best_start(settings: Settings, space: Space, most: int, ctx: dc.Context) -> starts.Trial:
+    each = min(most, max(_TRIAL_PARTICLES // space.problem.k, _LEAST_IN_A_TRIAL_GROUP))
+    functionals, max_step = functionals_with(settings.penalty, space, each, ctx.rng)
+    step_rule = BudgetedSteps.of(functionals, max_step, max(settings.decay, _TRIAL_DECAY))
+    restoring, restoring_step = functionals_with(settings.restorer, space, each, ctx.rng)
     return starts.best_trial(
-        Flow(landscape, pace, dc.create("integrator", "euler")),
+        Flow(functionals, step_rule, dc.create("integrator", "euler")),
         attrs.evolve(restoring, with_loss=False),
-        restoring_reach,
-        starts.trials(space, solver.restarts, each, ctx),
+        restoring_step,
+        starts.trials(space, settings.restarts, each, ctx),
         ctx,
     )
 

@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 import attrs
 
 import decompose_core as dc
-from decompose_flow.ccgf.ending import split_of
+from decompose_flow.ccgf.finishing import split_of
 from decompose_flow.ccgf.run import Run, begin
+from decompose_flow.ccgf.settings import Settings
 
 _MOST_PARTICLES = 200_000
 _MOST_GROUPS = 1000
@@ -71,10 +72,15 @@ class Ccgf(dc.Solver):
         return 25 if problem.constraints else 1
 
     def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> Run:
-        return begin(self, problem, start, ctx)
+        return begin(self._settings(), problem, start, ctx)
 
     def step(self, problem: dc.Problem, state: Run, ctx: dc.Context) -> tuple[Run, dc.StepInfo]:
         return state.stepped(ctx.rng)
 
     def finish(self, problem: dc.Problem, state: Run, ctx: dc.Context) -> dc.Split:
-        return split_of(self, state, ctx)
+        return split_of(self._settings(), state, ctx)
+
+    def _settings(self) -> Settings:
+        return Settings(
+            **{field.name: getattr(self, field.name) for field in attrs.fields(Settings)}
+        )

@@ -12,7 +12,7 @@ _FLAT = 1e-10
 
 
 @attrs.frozen(eq=False)
-class Swarm:
+class Particles:
     """K clouds of N particles each, as one vector for an integrator: positions, then log-shares."""
 
     y: dc.Array
@@ -20,11 +20,11 @@ class Swarm:
     dim: int
 
     @classmethod
-    def of(cls, z: dc.Array, shares: dc.Array) -> "Swarm":
+    def of(cls, z: dc.Array, shares: dc.Array) -> "Particles":
         return cls(np.concatenate([z.ravel(), np.log(shares)]), len(shares), z.shape[-1])
 
-    def at(self, y: dc.Array) -> "Swarm":
-        return Swarm(y, self.k, self.dim)
+    def at(self, y: dc.Array) -> "Particles":
+        return Particles(y, self.k, self.dim)
 
     @property
     def z(self) -> dc.Array:
@@ -72,20 +72,20 @@ class Space:
         """An even sample of the target, in the chart."""
         return self.chart.inward(self.problem.target.sample(count, rng))
 
-    def confined(self, swarm: Swarm) -> Swarm:
-        shares = swarm.shares
+    def confined(self, particles: Particles) -> Particles:
+        shares = particles.shares
         if self.problem.sizes.shares is None:
-            shares = np.maximum(shares, _LEAST_SHARE / swarm.k)
+            shares = np.maximum(shares, _LEAST_SHARE / particles.k)
         if not np.isfinite([self.lowest, self.highest]).any():
-            return Swarm.of(swarm.z, shares)
-        return Swarm.of(
-            swarm.z.clip(*self.chart.inward(np.stack([self.lowest, self.highest]))), shares
+            return Particles.of(particles.z, shares)
+        return Particles.of(
+            particles.z.clip(*self.chart.inward(np.stack([self.lowest, self.highest]))), shares
         )
 
-    def groups(self, swarm: Swarm) -> dc.Groups:
-        points = self.chart.outward(swarm.z).clip(self.lowest, self.highest)
-        shares, each = swarm.shares, len(points) // swarm.k
-        labels = np.repeat(np.arange(swarm.k), each)
+    def groups(self, particles: Particles) -> dc.Groups:
+        points = self.chart.outward(particles.z).clip(self.lowest, self.highest)
+        shares, each = particles.shares, len(points) // particles.k
+        labels = np.repeat(np.arange(particles.k), each)
         return dc.Groups(points, labels, shares[labels] / each, shares, self.backend)
 
     def settled(self, groups: dc.Groups) -> dc.Groups:

@@ -7,13 +7,13 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
-from decompose_flow.ccgf.space import Space, Swarm
+from decompose_flow.ccgf.space import Particles, Space
 
 _SHARE_MOBILITY = 0.7
 
 
 @attrs.frozen(eq=False)
-class Held:
+class PreparedPenalty:
     """A penalty with what it prepared. Several preparations are averaged."""
 
     penalty: dc.ConstraintPenalty
@@ -27,7 +27,7 @@ class Held:
         groups: dc.Groups,
         rng: np.random.Generator,
         copies: int = 1,
-    ) -> "Held":
+    ) -> "PreparedPenalty":
         return cls(penalty, [penalty.prepare(target, groups, rng) for _ in range(copies)])
 
     def evaluate(self, groups: dc.Groups) -> dc.PenaltyValue:
@@ -48,30 +48,33 @@ class Held:
         fields = zip(*(attrs.astuple(value, recurse=False) for value in values), strict=True)
         return dc.PenaltyValue(*(np.mean(field, axis=0) for field in fields))
 
-    def overshoot(self, groups: dc.Groups) -> float:
+    def relative_violation(self, groups: dc.Groups) -> float:
         """The violation as a multiple of the tolerance."""
         violation = self.penalty.violation(groups, self.prepared[0])
         return violation / max(self.penalty.tolerance, 1e-300)
 
 
-def held_constraints(problem: dc.Problem, groups: dc.Groups) -> list[Held]:
+def prepared_constraints(problem: dc.Problem, groups: dc.Groups) -> list[PreparedPenalty]:
     """The constraints, prepared with the seed that the driver uses for its final check."""
     target = problem.target
-    return [Held.of(each, target, groups, np.random.default_rng(0)) for each in problem.constraints]
+    return [
+        PreparedPenalty.of(each, target, groups, np.random.default_rng(0))
+        for each in problem.constraints
+    ]
 
 
 @attrs.frozen(eq=False)
-class Forces:
+class Gradients:
     """Row 0 belongs to the objective, row 1 to the target's penalty, the rest to the constraints.
 
     Attributes:
         values: Shape (m,), with each penalty's floor taken off.
-        gradients: Shape (m, len(y)), as velocities.
+        rows: Shape (m, len(y)), as velocities.
         gram: Shape (m, m), their inner products.
     """
 
     values: dc.Array
-    gradients: dc.Array
+    rows: dc.Array
     gram: dc.Array
 
     @property
@@ -104,8 +107,8 @@ class CloudMetric:
 
 
 @attrs.frozen(eq=False)
-class Landscape:
-    """Everything that pushes the particles.
+class Functionals:
+    """The objective and the penalties, as functions of the particles.
 
     Attributes:
         penalties: The one that holds the target, then the constraints.
@@ -113,32 +116,34 @@ class Landscape:
     """
 
     space: Space
-    penalties: tuple[Held, ...]
+    penalties: tuple[PreparedPenalty, ...]
     metric: MassMetric | CloudMetric = MassMetric()
     with_loss: bool = True
 
-    def refreshed(self, swarm: Swarm, rng: np.random.Generator, copies: int = 1) -> "Landscape":
+    def refreshed(
+        self, particles: Particles, rng: np.random.Generator, copies: int = 1
+    ) -> "Functionals":
         """The same, with the target's penalty prepared anew for the groups as they now are."""
-        (old, *constraints), groups = self.penalties, self.space.groups(swarm)
-        new = Held.of(old.penalty, self.space.problem.target, groups, rng, copies)
+        (old, *constraints), groups = self.penalties, self.space.groups(particles)
+        new = PreparedPenalty.of(old.penalty, self.space.problem.target, groups, rng, copies)
         return attrs.evolve(self, penalties=(new, *constraints))
 
-    def forces(self, swarm: Swarm, agility: float = 1.0) -> Forces:
-        """The shares move at `agility` times their usual speed."""
-        problem, groups = self.space.problem, self.space.groups(swarm)
+    def gradients(self, particles: Particles, share_speed: float = 1.0) -> Gradients:
+        """The shares move at `share_speed` times their usual speed."""
+        problem, groups = self.space.problem, self.space.groups(particles)
         rows = len(self.penalties) + 1
         if not np.isfinite(groups.points).all() or not (groups.shares > 0).all():
-            nothing = np.full((rows, len(swarm.y)), np.nan)
-            return Forces(nothing[:, 0], nothing, np.full((rows, rows), np.nan))
+            nothing = np.full((rows, len(particles.y)), np.nan)
+            return Gradients(nothing[:, 0], nothing, np.full((rows, rows), np.nan))
         terms = [self._objective(groups), *(held.evaluate(groups) for held in self.penalties)]
         by_z = np.stack([term.d_points for term in terms]) * self.space.chart.slopes(groups.points)
         by_share = np.stack([term.d_shares for term in terms])
         by_share = by_share * (self.with_loss and problem.sizes.shares is None)
         moves = (by_z * self.metric.of_points(groups)).reshape(rows, -1)
-        shifts = agility * self.metric.of_shares(by_share, groups.shares)
+        shifts = share_speed * self.metric.of_shares(by_share, groups.shares)
         gram = by_z.reshape(rows, -1) @ moves.T + (by_share * groups.shares) @ shifts.T
         values = np.array([term.value - term.floor for term in terms])
-        return Forces(values, np.hstack([moves, shifts]), gram)
+        return Gradients(values, np.hstack([moves, shifts]), gram)
 
     def _objective(self, groups: dc.Groups) -> dc.PenaltyValue:
         if self.with_loss:

@@ -1,0 +1,84 @@
+"""Tightening the lower bound of a finished split."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from decompose_core import defaults, registry
+from decompose_core.arrays import Array
+from decompose_core.driver.conclusion import lower_bound_of
+from decompose_core.driver.context import Clock, RunContext
+from decompose_core.driver.job import Limits, take_split, take_step
+from decompose_core.driver.progress import progress_bar
+from decompose_core.errors import InputError
+from decompose_core.interfaces import Split, StepInfo
+from decompose_core.problem import Problem, Sizes
+from decompose_core.result import Result
+from decompose_core.targets import Table
+
+
+def prove(result: Result, time_limit: Any, progress: bool) -> Result:
+    """Step the solver that bounds, which leaves the labels as they are."""
+    if not result.is_table:
+        raise InputError(
+            "Only the split of a table can be proved. For a distribution, compare the objective "
+            "with holdout, its score on fresh draws."
+        )
+    limits = Limits(result.config["seed"], time_limit=time_limit)
+    if result.exact:
+        return result
+    clock, rng = Clock(limits.time_limit), np.random.default_rng(limits.seed)
+    with clock.running(), clock.catching_ctrl_c(), progress_bar(progress, clock.limit) as show:
+        solver, parts = registry.create("solver", defaults.PROVER), list(_parts(result))
+        bound, notes = _least_share_cost(result), list(result.notes)
+        for done, (mass, problem, labels) in enumerate(parts):
+            until = clock.limit and clock.elapsed() + (clock.limit - clock.elapsed()) / (
+                len(parts) - done
+            )
+            ctx = RunContext(rng, result._setting.backend, limits.n_jobs, clock, until)
+            state = solver.init(problem, labels, ctx)
+            while not ctx.should_stop() and not (until and clock.elapsed() >= until):
+                state, info = take_step(solver, problem, state, ctx)
+                values = info.values if len(parts) == 1 else {}
+                show(StepInfo(result.objective, values=values, elapsed=clock.elapsed()))
+                if info.done:
+                    break
+            split = take_split(solver, problem, state, ctx)
+            bound += -np.inf if split.lower_bound is None else mass * split.lower_bound
+            notes += split.notes
+    if result.lower_bound is not None:
+        bound = max(bound, result.lower_bound)
+    proved = lower_bound_of(Split(result.labels, lower_bound=bound), result.objective)
+    return attrs.evolve(
+        result,
+        lower_bound=proved if np.isfinite(bound) else None,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _parts(result: Result) -> Iterator[tuple[float, Problem, Array]]:
+    """Problems whose objectives, times their weights, add up to no more than the result's.
+
+    Each section of `by` is one, with the bounds on its rows and no other rule.
+    """
+    setting, groups = result._setting, result._groups
+    if setting.sections is None:
+        yield 1.0, setting.problem(result.points, result.weights, result.config)[0], groups.labels
+        return
+    assert setting.sizes is not None
+    for numbers, mass, own in setting.each_section(groups):
+        table = Table(own.points, own.masses, bool(np.ptp(own.masses)))
+        sizes = Sizes(setting.sizes.lower[numbers], setting.sizes.upper[numbers], None)
+        yield mass, Problem(table, setting.loss, sizes), own.labels
+
+
+def _least_share_cost(result: Result) -> float:
+    """What the sections' problems leave out. It is least where a section's shares are equal."""
+    setting = result._setting
+    if setting.sections is None or setting.share_cost is None:
+        return 0.0
+    parts = np.split(result.shares, setting.sections.firsts[1:-1])
+    even = np.concatenate([np.full(len(shares), shares.mean()) for shares in parts])
+    return float(np.sum(setting.share_cost.value(even)))

@@ -1,1 +1,0 @@
-"""Giving a table's real rows to the groups that a flow found."""

@@ -1,0 +1,1 @@
+"""Lower bounds on the objective of any valid split of a table."""

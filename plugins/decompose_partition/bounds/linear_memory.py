@@ -1,0 +1,141 @@
+"""Bounds on the loss that never hold an n-by-n matrix.
+
+Each yields −∞ between pieces of work, so that it can be stopped, and a bound when it has one.
+"""
+
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+import decompose_core as dc
+
+from .instance import Instance, Outline
+from .relaxation import Relaxation
+
+_BLOCK_VALUES = 1_000_000
+_SPECTRAL_WORK = 5e9
+_ROUNDING = 1e-12
+_SAMPLE_ROWS = (200, 1500)
+_PAIRS_PER_SECOND = 1e6
+_LEAST_ROWS_PER_GROUP = 8
+_MOST_SAMPLE_STEPS = 200
+
+
+def bounds(outline: Outline, seconds: float, ctx: dc.Context) -> Iterator[float]:
+    """Those that suit the loss, the quickest first."""
+    problem = outline.problem
+    table, curvature = problem.table, problem.loss.curvature()
+    is_spectral = yield from spectral(problem, ctx)
+    if is_spectral and curvature is dc.Curvature.CONVEX:
+        return
+    size = int(np.clip(_PAIRS_PER_SECOND * seconds / len(table), *_SAMPLE_ROWS))
+    if curvature is dc.Curvature.CONCAVE and size >= _LEAST_ROWS_PER_GROUP * problem.k:
+        yield from by_samples(outline, size, ctx.elapsed() + 0.9 * seconds, ctx)
+    else:
+        yield from by_rows(outline, ctx)
+
+
+def spectral(problem: dc.Problem, ctx: dc.Context) -> Generator[float, None, bool]:
+    """K means span K − 1 dimensions, so at best they explain that many principal components."""
+    points, weights = problem.table.points, problem.table.weights
+    few = points[:: max(1, len(points) // 16)]
+    probe = problem.loss.features(ctx.measure(few))
+    if probe is None or probe.error or len(points) * len(probe.signs) ** 2 > _SPECTRAL_WORK:
+        return False
+    features = problem.loss.features(population := ctx.measure(points, weights))
+    if features is None or features.error or len(features.signs) > _SAMPLE_ROWS[1]:
+        return False
+    blocks = list(_blocks(len(points), _BLOCK_VALUES // len(features.signs)))
+    mean = sum(weights[rows] @ features.transform(points[rows]) for rows in blocks)
+    covariance = np.zeros((len(features.signs),) * 2)
+    for rows in blocks:
+        offsets = features.transform(points[rows]) - mean
+        covariance += offsets.T * weights[rows] @ offsets
+        yield -np.inf
+    values, vectors = np.linalg.eigh(covariance)
+    root = vectors * np.sqrt(values.clip(0))
+    spectrum = np.linalg.eigvalsh(root.T * features.signs @ root)[::-1]
+    explained = spectrum[: problem.k - 1].clip(0).sum() + _ROUNDING * np.abs(spectrum).sum()
+    yield float(problem.loss.value(population) - 2 * explained)
+    return True
+
+
+def by_rows(outline: Outline, ctx: dc.Context) -> Iterator[float]:
+    """At best a row shares the lightest group with the rows that cost it least.
+
+    Under a convex loss, no split is better than groups that each mirror the whole.
+    """
+    problem = outline.problem
+    points, weights = problem.table.points, problem.table.weights
+    mass = max(outline.least.min(), weights[weights > 0].min())
+    is_convex, total, largest = problem.loss.curvature() is dc.Curvature.CONVEX, 0.0, 0.0
+    for rows in _blocks(len(points), _BLOCK_VALUES // len(points)):
+        kernel = kernel_of(problem, points[rows], points, ctx)
+        if is_convex:
+            means = kernel @ weights
+        elif problem.table.is_weighted:
+            order = np.argsort(kernel, axis=1)
+            taken = np.diff(np.minimum(np.cumsum(weights[order], axis=1), mass), prepend=0)
+            means = (np.take_along_axis(kernel, order, axis=1) * taken).sum(axis=1) / mass
+        else:
+            taken = np.diff(np.minimum(np.cumsum(weights), mass), prepend=0)
+            means = np.sort(kernel, axis=1) @ taken / mass
+        total, largest = total + weights[rows] @ means, max(largest, np.abs(kernel).max())
+        yield -np.inf
+    yield float(total - _ROUNDING * largest * max(1, len(points) / 1000))
+
+
+def by_samples(outline: Outline, size: int, deadline: float, ctx: dc.Context) -> Iterator[float]:
+    """Under a concave loss, parting every group further never raises the objective.
+
+    So deal the rows into samples, and add up a bound for each on its own, with sizes left free.
+    Until a sample has its turn, its rows count as groups of one. Croella, Piccialli and Sudoso
+    (2025) bound k-means in this way.
+    """
+    problem, k = outline.problem, outline.problem.k
+    points, weights = problem.table.points, problem.table.weights
+    alone = np.zeros(len(points))
+    for rows in _blocks(len(points), 64):
+        alone[rows] = weights[rows] * np.diag(kernel_of(problem, points[rows], points[rows], ctx))
+        if rows.start % 2**14 == 0:
+            yield -np.inf
+    order = _in_space_order(points, outline.labels)
+    order = order[weights[order] > 0]
+    count, total = -(-len(order) // size), float(alone.sum() - _ROUNDING * np.abs(alone).sum())
+    for done in range(count):
+        rows, until = (
+            order[done::count],
+            ctx.elapsed() + (deadline - ctx.elapsed()) / (count - done),
+        )
+        if len(rows) <= k:
+            continue
+        kernel, mass = kernel_of(problem, points[rows], points[rows], ctx), weights[rows].sum()
+        free = np.zeros(k), np.ones(k)
+        sample = Instance(kernel, weights[rows] / mass, outline.labels[rows], *free, (1, k))
+        relaxation = Relaxation(sample, ctx.rng)
+        for step in range(_MOST_SAMPLE_STEPS):
+            relaxation.step()
+            if step % 10 == 9:
+                yield -np.inf
+                if step > _MOST_SAMPLE_STEPS // 8 and ctx.elapsed() > until:
+                    break
+        total += max(mass * relaxation.bound() - alone[rows].sum(), 0.0)
+        yield total
+
+
+def kernel_of(problem: dc.Problem, x: dc.Array, y: dc.Array, ctx: dc.Context) -> dc.Array:
+    kernel = problem.loss.pairwise(x, y, ctx.backend)
+    assert kernel is not None
+    return np.asarray(kernel, dtype=np.float64)
+
+
+def _in_space_order(points: dc.Array, labels: dc.Array) -> dc.Array:
+    """Neighbours side by side, so that every n-th row makes a sample that is like the whole."""
+    from scipy.spatial import KDTree
+
+    order = KDTree(points[:, np.argsort(-points.var(axis=0))[:8]], leafsize=8).indices
+    return np.asarray(order[np.argsort(labels[order], kind="stable")])
+
+
+def _blocks(count: int, size: int) -> Iterator[slice]:
+    return (slice(start, start + max(size, 1)) for start in range(0, count, max(size, 1)))

@@ -1,0 +1,98 @@
+"""Which bounds are tried for a split, and for how long."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+
+from . import linear_memory
+from .instance import Outline
+from .relaxation import Relaxation
+
+
+@attrs.frozen
+class Settings:
+    """The constants of a proof.
+
+    Attributes:
+        dense_rows: The most rows for which the relaxation is solved whole.
+        steps: The steps of ADMM in a round. Each round ends with a bound and new cuts.
+        plain_rounds: The rounds before the first cuts.
+        cuts_per_row: The most new cuts of each kind in a round.
+        closed: A gap that counts as none, as a part of what a split can change.
+        patience: Stop if so many rounds close less than `least_gain` of the gap.
+        seconds: How long the bounds for larger tables plan to take without a time limit.
+    """
+
+    dense_rows: int = 2500
+    steps: int = 20
+    plain_rounds: int = 2
+    cuts_per_row: int = 15
+    closed: float = 1e-5
+    patience: int = 12
+    least_gain: float = 0.01
+    seconds: float = 30.0
+
+
+SETTINGS = Settings()
+
+
+class Proof:
+    """`bound` holds for the objective of every valid split. It rises as `work` is iterated."""
+
+    def __init__(self, problem: dc.Problem, labels: dc.Array, ctx: dc.Context) -> None:
+        self.problem, self.outline, self.ctx = problem, Outline.of(problem, labels), ctx
+        self.bound = -np.inf
+        self.notes: tuple[str, ...] = ()
+        self.work = self._bounds()
+
+    def advance(self) -> bool:
+        """Do a short piece of work. False if there is none left."""
+        if (found := next(self.work, None)) is None:
+            return False
+        if np.isfinite(found):
+            self.bound = max(self.bound, found + self.outline.least_share_cost)
+        return True
+
+    def _bounds(self) -> Iterator[float]:
+        problem, ctx, points = self.problem, self.ctx, self.problem.table.points
+        if problem.loss.pairwise(points[:1], points[:1], ctx.backend) is None:
+            if problem.loss.curvature() is dc.Curvature.CONVEX:
+                whole = problem.loss.value(ctx.measure(points, problem.table.weights))
+                yield whole - 1e-12 * abs(whole)
+            else:
+                self.notes = ("No bound is known for this loss, as it is not a sum over pairs.",)
+        elif len(points) <= SETTINGS.dense_rows:
+            yield from linear_memory.spectral(problem, ctx)
+            yield from linear_memory.by_rows(self.outline, ctx)
+            yield from self._relaxed()
+        else:
+            self.notes = (
+                f"The bound is a loose one, as the table has more than {SETTINGS.dense_rows:,} "
+                "rows. The split may be much nearer to the best than the gap says.",
+            )
+            limit = ctx.time_limit
+            seconds = SETTINGS.seconds if limit is None else limit - ctx.elapsed()
+            yield from linear_memory.bounds(self.outline, seconds, ctx)
+
+    def _relaxed(self) -> Iterator[float]:
+        points = self.problem.table.points
+        instance = self.outline.instance(
+            linear_memory.kernel_of(self.problem, points, points, self.ctx)
+        )
+        yield -np.inf
+        relaxation = Relaxation(instance, self.ctx.rng)
+        gaps = [np.inf] * SETTINGS.patience
+        while True:
+            yield (bound := relaxation.bound())
+            gaps.append(min(relaxation.start_value - bound, gaps[-1]))
+            is_stalled = gaps[-1] > (1 - SETTINGS.least_gain) * gaps[-1 - SETTINGS.patience]
+            if is_stalled or gaps[-1] <= SETTINGS.closed * relaxation.scale:
+                return
+            if len(gaps) > SETTINGS.patience + SETTINGS.plain_rounds:
+                relaxation.add_cuts(SETTINGS.cuts_per_row * len(instance.weights))
+            for _ in range(SETTINGS.steps):
+                yield -np.inf
+                relaxation.step()
