@@ -6,7 +6,7 @@ from typing import Any
 
 import decompose_core as dc
 
-__all__ = ["write_report"]
+__all__ = ["describe_balance", "describe_gain", "describe_waits", "plot_balance", "write_report"]
 
 
 def write_report(
@@ -16,6 +16,7 @@ def write_report(
     table: Mapping[str, Sequence[str]] | None = None,
     title: str | None = None,
     compare: Mapping[str, Any] | None = None,
+    arrivals: float | None = None,
 ) -> None:
     """Write one self-contained HTML page about a split, with groups numbered from 1.
 
@@ -27,6 +28,7 @@ def write_report(
         title: The heading. By default, a few words on the job.
         compare: Other splits to score beside this one, such as today's: for each name, the group
             of every input row.
+        arrivals: How many players arrive in a minute, to show each group's wait in seconds.
 
     Raises:
         InputError: If `table` or `compare` does not match the result, or `path` cannot be
@@ -34,11 +36,67 @@ def write_report(
     """
     from decompose_report.page.writing import write_page
 
-    write_page(result, path, table, title, compare or {})
+    write_page(result, path, table, title, compare or {}, arrivals)
+
+
+def describe_gain(result: dc.Result, name: str | None = None, labels: Any = None) -> str:
+    """One sentence on how much better a split is than another, in the measure of the report.
+
+    Args:
+        result: The split.
+        name: What to call the other split.
+        labels: The other split. By default, the naive one that the report's headline uses.
+
+    Returns:
+        The sentence, or "" if there is nothing to compare, as with one group.
+    """
+    from decompose_report.gain import sentence
+
+    return sentence(result, {} if labels is None else {name or "labels": labels})
+
+
+def describe_waits(result: dc.Result, arrivals: float | None = None, first: int = 0) -> str:
+    """Fairness against waiting time for each k that was tried, and each group's wait, as text.
+
+    Args:
+        result: The split.
+        arrivals: How many players arrive in a minute, over all groups. Without it, waits are
+            multiples of the wait in one group of everybody.
+        first: The number of the first group.
+
+    Returns:
+        The tables, or "" if only one k was tried and there are no `arrivals`.
+    """
+    from decompose_report.waiting import Waiting
+
+    return Waiting.of(result, arrivals).text(first)
+
+
+def describe_balance(columns: Any, draws: Any) -> str:
+    """A table of the standardised differences between groups, beside those of a plain lottery.
+
+    Args:
+        columns: The covariates: a data frame, a mapping of names to values, or an array.
+        draws: Labels of shape (count, n), as from `dc.draws`, or the labels of one split.
+    """
+    from decompose_report.balance import Differences
+
+    return Differences.read(columns, draws).text()
+
+
+def plot_balance(columns: Any, draws: Any, figure: Any = None) -> Any:
+    """The differences of `describe_balance` as a Matplotlib figure, with a dot for each draw."""
+    from decompose_report.balance import Differences
+    from decompose_report.charts.differences import differences
+    from decompose_report.plots.views import draw_one
+
+    return draw_one(differences(Differences.read(columns, draws)), figure)
 
 
 @dc.hookimpl
 def decompose_register(registry: dc.Registry) -> None:
     registry.add("view", "groups", "decompose_report.plots.views:Groups")
+    registry.add("view", "win-rates", "decompose_report.plots.views:WinRates")
+    registry.add("view", "waits", "decompose_report.plots.views:Waits")
     registry.add("view", "history", "decompose_report.plots.views:History")
     registry.add("view", "flow", "decompose_report.plots.views:Flow")

@@ -8,6 +8,7 @@ import numpy as np
 import decompose_core as dc
 
 _CATEGORIES_MEASURED = 6
+_LETTERS_ACROSS_A_CHART = 64
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -71,9 +72,28 @@ class Subject:
         return self.amounts(list(self.columns) if self.is_teams else self.named("diverse"))
 
     @cached_property
+    def win_rates(self) -> tuple[dc.Array, dc.Array] | None:
+        """Each row's mean chance in one league of everybody, and in its own."""
+        if not self.result.has_win_rates:
+            return None
+        as_one = self.result.win_rates(np.zeros_like(self.result.labels))
+        return as_one[self.rows], self.result.win_rates()[self.rows]
+
+    @cached_property
     def members(self) -> list[dc.Array]:
         """For each group, its positions among `rows`."""
         return np.split(np.argsort(self.labels, kind="stable"), np.cumsum(self.result.sizes)[:-1])
+
+    def group_title(self, group: int) -> str:
+        names = self.result.group_names
+        return f"Group {group + 1}" if names is None else names[group]
+
+    def group_marks(self, first: int) -> list[str]:
+        """What a chart calls each group: its name if all the names fit, or else its number."""
+        names = self.result.group_names
+        if names is not None and self.k * max(map(len, names)) <= _LETTERS_ACROSS_A_CHART:
+            return list(names)
+        return [str(group + first) for group in range(self.k)]
 
     def named(self, role: str) -> list[str]:
         """The names given as "columns", "diverse" or "geo"."""

@@ -63,3 +63,14 @@ def listed(items: Sequence[str], most: int = 6) -> str:
 
 def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def component_name(component: object) -> str:
+    return str(component["name"]) if isinstance(component, dict) else type(component).__name__
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """A table as text, with its first column to the left and the others to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = ([row[0].ljust(first), *map(str.rjust, row[1:], widths)] for row in rows)
+    return "\n".join("  ".join(cells).rstrip() for cells in lines)

@@ -75,6 +75,21 @@ def test_a_job_fits_a_phone_with_its_picture(visit, name):
     assert marks["width"] > 150 and marks["height"] > 80
 
 
+@pytest.mark.parametrize(("media", "width"), [("screen", 1100), ("print", 690)])
+def test_no_box_hides_a_group_or_a_column(visit, media, width):
+    rng = np.random.default_rng(0)
+    marks = {f"mark_in_subject_{i}": rng.normal(60, 15, 150).round() for i in range(12)}
+    schools = {"school": rng.choice([f"The {i}th Primary School" for i in range(9)], 150)}
+    result = dc.decompose(marks, 5, diverse=list(marks), balance=schools, max_steps=1)
+    page = visit(result, None, viewport={"width": width, "height": 800})
+    page.emulate_media(media=media)
+    hidden = (
+        "boxes => boxes.map(b => b.scrollHeight - b.clientHeight + b.scrollWidth - b.clientWidth)"
+    )
+    assert not any(page.locator(".scroll").evaluate_all(hidden))
+    assert all(f"mean {name}" in page.locator("#groups").inner_text() for name in marks)
+
+
 def test_a_member_is_found_and_shown(visit):
     result, cells = job("towns")
     page = visit(result, cells)

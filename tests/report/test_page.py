@@ -3,13 +3,12 @@ import re
 import subprocess
 import sys
 
-import attrs
 import numpy as np
 import pytest
 import scipy.stats
 
 import decompose_core as dc
-from decompose_report import wording, write_report
+from decompose_report import describe_balance, describe_gain, describe_waits, wording, write_report
 from report_jobs import JOBS, job
 
 RNG = np.random.default_rng(0)
@@ -89,8 +88,7 @@ def test_the_gain_is_over_slices_scored_by_hand(page):
     points = np.column_stack([np.repeat([0, 1, 2, 3.0], 2), np.tile([-1, 1.0], 4)])
     markup = page(dc.decompose(points, 4))
     scores = {row[0].split()[0]: value(row[1]) for row in rows(section(markup, "gain"))[1:]}
-    assert scores["This"] == 0.5
-    assert scores["Parallel"] == 2
+    assert (scores["This"], scores["Parallel"]) == (100 * 0.5 / 2, 100)
     assert "75% better than parallel slices" in words(markup)
 
 
@@ -98,8 +96,8 @@ def test_the_snake_draft_is_the_usual_one(page):
     ratings = [1800, 1700, 1600, 1500, 1400, 1000]
     gain = rows(section(page(dc.decompose(ratings, 2, loss="diversity")), "gain"))
     draft = next(row for row in gain if row[0].startswith("A snake draft"))
-    expected = -np.var([1800, 1500, 1400]) - np.var([1700, 1600, 1000])
-    assert value(draft[1]) == pytest.approx(expected, rel=1e-4)
+    drafted = np.var([np.mean([1800, 1500, 1400]), np.mean([1700, 1600, 1000])])
+    assert value(draft[1]) == pytest.approx(100 * drafted / (np.var(ratings) / 5), rel=0.3)
     assert draft[-1] == "100% better"
 
 
@@ -108,30 +106,96 @@ def test_a_split_that_is_worse_than_a_naive_one_says_so(page):
     assert "worse than parallel slices" in words(page(result))
 
 
-def test_rules_are_checked_on_the_labels(page):
-    result = dc.decompose(
-        CLOUD[:8], 2, together=[[0, 1]], apart=[[2, 3]], fixed=[0] + [-1] * 7, max_size=4
-    )
-    assert "4 of 4 rules kept" in words(page(result))
-    broken = attrs.evolve(result, labels=np.array([1, 0, 0, 0, 0, 1, 1, 1]))
-    assert "1 of 4 rules kept in full" in words(page(broken))
+def test_rules_are_read_from_the_checks(page):
+    rules = {"k": 2, "together": [[0, 1]], "apart": [[2, 3]], "fixed": [0] + [-1] * 7}
+    assert "4 of 4 rules kept" in words(page(dc.decompose(CLOUD[:8], **rules)))
+    broken = words(page(dc.audit(CLOUD[:8], [1, 0, 0, 0, 0, 1, 1, 1], **rules)))
+    assert "1 of 4 rules kept in full" in broken and "row 3 in Group 1 row 4 in Group 1" in broken
+    assert "count rows and groups from 0" in broken
 
 
 def test_balance_that_yields_is_not_called_kept(page):
     result = dc.decompose(CLOUD[:4], 2, balance={"sex": list("FFMM")}, together=[[0, 1]])
-    assert "Not in full Even by sex" in words(section(page(result), "rules"))
+    assert "Not in full Balance. sex could not" in words(section(page(result), "rules"))
 
 
-def test_shares_that_heavy_rows_spoil_are_not_called_kept(page):
+def test_shares_that_heavy_rows_spoil_are_shown(page):
     result = dc.decompose([0, 1, 2, 3], 2, sample_weight=[4, 4, 4, 3])
-    assert re.search("Not in full Equal shares.* 6.7% off", words(section(page(result), "rules")))
+    assert "46.67% to 53.33% of the total weight" in words(section(page(result), "rules"))
+
+
+def test_broken_wishes_and_movers_are_all_listed_by_name(page):
+    names = [f"<Pupil {letter}>" for letter in "ABCDEFGHIJKLMNOP"]
+    pupils = {"name": names, "wish": names[::-1], "was": ["Elm", "Ash"] * 8, "mark": range(16)}
+    rules = [
+        {"name": "friends", "who": "wish", "soft": True},
+        {"name": "moves", "previous": "was", "most": 8},
+    ]
+    arguments = {"ids": "name", "group_names": ["Ash", "Elm"], "rules": rules}
+    markup = page(dc.audit(pupils, [0] * 8 + [1] * 8, columns="mark", **arguments))
+    text = words(section(markup, "rules"))
+    for row, name in enumerate(names):
+        now, was = "Ash" if row < 8 else "Elm", pupils["was"][row]
+        assert f"{name} in {now}" in text
+        assert (f"{name} in {now}: moved from {was}" in text) == (now != was)
+    assert "Group 1" not in markup and "<Pupil" not in markup and "from 0" not in text
+
+
+@pytest.mark.parametrize("columns", [12, 63])
+def test_no_column_vanishes_without_a_note(page, columns):
+    table = {f"c{i}": RNG.normal(size=12) for i in range(columns)}
+    result = dc.decompose(table, 2, diverse=list(table))
+    text = words(section(page(result), "groups"))
+    assert all(f"mean {name} " in text for name in list(table)[:60])
+    assert ("3 further columns" in text) == (columns == 63)
+    assert "mean c11" in result.summary() and ("43 more" in result.summary()) == (columns == 63)
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_the_terminal_and_the_page_use_one_measure(page, name):
+    result = job(name)[0]
+    for compare in ({}, {"today": np.roll(result.labels, 1)}):
+        sentence = describe_gain(result, *next(iter(compare.items()), ()))
+        headline = re.fullmatch(r"This split is (.*) \(100% would mean .*\)\.", sentence)[1]
+        assert headline in words(page(result, compare=compare)).replace("Over", "over")
+
+
+def test_leagues_show_their_win_rates_and_waits(page):
+    result = dc.decompose([1, 3, 90, 100, 110, 100], sizes=[2, 4], loss="elo", ordered=True)
+    markup = page(result, arrivals=6)
+    heading, low, high, _ = rows(section(markup, "groups"))
+    assert low[heading.index("win rates")] == "38% to 62%" and 'class="win-rates"' in markup
+    assert (low[-1], high[-1]) == ("30 s", "15 s")
+    with pytest.raises(dc.InputError, match="in a minute"):
+        page(result, arrivals=0)
+
+
+def test_each_k_has_its_fairness_and_its_wait(page):
+    ratings = np.repeat([1000.0, 1400, 1800, 2200], 3)
+    result = dc.decompose(ratings, range(1, 5), loss="elo-rating", ordered=True)
+    found = rows(section(page(result, arrivals=2), "waits"))
+    two = 0.5 + np.sqrt((10 / 11 - 0.5) ** 2 / 2)
+    assert found[2][:4] == ["2", f"{two:.1%}", "60 s", "60 s"]
+    assert found[4][:4] == ["4 (chosen)", "50.0%", "120 s", "120 s"]
+    assert describe_waits(result, 2).splitlines()[2].split() == " ".join(found[2]).split()
+    assert "3×" in describe_waits(result) and not describe_waits(dc.decompose(ratings, 2))
+
+
+def test_the_balance_table_has_the_standardised_differences():
+    table = {"age": [1, 2, 3, 6, np.nan], "sex": list("FMFMM")}
+    lines = describe_balance(table, [[0, 0, 1, 1, 0], [0, 1, 1, 0, 0]]).splitlines()
+    gaps = np.array([3, 1]) / np.std([1, 2, 3, 6])
+    assert lines[2].split()[:3] == ["age", f"{gaps.mean():.3f}", f"{gaps.max():.3f}"]
+    assert lines[3].startswith("sex = F")
+    with pytest.raises(dc.InputError, match="4 rows"):
+        describe_balance(table, [[0, 0, 1, 1]])
 
 
 def test_a_given_split_leads_the_comparison(page):
     result = dc.decompose([0, 2, 10, 12], 2)
     markup = page(result, compare={"<b>Today": list("abab")})
     assert "96% better than the split in “<b>Today”" in words(markup) and "<b>Today" not in markup
-    assert value(rows(section(markup, "gain"))[2][1]) == 50
+    assert value(rows(section(markup, "gain"))[1][1]) == 100 * 2 / 50
     with pytest.raises(dc.InputError, match="3 labels for 4 rows"):
         page(result, compare={"short": [0, 1, 0]})
 
@@ -165,6 +229,11 @@ ODD_JOBS = {
     "the globe": (RNG.uniform([-90, -180], [90, 180], (300, 2)), {"k": 4, "geo": [0, 1]}),
     "interleaved": (np.arange(12), {"k": 2, "apart": [[0, 1]]}),
     "share cost": (CLOUD, {"k": 3, "loss": "diversity", "share_cost": "power"}),
+    "only rules": (
+        {"w": [1, 2, 3, 4]},
+        {"k": 2, "rules": [{"name": "total", "of": "w", "most": 5}]},
+    ),
+    "sections": ({"x": CLOUD[:8, 0], "by": list("aabb") * 2}, {"k": 2, "by": "by"}),
     "distribution": (scipy.stats.norm(), {"k": 3}),
     "counts": (scipy.stats.poisson(3), {"k": 2}),
 }

@@ -9,6 +9,7 @@ from matplotlib import pyplot
 from PIL import Image
 
 import decompose_core as dc
+from decompose_report import plot_balance
 from report_jobs import job
 
 matplotlib.use("agg")
@@ -84,6 +85,28 @@ def test_dollar_signs_are_not_a_formula():
     assert axes.get_xlabel() == r"$\nosuch$"
 
 
+def test_win_rates_are_drawn_before_and_after():
+    result = dc.decompose([1, 3, 90, 110], 2, loss="elo")
+    before, after = (dict(dots.get_offsets()) for dots in drawn(result, "win-rates")[0].collections)
+    assert before[1] == pytest.approx(np.mean(1 / (1 + np.array([1, 3, 90, 110]))))
+    assert after[1] == pytest.approx(3 / 8)
+    with pytest.raises(dc.InputError, match="who wins"):
+        job("towns")[0].plot("win-rates")
+
+
+def test_waits_are_drawn_for_each_k():
+    result = dc.decompose(np.arange(12.0), range(2, 5))
+    (curve,) = drawn(result, {"name": "waits", "arrivals": 60})[0].lines
+    assert curve.get_xdata() == pytest.approx([2, 3, 4])
+    assert curve.get_ydata() == pytest.approx([2 * np.var(range(12 // k)) for k in (2, 3, 4)])
+
+
+def test_each_draw_is_a_dot_beside_the_lotteries():
+    (axes,) = plot_balance({"age": [1, 2, 3, 6]}, [[0, 0, 1, 1], [0, 1, 1, 0]]).axes
+    found = np.asarray(axes.collections[-1].get_offsets())[:, 0]
+    assert found == pytest.approx(np.array([1, 3]) / np.std([1, 2, 3, 6]))
+
+
 def test_history_has_a_panel_for_each_series():
     history = {"penalty": np.array([1, 1e-3, 0]), "objective": np.array([3.0, 2, 1])}
     panels = drawn(attrs.evolve(job("players")[0], history=history), "history")
@@ -117,7 +140,7 @@ def test_a_view_draws_into_a_given_subfigure():
     assert (len(left.axes), len(right.axes)) == (0, 1)
 
 
-@pytest.mark.parametrize("view", ["groups", "history", "flow"])
+@pytest.mark.parametrize("view", ["groups", "history", "flow", "waits"])
 def test_without_matplotlib_the_extra_is_named(view, monkeypatch):
     result = flowing(2)
     monkeypatch.setitem(sys.modules, "matplotlib", None)

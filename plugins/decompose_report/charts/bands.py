@@ -124,8 +124,10 @@ def _tags(subject: Subject, values: dc.Array, x: Axis, height: float, first: int
     if subject.k > _MOST_LINES:
         return []
     middles = np.array([np.quantile(values[own], 0.5, method="lower") for own in subject.members])
-    shown = _with_room(x.fraction(middles), _ROOM_FOR_TEXT / 2)
-    return [Tag(middles[group], height, group, str(group + first)) for group in sorted(shown)]
+    shown, marks = _with_room(x.fraction(middles), _ROOM_FOR_TEXT / 2), subject.group_marks(first)
+    # Names are wider than numbers, so neighbours take different heights.
+    levels = np.argsort(np.argsort(middles)) % (3 if max(map(len, marks)) > 2 else 1)
+    return [Tag(middles[g], height * (1 + 1.3 * levels[g]), g, marks[g]) for g in sorted(shown)]
 
 
 def _with_room(fractions: dc.Array, room: float) -> set[int]:

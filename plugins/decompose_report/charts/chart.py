@@ -36,10 +36,13 @@ def round_step(rough: float) -> float:
 
 @attrs.frozen
 class Axis:
+    """With `marks`, those are the ticks."""
+
     title: str
     low: float
     high: float
     kind: Kind = "linear"
+    marks: tuple[tuple[float, str], ...] = ()
 
     @classmethod
     def around(cls, title: str, values: dc.Array, kind: Kind = "linear") -> "Axis":
@@ -63,6 +66,8 @@ class Axis:
         return (np.asarray(values) - self.low) / self.length
 
     def ticks(self) -> list[tuple[float, str]]:
+        if self.marks:
+            return list(self.marks)
         if self.kind == "log":
             return [(value, wording.number(value)) for value in self._log_ticks()]
         rough, is_angle = self.length / _TICKS, self.kind in ("latitude", "longitude")
@@ -104,6 +109,12 @@ class Area:
     outlined: bool = False
 
 
+@attrs.frozen(eq=False)
+class Curve:
+    x: dc.Array
+    y: dc.Array
+
+
 @attrs.frozen
 class Line:
     """A line right across the chart."""
@@ -115,17 +126,20 @@ class Line:
 
 @attrs.frozen
 class Tag:
-    """A group's number, written on the chart."""
+    """A group's number or name, written on the chart."""
 
     x: float
     y: float
-    group: int
+    group: int | None
     text: str
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Chart:
-    """`aspect` is the width over the height, and must be kept if the chart is `to_scale`."""
+    """`aspect` is the width over the height, and must be kept if the chart is `to_scale`.
+
+    `legend` says what the grey and the coloured dots are, where no caption is shown.
+    """
 
     name: str
     caption: str
@@ -135,8 +149,10 @@ class Chart:
     to_scale: bool = False
     areas: Sequence[Area] = ()
     dots: Sequence[Dots] = ()
+    curves: Sequence[Curve] = ()
     lines: Sequence[Line] = ()
     tags: Sequence[Tag] = ()
+    legend: tuple[str, str] | None = None
 
 
 def dot_width(count: int) -> float:

@@ -98,7 +98,8 @@ def _tags(subject: Subject, plane: dc.Array, first: int) -> list[Tag]:
     if subject.k > _MOST_TAGS or subject.is_teams:
         return []
     middles = np.array([np.median(plane[members], axis=0) for members in subject.members])
-    return [Tag(x, y, group, str(group + first)) for group, (x, y) in enumerate(middles.tolist())]
+    marks = subject.group_marks(first)
+    return [Tag(x, y, group, marks[group]) for group, (x, y) in enumerate(middles.tolist())]
 
 
 def _outlines(subject: Subject, east: dc.Array, north: dc.Array) -> list[Area]:

@@ -1,5 +1,6 @@
 """Diverse groups: each group's mean against the mean of everybody."""
 
+import attrs
 import numpy as np
 
 import decompose_core as dc
@@ -16,6 +17,8 @@ def means(subject: Subject, title: str, values: dc.Array, first: int, most_dots:
     member_widths = np.full(len(shown), 0.7 * dot_width(len(shown)))
     mean_widths = np.full(len(groups), np.clip(600 / subject.k, 3, 11))
     x = Axis("group", first - 0.7, first + subject.k - 0.3, "whole")
+    if subject.result.group_names == tuple(marks := subject.group_marks(first)):
+        x = attrs.evolve(x, marks=tuple(enumerate(marks, first)))
     y = Axis.around(title, np.concatenate([values[shown], own]))
     chance = _chance(subject, values)
     low, high = max(overall - chance, y.low), min(overall + chance, y.high)

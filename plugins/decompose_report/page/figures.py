@@ -8,10 +8,12 @@ import numpy as np
 import decompose_core as dc
 from decompose_report import wording
 from decompose_report.charts.bands import ascending, cut_texts
+from decompose_report.gain import MOST_COLUMNS
 from decompose_report.subject import Subject, categories
+from decompose_report.waiting import Waiting
 
-_MOST_MEANS = 6
-_MOST_CATEGORIES = 6
+_LETTERS_IN_A_TABLE = 92
+_MOST_CATEGORIES = 10
 
 
 @attrs.frozen
@@ -23,15 +25,57 @@ class Figure:
     overall: str
     is_number: bool = True
 
+    @property
+    def letters(self) -> int:
+        """Roughly how wide its column is. Titles and text can wrap."""
+        widest = max(map(len, [*self.cells, self.overall]))
+        longest_word = max(map(len, self.title.split()), default=0)
+        return 3 + max(widest if self.is_number else min(widest, 22), longest_word)
 
-def figures_of(subject: Subject, weight_title: str) -> list[Figure]:
+
+def figures_of(subject: Subject, weight_title: str, waiting: Waiting) -> list[Figure]:
     return [
         *_amounts(subject, weight_title),
         *_range(subject),
         *_centres(subject),
         *_means(subject),
+        *_chances(subject),
+        *_waits(waiting),
         *(_mix(subject, name, cells) for name, cells in _categories(subject).items()),
     ]
+
+
+def tables_of(figures: list[Figure]) -> list[list[Figure]]:
+    """The figures in as many tables as it takes for each to fit a printed page."""
+    tables: list[list[Figure]] = [[]]
+    for figure in figures:
+        if tables[-1] and sum(each.letters for each in (*tables[-1], figure)) > _LETTERS_IN_A_TABLE:
+            tables.append([])
+        tables[-1].append(figure)
+    return tables
+
+
+def left_out(subject: Subject) -> int:
+    """How many of the columns that were used have no figure."""
+    numbers = len(subject.numbers) - len(subject.named("geo"))
+    texts = len(subject.columns) - len(subject.numbers)
+    return max(numbers - MOST_COLUMNS, 0) + max(texts - MOST_COLUMNS, 0)
+
+
+def _chances(subject: Subject) -> list[Figure]:
+    if subject.win_rates is None:
+        return []
+    rates = subject.win_rates[1]
+    lowest, highest = ([f"{rate:.0%}" for rate in end] for end in subject.ranges(rates))
+    overall = wording.span(f"{rates.min():.0%}", f"{rates.max():.0%}")
+    return [Figure("win rates", list(map(wording.span, lowest, highest)), overall)]
+
+
+def _waits(waiting: Waiting) -> list[Figure]:
+    if waiting.arrivals is None:
+        return []
+    shares = waiting.result.shares
+    return [Figure("wait for an opponent", list(map(waiting.wait, shares)), "")]
 
 
 def _amounts(subject: Subject, weight_title: str) -> list[Figure]:
@@ -81,7 +125,7 @@ def _centres(subject: Subject) -> list[Figure]:
 def _means(subject: Subject) -> list[Figure]:
     names = [name for name in subject.numbers if name not in subject.named("geo")]
     found = []
-    for name in names[:_MOST_MEANS]:
+    for name in names[:MOST_COLUMNS]:
         values, title = subject.numbers[name], subject.title_of(name)
         scale = subject.mean((values - subject.mean(values)) ** 2) ** 0.5
         cells = wording.on_scale(np.append(subject.means(values), subject.mean(values)), scale)
@@ -95,7 +139,7 @@ def _means(subject: Subject) -> list[Figure]:
 def _categories(subject: Subject) -> dict[str, dc.Array]:
     used = {name: cells for name, cells in subject.columns.items() if name not in subject.numbers}
     balanced = subject.result.rules.get("balance", {})
-    first_used = dict(list(used.items())[:_MOST_MEANS])
+    first_used = dict(list(used.items())[:MOST_COLUMNS])
     return {**{name: cells[subject.rows] for name, cells in balanced.items()}, **first_used}
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -51,16 +52,20 @@ class Roster:
     left_out: int
     names: list[str] | None
     weight_title: str
+    _uses: Counter[str] | None
     _widths: list[int]
 
     @classmethod
     def of(cls, subject: Subject, table: Mapping[str, Sequence[str]] | None) -> "Roster":
         count = len(subject.result.labels)
         cells = _own_cells(subject) if table is None else _checked(table, count)
+        id_title, cells = _with_ids(subject.result, cells)
+        noted = _add_annotations(subject.result, cells)
         weight = _weight_column(subject, cells)
         used = [*subject.columns, *map(subject.title_of, subject.columns)]
-        needed = [*used, *subject.result.rules.get("balance", ()), weight]
+        needed = [*noted, *used, *subject.result.rules.get("balance", ()), weight]
         naming = _naming_columns({name: cells[name] for name in cells if name not in needed})
+        naming = naming if id_title is None else list(dict.fromkeys([id_title, *naming]))
         ranked = list(dict.fromkeys(name for name in (*naming, *needed) if name in cells))
         is_narrow = len(cells) <= _FEW_COLUMNS or not ranked
         main = (list(cells) if is_narrow else ranked)[:_FEW_COLUMNS]
@@ -78,6 +83,7 @@ class Roster:
             left_out=len(cells) - len(shown),
             names=cells[naming[0]] if naming else None,
             weight_title=weight or "weight",
+            uses=None if id_title is None else Counter(cells[id_title]),
             widths=[min(max(map(len, [c.title, *c.cells])), _MOST_PADDING) for c in columns],
         )
 
@@ -91,7 +97,8 @@ class Roster:
     def name(self, row: int) -> str:
         if self.names is None or not self.names[row]:
             return f"row {row + 1}"
-        return f"{wording.shortened(self.names[row], 40)} (row {row + 1})"
+        is_unique = self._uses is not None and self._uses[self.names[row]] == 1
+        return wording.shortened(self.names[row], 40) + ("" if is_unique else f" (row {row + 1})")
 
     def rows(self, positions: dc.Array) -> list[tuple[str, ...]]:
         rows = positions.tolist()
@@ -114,6 +121,34 @@ class Roster:
         )
         line = "  ".join(padded).rstrip()
         return line if line.isprintable() else line.translate(_CONTROLS)
+
+
+def _with_ids(
+    result: dc.Result, cells: dict[str, list[str]]
+) -> tuple[str | None, dict[str, list[str]]]:
+    """The title of the column of ids, which is put first if the table lacks it."""
+    if result.ids is None:
+        return None, cells
+    if isinstance(title := result.rules["ids"], str) and title in cells:
+        return title, cells
+    ids = result.ids.tolist()
+    if title := next((name for name in cells if cells[name] == ids), None):
+        return title, cells
+    title = _unused(given if isinstance(given := result.rules["ids"], str) else "name", cells)
+    return title, {title: ids, **cells}
+
+
+def _add_annotations(result: dc.Result, cells: dict[str, list[str]]) -> list[str]:
+    titles = []
+    for title, column in result.annotations.items():
+        if (column != "").any():
+            titles.append(title if cells.get(title) == column.tolist() else _unused(title, cells))
+            cells[titles[-1]] = column.tolist()
+    return titles
+
+
+def _unused(title: str, cells: Mapping[str, Any]) -> str:
+    return _unused(f"{title}′", cells) if title in cells else title
 
 
 def _checked(table: Any, count: int) -> dict[str, list[str]]:

@@ -14,6 +14,7 @@ from decompose_report.charts.chart import COLOURS, Axis, Chart, Dots, colour
 
 SIDE = 2000
 _LETTER_PIXELS = 7
+_PIXELS_OF_A_LINE = 16
 
 
 def drawing(chart: Chart) -> dict[str, Any]:
@@ -22,6 +23,7 @@ def drawing(chart: Chart) -> dict[str, Any]:
     return {
         "chart": chart,
         "side": SIDE,
+        "least_height": _PIXELS_OF_A_LINE * len(chart.y.marks),
         "x_title": wording.shortened(chart.x.title, 48),
         "y_title": wording.shortened(chart.y.title, 48),
         "x_ticks": _ticks(chart.x, flipped=False),
@@ -32,6 +34,7 @@ def drawing(chart: Chart) -> dict[str, Any]:
             for area in chart.areas
         ],
         "dots": [path for dots in chart.dots for path in _dot_paths(chart, dots)],
+        "curves": [f"M{'L'.join(_pairs(chart, curve.x, curve.y))}" for curve in chart.curves],
         "lines": [
             (line, _percent(chart.x if line.upright else chart.y, line.at, not line.upright))
             for line in chart.lines

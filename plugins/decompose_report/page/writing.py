@@ -17,13 +17,18 @@ import decompose_core as dc
 from decompose_report import wording
 from decompose_report.charts import charts_for
 from decompose_report.charts.chart import colour
-from decompose_report.page.figures import figures_of
-from decompose_report.page.gain import gain_of
+from decompose_report.charts.leagues import trade_off, win_rates
+from decompose_report.gain import gain_of, variation_of
+from decompose_report.page.figures import figures_of, left_out, tables_of
 from decompose_report.page.roster import Roster
-from decompose_report.page.rules import component_name, rules_of, share_span, size_span
+from decompose_report.page.rules import marked_rows, numbering_note, rules_of, share_span
 from decompose_report.page.svg import drawing
 from decompose_report.subject import Subject
+from decompose_report.waiting import Waiting
+from decompose_report.wording import component_name
 
+_MOST_GROUPS_PRINTED_IN_A_TABLE = 30
+_FIGURES_ON_A_CARD = 6
 _MOST_DOTS = 8_000
 _GROUPS_IN_A_BATCH = 200
 
@@ -34,6 +39,7 @@ def write_page(
     table: Mapping[str, Sequence[str]] | None,
     title: str | None,
     compare: Mapping[str, Any],
+    arrivals: float | None,
 ) -> None:
     if not isinstance(result, dc.Result):
         raise dc.InputError(
@@ -56,7 +62,7 @@ def write_page(
         lstrip_blocks=True,
     )
     environment.globals.update(colour=colour, counted=wording.counted, zip=zip)
-    content = _content(Subject(result), table, title, compare)
+    content = _content(Subject(result), table, title, compare, Waiting.of(result, arrivals))
     _replace(Path(path), environment.get_template("page.html").generate(content))
 
 
@@ -65,21 +71,38 @@ def _content(
     table: Mapping[str, Sequence[str]] | None,
     title: str | None,
     compare: Mapping[str, Any],
+    waiting: Waiting,
 ) -> dict[str, Any]:
     result = subject.result
     roster = Roster.of(subject, table) if result.is_table else None
     script = _asset("page.js")
     groups = range(subject.k)
+    figures = figures_of(subject, roster.weight_title if roster else "", waiting)
+    has_table = subject.k <= _MOST_GROUPS_PRINTED_IN_A_TABLE
+    rules, marked = rules_of(subject, roster), marked_rows(subject, roster) if roster else {}
+    rates, has_choice = subject.win_rates, len(waiting.options) > 1
     return {
         "title": _title(subject) if title is None else str(title),
         "purpose": _purpose(subject),
         "result": result,
         "group_sizes": _group_sizes(subject, roster),
         "drawings": [drawing(chart) for chart in charts_for(subject, 1, _MOST_DOTS)],
-        "figures": figures_of(subject, roster.weight_title if roster else ""),
+        "win_rates": rates
+        and drawing(win_rates(subject, *rates, "in one league", _MOST_DOTS // 4)),
+        "trade_off": has_choice and drawing(trade_off(waiting)),
+        "alternatives": waiting.table() if has_choice else [],
+        "waiting_note": waiting.note(),
+        "group_title": subject.group_title,
+        "tables": tables_of(figures),
+        "is_table_printed": has_table,
+        "card_figures": figures[:_FIGURES_ON_A_CARD] if has_table else figures,
+        "columns_left_out": left_out(subject),
         "has_spreads": any(subject.title_of(name) in subject.mirrored for name in subject.numbers),
         "gain": gain_of(subject, compare),
-        "rules": rules_of(subject, roster),
+        "variation": variation_of(subject) if subject.k > 1 else [],
+        "rules": rules,
+        "marked": marked,
+        "numbering_note": numbering_note(subject),
         "roster": roster,
         "members": _members(subject) if roster else [],
         "skipped": np.flatnonzero(result.labels < 0),
@@ -104,7 +127,9 @@ def _title(subject: Subject) -> str:
 def _group_sizes(subject: Subject, roster: Roster | None) -> str:
     if roster is not None and subject.is_weighted:
         return f"with {share_span(subject)} of the {roster.weight_title}"
-    return f"of {size_span(subject)} member{'s' * int(subject.result.sizes.max() > 1)}"
+    sizes = subject.result.sizes
+    span = wording.span(f"{sizes.min():,}", f"{sizes.max():,}")
+    return f"of {span} member{'s' * int(sizes.max() > 1)}"
 
 
 def _purpose(subject: Subject) -> str:
@@ -118,8 +143,9 @@ def _purpose(subject: Subject) -> str:
     ):
         if names:
             aims.append(f"{words} {wording.listed([subject.title_of(name) for name in names])}")
-    if not subject.result.is_table or _has_mixed_weights(subject.result):
-        loss = component_name(subject.result.config["loss"])
+    if (loss := component_name(subject.result.config["loss"])) == "none":
+        return "The groups were made to keep the rules below."
+    if not (subject.result.is_table and aims) or _has_mixed_weights(subject.result):
         return f"The groups were chosen to make the loss “{loss}” as small as possible."
     return f"Each group {', and '.join(aims)}."
 
@@ -140,14 +166,14 @@ def _method(result: dc.Result) -> list[str]:
     config = result.config
     found = [
         f"Loss {component_name(config['loss'])}, solver {component_name(config['solver'])}, "
-        f"seed {config['seed']}. The score is the objective, {result.objective:.8g}."
+        f"seed {config['seed']}. The objective is {result.objective:.8g}."
     ]
     if result.loss_error is not None:
         found.append(f"It is an estimate, with a standard error of {result.loss_error:.2g}.")
     if result.exact:
-        found.append("It is proved that no split under these rules scores better.")
+        found.append("It is proved that no split under these rules is better.")
     elif result.lower_bound:
-        found.append(f"No split under these rules can score below {result.lower_bound:.8g}.")
+        found.append(f"No split under these rules has an objective below {result.lower_bound:.8g}.")
     if config["scale"] == "standard":
         found.append("The columns were put on one scale, so that their units do not matter.")
     if config["missing"] == "impute":

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 import decompose_core as dc
@@ -38,6 +39,11 @@ def figure_for(given: Any, width: float, height: float) -> Any:
 
 
 def draw_charts(charts: Sequence[Chart], given: Any) -> Any:
+    if not charts:
+        raise dc.InputError(
+            "These groups were made from no column, so there is nothing to draw. Use summary(), "
+            "or the report."
+        )
     heights = [height_of(chart, _WIDTH) for chart in charts]
     figure = figure_for(given, _WIDTH, sum(heights))
     panels = figure.subplots(len(charts), squeeze=False, height_ratios=heights)[:, 0]
@@ -92,17 +98,24 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
         colours = to_rgba_array(GREY) if dots.groups is None else colours_of(dots.groups)
         sizes = (POINTS_PER_PIXEL * dots.widths) ** 2
         axes.scatter(dots.x, dots.y, sizes, colours, alpha=dots.opacity, linewidths=0)
+    for curve in chart.curves:
+        axes.plot(curve.x, curve.y, color=GREY, lw=1.2)
+    if chart.legend is not None:
+        keys = [Line2D([], [], ls="", marker="o", color=shade) for shade in (GREY, colour(0))]
+        place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderpad": 0}
+        axes.legend(keys, chart.legend, ncols=2, frameon=False, fontsize="small", **place)
     for line in chart.lines:
         _draw_line(axes, line)
     for tag in chart.tags:
-        disc = {"boxstyle": "circle,pad=0.25", "facecolor": colour(tag.group), "edgecolor": "white"}
+        shape = "circle,pad=0.25" if len(tag.text) <= 2 else "round,pad=0.25,rounding_size=0.6"
+        disc = {"boxstyle": shape, "facecolor": colour(tag.group), "edgecolor": "white"}
         font: dict[str, Any] = {"color": "white", "size": "small", "weight": "bold"}
         axes.text(tag.x, tag.y, tag.text, ha="center", va="center", bbox=disc, **font)
 
 
 def _label(ruler: Any, axis: Axis) -> None:
     ruler.set_label_text(wording.shortened(axis.title, 40))
-    if axis.kind != "linear":
+    if axis.kind != "linear" or axis.marks:
         ticks = axis.ticks()
         ruler.set_ticks([value for value, _ in ticks], [text for _, text in ticks])
         ruler.set_minor_formatter(ticker.NullFormatter())
@@ -117,5 +130,5 @@ def _draw_line(axes: Axes, line: Line) -> None:
         axes.annotate(
             line.text, (line.at, 1), (-2, 0), textcoords="offset points", **place, **style
         )
-    else:
+    elif line.text:
         axes.text(1, 1, f"- - {line.text}", transform=axes.transAxes, va="bottom", **style)

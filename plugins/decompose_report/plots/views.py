@@ -2,12 +2,15 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 import decompose_core as dc
 from decompose_report.subject import Subject
+
+if TYPE_CHECKING:
+    from decompose_report.charts.chart import Chart
 
 _POSITIVE = attrs.validators.gt(0)
 
@@ -30,6 +33,39 @@ class Groups(dc.View):
             return draw_charts(
                 charts_for(Subject(result), self.first, self.max_points), self.figure
             )
+
+
+@attrs.frozen
+class WinRates(dc.View):
+    """Each player's mean chance of a win, in one league of everybody and in their own league."""
+
+    before: Any = dc.option(None, "The labels of a split to show in place of one league.")
+    max_points: int = dc.option(
+        5_000, "The most rows drawn as dots; more are sampled.", validator=attrs.validators.ge(10)
+    )
+    figure: Any = dc.option(None, "A Matplotlib figure or subfigure to draw in.")
+
+    def draw(self, result: dc.Result) -> Any:
+        from decompose_report.charts.leagues import win_rates
+
+        subject, is_given = Subject(result), self.before is not None
+        before = result.win_rates(self.before if is_given else 0 * result.labels)[subject.rows]
+        after, title = result.win_rates()[subject.rows], "before" if is_given else "in one league"
+        return draw_one(win_rates(subject, before, after, title, self.max_points), self.figure)
+
+
+@attrs.frozen
+class Waits(dc.View):
+    """Fairness against waiting time, for each number of groups that was tried."""
+
+    arrivals: float | None = dc.option(None, "Players who arrive in a minute, over all groups.")
+    figure: Any = dc.option(None, "A Matplotlib figure or subfigure to draw in.")
+
+    def draw(self, result: dc.Result) -> Any:
+        from decompose_report.charts.leagues import trade_off
+        from decompose_report.waiting import Waiting
+
+        return draw_one(trade_off(Waiting.of(result, self.arrivals)), self.figure)
 
 
 @attrs.frozen
@@ -63,6 +99,13 @@ class Flow(dc.View):
             from decompose_report.plots.animation import animate
 
             return animate(result, self.fps, self.max_frames, self.max_points)
+
+
+def draw_one(chart: "Chart", figure: Any) -> Any:
+    with _matplotlib():
+        from decompose_report.plots.drawing import draw_charts
+
+        return draw_charts([chart], figure)
 
 
 @contextlib.contextmanager

@@ -24,9 +24,9 @@ def naive_splits(subject: Subject) -> list[Naive]:
     """The first is the one that the headline compares with."""
     random = at_random(subject)
     if subject.result.is_diverse:
-        is_by_count = subject.result.is_table and not subject.is_weighted
+        is_by_count = subject.result.is_table and not subject.is_weighted and bool(subject.columns)
         return [random, _snake(subject)] if is_by_count else [random]
-    if subject.mirrored:
+    if subject.mirrored or not subject.columns:
         return [random]
     if subject.geo is not None:
         method = "The places are sorted by longitude and cut into groups of the same shares."

@@ -1,0 +1,110 @@
+"""Standardised differences: the widest gap between two groups' means, in standard deviations."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+import decompose_core as dc
+from decompose_report import wording
+from decompose_report.subject import categories
+
+_LOTTERIES = 200
+_ROWS_OF_LOTTERIES = 1_000_000
+_MOST_CATEGORIES = 50
+
+
+@attrs.frozen(eq=False)
+class Differences:
+    """`found` has the shape (columns, draws), and `by_lot` likewise for groups drawn by lot."""
+
+    titles: list[str]
+    found: dc.Array
+    by_lot: dc.Array
+
+    @classmethod
+    def of(
+        cls, columns: Mapping[str, dc.Array], draws: dc.Array, weights: dc.Array
+    ) -> "Differences":
+        rng, count = np.random.default_rng(0), _ROWS_OF_LOTTERIES // draws.shape[1]
+        lots = [
+            rng.permutation(draws[i % len(draws)]) for i in range(np.clip(count, 1, _LOTTERIES))
+        ]
+        found, by_lot = (
+            np.array([_widest_gaps(values, each, weights) for values in columns.values()])
+            for each in (draws, np.array(lots))
+        )
+        return cls(list(columns), found, by_lot)
+
+    @classmethod
+    def read(cls, columns: Any, draws: Any) -> "Differences":
+        labels = np.atleast_2d(draws)
+        if labels.ndim != 2 or labels.dtype.kind not in "iu" or not (labels >= 0).any():
+            raise dc.InputError(
+                "draws must be whole numbers of shape (count, n), as dc.draws returns, or the "
+                "labels of one split."
+            )
+        kept = (labels >= 0).all(axis=0)
+        amounts = {title: each[kept] for title, each in _amounts(columns, len(kept)).items()}
+        return cls.of(amounts, labels[:, kept], np.ones(kept.sum()))
+
+    def text(self) -> str:
+        statistics = (
+            {"mean": np.mean, "largest": np.max}
+            if self.found.shape[1] > 1
+            else {"this split": np.mean}
+        )
+        rows = [["column", *statistics, "mean by lot"]]
+        for title, own, lots in zip(self.titles, self.found, self.by_lot, strict=True):
+            cells = [*(statistic(own) for statistic in statistics.values()), lots.mean()]
+            rows.append([title, *(f"{cell:.3f}" for cell in cells)])
+        heading = "Standardised differences: the widest gap between group means, in SDs"
+        return f"{heading}\n{wording.aligned(rows)}"
+
+
+def _widest_gaps(values: dc.Array, draws: dc.Array, weights: dc.Array) -> dc.Array:
+    """Rows with a blank are left out."""
+    weights = np.where(np.isfinite(values), weights, 0)
+    if not weights.any() or not np.ptp(values[weights > 0]):
+        return np.zeros(len(draws))
+    centred = np.where(weights > 0, values, 0)
+    centred = centred - np.average(centred, weights=weights)
+    scores = weights * centred / np.sqrt(np.average(centred**2, weights=weights))
+    gaps = []
+    for labels in draws:
+        masses = np.bincount(labels, weights)
+        gaps.append(np.ptp(np.bincount(labels, scores)[masses > 0] / masses[masses > 0]))
+    return np.array(gaps)
+
+
+def _amounts(columns: Any, rows: int) -> dict[str, dc.Array]:
+    """Columns of numbers, with a flag for each category of a column of text."""
+    if hasattr(columns, "columns") or isinstance(columns, Mapping):
+        named = {
+            str(name): np.asarray(columns[name]) for name in getattr(columns, "columns", columns)
+        }
+    else:
+        table = np.atleast_2d(np.transpose(columns))
+        named = {f"column {position}": cells for position, cells in enumerate(table)}
+    found = {}
+    for name, cells in named.items():
+        if cells.shape != (rows,):
+            raise dc.InputError(
+                f"The column {name!r} has the shape {cells.shape}, and the draws have {rows:,} "
+                "rows. Give the table that was split."
+            )
+        if cells.dtype.kind in "biuf" or all(isinstance(c, int | float | None) for c in cells):
+            found[name] = cells.astype(float)
+            continue
+        values, codes, _ = categories(cells.astype(str))
+        if len(values) > _MOST_CATEGORIES:
+            raise dc.InputError(
+                f"The column {name!r} has {len(values):,} different texts, too many to compare. "
+                "Give only the covariates."
+            )
+        for code, value in enumerate(values[: 1 if len(values) == 2 else None]):
+            found[f"{name} = {value}"] = 1.0 * (codes == code)
+    if not found:
+        raise dc.InputError("There is no column to compare. Give the covariates.")
+    return found
