@@ -13,7 +13,10 @@ from decompose_cli.keys import check_known
 
 @attrs.frozen
 class Example:
-    """A problem as plain data: `target` and `settings` are spelled as in a config file."""
+    """A problem as plain data: `target` and `settings` are spelled as in a config file.
+
+    `starts` are the groups' first distributions, for a flow. `remark` is printed with the result.
+    """
 
     description: str
     target: Mapping[str, Any]
@@ -22,6 +25,8 @@ class Example:
     baselines: Mapping[str, float] = attrs.Factory(dict)
     best_shares: tuple[float, ...] | None = None
     best_cut: float | None = None
+    starts: tuple[Mapping[str, Any], ...] = ()
+    remark: str = ""
 
 
 def _normal(x: float, y: float, sx: float, sy: float, rho: float) -> dict[str, Any]:
@@ -121,12 +126,75 @@ EXAMPLES: dict[str, Example] = {
 }
 
 
+def _as_printed(number: int, name: str, starts: tuple[dict, ...], **steps: float) -> Example:
+    """The paper gives N and the kernel. The steps, the decay and the starts are our choice."""
+    solver = {
+        "name": "ccgf",
+        "particles": 200,
+        "penalty": {"name": "kl", "score": {"name": "kde", "bandwidth": 1}},
+        "restore": False,
+        "step_size": 0.03,
+        "decay": 0.015,
+        **steps,
+    }
+    return attrs.evolve(
+        EXAMPLES[name],
+        description=f"Algorithm {number} as printed, on {name}; it ends off the target",
+        settings={**EXAMPLES[name].settings, "solver": solver},
+        starts=starts,
+        remark=(
+            "As printed, the flow draws each group in and leaves gaps that its density estimate "
+            "cannot see. An objective below the optimum is that error, and no gain. Add "
+            f"--set solver.restore=true to end on the target, or run the example {name}."
+        ),
+    )
+
+
+FURTHER: dict[str, Example] = {
+    "elo-three-atoms": Example(
+        "two leagues from the strengths a − 1, a and a + 1, with a = 1.05",
+        {"distribution": "binom", "n": 2, "p": 0.5, "loc": 0.05},
+        _TWO_LEAGUES,
+        0.0566893,
+        {"intervals": 0.0581565},
+        remark="The best split puts both tails in one league. That holds only for a below 1.0679.",
+    ),
+    "algorithm-1": _as_printed(1, "gaussian", tuple(_normal(x, 0, 2, 2, 0) for x in (-1, 1))),
+    "algorithm-2": _as_printed(
+        2, "mixture-free", tuple(_normal(x, 10, 2, 2, 0) for x in (-2, 0, 2)), share_step=1e-4
+    ),
+}
+
+ALL = EXAMPLES | FURTHER
+
+FIGURES = {
+    1: ("gaussian",),
+    2: ("gaussian-3", "isotropic-3", "isotropic-4"),
+    3: ("gaussian-4", "gaussian-5", "isotropic-5"),
+    4: ("mixture", "mixture-diverse"),
+    5: ("elo-uniform",),
+    6: ("elo-lognormal",),
+    7: ("elo-three-peaks",),
+    8: ("mixture-free", "elo-free"),
+}
+"""The examples for which `--figure` draws each of the paper's figures."""
+
+
 def find(name: str) -> Example:
-    check_known([name], EXAMPLES, "example")
-    return EXAMPLES[name]
+    check_known([name], ALL, "example")
+    return ALL[name]
+
+
+def figure_of(name: str) -> int | None:
+    return next((number for number, names in FIGURES.items() if name in names), None)
 
 
 def arguments(name: str) -> dict[str, Any]:
     """An example's keyword arguments for `dc.decompose`, `target` included."""
     example = find(name)
-    return {"target": build_target(example.target), **copy.deepcopy(dict(example.settings))}
+    starts = {"init": list(map(build_target, example.starts))} if example.starts else {}
+    return {
+        "target": build_target(example.target),
+        **copy.deepcopy(dict(example.settings)),
+        **starts,
+    }

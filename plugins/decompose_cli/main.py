@@ -290,6 +290,9 @@ def example(
     plugin: f.Plugin = None,
     seed: f.Seed = None,
     time_limit: f.TimeLimit = None,
+    figure: Annotated[
+        Path | None, f.flag("FILE", "Draw the paper's figure of it, as .png, .svg or .pdf.")
+    ] = None,
 ) -> None:
     """List the paper's examples, or run one beside its optimum."""
     _dispatch("example", locals())

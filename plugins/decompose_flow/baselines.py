@@ -10,6 +10,10 @@ def parallel_slices(result: dc.Result) -> float:
 
     The slices follow the order of the groups' means along that axis.
     """
+    return result.evaluate(slice_labels(result))
+
+
+def slice_labels(result: dc.Result) -> dc.Array:
     kept = np.flatnonzero(result.labels >= 0)
     weights = result.weights[kept]
     offsets = result.points[kept] - weights @ result.points[kept]
@@ -20,7 +24,7 @@ def parallel_slices(result: dc.Result) -> float:
     middles = np.cumsum(weights[order]) - weights[order] / 2
     labels = np.full(len(result.labels), -1)
     labels[kept[order]] = np.searchsorted(np.cumsum(shares)[:-1], middles)
-    return result.evaluate(labels)
+    return labels
 
 
 def grand_league(result: dc.Result) -> float:

@@ -56,14 +56,14 @@ def test_options_without_a_name_go_to_the_default_component():
     assert dc.create("solver", settings_from(flags)["solver"]).penalty.directions == 5
 
 
-@pytest.mark.parametrize("name", examples.EXAMPLES)
+@pytest.mark.parametrize("name", examples.ALL)
 def test_every_example_is_a_valid_problem(name):
     assert dc.start(**examples.arguments(name)).problem.k == examples.find(name).settings["k"]
 
 
 def test_an_example_stands_beside_its_optimum(cli):
     listed = cli("example --json").json["examples"]
-    assert [each["name"] for each in listed] == list(examples.EXAMPLES)
+    assert [each["name"] for each in listed] == list(examples.ALL)
     outcome = cli("example elo-uniform --json --seed 1")
     assert outcome.json["objective"] == pytest.approx(outcome.json["optimum"], rel=0.003)
     assert "baseline: one league  0.0109903" in outcome.err
