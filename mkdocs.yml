@@ -18,7 +18,6 @@ markdown_extensions:
   - toc: {permalink: true}
   - pymdownx.arithmatex: {generic: true}
   - pymdownx.superfences
-  - pymdownx.snippets: {base_path: ["."], check_paths: true, dedent_subsections: true}
 
 plugins:
   - search

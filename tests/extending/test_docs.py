@@ -3,6 +3,7 @@
 import importlib
 import re
 import shutil
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -11,8 +12,7 @@ import decompose_core as dc
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("docs/extending/*.md")), ROOT / "docs/configuration.md"]
-BLOCK = re.compile(r'(?ms)^```[{ .]*(\w+)(?: })?(?: title="(.*?)")?\n(.*?)^```')
-SNIPPET = re.compile(r'--8<-- "(.*?)(?::(\w+))?"')
+BLOCK = re.compile(r'(?ms)^```(\w+)(?: title="(.*?)")?\n(.*?)^```')
 RUN_BY_TEST_PACKAGES = ("examples/plugins/", "plugins/decompose_cli/scaffold/starters/")
 
 
@@ -45,11 +45,10 @@ def test_every_block_runs_or_is_source_that_other_tests_run(page, shell, capfd):
     blocks = BLOCK.findall(page.read_text("utf-8"))
     assert blocks
     for language, title, text in blocks:
-        if snippet := SNIPPET.match(text):
-            path, section = snippet.groups()
-            source = (ROOT / path).read_text("utf-8")
-            assert path.startswith(RUN_BY_TEST_PACKAGES)
-            assert section is None or f"[start:{section}]" in source
+        if title.startswith(RUN_BY_TEST_PACKAGES):
+            source = (ROOT / title).read_text("utf-8")
+            is_quoted = text in source or textwrap.indent(text, "    ") in source
+            assert is_quoted, f"The page's code is no longer that of {title}."
         elif title:
             Path(title).write_text(text, "utf-8")
         elif language == "python":

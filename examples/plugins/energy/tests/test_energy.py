@@ -12,11 +12,9 @@ def test_it_keeps_the_contract_of_a_penalty(name):
 
 
 def test_energy_alone_holds_a_flow_to_its_target():
-    # --8<-- [start:energy]
     flow = {"name": "ccgf", "particles": 100, "restarts": 1}
     flow |= {"penalty": "energy", "restorer": "energy"}
     result = dc.decompose(stats.norm(), k=2, solver=flow)
-    # --8<-- [end:energy]
     two_half_normals = 2 * (1 - 2 / np.pi)
     assert result.objective == pytest.approx(two_half_normals, rel=0.05)
     assert result.infeasibility < 0.1
@@ -24,10 +22,8 @@ def test_energy_alone_holds_a_flow_to_its_target():
 
 def test_the_floor_lifts_the_poorest_group():
     rows = np.random.default_rng(0).normal(0, [2.0, 1.0], (200, 2))
-    # --8<-- [start:floor]
     floor = {"name": "mean-floor", "column": 0, "least": -0.8}
     result = dc.decompose(rows, k=2, constraints=[floor])
-    # --8<-- [end:floor]
     unconstrained = dc.decompose(rows, k=2)
     assert rows[unconstrained.labels == 0, 0].mean() < -1.2
     assert rows[result.labels == 0, 0].mean() >= -0.81

@@ -5,10 +5,8 @@ import decompose_core as dc
 from decompose_core.testing import check_loss
 
 
-# --8<-- [start:conformance]
 def test_it_keeps_the_contract_of_a_loss():
     check_loss("skill-and-spend")
-    # --8<-- [end:conformance]
 
 
 def test_it_is_the_formula():

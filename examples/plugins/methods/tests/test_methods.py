@@ -22,19 +22,15 @@ def test_student_is_the_t_distribution_with_the_points_moments():
 
 
 def test_a_flow_steps_with_rk4():
-    # --8<-- [start:rk4]
     flow = {"name": "ccgf", "particles": 100, "restarts": 1, "integrator": "rk4"}
     result = dc.decompose(stats.norm(), k=2, solver=flow)
-    # --8<-- [end:rk4]
     assert result.objective == pytest.approx(2 * (1 - 2 / np.pi), rel=0.05)
 
 
 def test_a_flow_estimates_its_score_with_student():
-    # --8<-- [start:student]
     penalty = {"name": "kl", "score": "student"}
     flow = {"name": "ccgf", "particles": 100, "restarts": 1, "penalty": penalty}
     result = dc.decompose(stats.t(8), k=2, solver=flow)
-    # --8<-- [end:student]
     assert result.config["solver"]["penalty"]["score"] == {"name": "student", "freedom": 8.0}
     assert result.objective < 0.6 * 2 * stats.t(8).var()
 

@@ -9,7 +9,6 @@ from attrs.validators import ge, gt
 import decompose_core as dc
 
 
-# --8<-- [start:kernel]
 @attrs.frozen
 class SkillAndSpend(dc.KernelLoss):
     """Uneven matches, by rating (the first column) and by spending (the second)."""
@@ -23,9 +22,7 @@ class SkillAndSpend(dc.KernelLoss):
         mine, theirs = x[..., 1] + self.free_kit, y[..., 1] + self.free_kit
         money_edge = mine / (mine + theirs) - 0.5
         return skill_edge**2 + self.spend_weight * money_edge**2
-        # --8<-- [end:kernel]
 
-    # --8<-- [start:shortcuts]
     def curvature(self) -> dc.Curvature:
         return dc.Curvature.CONCAVE  # Each term is an Elo kernel, which is concave.
 
@@ -36,4 +33,3 @@ class SkillAndSpend(dc.KernelLoss):
                 "spending with columns= (--columns)."
             )
         return dc.Domain(lower=(-math.inf, -self.free_kit), hint="Correct the spending.")
-        # --8<-- [end:shortcuts]
