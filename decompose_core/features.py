@@ -12,6 +12,7 @@ from decompose_core.threads import map_in_threads
 _BLOCK_VALUES = 250_000
 _HELD_OUT = 256
 _EXTREMES_FROM = 20_000
+_POOL_VALUES = 500_000
 _ROUNDING = 1e-13
 
 
@@ -51,15 +52,17 @@ class _Landmarks:
     threads: int
 
     def transform(self, points: Array) -> Array:
-        features = np.empty((len(points), self.projection.shape[1]))
+        features = np.empty((self.projection.shape[1], len(points)))
         rows = max(1, _BLOCK_VALUES // len(self.points))
 
         def fill(start: int) -> None:
             block = self.pairwise(self.points, points[start : start + rows])
-            features[start : start + rows] = block.T @ self.projection - self.offset
+            np.subtract(
+                self.projection.T @ block, self.offset[:, None], features[:, start : start + rows]
+            )
 
         map_in_threads(fill, range(0, len(points), rows), self.threads)
-        return features
+        return features.T
 
 
 def find_features(
@@ -105,7 +108,8 @@ def _candidates(population: Measure, count: int, rng: np.random.Generator) -> Ar
     if len(points) > count:
         typical = points[systematic_sample(population.weights, count - count // 3, rng)]
         ends = np.concatenate([points.argmin(axis=0), points.argmax(axis=0)])[: count // 6]
-        pool = points[np.concatenate([ends, rng.integers(len(points), size=_EXTREMES_FROM)])]
+        drawn = rng.integers(len(points), size=min(_EXTREMES_FROM, _POOL_VALUES // population.dim))
+        pool = points[np.concatenate([ends, drawn])]
         points = np.vstack([typical, _spread_out(pool, count // 3)])
     centre = np.argmin(((points - np.median(points, axis=0)) ** 2).sum(axis=1))
     return np.roll(points, -centre, axis=0)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from decompose_core.interfaces import Backend
 
 _VALUES_PER_TASK = 4_000_000
+_WIDE = 48  # Matrix products then need long blocks.
 
 
 @attrs.frozen(eq=False)
@@ -48,7 +49,7 @@ class Measure:
         )
         if not len(at) or not len(points):
             return np.zeros((len(at), len(formula.outputs)))
-        most = max(256, _VALUES_PER_TASK // points.size)
+        most = max(256 if self.dim < _WIDE else 1536, _VALUES_PER_TASK // points.size)
         if self.backend.is_parallel or len(at) <= most:
             return self.backend.reduce(formula, at, points, weights)
         rows = -(-len(at) // (2 * -(-len(at) // (2 * most))))  # Equal tasks, an even number.

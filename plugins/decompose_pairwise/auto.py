@@ -29,6 +29,9 @@ class Auto(dc.Backend):
     ) -> dc.Array:
         return self.choose(float(len(at)) * points.size).reduce(formula, at, points, weights)
 
+    def matrix(self, formula: dc.Formula, x: dc.Array, y: dc.Array) -> dc.Array:
+        return self.choose(min(float(len(x)) * y.size, _REPAYS_NUMBA)).matrix(formula, x, y)
+
 
 @functools.cache
 def _keops_is_faster() -> bool:

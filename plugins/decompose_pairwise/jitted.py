@@ -16,10 +16,12 @@ import platformdirs
 import decompose_core as dc
 from decompose_pairwise.blocked import NumPy
 from decompose_pairwise.codegen import module_source
+from decompose_pairwise.products import as_products
 
 _TILE_VALUES = 16_384
 _LONGEST_PROGRAM = 1_500
-_SMALLEST_COMPILED_MATRIX = 1_000_000
+_SMALLEST_COMPILED_MATRIX = 300_000
+_REPAYS_PRODUCTS = 48
 
 _loading = threading.Lock()
 
@@ -31,7 +33,7 @@ class Numba(dc.Backend):
     def reduce(
         self, formula: dc.Formula, at: dc.Array, points: dc.Array, weights: dc.Array
     ) -> dc.Array:
-        if len(formula.program) > _LONGEST_PROGRAM:  # The compile would take longer than the sum.
+        if _suits_numpy(formula):
             return NumPy().reduce(formula, at, points, weights)
         loops, params = _loops(formula), np.array(formula.params, dtype=np.float64)
         sums, at = np.zeros((len(at), len(formula.outputs))), _plain(at)
@@ -43,11 +45,16 @@ class Numba(dc.Backend):
 
     def matrix(self, formula: dc.Formula, x: dc.Array, y: dc.Array) -> dc.Array:
         is_small = len(x) * len(y) * formula.dim < _SMALLEST_COMPILED_MATRIX
-        if is_small or len(formula.program) > _LONGEST_PROGRAM:
-            return super().matrix(formula, x, y)
+        if is_small or _suits_numpy(formula):
+            return NumPy().matrix(formula, x, y)
         values, params = np.empty((len(x), len(y))), np.array(formula.params, dtype=np.float64)
         _loops(formula).matrix(_plain(x), _plain(y.T), params, values)
         return values
+
+
+def _suits_numpy(formula: dc.Formula) -> bool:
+    """Whether matrix products are faster, or the compile would take longer than the sum."""
+    return len(formula.program) > _LONGEST_PROGRAM or bool(as_products(formula, _REPAYS_PRODUCTS))
 
 
 def _plain(array: dc.Array) -> dc.Array:
