@@ -15,6 +15,7 @@ from decompose_core.errors import InputError
 from decompose_core.expression import Formula
 from decompose_core.features import Features, find_features
 from decompose_core.measure import Measure
+from decompose_core.quadrature import grid_for
 
 if TYPE_CHECKING:
     from decompose_core.interfaces.backend import Backend
@@ -118,6 +119,7 @@ class KernelLoss(Loss):
 
     def value(self, measure: Measure) -> float:
         formula = self.formula(measure.dim)
+        measure = grid_for(formula, measure) or measure
         points, weights = measure.points, measure.weights
         rows = max(_SMALLEST_BLOCK, -(-len(measure) // _SYMMETRIC_BLOCKS))
         total = 0.0
