@@ -91,7 +91,7 @@ class Descent:
         temperature = (
             schedule.temperature * (1 - self.sweeps / schedule.cooling) if is_annealing else 0.0
         )
-        self.stay_penalty = temperature + 2 / (fit.masses + 2)
+        self.stay_penalty = temperature + 2 / (fit.masses / self.subproblem.row_mass + 2)
 
     def _damp(self, fit: Fit) -> None:
         """Diverse features overshoot, so their centres take shorter steps while they swing."""

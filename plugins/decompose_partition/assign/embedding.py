@@ -11,6 +11,11 @@ from .subproblem import Subproblem
 
 FEATURE_VALUES = 5e7
 BLOCK_ROWS = 16_384
+BLOCK_VALUES = 260_000
+PROBE_ROWS = 256
+ROUGH = 2e-3
+ROUGH_ROWS = 50_000
+FAINT = 5e-3
 BOUND_WORK = 2e9
 MISPLACED = 2e-5
 
@@ -19,7 +24,37 @@ def find_features(problem: dc.Problem, ctx: dc.Context) -> dc.Features | None:
     table = problem.table
     rank = int(np.clip(FEATURE_VALUES / len(table), 16, 128))
     population = ctx.measure(table.points, table.weights)
-    return problem.loss.features(population, 1e-6 if table.dim == 1 else 1e-4, rank)
+    found = problem.loss.features(population, 1e-6 if table.dim == 1 else 1e-4, rank)
+    is_short = found is not None and found.error > 0 and table.dim > rank / 2
+    return _or_columns(found, problem, ctx) if found and is_short else found
+
+
+def _or_columns(features: dc.Features, problem: dc.Problem, ctx: dc.Context) -> dc.Features:
+    """The columns themselves, if they rank pairs better than a few features of the kernel do.
+
+    In many dimensions distances vary little, so a function of them is nearly linear in their
+    squares. What all pairs of different rows pay alike has no bearing on the split.
+    """
+    points = problem.table.points
+    rows = points[np.random.default_rng(0).permutation(len(points))[:PROBE_ROWS]]
+    one, other = slice(len(rows) // 2), slice(len(rows) // 2, None)
+    kernel = problem.loss.pairwise(rows[one], rows[other], ctx.backend) if len(rows) > 8 else None
+    if kernel is None:
+        return features
+    mapped, rows = features.transform(rows), rows - rows[0]
+    truth, by_features, by_columns = (
+        pairs - pairs.mean(axis=0) - pairs.mean(axis=1, keepdims=True) + pairs.mean()
+        for pairs in (
+            kernel,
+            -2 * (mapped[one] * features.signs) @ mapped[other].T,
+            -2 * rows[one] @ rows[other].T,
+        )
+    )
+    slope = np.sum(truth * by_columns) / (np.sum(by_columns**2) or 1.0)
+    if slope <= 0 or np.std(truth - slope * by_columns) >= np.std(truth - by_features):
+        return features
+    root, ones = np.sqrt(slope), np.ones(points.shape[1])
+    return dc.Features(lambda rows: rows * root, ones, max(features.error, ROUGH * 2))
 
 
 @attrs.frozen(eq=False)
@@ -34,6 +69,7 @@ class Embedding:
     columns: np.ndarray  # The features that the subproblem keeps, in its order.
     origin: Floats
     error: float
+    left_out: float  # About what the features that it does not keep add to the objective.
 
     def stand_ins(self, means: Floats) -> tuple[tuple[Floats, Floats], ...] | None:
         if self.features is None or self.features.stand_in is None:
@@ -55,21 +91,31 @@ def embed(problem: dc.Problem, features: dc.Features | None, ctx: dc.Context) ->
         faint = strength[signs < 0].sum() / (strength.sum() or 1.0)
         if faint < 1e-4 or problem.loss.curvature() == dc.Curvature.CONCAVE:
             columns, error = columns[signs[columns] > 0], error + faint
+    left_out = 0.0
+    if 0 < error <= ROUGH and len(points) > ROUGH_ROWS:
+        # A long table is read from memory at every step, and its faintest features move few rows.
+        strength = probe.var(axis=0)
+        rising = columns[np.argsort(strength[columns])]
+        faintest = rising[np.cumsum(strength[rising]) < FAINT * strength.sum()]
+        columns = columns[~np.isin(columns, faintest)]
+        left_out = 2 * float(signs[faintest] @ strength[faintest])
     table = np.zeros((max(len(columns), 1), len(points)))
+    rows = int(np.clip(BLOCK_VALUES // len(table), 512, BLOCK_ROWS))
 
-    def fill(start: int) -> None:
-        block = known.transform(points[start : start + BLOCK_ROWS]).T
-        table[: len(columns), start : start + BLOCK_ROWS] = block[columns] - origin[columns, None]
+    def fill(start: int) -> float:
+        block = known.transform(points[start : start + rows]).T[columns]
+        block -= origin[columns, None]
+        table[: len(columns), start : start + rows] = block
+        return float(np.abs(block, out=block).max(initial=0))
 
-    ctx.map(fill, range(0, len(points), BLOCK_ROWS))
-    if not np.abs([table.min(), table.max()]).max() < 1e154 / np.sqrt(4 * table.size):
+    if not np.max(ctx.map(fill, range(0, len(points), rows))) < 1e154 / np.sqrt(4 * table.size):
         raise dc.InputError("The loss overflows on values this large. Rescale the columns.")
     weights = problem.table.weights * len(points) if problem.table.is_weighted else NOTHING
     share_costs = _share_costs(problem)
     demand = _demand(problem, weights, share_costs)
     kept_signs = signs[columns] if len(columns) else np.ones(1)
     subproblem = Subproblem(table, kept_signs, weights, demand, share_costs)
-    return Embedding(subproblem, features, columns, origin, error)
+    return Embedding(subproblem, features, columns, origin, error, left_out)
 
 
 def _share_costs(problem: dc.Problem) -> Floats:

@@ -4,6 +4,7 @@ All work in a subproblem's units: weights have mean 1, and a value is n / 2 time
 """
 
 import abc
+import itertools
 from collections.abc import Iterator
 from typing import TypeVar
 
@@ -12,8 +13,9 @@ import numpy as np
 
 import decompose_core as dc
 
-from ..transport.repair import CLOSE_ENOUGH
-from ..transport.scan import BLOCK, Floats, Labels, fill_block
+from ..transport.distances import TILE, fill_block
+from ..transport.scan import Floats, Labels
+from ..transport.settings import SETTINGS as TRANSPORT
 from ..transport.sweep import Mapper
 from .subproblem import Fit, Subproblem, fit_of, members_of
 
@@ -21,6 +23,8 @@ Values = TypeVar("Values", float, Floats)
 
 PAIRS_PER_PIECE = 100_000_000
 CACHED_KERNEL_ROWS = 2500
+WIDE = 48
+TILE_ROWS = 1536
 CACHED_VALUES = 100_000
 
 
@@ -35,7 +39,7 @@ class Scored:
 def with_unevenness(split: Scored | Fit, wanted: Floats) -> float:
     """The value with a charge for uneven masses, or the least even split would often win."""
     errors = np.abs(split.masses - wanted) / np.maximum(wanted, 1e-9)
-    return split.value + 10 * max(errors.max() - CLOSE_ENOUGH, 0.0) * abs(split.value)
+    return split.value + 10 * max(errors.max() - TRANSPORT.close_enough, 0.0) * abs(split.value)
 
 
 class Evaluator(abc.ABC):
@@ -78,11 +82,12 @@ class FeatureEvaluator(Evaluator):
     def distances(self, centres: Floats, rows: np.ndarray | slice) -> Floats:
         table = np.ascontiguousarray(self.subproblem.table[:, rows])
         out = np.empty((len(centres), table.shape[1]))
-        step = max(BLOCK, CACHED_VALUES // (len(table) + len(centres)))
+        step = max(4 * TILE, CACHED_VALUES // (len(table) + len(centres)))
+        groups = np.arange(len(centres))
 
         def fill(first: int) -> None:
             tile = np.empty((len(centres), min(step, table.shape[1] - first)))
-            fill_block(table, centres, self.subproblem.signs, first, tile.shape[1], tile)
+            fill_block(table, centres, self.subproblem.signs, groups, first, tile.shape[1], tile)
             out[:, first : first + step] = tile
 
         list(self.mapper(fill, range(0, table.shape[1], step)))
@@ -167,6 +172,9 @@ class KernelEvaluator(Evaluator):
             self.labels, self.sums = np.full(n, -1, np.int32), np.zeros_like(self.sums)
         moved = np.flatnonzero(labels != self.labels)
         moved = moved[np.argsort(labels[moved], kind="stable")]
+        if self.kernel is None and self.plain.points.shape[1] >= WIDE:
+            yield from self._follow_by_tiles(labels, moved)
+            return
         size = max(1, PAIRS_PER_PIECE // (n * (1 + self.plain.points.shape[1] // 8)))
         for start in range(0, len(moved), size):
             if start:
@@ -182,6 +190,35 @@ class KernelEvaluator(Evaluator):
             for (sign, group, _), sums in zip(changes, found, strict=True):
                 self.sums[group] += sign * sums
             self.labels[rows] = labels[rows]
+
+    def _follow_by_tiles(self, labels: Labels, moved: np.ndarray) -> Iterator[None]:
+        """Wide rows go by matrix products, which want large tiles. Each pair is computed once."""
+        n, k = self.subproblem.n, self.subproblem.k
+        order = np.concatenate([moved, np.setdiff1d(np.arange(n), moved, assume_unique=True)])
+        change = np.zeros((k + 1, len(moved)))  # The last row is for the label -1.
+        change[labels[moved], np.arange(len(moved))] = self.weights[moved]
+        change[self.labels[moved], np.arange(len(moved))] = -self.weights[moved]
+        ends = [*range(0, len(moved), TILE_ROWS), *range(len(moved), n, TILE_ROWS), n]
+        blocks = [slice(*pair) for pair in itertools.pairwise(ends)]
+        pairs = itertools.combinations_with_replacement(blocks, 2)
+        tiles = [(one, other) for one, other in pairs if one.start < len(moved)]
+
+        def sums_of(tile: tuple[slice, slice]) -> list[tuple[np.ndarray, Floats]]:
+            one, other = tile
+            kernel = self._half_kernel(order[one], order[other])
+            found = [(order[other], change[:k, one] @ kernel)]
+            if one.start < other.start < len(moved):
+                found.append((order[one], change[:k, other] @ kernel.T))
+            return found
+
+        sums = self.sums.copy()
+        for first in range(0, len(tiles), 8):
+            if first:
+                yield
+            for found in self.plain.ctx.map(sums_of, tiles[first : first + 8]):
+                for rows, part in found:
+                    sums[:, rows] += part
+        self.sums, self.labels = sums, labels.astype(np.int32)
 
     def _sums_over(self, rows: np.ndarray) -> Floats:
         weights, plain = self.weights[rows], self.plain

@@ -11,7 +11,7 @@ import decompose_core as dc
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import Duals
 from . import starts
-from .embedding import constant_term, embed, spectral_bound
+from .embedding import ROUGH, ROUGH_ROWS, constant_term, embed, spectral_bound
 from .evaluators import (
     CACHED_KERNEL_ROWS,
     Evaluator,
@@ -26,8 +26,6 @@ from .search import Search
 from .subproblem import Fit, fit_of
 from .surrogate import Surrogate
 
-ROUGH = 2e-3
-ROUGH_ROWS = 50_000
 POLISHED_GROUP = 500
 SWAP_ROWS = 1000
 INTERVAL_CELLS = 1_000_000
@@ -42,7 +40,11 @@ class Run:
         self.subproblem = subproblem = self.embedding.subproblem
         self.evaluator = self._choose_evaluator()
         self.by_features = isinstance(self.evaluator, FeatureEvaluator)
-        self.constant = constant_term(self.problem, subproblem, ctx) if self.by_features else 0.0
+        self.constant = (
+            constant_term(self.problem, subproblem, ctx) + self.embedding.left_out
+            if self.by_features
+            else 0.0
+        )
         concave = self.problem.loss.curvature() == dc.Curvature.CONCAVE or (
             surrogate.features is not None and subproblem.concave
         )

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..transport.scan import Floats
+from ..transport.scan import Floats, Labels
 from ..transport.sweep import Duals, reach_of, sweep
 from .descent import Descent, Schedule
 from .starts import Start
-from .subproblem import Fit, Subproblem
+from .subproblem import Fit, Subproblem, members_of
 
 SMALL_TABLE = 5000
 GROWTH = 6
@@ -24,8 +24,17 @@ def nested_samples(subproblem: Subproblem, rng: np.random.Generator) -> list[Sub
         return [subproblem]
     steps = max(1, round(np.log(subproblem.n / first) / np.log(GROWTH)))
     sizes = np.geomspace(first, subproblem.n, steps + 1)[:-1].astype(int)
+    if subproblem.is_ordered:
+        return [*(_stratified(subproblem, size, rng) for size in sizes), subproblem]
     rows = rng.choice(subproblem.n, sizes[-1], replace=False)
     return [*(subproblem.sample(np.sort(rows[:size])) for size in sizes), subproblem]
+
+
+def _stratified(subproblem: Subproblem, size: int, rng: np.random.Generator) -> Subproblem:
+    """One row from each equal stretch of the order, so that every clump keeps its share."""
+    size -= size % subproblem.k
+    ends = np.arange(size + 1) * subproblem.n // size
+    return subproblem.sample(rng.integers(ends[:-1], ends[1:]))
 
 
 def effective_dimension(subproblem: Subproblem) -> float:
@@ -52,7 +61,28 @@ def descent_from(subproblem: Subproblem, start: Start, schedule: Schedule) -> De
 def carried(fit: Fit, subproblem: Subproblem, schedule: Schedule) -> Descent:
     duals = fit.duals.copy()
     _allow_for_noise(duals, subproblem, fit.means, len(fit.labels))
-    return Descent(subproblem, fit.means, duals, None, schedule)
+    labels = _stretched(fit.labels, subproblem) if subproblem.is_ordered else None
+    return Descent(subproblem, fit.means, duals, labels, schedule)
+
+
+def _stretched(labels: Labels, subproblem: Subproblem) -> Labels:
+    """Each row takes its stratum's group, and a few then move so that the sizes hold.
+
+    From a valid split the transport needs no arcs to far groups, which are slow to find.
+    """
+    n, k = subproblem.n, subproblem.k
+    labels = labels[np.arange(n) * len(labels) // n]
+    if subproblem.by_mass:
+        return labels
+    counts = np.bincount(labels, minlength=k)
+    lower, upper = subproblem.demand.bounds.astype(np.int64)
+    wanted = counts.clip(lower, upper)
+    missing = n - wanted.sum()
+    room = upper - wanted if missing > 0 else wanted - lower
+    wanted += np.sign(missing) * np.diff(np.minimum(np.cumsum(room), abs(missing)), prepend=0)
+    surplus = [rows[most:] for rows, most in zip(members_of(labels, k), wanted, strict=True)]
+    labels[np.concatenate(surplus)] = np.repeat(np.arange(k), (wanted - counts).clip(0))
+    return labels
 
 
 def _allow_for_noise(

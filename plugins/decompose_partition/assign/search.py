@@ -17,9 +17,11 @@ from .pool import POOL, Pool
 from .regions import Region, neighbourhoods
 from .samples import SMALL_TABLE, carried, descent_from, effective_dimension, nested_samples
 from .subproblem import Fit, Subproblem, fit_of, members_of
+from .ties import find_ties
 
 # Work is counted in rough nanoseconds, never timed, so that a seed fixes the result.
 SMALL_TABLE_WORK = 1.2e9
+TIED_WORK = 2.5e8
 SAMPLE_WORK = 2.5e7
 REFINE_WORK = 1.5e8
 PIECE_WORK = 4e8
@@ -40,6 +42,12 @@ class Search:
         self.full, self.ctx, self.effort = subproblem, ctx, effort
         self.rng = ctx.rng.spawn(1)[0]
         self.subproblems = nested_samples(subproblem, self.rng)
+        self.ties = find_ties(subproblem)
+        if self.ties:
+            merged = self.ties.merged
+            samples = [each for each in self.subproblems[:-1] if 3 * each.n < merged.n]
+            self.subproblems = [*samples, merged]
+        self.last = self.subproblems[-1]
         self.pool = Pool(self.subproblems[0])
         self.dimension = effective_dimension(self.subproblems[0])
         self.temperature = 0.4 / self.dimension
@@ -82,6 +90,10 @@ class Search:
                 yield from self._refine(subproblem)
             if not is_brief:
                 yield from self._evolve_last()
+            if self.ties:
+                fits, self.pool = self.pool.fits, Pool(self.full)
+                self.pool.add(self.ties.expand(fits[0], self.ctx.map))
+                yield
         if self.full.k > 2 * REGION_GROUPS and self.full.concave:
             least_rounds = round(6 * self.effort) if self.by_regions_only else 0
             work = REGIONS_ONLY_WORK if self.by_regions_only else REGION_WORK
@@ -145,16 +157,20 @@ class Search:
     def _evolve_first(self) -> Iterator[None]:
         subproblem = self.pool.subproblem
         work = SAMPLE_WORK * max(1.0, self.full.pass_work / 4e5) ** 0.6
-        if subproblem is self.full:
-            work = SMALL_TABLE_WORK
+        if subproblem is self.last:
+            work = TIED_WORK if self.ties else SMALL_TABLE_WORK
         patience = round(_patience(subproblem) * self.effort)
         yield from self._evolve(work * self.effort, patience, doubling=False)
 
     def _evolve_last(self) -> Iterator[None]:
         """A table of middling size is searched whole too, the longer the more a sample misleads."""
-        subproblem = self.full
+        subproblem = self.last
         uncertainty = min(1.0, RUGGED * subproblem.k * self.dimension / subproblem.n)
-        work = self.effort * SMALL_TABLE_WORK * (uncertainty * SMALL_TABLE / subproblem.n) ** 2
+        work = (
+            self.effort
+            * (TIED_WORK if self.ties else SMALL_TABLE_WORK)
+            * (uncertainty * SMALL_TABLE / subproblem.n) ** 2
+        )
         if len(self.subproblems) > 1 and work > 100 * subproblem.pass_work:
             yield from self._evolve(
                 work, round(_patience(subproblem) * self.effort), doubling=False
@@ -193,7 +209,7 @@ class Search:
         sweeps = _affordable_sweeps(subproblem, 4)
         cooling = min(int(rng.integers(4, 12) + subproblem.k // 2), sweeps * 3 // 4)
         temperature = self.temperature * 2 ** rng.uniform(-1, 2)
-        schedule = Schedule(sweeps, 1e-6 if subproblem is self.full else 1e-4, temperature, cooling)
+        schedule = Schedule(sweeps, 1e-6 if subproblem is self.last else 1e-4, temperature, cooling)
         if new or not fits:
             return descent_from(subproblem, starts.fresh(subproblem, rng), schedule)
         parent, mate = (fits[min(rng.integers(len(fits), size=2))] for _ in range(2))
@@ -213,18 +229,18 @@ class Search:
         fits, coarse = self.pool.fits, self.pool.subproblem
         margin = abs(fits[0].value) * 1.5 / np.sqrt(coarse.n)
         sweeps = _affordable_sweeps(subproblem, self.effort)
-        schedule, usual = Schedule(sweeps, 1e-6 if subproblem is self.full else 1e-5), 12
+        schedule, usual = Schedule(sweeps, 1e-6 if subproblem is self.last else 1e-5), 12
         is_rugged = subproblem.n < RUGGED * subproblem.k * self.dimension
         if is_rugged:
             cooling = min(sweeps * 3 // 4, 3 * subproblem.k)
             schedule, usual = Schedule(sweeps, 1e-5, self.temperature, cooling, 0.9), 20 + cooling
         allowed = self.effort * min(REFINE_WORK, 60 * self.full.pass_work)
         most = min(int(allowed / (usual * subproblem.pass_work)) // 2 * 2, POOL)
-        places = max(most, 1 if is_rugged and subproblem is self.full else 2)
+        places = max(most, 1 if is_rugged and subproblem is self.last else 2)
         fits = [fit for fit in fits[:places] if fit.value <= fits[0].value + margin]
         descents = [carried(fit, subproblem, schedule) for fit in fits]
         if (
-            subproblem is not self.full
+            subproblem is not self.last
         ):  # Some good splits are no optimum at all on a smaller sample.
             rngs = self.rng.spawn(max(0, most // 2 - len(fits) // 2))
             descents += self._each(

@@ -51,14 +51,14 @@ class Assign(dc.Solver):
     def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> "Run | ClusterRun":
         from ..cluster.run import ClusterRun
         from .run import Run
-        from .surrogate import labels_from_clouds, surrogate_for
+        from .surrogate import in_spatial_order, labels_from_clouds, surrogate_for
 
         if "partitioned" in problem.needs:
             return ClusterRun(problem, self.effort, ctx)
         surrogate = surrogate_for(problem, start, self.sample_size, ctx)
         if isinstance(start, tuple):
             start = labels_from_clouds(surrogate.problem, start, ctx)
-        return Run(surrogate, start, self.effort, ctx)
+        return Run(*in_spatial_order(surrogate, start), self.effort, ctx)
 
     def step(self, problem: dc.Problem, state: "Run", ctx: dc.Context) -> tuple["Run", dc.StepInfo]:
         return state, state.step()

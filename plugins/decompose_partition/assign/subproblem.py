@@ -5,6 +5,7 @@ import numpy as np
 
 from decompose_core.compiled import FAST_MATH, jit
 
+from ..transport.pruning import is_prunable
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import NOTHING, Costs, Demand, Duals
 
@@ -18,6 +19,7 @@ class Subproblem:
     weights: Floats  # Empty if all are 1.
     demand: Demand
     share_costs: Floats = NOTHING  # The cost of a group of mass 0, 1, ..., n.
+    row_mass: float = 1.0  # The weight of one row of the table, if equal rows were merged.
 
     @property
     def n(self) -> int:
@@ -38,6 +40,11 @@ class Subproblem:
     @property
     def concave(self) -> bool:
         return bool(self.signs[-1] > 0)
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether near rows are next to each other, as `in_spatial_order` leaves them."""
+        return is_prunable(len(self.signs), self.k, self.n)
 
     @property
     def pass_work(self) -> float:

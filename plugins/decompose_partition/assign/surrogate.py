@@ -10,6 +10,7 @@ import numpy as np
 import decompose_core as dc
 
 from ..transport import assign_counts
+from ..transport.pruning import is_prunable, spatial_order
 from ..transport.scan import Labels
 from .embedding import find_features
 from .evaluators import first_variation
@@ -53,6 +54,26 @@ def surrogate_for(
             stretch = functools.partial(_stretch, problem.sizes, order)
             return Surrogate(short, features, stretch, is_quantiles=True)
     return Surrogate(problem, find_features(problem, ctx))
+
+
+def in_spatial_order(surrogate: Surrogate, start: Any) -> tuple[Surrogate, Any]:
+    """With many groups, put near rows next to each other, so that the transport can prune."""
+    problem, features = surrogate.problem, surrogate.features
+    table = problem.table
+    rank = table.dim if features is None else len(features.signs)
+    if not is_prunable(rank, problem.k, len(table)):
+        return surrogate, start
+    order = spatial_order(table.points if features is None else features.transform(table.points))
+
+    def restore(split: dc.Split) -> dc.Split:
+        labels = np.empty_like(split.labels)
+        labels[order] = split.labels
+        return surrogate.restore(attrs.evolve(split, labels=labels))
+
+    target = attrs.evolve(table, points=table.points[order], weights=table.weights[order])
+    ordered = attrs.evolve(problem, target=target)
+    start = None if start is None else np.asarray(start)[order]
+    return attrs.evolve(surrogate, problem=ordered, restore=restore), start
 
 
 def labels_from_clouds(

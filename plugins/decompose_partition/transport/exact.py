@@ -8,11 +8,8 @@ from numpy.typing import ArrayLike
 
 from .repair import close_enough, repair_masses
 from .scan import Floats, Labels
+from .settings import SETTINGS
 from .sweep import NOTHING, Costs, Demand, Duals, Mapper, reach_of, sweep
-
-SMALL = 4096
-NEAREST_GROUPS = 4
-MANY_GROUPS = 24
 
 
 class Assignment(NamedTuple):
@@ -78,10 +75,10 @@ def price_masses(cost: ArrayLike, weights: Floats, bounds: Floats, prices: Float
     upper *= max(1.0, len(weights) / upper.sum())
     demand = Demand(np.array([np.minimum(lower, upper), upper]), weights / unit)
     table = _by_group(cost)
-    if len(table) <= MANY_GROUPS:
+    if len(table) <= SETTINGS.many_groups:
         return _from_matrix(table, demand, prices)
     duals = Duals.initial(len(table), prices)
-    duals.width = NEAREST_GROUPS
+    duals.width = SETTINGS.nearest_groups
     labels = sweep(Costs(table), demand, duals, np.full(len(weights), -1, np.int32))
     return Assignment(labels, duals.prices[:-1].copy())
 
@@ -138,13 +135,15 @@ def _by_group(cost: ArrayLike) -> Floats:
 def _from_matrix(table: Floats, demand: Demand, prices: Floats | None) -> Assignment:
     k, n = table.shape
     duals = Duals.initial(k, prices)
-    if n > max(SMALL, 64 * k):
+    if n > max(SETTINGS.cold_rows, 64 * k):
         if prices is None:
             rows = np.random.default_rng(0).integers(n, size=n // 8)
             duals.prices[:k] = _sample_prices(table, demand, rows)
         duals.reach[:] = reach_of(Costs(table), duals.prices, 0.1)
     labels = np.full(n, -1, np.int32)
-    if k > MANY_GROUPS:  # A few arcs for each row find nearly the right prices, far sooner.
+    if (
+        k > SETTINGS.many_groups
+    ):  # A few arcs for each row find nearly the right prices, far sooner.
         for _ in range(2):
             labels = sweep(Costs(table), demand, duals, labels)
         duals.reach[:] = duals.reach.max()

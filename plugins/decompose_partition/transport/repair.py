@@ -3,15 +3,7 @@
 import numpy as np
 
 from .scan import Floats, Labels
-
-CLOSE_ENOUGH = 1e-3
-"""The error, as a fraction of a group's mass, below which no row is moved to shrink it."""
-
-BORDER_ROWS = 3000
-NEAR_GROUPS = 4
-SWAP_ROWS = 300
-MOST_SWAP_PAIRS = 4e6
-BATCH = 64
+from .settings import SETTINGS
 
 
 def repair_masses(
@@ -37,7 +29,13 @@ def repair_masses(
     order = np.argsort(regret.min(axis=0), kind="stable")
     order = order[weights[order] > 0]
     # Near groups give the fine balance. Only the promise of the largest weight may need far ones.
-    stages = [(order[: max(BORDER_ROWS, 4 * k)], NEAR_GROUPS, close_enough(wanted, weights))]
+    stages = [
+        (
+            order[: max(SETTINGS.repair_rows, 4 * k)],
+            SETTINGS.nearest_groups,
+            close_enough(wanted, weights),
+        )
+    ]
     stages.append((order, k, np.full(k, weights.max())))
     for rows, choices, enough in stages:
         error = np.bincount(labels, weights, k) + elsewhere - wanted
@@ -50,7 +48,7 @@ def repair_masses(
 
 
 def close_enough(wanted: Floats, weights: Floats) -> Floats:
-    return np.minimum(CLOSE_ENOUGH * wanted, 0.5 * weights.max())
+    return np.minimum(SETTINGS.close_enough * wanted, 0.5 * weights.max())
 
 
 def fit_counts(cost: Floats, weights: Floats, labels: Labels, counts: np.ndarray) -> Labels:
@@ -82,9 +80,9 @@ class _Border:
         k, n = cost.shape
         self.is_last_resort = choices >= k
         self.nearest = np.argpartition(cost, min(choices, k) - 1, axis=0)[:choices]
-        regret = np.partition(cost[:, :SWAP_ROWS], min(1, k - 1), axis=0)[:2]
+        regret = np.partition(cost[:, : SETTINGS.swap_rows], min(1, k - 1), axis=0)[:2]
         self.far = float(np.median(regret[-1] - regret[0]))
-        self.swaps_left = int(MOST_SWAP_PAIRS / min(n, SWAP_ROWS) ** 2)
+        self.swaps_left = int(SETTINGS.swap_pairs / min(n, SETTINGS.swap_rows) ** 2)
 
     def even_out(self, error: Floats, enough: Floats, room: np.ndarray) -> None:
         """`room` says how many rows each group may lose, then gain."""
@@ -140,7 +138,7 @@ class _Border:
         choices, rows = np.nonzero(useful)
         groups, gain = nearest[choices, rows], gain[choices, rows]
         ratios = np.maximum(self._extra(rows, groups), 0) / gain
-        count = min(BATCH + len(error), len(rows))
+        count = min(SETTINGS.repair_batch + len(error), len(rows))
         best = (
             np.flatnonzero(ratios <= np.partition(ratios, count - 1)[count - 1]) if count else rows
         )
@@ -148,7 +146,7 @@ class _Border:
         return rows[best], groups[best], ratios[best]
 
     def _best_swap(self, error: Floats, is_off: np.ndarray) -> tuple[float, int, int]:
-        weights, labels = self.weights[:SWAP_ROWS], self.labels[:SWAP_ROWS]
+        weights, labels = self.weights[: SETTINGS.swap_rows], self.labels[: SETTINGS.swap_rows]
         shifted = weights[:, None] - weights
         gain = shifted * (error[labels][:, None] - error[labels] - shifted)
         useful = (shifted > 0) & (gain > 1e-3 * (error @ error) / len(error))

@@ -5,7 +5,10 @@ from typing import TypeAlias
 import numpy as np
 
 import decompose_core as dc
-from decompose_core.compiled import FAST_MATH, jit
+from decompose_core.compiled import jit
+
+from .distances import fill_block
+from .pruning import BLOCK, LOCAL_SCALE
 
 Floats: TypeAlias = dc.Array  # float64
 Labels: TypeAlias = dc.Array  # int32
@@ -13,42 +16,7 @@ Labels: TypeAlias = dc.Array  # int32
 ARC = np.dtype([("row", "i4"), ("group", "i4"), ("gap", "f8"), ("flow", "f8")], align=True)
 """A group that a row may join. A row's arcs are adjacent, and its cheapest comes first."""
 
-BLOCK = 128
 ROUNDING = 2e-15
-
-
-@jit(fastmath=FAST_MATH)
-def fill_block(
-    table: Floats, centres: Floats, signs: Floats, first: int, size: int, block: Floats
-) -> None:
-    """Write signed squared distances to `block`, or copy the costs if there are no centres."""
-    columns = len(signs)
-    for group in range(len(block)):
-        out = block[group]
-        if columns == 0:
-            given = table[group][first:]
-            for i in range(size):
-                out[i] = given[i]
-            continue
-        for i in range(size):
-            out[i] = 0.0
-        j = 0
-        while j < columns:
-            sign = signs[j]
-            x0, c0 = table[j][first:], centres[group, j]
-            if j + 3 < columns and signs[j + 3] == sign:  # The signs are sorted.
-                x1, c1 = table[j + 1][first:], centres[group, j + 1]
-                x2, c2 = table[j + 2][first:], centres[group, j + 2]
-                x3, c3 = table[j + 3][first:], centres[group, j + 3]
-                for i in range(size):
-                    d0, d1, d2, d3 = x0[i] - c0, x1[i] - c1, x2[i] - c2, x3[i] - c3
-                    out[i] += sign * (d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3)
-                j += 4
-            else:
-                for i in range(size):
-                    d0 = x0[i] - c0
-                    out[i] += sign * d0 * d0
-                j += 1
 
 
 @jit
@@ -65,6 +33,8 @@ def scan(
     start: int,
     stop: int,
     previous: Labels,
+    ends: np.ndarray,
+    candidates: np.ndarray,
     labels: Labels,
     load: Floats,
     arcs: np.ndarray,
@@ -73,42 +43,56 @@ def scan(
 
     A row gets arcs to at most `width` groups within `reach` of its best, and always one to its
     previous group, so that the arcs hold a valid split whenever `previous` is one.
+
+    Each block of rows is compared with its own run of `candidates`, which `ends` marks. With no
+    `ends`, every block is compared with all of them.
     """
-    k = len(load)
-    block = np.empty((k, BLOCK))
+    block = np.empty((len(load), BLOCK))
     lowest, second = np.empty(BLOCK), np.empty(BLOCK)
-    choice = np.empty(BLOCK, np.int64)
-    used = 0
+    choice, slots = np.empty(BLOCK, np.int64), np.empty(len(load), np.int64)
+    used, index, groups = 0, 0, candidates
     for first in range(start, stop, BLOCK):
         size = min(BLOCK, stop - first)
-        fill_block(table, centres, signs, first, size, block)
+        if len(ends):
+            groups = candidates[ends[index - 1] if index else 0 : ends[index]]
+            index += 1
+        count = len(groups)
+        for slot in range(count):
+            slots[groups[slot]] = slot
+        fill_block(table, centres, signs, groups, first, size, block)
         if len(stay_penalty):
+            for i in range(BLOCK):
+                lowest[i] = np.inf
+            # A group that spans two clumps has huge costs, and a part of those would evict its rows.
+            for slot in range(count if len(ends) else 0):
+                for i in range(BLOCK):
+                    lowest[i] = block[slot, i] if block[slot, i] < lowest[i] else lowest[i]
             for i in range(size):
                 own = previous[first + i]
-                block[own, i] += stay_penalty[own] * block[own, i]
-        if len(factors):
-            scales = factors[first:]
-            for group in range(k):
-                costs = block[group]
-                for i in range(size):
-                    costs[i] *= scales[i]
-        for i in range(size):
+                cost = block[slots[own], i]
+                block[slots[own], i] += stay_penalty[own] * min(cost, LOCAL_SCALE * lowest[i])
+        for i in range(BLOCK):
             lowest[i] = second[i] = np.inf
             choice[i] = 0
-        for group in range(k):
-            costs, price = block[group], prices[group]
+        if len(factors):
+            scales = factors[first:]
+            for slot in range(count):
+                for i in range(size):
+                    block[slot, i] *= scales[i]
+        for slot in range(count):
+            price = prices[groups[slot]]
             for i in range(size):
-                cost, low, next_low = costs[i] - price, lowest[i], second[i]
+                cost, low, next_low = block[slot, i] - price, lowest[i], second[i]
                 loser = cost if cost > low else low
                 second[i] = loser if loser < next_low else next_low
                 lowest[i] = cost if cost < low else low
-                choice[i] += (group - choice[i]) * (cost < low)
+                choice[i] += (slot - choice[i]) * (cost < low)
         for i in range(size):
-            row, best, low = first + i, choice[i], lowest[i]
-            own = previous[row]
+            row, best, low = first + i, groups[choice[i]], lowest[i]
+            own, staying = np.int64(previous[row]), 0.0
             if own >= 0 and own != best:
-                noise = ROUNDING * (abs(low) + abs(prices[own]))
-                if block[own, i] - prices[own] - low <= noise:
+                staying = block[slots[own], i] - prices[own] - low
+                if staying <= ROUNDING * (abs(low) + abs(prices[own])):
                     best = own
             amount = supply[row] if len(supply) else 1.0
             labels[row] = best
@@ -122,26 +106,26 @@ def scan(
             used += 1
             if own >= 0 and own != best:
                 arc = arcs[used]
-                arc.row, arc.group, arc.flow = row, own, 0.0
-                arc.gap = block[own, i] - prices[own] - low
+                arc.row, arc.group, arc.gap, arc.flow = row, own, staying, 0.0
                 used += 1
             optional = used
-            for group in range(k):
-                gap = block[group, i] - prices[group] - low
-                if gap > limit or group in (best, np.int64(own)):
+            for slot in range(count):
+                group = groups[slot]
+                gap = block[slot, i] - prices[group] - low
+                if gap > limit or group in (best, own):
                     continue
-                slot = used
+                place = used
                 if used - optional == width:
-                    slot = optional
+                    place = optional
                     for other in range(optional + 1, used):
-                        if arcs[other].gap > arcs[slot].gap:
-                            slot = other
-                    limit = arcs[slot].gap
+                        if arcs[other].gap > arcs[place].gap:
+                            place = other
+                    limit = arcs[place].gap
                     if gap >= limit:
                         continue
                 else:
                     used += 1
-                arc = arcs[slot]
+                arc = arcs[place]
                 arc.row, arc.group, arc.gap, arc.flow = row, group, gap, 0.0
             if used == head + 1:
                 used = head

@@ -6,13 +6,15 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .distances import distances
 from .paths import BALANCED, EDGE, MOVE, NODE, PAUSED, balance
-from .scan import ARC, Floats, Labels, fill_block, read_flow, scan
+from .pruning import BLOCK, is_prunable, list_candidates
+from .scan import ARC, Floats, Labels, read_flow, scan
+from .settings import SETTINGS
 
 NOTHING = np.empty(0)
 NO_CENTRES = np.empty((0, 0))
-CHUNK_ROWS = 16_384
-PROBE_ROWS = 1000
+NO_ENDS = np.empty(0, np.int64)
 
 Mapper = Callable[[Callable[[Any], Any], Any], Iterable[Any]]
 
@@ -75,6 +77,10 @@ def sweep(
     width = duals.width
     for attempt in range(64):
         arcs, load = _scan_all(costs, demand, duals, width, previous, labels, mapper)
+        if attempt == 0 and (stride := _stride_for(load, demand, previous)):
+            del arcs
+            _correct_prices(costs, demand, duals, previous, stride, mapper)
+            arcs, load = _scan_all(costs, demand, duals, width, previous, labels, mapper)
         drop = np.zeros(k + 1)
         left = _balance_all(arcs, load, demand, duals, drop)
         duals.prices -= drop - drop[k]
@@ -92,14 +98,41 @@ def sweep(
     return labels
 
 
+def _stride_for(load: Floats, demand: Demand, previous: Labels) -> int:
+    """Above 0 if the prices are so far off that a sample with this stride should mend them."""
+    n, k = len(previous), len(load)
+    stride = min(n // (SETTINGS.sample_rows_per_group * k), 8)
+    if k <= SETTINGS.many_groups or stride < 3 or len(demand.marginal):
+        return 0
+    excess = np.maximum(load - demand.bounds[1], 0).sum()
+    return stride if excess > max(3 * k * stride, n / 20) and previous.min() >= 0 else 0
+
+
+def _correct_prices(
+    costs: Costs, demand: Demand, duals: Duals, previous: Labels, stride: int, mapper: Mapper
+) -> None:
+    """Sweep a sample, in which each group has as much room to spare as it has in `previous`.
+
+    Shortest paths move one row at a time, and a small error in a price can misplace a whole clump.
+    """
+    k = len(duals.reach)
+    labels, supply = previous[::stride].copy(), demand.supply[::stride].copy()
+    whole = np.bincount(previous, demand.supply if len(supply) else None, k)
+    part = np.bincount(labels, supply if len(supply) else None, k)
+    spare = np.trunc((demand.bounds - whole) / stride)
+    bounds = part + np.array([np.minimum(spare[0], 0), np.maximum(spare[1], 0)])
+    table, factors = costs.table[:, ::stride].copy(), costs.factors[::stride].copy()
+    sample = attrs.evolve(costs, table=table, factors=factors)
+    sweep(sample, Demand(bounds.clip(0), supply, tolerance=np.inf), duals, labels, mapper)
+
+
 def reach_of(costs: Costs, prices: Floats, part: float) -> float:
     """About the reach that gives this part of the rows a second arc."""
     k, n = len(prices) - 1, costs.table.shape[1]
     if part >= 1 or k == 1:
         return np.inf
-    rows = np.linspace(0, n - 1, min(n, PROBE_ROWS)).astype(int)
-    block = np.empty((k, len(rows)))
-    fill_block(costs.table.take(rows, axis=1), costs.centres, costs.signs, 0, len(rows), block)
+    rows = np.linspace(0, n - 1, min(n, SETTINGS.probe_rows)).astype(int)
+    block = distances(costs.table.take(rows, axis=1), costs.centres, costs.signs)
     if len(costs.factors):
         block *= costs.factors[rows]
     nearest = np.partition(block - prices[:k, None], 1, axis=0)
@@ -117,15 +150,30 @@ def _scan_all(
 ) -> tuple[np.ndarray, Floats]:
     n, k = len(labels), len(duals.reach)
     span = min(k, width + 2)
-    chunks = 1 if n <= CHUNK_ROWS else 2 * -(-n // (2 * CHUNK_ROWS))
+    chunks = 1 if n <= SETTINGS.chunk_rows else 2 * -(-n // (2 * SETTINGS.chunk_rows))
     size = -(-n // chunks)
+    is_pruned = is_prunable(len(costs.signs), k, n) and costs.signs[-1] > 0
 
     def scan_chunk(start: int) -> tuple[np.ndarray, Floats]:
         stop = min(n, start + size)
         arcs, load = np.empty((stop - start) * span, ARC), np.zeros(k)
+        rows = duals.prices, duals.reach, min(width, k), start, stop, previous
+        ends, candidates = NO_ENDS, np.arange(k)
+        if is_pruned:
+            ends = np.empty(-(-(stop - start) // BLOCK), np.int64)
+            candidates = np.empty(len(ends) * k, np.int64)
+            list_candidates(
+                costs.table,
+                costs.centres,
+                costs.factors,
+                costs.stay_penalty,
+                *rows,
+                ends,
+                candidates,
+            )
         used = scan(
-            costs.table, costs.centres, costs.signs, costs.factors, demand.supply, costs.stay_penalty,
-            duals.prices, duals.reach, width, start, stop, previous, labels, load, arcs,
+            costs.table, costs.centres, costs.signs, costs.factors, demand.supply,
+            costs.stay_penalty, *rows, ends, candidates, labels, load, arcs,
         )  # fmt: skip
         return arcs[:used], load
 
