@@ -59,8 +59,8 @@ class Cosine(dc.KernelLoss):
 def _refuse_zeros(has_direction: dc.Array) -> None:
     if zeros := np.count_nonzero(has_direction == 0):
         raise dc.InputError(
-            f"The loss 'cosine' compares directions, and a row of zeros has none ({zeros:,} found). "
-            "Leave such rows out, or use the loss 'variance' or 'distance'."
+            f"The loss 'cosine' compares directions, and a row of zeros has none ({zeros:,} "
+            "found). Leave such rows out, or use the loss 'variance' or 'distance'."
         )
 
 

@@ -63,7 +63,7 @@ def scan(
         if len(stay_penalty):
             for i in range(BLOCK):
                 lowest[i] = np.inf
-            # A group that spans two clumps has huge costs, and a part of those would evict its rows.
+            # A group that spans two clumps has huge costs, a part of which would evict its rows.
             for slot in range(count if len(ends) else 0):
                 for i in range(BLOCK):
                     lowest[i] = block[slot, i] if block[slot, i] < lowest[i] else lowest[i]
