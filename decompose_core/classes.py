@@ -6,15 +6,15 @@ from typing import Any
 import attrs
 
 from decompose_core.errors import InputError, PluginError, suggest
-from decompose_core.interfaces import KINDS, KernelLoss
+from decompose_core.interfaces import KINDS, UNLISTED_KINDS, KernelLoss
 
 _FIELD = type(attrs.field())
 
 
 def base_class(kind: str) -> type:
-    if not isinstance(kind, str) or kind not in KINDS:
+    if not isinstance(kind, str) or kind not in KINDS | UNLISTED_KINDS:
         raise InputError(f"There is no kind of component {kind!r}. {suggest(kind, KINDS)}")
-    return KINDS[kind]
+    return (KINDS | UNLISTED_KINDS)[kind]
 
 
 def check_class(kind: str, cls: Any) -> None:

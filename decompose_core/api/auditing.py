@@ -11,10 +11,16 @@ from decompose_core.api.jobs import encode_rows, job_of
 from decompose_core.api.sections import by_section
 from decompose_core.arrays import Array
 from decompose_core.driver.conclusion import judged
-from decompose_core.encoding import Frame
 from decompose_core.encoding.frame import raw_text
+from decompose_core.engines import in_memory
 from decompose_core.errors import InputError
-from decompose_core.problem.naming import is_column_name, names_in, raw_column, read_groups
+from decompose_core.problem.naming import (
+    is_column_name,
+    names_for,
+    names_in,
+    raw_column,
+    read_groups,
+)
 from decompose_core.result import Result
 from decompose_core.targets import as_distribution
 
@@ -22,15 +28,16 @@ from decompose_core.targets import as_distribution
 def audited(target: Any, labels: Any, arguments: Arguments) -> Result:
     if as_distribution(target):
         raise InputError("audit judges the labels of a table, and this is a distribution.")
-    frame = Frame.of(target)
-    text = raw_text(raw_column(frame, "labels", labels := frame.renamed(labels)))
+    frame = in_memory(target)
+    text = raw_text(given := raw_column(frame, "labels", labels := frame.renamed(labels)))
+    are_positions = names_for(labels, given, arguments.group_names) != arguments.group_names
     first = arguments.count_from if is_column_name(labels) else 0
     is_blank = (text == "") | (text == "-1")
     if is_blank.all():
         raise InputError("No row has a group. Give labels other than -1 or blank.")
     arguments = attrs.evolve(arguments, counts=None)
     if arguments.by is None:
-        arguments, codes = _read(text, first, arguments)
+        arguments, codes = _read(text, first, arguments, are_positions)
         rows = encode_rows(frame, arguments, labels, is_blank)
         return judged(job_of(rows, rows.arguments, is_lenient=True), codes[rows.kept])
 
@@ -39,13 +46,15 @@ def audited(target: Any, labels: Any, arguments: Arguments) -> Result:
         cells[members] = [cell.removeprefix(f"{section} ") for cell in text[members]]
         lowest = names_in(cells)[0]
         runs_on = lowest.isdecimal() and int(lowest) >= first + before
-        own, codes = _read(cells, first + before * runs_on, own)
+        own, codes = _read(cells, first + before * runs_on, own, are_positions)
         return judged(pose(own), codes[members])
 
     return by_section(encode_rows(frame, arguments, labels, is_blank), judge, is_lenient=True)
 
 
-def _read(text: Array, first: int, arguments: Arguments) -> tuple[Arguments, Array]:
+def _read(
+    text: Array, first: int, arguments: Arguments, are_positions: bool
+) -> tuple[Arguments, Array]:
     """The labels as numbers, and the arguments with the groups that the labels imply."""
     found, request, names = names_in(text), arguments.sizes, arguments.group_names
     are_numbers = all(name.isdecimal() for name in found)
@@ -62,5 +71,5 @@ def _read(text: Array, first: int, arguments: Arguments) -> tuple[Arguments, Arr
                 "them agree, or list every group in group_names."
             )
         names = found
-    codes = read_groups("labels", text, names, k, first)
+    codes = read_groups("labels", text, None if are_positions else names, k, first)
     return attrs.evolve(arguments, sizes=attrs.evolve(request, k=k), group_names=names), codes

@@ -15,7 +15,7 @@ from decompose_core.api.jobs import encode_rows, encoded, job_for
 from decompose_core.api.sections import by_section
 from decompose_core.driver import Run
 from decompose_core.driver.proving import prove
-from decompose_core.encoding import Frame
+from decompose_core.engines import in_memory
 from decompose_core.errors import InputError, suggest
 from decompose_core.interfaces import StepInfo
 from decompose_core.measure import Measure
@@ -177,7 +177,7 @@ def evaluate(
     left out. The other arguments are those of `decompose`.
     """
     options = {name: value for name, value in locals().items() if name in _DEFAULTS}
-    arguments, frame = _read(options), Frame.of(rows)
+    arguments, frame = _read(options), in_memory(rows)
     codes = scoring.read_any_labels(
         frame[labels] if isinstance(labels, str) else labels, frame.length
     )

@@ -39,7 +39,7 @@ def _best_of(pose: Pose, arguments: Arguments, rows: int | None) -> Result:
     """Only the best result is kept, since each holds a label for every row."""
     counts = arguments.counts
     assert isinstance(counts, tuple)
-    best, objectives, began = None, {}, time.monotonic()
+    best, objectives, figures, began = None, {}, {}, time.monotonic()
     failures: dict[int, InputError] = {}
     for done, k in enumerate(counts):
         own = arguments.with_k(k).with_time(time.monotonic() - began, 1 / (len(counts) - done))
@@ -49,6 +49,7 @@ def _best_of(pose: Pose, arguments: Arguments, rows: int | None) -> Result:
             failures[k] = error
             continue
         objectives[k] = result.objective
+        figures[k] = {"loss": result.loss, "shares": result.shares.tolist()}
         best = result if best is None or result.objective < best.objective else best
         if result.status in (Status.INTERRUPTED, Status.STOPPED):
             best = attrs.evolve(best, status=result.status, message=result.message)
@@ -71,7 +72,9 @@ def _best_of(pose: Pose, arguments: Arguments, rows: int | None) -> Result:
         )
     if failures:
         notes.append(f"There is no split for k of {_listed(failures)}. {failures[min(failures)]}")
-    return attrs.evolve(best, alternatives=objectives, notes=(*best.notes, *notes))
+    return attrs.evolve(
+        best, alternatives=objectives, alternative_figures=figures, notes=(*best.notes, *notes)
+    )
 
 
 def _listed(counts: Collection[int]) -> str:

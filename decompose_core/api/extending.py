@@ -12,6 +12,7 @@ from decompose_core.api.newcomers import counts_new_rows, joined, joined_rules, 
 from decompose_core.arrays import Array
 from decompose_core.driver import Job, Limits, Run, choose_solver
 from decompose_core.encoding import Frame
+from decompose_core.engines import in_memory
 from decompose_core.errors import DecomposeWarning, ImpossibleError, InputError, NoSplitFoundError
 from decompose_core.interfaces import ConstraintPenalty, Solver
 from decompose_core.measure import Measure
@@ -33,7 +34,7 @@ def extend(
     if not setting.is_table:
         raise InputError("Only the split of a table can be extended. Use predict.")
     setting.refuse_sections("extend", "Use predict, or split that section alone and extend it")
-    frame = Frame.of(rows)
+    frame = in_memory(rows)
     limits.check_table(len(old.labels) + frame.length, old.points.shape[1])
     added = setting.encoder.encode(frame)
     domain.check_rows(setting.loss, added)

@@ -16,7 +16,8 @@ from decompose_core.driver import Job, choose_solver
 from decompose_core.driver.proving import prove
 from decompose_core.encoding import Encoder, Frame, fit_encoder
 from decompose_core.encoding.encoder import refuse_tiny
-from decompose_core.encoding.frame import is_dask, raw_text
+from decompose_core.encoding.frame import raw_text
+from decompose_core.engines import engine_for
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, Loss
 from decompose_core.measure import Measure, normalised
@@ -51,7 +52,7 @@ class EncodedRows:
 
 def encoded(target: Any, arguments: Arguments) -> EncodedRows | None:
     """None unless the target is a table in memory."""
-    if as_distribution(target) or is_dask(target):
+    if as_distribution(target) or engine_for(target):
         return None
     init = arguments.init
     return encode_rows(Frame.of(target), arguments, init if isinstance(init, str) else None)
@@ -65,7 +66,9 @@ def job_for(target: Any, rows: EncodedRows | None, arguments: Arguments) -> Job:
         )
     if distribution := as_distribution(target):
         return _distribution_job(distribution, arguments)
-    problem, encoder, backend = pose_partitioned(target, arguments)
+    engine = engine_for(target)
+    assert engine is not None
+    problem, encoder, backend = pose_partitioned(engine, target, arguments)
     sample = problem.target.sample(_ADAPTING_SAMPLE, np.random.default_rng(0))
     return assemble(problem, arguments, encoder, backend, sample, PerRow())
 

@@ -1,24 +1,26 @@
-"""Turning a Dask collection and checked arguments into a job for the driver."""
+"""Turning a partitioned table and checked arguments into a job for the driver."""
 
 import warnings
 from typing import Any
 
 from decompose_core import registry
 from decompose_core.api.arguments import Arguments
-from decompose_core.cluster import Source, surveyed
+from decompose_core.distributed import Source, surveyed
 from decompose_core.encoding import Encoder
 from decompose_core.errors import DecomposeWarning, InputError
-from decompose_core.interfaces import Backend, Curvature
+from decompose_core.interfaces import Backend, Curvature, Engine
 from decompose_core.measure import Measure
 from decompose_core.problem import Problem, domain
 
 _PAIRS_OF_A_PASS = 1e9
 
 
-def pose_partitioned(rows: Any, arguments: Arguments) -> tuple[Problem, Encoder, Backend]:
+def pose_partitioned(
+    engine: Engine, rows: Any, arguments: Arguments
+) -> tuple[Problem, Encoder, Backend]:
     """Survey the table, unless the arguments alone show that the job cannot run on a cluster."""
     _refuse_what_needs_memory(arguments)
-    source = Source.of(rows, arguments.per_row["sample_weight"])
+    source = Source.of(engine, rows, arguments.per_row["sample_weight"])
     roles = arguments.choice.roles(source.schema, [source.weight_column or ""])
     standardise, seed = arguments.standardises(roles), arguments.limits.seed
     table = surveyed(source, roles, standardise, arguments.missing, arguments.loss, seed)

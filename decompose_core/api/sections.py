@@ -252,6 +252,7 @@ class _Whole:
             checks=self._checks(),
             annotations=self.annotations,
             alternatives={},
+            alternative_figures={},
             setting=setting,
         )
 

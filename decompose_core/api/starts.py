@@ -8,6 +8,7 @@ from decompose_core import registry
 from decompose_core.arrays import Array
 from decompose_core.driver import Job
 from decompose_core.encoding import Frame
+from decompose_core.engines import in_memory
 from decompose_core.errors import InputError
 from decompose_core.measure import normalised
 from decompose_core.problem.per_row import read_labels
@@ -80,7 +81,7 @@ def _clouds(init: Any, job: Job) -> tuple[Target, ...]:
 
 
 def _cloud(rows: Any, weights: Array | None) -> Table:
-    matrix = Frame.of(rows).matrix
+    matrix = in_memory(rows).matrix
     if matrix is None or not matrix.size or not np.isfinite(matrix).all():
         raise InputError("Each cloud in init must be an array of one or more finite points.")
     is_weighted = weights is not None and bool(np.ptp(weights))

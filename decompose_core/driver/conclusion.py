@@ -9,7 +9,7 @@ import numpy as np
 
 from decompose_core import registry, scoring
 from decompose_core.arrays import Array
-from decompose_core.cluster.scoring import scored
+from decompose_core.distributed.scoring import scored
 from decompose_core.driver.holdout import held_out
 from decompose_core.driver.job import Job
 from decompose_core.errors import PluginError

@@ -47,11 +47,6 @@ class Frame:
                 f"Expected rows, not the text {rows!r}. Read the file into a data frame first, "
                 "or use the command: decompose split FILE."
             )
-        if is_dask(rows):
-            raise InputError(
-                "Only decompose and start take a Dask collection: evaluate, predict and extend do "
-                "not work on a cluster. Pass rows that are in memory, as compute() gives them."
-            )
         if isinstance(rows, list | tuple) and rows and isinstance(rows[0], Mapping):
             rows = _columns_of_records(rows)
         if isinstance(rows, Mapping):
@@ -125,10 +120,6 @@ class Frame:
         """A column's values as they were given. See `as_raw`."""
         key = self.key(wanted)
         return as_raw(self._cells(key) if self._cells and key in self.keys else self[key])
-
-
-def is_dask(rows: Any) -> bool:
-    return hasattr(type(rows), "__dask_graph__") and rows.__dask_graph__() is not None
 
 
 def as_column(cells: Any) -> Array:

@@ -1,6 +1,7 @@
 """The abstract classes that plugins implement."""
 
 from decompose_core.interfaces.backend import Backend
+from decompose_core.interfaces.engine import Engine
 from decompose_core.interfaces.flow import (
     ConstraintPenalty,
     FittedDensity,
@@ -27,16 +28,21 @@ KINDS: dict[str, type] = {
     "view": View,
     "rule": Rule,
 }
+"""The kinds that users choose by name. Each has a conformance check and a starter."""
+
+UNLISTED_KINDS: dict[str, type] = {"engine": Engine}
 
 __all__ = [
     "INTERFACE_VERSION",
     "KINDS",
+    "UNLISTED_KINDS",
     "Backend",
     "Check",
     "ConstraintPenalty",
     "Context",
     "Curvature",
     "Domain",
+    "Engine",
     "FittedDensity",
     "Integrator",
     "KernelLoss",

@@ -9,7 +9,7 @@ import numpy as np
 
 from decompose_core.arrays import Array
 from decompose_core.encoding.frame import Frame, Key, raw_text
-from decompose_core.errors import DecomposeWarning
+from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.problem.naming import folded
 
 _SEPARATORS = re.compile(r"[,;|]")
@@ -27,6 +27,9 @@ def means_nobody(text: str) -> bool:
 
 def read_tags(name: str, cells: Array, notes: list[str]) -> dict[str, list[int]]:
     """The rows of each tag. A cell such as "no" or "-" has none, which `notes` is told."""
+    if cells.dtype.kind == "f" and np.isinf(cells).any():
+        message = f"{name} is infinite in {{rows}}, which is no tag. Correct or blank those cells."
+        raise InputError(message, rows=np.flatnonzero(np.isinf(cells)))
     if cells.dtype == bool:
         cells = np.where(cells, "1", "").astype(object)
     tagged = defaultdict(list)

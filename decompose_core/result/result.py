@@ -11,13 +11,13 @@ import numpy as np
 
 from decompose_core import defaults, registry, scoring
 from decompose_core.arrays import Array, as_floats
-from decompose_core.encoding import Frame
 from decompose_core.encoding.frame import as_raw, raw_text
+from decompose_core.engines import in_memory
 from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import Check, Status
 from decompose_core.measure import Groups, Measure
 from decompose_core.problem import Problem, checks, domain
-from decompose_core.problem.naming import read_groups
+from decompose_core.problem.naming import names_for, read_groups
 from decompose_core.problem.sizes import whole_number
 from decompose_core.result import constrained, placing, storage, summary
 from decompose_core.result.setting import Setting
@@ -59,6 +59,7 @@ class Result:
         alternatives: If `k` was a range, the objective of each k that has a split.
         holdout: For a distribution, the objective of `predict` on fresh draws, and its standard
             error. None for a table, and for diverse groups, which have no `predict`.
+        alternative_figures: For the same k, the "loss" and the "shares" of that split.
     """
 
     points: Array
@@ -85,6 +86,7 @@ class Result:
     annotations: Mapping[str, Array] = attrs.field(factory=dict)
     alternatives: Mapping[int, float] = attrs.field(factory=dict)
     holdout: tuple[float, float] | None = None
+    alternative_figures: Mapping[int, Mapping[str, Any]] = attrs.field(factory=dict)
     _setting: Setting
 
     @property
@@ -216,7 +218,7 @@ class Result:
                 "These groups were made by rules alone, so no group is nearest to a row. Use "
                 "extend (decompose place --extend) to add rows and move nobody."
             )
-        points = setting.encoder.encode(frame := Frame.of(rows))
+        points = setting.encoder.encode(frame := in_memory(rows))
         domain.check_rows(setting.loss, points)
         labels, kept = np.full(len(points), -1), ~np.isnan(points[:, 0])
         if not self._has_rule:
@@ -330,7 +332,8 @@ class Result:
             return scoring.objective_of(setting.loss, setting.share_cost, population, codes)
         # A priced rule may tell the groups apart, so the labels must be this result's own.
         problem = setting.problem(self.points, self.weights, self.config)[0]
-        codes = read_groups("labels", raw_text(as_raw(labels)), self.group_names, problem.k)
+        names = names_for(labels, cells := as_raw(labels), self.group_names)
+        codes = read_groups("labels", raw_text(cells), names, problem.k)
         if (own := codes[self.labels >= 0]).min() < 0:
             raise InputError(
                 "A priced rule needs a group for every row. Fill in the labels, or use dc.audit."

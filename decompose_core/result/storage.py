@@ -73,6 +73,7 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Sett
         "is_priced": rule_set.is_priced,
         "sections": setting.sections and attrs.astuple(setting.sections),
         "alternatives": list(fields["alternatives"].items()),
+        "alternative_figures": list(fields["alternative_figures"].items()),
         "history": list(fields["history"]),
         "holdout": fields["holdout"],
         "is_table": setting.is_table,
@@ -239,6 +240,7 @@ def _fields(
         "checks": found,
         "alternatives": dict(header.get("alternatives", ())),
         "holdout": tuple(map(float, header.get("holdout") or ())) or None,
+        "alternative_figures": dict(header.get("alternative_figures", ())),
         "annotations": header.get("annotations", {}),
         "setting": setting,
     }

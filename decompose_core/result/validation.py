@@ -77,6 +77,7 @@ _FORMAT_2 = {
     "is_priced": bool,
     "group_names": (None, [str]),
     "sections": (None, _row([str], [_is_count], (None, *_KEY))),
+    "alternative_figures": [_row(_is_count, {"loss": _NUMBER, "shares": [_is_finite]})],
     "alternatives": [_row(_is_count, _NUMBER)],
     "columns": [_row(_KEY, np.ndarray)],
     "ids": (None, np.ndarray),

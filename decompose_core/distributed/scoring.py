@@ -5,7 +5,7 @@ import numpy as np
 
 from decompose_core import scoring
 from decompose_core.arrays import Array
-from decompose_core.cluster.moments import Moments
+from decompose_core.distributed.moments import Moments
 from decompose_core.features import Features
 from decompose_core.interfaces import Context, Loss
 from decompose_core.measure import Groups, Measure

@@ -1,4 +1,4 @@
-"""The partitioned table on Dask."""
+"""The partitioned table on an engine."""
 
 import operator
 from collections.abc import Callable
@@ -8,16 +8,17 @@ import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.cluster.drawing import floors_from
-from decompose_core.cluster.heap import reusing_memory
-from decompose_core.cluster.passes import Fingerprint, Partition, Pass, unchanged_blocks
-from decompose_core.cluster.reader import Reader
+from decompose_core.distributed.drawing import floors_from
+from decompose_core.distributed.passes import Fingerprint, Partition, Pass, unchanged_blocks
+from decompose_core.distributed.reader import Reader
+from decompose_core.interfaces import Engine
 from decompose_core.targets.partitioned import Labeller, PartitionedTable, Tally, Visit
 from decompose_core.threads import single_threaded_blas
 
 
 @attrs.frozen(eq=False)
-class DaskTable(PartitionedTable):
+class EngineTable(PartitionedTable):
+    engine: Engine
     partitions: tuple[Partition, ...]
     reader: Reader
     survey: Tally
@@ -34,7 +35,7 @@ class DaskTable(PartitionedTable):
     ) -> Tally:
         floors = floors_from(self.survey, visit(self.survey.rows)[0], strata)
         plan = Pass(self.reader, visit, floors, combine, int(rng.integers(2**62)))
-        outcome = plan.over(self.partitions)
+        outcome = plan.over(self.engine, self.partitions)
         if outcome.error is not None:
             raise outcome.error
         assert outcome.draft is not None
@@ -49,20 +50,9 @@ class DaskTable(PartitionedTable):
 
     def _lazy(self, values: Labeller, blank: Array) -> Any:
         """An array with a chunk for each partition, and `blank` for a skipped row."""
-        import dask.array
-        from dask.highlevelgraph import HighLevelGraph
-
-        plan = dask.delayed(_Column(self.reader, values, blank), traverse=False)
-        parts = [
-            dask.delayed(_Column.of)(plan, p.rows, p.weights, p.first, p.fingerprint)
-            for p in self.partitions
-        ]
-        # Joining one small array for each partition would take time quadratic in their number.
-        name = f"decompose-{plan.key}"
-        layer: Any = {(name, i, *[0] * blank.ndim): part.key for i, part in enumerate(parts)}
-        graph = HighLevelGraph.from_collections(name, layer, dependencies=parts)
-        lengths = tuple(p.fingerprint[0] for p in self.partitions if p.fingerprint)
-        return dask.array.Array(graph, name, (lengths, *zip(blank.shape)), dtype=blank.dtype)
+        tasks = [each.task for each in self.partitions]
+        lengths = [each.fingerprint[0] for each in self.partitions if each.fingerprint]
+        return self.engine.array(_Column(self.reader, values, blank).of, tasks, lengths, blank)
 
 
 @attrs.frozen(eq=False)
@@ -73,7 +63,7 @@ class _Column:
 
     def of(self, rows: Any, weights: Any, first: int, expected: Fingerprint) -> Array:
         column = np.full((len(rows), *self.blank.shape), self.blank)
-        with single_threaded_blas(), reusing_memory():
+        with single_threaded_blas():
             for block in unchanged_blocks(self.reader, rows, weights, first, expected):
                 column[block.positions - first] = self.values(block)
         return column

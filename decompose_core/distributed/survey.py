@@ -7,17 +7,17 @@ import numpy as np
 
 from decompose_core import limits
 from decompose_core.arrays import Array
-from decompose_core.cluster.moments import Moments
-from decompose_core.cluster.passes import Partition, Pass
-from decompose_core.cluster.reader import Reader
-from decompose_core.cluster.source import Source
-from decompose_core.cluster.table import DaskTable
+from decompose_core.distributed.moments import Moments
+from decompose_core.distributed.passes import Partition, Pass
+from decompose_core.distributed.reader import Reader
+from decompose_core.distributed.source import Source
+from decompose_core.distributed.table import EngineTable
 from decompose_core.encoding import Encoder
 from decompose_core.encoding.encoder import Column, refuse_tiny
 from decompose_core.encoding.fitting import standardised
 from decompose_core.encoding.frame import Key
 from decompose_core.errors import InputError, renumbered
-from decompose_core.interfaces import Loss
+from decompose_core.interfaces import Engine, Loss
 from decompose_core.problem import domain
 from decompose_core.targets.partitioned import Block, Tally
 
@@ -54,12 +54,12 @@ def _look_over(block: Block) -> tuple[Array, _Overview]:
 
 def surveyed(
     source: Source, roles: dict[Key, str], standardise: bool, missing: str, loss: Loss, seed: int
-) -> DaskTable:
+) -> EngineTable:
     """The table, whose reader has the fitted encoder."""
     encoder = _unscaled(source, roles, missing)
     loss.domain(len(encoder.names))
     reader = Reader(encoder, source.weight_column, None if standardise else loss)
-    partitions, tally = _first_pass(source.partitions(list(roles)), reader, seed)
+    partitions, tally = _first_pass(source.engine, source.partitions(list(roles)), reader, seed)
     overview, total = tally.summary, float(tally.masses[0])
     if not 0 < total < np.inf:
         raise InputError("Every weight is zero, or they overflow. Correct the sample_weight.")
@@ -73,7 +73,8 @@ def surveyed(
         domain.check_rows(loss, rows.points)
     except InputError as error:
         raise renumbered(error, rows.positions.__getitem__) from None
-    return DaskTable(
+    return EngineTable(
+        source.engine,
         partitions,
         Reader(encoder, source.weight_column, loss, 1 / total),
         Tally(tally.counts, np.ones(1), None, rows, tally.strata, tally.stands_for / total),
@@ -96,10 +97,10 @@ def _unscaled(source: Source, roles: dict[Key, str], missing: str) -> Encoder:
 
 
 def _first_pass(
-    pieces: list[tuple[object, object]], reader: Reader, seed: int
+    engine: Engine, pieces: list[tuple[object, object]], reader: Reader, seed: int
 ) -> tuple[tuple[Partition, ...], Tally]:
     spaced = [Partition(*piece, number * _ROOM) for number, piece in enumerate(pieces)]
-    outcome = Pass(reader, _look_over, np.zeros(1), operator.add, seed).over(spaced)
+    outcome = Pass(reader, _look_over, np.zeros(1), operator.add, seed).over(engine, spaced)
     firsts = np.cumsum([0, *(length for length, _ in outcome.fingerprints)])
 
     def closed_up(positions: Array) -> Array:
