@@ -7,8 +7,8 @@ from typing import Any
 
 import attrs
 
-from decompose_cli.distributions import build_target
-from decompose_cli.keys import check_known
+from decompose_cli.settings.distributions import build_target
+from decompose_cli.settings.keys import check_known
 
 
 @attrs.frozen

@@ -14,9 +14,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import decompose_core as dc
-from decompose_cli.columns import Columns
+from decompose_cli.arguments.columns import Columns
 from decompose_cli.files import hints, read, write
-from decompose_cli.toml_file import read_toml
+from decompose_cli.settings.toml_file import read_toml
 
 seeded = settings(
     derandomize=True, max_examples=60, deadline=None, suppress_health_check=list(HealthCheck)

@@ -8,14 +8,15 @@ import numpy as np
 import polars as pl
 
 import decompose_core as dc
-from decompose_cli import group_names, presenting
-from decompose_cli.arguments import arguments_for
-from decompose_cli.columns import FEATURES, Columns
+from decompose_cli.arguments import group_names
+from decompose_cli.arguments.columns import FEATURES, Columns
+from decompose_cli.arguments.table import arguments_for
 from decompose_cli.console import Flags, aligned, naming_rows, say
-from decompose_cli.delivery import Delivery
 from decompose_cli.files import formulas
-from decompose_cli.keys import check_known
+from decompose_cli.output import presenting
+from decompose_cli.output.delivery import Delivery
 from decompose_cli.settings import Settings, table_settings
+from decompose_cli.settings.keys import check_known
 
 _SCORING = tuple(inspect.signature(dc.evaluate).parameters)[2:]
 _SIZES = ("shares", "sizes", "group_size", "min_size", "max_size")

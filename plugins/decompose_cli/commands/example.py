@@ -4,10 +4,11 @@ import importlib.util
 from pathlib import Path
 
 import decompose_core as dc
-from decompose_cli import examples, presenting
+from decompose_cli import examples
 from decompose_cli.console import Flags, aligned, say, warn
-from decompose_cli.delivery import Delivery
-from decompose_cli.outputs import check_outputs, write_outputs
+from decompose_cli.output import presenting
+from decompose_cli.output.delivery import Delivery
+from decompose_cli.output.drafts import check_outputs, write_outputs
 from decompose_cli.settings import settings_from
 
 _OF_THE_PROBLEM = ("k", "loss", "shares", "share_cost", "constraints", "ordered")

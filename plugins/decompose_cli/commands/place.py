@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 import decompose_core as dc
-from decompose_cli import presenting
-from decompose_cli.arguments import read_for_saved_rules
-from decompose_cli.columns import Columns
+from decompose_cli.arguments.columns import Columns
+from decompose_cli.arguments.table import read_for_saved_rules
 from decompose_cli.console import Flags, aligned, naming_rows, say, warn
-from decompose_cli.delivery import Delivery
 from decompose_cli.files.pairs import read_pairs
 from decompose_cli.files.sheet import Sheet, fold, listing
-from decompose_cli.outputs import check_outputs
-from decompose_cli.rule_flags import EdgeFiles
+from decompose_cli.output import presenting
+from decompose_cli.output.delivery import Delivery
+from decompose_cli.output.drafts import check_outputs
 from decompose_cli.settings import Settings, settings_from
+from decompose_cli.settings.rules import EdgeFiles
 
 _RULES = ("sample_weight", "balance", "together", "apart", "fixed")
 _FOR_EXTEND = ("save", "report", "weight", *_RULES[1:], "max_size", "rules", "id")

@@ -3,14 +3,14 @@
 from typing import Any
 
 import decompose_core as dc
-from decompose_cli import presenting
 from decompose_cli.console import Flags
-from decompose_cli.delivery import Delivery
-from decompose_cli.distributions import build_target
-from decompose_cli.keys import check_known
-from decompose_cli.rule_flags import listed_rules
+from decompose_cli.output import presenting
+from decompose_cli.output.delivery import Delivery
 from decompose_cli.settings import KEYS, settings_from, table_settings
-from decompose_cli.toml_file import read_toml
+from decompose_cli.settings.distributions import build_target
+from decompose_cli.settings.keys import check_known
+from decompose_cli.settings.rules import listed_rules
+from decompose_cli.settings.toml_file import read_toml
 
 _FILE_KEYS = ("file", "separator", "decimal", "encoding", "header", "sheet", "dates")
 
@@ -43,8 +43,8 @@ def _refuse_misplaced(target: dict[str, Any]) -> None:
 
 
 def _run_table(flags: Flags, target: dict[str, Any], config: dict[str, Any]) -> str:
-    from decompose_cli.columns import Columns
-    from decompose_cli.splitting import split_sheet
+    from decompose_cli.arguments.columns import Columns
+    from decompose_cli.jobs.single import split_sheet
 
     check_known(target, _FILE_KEYS, "key of a target file")
     file = flags["config"].parent / str(target["file"])

@@ -1,11 +1,11 @@
 """`decompose split`."""
 
-from decompose_cli.columns import Columns
+from decompose_cli.arguments.columns import Columns
 from decompose_cli.console import Flags
-from decompose_cli.delivery import Delivery
 from decompose_cli.folders.splitting import split_folder
+from decompose_cli.jobs.single import check_counted, split_sheet
+from decompose_cli.output.delivery import Delivery
 from decompose_cli.settings import table_settings
-from decompose_cli.splitting import check_counted, split_sheet
 
 
 def run(flags: Flags) -> str:

@@ -10,22 +10,23 @@ import dask.dataframe as dd
 import pandas as pd
 
 import decompose_core as dc
-from decompose_cli import presenting, rule_flags
-from decompose_cli.arguments import arguments_for
-from decompose_cli.columns import FEATURES, Columns
+from decompose_cli.arguments.columns import FEATURES, Columns
+from decompose_cli.arguments.table import arguments_for
 from decompose_cli.console import Flags, naming_rows, say
 from decompose_cli.files.write import group_column
 from decompose_cli.folders.connection import connected
 from decompose_cli.folders.folder import Folder
 from decompose_cli.folders.output import MARK
 from decompose_cli.folders.pieces import Piece, pieces_of
-from decompose_cli.outputs import write_outputs
+from decompose_cli.output import presenting
+from decompose_cli.output.drafts import write_outputs
 from decompose_cli.plugin_file import MODULE_PREFIX
 from decompose_cli.settings import Settings
+from decompose_cli.settings.rules import RULE_FLAGS
 
 _NEEDS_MEMORY = (
     *("save", "report", "compare", "balance", "together", "apart", "fixed", "diverse", "id"),
-    *("names", "by", "matrix", "rounds", "draws", "prove", "arrivals", *rule_flags.FLAGS),
+    *("names", "by", "matrix", "rounds", "draws", "prove", "arrivals", *RULE_FLAGS),
 )
 
 

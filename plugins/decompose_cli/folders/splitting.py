@@ -5,13 +5,13 @@ import functools
 import attrs
 
 import decompose_core as dc
-from decompose_cli.columns import Columns
+from decompose_cli.arguments.columns import Columns
 from decompose_cli.console import Flags, say
-from decompose_cli.delivery import Delivery
 from decompose_cli.folders.folder import Folder
 from decompose_cli.folders.output import check_folder, write_tables
+from decompose_cli.jobs.single import split_sheet
+from decompose_cli.output.delivery import Delivery
 from decompose_cli.settings import Settings
-from decompose_cli.splitting import split_sheet
 
 _SINGLE_FILES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
 

@@ -11,8 +11,8 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_cli.console import Flags, say
-from decompose_cli.outputs import Writer, check_outputs, write_outputs
-from decompose_cli.rule_flags import files_of
+from decompose_cli.output.drafts import Writer, check_outputs, write_outputs
+from decompose_cli.settings.rules import files_of
 
 if TYPE_CHECKING:
     import polars as pl

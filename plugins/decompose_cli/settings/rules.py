@@ -9,11 +9,11 @@ import attrs
 
 import decompose_core as dc
 from decompose_cli.console import Flags
-from decompose_cli.toml_file import read_toml
+from decompose_cli.settings.toml_file import read_toml
 
 Rule = dict[str, Any]
 
-FLAGS = (
+RULE_FLAGS = (
     *("rules", "friends", "avoid", "allowed", "cap", "previous", "max_moves"),
     *("connected", "neighbours", "homes"),
 )

@@ -4,18 +4,16 @@ import contextlib
 import copy
 import csv
 import inspect
-import json
 import re
-import tomllib
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
 import decompose_core as dc
 from decompose_cli.console import Flags
-from decompose_cli.keys import check_known
-from decompose_cli.rule_flags import TypedNames, listed_rules, rules_from
-from decompose_cli.toml_file import MAX_DEPTH, check_depth, has_long_key, too_deep
+from decompose_cli.settings.assignments import assign, read_assignments
+from decompose_cli.settings.keys import check_known
+from decompose_cli.settings.rules import TypedNames, listed_rules, rules_from
 
 Settings = dict[str, Any]
 
@@ -54,14 +52,8 @@ def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settin
         settings["rules"] = rules
     if flags.get("matrix") is not None:
         settings.setdefault("loss", "precomputed")
-    assignments = [_assignment(text) for text in flags.get("assignments") or ()]
-    firsts: dict[str, Any] = {}
-    for path, value in assignments:
-        if repr(firsts.setdefault(key := ".".join(path), value)) != repr(value):
-            raise dc.InputError(f"--set gives {key} two values. Give it once, or as one list.")
-    # A component is named before its options are set, in whatever order they were typed.
-    for path, value in sorted(assignments, key=lambda each: len(each[0])):
-        _assign(settings, path, [*listed_rules(value), *flagged] if path == ["rules"] else value)
+    for path, value in read_assignments(flags.get("assignments") or ()):
+        assign(settings, path, [*listed_rules(value), *flagged] if path == ["rules"] else value)
     check_known(settings, KEYS, "setting")
     _name_components(settings)
     if "rules" in settings:
@@ -135,51 +127,6 @@ def _shares(text: str | None) -> list[float] | str | None:
     if text in (None, "equal", "free"):
         return text
     return _listed(text or "", share, "shares", "equal, free, or proportions such as 0.2,0.8")
-
-
-def _assignment(text: str) -> tuple[list[str], Any]:
-    key, equals, value = text.partition("=")
-    path = [part.strip().replace("-", "_") for part in key.split(".")]
-    if not equals or not all(path):
-        raise dc.InputError(f"--set takes KEY=VALUE, as in --set loss.scale=400, not {text!r}.")
-    if len(path) > MAX_DEPTH or has_long_key(value):
-        raise too_deep("--set")
-    check_depth(read := _value(value.strip()), "--set")
-    return path, read
-
-
-def _value(text: str) -> Any:
-    """A TOML or JSON value; a list may lack its brackets, and a word its quotes."""
-    with contextlib.suppress(ValueError, RecursionError):
-        return tomllib.loads(f"value = {text}")["value"]
-    for read in (json.loads, float):
-        with contextlib.suppress(ValueError, RecursionError):
-            return read(text)
-    if "," in text:
-        return [
-            _value(part.strip()) for part in text.removeprefix("[").removesuffix("]").split(",")
-        ]
-    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
-
-
-def _assign(settings: Settings, path: list[str], value: Any) -> None:
-    node: Any = settings
-    for depth, part in enumerate(path):
-        key: Any = part
-        if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
-            key = int(part)
-        elif not isinstance(node, dict):
-            raise dc.InputError(
-                f"--set {'.'.join(path)}: {'.'.join(path[:depth])} is {node!r}, which has no "
-                f"part {part!r}. Set it as a whole."
-            )
-        if depth == len(path) - 1:
-            node[key] = value
-            return
-        inner = node[key] if isinstance(node, list) else node.get(key)
-        if inner is None or isinstance(inner, str):
-            node[key] = {} if inner is None else {"name": inner}
-        node = node[key]
 
 
 def _name_components(settings: Settings) -> None:

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
+from decompose_cli.arguments.group_names import read_groups
 from decompose_cli.console import say, warn
 from decompose_cli.files import identifiers, vectors
 from decompose_cli.files.categories import CategoryReader
@@ -20,8 +21,7 @@ from decompose_cli.files.numbers import NumberReader
 from decompose_cli.files.read import describe, read_sheet
 from decompose_cli.files.references import column_referred_to
 from decompose_cli.files.sheet import Sheet, fold, listing
-from decompose_cli.group_names import read_groups
-from decompose_cli.rule_flags import TypedNames
+from decompose_cli.settings.rules import TypedNames
 
 FEATURES = ("geo", "columns", "diverse")
 SHORTHAND = ("sample_weight", "balance", "together", "apart", "fixed", "init", "by")

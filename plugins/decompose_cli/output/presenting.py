@@ -13,7 +13,7 @@ import decompose_core as dc
 from decompose_cli.console import Flags, in_flags, say
 
 if TYPE_CHECKING:
-    from decompose_cli.columns import Columns
+    from decompose_cli.arguments.columns import Columns
     from decompose_cli.files.sheet import Sheet
 
 _ROW_NUMBERS = re.compile(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import decompose_core as dc
-from decompose_cli.keys import check_known
+from decompose_cli.settings.keys import check_known
 
 _MULTIVARIATE = (
     "multivariate_normal",

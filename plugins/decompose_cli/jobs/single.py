@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import decompose_core as dc
-from decompose_cli import presenting
-from decompose_cli.arguments import arguments_for
-from decompose_cli.columns import Columns
+from decompose_cli.arguments.columns import Columns
+from decompose_cli.arguments.table import arguments_for
 from decompose_cli.console import Flags, naming_rows, say, warn
-from decompose_cli.delivery import Delivery
 from decompose_cli.files.sheet import Sheet
+from decompose_cli.output import presenting
+from decompose_cli.output.delivery import Delivery
 from decompose_cli.settings import COUNTS, Settings
 
 

@@ -8,14 +8,14 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
-from decompose_cli import group_names
-from decompose_cli.columns import FEATURES, SHORTHAND, Columns
+from decompose_cli.arguments import group_names
+from decompose_cli.arguments.columns import FEATURES, SHORTHAND, Columns
 from decompose_cli.console import say
 from decompose_cli.files.pairs import read_pairs
 from decompose_cli.files.references import column_referred_to
 from decompose_cli.files.sheet import fold, listing
-from decompose_cli.rule_flags import EdgeFiles, Rule
 from decompose_cli.settings import COUNTS, Settings
+from decompose_cli.settings.rules import EdgeFiles, Rule
 
 # How each option of a built-in rule reads the columns that it names.
 _READINGS = {

@@ -1,0 +1,1 @@
+"""What `split` and `run` do with a table in memory: one split, rounds or draws."""
