@@ -6,7 +6,7 @@ from typing import Any
 
 import decompose_core as dc
 from decompose_cli.console import Flags
-from decompose_cli.presenting import to_json
+from decompose_cli.output.presenting import to_json
 
 
 def run(flags: Flags) -> str:
