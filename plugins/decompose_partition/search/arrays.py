@@ -150,6 +150,8 @@ class Penalties(NamedTuple):
     goals: Floats = np.zeros(0)
     """The violation that each tier should reach. At 0, the weight of each broken constraint grows.
     Above 0, the tier's factor grows. Below 0, nothing adapts."""
+    floors: Floats = np.zeros(0)
+    """The least that each weight falls to. One that is still light does not adapt."""
     growth: float = 0.0
     decay: float = 0.0
 
@@ -164,6 +166,8 @@ class Schedule(NamedTuple):
     interval: int = 0
     """After this many tries it finds the broken constraints, adapts their weights, aims at them,
     and records the split if it is the best so far. 0 means never."""
+    aimed_part: float = 0.3
+    """The part of the tries that then aims at a broken constraint."""
     stops_at_goals: bool = False
     most_swaps: int = 1 << 62
 

@@ -62,6 +62,10 @@ class Constraints:
         return len(self.model.assignments.budgets) + len(self.model.assignments.closed) > 0
 
     @property
+    def has_cover(self) -> bool:
+        return bool(self.model.graphs.links["least"].any())
+
+    @property
     def is_connected(self) -> bool:
         return len(self.model.graphs.connected_tier) > 0
 

@@ -187,6 +187,15 @@ class LocalSearch:
         rises = scratch.rises[scratch.rises > 1e-15 * self.objective.spread]
         return rises if len(rises) else np.array([self.objective.spread or 1.0])
 
+    def typical_move(self, hood: Neighbourhood) -> float:
+        """What it costs a unit to join a group that it wants, whatever that breaks."""
+        scratch = self.scratch(len(hood.units), True)._replace(rises=np.zeros(512))
+        free = self.strict._replace(tiers=np.zeros(len(self.constraints.tiers.roles)))
+        schedule = Schedule(0.0, 1.0, True, 2048, 0.0)
+        self.restarted(self.labels).sweep(hood, schedule, 2048, free, scratch)
+        rises = scratch.rises[scratch.rises > 1e-15 * self.objective.spread]
+        return float(np.median(rises)) if len(rises) else self.objective.spread or 1.0
+
     def temperature(self, hood: Neighbourhood, acceptance: float) -> float:
         """The temperature at which this part of the uphill swaps is accepted."""
         rises = self.rises(hood)

@@ -1,14 +1,16 @@
-"""A search that may break constraints on its way, under penalty weights that adapt."""
+"""A search that may break constraints on its way, under penalty weights that rise and adapt."""
 
 import numpy as np
 
-from .arrays import Floats, Neighbourhood, Penalties, Schedule
-from .constraints import Violations
+from .arrays import ROWS, Floats, Ints, Neighbourhood, Penalties, Schedule
+from .constraints import Constraints, Violations
 from .local import LocalSearch, as_violations
 from .settings import SETTINGS
 
 FIXED = -1.0
 """The goal of a tier whose weights do not adapt."""
+
+_SIZES, _LOADS, _GRAPHS = range(3)
 
 
 class PenalisedSearch:
@@ -19,12 +21,27 @@ class PenalisedSearch:
 
     def __init__(self, search: LocalSearch, hood: Neighbourhood, goals: Violations) -> None:
         self.search, self.hood = search.restarted(search.labels), hood
-        self.weights = search.constraints.model.weights.copy()
+        model = search.constraints.model
         self.goals: Floats = np.array(goals)
-        self.factors = np.full(len(goals), SETTINGS.penalty)
+        self.factors = np.where(self.goals == 0, 1.0, SETTINGS.penalty)
+        self.weights, self.floors = model.weights.copy(), model.weights.copy()
+        tiers, families = _tiers_and_families(search.constraints)
+        self.adapting = np.flatnonzero(np.append(self.goals, FIXED)[tiers] == 0)
+        self.families = families[self.adapting]
+        self.stiffen(1.0)
         self.scratch = self.search.scratch(len(hood.units), is_adaptive=True)
-        self.interval = 200 + (len(hood.units) + len(self.weights)) // 2
-        self.interval += len(search.constraints.model.graphs.neighbours) // 2
+        self.interval = (
+            200 + (len(hood.units) + len(self.weights) + len(model.graphs.neighbours)) // 2
+        )
+
+    def stiffen(self, progress: float) -> None:
+        """Set the least weights to those for this point of an anneal, from 0 to 1."""
+        knots = np.log([SETTINGS.size_weights, SETTINGS.load_weights, SETTINGS.graph_weights])
+        steps = np.linspace(0, 1, knots.shape[1])
+        levels = np.exp([np.interp(progress, steps, each) for each in knots])
+        floors = self.search.constraints.model.weights[self.adapting] * levels[self.families]
+        self.weights[self.adapting] *= floors / self.floors[self.adapting]
+        self.floors[self.adapting] = floors
 
     def focus(self, hood: Neighbourhood) -> None:
         """Go on with other units."""
@@ -36,18 +53,35 @@ class PenalisedSearch:
         self,
         objective_weight: float,
         tries: float,
-        *,
-        growth: float | None = None,
-        decay: float | None = None,
         stops_at_goals: bool = False,
+        growth: float | None = None,
     ) -> None:
-        growth = SETTINGS.growth if growth is None else growth
-        decay = SETTINGS.decay if decay is None else decay
-        penalties = Penalties(self.weights, self.factors, self.goals, growth, decay)
-        schedule = Schedule(1.0, float(objective_weight), True, self.interval, stops_at_goals)
+        """With a `growth` of its own, no weight falls back, and more tries aim at what is broken."""
+        rates = (SETTINGS.adaptation,) * 2 if growth is None else (growth, 0.0)
+        penalties = Penalties(self.weights, self.factors, self.goals, self.floors, *rates)
+        aimed = 0.12 if growth is None else 0.3
+        schedule = Schedule(
+            1.0, float(objective_weight), True, self.interval, aimed, stops_at_goals
+        )
         # One more try ends on a tally, so that the last split is recorded too.
         tries = -(-int(tries) // self.interval) * self.interval + 1
         self.search.sweep(self.hood, schedule, tries, penalties, self.scratch)
+
+    def anneal(self, first: float, last: float, tries: float, stops_at_goals: bool = False) -> None:
+        """Stiffen the constraints while the objective's weight goes from `first` to `last`."""
+        for progress in np.linspace(0, 1, SETTINGS.stages).tolist():
+            self.stiffen(progress)
+            weight = first ** (1 - progress) * last**progress
+            self.run(weight, tries / SETTINGS.stages, stops_at_goals)
+            if self.search.should_stop() or (stops_at_goals and self.has_reached_goals):
+                return
+        self.run(last, tries / 8, True)
+        if not self.has_reached_goals:
+            self.run(last, tries / 16, True, SETTINGS.adaptation)
+
+    @property
+    def has_reached_goals(self) -> bool:
+        return bool((self.scratch.best_rank[:-1] <= self.goals.clip(0) * (1 + 1e-9)).all())
 
     @property
     def least_violations(self) -> Violations:
@@ -57,17 +91,19 @@ class PenalisedSearch:
         return self.search.restarted(self.scratch.best_labels)
 
 
-def anneal_penalised(
-    search: LocalSearch, hood: Neighbourhood, goals: Violations, tries: float, hottest: float
-) -> LocalSearch:
-    """Cool the objective while the weights hold the constraints, and give the best split met."""
-    walk, stages = PenalisedSearch(search, hood, goals), SETTINGS.stages
-    for stage, cooled in enumerate(np.geomspace(1, SETTINGS.cooling, stages).tolist()):
-        if stage == stages // 2:  # The start is known already, and a new split is wanted.
-            walk.scratch.best_rank[:] = np.inf
-        walk.run(cooled / hottest, tries / stages)
-        if search.should_stop():
-            return walk.best()
-    walk.scratch.best_rank[:] = np.inf if walk.least_violations > goals else walk.scratch.best_rank
-    walk.run(SETTINGS.cooling / hottest, tries / 4, decay=0.0, stops_at_goals=True)
-    return walk.best()
+def _tiers_and_families(constraints: Constraints) -> tuple[Ints, Ints]:
+    """For each weight, its tier and its course in an anneal.
+
+    Sums that are bounded on both sides, as sizes are, stay light for long. Single moves can then
+    follow one another, and form the chains that swaps alone would not find.
+    """
+    model, k = constraints.model, constraints.units.k
+    loads, graphs, (_, budgets, closed) = model.loads, model.graphs, model.assignments
+    is_size = np.isfinite(loads.upper - loads.lower).all(axis=0) & (loads.columns["or_zero"] == 0)
+    is_size[ROWS] = True
+    tiers = (loads.columns["tier"],) * k + (graphs.links["tier"], budgets["tier"])
+    tiers = np.concatenate([*tiers, graphs.connected_tier, np.zeros(len(closed), np.int64)])
+    families = np.full(len(tiers), _GRAPHS)
+    families[: model.first[0]] = np.tile(np.where(is_size, _SIZES, _LOADS), k)
+    families[model.first[1] : model.first[2]] = _LOADS
+    return tiers, families

@@ -12,7 +12,7 @@ import decompose_core as dc
 from .arrays import Ints, Neighbourhood
 from .layout import Layout
 from .local import Candidate, LocalSearch
-from .penalised import anneal_penalised
+from .penalised import PenalisedSearch
 from .repair import repair
 from .settings import SETTINGS
 from .state import SearchState
@@ -56,6 +56,9 @@ class Plan:
         self.is_small = self.n <= SETTINGS.matrix_rows
         rows = len(self.constraints.units.owner)
         self.is_rough = self.objective.error > _ROUGH and rows <= SETTINGS.paired_rows
+        self.recipes: tuple[Recipe, ...] = _DIVERSE if self.is_diverse else _SIMILAR
+        if self.constraints.has_cover:
+            self.recipes = (Recipe(0.0, True), self.recipes[0])
         self.layout = Layout(state, effort)
 
     def __iter__(self) -> Iterator[float]:
@@ -75,7 +78,13 @@ class Plan:
             yield from self.layout.find()
         if self.objective.is_opaque:
             return
-        recipes = itertools.cycle(_DIVERSE if self.is_diverse else _SIMILAR)
+        recipes = itertools.cycle(self.recipes)
+        if self.constraints.has_cover:
+            for recipe, length in zip(self.recipes, (1.0, 0.1), strict=True):
+                self._round([recipe], length)
+                yield 0.9
+            yield from self._polish()
+            return
         if self.is_diverse and self.is_small:
             self._round([_DIVERSE[0]], _FIRST_LENGTH)
             yield 0.2
@@ -133,7 +142,7 @@ class Plan:
 
     def _prolong(self) -> Iterator[float]:
         """Spend the time that is left on slower anneals, until they stop paying."""
-        recipes = itertools.cycle(_DIVERSE if self.is_diverse else _SIMILAR)
+        recipes = itertools.cycle(self.recipes)
         vain, length = 0, 1.0
         while vain < SETTINGS.vain_rounds and not self._is_within(_NO_GAP):
             if self._round([next(recipes) for _ in range(2 if self.is_small else 1)], length):
@@ -164,7 +173,9 @@ class Plan:
 
     def _round(self, recipes: list[Recipe], length: float) -> bool:
         """Anneal once for each recipe, and say if that gave a better split."""
-        hood = self.state.whole_neighbourhood if self.is_small else None
+        hood = (
+            self.state.whole_neighbourhood if self.is_small or self.constraints.has_cover else None
+        )
         rngs = self.ctx.rng.spawn(len(recipes))
 
         def run(chain: int) -> Candidate:
@@ -184,19 +195,31 @@ class Plan:
         if recipe.is_fresh:
             search = repair(self.layout.fresh(search), goal, patience=2)
         search = search.assured()
-        search.descend(hood, tries / 8)
+        search.descend(hood, min(tries / 8, 300 * self.n))
         if recipe.is_penalised and not self.constraints.is_plain:
-            hottest = search.temperature(hood, recipe.acceptance)
-            search = repair(anneal_penalised(search, hood, goal, tries, hottest), goal, patience=2)
-            search = search.assured()
+            search = self._penalised(search, hood, tries, recipe.acceptance)
+            search = repair(search, goal, patience=2).assured()
         else:
             search.anneal(hood, tries, recipe.acceptance)
         search.descend(hood, tries / 8)
         return search
 
+    def _penalised(
+        self, search: LocalSearch, hood: Neighbourhood, tries: float, acceptance: float
+    ) -> LocalSearch:
+        hottest, cooling = search.temperature(hood, acceptance), SETTINGS.cooling
+        if self.constraints.has_cover:
+            # Few swaps keep a cover, so single moves do the work and set the temperature.
+            hood = hood._replace(near_part=0.3)
+            hottest, cooling = search.typical_move(hood) * (0.8 if self.is_diverse else 0.3), 30.0
+        walk = PenalisedSearch(search, hood, self.state.best.violations)
+        walk.anneal(1 / hottest, cooling / hottest, tries)
+        return walk.best()
+
     def _tries(self, search: LocalSearch, units: int) -> float:
         """How many swaps one anneal tries. Few units are cheap, so they get more each."""
         usual = 5e6 / self._chains() if self.is_diverse else np.clip(5e4 * self.k, 8e5, 4e6)
+        usual = min(3e4 * units, 2.5e7) if self.constraints.has_cover else usual
         tries = max(min(usual, 150 * units**2), 100 * units) * self.effort
         return float(tries / max(1.0, search.work_per_try / 128))
 

@@ -14,6 +14,7 @@ from .tiers import PREFERENCES
 
 _FOCUS = 4096
 _COLD = 100.0
+_LONGEST = 30_000_000
 
 
 def repair(
@@ -37,6 +38,7 @@ def repair(
     if search.violations() <= goal or not len(search.labels):
         return search
     mender = _Mender(search, goal, must_stop or search.should_stop)
+    mender.rounds = max(0, patience - 7)
     mender.all_tiers(gently)
     for tier in range(len(goal)):
         if mender.violations[: tier + 1] > goal[: tier + 1] and mender.violations[tier] > 0:
@@ -52,8 +54,9 @@ class _Mender:
     ) -> None:
         self.should_stop, self.must_stop, self.goal = search.should_stop, must_stop, goal
         self.search = attrs.evolve(search, should_stop=must_stop)
-        self.violations = search.violations()
-        self.is_long = len(search.labels) > _FOCUS
+        self.violations, self.rounds = search.violations(), 0
+        is_whole = search.constraints.has_cover or search.constraints.is_connected
+        self.is_long = len(search.labels) > _FOCUS and not is_whole
         self.hood = self._neighbourhood(search)
         self.typical_rise = float(np.median(search.restarted(search.labels).rises(self.hood)))
 
@@ -64,7 +67,7 @@ class _Mender:
             walk.interval += 2 * len(self.hood.units)
             for _ in range(8):
                 weight, tries = _COLD / self.typical_rise, 8 * walk.interval
-                walk.run(weight, tries, growth=0.25, decay=0.0, stops_at_goals=True)
+                walk.run(weight, tries, True, growth=0.25)
                 if self._keep(walk) or self.must_stop():
                     break
                 self._refocus(walk)
@@ -90,33 +93,37 @@ class _Mender:
         is_preference = self.search.constraints.tiers.roles[tier] in PREFERENCES
         cares_for_loss = self.search.objective.spread > 0
         patience = min(patience, 2) if is_preference and cares_for_loss else patience
-        rounds = vain = 0
-        walk = None
+        rounds, vain = self.rounds if tier == HARD else 0, 0
         while vain < patience and not self._is_time_up():
             before, size = self.violations, len(self.hood.units)
-            tries = (size + 50) * min(100 * 2**rounds, SETTINGS.repair_tries)
-            weight = 3.0 / self.typical_rise / 8.0**rounds
+            tries = min((size + 50) * min(100 * 2**rounds, SETTINGS.repair_tries), _LONGEST)
+            weight = 3.0 / self.typical_rise / 8.0 ** min(rounds, 30)
             # Weights of their own would mislead the search where a soft tier cannot reach 0.
-            is_annealed = tier != HARD and (rounds % 2 == 1 or before[tier] > size / 8)
-            if walk is None or tier != HARD:
-                goals = (*before[:tier], FIXED if is_annealed else 0.0, *[FIXED] * later)
-                walk = PenalisedSearch(self.search, self.hood, goals)
-                walk.factors[tier + 1 :] = 0.5 * (rounds == 0)
-            if is_annealed:
-                hottest = max(2.0, 0.1 * self.search.constraints.units.k / before[tier])
-                for factor in np.geomspace(hottest / 2, 20 * hottest, SETTINGS.stages).tolist():
-                    walk.factors[tier] = factor
+            is_plain = tier != HARD and (rounds % 2 == 1 or before[tier] > size / 8)
+            goals = (*before[:tier], FIXED if is_plain else 0.0, *[FIXED] * later)
+            if tier == HARD and rounds % 3 < 2:  # Soft rules are easier to keep than to mend.
+                goals = tuple(0.0 if each == 0 else FIXED for each in self.goal)
+            walk = PenalisedSearch(self.search, self.hood, goals)
+            walk.factors[tier + 1 :] *= walk.goals[tier + 1 :] == 0
+            if is_plain:
+                hottest = max(1.0, 0.05 * self.search.constraints.units.k / before[tier])
+                for progress in np.linspace(0, 1, SETTINGS.stages).tolist():
+                    walk.stiffen(progress)
+                    walk.factors[tier] = hottest * 30**progress
                     walk.run(weight, tries / SETTINGS.stages)
-                walk.run(weight, tries / 8, decay=0.0)
+                walk.run(weight, tries / 8, True, SETTINGS.adaptation)
+            elif rounds == 0 or self.is_long:
+                walk.run(weight, tries / 2, True)
+                walk.run(weight, tries / 2, True, 4 * SETTINGS.adaptation)
             else:
-                walk.run(weight, tries, stops_at_goals=True)
+                walk.anneal(weight, weight, tries, True)
             self._keep(walk)
             if self.violations[: tier + 1] <= self.goal[: tier + 1] or not self.violations[tier]:
                 break
             rounds += 1
             is_gain = _is_clearly_less(self.violations[: tier + 1], before[: tier + 1])
             vain = 0 if is_gain else vain + 1
-            self._refocus(walk)
+            self.hood = self._neighbourhood(self.search) if self.is_long else self.hood
         if self.violations > self.goal and not self._is_time_up():
             self._insist()
 
@@ -140,7 +147,7 @@ class _Mender:
         """On a long table: some units of the groups whose loads are off, and some others."""
         constraints, labels, rng = search.constraints, search.labels, search.rng
         units = np.arange(len(labels))
-        if self.is_long and not constraints.is_connected:
+        if self.is_long:
             lower, upper = constraints.bounds(search.at.loads)
             is_off = ((search.at.loads > upper + 1e-8) | (search.at.loads < lower - 1e-8)).any(1)
             suspects = np.flatnonzero(is_off[labels])

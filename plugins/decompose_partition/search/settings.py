@@ -18,10 +18,14 @@ class Settings:
         shard: The fewest units that a thread is given.
         close_share: A mass this near to its share, as a part of it, is near enough.
         close_connected_share: The same for connected groups, which have less freedom.
-        penalty: What one typical row of violation costs at first, in temperatures.
+        penalty: What a typical row of violation costs at first in a soft tier that cannot reach 0,
+            in temperatures.
+        size_weights: The same for sizes and quotas, at equal steps of a penalised anneal.
+        load_weights: For other loads, and for budgets.
+        graph_weights: For links and closed groups, which are hard to mend late.
         piece_weight: How many rows of violation a broken group counts as.
-        growth: The part by which a weight grows each time that its constraint is found broken.
-        decay: The part by which it falls back otherwise.
+        adaptation: The part by which a weight grows when its constraint is found broken, and falls
+            when it is found kept.
         stages: The temperatures of one anneal.
         cooling: Its first temperature over its last.
         vain_rounds: With time to spare, the search ends after so many rounds without a gain.
@@ -43,9 +47,11 @@ class Settings:
     close_share: float = 1e-3
     close_connected_share: float = 8e-3
     penalty: float = 4.0
+    size_weights: tuple[float, ...] = (0.15, 0.6, 1.5, 5.0)
+    load_weights: tuple[float, ...] = (2.0, 5.0, 7.0, 9.0)
+    graph_weights: tuple[float, ...] = (5.0, 8.0, 10.0, 11.0)
     piece_weight: float = 1e6
-    growth: float = 0.1
-    decay: float = 0.003
+    adaptation: float = 0.03
     stages: int = 16
     cooling: float = 10.0
     vain_rounds: int = 8

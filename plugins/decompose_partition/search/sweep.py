@@ -31,8 +31,8 @@ REFUSED = 1e300
 HOPELESS = 14.0  # A rise of this many temperatures would pass once in a million tries.
 
 # Out of 256 tries.
-AIMED_AT_BROKEN = 64
-AIMED_AT_WANTED = 160
+AIMED_AT_WANTED = 240
+MOVES = 216  # The other aimed tries are swaps.
 
 
 @inlined
@@ -129,6 +129,7 @@ def sweep(
     labels, kinds, changes = at.labels, model.loads.kind, scratch.changes
     nobody, waiting, slots = len(labels) - 1, scratch.waiting, len(scratch.waiting) - 1
     near_below, hopeless = int(hood.near_part * 256), HOPELESS * schedule.temperature
+    aimed_below = int(schedule.aimed_part * 256)
     has_graphs, has_pieces = len(at.row_labels) > 0, len(model.graphs.connected_tier) > 0
     has_more = has_graphs or len(model.weights) > model.first[0]
     is_scan, is_adaptive = len(hood.partners) > 0, schedule.interval > 0
@@ -150,7 +151,7 @@ def sweep(
                 _list_members(hood.units, labels, scratch.member_start, scratch.members)
             until_tally -= 1
             way, pick, state = np.int64(state & np.uint64(255)), state, _advance(state)
-            if way < AIMED_AT_BROKEN and broken:
+            if way < aimed_below and broken:
                 which = scratch.broken[_pick(pick, 40, broken)]
                 i, b, place = _aimed_at(model, at, scratch, which, state)
             elif way < AIMED_AT_WANTED and len(hood.wanted):
@@ -159,7 +160,7 @@ def sweep(
                 i, b = hood.units[place], at.row_labels[row]
             state = _advance(state)
         if i != nobody:
-            place = _member(scratch, b, state) if state & np.uint64(7) else -1
+            place = _member(scratch, b, state) if np.int64(state & np.uint64(255)) >= MOVES else -1
             j = hood.units[place] if place >= 0 and labels[hood.units[place]] == b else nobody
         elif is_scan:
             option += 1

@@ -6,6 +6,7 @@ from .arrays import Costs, Floats, Ints, Model, Penalties, Position, Scratch
 from .deltas import NO_MASS, called, entry, excess, inlined, overspent, share_cost, shortfall
 
 HEAVIEST = 1e12
+FIRM = 3.5
 TIE = 1e-9
 
 
@@ -37,11 +38,12 @@ def _note(
     """Add one constraint's violation to its tier, adapt its weight, and list it if broken."""
     violations, broken = found
     violations[tier] += base[which] * over
-    if tier < len(penalties.goals) and penalties.goals[tier] == 0.0:
+    adapts = tier < len(penalties.goals) and penalties.goals[tier] == 0.0
+    if adapts and penalties.floors[which] >= FIRM * base[which]:
         weight = penalties.weights[which]
         weight *= 1.0 + penalties.growth if over > 0.0 else 1.0 - penalties.decay
-        penalties.weights[which] = min(max(weight, base[which]), HEAVIEST * base[which])
-    if over > 0.0 and count < len(broken) and penalties.tiers[tier] > 0.0:
+        penalties.weights[which] = min(max(weight, penalties.floors[which]), HEAVIEST * base[which])
+    if over > 0.0 and count < len(broken) and tier < len(violations) - 1:
         broken[count] = which
         return count + 1
     return count
