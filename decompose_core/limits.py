@@ -6,6 +6,7 @@ MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000
 MAX_GROUPS = 40_000
 MAX_CELLS = 100_000_000
+MAX_DENSE_MATRIX_ROWS = 20_000
 MAX_ROWS_TIMES_GROUPS = 2_000_000_000
 MAX_CATEGORIES_TIMES_GROUPS = 20_000_000
 MAX_SAVED_BYTES = 2 * 2**30
@@ -28,6 +29,16 @@ def check_table(rows: int, columns: int) -> None:
             f"{rows:,} rows of {columns:,} columns are past the limit of {MAX_CELLS:,} values in "
             "memory. Use fewer columns, or pass a Dask array or a folder of Parquet files."
         )
+
+
+def check_matrix(rows: int, is_sparse: bool) -> None:
+    if not is_sparse and rows > MAX_DENSE_MATRIX_ROWS:
+        raise InputError(
+            f"A dense matrix of {rows:,} rows is past the limit of {MAX_DENSE_MATRIX_ROWS:,}: a "
+            f"copy would take {8 * rows**2 / 1e9:,.1f} GB. Keep each row's nearest neighbours, in "
+            "a SciPy sparse matrix or an edge list."
+        )
+    check_table(rows, 1)
 
 
 def check_groups(groups: int) -> None:

@@ -8,15 +8,17 @@ import attrs
 import numpy as np
 
 from decompose_core import defaults, limits, registry
+from decompose_core.api.matrices import with_newcomers
 from decompose_core.api.newcomers import counts_new_rows, joined, joined_rules, read_newcomers
 from decompose_core.arrays import Array
 from decompose_core.driver import Job, Limits, Run, choose_solver
 from decompose_core.encoding import Frame
 from decompose_core.engines import in_memory
 from decompose_core.errors import DecomposeWarning, ImpossibleError, InputError, NoSplitFoundError
-from decompose_core.interfaces import ConstraintPenalty, Solver
+from decompose_core.interfaces import ConstraintPenalty, MatrixLoss, Solver
 from decompose_core.measure import Measure
 from decompose_core.problem import Problem, Sizes, domain, posing
+from decompose_core.problem.matrices import edge_ids, loss_points, read_newcomers_costs
 from decompose_core.problem.per_row import PerRow
 from decompose_core.problem.sizes import SizeRequest
 from decompose_core.result import Result
@@ -28,13 +30,28 @@ _ARRAYS = " Values for each row cover only the earlier rows: give extend rules= 
 
 
 def extend(
-    old: Result, rows: Any, given: Mapping[str, Any], max_size: Any, seed: Any, rules: Any, ids: Any
+    old: Result,
+    rows: Any,
+    given: Mapping[str, Any],
+    max_size: Any,
+    seed: Any,
+    rules: Any,
+    ids: Any,
+    costs: Any,
 ) -> Result:
     setting = old._setting
     if not setting.is_table:
         raise InputError("Only the split of a table can be extended. Use predict.")
     setting.refuse_sections("extend", "Use predict, or split that section alone and extend it")
+    if ids is None and old.is_matrix and setting.rule_set.naming.id_column is None:
+        ids = edge_ids(getattr(rows if costs is None else costs, "index", ()))
+    rows, block = read_newcomers_costs(setting.loss, rows, costs, old.ids)
     frame = in_memory(rows)
+    if block is not None and not frame.keys and setting.encoder.columns:
+        raise InputError(
+            "The first rows had columns beside their matrix. Give the new rows as a table with "
+            "the same columns, and their costs as costs= (--matrix)."
+        )
     limits.check_table(len(old.labels) + frame.length, old.points.shape[1])
     added = setting.encoder.encode(frame)
     domain.check_rows(setting.loss, added)
@@ -47,9 +64,13 @@ def extend(
         shift = before
     per_row = joined(earlier, new, before, len(added), shift)
     kept = posing.kept_rows(points)
-    table = posing.table_of(points, per_row.weights, kept)
+    table = posing.table_of(loss_points(setting.loss, points), per_row.weights, kept)
     config = {**old.config, "max_size": old.config["max_size"] if max_size is None else max_size}
-    loss = setting.loss.adapt(Measure(table.points, table.weights, setting.backend))
+    loss = setting.loss
+    if isinstance(loss, MatrixLoss):
+        config["loss"], found = with_newcomers(loss, block)
+        loss, notes = config["loss"], notes + found
+    loss = loss.adapt(Measure(table.points, table.weights, setting.backend))
     pins = np.concatenate([old.labels, np.full(len(added), -1)])
     if per_row.fixed is not None:
         pins = np.maximum(pins, per_row.fixed)

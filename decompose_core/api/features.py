@@ -12,6 +12,7 @@ from decompose_core.arrays import Array
 from decompose_core.encoding import Frame
 from decompose_core.encoding.frame import Key
 from decompose_core.errors import InputError
+from decompose_core.interfaces import MatrixLoss
 from decompose_core.measure import normalised
 from decompose_core.problem.binding import TableData
 from decompose_core.problem.naming import Naming
@@ -24,6 +25,8 @@ def measured_columns(
     choice = arguments.choice
     if choice.columns or choice.diverse or choice.geo:
         return choice.roles(frame, reserved)
+    if isinstance(arguments.loss, MatrixLoss):
+        return _places(frame, arguments, naming, reserved, weights)
     if arguments.rules and _unused(frame, reserved):
         reserved = reserved | _read_by_rules(frame, arguments, naming, reserved, weights)
     has_rules = arguments.rules or any(each is not None for each in arguments.per_row.values())
@@ -38,6 +41,16 @@ def measured_columns(
         limits.check_table(frame.length, 1)
         return {}
     return choice.roles(frame, reserved)
+
+
+def _places(
+    frame: Frame, arguments: Arguments, naming: Naming, reserved: set[Key], weights: Array | None
+) -> dict[Key, str]:
+    """Beside a matrix no column is measured, but a rule may ask where the rows are."""
+    if not any(rule.reads_points for rule in arguments.rules) or not _unused(frame, reserved):
+        return {}
+    reserved = reserved | _read_by_rules(frame, arguments, naming, reserved, weights)
+    return arguments.choice.roles(frame, reserved) if _unused(frame, reserved) else {}
 
 
 def _unused(frame: Frame, reserved: Collection[Key]) -> list[Key]:

@@ -9,6 +9,7 @@ from decompose_core import defaults, registry
 from decompose_core.api.arguments import Arguments
 from decompose_core.api.extending import extend
 from decompose_core.api.features import measured_columns
+from decompose_core.api.matrices import refuse_without_table, with_costs
 from decompose_core.api.partitioned import pose_partitioned
 from decompose_core.api.starts import read_start
 from decompose_core.arrays import Array
@@ -19,10 +20,11 @@ from decompose_core.encoding.encoder import refuse_tiny
 from decompose_core.encoding.frame import raw_text
 from decompose_core.engines import engine_for
 from decompose_core.errors import InputError
-from decompose_core.interfaces import Backend, Loss
+from decompose_core.interfaces import Backend, Loss, MatrixLoss
 from decompose_core.measure import Measure, normalised
 from decompose_core.problem import Problem, Sizes, domain, posing
 from decompose_core.problem.binding import RuleSet
+from decompose_core.problem.matrices import loss_points
 from decompose_core.problem.naming import Naming, folded, is_column_name, raw_column, read_ids
 from decompose_core.problem.per_row import PerRow, pinned_names
 from decompose_core.result import Setting
@@ -53,6 +55,7 @@ class EncodedRows:
 def encoded(target: Any, arguments: Arguments) -> EncodedRows | None:
     """None unless the target is a table in memory."""
     if as_distribution(target) or engine_for(target):
+        refuse_without_table(arguments)
         return None
     init = arguments.init
     return encode_rows(Frame.of(target), arguments, init if isinstance(init, str) else None)
@@ -76,6 +79,7 @@ def job_for(target: Any, rows: EncodedRows | None, arguments: Arguments) -> Job:
 def encode_rows(
     frame: Frame, arguments: Arguments, also_reserved: Any = None, left_out: Array | None = None
 ) -> EncodedRows:
+    frame, arguments, notes = with_costs(frame, arguments)
     ids = frame.renamed(arguments.ids)
     arguments = _with_named_pins(frame, attrs.evolve(arguments, by=frame.renamed(arguments.by)))
     id_column = frame.key(ids) if is_column_name(ids) else None
@@ -84,6 +88,7 @@ def encode_rows(
         PerRow.read(frame, arguments.per_row, naming),
         (ids, arguments.by, also_reserved),
     )
+    per_row = attrs.evolve(per_row, notes=(*notes, *per_row.notes))
     reserved = per_row.reserved | {frame.key(name) for name in others if is_column_name(name)}
     roles = measured_columns(frame, arguments, naming, reserved, per_row.weights)
     standardise = arguments.standardises(roles)
@@ -91,14 +96,15 @@ def encode_rows(
         encoder = fit_encoder(frame, roles, per_row.weights, standardise, arguments.missing)
     else:
         encoder = Encoder((), arguments.missing, frame.keys, frame.is_named)
-        arguments = attrs.evolve(arguments, loss=registry.create("loss", defaults.NO_LOSS))
+        if not isinstance(arguments.loss, MatrixLoss):
+            arguments = attrs.evolve(arguments, loss=registry.create("loss", defaults.NO_LOSS))
     points = encoder.encode(frame)
     if left_out is not None:
         points[left_out] = np.nan
     if arguments.by is not None and arguments.missing == "skip":
         points[raw_text(raw_column(frame, "by", arguments.by)) == ""] = np.nan
     kept = posing.kept_rows(points)
-    table = posing.table_of(points, per_row.weights, kept)
+    table = posing.table_of(loss_points(arguments.loss, points), per_row.weights, kept)
     refuse_tiny(encoder.names, table.points, each_counts=False)
     backend = arguments.backend.choose(_PASSES_EXPECTED * float(len(table)) ** 2 * table.dim)
     loss = arguments.loss

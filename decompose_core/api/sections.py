@@ -21,6 +21,7 @@ from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError
 from decompose_core.interfaces import Check, Prices, ShareCost, Status
 from decompose_core.problem import Sizes, posing
 from decompose_core.problem.binding import bind
+from decompose_core.problem.matrices import loss_for, loss_points
 from decompose_core.problem.naming import in_order, is_column_name, listed, raw_column
 from decompose_core.result import Result
 from decompose_core.result.setting import Sections
@@ -117,7 +118,8 @@ def _part(rows: EncodedRows, members: Array, first: int) -> EncodedRows:
     """The table with the other sections' rows skipped."""
     points = np.full_like(rows.points, np.nan)
     points[members] = rows.points[members]
-    table = posing.table_of(points, rows.per_row.weights, members)
+    table = posing.table_of(loss_points(rows.loss, points), rows.per_row.weights, members)
+    rows = attrs.evolve(rows, loss=loss_for(rows.loss, table, rows.backend))
     per_row, before = rows.per_row, 0 if rows.arguments.group_names else first
     if per_row.fixed is not None:
         own = per_row.fixed[members]
@@ -216,6 +218,7 @@ class _Whole:
         column = rows.frame.key(by) if is_column_name(by) else None
         setting = attrs.evolve(
             last._setting,
+            loss=rows.loss,
             share_cost=arguments.share_cost,
             per_row=rows.per_row,
             prices=_joined_prices(parts["prices"]),

@@ -41,7 +41,9 @@ def read_start(
 
 
 def _labels_from(earlier: Result, frame: Frame, points: Array) -> Array:
-    if not np.array_equal(earlier.points, points, equal_nan=True):
+    if earlier.is_matrix and len(earlier.labels) != len(points):
+        raise InputError("init was made from a matrix of other rows. Give labels as init.")
+    if not earlier.is_matrix and not np.array_equal(earlier.points, points, equal_nan=True):
         try:
             return earlier._placed(frame)
         except InputError:

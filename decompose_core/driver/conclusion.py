@@ -242,7 +242,8 @@ def lower_bound_of(split: Split, objective: float) -> float | None:
 def _every_row(job: Job, groups: Groups) -> dict[str, Any]:
     """Points, weights and labels with the skipped rows put back."""
     if job.points is None or len(job.points) == len(groups.labels):
-        return {"points": groups.points, "weights": groups.masses, "labels": groups.labels}
+        points = groups.points if job.points is None else job.points
+        return {"points": points, "weights": groups.masses, "labels": groups.labels}
     weights, labels = np.zeros(len(job.points)), np.full(len(job.points), -1)
     weights[job.kept], labels[job.kept] = groups.masses, groups.labels
     return {"points": job.points, "weights": weights, "labels": labels}

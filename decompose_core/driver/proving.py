@@ -15,6 +15,7 @@ from decompose_core.driver.progress import progress_bar
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Split, StepInfo
 from decompose_core.problem import Problem, Sizes
+from decompose_core.problem.matrices import loss_for
 from decompose_core.result import Result
 from decompose_core.targets import Table
 
@@ -71,7 +72,11 @@ def _parts(result: Result) -> Iterator[tuple[float, Problem, Array]]:
     for numbers, mass, own in setting.each_section(groups):
         table = Table(own.points, own.masses, bool(np.ptp(own.masses)))
         sizes = Sizes(setting.sizes.lower[numbers], setting.sizes.upper[numbers], None)
-        yield mass, Problem(table, setting.loss, sizes), own.labels
+        yield (
+            mass,
+            Problem(table, loss_for(setting.loss, table, setting.backend), sizes),
+            own.labels,
+        )
 
 
 def _least_share_cost(result: Result) -> float:

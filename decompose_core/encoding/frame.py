@@ -25,6 +25,7 @@ class Frame:
 
     A column "v" of lists of numbers also has the parts "v[0]", "v[1]" and so on. A name that is
     neither text nor a whole number is known by its text, and `originals` has it as it was.
+    `source` is the array or data frame that was given.
     """
 
     keys: tuple[Key, ...]
@@ -36,6 +37,7 @@ class Frame:
     _cells: Callable[[Key], Any] | None = None
     originals: Mapping[Key, Any] = attrs.field(factory=dict)
     _may_hold_lists: Callable[[Key], bool] = lambda key: True
+    source: Any = None
     _vectors: dict[Key, Array | None] = attrs.field(factory=dict, init=False)
 
     @classmethod
@@ -52,8 +54,8 @@ class Frame:
         if isinstance(rows, Mapping):
             return _of_columns(rows, True)
         if not isinstance(rows, np.ndarray | list | tuple | range) and (frame := _of_frame(rows)):
-            return frame
-        return _of_array(rows)
+            return attrs.evolve(frame, source=rows)
+        return attrs.evolve(_of_sparse(rows) if is_sparse(rows) else _of_array(rows), source=rows)
 
     def key(self, wanted: Any) -> Key:
         """The column that a name or a position means."""
@@ -120,6 +122,10 @@ class Frame:
         """A column's values as they were given. See `as_raw`."""
         key = self.key(wanted)
         return as_raw(self._cells(key) if self._cells and key in self.keys else self[key])
+
+
+def is_sparse(given: Any) -> bool:
+    return hasattr(given, "tocsr")
 
 
 def as_column(cells: Any) -> Array:
@@ -239,8 +245,8 @@ def _columns_of_records(records: Sequence[Any]) -> dict[Any, list[Any]]:
 def _as_array(cells: Any) -> Array:
     if isinstance(cells, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(cells), np.nan, cells.data)
-    if hasattr(cells, "toarray"):
-        raise InputError("A sparse matrix cannot be split as it is. Pass matrix.toarray().")
+    if is_sparse(cells):
+        raise InputError("A sparse matrix does not fit here. Pass matrix.toarray().")
     try:
         array = np.asarray(cells)
     except ValueError:
@@ -274,6 +280,27 @@ def _of_array(rows: Any) -> Frame:
 
     return Frame(
         keys, len(matrix), False, lambda _: True, lambda key: as_column(cells(key)), matrix, cells
+    )
+
+
+def _of_sparse(rows: Any) -> Frame:
+    """Only a column that is asked for is made dense."""
+    if rows.ndim != 2 or rows.dtype.kind == "c":
+        return _of_array(rows.toarray())
+    by_column = functools.cache(rows.tocsc)
+
+    def cells(key: Key) -> Array:
+        return np.asarray(by_column()[:, [key]].toarray()).ravel()
+
+    length, keys = rows.shape[0], tuple(range(rows.shape[1]))
+    return Frame(
+        keys,
+        length,
+        False,
+        lambda _: True,
+        lambda key: as_column(cells(key)),
+        cells=cells,
+        may_hold_lists=lambda _: False,
     )
 
 

@@ -11,6 +11,7 @@ from decompose_core.interfaces.flow import (
     Step,
 )
 from decompose_core.interfaces.loss import Curvature, Domain, KernelLoss, Loss, ShareCost
+from decompose_core.interfaces.matrix import MatrixLoss
 from decompose_core.interfaces.rule import Check, Rule, RuleData
 from decompose_core.interfaces.solver import Context, Prices, Solver, Split, Status, StepInfo
 from decompose_core.interfaces.view import View
@@ -47,6 +48,7 @@ __all__ = [
     "Integrator",
     "KernelLoss",
     "Loss",
+    "MatrixLoss",
     "PenaltyValue",
     "Prices",
     "Rule",

@@ -51,7 +51,7 @@ class Domain:
 
 
 class Loss(abc.ABC):
-    """The loss L(μ) of one group. Only `value`, `potential` and `gradient` are required."""
+    """The loss L(μ) of one group. Only `value` and `potential` are required."""
 
     wants_scaling: ClassVar[bool] = False
     """Whether `scale="auto"` standardises several columns for this loss."""
@@ -64,9 +64,12 @@ class Loss(abc.ABC):
     def potential(self, at: Array, measure: Measure) -> Array:
         """The first variation of L at μ, up to a constant, for each row of `at`. Shape (m,)."""
 
-    @abc.abstractmethod
     def gradient(self, at: Array, measure: Measure) -> Array:
-        """The gradient of the potential at each row of `at`. Shape (m, d)."""
+        """The gradient of the potential at each row of `at`. Shape (m, d). Only flows need it."""
+        raise InputError(
+            f"The loss {type(self).__name__} has no gradient, and a flow needs one. Give it a "
+            "method gradient(self, at, measure), or choose another solver."
+        )
 
     def curvature(self) -> Curvature:
         """A proven claim that solvers and bounds may rely on."""

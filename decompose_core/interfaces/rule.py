@@ -107,6 +107,11 @@ class Rule(abc.ABC):
     frees_sizes: ClassVar[bool] = False
     """True if, with no size argument, the groups' row counts are free under this rule."""
 
+    @property
+    def reads_points(self) -> bool:
+        """True if `data.points` must hold the table's numbers even where the loss is a matrix."""
+        return False
+
     @abc.abstractmethod
     def terms(self, data: RuleData, k: int) -> Sequence[Term]:
         """What the rule asks of a split of this table into k groups."""

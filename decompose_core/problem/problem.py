@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.interfaces import ConstraintPenalty, Loss, ShareCost
+from decompose_core.interfaces import ConstraintPenalty, Loss, MatrixLoss, ShareCost
 from decompose_core.measure import normalised
 from decompose_core.problem.rules import Rules, joined_blocks
 from decompose_core.problem.shorthand import as_requirements
@@ -22,7 +22,7 @@ FEATURES = frozenset(
     {"table", "distribution", "partitioned", "weights", "free_shares", "size_bounds", "balance"}
     | {"together", "apart", "fixed", "ordered", "ties", "constraints", "start_clouds"}
     | {"load", "assignment", "pairs", "cover", "connected", "merge", "pin", "quota", "custom"}
-    | {"soft", "priced"}
+    | {"soft", "priced", "matrix"}
 )
 """Every word that a solver's `handles` can hold."""
 
@@ -82,6 +82,7 @@ class Problem:
             "ordered": self.ordered,
             "ties": self.ties,
             "constraints": bool(self.constraints),
+            "matrix": isinstance(self.loss, MatrixLoss),
         }
         for rule in self.rules.requirements:
             present |= {term.word: True for term in rule.terms}

@@ -7,12 +7,12 @@ import numpy as np
 
 from decompose_core.arrays import Array
 from decompose_core.encoding.encoder import Column
-from decompose_core.encoding.frame import Frame, raw_text
+from decompose_core.encoding.frame import Frame, is_sparse, raw_text
 from decompose_core.errors import InputError, suggest
-from decompose_core.interfaces import Curvature, Loss, Prices
+from decompose_core.interfaces import Curvature, Loss, MatrixLoss, Prices
 from decompose_core.measure import Groups, Measure
 from decompose_core.problem.verdict import ranges
-from decompose_core.result.setting import Setting
+from decompose_core.result.setting import Sections, Setting
 
 _CUT_DIGITS = 12
 _ROUNDING = 1e-12
@@ -90,6 +90,42 @@ def costs_of(points: Array, loss: Loss, measure: Measure) -> Array:
     return loss.potential(points, measure) - mean_potential + loss.value(measure)
 
 
+def place_by_costs(frame: Frame, block: Array, setting: Setting, groups: Groups) -> Array:
+    """Each new row's cheapest group, from its line of the matrix."""
+    from scipy.sparse import csc_array
+
+    loss, sections, k = setting.loss, setting.sections, len(groups)
+    assert isinstance(loss, MatrixLoss)
+    rows = groups.points[:, 0].astype(np.int64)
+    masses = np.where(groups.shares[groups.labels] > 0, groups.masses, 1.0)
+    within = masses / np.bincount(groups.labels, masses)[groups.labels]
+    means = block @ csc_array((within, (rows, groups.labels)), shape=(block.shape[1], k))
+    costs = 2 * loss.sign * (means.toarray() if is_sparse(means) else means)
+    for group, own in enumerate(groups.members):
+        if len(own):
+            costs[:, group] -= loss.value(groups.pooled.on(groups.points[own], within[own]))
+        else:
+            costs[:, group] = np.inf
+    costs -= setting.prices.prices if setting.prices else 0
+    if sections is not None:
+        if sections.column is None or not frame.keys:
+            raise InputError(
+                "predict reads the section from a column. Give by as a column's name, the new rows "
+                "as a table, and their costs as costs=."
+            )
+        text = raw_text(frame.raw(sections.column))
+        is_own = text[:, None] == sections.of_groups()
+        if (lost := np.flatnonzero(~is_own.any(axis=1))).size:
+            _refuse_section(text[lost[0]], sections, lost)
+        costs[~is_own] = np.inf
+    return np.asarray(costs.argmin(axis=1))
+
+
+def _refuse_section(name: str, sections: Sections, rows: Array) -> None:
+    message = f"There is no section {name!r}, for {{rows}}. {suggest(name, sections.names)}"
+    raise InputError(message, rows=rows)
+
+
 def place_in_sections(frame: Frame, points: Array, setting: Setting, groups: Groups) -> Array:
     """Each point's group among those of its own section, or −1 if it is skipped."""
     sections, prices = setting.sections, setting.prices
@@ -101,8 +137,7 @@ def place_in_sections(frame: Frame, points: Array, setting: Setting, groups: Gro
     for name in dict.fromkeys(text[kept].tolist()):
         rows = np.flatnonzero(kept & (text == name))
         if name not in sections.names:
-            message = f"There is no section {name!r}, for {{rows}}. {suggest(name, sections.names)}"
-            raise InputError(message, rows=rows)
+            _refuse_section(name, sections, rows)
         first, end = sections.firsts[sections.names.index(name) :][:2]
         inside = (first <= groups.labels) & (groups.labels < end)
         population = groups.pooled.on(groups.points[inside], groups.masses[inside])

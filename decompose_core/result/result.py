@@ -14,9 +14,10 @@ from decompose_core.arrays import Array, as_floats
 from decompose_core.encoding.frame import as_raw, raw_text
 from decompose_core.engines import in_memory
 from decompose_core.errors import DecomposeWarning, InputError
-from decompose_core.interfaces import Check, Status
+from decompose_core.interfaces import Check, MatrixLoss, Status
 from decompose_core.measure import Groups, Measure
 from decompose_core.problem import Problem, checks, domain
+from decompose_core.problem.matrices import loss_points, read_newcomers_costs
 from decompose_core.problem.naming import names_for, read_groups
 from decompose_core.problem.sizes import whole_number
 from decompose_core.result import constrained, placing, storage, summary
@@ -100,6 +101,11 @@ class Result:
         return self._setting.is_table
 
     @property
+    def is_matrix(self) -> bool:
+        """True if the costs came from a matrix, and not from the values in `points`."""
+        return isinstance(self._setting.loss, MatrixLoss)
+
+    @property
     def ids(self) -> Array | None:
         """Each row's id as text, if `ids` was given."""
         return self._setting.rule_set.naming.ids
@@ -159,7 +165,8 @@ class Result:
         See `Prices` for the cost. None where `predict` has no rule, or needs more than prices.
         """
         setting = self._setting
-        if not setting.encoder.columns or not self._has_rule or self._is_constrained:
+        is_measured = setting.encoder.columns or self.is_matrix
+        if not is_measured or not self._has_rule or self._is_constrained:
             return None
         if self._intervals and setting.sections is None:
             return placing.prices_at_borders(setting.loss, self._groups, self._intervals)
@@ -194,13 +201,14 @@ class Result:
             given["by"] = of_rows if sections.column is None else sections.column
         return {name: value for name, value in given.items() if value is not None}
 
-    def predict(self, rows: Any) -> Array:
+    def predict(self, rows: Any, *, costs: Any = None) -> Array:
         """Each new row's group, by the prices or cuts that balanced the groups, sizes aside.
 
         Under `constraints` the rule has their multipliers too, so that new rows keep them.
         Each row is placed alone, so `rules` are ignored, with a warning. `extend` keeps them.
+        If the groups came from a matrix, give the new rows' costs, as for `extend`.
         """
-        labels = self._placed(rows)
+        labels = self._placed(rows, costs)
         if named := self.checks[: len(self._setting.rule_set.rules)]:
             warnings.warn(
                 "predict places each row by the loss alone, and ignores the rules "
@@ -211,8 +219,11 @@ class Result:
             )
         return labels
 
-    def _placed(self, rows: Any) -> Array:
+    def _placed(self, rows: Any, costs: Any = None) -> Array:
         setting = self._setting
+        rows, block = read_newcomers_costs(setting.loss, rows, costs, self.ids)
+        if block is not None:
+            return placing.place_by_costs(in_memory(rows), block, setting, self._groups)
         if not setting.encoder.columns:
             raise InputError(
                 "These groups were made by rules alone, so no group is nearest to a row. Use "
@@ -284,6 +295,7 @@ class Result:
         seed: int | None = None,
         rules: Any = None,
         ids: Any = None,
+        costs: Any = None,
     ) -> "Result":
         """A new result with these rows added at the end, and nobody moved.
 
@@ -292,7 +304,7 @@ class Result:
         the rules hold for the joined table.
 
         Args:
-            rows: The newcomers.
+            rows: The newcomers. If the groups came from a matrix, their `costs` will do.
             sample_weight: Their weights, needed if the first rows had weights.
             balance: Their categories, under the names of the first run.
             together: A column of tags, or lists of positions in the joined table: old rows
@@ -305,6 +317,8 @@ class Result:
             rules: Rules for the joined table, in place of the first run's. They are needed if
                 those were given arrays with a value for each row, and not columns.
             ids: The newcomers' ids.
+            costs: For a matrix: a line for each newcomer, with its costs to the old rows, and
+                then, if they are known, to the newcomers.
         """
         self._need_rows("extend")
         per_row = {
@@ -314,7 +328,9 @@ class Result:
             "apart": apart,
             "fixed": fixed,
         }
-        extended: Result = self._setting.extend(self, rows, per_row, max_size, seed, rules, ids)
+        extended: Result = self._setting.extend(
+            self, rows, per_row, max_size, seed, rules, ids, costs
+        )
         return extended
 
     def evaluate(self, labels: Any, *, loss_only: bool = False) -> float:
@@ -325,7 +341,7 @@ class Result:
         self._need_rows("evaluate")
         setting = self._setting
         codes = scoring.read_any_labels(labels, len(self.labels))
-        population = Measure(self.points, self.weights, setting.backend, available_cores())
+        population = Measure(self._loss_points, self.weights, setting.backend, available_cores())
         if loss_only:
             return scoring.objective_of(setting.loss, None, population, codes)
         if not setting.rule_set.is_priced:
@@ -371,7 +387,7 @@ class Result:
             )
         codes = self.labels if labels is None else scoring.read_any_labels(labels, len(self.labels))
         rows = np.flatnonzero((codes >= 0) & (self.labels >= 0))
-        population = self._groups.pooled.on(self.points[rows], self.weights[rows])
+        population = self._groups.pooled.on(self._loss_points[rows], self.weights[rows])
         groups = Groups.of(population, codes[rows], codes.max() + 1)
         rates = np.full(len(codes), np.nan)
         for members, group in zip(groups.members, groups, strict=True):
@@ -383,6 +399,8 @@ class Result:
         """A kernel estimate of one group's density at points in the coordinates of `points`."""
         if not isinstance(group, int | np.integer) or not 0 <= group < len(self.sizes):
             raise InputError(f"There is no group {group!r}. They are 0 to {len(self.sizes) - 1}.")
+        if self.is_matrix:
+            raise InputError("These groups were made from a matrix, so they have no density.")
         dim, where = self.points.shape[1], as_floats(at)
         if where is None or not np.isfinite(where).all():
             raise InputError(f"density takes an array of finite numbers, of shape (m, {dim}).")
@@ -430,9 +448,18 @@ class Result:
     @functools.cached_property
     def _intervals(self) -> placing.Intervals | None:
         setting = self._setting
-        if not setting.encoder.columns or not self.sizes.all() or setting.sections:
+        if (
+            not setting.encoder.columns
+            or self.is_matrix
+            or not self.sizes.all()
+            or setting.sections
+        ):
             return None
         return placing.intervals_of(self._groups, setting.encoder.columns[0], setting.cuts)
+
+    @property
+    def _loss_points(self) -> Array:
+        return loss_points(self._setting.loss, self.points)
 
     @functools.cached_property
     def _groups(self) -> Groups:
@@ -440,7 +467,7 @@ class Result:
             return self._setting.sample
         kept = self.labels >= 0 if self.skipped else slice(None)
         backend, threads = self._setting.backend, available_cores()
-        population = Measure(self.points[kept], self.weights[kept], backend, threads)
+        population = Measure(self._loss_points[kept], self.weights[kept], backend, threads)
         return Groups.of(population, self.labels[kept], len(self.sizes))
 
     def __repr__(self) -> str:

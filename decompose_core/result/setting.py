@@ -14,6 +14,7 @@ from decompose_core.interfaces import Backend, Loss, Prices, ShareCost
 from decompose_core.measure import Groups
 from decompose_core.problem import Problem, Sizes, posing
 from decompose_core.problem.binding import RuleSet, TableData, read_rules
+from decompose_core.problem.matrices import loss_points
 from decompose_core.problem.per_row import PerRow
 from decompose_core.targets import Table
 
@@ -76,7 +77,9 @@ class Setting:
         self.refuse_sections("This", "Split one section alone, or use dc.audit")
         assert self.sizes is not None, "only a distribution has no sizes"
         kept = posing.kept_rows(points)
-        table = Table(points[kept], weights[kept], bool(np.ptp(weights[kept])))
+        table = Table(
+            loss_points(self.loss, points)[kept], weights[kept], bool(np.ptp(weights[kept]))
+        )
         bare = Problem(
             table,
             self.loss,

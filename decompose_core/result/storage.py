@@ -17,10 +17,11 @@ from decompose_core.catalogue import SCRIPT
 from decompose_core.encoding import Encoder
 from decompose_core.encoding.frame import factorised
 from decompose_core.errors import DecomposeError, DecomposeWarning, InputError, PluginError
-from decompose_core.interfaces import KINDS, Check, Prices, Status
+from decompose_core.interfaces import KINDS, Check, MatrixLoss, Prices, Status
 from decompose_core.measure import Groups, Measure
 from decompose_core.problem import Sizes, checks
 from decompose_core.problem.binding import RuleSet
+from decompose_core.problem.matrices import loss_points, read_costs, shape_of
 from decompose_core.problem.naming import Naming, read_group_names
 from decompose_core.problem.per_row import PerRow
 from decompose_core.problem.sizes import SizeRequest
@@ -209,9 +210,14 @@ def _fields(
     loss = registry.create("loss", config["loss"])
     if encoder.diverse.any():
         loss = loss.diversified(encoder.diverse)
+    if isinstance(loss, MatrixLoss):
+        if shape_of(loss.costs) != (len(kept),) * 2:
+            raise DamageError("its matrix does not match its rows")
+        loss = attrs.evolve(loss, costs=read_costs(loss.costs)[0])
+    points = loss_points(loss, arrays["points"])
     setting = Setting(
         encoder=encoder,
-        loss=loss.adapt(Measure(arrays["points"][kept], arrays["weights"][kept], backend)),
+        loss=loss.adapt(Measure(points[kept], arrays["weights"][kept], backend)),
         share_cost=config["share_cost"] and registry.create("share_cost", config["share_cost"]),
         backend=backend,
         per_row=_per_row(header, arrays),

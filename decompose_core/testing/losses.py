@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
 from decompose_core.expression import Formula
-from decompose_core.interfaces import Domain, KernelLoss, Loss
+from decompose_core.interfaces import Domain, KernelLoss, Loss, MatrixLoss
 from decompose_core.measure import Measure
 from decompose_core.problem.domain import check_rows
+from decompose_core.problem.matrices import read_costs
 from decompose_core.testing import shortcuts
 from decompose_core.testing.fixtures import Direct, measure_of, uneven
 from decompose_core.testing.judging import (
@@ -34,9 +36,9 @@ _OVERFLOWING = 1e100
 def check_loss(loss: Any, *, points: Any = None) -> None:
     """Check a loss against finite differences, and its shortcuts against its kernel.
 
-    `potential` must be the first variation of `value`, and `gradient` the gradient of
-    `potential`. Closed forms, `pairwise` and `features` must agree with the kernel, and a claim
-    to be concave or convex must hold.
+    `potential` must be the first variation of `value`, and `gradient`, if there is one, the
+    gradient of `potential`. Closed forms, `pairwise` and `features` must agree with the kernel,
+    and a claim to be concave or convex must hold.
 
     Args:
         loss: A name, a mapping or an instance.
@@ -48,6 +50,9 @@ def check_loss(loss: Any, *, points: Any = None) -> None:
     """
     with examining("loss", loss) as made:
         rng = np.random.default_rng(0)
+        if isinstance(made, MatrixLoss):
+            costs = read_costs(rng.uniform(size=(60, 60)) if made.costs is None else made.costs)[0]
+            made, points = attrs.evolve(made, costs=costs), np.arange(costs.shape[0])
         for rows in _drawn(made, rng) if points is None else [_given(points)]:
             size = f"{rows.shape[1]} column(s) of values up to {np.abs(rows).max():.3g}"
             with within(f"on {size}"), unchanged("The points", rows):
@@ -116,15 +121,20 @@ def _check_on(given: Loss, rows: Array, rng: np.random.Generator) -> None:
         _check_shapes(loss, group, new)
         _check_weights(loss, group)
         _check_potential(loss, group, new)
-        agree_with_gradient(
-            loss.gradient(new, group),
-            lambda at: loss.potential(at, group),
-            new,
-            "gradient must be the gradient of potential.",
-        )
+        if _has_gradient(loss):
+            agree_with_gradient(
+                loss.gradient(new, group),
+                lambda at: loss.potential(at, group),
+                new,
+                "gradient must be the gradient of potential.",
+            )
         mixtures = shortcuts.Mixtures.of(loss, group, rng)
         shortcuts.check_curvature(loss, group, mixtures)
         shortcuts.check_features(loss, group, mixtures)
+
+
+def _has_gradient(loss: Loss) -> bool:
+    return type(loss).gradient is not Loss.gradient
 
 
 def _check_shapes(loss: Loss, group: Measure, new: Array) -> None:
@@ -132,7 +142,8 @@ def _check_shapes(loss: Loss, group: Measure, new: Array) -> None:
         numbers(f"value{whose}", loss.value(measure), ())
         for at in (new, measure.points):
             numbers(f"potential{whose}", loss.potential(at, measure), at.shape[:1])
-            numbers(f"gradient{whose}", loss.gradient(at, measure), at.shape)
+            if _has_gradient(loss):
+                numbers(f"gradient{whose}", loss.gradient(at, measure), at.shape)
 
 
 def _check_weights(loss: Loss, group: Measure) -> None:

@@ -65,9 +65,7 @@ def check_rule(
                 found.add(own := _check_split(audit, labels))
                 if violation is not None:
                     expected = float(violation(labels.copy()))
-                    agree(
-                        own, expected, 1e-9 * abs(expected), "its violation differs from yours."
-                    )
+                    agree(own, expected, 1e-9 * abs(expected), "its violation differs from yours.")
         _check_firmness(made, audit, np.arange(count) % k)
         with within("for a split with a row left out"):
             _check_skipping(audit, np.arange(count) % k)

@@ -14,4 +14,5 @@ def decompose_register(registry: dc.Registry) -> None:
     registry.add("loss", "distance", "decompose_losses.distance:Distance")
     registry.add("loss", "none", "decompose_losses.nothing:NoLoss")
     registry.add("loss", "cosine", "decompose_losses.cosine:Cosine")
+    registry.add("loss", "precomputed", "decompose_losses.precomputed:Precomputed")
     registry.add("share_cost", "power", "decompose_losses.share_costs:Power")

@@ -27,6 +27,10 @@ class Connected(dc.Rule):
         "next to each other, from geo or two columns.",
     )
 
+    @property
+    def reads_points(self) -> bool:
+        return self.neighbours is None
+
     def terms(self, data: dc.RuleData, k: int) -> list[dc.terms.Term]:
         graph = self._graph(data)
         if islands := _islands(data, graph):
