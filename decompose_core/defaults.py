@@ -5,6 +5,7 @@ LOSS = "variance"
 DIVERSE_LOSS = "diversity"
 NO_LOSS = "none"
 SOLVER = "auto"
+QUICK_SOLVER = {"name": "exchange", "quick": True}
 PROVER = {"name": "prove", "search": False}
 BACKEND = "auto"
 SCORE = "kde"

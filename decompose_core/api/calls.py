@@ -1,4 +1,4 @@
-"""`decompose`, `start`, `evaluate` and `load`."""
+"""`decompose`, and the other calls that take its arguments."""
 
 import functools
 import inspect
@@ -6,19 +6,24 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from decompose_core import defaults, scoring
+import attrs
+
+from decompose_core import defaults, registry, scoring
 from decompose_core.api.arguments import Arguments
 from decompose_core.api.auditing import audited
 from decompose_core.api.counts import solved
+from decompose_core.api.drawing import drawn
 from decompose_core.api.extending import extend
 from decompose_core.api.jobs import encode_rows, encoded, job_for
 from decompose_core.api.sections import by_section
+from decompose_core.arrays import Array
 from decompose_core.driver import Run
 from decompose_core.driver.proving import prove
 from decompose_core.engines import in_memory
 from decompose_core.errors import InputError, suggest
 from decompose_core.interfaces import StepInfo
 from decompose_core.measure import Measure
+from decompose_core.problem.sizes import whole_number
 from decompose_core.result import Result, storage
 
 
@@ -155,6 +160,28 @@ def audit(target: Any, labels: Any, **options: Any) -> Result:
         **options: The arguments of `decompose`. The labels imply `k` if nothing else does.
     """
     return audited(target, labels, _read(options))
+
+
+def draws(target: Any, count: int = 1000, **options: Any) -> Array:
+    """Independent valid splits of a table, for a randomised experiment.
+
+    Each is a short search from its own random start. Groups that no size and no rule tells apart
+    are then numbered at random, so a row is equally likely to be in each of them.
+
+    Args:
+        target: Rows, as for `decompose`.
+        count: The number of draws. The first ones do not depend on it.
+        **options: The arguments of `decompose`, with two other defaults: the columns are made
+            diverse unless `columns`, `geo` or `loss` is given, and `scale` is "auto". `time_limit`
+            covers the whole call, and reaching it is an error.
+
+    Returns:
+        Labels of shape (count, n), with −1 for a skipped row.
+    """
+    arguments = _read({"scale": "auto", **options})
+    if not (arguments.is_loss_chosen or arguments.choice.columns or arguments.choice.geo):
+        arguments = attrs.evolve(arguments, loss=registry.create("loss", defaults.DIVERSE_LOSS))
+    return drawn(target, whole_number("count", count, 1), arguments)
 
 
 def evaluate(

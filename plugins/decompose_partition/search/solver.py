@@ -26,6 +26,7 @@ class Exchange(dc.Solver):
     """Swaps rows between groups: for diverse groups, for any mix of rules, and for tiny cases."""
 
     effort: float = dc.option(1.0, "How long to search, as a multiple of the usual work.")
+    quick: bool = dc.option(False, "Stop at a good split near the start, as random draws need.")
 
     handles: ClassVar[frozenset[str]] = frozenset(
         {"table", "distribution", "weights", "free_shares", "size_bounds"}
@@ -55,12 +56,14 @@ class Exchange(dc.Solver):
 
     def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> State:
         from .plan import Plan
+        from .quick import quick_plan
         from .state import SearchState
 
         if "distribution" in problem.needs:
             problem, start = _sampled(problem, ctx), None
-        search = SearchState(problem, None if start is None else np.asarray(start, np.int64), ctx)
-        return State(search, iter(Plan(search, self.effort)))
+        start = None if start is None else np.asarray(start, np.int64)
+        search = SearchState(problem, start, ctx, may_enumerate=not self.quick)
+        return State(search, iter((quick_plan if self.quick else Plan)(search, self.effort)))
 
     def step(self, problem: dc.Problem, state: State, ctx: dc.Context) -> tuple[State, dc.StepInfo]:
         progress = next(state.plan, None)

@@ -23,7 +23,9 @@ _BOUND_ROWS = 25_000
 class SearchState:
     """Holds a valid split from the moment that it is made."""
 
-    def __init__(self, problem: dc.Problem, start: Ints | None, ctx: dc.Context) -> None:
+    def __init__(
+        self, problem: dc.Problem, start: Ints | None, ctx: dc.Context, may_enumerate: bool = True
+    ) -> None:
         self.problem, self.ctx, self.is_warm = problem, ctx, start is not None
         self.rules = problem.requirements()
         self.constraints = Constraints.of(problem, self.rules, ctx)
@@ -37,7 +39,9 @@ class SearchState:
             cuts = by_cuts(problem)
             self._settle(units.unit_labels(cuts, ctx.rng), Role.NEAR_SIZE, Role.NEAR_MASS)
             start, self.is_warm = cuts if start is None else start, True
-        found = tiny.solved(self.objective, self.constraints, self.evaluator, self._score)
+        found = None
+        if may_enumerate or units.is_torn or units.k == 1 or units.count <= 1:
+            found = tiny.solved(self.objective, self.constraints, self.evaluator, self._score)
         self.is_solved = found is not None
         if found is None:
             given = None if start is None else units.unit_labels(np.asarray(start), ctx.rng)
