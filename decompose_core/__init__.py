@@ -48,7 +48,7 @@ from decompose_core.measure import Groups, Measure
 from decompose_core.options import option
 from decompose_core.problem import Problem, Rules, Sizes
 from decompose_core.registry import create, names, plugins, register, register_plugin
-from decompose_core.result import Result
+from decompose_core.result import Comparison, Result
 from decompose_core.targets import Density, Distribution, Mixture, Table, Target
 from decompose_core.targets.partitioned import Block, PartitionedTable, Tally
 
@@ -58,6 +58,7 @@ __all__ = [
     "Backend",
     "Block",
     "Check",
+    "Comparison",
     "ConstraintPenalty",
     "Context",
     "Curvature",

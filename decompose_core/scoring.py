@@ -23,11 +23,13 @@ _DIRECTIONS = 32
 _QUANTILES = 2048
 
 
-def group_losses(loss: Loss, groups: Groups) -> tuple[Array, float | None]:
+def group_losses(
+    loss: Loss, groups: Groups, exact_pairs: float | None = None
+) -> tuple[Array, float | None]:
     """L of each group, and the standard error of Σ p_k L if it had to be estimated."""
     pairs = float(np.square(np.bincount(groups.labels).astype(float)).sum())
     # By symmetry only half of the pairs are computed.
-    is_costly = sums_every_pair(loss) and pairs / 2 > EXACT_PAIRS
+    is_costly = sums_every_pair(loss) and pairs / 2 > (exact_pairs or EXACT_PAIRS)
     values, errors = np.zeros(len(groups)), np.zeros(len(groups))
     for group in np.flatnonzero(groups.shares > 0).tolist():
         measure = groups[group]
@@ -57,7 +59,9 @@ def objective_of(
     return float(groups.shares @ group_losses(loss, groups)[0] + cost)
 
 
-def random_loss(loss: Loss, groups: Groups) -> float:
+def random_loss(
+    loss: Loss, groups: Groups, exact_pairs: float | None = None, most_shuffles: int = 256
+) -> float:
     """The expected Σ p_k L of these labels in random order."""
     pool, count, rng = groups.pooled, len(groups.labels), np.random.default_rng(0)
     has_kernel = loss.pairwise(pool.points[:1], pool.points[:1], pool.backend) is not None
@@ -65,17 +69,24 @@ def random_loss(loss: Loss, groups: Groups) -> float:
     # The formula is exact for equal weights, and near where no row is heavy in its group.
     is_light = np.ptp(pool.weights) == 0 or used * squares < 0.01
     if not (has_kernel and is_light) or count == 1:
-        shuffles = int(np.clip(_SHUFFLED_PAIRS * used / count**2, 4, 256))
+        shuffles = int(np.clip(_SHUFFLED_PAIRS * used / count**2, 4, most_shuffles))
         splits = (
             Groups.of(pool, rng.permutation(groups.labels), len(groups)) for _ in range(shuffles)
         )
-        return float(np.mean([each.shares @ group_losses(loss, each)[0] for each in splits]))
-    whole = group_losses(loss, Groups.of(pool, np.zeros(count, dtype=np.int64), 1))[0][0]
-    some = rng.permutation(count)[:_DIAGONAL_ROWS]
-    blocks = (pool.points[rows] for rows in np.array_split(some, -(-len(some) // 64)))
-    diagonal = np.concatenate([np.diag(loss.pairwise(b, b, pool.backend)) for b in blocks]).mean()  # type: ignore[arg-type]
+        losses = [each.shares @ group_losses(loss, each, exact_pairs)[0] for each in splits]
+        return float(np.mean(losses))
+    as_one = Groups.of(pool, np.zeros(count, dtype=np.int64), 1)
+    whole, diagonal = group_losses(loss, as_one, exact_pairs)[0][0], mean_diagonal(loss, pool)
     others = (whole - squares * diagonal) / (1 - squares)
     return float(others + used * squares * (diagonal - others))
+
+
+def mean_diagonal(loss: Loss, pool: Measure) -> float:
+    """The mean of ℓ(x, x), for a loss with a kernel. Many rows are sampled."""
+    some = np.random.default_rng(0).permutation(np.flatnonzero(pool.weights))[:_DIAGONAL_ROWS]
+    blocks = (pool.points[rows] for rows in np.array_split(some, -(-len(some) // 64)))
+    values = np.concatenate([np.diag(loss.pairwise(b, b, pool.backend)) for b in blocks])  # type: ignore[arg-type]
+    return float(np.average(values, weights=pool.weights[some]))
 
 
 def read_any_labels(given: Any, rows: int) -> Array:

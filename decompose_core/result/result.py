@@ -20,7 +20,7 @@ from decompose_core.problem import Problem, checks, domain
 from decompose_core.problem.matrices import loss_points, read_newcomers_costs
 from decompose_core.problem.naming import names_for, read_groups
 from decompose_core.problem.sizes import whole_number
-from decompose_core.result import constrained, placing, storage, summary
+from decompose_core.result import comparison, constrained, placing, storage, summary
 from decompose_core.result.setting import Setting
 from decompose_core.threads import available_cores
 
@@ -151,9 +151,7 @@ class Result:
             return excess / abs(self.objective) if self.objective else None
         if self._setting.sample is not None:
             return None
-        loss, sections = self._setting.loss, self._setting.each_section(self._groups)
-        random = sum(mass * scoring.random_loss(loss, groups) for _, mass, groups in sections)
-        room = random - self.loss + excess
+        room = self._baseline.at_random - self.loss + excess
         # Where every split is as good as any other, both differences are only rounding.
         is_rounding = max(excess, room) <= 1e-9 * abs(self.objective)
         return 0.0 if is_rounding else excess / room if room > 0 else None
@@ -356,6 +354,20 @@ class Result:
             )
         objective = scoring.objective_of(setting.loss, setting.share_cost, population, codes)
         return objective + checks.cost_of_rules(problem, own)
+
+    def compare(self, labels: Any = None) -> comparison.Comparison:
+        """How much better this split is than another, in the measure of the summary and the report.
+
+        Args:
+            labels: Another split of the same points, such as today's. By default, the mean over
+                random splits with the same sizes.
+        """
+        self._need_rows("compare")
+        return comparison.compare(self, labels)
+
+    @functools.cached_property
+    def _baseline(self) -> comparison.Baseline:
+        return comparison.Baseline.of(self)
 
     def _problem(self) -> Problem:
         """The problem of a table's result, built again. Skipped rows are left out of it."""

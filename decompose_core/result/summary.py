@@ -28,7 +28,7 @@ def summarise(result: "Result", first: int) -> str:
     )
     error = "" if result.loss_error is None else f" ± {result.loss_error:.2g} (estimated)"
     objective = f"Objective {result.objective:.6g}{error}{_quality(result)}."
-    lines = [heading, "", *_table(result, first), "", objective]
+    lines = [heading, "", *_table(result, first), "", objective, *_gain(result)]
     if result.holdout is not None:
         lines.append("On fresh draws, predict scores {:.6g} ± {:.2g}.".format(*result.holdout))
     if not result.is_table:
@@ -36,6 +36,13 @@ def summarise(result: "Result", first: int) -> str:
     if not result.converged:
         lines.append(f"Not converged ({result.status}). {result.message}")
     return "\n".join([*lines, *result.remarks(), *_checks(result), *_annotations(result, first)])
+
+
+def _gain(result: "Result") -> list[str]:
+    has_loss = _name(result.config["loss"]) != "none"
+    has_choice = len(result.sizes) > len(set(result.sections or [""]))
+    is_scored = has_loss and has_choice and isinstance(result.labels, np.ndarray)
+    return [result.compare().text()] if is_scored else []
 
 
 def _checks(result: "Result") -> list[str]:

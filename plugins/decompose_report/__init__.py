@@ -6,7 +6,7 @@ from typing import Any
 
 import decompose_core as dc
 
-__all__ = ["describe_balance", "describe_gain", "describe_waits", "plot_balance", "write_report"]
+__all__ = ["describe_balance", "describe_waits", "plot_balance", "write_report"]
 
 
 def write_report(
@@ -17,6 +17,7 @@ def write_report(
     title: str | None = None,
     compare: Mapping[str, Any] | None = None,
     arrivals: float | None = None,
+    draws: Any = None,
 ) -> None:
     """Write one self-contained HTML page about a split, with groups numbered from 1.
 
@@ -29,6 +30,8 @@ def write_report(
         compare: Other splits to score beside this one, such as today's: for each name, the group
             of every input row.
         arrivals: How many players arrive in a minute, to show each group's wait in seconds.
+        draws: Labels of shape (count, n) from `dc.draws`, of which `result` is one, to show how
+            well all of them are balanced.
 
     Raises:
         InputError: If `table` or `compare` does not match the result, or `path` cannot be
@@ -36,23 +39,7 @@ def write_report(
     """
     from decompose_report.page.writing import write_page
 
-    write_page(result, path, table, title, compare or {}, arrivals)
-
-
-def describe_gain(result: dc.Result, name: str | None = None, labels: Any = None) -> str:
-    """One sentence on how much better a split is than another, in the measure of the report.
-
-    Args:
-        result: The split.
-        name: What to call the other split.
-        labels: The other split. By default, the naive one that the report's headline uses.
-
-    Returns:
-        The sentence, or "" if there is nothing to compare, as with one group.
-    """
-    from decompose_report.gain import sentence
-
-    return sentence(result, {} if labels is None else {name or "labels": labels})
+    write_page(result, path, table, title, compare or {}, arrivals, draws)
 
 
 def describe_waits(result: dc.Result, arrivals: float | None = None, first: int = 0) -> str:

@@ -49,7 +49,7 @@ class Differences:
         amounts = {title: each[kept] for title, each in _amounts(columns, len(kept)).items()}
         return cls.of(amounts, labels[:, kept], np.ones(kept.sum()))
 
-    def text(self) -> str:
+    def table(self) -> list[list[str]]:
         statistics = (
             {"mean": np.mean, "largest": np.max}
             if self.found.shape[1] > 1
@@ -59,8 +59,11 @@ class Differences:
         for title, own, lots in zip(self.titles, self.found, self.by_lot, strict=True):
             cells = [*(statistic(own) for statistic in statistics.values()), lots.mean()]
             rows.append([title, *(f"{cell:.3f}" for cell in cells)])
+        return rows
+
+    def text(self) -> str:
         heading = "Standardised differences: the widest gap between group means, in SDs"
-        return f"{heading}\n{wording.aligned(rows)}"
+        return f"{heading}\n{wording.aligned(self.table())}"
 
 
 def _widest_gaps(values: dc.Array, draws: dc.Array, weights: dc.Array) -> dc.Array:

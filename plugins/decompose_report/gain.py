@@ -9,11 +9,10 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_report import wording
-from decompose_report.naive import Naive, at_random, naive_splits
+from decompose_report.naive import at_random, at_random_method, naive_splits
 from decompose_report.subject import Subject
 
 MOST_COLUMNS = 60
-_SAME = 5e-4
 _ELO = ("elo", "elo-rating")
 
 
@@ -31,98 +30,72 @@ class Entry:
 
 @attrs.frozen
 class Gain:
-    """`ideal` says what a gain of 100% would be, if the loss has a true zero."""
+    """`headlines` hold a verdict and what it is against. The first is that of the summary."""
 
-    headline: str
-    against: str
-    ideal: str
+    headlines: list[tuple[str, str]]
     meaning: str
     score_title: str
     everyday_title: str
     entries: list[Entry]
 
 
-def sentence(result: dc.Result, given: Mapping[str, Any]) -> str:
-    if not isinstance(result.labels, np.ndarray):
-        return ""
-    if (gain := gain_of(Subject(result), given, most=1)) is None:
-        return ""
-    scale = f" ({gain.ideal})" if gain.ideal and "% better" in gain.headline else ""
-    return f"This split is {gain.headline} {gain.against}{scale}."
-
-
-def gain_of(subject: Subject, given: Mapping[str, Any], most: int | None = None) -> Gain | None:
-    """The headline is against the first split that was given, or else the first naive one."""
+def gain_of(subject: Subject, given: Mapping[str, Any]) -> Gain | None:
     result = subject.result
-    if wording.component_name(result.config["loss"]) == "none" or (subject.k == 1 and not given):
+    if wording.component_name(result.config["loss"]) == "none":
         return None
-    splits = [Naive(f"the split in “{name}”", "As it was given.", []) for name in given]
-    losses = [result.loss, *(result.evaluate(each, loss_only=True) for each in given.values())]
-    if most is None or len(splits) < most:
-        splits += (naive := naive_splits(subject)[:most])
-        losses += [_loss(subject, each.draws) for each in naive]
-    # No split of a convex loss is below the loss of everybody together, so that is its zero.
-    floor = _loss(subject, [np.zeros_like(subject.labels)]) if result.is_diverse else 0.0
-    gaps = np.array(losses) - floor
-    gaps[np.abs(gaps) <= 1e-12 * abs(floor)] = 0
-    has_zero = bool((gaps >= 0).all()) and (result.is_diverse or not subject.mirrored)
-    verdicts = ["", *(_verdict(gaps[0], gap, has_zero) for gap in gaps[1:])]
+    others = {
+        (f"the split in “{name}”", "As it was given."): result.compare(labels)
+        for name, labels in given.items()
+    }
+    by_lot = result.compare()
+    if subject.k > len(subject.sections):
+        others = {("a random split", at_random_method(subject)): by_lot, **others}
+        for naive in naive_splits(subject):
+            labels = result.labels.copy()
+            labels[subject.rows] = naive.labels
+            others[naive.name, naive.method] = result.compare(labels)
+    if not others:
+        return None
+    has_zero = all(each.floor is not None for each in others.values())
+    losses = np.array([result.loss, *(each.other for each in others.values())])
+    gaps = (losses - (by_lot.floor or 0)).clip(0) if has_zero else losses - losses[0]
+    gaps[np.abs(gaps) <= 1e-12 * np.abs(losses).max()] = 0
+    scores = 100 * gaps / (gaps[1] or gaps.max() or 1) if has_zero else gaps
     everyday_title, everyday = everyday_loss(result)
-    scores = 100 * gaps / (gaps[1] or gaps.max() or 1) if has_zero else gaps - gaps[0]
+    verdicts = ["", *(each.verdict for each in others.values())]
     entries = [
         Entry(
-            name=split.name,
-            method=split.method,
+            name=name,
+            method=method,
             score=wording.number(score, 3),
             bar=gap / (gaps.max() or 1) if has_zero else None,
             everyday=everyday(max(loss, 0)),
             verdict=verdict,
         )
-        for split, loss, gap, score, verdict in zip(
-            [Naive("this split", "", []), *splits], losses, gaps, scores, verdicts, strict=True
+        for (name, method), loss, gap, score, verdict in zip(
+            [("this split", ""), *others], losses, gaps, scores, verdicts, strict=True
         )
     ]
-    title, ideal = _measure(subject) if has_zero else ("Loss beyond this split's", "")
+    ideal = by_lot.ideal if has_zero else ""
     return Gain(
-        headline=verdicts[1],
-        against=f"{'as' if verdicts[1] == 'the same' else 'than'} {splits[0].name}",
-        ideal=ideal and f"100% would mean that {ideal}",
-        meaning=_meaning(result, ideal, splits[0].name if gaps[1] else "the worst split"),
-        score_title=title,
+        headlines=[
+            (each.verdict, f"{'as' if each.verdict == 'the same' else 'than'} {each.name}")
+            for each in entries[1 : 2 + bool(given)]
+        ],
+        meaning=_meaning(result, ideal, entries[1].name if gaps[1] else "the worst split"),
+        score_title=_measure(subject) if has_zero else "Loss beyond this split's",
         everyday_title=everyday_title,
         entries=entries,
     )
 
 
-def _loss(subject: Subject, draws: list[dc.Array]) -> float:
-    labels, found = subject.result.labels.copy(), []
-    for draw in draws:
-        labels[subject.rows] = draw
-        found.append(subject.result.evaluate(labels, loss_only=True))
-    return float(np.mean(found))
-
-
-def _verdict(ours: float, theirs: float, has_zero: bool) -> str:
-    if abs(ours - theirs) <= _SAME * abs(theirs):
-        return "the same"
-    word = "better" if ours < theirs else "worse"
-    if not has_zero or not theirs:
-        return word
-    percent = 100 * abs(ours / theirs - 1)
-    if ours > 0 and 99.9 < percent <= 100 and word == "better":
-        return "over 99.9% better"
-    return f"{percent:,.{1 if percent < 10 or 99 <= percent < 100 else 0}f}% {word}"
-
-
-def _measure(subject: Subject) -> tuple[str, str]:
-    """What the loss measures above its zero, and what holds at that zero."""
+def _measure(subject: Subject) -> str:
+    """What the loss measures above its floor."""
     if subject.result.is_diverse:
-        return "Difference between the groups", "all groups are alike"
-    if wording.component_name(subject.result.config["loss"]) in _ELO:
-        return "Unevenness of matches", "every match is even"
-    if not subject.columns:
-        return "Cost within the groups", "no two members of a group have any cost"
-    return "Difference within a group", "the members of each group are all alike"
+        return "Difference between the groups"
+    if subject.result.has_win_rates:
+        return "Unevenness of matches"
+    return "Difference within a group" if subject.columns else "Cost within the groups"
 
 
 def _meaning(result: dc.Result, ideal: str, reference: str) -> str:
@@ -160,7 +133,7 @@ def variation_of(subject: Subject) -> list[tuple[str, ...]]:
     for title, values in list(subject.mirrored.items())[:MOST_COLUMNS]:
         cells = []
         for statistic in (subject.means, subject.spreads):
-            drawn = [statistic(values, draw)[np.unique(draw)].std() for draw in random.draws]
+            drawn = [statistic(values, draw)[np.unique(draw)].std() for draw in random]
             cells += [float(statistic(values).std()), float(np.mean(drawn))]
         rows.append((title, *wording.on_scale(cells, max(cells))))
     return rows

@@ -1,5 +1,6 @@
 """A result as pictures and pages see it: the rows that have a group, in their own units."""
 
+import itertools
 from functools import cached_property
 
 import attrs
@@ -83,6 +84,13 @@ class Subject:
     def members(self) -> list[dc.Array]:
         """For each group, its positions among `rows`."""
         return np.split(np.argsort(self.labels, kind="stable"), np.cumsum(self.result.sizes)[:-1])
+
+    @cached_property
+    def sections(self) -> list[range]:
+        """The groups of each section of `by`, or else all of them."""
+        names = self.result.sections or [""] * self.k
+        ends = itertools.accumulate(len(list(run)) for _, run in itertools.groupby(names))
+        return list(itertools.starmap(range, itertools.pairwise([0, *ends])))
 
     def group_title(self, group: int) -> str:
         names = self.result.group_names

@@ -46,7 +46,7 @@ class Waiting:
             )
         options = [
             Option(k, result.alternatives[k], figures["loss"], np.array(figures["shares"]))
-            for k, figures in sorted(getattr(result, "alternative_figures", {}).items())
+            for k, figures in sorted(result.alternative_figures.items())
         ] or [Option(len(result.sizes), result.objective, result.loss, result.shares)]
         chosen = min(options, key=lambda option: abs(len(option.shares) - len(result.sizes))).k
         return cls(result, arrivals, options, chosen)

@@ -87,5 +87,5 @@ def test_split_scores_todays_groups_beside_its_own(cli, table):
     table("t.csv", x=[0, 2, 10, 12], today=[1, 2, 1, 2])
     outcome = cli("split t.csv -k 2 --compare today --json --report r.html")
     assert outcome.json["compared_objective"] == pytest.approx(50)
-    assert "96.00% lower" in outcome.err
+    assert "96% better than the split in 'today'" in outcome.err
     assert "96% better</b> than the split in “today”" in Path("r.html").read_text("utf-8")

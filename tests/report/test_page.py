@@ -3,12 +3,13 @@ import re
 import subprocess
 import sys
 
+import attrs
 import numpy as np
 import pytest
 import scipy.stats
 
 import decompose_core as dc
-from decompose_report import describe_balance, describe_gain, describe_waits, wording, write_report
+from decompose_report import describe_balance, describe_waits, wording, write_report
 from report_jobs import JOBS, job
 
 RNG = np.random.default_rng(0)
@@ -33,7 +34,7 @@ def section(markup, name):
 
 
 def rows(markup):
-    lines = re.findall(r"<tr>(.*?)</tr>", markup, re.S)
+    lines = re.findall(r'<tr(?: class="picked")?>(.*?)</tr>', markup, re.S)
     return [[words(cell) for cell in re.findall(r"<t[dh].*?</t[dh]>", line)] for line in lines]
 
 
@@ -88,8 +89,10 @@ def test_the_gain_is_over_slices_scored_by_hand(page):
     points = np.column_stack([np.repeat([0, 1, 2, 3.0], 2), np.tile([-1, 1.0], 4)])
     markup = page(dc.decompose(points, 4))
     scores = {row[0].split()[0]: value(row[1]) for row in rows(section(markup, "gain"))[1:]}
-    assert (scores["This"], scores["Parallel"]) == (100 * 0.5 / 2, 100)
-    assert "75% better than parallel slices" in words(markup)
+    at_random = 2 * points.var(axis=0, ddof=1).sum() / 2
+    expected = 100 * np.array([0.5, 2]) / at_random
+    assert [scores["This"], scores["Parallel"]] == pytest.approx(expected, abs=0.05)
+    assert rows(section(markup, "gain"))[-1][-1] == "75% better"
 
 
 def test_the_snake_draft_is_the_usual_one(page):
@@ -97,13 +100,13 @@ def test_the_snake_draft_is_the_usual_one(page):
     gain = rows(section(page(dc.decompose(ratings, 2, loss="diversity")), "gain"))
     draft = next(row for row in gain if row[0].startswith("A snake draft"))
     drafted = np.var([np.mean([1800, 1500, 1400]), np.mean([1700, 1600, 1000])])
-    assert value(draft[1]) == pytest.approx(100 * drafted / (np.var(ratings) / 5), rel=0.3)
+    assert value(draft[1]) == pytest.approx(100 * drafted / (np.var(ratings) / 5), rel=0.005)
     assert draft[-1] == "100% better"
 
 
 def test_a_split_that_is_worse_than_a_naive_one_says_so(page):
     result = dc.decompose([[0, 0], [1, 0], [10, 0], [11, 0]], 2, together=[[0, 3]])
-    assert "worse than parallel slices" in words(page(result))
+    assert rows(section(page(result), "gain"))[-1][-1].endswith("% worse")
 
 
 def test_rules_are_read_from_the_checks(page):
@@ -154,10 +157,32 @@ def test_no_column_vanishes_without_a_note(page, columns):
 @pytest.mark.parametrize("name", JOBS)
 def test_the_terminal_and_the_page_use_one_measure(page, name):
     result = job(name)[0]
-    for compare in ({}, {"today": np.roll(result.labels, 1)}):
-        sentence = describe_gain(result, *next(iter(compare.items()), ()))
-        headline = re.fullmatch(r"This split is (.*) \(100% would mean .*\)\.", sentence)[1]
-        assert headline in words(page(result, compare=compare)).replace("Over", "over")
+    today = np.roll(result.labels, 1)
+    text = words(page(result, compare={"today": today})).replace("Over", "over")
+    for sentence in (result.summary(), result.compare(today).text("the split in “today”")):
+        assert re.search(r"This split is (.*) \(100% would mean .*\)\.", sentence)[1] in text
+
+
+def test_other_splits_stay_inside_the_sections(page):
+    table = {"x": [0, 1, 2, 3, 100, 101, 102, 103], "by": list("aaaabbbb")}
+    gain = rows(section(page(dc.decompose(table, 2, by="by")), "gain"))
+    assert [row[-1] for row in gain[2:]] == ["70% better", "the same"]
+
+
+def test_the_proven_gap_and_the_holdout_are_stated(page):
+    result = dc.decompose(CLOUD, 3)
+    text = words(page(attrs.evolve(result, lower_bound=0.96999 * result.objective)))
+    assert "a gap of 3.1% of the objective" in text
+    normal = dc.decompose(scipy.stats.norm(), 2)
+    assert f"has the objective {normal.holdout[0]:.6g}" in words(page(normal))
+
+
+def test_the_page_shows_the_balance_of_all_draws(page):
+    table, draws = {"<age>": [1, 2, 3, 6]}, [[0, 0, 1, 1], [0, 1, 1, 0]]
+    markup = page(dc.audit(table, draws[0], diverse="<age>"), draws=draws)
+    gaps = np.array([3, 1]) / np.std(table["<age>"])
+    expected = ["<age>", f"{gaps.mean():.3f}", f"{gaps.max():.3f}"]
+    assert rows(section(markup, "draws"))[1][:3] == expected
 
 
 def test_leagues_show_their_win_rates_and_waits(page):
@@ -191,11 +216,10 @@ def test_the_balance_table_has_the_standardised_differences():
         describe_balance(table, [[0, 0, 1, 1]])
 
 
-def test_a_given_split_leads_the_comparison(page):
+def test_a_given_split_is_in_the_headlines(page):
     result = dc.decompose([0, 2, 10, 12], 2)
     markup = page(result, compare={"<b>Today": list("abab")})
     assert "96% better than the split in “<b>Today”" in words(markup) and "<b>Today" not in markup
-    assert value(rows(section(markup, "gain"))[1][1]) == 100 * 2 / 50
     with pytest.raises(dc.InputError, match="3 labels for 4 rows"):
         page(result, compare={"short": [0, 1, 0]})
 

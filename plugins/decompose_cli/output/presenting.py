@@ -189,8 +189,5 @@ def scaling(result: dc.Result) -> str:
 
 
 def comparison(result: dc.Result, name: str, labels: np.ndarray, theirs: float) -> str:
-    ours, verdict = result.objective, "the same"
-    if not math.isclose(ours, theirs, rel_tol=1e-9):
-        by = f"{abs(ours - theirs) / abs(theirs):.2%} " if theirs else ""
-        verdict = by + ("lower, which is better" if ours < theirs else "higher, which is worse")
-    return f"The split in {name!r} has objective {theirs:.6g}. Ours, {ours:.6g}, is {verdict}."
+    verdict = result.compare(labels).text(f"the split in {name!r}")
+    return f"{verdict} The objective is {result.objective:.6g} against {theirs:.6g}."

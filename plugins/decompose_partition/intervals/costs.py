@@ -58,7 +58,8 @@ def _new_costs(loss: dc.Loss, line: Line, ctx: dc.Context) -> Costs:
 
 def _per_mass(sums: dc.Array, line: Line, starts: dc.Array, ends: dc.Array) -> dc.Array:
     masses = line.masses[ends] - line.masses[starts, None]
-    return np.divide(sums, masses, out=np.zeros_like(sums), where=masses > 0)
+    masses[masses <= 0] = np.inf
+    return np.asarray(np.divide(sums, masses, out=masses))
 
 
 @attrs.frozen(eq=False)
@@ -123,8 +124,11 @@ class FeatureCosts:
         if len(signs) == 1:
             lengths = signs * (b.T - a) ** 2
         else:
-            lengths = (a**2 @ signs)[:, None] + b**2 @ signs - 2 * (a * signs) @ b.T
-        return 2 * (high[:, -1] - low[:, -1:] - _per_mass(lengths, self.line, starts, ends))
+            left = np.column_stack([a**2 @ signs, np.ones(len(a)), -2 * signs * a])
+            lengths = left @ np.column_stack([np.ones(len(b)), b**2 @ signs, b]).T
+        costs = high[:, -1] - low[:, -1:]
+        costs -= _per_mass(lengths, self.line, starts, ends)
+        return np.asarray(np.multiply(costs, 2, out=costs))
 
     def _below(self, stops: dc.Array) -> dc.Array:
         stored, extra = np.divmod(self.line.stops[stops], self.stride)

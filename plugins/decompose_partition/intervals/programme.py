@@ -14,7 +14,9 @@ from decompose_partition.intervals.line import Layout
 from decompose_partition.intervals.ranking import SIZES, best_along, is_better, miss, seeks_sizes
 from decompose_partition.intervals.violations import Part
 
-_WIDEST_GRID = 300
+_NARROWEST_GRID = 150
+_GRID_FOR_A_GROUP = 8
+_WORTH_SCORING_ROUGHLY = 2e6
 _WIDEST_WINDOW = 24
 _BLOCK_VALUES = 250_000
 _MOST_ROUNDS = 200
@@ -61,7 +63,9 @@ class Programme:
 
             assert isinstance(self.costs, FeatureCosts)
             return Solution(cuts := best_cuts(layout, self.costs), self.score(cuts), True)
-        if pairs <= self._affordable:
+        # Rough costs prove nothing, however many are compared, but a rule may need every stop.
+        is_worthwhile = self.costs.is_exact or self.parts or pairs <= _WORTH_SCORING_ROUGHLY
+        if pairs <= self._affordable and is_worthwhile:
             return self._best(list(map(np.arange, layout.first, layout.last + 1)))
         return attrs.evolve(self._refined(feasible, widths.max()), is_complete=False)
 
@@ -92,7 +96,8 @@ class Programme:
 
     def _refined(self, feasible: dc.Array, span: float) -> Solution:
         count = int(math.sqrt(self._affordable / len(feasible) / 4))
-        grid, reach = min(max(count, 2), _WIDEST_GRID), min(max(count // 4, 1), _WIDEST_WINDOW)
+        enough = max(_NARROWEST_GRID, _GRID_FOR_A_GROUP * len(feasible))
+        grid, reach = min(max(count, 2), enough), min(max(count // 4, 1), _WIDEST_WINDOW)
         best = self._best([self._grid(cut, at, grid) for cut, at in enumerate(feasible)])
         step = math.ceil(span / grid)
         for _ in range(_MOST_ROUNDS):

@@ -37,7 +37,8 @@ def differences(found: Differences) -> Chart:
         name="differences",
         caption=(
             "For each column, the widest gap between two groups' means, in standard deviations. "
-            "Blue is this split, and grey dots are random splits. Further left is more alike."
+            f"Blue is {'this split' if is_one else 'the draws'}, and grey dots are random splits. "
+            "Further left is more alike."
         ),
         x=Axis("standardised difference", -0.02 * widest, 1.04 * widest),
         y=Axis(

@@ -1,6 +1,7 @@
 """Putting the page together, and writing it so that a failure loses nothing."""
 
 import base64
+import decimal
 import hashlib
 import os
 import secrets
@@ -15,8 +16,10 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_report import wording
+from decompose_report.balance import Differences
 from decompose_report.charts import charts_for
 from decompose_report.charts.chart import colour
+from decompose_report.charts.differences import differences
 from decompose_report.charts.leagues import trade_off, win_rates
 from decompose_report.gain import gain_of, variation_of
 from decompose_report.page.figures import figures_of, left_out, tables_of
@@ -29,6 +32,7 @@ from decompose_report.wording import component_name
 
 _MOST_GROUPS_PRINTED_IN_A_TABLE = 30
 _FIGURES_ON_A_CARD = 6
+_PROVED_GAP, _LOOSE_GAP = 1e-9, 0.2
 _MOST_DOTS = 8_000
 _GROUPS_IN_A_BATCH = 200
 
@@ -40,6 +44,7 @@ def write_page(
     title: str | None,
     compare: Mapping[str, Any],
     arrivals: float | None,
+    draws: Any,
 ) -> None:
     if not isinstance(result, dc.Result):
         raise dc.InputError(
@@ -63,6 +68,7 @@ def write_page(
     )
     environment.globals.update(colour=colour, counted=wording.counted, zip=zip)
     content = _content(Subject(result), table, title, compare, Waiting.of(result, arrivals))
+    content["draws"] = None if draws is None else _draws(Subject(result), draws)
     _replace(Path(path), environment.get_template("page.html").generate(content))
 
 
@@ -91,6 +97,7 @@ def _content(
         and drawing(win_rates(subject, *rates, "in one league", _MOST_DOTS // 4)),
         "trade_off": has_choice and drawing(trade_off(waiting)),
         "alternatives": waiting.table() if has_choice else [],
+        "picked": [option.k for option in waiting.options].index(waiting.chosen),
         "waiting_note": waiting.note(),
         "group_title": subject.group_title,
         "tables": tables_of(figures),
@@ -112,6 +119,13 @@ def _content(
         "script": script,
         "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     }
+
+
+def _draws(subject: Subject, draws: Any) -> dict[str, Any]:
+    columns = {**subject.result.rules.get("balance", {}), **subject.result.table}
+    found = Differences.read({subject.title_of(name): columns[name] for name in columns}, draws)
+    count = found.found.shape[1]
+    return {"count": count, "drawing": drawing(differences(found)), "table": found.table()}
 
 
 def _asset(name: str) -> str:
@@ -172,13 +186,29 @@ def _method(result: dc.Result) -> list[str]:
         found.append(f"It is an estimate, with a standard error of {result.loss_error:.2g}.")
     if result.exact:
         found.append("It is proved that no split under these rules is better.")
-    elif result.lower_bound:
-        found.append(f"No split under these rules has an objective below {result.lower_bound:.8g}.")
+    elif result.gap is not None:
+        found.append(_gap(result, result.gap))
+    if result.holdout is not None:
+        found.append(
+            "On fresh draws from the distribution, the rule that places new points has the "
+            "objective {:.6g}, with a standard error of {:.2g}.".format(*result.holdout)
+        )
     if config["scale"] == "standard":
         found.append("The columns were put on one scale, so that their units do not matter.")
     if config["missing"] == "impute":
         found.append("A blank counted as its column's median, or as a category of its own.")
     return [*found, *result.remarks()]
+
+
+def _gap(result: dc.Result, gap: float) -> str:
+    """Both numbers are rounded so that they stay true."""
+    if gap < _PROVED_GAP:
+        return "It is proved that no split under these rules is better, to within rounding."
+    percent = decimal.Context(2, decimal.ROUND_CEILING).create_decimal(100 * gap)
+    bound = decimal.Context(8, decimal.ROUND_FLOOR).create_decimal(result.lower_bound or 0)
+    of = "of what a split can change" if result.is_diverse else "of the objective"
+    text = f"It is proved that no split is below {bound:g}: a gap of {percent:f}% {of}."
+    return text if gap < _LOOSE_GAP else f"{text} That bound is loose, and --prove may narrow it."
 
 
 def _replace(path: Path, parts: Iterable[str]) -> None:

@@ -1,0 +1,123 @@
+"""The one measure of how much better a split is than another: the part of its loss that is saved.
+
+Losses are counted from an ideal, since many have a constant that no split can change.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from decompose_core import scoring
+from decompose_core.measure import Groups
+
+if TYPE_CHECKING:
+    from decompose_core.result.result import Result
+
+_SAME = 5e-4
+_ROUNDING = 1e-12
+_PROBED_ROWS = 64
+_EXACT_PAIRS = 5e7
+_GROUPS_SHUFFLED = 1_000
+
+
+@attrs.frozen
+class Comparison:
+    """A split's loss beside that of another. Share costs and the prices of rules are left out.
+
+    Attributes:
+        loss: The split's own loss.
+        other: The other split's loss.
+        floor: The loss of the ideal, or None if the loss has none, and so no percentages.
+        ideal: What would hold at the floor, in words.
+    """
+
+    loss: float
+    other: float
+    floor: float | None
+    ideal: str
+
+    @property
+    def gain(self) -> float | None:
+        """(other − loss) / (other − floor): 1 at the ideal, and below 0 if the other is better."""
+        if self.floor is None or (room := self._above(self.other)) <= 0:
+            return None
+        return 1 - self._above(self.loss) / room
+
+    @property
+    def verdict(self) -> str:
+        """Such as "99.3% better", "worse" or "the same"."""
+        ours, theirs = self._above(self.loss), self._above(self.other)
+        if abs(ours - theirs) <= (1e-9 if self.floor is None else _SAME) * abs(theirs):
+            return "the same"
+        word = "better" if ours < theirs else "worse"
+        if (gain := self.gain) is None:
+            return word
+        if 0.999 < gain < 1:
+            return "over 99.9% better"
+        percent = 100 * abs(gain)
+        return f"{percent:,.{1 if percent < 10 or 99 <= percent < 100 else 0}f}% {word}"
+
+    def text(self, name: str = "a random split") -> str:
+        """The verdict as a sentence, in which `name` stands for the other split."""
+        verdict = self.verdict
+        scale = f" (100% would mean that {self.ideal})" if "% better" in verdict else ""
+        return f"This split is {verdict} {'as' if verdict == 'the same' else 'than'} {name}{scale}."
+
+    def _above(self, loss: float) -> float:
+        floor = self.floor or 0.0
+        return 0.0 if abs(loss - floor) <= _ROUNDING * abs(floor) else loss - floor
+
+
+@attrs.frozen
+class Baseline:
+    """The two losses of a result's rows that every comparison needs."""
+
+    at_random: float
+    floor: float | None
+
+    @classmethod
+    def of(cls, result: "Result") -> "Baseline":
+        loss, groups = result._setting.loss, result._groups
+        sections = [(mass, own) for _, mass, own in result._setting.each_section(groups) if mass]
+        # Diverse groups differ so little from the whole that an estimate would hide the gain.
+        pairs = scoring.EXACT_PAIRS if result.is_diverse else _EXACT_PAIRS
+        shuffles = max(_GROUPS_SHUFFLED // len(groups), 4)
+        at_random = sum(m * scoring.random_loss(loss, own, pairs, shuffles) for m, own in sections)
+        if not result.is_diverse:
+            return cls(at_random, _alone(result))
+        wholes = ((mass, Groups.of(own.pooled, 0 * own.labels, 1)) for mass, own in sections)
+        return cls(at_random, sum(m * scoring.group_losses(loss, own)[0][0] for m, own in wholes))
+
+
+def compare(result: "Result", labels: Any) -> Comparison:
+    baseline = result._baseline
+    other = baseline.at_random if labels is None else result.evaluate(labels, loss_only=True)
+    floor = baseline.floor
+    if floor is None or min(result.loss, other) < floor - 1e-9 * abs(floor):
+        return Comparison(result.loss, other, None, "")
+    return Comparison(result.loss, other, float(floor), _ideal(result))
+
+
+def _alone(result: "Result") -> float | None:
+    """The loss with each row in a group of its own, unless some pairs cost less than that."""
+    loss, pool = result._setting.loss, result._groups.pooled
+    if result.config["diverse"]:
+        return None
+    some = pool.points[np.random.default_rng(0).permutation(len(pool))[:_PROBED_ROWS]]
+    if (pairs := loss.pairwise(some, some, pool.backend)) is None:
+        return 0.0
+    own = np.diag(pairs)
+    if (2 * pairs - own - own[:, None]).min() < -1e-9 * np.abs(pairs).max():
+        return None
+    return scoring.mean_diagonal(loss, pool) if np.ptp(own) else float(own[0])
+
+
+def _ideal(result: "Result") -> str:
+    if result.is_diverse:
+        return f"all groups{' of a section' if result.sections else ''} are alike"
+    if result.has_win_rates:
+        return "every match is even"
+    if not result._setting.encoder.columns:
+        return "no pair within a group has a cost"
+    return "the members of each group are all alike"
