@@ -2,17 +2,14 @@
 
 import functools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 from decompose_core.arrays import Array, members_by_label
+from decompose_core.backend import Backend
 from decompose_core.expression import Formula
 from decompose_core.threads import map_in_threads
-
-if TYPE_CHECKING:
-    from decompose_core.interfaces import Backend
 
 _VALUES_PER_TASK = 4_000_000
 _WIDE = 48  # Matrix products then need long blocks.
@@ -31,7 +28,7 @@ class Measure:
 
     points: Array
     weights: Array
-    backend: "Backend"
+    backend: Backend
     threads: int = 1
 
     @property
@@ -80,7 +77,7 @@ class Groups:
     labels: Array
     masses: Array
     shares: Array
-    backend: "Backend"
+    backend: Backend
     threads: int = 1
 
     @classmethod

@@ -13,8 +13,8 @@ from decompose_core.driver import Limits
 from decompose_core.encoding import Choice, Encoder
 from decompose_core.errors import DecomposeWarning, InputError, suggest
 from decompose_core.interfaces import Backend, ConstraintPenalty, Loss, Rule, ShareCost, Solver
-from decompose_core.problem.binding import read_rules
-from decompose_core.problem.naming import read_group_names
+from decompose_core.posing.binding import read_rules
+from decompose_core.posing.naming import read_group_names
 from decompose_core.problem.sizes import SizeRequest, whole_number
 
 FEWEST = "fewest"

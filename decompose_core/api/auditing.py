@@ -14,7 +14,7 @@ from decompose_core.driver.conclusion import judged
 from decompose_core.encoding.frame import raw_text
 from decompose_core.engines import in_memory
 from decompose_core.errors import InputError
-from decompose_core.problem.naming import (
+from decompose_core.posing.naming import (
     is_column_name,
     names_for,
     names_in,

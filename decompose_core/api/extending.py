@@ -17,9 +17,10 @@ from decompose_core.engines import in_memory
 from decompose_core.errors import DecomposeWarning, ImpossibleError, InputError, NoSplitFoundError
 from decompose_core.interfaces import ConstraintPenalty, MatrixLoss, Solver
 from decompose_core.measure import Measure
-from decompose_core.problem import Problem, Sizes, domain, posing
-from decompose_core.problem.matrices import edge_ids, loss_points, read_newcomers_costs
-from decompose_core.problem.per_row import PerRow
+from decompose_core.posing import posing
+from decompose_core.posing.matrices import edge_ids, loss_points, read_newcomers_costs
+from decompose_core.posing.per_row import PerRow
+from decompose_core.problem import Problem, Sizes, domain
 from decompose_core.problem.sizes import SizeRequest
 from decompose_core.result import Result
 from decompose_core.targets import Table

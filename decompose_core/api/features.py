@@ -14,8 +14,8 @@ from decompose_core.encoding.frame import Key
 from decompose_core.errors import InputError
 from decompose_core.interfaces import MatrixLoss
 from decompose_core.measure import normalised
-from decompose_core.problem.binding import TableData
-from decompose_core.problem.naming import Naming
+from decompose_core.posing.binding import TableData
+from decompose_core.posing.naming import Naming
 
 
 def measured_columns(

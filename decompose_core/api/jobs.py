@@ -22,11 +22,12 @@ from decompose_core.engines import engine_for
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, Loss, MatrixLoss
 from decompose_core.measure import Measure, normalised
-from decompose_core.problem import Problem, Sizes, domain, posing
-from decompose_core.problem.binding import RuleSet
-from decompose_core.problem.matrices import loss_points
-from decompose_core.problem.naming import Naming, folded, is_column_name, raw_column, read_ids
-from decompose_core.problem.per_row import PerRow, pinned_names
+from decompose_core.posing import posing
+from decompose_core.posing.binding import RuleSet
+from decompose_core.posing.matrices import loss_points
+from decompose_core.posing.naming import Naming, folded, is_column_name, raw_column, read_ids
+from decompose_core.posing.per_row import PerRow, pinned_names
+from decompose_core.problem import Problem, Sizes, domain
 from decompose_core.result import Setting
 from decompose_core.targets import Distribution, Table, as_distribution
 

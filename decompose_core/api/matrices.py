@@ -14,8 +14,8 @@ from decompose_core.encoding import Frame
 from decompose_core.encoding.frame import as_raw, is_sparse, raw_text
 from decompose_core.errors import InputError
 from decompose_core.interfaces import MatrixLoss
-from decompose_core.problem.matrices import edge_ids, read_costs, square_size, without_columns
-from decompose_core.problem.naming import folded, read_ids
+from decompose_core.posing.matrices import edge_ids, read_costs, square_size, without_columns
+from decompose_core.posing.naming import folded, read_ids
 
 
 def with_costs(frame: Frame, arguments: Arguments) -> tuple[Frame, Arguments, tuple[str, ...]]:

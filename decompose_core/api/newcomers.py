@@ -12,9 +12,9 @@ from decompose_core.arrays import Array
 from decompose_core.encoding import Frame
 from decompose_core.encoding.frame import as_raw
 from decompose_core.errors import DecomposeWarning, InputError, PluginError
-from decompose_core.problem.binding import RuleSet, read_rules
-from decompose_core.problem.naming import Naming, read_ids
-from decompose_core.problem.per_row import PerRow, RowSets
+from decompose_core.posing.binding import RuleSet, read_rules
+from decompose_core.posing.naming import Naming, read_ids
+from decompose_core.posing.per_row import PerRow, RowSets
 
 
 def read_newcomers(

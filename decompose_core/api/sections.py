@@ -19,10 +19,11 @@ from decompose_core.driver import Job
 from decompose_core.encoding.frame import factorised, raw_text
 from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError
 from decompose_core.interfaces import Check, Prices, ShareCost, Status
-from decompose_core.problem import Sizes, posing
-from decompose_core.problem.binding import bind
-from decompose_core.problem.matrices import loss_for, loss_points
-from decompose_core.problem.naming import in_order, is_column_name, listed, raw_column
+from decompose_core.posing import posing
+from decompose_core.posing.binding import bind
+from decompose_core.posing.matrices import loss_for, loss_points
+from decompose_core.posing.naming import in_order, is_column_name, listed, raw_column
+from decompose_core.problem import Sizes
 from decompose_core.result import Result
 from decompose_core.result.setting import Sections
 from decompose_core.terms import Cover, Merge, Requirement

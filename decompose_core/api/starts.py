@@ -11,7 +11,7 @@ from decompose_core.encoding import Frame
 from decompose_core.engines import in_memory
 from decompose_core.errors import InputError
 from decompose_core.measure import normalised
-from decompose_core.problem.per_row import read_labels
+from decompose_core.posing.per_row import read_labels
 from decompose_core.result import Result
 from decompose_core.targets import Table, Target, as_distribution
 

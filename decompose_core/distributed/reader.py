@@ -12,8 +12,8 @@ from decompose_core.arrays import Array
 from decompose_core.encoding import Encoder, Frame
 from decompose_core.errors import InputError, renumbered
 from decompose_core.interfaces import Loss
+from decompose_core.posing.per_row import read_weights
 from decompose_core.problem import domain
-from decompose_core.problem.per_row import read_weights
 from decompose_core.targets.partitioned import Block
 
 _BLOCK_ROWS = 65_536

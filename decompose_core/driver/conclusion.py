@@ -15,7 +15,8 @@ from decompose_core.driver.job import Job
 from decompose_core.errors import PluginError
 from decompose_core.interfaces import Check, Context, Prices, Split, Status
 from decompose_core.measure import Groups, Measure
-from decompose_core.problem import Problem, checks
+from decompose_core.posing import checks
+from decompose_core.problem import Problem
 from decompose_core.problem.verdict import broken_rule, broken_size, out_of_order
 from decompose_core.result import Result
 from decompose_core.targets import Distribution, Table

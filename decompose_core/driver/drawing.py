@@ -11,7 +11,8 @@ from decompose_core.driver.job import Job, choose_solver, take_split, take_step
 from decompose_core.errors import NoSplitFoundError, PluginError
 from decompose_core.interfaces import Solver
 from decompose_core.measure import Groups, normalised
-from decompose_core.problem import Problem, checks
+from decompose_core.posing import checks
+from decompose_core.problem import Problem
 from decompose_core.problem.verdict import broken_rule
 from decompose_core.terms import Custom
 

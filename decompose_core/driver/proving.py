@@ -14,8 +14,8 @@ from decompose_core.driver.job import Limits, take_split, take_step
 from decompose_core.driver.progress import progress_bar
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Split, StepInfo
+from decompose_core.posing.matrices import loss_for
 from decompose_core.problem import Problem, Sizes
-from decompose_core.problem.matrices import loss_for
 from decompose_core.result import Result
 from decompose_core.targets import Table
 

@@ -1,20 +1,26 @@
-"""The abstract classes that plugins implement."""
+"""Every abstract class that plugins implement. Those that lower layers need are defined there."""
 
-from decompose_core.interfaces.backend import Backend
+from decompose_core.backend import Backend
 from decompose_core.interfaces.engine import Engine
 from decompose_core.interfaces.flow import (
-    ConstraintPenalty,
     FittedDensity,
     Integrator,
-    PenaltyValue,
     ScoreEstimator,
     Step,
 )
-from decompose_core.interfaces.loss import Curvature, Domain, KernelLoss, Loss, ShareCost
-from decompose_core.interfaces.matrix import MatrixLoss
 from decompose_core.interfaces.rule import Check, Rule, RuleData
 from decompose_core.interfaces.solver import Context, Prices, Solver, Split, Status, StepInfo
 from decompose_core.interfaces.view import View
+from decompose_core.objective import (
+    ConstraintPenalty,
+    Curvature,
+    Domain,
+    KernelLoss,
+    Loss,
+    MatrixLoss,
+    PenaltyValue,
+    ShareCost,
+)
 
 INTERFACE_VERSION = 1
 

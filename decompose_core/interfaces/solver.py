@@ -3,18 +3,16 @@
 import abc
 import enum
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.interfaces.backend import Backend
+from decompose_core.backend import Backend
 from decompose_core.measure import Measure
-
-if TYPE_CHECKING:
-    from decompose_core.problem import Problem
-    from decompose_core.targets.partitioned import Labeller
+from decompose_core.problem import Problem
+from decompose_core.targets.partitioned import Labeller
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -102,7 +100,7 @@ class Split:
     message: str = ""
     notes: tuple[str, ...] = ()
     trajectory: Array | None = None
-    labeller: "Labeller | None" = None
+    labeller: Labeller | None = None
 
 
 class Context(Protocol):
@@ -139,7 +137,7 @@ class Context(Protocol):
     def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
         """`function` of each item, in order, computed in threads."""
 
-    def solve(self, problem: "Problem", solver: Any, start: Any = None) -> Split:
+    def solve(self, problem: Problem, solver: Any, start: Any = None) -> Split:
         """Run another solver (a name, mapping or instance) to its end, or until time is up."""
 
 
@@ -149,20 +147,20 @@ class Solver(abc.ABC):
     handles: ClassVar[frozenset[str]] = frozenset({"table"})
     """The features of a problem that it honours; see `Problem.needs`. Others are refused."""
 
-    def why_not(self, problem: "Problem") -> str | None:
+    def why_not(self, problem: Problem) -> str | None:
         """A reason beyond `handles` why it cannot solve this problem."""
         return None
 
-    def priority(self, problem: "Problem") -> float | None:
+    def priority(self, problem: Problem) -> float | None:
         """`auto` takes the highest, and never one that returns None. Built-ins use 1 to 30."""
         return None
 
-    def choose(self, problem: "Problem") -> tuple["Solver", str]:
+    def choose(self, problem: Problem) -> tuple["Solver", str]:
         """The solver that does the work, and one line on why."""
         return self, ""
 
     @abc.abstractmethod
-    def init(self, problem: "Problem", start: Any, ctx: Context) -> Any:
+    def init(self, problem: Problem, start: Any, ctx: Context) -> Any:
         """The first state.
 
         `start` is None, or labels for a table (−1 where there is none; they may break the
@@ -170,14 +168,14 @@ class Solver(abc.ABC):
         """
 
     @abc.abstractmethod
-    def step(self, problem: "Problem", state: Any, ctx: Context) -> tuple[Any, StepInfo]:
+    def step(self, problem: Problem, state: Any, ctx: Context) -> tuple[Any, StepInfo]:
         """A short piece of work."""
 
     @abc.abstractmethod
-    def finish(self, problem: "Problem", state: Any, ctx: Context) -> Split:
+    def finish(self, problem: Problem, state: Any, ctx: Context) -> Split:
         """A valid split, after any number of steps. It leaves `state` fit for further steps."""
 
-    def refusal(self, problem: "Problem") -> str | None:
+    def refusal(self, problem: Problem) -> str | None:
         """Why it cannot take this problem, from `handles` and `why_not`. Do not override."""
         unhandled = sorted(problem.needs.difference(self.handles))
         return f"it does not handle {', '.join(unhandled)}" if unhandled else self.why_not(problem)

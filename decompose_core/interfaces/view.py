@@ -1,15 +1,12 @@
 """Pictures of a result."""
 
 import abc
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from decompose_core.result import Result
+from typing import Any
 
 
 class View(abc.ABC):
     """One way to draw a result, reached by `result.plot(name)`. Provisional."""
 
     @abc.abstractmethod
-    def draw(self, result: "Result") -> Any:
-        """The picture, usually a Matplotlib figure."""
+    def draw(self, result: Any) -> Any:
+        """The picture of a `Result`, usually a Matplotlib figure."""

@@ -3,9 +3,10 @@
 import numpy as np
 
 from decompose_core.arrays import Array
+from decompose_core.backend import Backend
 from decompose_core.errors import InputError, PluginError
-from decompose_core.interfaces import Backend, Domain, Loss
 from decompose_core.measure import Measure, normalised
+from decompose_core.objective import Domain, Loss
 from decompose_core.targets import Distribution
 
 _PROBED_ROWS = 48

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.interfaces import ConstraintPenalty, Loss, MatrixLoss, ShareCost
 from decompose_core.measure import normalised
+from decompose_core.objective import ConstraintPenalty, Loss, MatrixLoss, ShareCost
 from decompose_core.problem.rules import Rules, joined_blocks
 from decompose_core.problem.shorthand import as_requirements
 from decompose_core.problem.sizes import Sizes

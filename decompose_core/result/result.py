@@ -16,9 +16,10 @@ from decompose_core.engines import in_memory
 from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import Check, MatrixLoss, Status
 from decompose_core.measure import Groups, Measure
-from decompose_core.problem import Problem, checks, domain
-from decompose_core.problem.matrices import loss_points, read_newcomers_costs
-from decompose_core.problem.naming import names_for, read_groups
+from decompose_core.posing import checks
+from decompose_core.posing.matrices import loss_points, read_newcomers_costs
+from decompose_core.posing.naming import names_for, read_groups
+from decompose_core.problem import Problem, domain
 from decompose_core.problem.sizes import whole_number
 from decompose_core.result import comparison, constrained, placing, storage, summary
 from decompose_core.result.setting import Setting

@@ -12,10 +12,11 @@ from decompose_core.encoding import Encoder, Frame
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, Loss, Prices, ShareCost
 from decompose_core.measure import Groups
-from decompose_core.problem import Problem, Sizes, posing
-from decompose_core.problem.binding import RuleSet, TableData, read_rules
-from decompose_core.problem.matrices import loss_points
-from decompose_core.problem.per_row import PerRow
+from decompose_core.posing import posing
+from decompose_core.posing.binding import RuleSet, TableData, read_rules
+from decompose_core.posing.matrices import loss_points
+from decompose_core.posing.per_row import PerRow
+from decompose_core.problem import Problem, Sizes
 from decompose_core.targets import Table
 
 

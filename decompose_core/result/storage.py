@@ -19,11 +19,12 @@ from decompose_core.encoding.frame import factorised
 from decompose_core.errors import DecomposeError, DecomposeWarning, InputError, PluginError
 from decompose_core.interfaces import KINDS, Check, MatrixLoss, Prices, Status
 from decompose_core.measure import Groups, Measure
-from decompose_core.problem import Sizes, checks
-from decompose_core.problem.binding import RuleSet
-from decompose_core.problem.matrices import loss_points, read_costs, shape_of
-from decompose_core.problem.naming import Naming, read_group_names
-from decompose_core.problem.per_row import PerRow
+from decompose_core.posing import checks
+from decompose_core.posing.binding import RuleSet
+from decompose_core.posing.matrices import loss_points, read_costs, shape_of
+from decompose_core.posing.naming import Naming, read_group_names
+from decompose_core.posing.per_row import PerRow
+from decompose_core.problem import Sizes
 from decompose_core.problem.sizes import SizeRequest
 from decompose_core.result.archive import DamageError, read_archive, write_archive
 from decompose_core.result.packing import pack, unpack

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.problem.checks import balance_sentences
+from decompose_core.posing.checks import balance_sentences
 from decompose_core.problem.verdict import ranges
 
 if TYPE_CHECKING:

@@ -3,17 +3,15 @@
 import abc
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
+from decompose_core.backend import Backend
 from decompose_core.measure import Measure
 from decompose_core.targets.base import Table, Target
-
-if TYPE_CHECKING:
-    from decompose_core.interfaces import Backend
 
 
 @attrs.frozen(eq=False)
@@ -120,7 +118,7 @@ class PartitionedTable(Target):
     def bounds(self) -> tuple[Array, Array]:
         return self.extremes.min(axis=0), self.extremes.max(axis=0)
 
-    def outline(self, backend: "Backend") -> Measure:
+    def outline(self, backend: Backend) -> Measure:
         """The miniature and the extremes, on which to fit features that suit every row."""
         weights = np.append(self.miniature.weights, np.zeros(len(self.extremes)))
         return Measure(np.vstack([self.miniature.points, self.extremes]), weights, backend)

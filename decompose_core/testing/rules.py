@@ -14,8 +14,8 @@ from decompose_core.encoding import Frame
 from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import Rule
 from decompose_core.measure import normalised
-from decompose_core.problem.binding import TableData
-from decompose_core.problem.naming import Naming
+from decompose_core.posing.binding import TableData
+from decompose_core.posing.naming import Naming
 from decompose_core.result import Result
 from decompose_core.testing.fixtures import Direct, SquaredGap
 from decompose_core.testing.judging import agree, distinct, examining, require, within

@@ -13,7 +13,7 @@ from decompose_core.arrays import Array
 from decompose_core.encoding import Frame
 from decompose_core.errors import InputError, PluginError
 from decompose_core.interfaces import Rule
-from decompose_core.problem.naming import Naming, is_column_name, raw_column
+from decompose_core.posing.naming import Naming, is_column_name, raw_column
 from decompose_core.terms import Requirement, Term
 from decompose_core.terms.base import read_price
 

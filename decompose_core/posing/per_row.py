@@ -11,8 +11,8 @@ import numpy as np
 from decompose_core.arrays import Array
 from decompose_core.encoding.frame import Frame, Key, as_column, as_raw, as_text
 from decompose_core.errors import InputError, suggest
-from decompose_core.problem.naming import Naming, folded, names_in, read_groups
-from decompose_core.problem.tags import means_nobody, read_tags, warn_of_names
+from decompose_core.posing.naming import Naming, folded, names_in, read_groups
+from decompose_core.posing.tags import means_nobody, read_tags, warn_of_names
 
 RowSets = tuple[tuple[str | None, Array], ...]
 """Sets of row positions, each with its tag if it came from a column."""

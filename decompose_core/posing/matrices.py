@@ -14,7 +14,7 @@ from decompose_core.encoding.frame import as_raw, is_sparse, raw_text
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, Loss, MatrixLoss
 from decompose_core.measure import Measure
-from decompose_core.problem.naming import folded
+from decompose_core.posing.naming import folded
 from decompose_core.targets import Table
 
 NameRow = Callable[[int], str]

@@ -11,10 +11,10 @@ from decompose_core.encoding.frame import Frame, factorised
 from decompose_core.errors import DecomposeWarning, InputError, name_rows
 from decompose_core.interfaces import Rule
 from decompose_core.measure import normalised
-from decompose_core.problem.binding import TableData, bind
+from decompose_core.posing.binding import TableData, bind
+from decompose_core.posing.naming import Naming
+from decompose_core.posing.per_row import PerRow, RowSets
 from decompose_core.problem.clashes import refuse_clashes
-from decompose_core.problem.naming import Naming
-from decompose_core.problem.per_row import PerRow, RowSets
 from decompose_core.problem.problem import Problem
 from decompose_core.problem.rules import Rules, joined_blocks
 from decompose_core.problem.sizes import SizeRequest, Sizes

@@ -12,8 +12,8 @@ from decompose_core.encoding.frame import as_raw, raw_text
 from decompose_core.errors import PluginError
 from decompose_core.interfaces import Check, ConstraintPenalty, Rule
 from decompose_core.measure import Groups
-from decompose_core.problem.binding import TableData
-from decompose_core.problem.naming import Naming
+from decompose_core.posing.binding import TableData
+from decompose_core.posing.naming import Naming
 from decompose_core.problem.problem import Problem
 from decompose_core.problem.sizes import Sizes
 from decompose_core.problem.verdict import heaviest_block, out_of_order, ranges

@@ -5,20 +5,18 @@ import enum
 import functools
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
+from decompose_core.backend import Backend
 from decompose_core.errors import InputError
 from decompose_core.expression import Formula
 from decompose_core.features import Features, find_features
 from decompose_core.measure import Measure
 from decompose_core.quadrature import grid_for
-
-if TYPE_CHECKING:
-    from decompose_core.interfaces.backend import Backend
 
 _SYMMETRIC_BLOCKS = 16
 _SMALLEST_BLOCK = 1024
@@ -85,7 +83,7 @@ class Loss(abc.ABC):
         """Coordinates in which the loss is a signed variance, or None if there are none."""
         return None
 
-    def pairwise(self, x: Array, y: Array, backend: "Backend") -> Array | None:
+    def pairwise(self, x: Array, y: Array, backend: Backend) -> Array | None:
         """(ℓ(x_i, y_j) + ℓ(y_j, x_i)) / 2 as a matrix, or None if the loss has no kernel."""
         return None
 
@@ -147,7 +145,7 @@ class KernelLoss(Loss):
         pairwise = functools.partial(self.pairwise, backend=population.backend)
         return find_features(pairwise, population, tolerance, max_rank)
 
-    def pairwise(self, x: Array, y: Array, backend: "Backend") -> Array:
+    def pairwise(self, x: Array, y: Array, backend: Backend) -> Array:
         values = backend.matrix(self.formula(x.shape[1]), x, y)
         if not np.isfinite(values).all():
             i, j = np.argwhere(~np.isfinite(values))[0]

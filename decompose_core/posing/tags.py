@@ -10,7 +10,7 @@ import numpy as np
 from decompose_core.arrays import Array
 from decompose_core.encoding.frame import Frame, Key, raw_text
 from decompose_core.errors import DecomposeWarning, InputError
-from decompose_core.problem.naming import folded
+from decompose_core.posing.naming import folded
 
 _SEPARATORS = re.compile(r"[,;|]")
 _NOBODY = frozenset(

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from decompose_core.interfaces.loss import Loss
+from decompose_core.objective.loss import Loss
 
 
 @attrs.frozen(eq=False, slots=False)
