@@ -21,6 +21,21 @@ class Backend(abc.ABC):
     def reduce(self, formula: Formula, at: Array, points: Array, weights: Array) -> Array:
         """Σ_j weights[j] · formula(at[i], points[j]), of shape (len(at), outputs)."""
 
+    def reduce_blocks(
+        self, formula: Formula, at: Array, points: Array, weights: Array, blocks: Array
+    ) -> Array:
+        """`reduce` over only some blocks of pairs, which a GPU can do in one launch.
+
+        A block (start, stop, first, last) sums `at[start:stop]` over `points[first:last]`.
+        These runs of `at` are in order and do not overlap. Rows that are in none get 0.
+        """
+        sums = np.zeros((len(at), len(formula.outputs)))
+        for start, stop, first, last in blocks.tolist():
+            if start < stop and first < last:
+                others = points[first:last], weights[first:last]
+                sums[start:stop] = self.reduce(formula, at[start:stop], *others)
+        return sums
+
     def matrix(self, formula: Formula, x: Array, y: Array) -> Array:
         """The first output of formula(x[i], y[j]), of shape (len(x), len(y))."""
         values = np.empty((len(x), len(y)))
@@ -34,3 +49,7 @@ class Backend(abc.ABC):
     def choose(self, pairs: float) -> "Backend":
         """The backend for a job of about this many kernel values, each of one column."""
         return self
+
+    def devices(self) -> dict[str, str | None]:
+        """Each device that it could use, with None if that works here and else the reason."""
+        return {"cpu": None}

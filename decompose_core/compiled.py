@@ -1,6 +1,7 @@
 """numba with the settings that every hot loop needs. Importing this module imports numba."""
 
 import contextlib
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,8 @@ __all__ = ["FAST_MATH", "jit"]
 FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 """Flags that let sums vectorise, and still respect infinity and NaN."""
 
+_log = logging.getLogger("decompose.compiling")
+
 # numba looks for its extensions once, and one package's malformed entry_points.txt stops it.
 with contextlib.suppress(TypeError, ValueError):
     entrypoints.init_all()
@@ -22,27 +25,38 @@ class _OptionalCache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            if (found := super().load_overload(sig, target_context)) is not None:
+                return found
         except Exception:  # A damaged pickle can raise anything.
             with contextlib.suppress(OSError):
                 self.flush()
-            return None
+        _log.info(
+            "Compiling for this machine, which takes some seconds. Later runs reuse the code."
+        )
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):
             super().save_overload(sig, data)
 
 
+class _NoCache(caching.NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        _log.info("Compiling. Set NUMBA_CACHE_DIR to a writable folder to keep the code.")
+
+
 def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     """Compile a function that releases the GIL, cached on disk wherever that is possible."""
-    settings = {"nogil": True, "cache": True, "error_model": "numpy", **options}
+    settings = {"nogil": True, "cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    settings |= options
 
     def compile_lazily(source: Callable[..., Any]) -> Any:
         compiled = numba.njit(**{**settings, "cache": False})(source)
         if settings["cache"]:
-            # Raised if neither the package nor the home folder is writable.
-            with contextlib.suppress(RuntimeError):
+            try:
                 compiled._cache = _OptionalCache(source)
+            except RuntimeError:  # Neither the package nor the home folder is writable.
+                compiled._cache = _NoCache()
         return compiled
 
     return compile_lazily if function is None else compile_lazily(function)

@@ -96,6 +96,19 @@ class Groups:
     def pooled(self) -> Measure:
         return Measure(self.points, self.masses, self.backend, self.threads)
 
+    def integrate(self, formula: Formula) -> Array:
+        """For each point, `Measure.integrate` over its own group, in one call of the backend."""
+        order, counts = np.concatenate(self.members), [len(rows) for rows in self.members]
+        points = np.ascontiguousarray(self.points[order], dtype=np.float64)
+        weights = np.concatenate(
+            [normalised(self.masses[rows], len(rows)) for rows in self.members]
+        )
+        ends = np.cumsum(counts)
+        blocks = np.column_stack([ends - counts, ends] * 2)
+        sums = np.empty((len(order), len(formula.outputs)))
+        sums[order] = self.backend.reduce_blocks(formula, points, points, weights, blocks)
+        return sums
+
     def __len__(self) -> int:
         return len(self.shares)
 

@@ -103,7 +103,8 @@ def plugins() -> dict[str, Any]:
     Returns:
         `components`, a list with the `kind`, `name`, `package`, `help` and `options` of each
             (an option has a `name`, `type`, `default`, `required` and `help`), and `problems`, a
-            sentence for each broken plugin and each clash.
+            sentence for each broken plugin and each clash. A backend also has `devices`, which
+            maps each to None if it works here, and else to the reason.
     """
     components, problems = [], list(catalogue().failures)
     for kind in KINDS:
@@ -130,4 +131,8 @@ def _described(entry: Entry) -> dict[str, Any]:
         ]
     summary = " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
     identity = {"kind": entry.kind, "name": entry.name, "package": entry.package}
-    return {**identity, "help": summary, "options": described}
+    component: dict[str, Any] = {**identity, "help": summary, "options": described}
+    if entry.kind == "backend" and not any(option["required"] for option in described):
+        with entry.blamed("list its devices"):
+            component["devices"] = dict(cls().devices())
+    return component

@@ -1,6 +1,5 @@
 """Choosing a backend by the size of the job."""
 
-import ctypes
 import functools
 import warnings
 
@@ -29,6 +28,9 @@ class Auto(dc.Backend):
     ) -> dc.Array:
         return self.choose(float(len(at)) * points.size).reduce(formula, at, points, weights)
 
+    def devices(self) -> dict[str, str | None]:
+        return {**keops.KeOps().devices(), "cpu": None}
+
     def matrix(self, formula: dc.Formula, x: dc.Array, y: dc.Array) -> dc.Array:
         return self.choose(min(float(len(x)) * y.size, _REPAYS_NUMBA)).matrix(formula, x, y)
 
@@ -36,17 +38,8 @@ class Auto(dc.Backend):
 @functools.cache
 def _keops_is_faster() -> bool:
     """On a processor it is not: the numba loops are at least as fast, and compile sooner."""
-    if not _has_cuda_driver():
-        return False
     try:
         return keops.has_gpu()
     except dc.PluginError as error:
         warnings.warn(f"Using numba instead. {error}", dc.DecomposeWarning, stacklevel=2)
-        return False
-
-
-def _has_cuda_driver() -> bool:
-    try:
-        return bool(ctypes.CDLL("libcuda.so.1").cuInit(0) == 0)
-    except OSError:
         return False

@@ -19,7 +19,7 @@ from decompose_pairwise.codegen import module_source
 from decompose_pairwise.products import as_products
 
 _TILE_VALUES = 16_384
-_LONGEST_PROGRAM = 1_500
+LONGEST_PROGRAM = 1_500
 _SMALLEST_COMPILED_MATRIX = 300_000
 _REPAYS_PRODUCTS = 48
 
@@ -33,7 +33,7 @@ class Numba(dc.Backend):
     def reduce(
         self, formula: dc.Formula, at: dc.Array, points: dc.Array, weights: dc.Array
     ) -> dc.Array:
-        if _suits_numpy(formula):
+        if suits_numpy(formula):
             return NumPy().reduce(formula, at, points, weights)
         loops, params = _loops(formula), np.array(formula.params, dtype=np.float64)
         sums, at = np.zeros((len(at), len(formula.outputs))), _plain(at)
@@ -45,16 +45,16 @@ class Numba(dc.Backend):
 
     def matrix(self, formula: dc.Formula, x: dc.Array, y: dc.Array) -> dc.Array:
         is_small = len(x) * len(y) * formula.dim < _SMALLEST_COMPILED_MATRIX
-        if is_small or _suits_numpy(formula):
+        if is_small or suits_numpy(formula):
             return NumPy().matrix(formula, x, y)
         values, params = np.empty((len(x), len(y))), np.array(formula.params, dtype=np.float64)
         _loops(formula).matrix(_plain(x), _plain(y.T), params, values)
         return values
 
 
-def _suits_numpy(formula: dc.Formula) -> bool:
+def suits_numpy(formula: dc.Formula) -> bool:
     """Whether matrix products are faster, or the compile would take longer than the sum."""
-    return len(formula.program) > _LONGEST_PROGRAM or bool(as_products(formula, _REPAYS_PRODUCTS))
+    return len(formula.program) > LONGEST_PROGRAM or bool(as_products(formula, _REPAYS_PRODUCTS))
 
 
 def _plain(array: dc.Array) -> dc.Array:

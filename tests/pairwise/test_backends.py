@@ -81,7 +81,6 @@ def test_auto_goes_by_size_and_falls_back_with_one_notice(monkeypatch):
 
     choose = dc.create("backend", "auto").choose
     assert [type(choose(pairs)).__name__ for pairs in (1e4, 1e9)] == ["NumPy", "Numba"]
-    monkeypatch.setattr(auto, "_has_cuda_driver", lambda: True)
     monkeypatch.setattr(auto.keops, "has_gpu", broken)
     auto._keops_is_faster.cache_clear()
     with pytest.warns(dc.DecomposeWarning, match="no compiler") as notices:

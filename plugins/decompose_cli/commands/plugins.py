@@ -29,4 +29,6 @@ def _component(component: dict[str, Any]) -> str:
     for option in component["options"]:
         default = ", required" if option["required"] else f" = {to_json(option['default'])}"
         lines.append(f"      {option['name']}{default} ({option['type']})  {option['help']}")
+    for device, reason in component.get("devices", {}).items():
+        lines.append(f"      on {device}: {f'unavailable. {reason}' if reason else 'available'}")
     return "\n".join(line.rstrip() for line in lines)

@@ -153,14 +153,25 @@ class Functionals:
 
 def objective(problem: dc.Problem, groups: dc.Groups) -> dc.PenaltyValue:
     """F and its plain partial derivatives, for groups that are equal runs of equal particles."""
-    clouds = groups.points.reshape(len(groups), -1, groups.points.shape[1])
-    weights = np.full(clouds.shape[1], 1 / clouds.shape[1])
-    measures = [dc.Measure(cloud, weights, groups.backend) for cloud in clouds]
-    losses = np.array([problem.loss.value(measure) for measure in measures])
-    pulls = np.concatenate([problem.loss.gradient(each.points, each) for each in measures])
+    losses, pulls = _losses_and_gradients(problem.loss, groups)
     cost = problem.share_cost
     return dc.PenaltyValue(
         float(groups.shares @ losses) + problem.cost_of(groups.shares),
         pulls * groups.masses[:, None],
         losses if cost is None else losses + cost.derivative(groups.shares),
     )
+
+
+def _losses_and_gradients(loss: dc.Loss, groups: dc.Groups) -> tuple[dc.Array, dc.Array]:
+    clouds = groups.points.reshape(len(groups), -1, groups.points.shape[1])
+    is_plain = all(
+        getattr(type(loss), m) is getattr(dc.KernelLoss, m) for m in ("value", "gradient")
+    )
+    if groups.backend.is_parallel and isinstance(loss, dc.KernelLoss) and is_plain:
+        even = dc.Groups.of(groups.pooled.on(groups.points), groups.labels, len(groups))
+        sums = even.integrate(loss.formula(clouds.shape[2]).gradient(with_value=True))
+        return sums[:, 0].reshape(len(groups), -1).mean(axis=1), 2 * sums[:, 1:]
+    weights = np.full(clouds.shape[1], 1 / clouds.shape[1])
+    measures = [dc.Measure(cloud, weights, groups.backend) for cloud in clouds]
+    losses = np.array([loss.value(measure) for measure in measures])
+    return losses, np.concatenate([loss.gradient(each.points, each) for each in measures])

@@ -5,6 +5,7 @@ power in double precision. An operation may be any C, which g++ and NVRTC both c
 """
 
 import hashlib
+import re
 import sys
 from typing import Any
 
@@ -26,16 +27,17 @@ _TEMPLATES = {
     "arctan": "atan({})",
     "pow": "pow({}, {})",
 }
+_EXACT = frozenset({"add", "sub", "neg", "lt", "le", "eq", "ne"})
 
 
-def declare(formula: dc.Formula) -> tuple[str, list[str]]:
+def declare(formula: dc.Formula, *, is_single: bool) -> tuple[str, list[str]]:
     """Teach KeOps the weighted formula. Returns its text, and the aliases of its arguments.
 
     They are x, the parameters, the weights, and each column of y, which so lies in one piece.
     """
     from keopscore.formulas.Operation import Operation
 
-    source = _source(formula)
+    source = _source(formula, is_single)
     name = f"Kernel{hashlib.sha256(source.encode()).hexdigest()[:24]}"
 
     def write(self: Any, out: Any, table: Any, x: Any, p: Any, w: Any, *y: Any) -> str:
@@ -50,13 +52,28 @@ def declare(formula: dc.Formula) -> tuple[str, list[str]]:
     return f"{name}(x,p,w,{','.join(columns)})", aliases + [f"{y}=Vj(1)" for y in columns]
 
 
-def _source(formula: dc.Formula) -> str:
-    lines = [
-        f"const double t{position} = {_expression(op, [f't{arg}' for arg in args], value)};"
-        for position, (op, args, value) in enumerate(formula.program)
-    ]
+def _source(formula: dc.Formula, is_single: bool) -> str:
+    doubles, lines = _doubles(formula) if is_single else None, []
+    for position, (op, args, value) in enumerate(formula.program):
+        if doubles is None or position in doubles:
+            kind, text = "double", _expression(op, [f"t{arg}" for arg in args], value)
+        else:
+            kind, text = "float", _expression(op, [f"((float) t{arg})" for arg in args], value)
+            text = re.sub(r"\b[01]\.0\b", r"\g<0>f", re.sub(r"\b([a-z]\w+)\(", r"\1f(", text))
+        lines.append(f"const {kind} t{position} = {text};")
     lines += [f"{{out}}[{at}] = {{w}}[0] * t{each};" for at, each in enumerate(formula.outputs)]
     return "\n".join(lines)
+
+
+def _doubles(formula: dc.Formula) -> set[int]:
+    """What stays in double precision: all up to where x meets y, or an offset would cost digits."""
+    sides: list[frozenset[str]] = []
+    doubles: set[int] = set()
+    for position, (op, args, _) in enumerate(formula.program):
+        sides.append(frozenset({op} & {"x", "y"}).union(*(sides[arg] for arg in args)))
+        if len(sides[-1]) < 2 or (op in _EXACT and doubles.issuperset(args)):
+            doubles.add(position)
+    return doubles
 
 
 def _expression(op: str, args: list[str], value: float) -> str:

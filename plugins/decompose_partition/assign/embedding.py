@@ -7,22 +7,13 @@ import decompose_core as dc
 
 from ..transport.scan import Floats
 from ..transport.sweep import NOTHING, Demand
+from .settings import SETTINGS
 from .subproblem import Subproblem
-
-FEATURE_VALUES = 5e7
-BLOCK_ROWS = 16_384
-BLOCK_VALUES = 260_000
-PROBE_ROWS = 256
-ROUGH = 2e-3
-ROUGH_ROWS = 50_000
-FAINT = 5e-3
-BOUND_WORK = 2e9
-MISPLACED = 2e-5
 
 
 def find_features(problem: dc.Problem, ctx: dc.Context) -> dc.Features | None:
     table = problem.table
-    rank = int(np.clip(FEATURE_VALUES / len(table), 16, 128))
+    rank = int(np.clip(SETTINGS.feature_values / len(table), 16, 128))
     population = ctx.measure(table.points, table.weights)
     found = problem.loss.features(population, 1e-6 if table.dim == 1 else 1e-4, rank)
     is_short = found is not None and found.error > 0 and table.dim > rank / 2
@@ -36,7 +27,7 @@ def _or_columns(features: dc.Features, problem: dc.Problem, ctx: dc.Context) -> 
     squares. What all pairs of different rows pay alike has no bearing on the split.
     """
     points = problem.table.points
-    rows = points[np.random.default_rng(0).permutation(len(points))[:PROBE_ROWS]]
+    rows = points[np.random.default_rng(0).permutation(len(points))[: SETTINGS.probe_rows]]
     one, other = slice(len(rows) // 2), slice(len(rows) // 2, None)
     kernel = problem.loss.pairwise(rows[one], rows[other], ctx.backend) if len(rows) > 8 else None
     if kernel is None:
@@ -54,7 +45,9 @@ def _or_columns(features: dc.Features, problem: dc.Problem, ctx: dc.Context) -> 
     if slope <= 0 or np.std(truth - slope * by_columns) >= np.std(truth - by_features):
         return features
     root, ones = np.sqrt(slope), np.ones(points.shape[1])
-    return dc.Features(lambda rows: rows * root, ones, max(features.error, ROUGH * 2))
+    return dc.Features(
+        lambda rows: rows * root, ones, max(features.error, SETTINGS.rough_error * 2)
+    )
 
 
 @attrs.frozen(eq=False)
@@ -92,15 +85,15 @@ def embed(problem: dc.Problem, features: dc.Features | None, ctx: dc.Context) ->
         if faint < 1e-4 or problem.loss.curvature() == dc.Curvature.CONCAVE:
             columns, error = columns[signs[columns] > 0], error + faint
     left_out = 0.0
-    if 0 < error <= ROUGH and len(points) > ROUGH_ROWS:
+    if 0 < error <= SETTINGS.rough_error and len(points) > SETTINGS.rough_rows:
         # A long table is read from memory at every step, and its faintest features move few rows.
         strength = probe.var(axis=0)
         rising = columns[np.argsort(strength[columns])]
-        faintest = rising[np.cumsum(strength[rising]) < FAINT * strength.sum()]
+        faintest = rising[np.cumsum(strength[rising]) < SETTINGS.faint_variance * strength.sum()]
         columns = columns[~np.isin(columns, faintest)]
         left_out = 2 * float(signs[faintest] @ strength[faintest])
     table = np.zeros((max(len(columns), 1), len(points)))
-    rows = int(np.clip(BLOCK_VALUES // len(table), 512, BLOCK_ROWS))
+    rows = int(np.clip(SETTINGS.block_values // len(table), 512, SETTINGS.block_rows))
 
     def fill(start: int) -> float:
         block = known.transform(points[start : start + rows]).T[columns]
@@ -134,10 +127,12 @@ def _demand(problem: dc.Problem, weights: Floats, share_costs: Floats) -> Demand
     sizes, n = problem.sizes, len(problem.table)
     if sizes.by_mass and sizes.shares is not None and len(weights):
         wanted = _attainable(sizes.shares * n, weights)
-        return Demand(np.array([wanted, wanted]), weights, tolerance=MISPLACED * n)
+        return Demand(np.array([wanted, wanted]), weights, tolerance=SETTINGS.misplaced * n)
     marginal = np.diff(share_costs) if sizes.shares is None else NOTHING
     if len(weights) and len(marginal) and not sizes.is_bounded:
-        return Demand(np.repeat([[1e-3], [n]], problem.k, axis=1), weights, marginal, MISPLACED * n)
+        return Demand(
+            np.repeat([[1e-3], [n]], problem.k, axis=1), weights, marginal, SETTINGS.misplaced * n
+        )
     return Demand(np.array([sizes.lower, sizes.upper], dtype=float), NOTHING, marginal)
 
 
@@ -176,7 +171,7 @@ def spectral_bound(problem: dc.Problem, subproblem: Subproblem) -> float | None:
     rank = len(subproblem.signs)
     if (subproblem.concave and rank < subproblem.k) or (
         subproblem.n + 20 * rank
-    ) * rank**2 > BOUND_WORK:
+    ) * rank**2 > SETTINGS.bound_work:
         return None
     covariance = _covariance(subproblem)
     values, vectors = np.linalg.eigh(covariance)
@@ -192,7 +187,7 @@ def _covariance(subproblem: Subproblem) -> Floats:
     weights = subproblem.row_weights
     mean = subproblem.table @ weights / subproblem.n
     total = np.zeros((len(mean), len(mean)))
-    for start in range(0, subproblem.n, BLOCK_ROWS):
-        block = subproblem.table[:, start : start + BLOCK_ROWS] - mean[:, None]
-        total += block * weights[start : start + BLOCK_ROWS] @ block.T
+    for start in range(0, subproblem.n, SETTINGS.block_rows):
+        block = subproblem.table[:, start : start + SETTINGS.block_rows] - mean[:, None]
+        total += block * weights[start : start + SETTINGS.block_rows] @ block.T
     return total / subproblem.n

@@ -17,15 +17,10 @@ from ..transport.distances import TILE, fill_block
 from ..transport.scan import Floats, Labels
 from ..transport.settings import SETTINGS as TRANSPORT
 from ..transport.sweep import Mapper
+from .settings import SETTINGS
 from .subproblem import Fit, Subproblem, fit_of, members_of
 
 Values = TypeVar("Values", float, Floats)
-
-PAIRS_PER_PIECE = 100_000_000
-CACHED_KERNEL_ROWS = 2500
-WIDE = 48
-TILE_ROWS = 1536
-CACHED_VALUES = 100_000
 
 
 @attrs.frozen(eq=False)
@@ -82,7 +77,7 @@ class FeatureEvaluator(Evaluator):
     def distances(self, centres: Floats, rows: np.ndarray | slice) -> Floats:
         table = np.ascontiguousarray(self.subproblem.table[:, rows])
         out = np.empty((len(centres), table.shape[1]))
-        step = max(4 * TILE, CACHED_VALUES // (len(table) + len(centres)))
+        step = max(4 * TILE, SETTINGS.cached_values // (len(table) + len(centres)))
         groups = np.arange(len(centres))
 
         def fill(first: int) -> None:
@@ -129,7 +124,7 @@ class KernelEvaluator(Evaluator):
         self.labels = np.full(self.subproblem.n, -1, np.int32)
         self.sums = np.zeros((self.subproblem.k, self.subproblem.n))
         everyone = np.arange(self.subproblem.n)
-        small = self.subproblem.n <= CACHED_KERNEL_ROWS
+        small = self.subproblem.n <= SETTINGS.cached_kernel_rows
         self.kernel = self._half_kernel(everyone, everyone) if small else None
         self.busy = False
 
@@ -172,10 +167,10 @@ class KernelEvaluator(Evaluator):
             self.labels, self.sums = np.full(n, -1, np.int32), np.zeros_like(self.sums)
         moved = np.flatnonzero(labels != self.labels)
         moved = moved[np.argsort(labels[moved], kind="stable")]
-        if self.kernel is None and self.plain.points.shape[1] >= WIDE:
+        if self.kernel is None and self.plain.points.shape[1] >= SETTINGS.wide_columns:
             yield from self._follow_by_tiles(labels, moved)
             return
-        size = max(1, PAIRS_PER_PIECE // (n * (1 + self.plain.points.shape[1] // 8)))
+        size = max(1, SETTINGS.pairs_per_piece // (n * (1 + self.plain.points.shape[1] // 8)))
         for start in range(0, len(moved), size):
             if start:
                 yield
@@ -198,7 +193,11 @@ class KernelEvaluator(Evaluator):
         change = np.zeros((k + 1, len(moved)))  # The last row is for the label -1.
         change[labels[moved], np.arange(len(moved))] = self.weights[moved]
         change[self.labels[moved], np.arange(len(moved))] = -self.weights[moved]
-        ends = [*range(0, len(moved), TILE_ROWS), *range(len(moved), n, TILE_ROWS), n]
+        ends = [
+            *range(0, len(moved), SETTINGS.tile_rows),
+            *range(len(moved), n, SETTINGS.tile_rows),
+            n,
+        ]
         blocks = [slice(*pair) for pair in itertools.pairwise(ends)]
         pairs = itertools.combinations_with_replacement(blocks, 2)
         tiles = [(one, other) for one, other in pairs if one.start < len(moved)]

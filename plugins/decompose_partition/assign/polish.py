@@ -12,11 +12,10 @@ from ..transport.repair import close_enough, fit_counts
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import Costs, Duals, sweep
 from .evaluators import Evaluator, FeatureEvaluator, LossEvaluator, Scored, with_unevenness
+from .settings import SETTINGS
 from .subproblem import Subproblem
 from .swaps import swap_pass
-from .trials import swap_by_trial
 
-DENSE_COSTS = 4_000_000
 EVERY_ROW = slice(None)
 
 Steps = Generator[Scored, None, Scored]
@@ -71,7 +70,9 @@ class Polisher:
             else FeatureEvaluator(subproblem)
         )
         split = guide.score(labels)
-        rows = self.border(guide, split, prices, max(DENSE_COSTS // subproblem.k, 4 * subproblem.k))
+        rows = self.border(
+            guide, split, prices, max(SETTINGS.dense_costs // subproblem.k, 4 * subproblem.k)
+        )
         return self.evaluator.score(self._repair(guide.costs(split, rows), prices, labels, rows))
 
     def _repair(self, costs: Floats, prices: Floats, labels: Labels, rows: np.ndarray) -> Labels:
@@ -98,7 +99,7 @@ class Polisher:
 
     def border(self, evaluator: Evaluator, split: Scored, prices: Floats, count: int) -> np.ndarray:
         """The rows that lose least by moving."""
-        n, size = self.subproblem.n, max(1, DENSE_COSTS // self.subproblem.k)
+        n, size = self.subproblem.n, max(1, SETTINGS.dense_costs // self.subproblem.k)
         if n <= count:
             return np.arange(n)
         regret = np.empty(n)
@@ -113,7 +114,7 @@ class Polisher:
     def polish(self, split: Scored, duals: Duals, rng: np.random.Generator) -> Steps:
         for _ in range(8 if self.concave or self.subproblem.n <= self.swap_rows else 30):
             began = split
-            if self.subproblem.n * self.subproblem.k <= 10 * DENSE_COSTS:
+            if self.subproblem.n * self.subproblem.k <= 10 * SETTINGS.dense_costs:
                 split = yield from self.descend(split, duals)
             settled = split
             split = yield from self.swap(split, duals.prices[:-1], rng)
@@ -126,7 +127,7 @@ class Polisher:
     def transport(self, costs: Floats, labels: Labels, duals: Duals) -> Labels:
         subproblem = self.subproblem
         dense = Costs(costs, factors=subproblem.costs(costs).factors)
-        if costs.size > DENSE_COSTS and subproblem.k > 4 * duals.width:
+        if costs.size > SETTINGS.dense_costs and subproblem.k > 4 * duals.width:
             # A proof of the optimum would take an arc for most pairs of a row and a group.
             return sweep(dense, subproblem.demand, duals, labels)
         return solve_exactly(dense, subproblem.demand, duals, labels)
@@ -165,10 +166,7 @@ class Polisher:
     def swap(self, split: Scored, prices: Floats, rng: np.random.Generator) -> Steps:
         subproblem, evaluator = self.subproblem, self.evaluator
         if isinstance(evaluator, LossEvaluator):
-            if subproblem.n > self.swap_rows:
-                return split
-            labels = yield from swap_by_trial(evaluator, split, self._room(split))
-            return min(split, evaluator.score(labels), key=self.rank)
+            return split
         if self.concave or subproblem.n <= self.swap_rows:
             rows = self.border(evaluator, split, prices, self.swap_rows)
         else:

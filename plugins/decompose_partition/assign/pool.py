@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from .settings import SETTINGS
 from .subproblem import Fit, Subproblem
-
-POOL = 8
 
 
 class Pool:
@@ -18,7 +17,7 @@ class Pool:
         twins = [other for other in self.fits if self.alike(fit, other)]
         if all(fit.value < twin.value for twin in twins):
             rest = [other for other in self.fits if other not in twins]
-            self.fits = sorted([*rest, fit], key=lambda each: each.value)[:POOL]
+            self.fits = sorted([*rest, fit], key=lambda each: each.value)[: SETTINGS.pool]
 
     def alike(self, one: Fit, other: Fit) -> bool:
         if abs(one.value - other.value) <= 1e-12 * abs(one.value):  # Equal rows trade places.

@@ -8,27 +8,24 @@ import numpy as np
 
 import decompose_core as dc
 
+from ..search import Exchange
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import Duals
 from . import starts
-from .embedding import ROUGH, ROUGH_ROWS, constant_term, embed, spectral_bound
+from .embedding import constant_term, embed, spectral_bound
 from .evaluators import (
-    CACHED_KERNEL_ROWS,
     Evaluator,
     FeatureEvaluator,
     KernelEvaluator,
     LossEvaluator,
     Scored,
 )
-from .polish import DENSE_COSTS, EVERY_ROW, Polisher
+from .polish import EVERY_ROW, Polisher
 from .pricing import centred
 from .search import Search
+from .settings import SETTINGS
 from .subproblem import Fit, fit_of
 from .surrogate import Surrogate
-
-POLISHED_GROUP = 500
-SWAP_ROWS = 1000
-INTERVAL_CELLS = 1_000_000
 
 
 class Run:
@@ -36,6 +33,7 @@ class Run:
 
     def __init__(self, surrogate: Surrogate, start: Any, effort: float, ctx: dc.Context) -> None:
         self.surrogate, self.problem, self.ctx = surrogate, surrogate.problem, ctx
+        self.effort = effort
         self.embedding = embed(surrogate.problem, surrogate.features, ctx)
         self.subproblem = subproblem = self.embedding.subproblem
         self.evaluator = self._choose_evaluator()
@@ -48,11 +46,11 @@ class Run:
         concave = self.problem.loss.curvature() == dc.Curvature.CONCAVE or (
             surrogate.features is not None and subproblem.concave
         )
-        swap_rows = SWAP_ROWS
+        swap_rows = SETTINGS.swap_rows
         if isinstance(self.evaluator, KernelEvaluator) and (
-            subproblem.n <= CACHED_KERNEL_ROWS or subproblem.k > 50
+            subproblem.n <= SETTINGS.cached_kernel_rows or subproblem.k > 50
         ):
-            swap_rows = CACHED_KERNEL_ROWS
+            swap_rows = SETTINGS.cached_kernel_rows
         self.polisher = Polisher(subproblem, self.problem.sizes, self.evaluator, concave, swap_rows)
         self.search = Search(subproblem, ctx, effort)
         self.rng = ctx.rng.spawn(1)[0]
@@ -100,20 +98,20 @@ class Run:
         """True where swaps of single rows would gain next to nothing for their cost."""
         subproblem = self.subproblem
         is_large = (
-            subproblem.n > POLISHED_GROUP * subproblem.k
-            or subproblem.n * subproblem.k > 5 * DENSE_COSTS
+            subproblem.n > SETTINGS.polished_group * subproblem.k
+            or subproblem.n * subproblem.k > 5 * SETTINGS.dense_costs
         )
         return self.by_features and subproblem.concave and is_large
 
     def _choose_evaluator(self) -> Evaluator:
         problem, subproblem, error = self.problem, self.subproblem, self.embedding.error
         is_rough = (
-            error > ROUGH
-            and subproblem.n <= ROUGH_ROWS
-            and subproblem.n * subproblem.k <= 10 * DENSE_COSTS
+            error > SETTINGS.rough_error
+            and subproblem.n <= SETTINGS.rough_rows
+            and subproblem.n * subproblem.k <= 10 * SETTINGS.dense_costs
         )
         if self.surrogate.features is not None and (
-            error == 0 or not (is_rough or subproblem.n <= CACHED_KERNEL_ROWS)
+            error == 0 or not (is_rough or subproblem.n <= SETTINGS.cached_kernel_rows)
         ):
             return FeatureEvaluator(subproblem, self.ctx.map)
         plain, point = LossEvaluator(problem, subproblem, self.ctx), problem.table.points[:1]
@@ -173,12 +171,28 @@ class Run:
         else:
             yield from self._watch(search.descend_from([self.start]))
         yield from self._finish()
-        if self.ctx.time_limit is not None:
+        if isinstance(self.evaluator, LossEvaluator):
+            yield from self._exchange()
+        elif self.ctx.time_limit is not None:
             for count, _ in enumerate(self._watch(self.search.prolong())):
                 yield
                 if count % 16 == 15 and self.search.fits:
                     yield from self._polish_fit(self.search.fits[0])
             yield from self._finish()
+
+    def _exchange(self) -> Iterator[None]:
+        """A loss with no kernel scores each swap in full, which is the job of `exchange`."""
+        problem, ctx = self.problem, self.ctx
+        if self.subproblem.n > SETTINGS.swap_rows and self.effort <= 1 and ctx.time_limit is None:
+            return
+        solver = Exchange(self.effort * SETTINGS.exchange_effort)
+        state, is_done = solver.init(problem, self.best.labels, ctx), False
+        while not is_done:
+            state, info = solver.step(problem, state, ctx)
+            labels, is_done = solver.finish(problem, state, ctx).labels.astype(np.int32), info.done
+            if self.polisher.is_valid(labels):
+                self._offer(self.evaluator.score(labels), self.duals)
+            yield
 
     def _splits_of_a_line(self) -> Generator[None, None, list[Labels]]:
         subproblem, sizes = self.subproblem, self.problem.sizes
@@ -187,7 +201,7 @@ class Run:
         if (
             not sizes.is_equal
             and self.polisher.concave
-            and subproblem.n * subproblem.k <= INTERVAL_CELLS
+            and subproblem.n * subproblem.k <= SETTINGS.interval_cells
         ):
             with contextlib.suppress(dc.NoSplitFoundError, dc.ImpossibleError):
                 intervals.append(self.ctx.solve(self.problem, "intervals").labels.astype(np.int32))
@@ -209,11 +223,11 @@ class Run:
 
     def _finish(self) -> Iterator[None]:
         subproblem, fits = self.subproblem, self.search.fits
-        is_small = subproblem.n <= CACHED_KERNEL_ROWS
+        is_small = subproblem.n <= SETTINGS.cached_kernel_rows
         is_sure = self.by_features and not subproblem.by_mass
         count = 2 if is_sure and is_small else 1 if is_sure or not is_small else 5
         if self.surrogate.features is None and subproblem.n <= 20_000:
-            count = 3
+            count = max(1, round(3 * self.effort))
         if is_sure and self._is_fine_grained:
             return
         for fit in fits[:count]:
@@ -261,8 +275,12 @@ class Run:
 
     def _final_prices(self, split: Scored, duals: Duals) -> Floats:
         subproblem, sizes = self.subproblem, self.problem.sizes
-        is_cheap = self.by_features or subproblem.n <= CACHED_KERNEL_ROWS or self.done
-        if self.is_forced or subproblem.n * subproblem.k > DENSE_COSTS // 8 or not is_cheap:
+        is_cheap = self.by_features or subproblem.n <= SETTINGS.cached_kernel_rows or self.done
+        if (
+            self.is_forced
+            or subproblem.n * subproblem.k > SETTINGS.dense_costs // 8
+            or not is_cheap
+        ):
             if np.isinf(duals.reach).any() and not self.is_forced:  # A start that was not beaten.
                 duals = self.search.duals_for(fit_of(subproblem, split.labels))
             return duals.prices[:-1]
@@ -276,7 +294,7 @@ class Run:
         return 2 * value / self.subproblem.n + self.constant
 
     def _notes(self, split: Scored) -> Iterator[str]:
-        if self.by_features and self.embedding.error > ROUGH:
+        if self.by_features and self.embedding.error > SETTINGS.rough_error:
             yield (
                 "The table is too large to sum this loss over every pair, so the split was found "
                 f"with kernel values that are off by about {self.embedding.error:.1%}."

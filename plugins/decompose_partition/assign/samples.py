@@ -5,11 +5,9 @@ import numpy as np
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import Duals, reach_of, sweep
 from .descent import Descent, Schedule
+from .settings import SETTINGS
 from .starts import Start
 from .subproblem import Fit, Subproblem, members_of
-
-SMALL_TABLE = 5000
-GROWTH = 6
 
 
 def _sample_size(subproblem: Subproblem) -> int:
@@ -20,9 +18,9 @@ def _sample_size(subproblem: Subproblem) -> int:
 def nested_samples(subproblem: Subproblem, rng: np.random.Generator) -> list[Subproblem]:
     """Nested samples that grow to the whole table."""
     first = _sample_size(subproblem)
-    if subproblem.n <= max(SMALL_TABLE, 2 * first):
+    if subproblem.n <= max(SETTINGS.small_table, 2 * first):
         return [subproblem]
-    steps = max(1, round(np.log(subproblem.n / first) / np.log(GROWTH)))
+    steps = max(1, round(np.log(subproblem.n / first) / np.log(SETTINGS.growth)))
     sizes = np.geomspace(first, subproblem.n, steps + 1)[:-1].astype(int)
     if subproblem.is_ordered:
         return [*(_stratified(subproblem, size, rng) for size in sizes), subproblem]
@@ -48,7 +46,7 @@ def effective_dimension(subproblem: Subproblem) -> float:
 def descent_from(subproblem: Subproblem, start: Start, schedule: Schedule) -> Descent:
     """A transport with cold prices is slow on many rows, so a sample finds them first."""
     centres, duals, labels = start
-    size = max(SMALL_TABLE // 2, _sample_size(subproblem))
+    size = max(SETTINGS.small_table // 2, _sample_size(subproblem))
     if subproblem.n > 4 * size and np.isinf(duals.reach).any():
         sample = subproblem.sample(np.random.default_rng(0).integers(subproblem.n, size=size))
         duals, found = duals.copy(), np.full(size, -1, np.int32)

@@ -13,26 +13,12 @@ from ..transport.scan import Labels
 from ..transport.sweep import Duals
 from . import starts
 from .descent import Descent, Schedule
-from .pool import POOL, Pool
+from .pool import Pool
 from .regions import Region, neighbourhoods
-from .samples import SMALL_TABLE, carried, descent_from, effective_dimension, nested_samples
+from .samples import carried, descent_from, effective_dimension, nested_samples
+from .settings import SETTINGS
 from .subproblem import Fit, Subproblem, fit_of, members_of
 from .ties import find_ties
-
-# Work is counted in rough nanoseconds, never timed, so that a seed fixes the result.
-SMALL_TABLE_WORK = 1.2e9
-TIED_WORK = 2.5e8
-SAMPLE_WORK = 2.5e7
-REFINE_WORK = 1.5e8
-PIECE_WORK = 4e8
-REGION_WORK = 3e8
-REGIONS_ONLY_WORK = 2e9
-REGIONS_ONLY_PASS = 5e7
-THREADED_PASS = 1.5e5
-REGION_PASS = 4e5
-
-RUGGED = 100  # With fewer rows for each number in the means, samples mislead and annealing pays.
-REGION_GROUPS = 24
 
 
 class Search:
@@ -53,10 +39,12 @@ class Search:
         self.temperature = 0.4 / self.dimension
         self.work = self.progress = 0.0
         # In many dimensions most of a group's neighbours fall outside its region.
-        is_slow = self.subproblems[0].pass_work > REGIONS_ONLY_PASS * np.clip(
+        is_slow = self.subproblems[0].pass_work > SETTINGS.regions_only_pass * np.clip(
             self.dimension / 2, 1, 4
         )
-        self.by_regions_only = is_slow and subproblem.k > 10 * REGION_GROUPS and subproblem.concave
+        self.by_regions_only = (
+            is_slow and subproblem.k > 10 * SETTINGS.region_groups and subproblem.concave
+        )
 
     @property
     def fits(self) -> list[Fit]:
@@ -74,7 +62,7 @@ class Search:
 
     def duals_for(self, fit: Fit) -> Duals:
         """Prices for a split that no descent gave. With very many groups they stay at 0."""
-        if self.full.pass_work > 4 * REGIONS_ONLY_PASS and self.by_regions_only:
+        if self.full.pass_work > 4 * SETTINGS.regions_only_pass and self.by_regions_only:
             return fit.duals
         descent = descent_from(self.full, (fit.means, fit.duals, fit.labels), Schedule(sweeps=1))
         return descent.finish(self.ctx.map).duals
@@ -94,9 +82,9 @@ class Search:
                 fits, self.pool = self.pool.fits, Pool(self.full)
                 self.pool.add(self.ties.expand(fits[0], self.ctx.map))
                 yield
-        if self.full.k > 2 * REGION_GROUPS and self.full.concave:
+        if self.full.k > 2 * SETTINGS.region_groups and self.full.concave:
             least_rounds = round(6 * self.effort) if self.by_regions_only else 0
-            work = REGIONS_ONLY_WORK if self.by_regions_only else REGION_WORK
+            work = SETTINGS.regions_only_work if self.by_regions_only else SETTINGS.region_work
             yield from self._by_regions(work * self.effort, least_rounds, patience=6)
 
     def resume(self, labels: Labels) -> Iterator[None]:
@@ -120,7 +108,7 @@ class Search:
 
     def prolong(self) -> Iterator[None]:
         """Go on with all rows, until the search has been fruitless for long."""
-        if self.full.k > 2 * REGION_GROUPS and self.full.concave:
+        if self.full.k > 2 * SETTINGS.region_groups and self.full.concave:
             yield from self._by_regions(np.inf, 0, patience=60)
         if not self.by_regions_only:
             yield from self._evolve(np.inf, patience=20 * _patience(self.full), doubling=True)
@@ -156,20 +144,20 @@ class Search:
 
     def _evolve_first(self) -> Iterator[None]:
         subproblem = self.pool.subproblem
-        work = SAMPLE_WORK * max(1.0, self.full.pass_work / 4e5) ** 0.6
+        work = SETTINGS.sample_work * max(1.0, self.full.pass_work / 4e5) ** 0.6
         if subproblem is self.last:
-            work = TIED_WORK if self.ties else SMALL_TABLE_WORK
+            work = SETTINGS.tied_work if self.ties else SETTINGS.small_table_work
         patience = round(_patience(subproblem) * self.effort)
         yield from self._evolve(work * self.effort, patience, doubling=False)
 
     def _evolve_last(self) -> Iterator[None]:
         """A table of middling size is searched whole too, the longer the more a sample misleads."""
         subproblem = self.last
-        uncertainty = min(1.0, RUGGED * subproblem.k * self.dimension / subproblem.n)
+        uncertainty = min(1.0, SETTINGS.rugged * subproblem.k * self.dimension / subproblem.n)
         work = (
             self.effort
-            * (TIED_WORK if self.ties else SMALL_TABLE_WORK)
-            * (uncertainty * SMALL_TABLE / subproblem.n) ** 2
+            * (SETTINGS.tied_work if self.ties else SETTINGS.small_table_work)
+            * (uncertainty * SETTINGS.small_table / subproblem.n) ** 2
         )
         if len(self.subproblems) > 1 and work > 100 * subproblem.pass_work:
             yield from self._evolve(
@@ -182,7 +170,7 @@ class Search:
         while True:
             record = self.pool.fits[0] if self.pool.fits else None
             rngs = self.rng.spawn(2)
-            new = [(trials < POOL and not doubling) or rng.random() < 0.15 for rng in rngs]
+            new = [(trials < SETTINGS.pool and not doubling) or rng.random() < 0.15 for rng in rngs]
             descents = self._each(
                 subproblem, lambda each: self._trial(*each), zip(rngs, new, strict=True)
             )
@@ -230,12 +218,12 @@ class Search:
         margin = abs(fits[0].value) * 1.5 / np.sqrt(coarse.n)
         sweeps = _affordable_sweeps(subproblem, self.effort)
         schedule, usual = Schedule(sweeps, 1e-6 if subproblem is self.last else 1e-5), 12
-        is_rugged = subproblem.n < RUGGED * subproblem.k * self.dimension
+        is_rugged = subproblem.n < SETTINGS.rugged * subproblem.k * self.dimension
         if is_rugged:
             cooling = min(sweeps * 3 // 4, 3 * subproblem.k)
             schedule, usual = Schedule(sweeps, 1e-5, self.temperature, cooling, 0.9), 20 + cooling
-        allowed = self.effort * min(REFINE_WORK, 60 * self.full.pass_work)
-        most = min(int(allowed / (usual * subproblem.pass_work)) // 2 * 2, POOL)
+        allowed = self.effort * min(SETTINGS.refine_work, 60 * self.full.pass_work)
+        most = min(int(allowed / (usual * subproblem.pass_work)) // 2 * 2, SETTINGS.pool)
         places = max(most, 1 if is_rugged and subproblem is self.last else 2)
         fits = [fit for fit in fits[:places] if fit.value <= fits[0].value + margin]
         descents = [carried(fit, subproblem, schedule) for fit in fits]
@@ -266,14 +254,16 @@ class Search:
         self, subproblem: Subproblem, work: Callable[[Any], Any], items: Iterable[Any]
     ) -> list[Any]:
         """In threads, unless the subproblem is so small that they would only wait."""
-        is_large = subproblem.pass_work > THREADED_PASS
+        is_large = subproblem.pass_work > SETTINGS.threaded_pass
         return self.ctx.map(work, items) if is_large else list(map(work, items))
 
     def _pieces(self, descents: list[Descent]) -> Iterator[None]:
         """Run the descents to their ends, a short piece at a time."""
         while running := [descent for descent in descents if not descent.done]:
             piece = functools.partial(
-                Descent.run, should_stop=self.ctx.should_stop, work=PIECE_WORK / len(running)
+                Descent.run,
+                should_stop=self.ctx.should_stop,
+                work=SETTINGS.piece_work / len(running),
             )
             if len(running) == 1:
                 piece(running[0], mapper=self.ctx.map)
@@ -289,7 +279,11 @@ class Search:
 def _region_groups(subproblem: Subproblem) -> float:
     """Enough groups that a sweep is mostly compiled code, which threads can run side by side."""
     return float(
-        np.clip(subproblem.k * np.sqrt(REGION_PASS / subproblem.pass_work), REGION_GROUPS, 128)
+        np.clip(
+            subproblem.k * np.sqrt(SETTINGS.region_pass / subproblem.pass_work),
+            SETTINGS.region_groups,
+            128,
+        )
     )
 
 

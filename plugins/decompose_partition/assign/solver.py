@@ -8,6 +8,7 @@ import decompose_core as dc
 
 if TYPE_CHECKING:
     from ..cluster.run import ClusterRun
+    from .line import Settled
     from .run import Run
 
 _MOST_GROUPS_ON_A_CLUSTER = 256
@@ -48,7 +49,15 @@ class Assign(dc.Solver):
     def priority(self, problem: dc.Problem) -> float:
         return 10
 
-    def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> "Run | ClusterRun":
+    def init(
+        self, problem: dc.Problem, start: Any, ctx: dc.Context
+    ) -> "Run | ClusterRun | Settled":
+        from .line import settle_by_intervals
+
+        is_usual = start is None and self.effort <= 1 and ctx.time_limit is None
+        if is_usual and (settled := settle_by_intervals(problem, ctx)):
+            return settled
+
         from ..cluster.run import ClusterRun
         from .run import Run
         from .surrogate import in_spatial_order, labels_from_clouds, surrogate_for
@@ -65,3 +74,13 @@ class Assign(dc.Solver):
 
     def finish(self, problem: dc.Problem, state: "Run", ctx: dc.Context) -> dc.Split:
         return state.split()
+
+    @staticmethod
+    def transport(costs: dc.Array, lower: dc.Array, upper: dc.Array) -> dc.Array:
+        """The cheapest labels for costs (rows by groups), within bounds on the groups' row counts.
+
+        Other plugins reach the transport here, by this solver's name.
+        """
+        from ..transport import assign_counts
+
+        return assign_counts(costs, lower, upper).labels

@@ -8,14 +8,14 @@ from decompose_core.compiled import FAST_MATH, jit
 
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import Duals
+from .settings import SETTINGS
 from .subproblem import Fit, Subproblem, fit_of
 
 Start = tuple[Floats, Duals, Labels | None]
-MANY_GROUPS = 32
 
 
 def fresh(subproblem: Subproblem, rng: np.random.Generator) -> Start:
-    if subproblem.k <= MANY_GROUPS:
+    if subproblem.k <= SETTINGS.many_groups:
         return seeds(subproblem, rng), Duals.initial(subproblem.k), None
     halved = fit_of(subproblem, halve(subproblem, rng))
     room = subproblem.demand.bounds[1].sum() / subproblem.n

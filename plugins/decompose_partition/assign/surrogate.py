@@ -14,10 +14,7 @@ from ..transport.pruning import is_prunable, spatial_order
 from ..transport.scan import Labels
 from .embedding import find_features
 from .evaluators import first_variation
-
-LONG_COLUMN = 50_000
-QUANTILES = 6_000
-CLOUD_POINTS = 512
+from .settings import SETTINGS
 
 
 @attrs.frozen(eq=False)
@@ -81,7 +78,7 @@ def labels_from_clouds(
 ) -> Labels:
     """The cheapest split if the groups were these clouds."""
     points = problem.table.points
-    measures = [ctx.measure(cloud.sample(CLOUD_POINTS, ctx.rng)) for cloud in clouds]
+    measures = [ctx.measure(cloud.sample(SETTINGS.cloud_points, ctx.rng)) for cloud in clouds]
     costs = np.array([first_variation(problem.loss, points, each) for each in measures])
     return assign_counts(costs.T, problem.sizes.lower, problem.sizes.upper).labels
 
@@ -90,11 +87,11 @@ def _is_long_column(problem: dc.Problem) -> bool:
     table, sizes = problem.table, problem.sizes
     if table.dim > 1 or table.is_weighted or sizes.shares is None or sizes.is_bounded:
         return False
-    return len(table) > max(LONG_COLUMN, 4 * _quantile_count(problem))
+    return len(table) > max(SETTINGS.long_column, 4 * _quantile_count(problem))
 
 
 def _quantile_count(problem: dc.Problem) -> int:
-    wanted = max(QUANTILES, 100 * len(problem.table) // int(problem.sizes.upper.min()))
+    wanted = max(SETTINGS.quantiles, 100 * len(problem.table) // int(problem.sizes.upper.min()))
     return problem.k * -(-wanted // problem.k)
 
 

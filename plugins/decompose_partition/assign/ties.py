@@ -4,10 +4,8 @@ import attrs
 import numpy as np
 
 from ..transport.sweep import Costs, Demand, Mapper, sweep
+from .settings import SETTINGS
 from .subproblem import Fit, Subproblem, fit_of
-
-PROBE_ROWS = 2000
-PIECES_PER_GROUP = 6
 
 
 @attrs.frozen(eq=False)
@@ -42,13 +40,16 @@ def find_ties(full: Subproblem) -> Ties | None:
         return None
     # Some rows may be tied by chance, which only misleads the search. Splits are scored in full.
     direction = np.random.default_rng(0).uniform(1, 2, len(full.signs))
-    probe = direction @ full.table[:, np.unique(np.linspace(0, n - 1, PROBE_ROWS).astype(int))]
+    probe = (
+        direction
+        @ full.table[:, np.unique(np.linspace(0, n - 1, SETTINGS.tie_probe_rows).astype(int))]
+    )
     if not full.is_ordered and len(np.unique(probe)) > len(probe) - len(probe) ** 2 / n:
         return None
     keys = sum(weight * feature for weight, feature in zip(direction, full.table, strict=True))
     order = np.argsort(keys)
     is_first = np.diff(np.take(keys, order), prepend=-np.inf) > 0
-    is_first[:: max(1, int(min(n / k, full.demand.bounds[1].min())) // PIECES_PER_GROUP)] = True
+    is_first[:: max(1, int(min(n / k, full.demand.bounds[1].min())) // SETTINGS.tied_pieces)] = True
     firsts = np.flatnonzero(is_first)
     if len(firsts) > n / 8:
         return None
