@@ -79,8 +79,7 @@ def test_sizes_bind_predict_only_on_request():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_bounded_assignment_is_the_cheapest(seed, monkeypatch):
-    monkeypatch.setattr("decompose_sklearn.bounded._FIRST_FREE_ROWS", 4)
+def test_a_bounded_assignment_is_the_cheapest(seed):
     rng = np.random.default_rng(seed)
     k, rows = rng.integers(2, 7), rng.integers(30, 90)
     costs = (rng.normal(size=(rows, k)) + rng.normal(size=k)).round(seed % 3)
