@@ -6,7 +6,7 @@ from typing import Any
 
 import decompose_core as dc
 
-__all__ = ["describe_balance", "describe_waits", "plot_balance", "write_report"]
+__all__ = ["describe_balance", "describe_waits", "plot_balance", "write_geojson", "write_report"]
 
 
 def write_report(
@@ -40,6 +40,21 @@ def write_report(
     from decompose_report.page.writing import write_page
 
     write_page(result, path, table, title, compare or {}, arrivals, draws)
+
+
+def write_geojson(result: dc.Result, path: str | os.PathLike[str]) -> None:
+    """Write each group's region as a GeoJSON feature, with groups numbered from 1.
+
+    Args:
+        result: A split with `geo`.
+        path: The file. An earlier one there stays whole until the new one is complete.
+
+    Raises:
+        InputError: If the split has no `geo`, or `path` cannot be written.
+    """
+    from decompose_report.maps import geojson
+
+    geojson.write_geojson(result, path)
 
 
 def describe_waits(result: dc.Result, arrivals: float | None = None, first: int = 0) -> str:

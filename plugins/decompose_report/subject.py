@@ -9,6 +9,7 @@ import numpy as np
 import decompose_core as dc
 
 _CATEGORIES_MEASURED = 6
+_MOST_PLACES_LINKED = 50_000
 _LETTERS_ACROSS_A_CHART = 64
 
 
@@ -56,6 +57,18 @@ class Subject:
         if not (names := self.named("geo")):
             return None
         return self.columns[names[0]], _unbroken(self.columns[names[1]])
+
+    @cached_property
+    def pieces(self) -> int | None:
+        """In how many pieces the groups lie on the map, by the rule `connected`, if it is known."""
+        for check in self.result.checks:
+            if check.rule == "connected":
+                return self.k + round(check.violation)
+        if not (names := self.named("geo")) or len(self.rows) > _MOST_PLACES_LINKED:
+            return None
+        places = np.column_stack([self.columns[name] for name in names])
+        found = dc.audit(places, self.labels, geo=[0, 1], rules=["connected"])
+        return self.k + round(found.checks[0].violation)
 
     @cached_property
     def line(self) -> dc.Array | None:

@@ -20,6 +20,9 @@ INK, GREY = "#1c2430", "#8b95a3"
 
 Kind = Literal["linear", "log", "whole", "latitude", "longitude"]
 
+MAP_PIXELS = 800
+"""The width of a map on which its labels have their stated sizes. They grow and shrink with it."""
+
 _TICKS = 6
 _DEGREE_STEPS = (1, 2, 5, 10, 15, 20, 30, 45, 60, 90)
 
@@ -106,7 +109,28 @@ class Area:
     y: dc.Array
     group: int | None
     opacity: float
-    outlined: bool = False
+
+
+@attrs.frozen(eq=False)
+class Shape:
+    """Closed rings of shape (n, 2), with holes clockwise. The edge's `width` is in pixels."""
+
+    rings: Sequence[dc.Array]
+    fill: str | None
+    edge: str | None
+    width: float
+
+
+@attrs.frozen
+class Label:
+    """Text on a map, centred on its position."""
+
+    x: float
+    y: float
+    text: str
+    size: float
+    colour: str
+    is_bold: bool
 
 
 @attrs.frozen(eq=False)
@@ -138,7 +162,8 @@ class Tag:
 class Chart:
     """`aspect` is the width over the height, and must be kept if the chart is `to_scale`.
 
-    `legend` says what the grey and the coloured dots are, where no caption is shown.
+    `legend` says what the grey and the coloured dots are, where no caption is shown. A map has
+    `ground` below its dots, and `symbols` and `labels` above them.
     """
 
     name: str
@@ -152,6 +177,9 @@ class Chart:
     curves: Sequence[Curve] = ()
     lines: Sequence[Line] = ()
     tags: Sequence[Tag] = ()
+    ground: Sequence[Shape] = ()
+    symbols: Sequence[Shape] = ()
+    labels: Sequence[Label] = ()
     legend: tuple[str, str] | None = None
 
 

@@ -7,32 +7,37 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
-from decompose_report.charts.chart import Area, Axis, Chart, Dots, Tag, dot_width, sample_note
+from decompose_report.charts.chart import Axis, Chart, Dots, Tag, dot_width, sample_note
 from decompose_report.subject import Subject
 
 _MOST_TAGS = 40
-_MOST_OUTLINES = 400
 _ROWS_FOR_AXES = 2_000
 _TALLEST, _WIDEST = 1.25, 2.2
-_DIRECTIONS = np.exp(2j * np.pi * np.arange(48) / 48)
 
 
 def territories(subject: Subject, first: int, most_dots: int) -> Chart:
     assert subject.geo is not None
     north, east = subject.geo
     x, y = Axis.around("longitude", east, "longitude"), Axis.around("latitude", north, "latitude")
+    x = x.widened(1.08 * x.length) if x.length < 330 else x  # Room for names off the coast.
     shrink = max(math.cos(math.radians((y.low + y.high) / 2)), 0.2)
     frame = _to_scale(Chart(name="map", caption="Each dot is a place", x=x, y=y, aspect=1), shrink)
-    filled = _filled(frame, subject, np.column_stack([east, north]), first, most_dots)
-    if subject.is_teams:
-        return filled
-    return attrs.evolve(filled, areas=_outlines(subject, east, north))
+    return _mapped(frame, subject, np.column_stack([east, north]), first, most_dots)
+
+
+def _mapped(frame: Chart, subject: Subject, places: dc.Array, first: int, most_dots: int) -> Chart:
+    from decompose_report.maps.layers import mapped
+
+    return mapped(_filled(frame, subject, places, first, most_dots), subject, places, first)
 
 
 def scatter(subject: Subject, first: int, most_dots: int) -> Chart:
     if len(subject.columns) == len(subject.numbers) == 2:
         titles = [subject.title_of(name) for name in subject.numbers]
         plane, note = np.column_stack(list(subject.numbers.values())), ""
+        if any(check.rule in ("connected", "homes") for check in subject.result.checks):
+            frame = attrs.evolve(frame_of(titles, plane, "Each dot is a place"), to_scale=True)
+            return _mapped(frame, subject, plane, first, most_dots)
     else:
         titles, project = plane_of(subject)
         plane, note = project(subject.points), ", seen along the two directions of most variation"
@@ -100,16 +105,3 @@ def _tags(subject: Subject, plane: dc.Array, first: int) -> list[Tag]:
     middles = np.array([np.median(plane[members], axis=0) for members in subject.members])
     marks = subject.group_marks(first)
     return [Tag(x, y, group, marks[group]) for group, (x, y) in enumerate(middles.tolist())]
-
-
-def _outlines(subject: Subject, east: dc.Array, north: dc.Array) -> list[Area]:
-    """Each group's outermost places, unless it runs off one edge of the map and on at the other."""
-    if subject.k > _MOST_OUTLINES:
-        return []
-    areas = []
-    for group, members in enumerate(subject.members):
-        x, y = east[members], north[members]
-        if np.ptp(x) < 180:
-            corners = [np.argmax(x * turn.real + y * turn.imag) for turn in _DIRECTIONS]
-            areas.append(Area(x[corners], y[corners], group, 0.09, outlined=True))
-    return areas

@@ -10,7 +10,7 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_report import wording
-from decompose_report.charts.chart import COLOURS, Axis, Chart, Dots, colour
+from decompose_report.charts.chart import COLOURS, MAP_PIXELS, Axis, Chart, Dots, Shape, colour
 
 SIDE = 2000
 _LETTER_PIXELS = 7
@@ -32,6 +32,13 @@ def drawing(chart: Chart) -> dict[str, Any]:
         "areas": [
             (area, colour(area.group), f"M{'L'.join(_pairs(chart, area.x, area.y))}Z")
             for area in chart.areas
+        ],
+        "ground": [(shape, _outline(chart, shape)) for shape in chart.ground],
+        "symbols": [(shape, _outline(chart, shape)) for shape in chart.symbols],
+        "map_size": (MAP_PIXELS, round(MAP_PIXELS / chart.aspect, 1)),
+        "labels": [
+            (label, _percent(chart.x, label.x), _percent(chart.y, label.y, True))
+            for label in chart.labels
         ],
         "dots": [path for dots in chart.dots for path in _dot_paths(chart, dots)],
         "curves": [f"M{'L'.join(_pairs(chart, curve.x, curve.y))}" for curve in chart.curves],
@@ -58,6 +65,10 @@ def _ticks(axis: Axis, flipped: bool) -> list[tuple[str, str]]:
 def _pairs(chart: Chart, x: dc.Array, y: dc.Array) -> list[str]:
     across, down = SIDE * chart.x.fraction(x), SIDE * (1 - chart.y.fraction(y))
     return [f"{a:.0f} {b:.0f}" for a, b in zip(across.tolist(), down.tolist(), strict=True)]
+
+
+def _outline(chart: Chart, shape: Shape) -> str:
+    return "".join(f"M{' '.join(_pairs(chart, *ring.T))}Z" for ring in shape.rings)
 
 
 def _dot_paths(chart: Chart, dots: Dots) -> list[tuple[str, float, float, str]]:

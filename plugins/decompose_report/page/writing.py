@@ -4,9 +4,7 @@ import base64
 import decimal
 import hashlib
 import os
-import secrets
-import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -21,6 +19,7 @@ from decompose_report.charts import charts_for
 from decompose_report.charts.chart import colour
 from decompose_report.charts.differences import differences
 from decompose_report.charts.leagues import trade_off, win_rates
+from decompose_report.files import replace
 from decompose_report.gain import gain_of, variation_of
 from decompose_report.page.figures import figures_of, left_out, tables_of
 from decompose_report.page.roster import Roster
@@ -69,7 +68,7 @@ def write_page(
     environment.globals.update(colour=colour, counted=wording.counted, zip=zip)
     content = _content(Subject(result), table, title, compare, Waiting.of(result, arrivals))
     content["draws"] = None if draws is None else _draws(Subject(result), draws)
-    _replace(Path(path), environment.get_template("page.html").generate(content))
+    replace(Path(path), environment.get_template("page.html").generate(content), "report")
 
 
 def _content(
@@ -150,7 +149,9 @@ def _purpose(subject: Subject) -> str:
     geo = subject.named("geo")
     diverse = list(subject.columns) if subject.result.is_diverse else subject.named("diverse")
     similar = [name for name in subject.columns if name not in (*geo, *diverse)]
-    aims = ["covers a compact area"] if geo and not subject.result.is_diverse else []
+    aims = (
+        ["gathers places that are near each other"] if geo and not subject.result.is_diverse else []
+    )
     for words, names in (
         ("has members who are alike in", similar),
         ("mirrors the whole in", diverse),
@@ -209,25 +210,3 @@ def _gap(result: dc.Result, gap: float) -> str:
     of = "of what a split can change" if result.is_diverse else "of the objective"
     text = f"It is proved that no split is below {bound:g}: a gap of {percent:f}% {of}."
     return text if gap < _LOOSE_GAP else f"{text} That bound is loose, and --prove may narrow it."
-
-
-def _replace(path: Path, parts: Iterable[str]) -> None:
-    try:
-        target = path.resolve()
-        if target.exists() and not target.is_file():
-            raise dc.InputError(f"{path} is a folder or a device. Give the report a file name.")
-        draft = target.with_name(f".report-{secrets.token_hex(6)}.tmp")
-        file = draft.open("x", encoding="utf-8", errors="replace", newline="\n")
-        try:
-            with file:
-                if target.exists():
-                    shutil.copymode(target, draft)
-                file.writelines(parts)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise dc.InputError(
-            f"Cannot write the report {path}: {error.strerror or error}. Check that the folder "
-            "exists, can be written to and has room."
-        ) from None

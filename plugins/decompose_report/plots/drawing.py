@@ -11,11 +11,24 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
 import decompose_core as dc
 from decompose_report import wording
-from decompose_report.charts.chart import COLOURS, GREY, INK, Axis, Chart, Line, colour
+from decompose_report.charts.chart import (
+    COLOURS,
+    GREY,
+    INK,
+    MAP_PIXELS,
+    Axis,
+    Chart,
+    Label,
+    Line,
+    Shape,
+    colour,
+)
 
 POINTS_PER_PIXEL = 0.62
 _WIDTH = 7.0
@@ -86,12 +99,15 @@ def draw_frame(axes: Axes, chart: Chart) -> None:
 
 def draw_chart(axes: Axes, chart: Chart) -> None:
     draw_frame(axes, chart)
+    _draw_shapes(axes, chart.ground, 0.8)
+    _draw_shapes(axes, chart.symbols, 2.5)
+    for label in chart.labels:
+        _draw_label(axes, label)
     if areas := chart.areas:
         shapes = PolyCollection(
             [np.column_stack([area.x, area.y]) for area in areas],
             facecolors=[to_rgba(colour(area.group), area.opacity) for area in areas],
-            edgecolors=[to_rgba(colour(area.group), 0.5 * area.outlined) for area in areas],
-            linewidths=0.7,
+            linewidths=0,
         )
         axes.add_collection(shapes, autolim=False)
     for dots in chart.dots:
@@ -111,6 +127,35 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
         disc = {"boxstyle": shape, "facecolor": colour(tag.group), "edgecolor": "white"}
         font: dict[str, Any] = {"color": "white", "size": "small", "weight": "bold"}
         axes.text(tag.x, tag.y, tag.text, ha="center", va="center", bbox=disc, **font)
+
+
+def _draw_shapes(axes: Axes, shapes: Sequence[Shape], layer: float) -> None:
+    for shape in shapes:
+        rings = (Path(np.vstack([ring, ring[:1]]), closed=True) for ring in shape.rings)
+        patch = PathPatch(
+            Path.make_compound_path(*rings),
+            facecolor=shape.fill or "none",
+            edgecolor=shape.edge or "none",
+            linewidth=POINTS_PER_PIXEL * shape.width,
+            joinstyle="round",
+            zorder=layer,
+        )
+        axes.add_artist(patch)
+
+
+def _draw_label(axes: Axes, label: Label) -> None:
+    width = min(72 * axes.bbox.width / axes.figure.dpi / 0.9, 72 * _WIDTH)
+    axes.text(
+        label.x,
+        label.y,
+        label.text,
+        ha="center",
+        va="center",
+        size=label.size * width / MAP_PIXELS,
+        color=label.colour,
+        weight="bold" if label.is_bold else "normal",
+        path_effects=[withStroke(linewidth=2, foreground="white")],
+    )
 
 
 def _label(ruler: Any, axis: Axis) -> None:

@@ -1,0 +1,1 @@
+"""Territories as regions of a map."""
