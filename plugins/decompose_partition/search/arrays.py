@@ -45,9 +45,12 @@ class Costs(NamedTuple):
     share_cost: Floats
     """R at equal steps of mass, or empty."""
     steps_per_mass: float
+    single: Any = np.zeros((0, 0), dtype=np.float32)
+    """If not empty, it takes the place of `rows` for a large matrix, in half the memory."""
     edge_start: Ints = np.zeros(0, dtype=np.int64)
     """If not empty, the pair terms are this sparse matrix, and `rows` has only its diagonal."""
     edge_unit: Ints = np.zeros(0, dtype=np.int64)
+    """The other end of each edge: a unit, or −1 − g for the rows that are pinned to group g."""
     edge_term: Floats = np.zeros(0)
 
 
@@ -130,7 +133,8 @@ class Neighbourhood(NamedTuple):
 
     units: Ints
     near: Ints
-    """For each of `units`, the places in `units` of some promising partners."""
+    """For each of `units`, the places in `units` of some promising partners. If it has no
+    columns, every partner is as promising as any other."""
     groups: Ints
     near_part: float
     """The part of the tries that swaps with one of `near`; the others look across a border."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from scipy.sparse import csr_array
 
 import decompose_core as dc
 
@@ -68,6 +69,16 @@ class Constraints:
     @property
     def is_connected(self) -> bool:
         return len(self.model.graphs.connected_tier) > 0
+
+    @functools.cached_property
+    def borders(self) -> Any:
+        """Which units are neighbours in the first graph that keeps groups connected."""
+        graphs, n = self.model.graphs, self.units.count
+        start = graphs.neighbour_start[0]
+        heads = np.repeat(graphs.unit_of, np.diff(start))
+        tails = graphs.unit_of[graphs.neighbours[: start[-1]]]
+        is_kept = (heads != tails) & (heads < n) & (tails < n)
+        return csr_array((np.ones(is_kept.sum()), (heads[is_kept], tails[is_kept])), (n, n))
 
     @functools.cached_property
     def is_priced(self) -> bool:

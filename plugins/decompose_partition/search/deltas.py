@@ -19,15 +19,33 @@ ROUNDING = 1e-11
 LONGEST_WALK = 256
 
 
+@called
+def _along_edges(ends: Ints, terms: Floats, labels: Ints, other: int, a: int, b: int) -> Any:
+    """A unit's pair terms with groups a and b, leaving out itself and one other unit."""
+    with_a = with_b = 0.0
+    for p in range(len(ends)):
+        group = labels[ends[p]] if ends[p] >= 0 else -1 - ends[p]
+        term = terms[p] if ends[p] != other else 0.0
+        with_a += term if group == a else 0.0
+        with_b += term if group == b else 0.0
+    return with_a, with_b
+
+
 @inlined
-def _pair_changes(costs: Costs, sums: Floats, i: int, j: int, a: int, b: int) -> Any:
-    rows = costs.rows
+def _pair_changes(costs: Costs, at: Position, i: int, j: int, a: int, b: int) -> Any:
+    rows, single, sums = costs.rows, costs.single, at.totals.sums
+    if len(costs.edge_start):
+        in_a, in_b = rows[j, 0] - rows[i, 0], rows[i, 0] - rows[j, 0]
+        for side in range(2):
+            unit, other, sign = (j, i, 2.0) if side else (i, j, -2.0)
+            first, last = costs.edge_start[unit], costs.edge_start[unit + 1]
+            ends, terms = costs.edge_unit[first:last], costs.edge_term[first:last]
+            with_a, with_b = _along_edges(ends, terms, at.labels, other, a, b)
+            in_a, in_b = in_a + sign * with_a, in_b - sign * with_b
+        return in_a, in_b
     if len(costs.signs) == 0:
-        if len(costs.edge_start):
-            own = rows[i, 0] + rows[j, 0]
-            for p in range(costs.edge_start[j], costs.edge_start[j + 1]):
-                if costs.edge_unit[p] == i:
-                    own -= 2.0 * costs.edge_term[p]
+        if len(single):
+            own = np.float64(single[i, i]) + np.float64(single[j, j]) - 2.0 * single[i, j]
         else:
             own = rows[i, i] + rows[j, j] - 2.0 * rows[i, j]
         return own + 2.0 * (sums[a, j] - sums[a, i]), own - 2.0 * (sums[b, j] - sums[b, i])
@@ -60,8 +78,8 @@ def _group_change(costs: Costs, totals: Totals, group: int, pairs: float, gain: 
 
 
 @inlined
-def objective_change(costs: Costs, totals: Totals, i: int, j: int, a: int, b: int) -> float:
-    in_a, in_b = _pair_changes(costs, totals.sums, i, j, a, b)
+def objective_change(costs: Costs, at: Position, i: int, j: int, a: int, b: int) -> float:
+    (in_a, in_b), totals = _pair_changes(costs, at, i, j, a, b), at.totals
     gain = costs.mass[j] - costs.mass[i]
     first = _group_change(costs, totals, a, in_a, gain)
     change = first + _group_change(costs, totals, b, in_b, -gain)
@@ -234,23 +252,28 @@ def add_linear_changes(
 
 
 @inlined
+def _shift(sums_a: Floats, sums_b: Floats, leaving: Any, coming: Any) -> None:
+    for r in range(len(sums_a)):
+        gap = np.float64(coming[r]) - np.float64(leaving[r])
+        sums_a[r] += gap
+        sums_b[r] -= gap
+
+
+@inlined
 def make_swap(costs: Costs, model: Model, at: Position, i: int, j: int, b: int) -> None:
     a, totals, loads = at.labels[i], at.totals, model.loads
-    in_a, in_b = _pair_changes(costs, totals.sums, i, j, a, b)
+    in_a, in_b = _pair_changes(costs, at, i, j, a, b)
     totals.pair_term[a] += in_a
     totals.pair_term[b] += in_b
     totals.mass[a] += costs.mass[j] - costs.mass[i]
     totals.mass[b] -= costs.mass[j] - costs.mass[i]
-    for r in range(0 if len(costs.edge_start) else costs.rows.shape[1]):
-        gap = costs.rows[j, r] - costs.rows[i, r]
-        totals.sums[a, r] += gap
-        totals.sums[b, r] -= gap
+    sums_a, sums_b = totals.sums[a], totals.sums[b]
+    if len(costs.single):
+        _shift(sums_a, sums_b, costs.single[i], costs.single[j])
+    else:
+        _shift(sums_a, sums_b, costs.rows[i], costs.rows[j])
     for side in range(1 if j == len(costs.mass) - 1 else 2):
         unit, old, new = (j, b, a) if side else (i, a, b)
-        if len(costs.edge_start):
-            for p in range(costs.edge_start[unit], costs.edge_start[unit + 1]):
-                totals.sums[old, costs.edge_unit[p]] -= costs.edge_term[p]
-                totals.sums[new, costs.edge_unit[p]] += costs.edge_term[p]
         if loads.kind[i] != loads.kind[j]:
             for p in range(loads.start[unit], loads.start[unit + 1]):
                 at.loads[old, loads.column[p]] -= loads.amount[p]
@@ -278,4 +301,4 @@ def changes_of(
     add_linear_changes(model, at, model.weights, move, changes)
     for part in range(2 if len(at.row_labels) else 0):
         add_graph_changes(model, at.row_labels, model.weights, move, part == 1, changes, walk)
-    return objective_change(costs, at.totals, i, j, at.labels[i], b)
+    return objective_change(costs, at, i, j, at.labels[i], b)

@@ -197,7 +197,7 @@ def reshuffled(search: LocalSearch) -> Ints:
         parts = -(-len(alike) * k // SETTINGS.transport_costs)
         for members in (alike[first::parts] for first in range(parts)):
             held = np.bincount(labels[members], minlength=k)
-            costs = search.objective.joining_costs(search.at.totals, members)
+            costs = search.joining_costs(members)
             labels[members] = assign_counts(costs, held, held).labels
         if search.should_stop():
             break

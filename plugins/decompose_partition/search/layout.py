@@ -1,6 +1,5 @@
 """Where similar groups lie. Swaps find that poorly, so it is left to `assign` and to prices."""
 
-import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +10,7 @@ from .duals import Duals, can_price, reshuffled
 from .local import Candidate, LocalSearch
 from .repair import repair
 from .settings import SETTINGS
-from .starts import around_seeds, dealt, priced_start, renumbered, without_rules
+from .starts import around_seeds, cut_of, dealt, priced_start, renumbered, without_rules
 from .state import SearchState
 
 _FEW_PER_GROUP = 15
@@ -28,6 +27,8 @@ class Layout:
         self.is_small = self.n <= SETTINGS.matrix_rows
         is_similar = self.objective.curvature == dc.Curvature.CONCAVE
         self.is_priced = is_similar and can_price(self.objective) and self.objective.spread > 0
+        # In a graph, rows that move at once undo each other's gains.
+        self.is_priced &= self.objective.attractions is None
 
     def find(self) -> Iterator[float]:
         state, constraints = self.state, self.constraints
@@ -38,7 +39,7 @@ class Layout:
             yield 0.05
         if is_cold and not self._is_held_in_place():
             self._offer(
-                state.search(without_rules(state.problem, constraints, self.effort, self.ctx))
+                state.search(without_rules(self.objective, constraints, self.effort, self.ctx))
             )
             yield 0.1
         yield from self.reshuffle()
@@ -83,8 +84,7 @@ class Layout:
         first = search.value() + self.objective.offset
         for turn in range(turns):
             passes = 2 if duals.overlaps > 1 or (turn == 0 and duals.overlaps) else 1
-            costs_of = functools.partial(self.objective.joining_costs, search.at.totals)
-            search = search.restarted(duals.respond(search.labels, costs_of, passes))
+            search = search.restarted(duals.respond(search.labels, search.joining_costs, passes))
             value = search.value() + self.objective.offset
             # At first the loss rises, as the prices push the loads within their bounds.
             vain = (
@@ -110,6 +110,8 @@ class Layout:
         units = self.constraints.units
         if self._is_held_in_place():
             return search
+        if (cut := cut_of(self.objective, self.constraints, 0.0, search.rng)) is not None:
+            return search.restarted(cut)
         if self.is_priced and self.n > _FEW_PER_GROUP * self.k:
             seeded = units.row_labels(around_seeds(self.objective.places, self.k, search.rng))
             seeded = units.unit_labels(renumbered(self.constraints, seeded), search.rng)

@@ -1,7 +1,7 @@
 """One split in the making, and the ways to improve it by moves and swaps."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -11,7 +11,7 @@ import decompose_core as dc
 from .arrays import HARD, Floats, Ints, Neighbourhood, Penalties, Position, Schedule, Scratch
 from .constraints import Constraints, Violations
 from .objective import Objective
-from .partners import linked_partners, near_partners
+from .partners import linked_partners, near_borders, near_partners, wanted_rows
 from .settings import SETTINGS
 from .sweep import sweep
 from .tally import tally
@@ -51,9 +51,8 @@ class LocalSearch:
     at: Position
     rng: np.random.Generator
     should_stop: Callable[[], bool]
-    may_gain: bool = (
-        True  # False promises that nothing is broken, which makes strict tries cheaper.
-    )
+    may_gain: bool = True
+    """False promises that nothing is broken, which makes strict tries cheaper."""
 
     @classmethod
     def from_labels(
@@ -91,7 +90,8 @@ class LocalSearch:
     def work_per_try(self) -> int:
         """About how many numbers one try reads: features, and quotas that follow the sizes."""
         quotas = np.count_nonzero(self.constraints.model.loads.columns["proportion"])
-        return len(self.objective.costs.signs) + int(quotas)
+        costs = self.objective.costs
+        return len(costs.signs) + int(quotas) + 4 * len(costs.edge_unit) // len(costs.mass)
 
     @property
     def strict(self) -> Penalties:
@@ -135,12 +135,35 @@ class LocalSearch:
         value = self.objective.value(fresh.at.totals) + float(by_tier[-1])
         return Candidate(as_violations(by_tier[:-1]), value, fresh.labels)
 
+    def joining_costs(self, units: Ints) -> Floats:
+        return self.objective.joining_costs(self.labels, self.at.totals, units)
+
+    @property
+    def graph(self) -> Any:
+        """The units' neighbours, if groups should be regions of a graph, or else None."""
+        return (
+            self.constraints.borders
+            if self.constraints.is_connected
+            else self.objective.attractions
+        )
+
+    def band(self, depth: int) -> Ints:
+        """The units near the borders in `graph`, and a few others, for groups that have none."""
+        others = self.rng.integers(len(self.labels), size=8 * self.constraints.units.k)
+        return np.union1d(near_borders(self.graph, self.labels, depth), others)
+
     def neighbourhood(self, units: Ints, groups: Ints | None = None) -> Neighbourhood:
         objective, constraints, rng = self.objective, self.constraints, self.rng
         groups = np.arange(constraints.units.k) if groups is None else groups
-        near, wanted = linked_partners(objective.costs, constraints, units, rng)
-        if near is not None:
-            return Neighbourhood(units, near, groups, 0.05, wanted)
+        wanted = wanted_rows(constraints, units, rng)
+        if self.graph is not None:
+            return Neighbourhood(
+                units, linked_partners(self.graph, units, rng), groups, 0.05, wanted
+            )
+        if objective.is_noisy:
+            sizes, anyone = objective.problem.sizes, np.zeros((len(units), 0), dtype=np.int64)
+            only_swaps = constraints.is_plain and (sizes.lower == sizes.upper).all()
+            return Neighbourhood(units, anyone, groups, 1.0 if only_swaps else 0.5, wanted)
         near = near_partners(objective.places[units], constraints.profiles[units], rng)
         is_diverse = objective.curvature == dc.Curvature.CONVEX
         return Neighbourhood(units, near, groups, 0.85 if is_diverse else 0.4, wanted)
@@ -156,7 +179,9 @@ class LocalSearch:
         """Make at most this many tries, fewer if time is up, and count the swaps."""
         costs, model = self.objective.costs, self.constraints.model
         scratch, penalties = scratch or self.scratch(len(hood.units)), penalties or self.strict
-        batch = 1 + _WORK_BETWEEN_CHECKS // (16 + self.work_per_try + costs.rows.shape[1] // 8)
+        batch = 1 + _WORK_BETWEEN_CHECKS // (
+            16 + self.work_per_try + self.at.totals.sums.shape[1] // 8
+        )
         batch = max(batch // (1 + 7 * self.constraints.is_connected), schedule.interval)
         made, left = 0, int(tries)
         while left > 0:
@@ -203,10 +228,16 @@ class LocalSearch:
         accepted = np.exp(-rises[:1024] / ladder[:, None]).mean(axis=1)
         return float(ladder[min(int(np.searchsorted(accepted, acceptance)), len(ladder) - 1)])
 
-    def anneal(self, hood: Neighbourhood, tries: float, acceptance: float) -> None:
+    def anneal(
+        self,
+        hood: Neighbourhood,
+        tries: float,
+        acceptance: float,
+        cooling: float = SETTINGS.cooling,
+    ) -> None:
         """Heat until this part of the uphill swaps is accepted, then cool. No tier gets worse."""
         hottest = self.temperature(hood, acceptance)
-        for cooled in np.geomspace(1, SETTINGS.cooling, SETTINGS.stages).tolist():
+        for cooled in np.geomspace(1, cooling, SETTINGS.stages).tolist():
             self.sweep(
                 hood, Schedule(hottest / cooled, 1.0, self.may_gain), tries / SETTINGS.stages
             )

@@ -1,18 +1,22 @@
 """The loss as pair terms between units: through features, or from the kernel's own values."""
 
+from collections.abc import Callable
+from typing import Any
+
 import attrs
 import numpy as np
 
 import decompose_core as dc
 
 from .arrays import Costs, Floats, Ints, Totals
+from .geometry import FeatureGeometry, Geometry, MatrixGeometry
 from .settings import SETTINGS
 from .units import Units, sum_by
 
 _FEW_ROWS = 48
 _WIDE = 128
 _FEATURE_VALUES = 40_000_000
-_BLOCK_VALUES = 2_000_000
+_BLOCK_VALUES = 1_000_000
 _SHARE_STEPS = 65_536
 _STRAY_SIGNS = 0.02
 
@@ -22,21 +26,35 @@ class Objective:
     """The objective, which is offset + Σ (pair term / mass + share cost) / rows.
 
     Attributes:
-        pinned: What each group holds before any unit is placed.
         places: A point for each unit. Units that are close cost little to swap.
         spread: The size of the loss, in the same units as `value`, to judge what is negligible.
         error: How far the pair terms are from the loss: 0 if exact, infinite if unrelated.
+        floor: No split has a lower `value`, the share cost aside.
+        row_places: A point for each row, where the rows have none of their own.
+        is_noisy: Whether the places say little about which swaps are cheap.
+        attractions: For similar groups of a graph, what each pair of units gains by meeting.
     """
 
     problem: dc.Problem
-    costs: Costs
-    pinned: Totals
+    geometry: Geometry
     places: Floats
     curvature: dc.Curvature
     offset: float
     spread: float
-    error: float
-    features: dc.Features | None
+    error: float = 0.0
+    features: dc.Features | None = None
+    floor: float = -np.inf
+    row_places: Floats | None = None
+    is_noisy: bool = False
+    attractions: Any = None
+
+    @property
+    def costs(self) -> Costs:
+        return self.geometry.costs
+
+    @property
+    def pinned(self) -> Totals:
+        return self.geometry.pinned
 
     @property
     def is_matrix(self) -> bool:
@@ -51,16 +69,7 @@ class Objective:
         return self.costs.rows[:-1, :-1]
 
     def totals(self, labels: Ints) -> Totals:
-        costs, pinned = self.costs, self.pinned
-        n, k = len(costs.mass) - 1, len(pinned.mass)
-        labels, each = labels[:n], np.arange(n)
-        sums = pinned.sums + sum_by(labels, k, costs.rows[:n])
-        if self.is_matrix:
-            with_units = sums[labels, each] + pinned.sums[labels, each]
-            pair_term = pinned.pair_term + np.bincount(labels, with_units, k)
-        else:
-            pair_term = sums**2 @ costs.signs
-        return Totals(sums, pair_term, pinned.mass + np.bincount(labels, costs.mass[:n], k))
+        return self.geometry.totals(labels)
 
     def group_values(self, pair_term: Floats, mass: Floats) -> Floats:
         """What groups add to the objective."""
@@ -72,14 +81,11 @@ class Objective:
         """The objective less the offset, which would drown the last digits."""
         return float(self.group_values(totals.pair_term, totals.mass).sum())
 
-    def joining_costs(self, totals: Totals, units: Ints) -> Floats:
+    def joining_costs(self, labels: Ints, totals: Totals, units: Ints) -> Floats:
         """To first order, what each of these units would add to each group's loss."""
-        costs = self.costs
-        if self.is_matrix:
-            pairs = 2 * _over(totals.sums[:, units].T, totals.mass)
-        else:
-            pairs = costs.rows[units] @ (2 * _over((totals.sums * costs.signs).T, totals.mass))
-        pairs -= costs.mass[units, None] * _over(totals.pair_term, totals.mass**2)
+        pairs = self.geometry.with_groups(units, labels, totals)
+        pairs *= _over(np.full(len(totals.mass), 2.0), totals.mass)
+        pairs -= self.costs.mass[units, None] * _over(totals.pair_term, totals.mass**2)
         return pairs
 
 
@@ -126,49 +132,64 @@ def _from_features(
     mass, pinned_mass = units.add_up(units.row_mass)
     pinned = Totals(sums[n:].copy(), -2 * sums[n:] ** 2 @ signs, pinned_mass)
     sums[n] = 0
-    costs = _costs(problem, sums[: n + 1], -2.0 * signs, mass)
+    costs = costs_of(problem, sums[: n + 1], -2.0 * signs, mass)
     sample = table.points[:: max(1, len(table) // 64)]
     own = problem.loss.pairwise(sample, sample, ctx.backend)
     offset = 2 * variances @ signs + (0.0 if own is None else np.diag(own).mean())
     curvature = _curvature(problem.loss, signs, variances)
-    places, spread = _places(problem, units, values), 2 * float(variances.sum())
-    return Objective(problem, costs, pinned, places, curvature, offset, spread, error, features)
+    places, spread = unit_places(problem, units, values), 2 * float(variances.sum())
+    floor = 0.0 if curvature == dc.Curvature.CONVEX and (signs <= 0).all() else -np.inf
+    geometry = FeatureGeometry(costs, pinned)
+    return Objective(problem, geometry, places, curvature, offset, spread, error, features, floor)
 
 
 def from_kernel(
     problem: dc.Problem, units: Units, ctx: dc.Context, features: dc.Features | None
 ) -> Objective:
     """Exact pair terms, in memory for the free units only."""
-    table, loss, n, k = problem.table, problem.loss, units.count, units.k
-    free = np.flatnonzero(units.owner < n)
-    pairs = np.zeros((n + k, n + 1))
-    step = max(1, _BLOCK_VALUES // max(len(free), 1))
+    table, loss, n = problem.table, problem.loss, units.count
 
-    def pairs_with(rows: Ints) -> tuple[Ints, Floats]:
-        block = loss.pairwise(table.points[rows], table.points[free], ctx.backend)
-        owners, local = np.unique(units.owner[rows], return_inverse=True)
-        block = sum_by(local, len(owners), np.asarray(block), units.row_mass[rows])
-        if n == len(free) and (np.diff(units.owner[free]) > 0).all():
-            return owners, block * units.row_mass[free]
-        return owners, sum_by(units.owner[free], n, block.T, units.row_mass[free]).T
+    def block_of(lines: Ints, columns: Ints) -> Floats:
+        return np.asarray(loss.pairwise(table.points[lines], table.points[columns], ctx.backend))
 
-    blocks = np.split(np.arange(len(table)), np.arange(step, len(table), step)) if n else []
-    for first in range(0, len(blocks), 4):
-        for owners, block in ctx.map(pairs_with, blocks[first : first + 4]):
-            pairs[owners, :n] += block
+    pairs, with_pinned = pair_table(block_of, units, ctx, np.float64)
     mass, pinned_mass = units.add_up(units.row_mass)
-    pinned = Totals(pairs[n:].copy(), _pinned_pairs(problem, units, ctx, pinned_mass), pinned_mass)
-    pairs[n] = 0
-    costs = _costs(problem, pairs[: n + 1], np.zeros(0), mass)
+    pinned = Totals(with_pinned, pinned_pairs(problem, units, ctx, pinned_mass), pinned_mass)
+    geometry = MatrixGeometry(costs_of(problem, pairs, np.zeros(0), mass), pinned)
     values = _standardised(table.points) if features is None else features.transform(table.points)
     signs = np.zeros(values.shape[1]) if features is None else features.signs
     curvature = _curvature(loss, signs, values.var(axis=0))
-    spread = float(np.abs(pairs[: n + 1 : max(1, n // 64)]).mean())
-    places = _places(problem, units, values)
-    return Objective(problem, costs, pinned, places, curvature, 0.0, spread, 0.0, features)
+    spread = float(np.abs(pairs[:: max(1, n // 64)]).mean())
+    places = unit_places(problem, units, values)
+    return Objective(problem, geometry, places, curvature, 0.0, spread, 0.0, features)
 
 
-def _pinned_pairs(problem: dc.Problem, units: Units, ctx: dc.Context, mass: Floats) -> Floats:
+def pair_table(
+    block_of: Callable[[Ints, Ints], Floats], units: Units, ctx: dc.Context, kind: Any
+) -> tuple[Any, Floats]:
+    """The pair terms among the units, and between each group's pinned rows and the units."""
+    n, rows, mass = units.count, len(units.owner), units.row_mass
+    free = np.flatnonzero(units.owner < n)
+    pairs, with_pinned = np.zeros((n + 1, n + 1), kind), np.zeros((units.k, n + 1))
+    step = max(1, _BLOCK_VALUES // max(len(free), 1))
+
+    def pairs_with(lines: Ints) -> tuple[Ints, Floats]:
+        owners, local = np.unique(units.owner[lines], return_inverse=True)
+        block = sum_by(local, len(owners), block_of(lines, free), mass[lines])
+        if n == len(free) and (np.diff(units.owner[free]) > 0).all():
+            return owners, np.multiply(block, mass[free], out=block)
+        return owners, sum_by(units.owner[free], n, block.T, mass[free]).T
+
+    blocks = np.split(np.arange(rows), np.arange(step, rows, step)) if n else []
+    for first in range(0, len(blocks), 4):
+        for owners, block in ctx.map(pairs_with, blocks[first : first + 4]):
+            count = np.searchsorted(owners, n)
+            pairs[owners[:count], :n] += block[:count]
+            with_pinned[owners[count:] - n, :n] += block[count:]
+    return pairs, with_pinned
+
+
+def pinned_pairs(problem: dc.Problem, units: Units, ctx: dc.Context, mass: Floats) -> Floats:
     pair_term, table = np.zeros(units.k), problem.table
     for group in np.flatnonzero(mass > 0):
         rows = units.owner == units.count + group
@@ -177,7 +198,7 @@ def _pinned_pairs(problem: dc.Problem, units: Units, ctx: dc.Context, mass: Floa
     return pair_term
 
 
-def _costs(problem: dc.Problem, rows: Floats, signs: Floats, mass: Floats) -> Costs:
+def costs_of(problem: dc.Problem, rows: Floats, signs: Floats, mass: Floats) -> Costs:
     count = len(problem.table)
     steps_per_mass = -(-_SHARE_STEPS // count) if problem.table.is_weighted else 1
     table = np.zeros(0)
@@ -188,7 +209,7 @@ def _costs(problem: dc.Problem, rows: Floats, signs: Floats, mass: Floats) -> Co
     return Costs(rows, signs, np.append(mass, 0.0), table, float(steps_per_mass))
 
 
-def _places(problem: dc.Problem, units: Units, values: Floats) -> Floats:
+def unit_places(problem: dc.Problem, units: Units, values: Floats) -> Floats:
     places = values
     if not units.are_rows:
         sums = sum_by(units.owner, units.count + units.k, values)[: units.count]

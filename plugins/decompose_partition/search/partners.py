@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from .arrays import Costs, Floats, Ints
+from .arrays import Floats, Ints
 from .constraints import Constraints
 from .deltas import entry
 
@@ -29,37 +29,35 @@ def near_partners(places: Floats, classes: Ints, rng: np.random.Generator) -> In
     return np.hstack([near, alike])
 
 
-def linked_partners(
-    costs: Costs, constraints: Constraints, units: Ints, rng: np.random.Generator
-) -> tuple[Ints | None, Ints]:
-    """`near`, if a graph says which units border on each other, and `wanted`."""
-    graphs, n, rows = (
+def wanted_rows(constraints: Constraints, units: Ints, rng: np.random.Generator) -> Ints:
+    """For each unit, some rows that a cover wants in its group. No lines if there is no cover."""
+    graphs, shape = (
         constraints.model.graphs,
-        constraints.units.count,
-        len(constraints.units.owner),
+        (constraints.units.count + 1, len(constraints.units.owner)),
     )
-    near, wanted = None, np.zeros((0, 0), dtype=np.int64)
-    if (needs := graphs.links["least"] > 0).any():
-        counts = graphs.links["stop"] - graphs.links["start"]
-        heads = graphs.unit_of[np.repeat(graphs.links["owner"][needs], counts[needs])]
-        wishes = _graph(heads, graphs.linked[np.repeat(needs, counts)], (n + 1, rows))
-        wanted = _some_of_each(wishes[units], graphs.unit_rows[graphs.unit_start[units]], rng)
-    if constraints.is_connected:
-        start = graphs.neighbour_start[0]
-        heads, tails = np.repeat(graphs.unit_of, np.diff(start)), graphs.neighbours[: start[-1]]
-        borders = _graph(heads, graphs.unit_of[tails], (n + 1, n + 1))
-    elif len(costs.edge_start) and (attracts := costs.edge_term < 0).any():
-        heads = np.repeat(np.arange(n + 1), np.diff(costs.edge_start))
-        borders = _graph(heads[attracts], costs.edge_unit[attracts], (n + 1, n + 1))
-    else:
-        return near, wanted
-    borders.setdiag(0)
-    borders.eliminate_zeros()
-    return _some_of_each(borders[units][:, units], np.arange(len(units)), rng), wanted
+    if not (needs := graphs.links["least"] > 0).any():
+        return np.zeros((0, 0), dtype=np.int64)
+    counts = graphs.links["stop"] - graphs.links["start"]
+    heads = graphs.unit_of[np.repeat(graphs.links["owner"][needs], counts[needs])]
+    wishes = csr_array(
+        (np.ones(len(heads)), (heads, graphs.linked[np.repeat(needs, counts)])), shape
+    )
+    return _some_of_each(wishes[units], graphs.unit_rows[graphs.unit_start[units]], rng)
 
 
-def _graph(heads: Ints, tails: Ints, shape: tuple[int, int]) -> Any:
-    return csr_array((np.ones(len(heads)), (heads, tails)), shape=shape)
+def linked_partners(graph: Any, units: Ints, rng: np.random.Generator) -> Ints:
+    """For each of these units, the places among them of some of its neighbours."""
+    return _some_of_each(graph[units][:, units], np.arange(len(units)), rng)
+
+
+def near_borders(graph: Any, labels: Ints, depth: int) -> Ints:
+    """The units within so many steps of a unit that has a neighbour in another group, or none."""
+    counts = np.diff(graph.indptr)
+    heads, is_near = np.repeat(np.arange(len(labels)), counts), counts == 0
+    is_near[heads[labels[heads] != labels[graph.indices]]] = True
+    for _ in range(depth):
+        is_near[graph.indices[is_near[heads]]] = True
+    return np.flatnonzero(is_near)
 
 
 def _some_of_each(graph: Any, otherwise: Ints, rng: np.random.Generator) -> Ints:

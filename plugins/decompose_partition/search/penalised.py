@@ -56,7 +56,7 @@ class PenalisedSearch:
         stops_at_goals: bool = False,
         growth: float | None = None,
     ) -> None:
-        """With a `growth` of its own, no weight falls back, and more tries aim at what is broken."""
+        """With a `growth` of its own, no weight falls back, and more tries aim at the broken."""
         rates = (SETTINGS.adaptation,) * 2 if growth is None else (growth, 0.0)
         penalties = Penalties(self.weights, self.factors, self.goals, self.floors, *rates)
         aimed = 0.12 if growth is None else 0.3
@@ -67,9 +67,18 @@ class PenalisedSearch:
         tries = -(-int(tries) // self.interval) * self.interval + 1
         self.search.sweep(self.hood, schedule, tries, penalties, self.scratch)
 
-    def anneal(self, first: float, last: float, tries: float, stops_at_goals: bool = False) -> None:
+    def anneal(
+        self,
+        first: float,
+        last: float,
+        tries: float,
+        stops_at_goals: bool = False,
+        follows_borders: bool = False,
+    ) -> None:
         """Stiffen the constraints while the objective's weight goes from `first` to `last`."""
-        for progress in np.linspace(0, 1, SETTINGS.stages).tolist():
+        for stage, progress in enumerate(np.linspace(0, 1, SETTINGS.stages).tolist()):
+            if follows_borders and stage % 2:
+                self.focus(self.search.neighbourhood(self.search.band(1)))
             self.stiffen(progress)
             weight = first ** (1 - progress) * last**progress
             self.run(weight, tries / SETTINGS.stages, stops_at_goals)

@@ -22,6 +22,7 @@ from .windows import refine_by_windows
 
 _SCANNED_PARTNERS, _SCANNED_PAIRS = 50_000, 5_000_000
 _ROUGH = 1e-3
+_BORDER_TRIES = 1500
 _NO_GAP, _SMALL_GAP = 1e-15, 5e-5
 _FIRST_LENGTH, _LONGEST = 0.125, 32.0
 
@@ -29,11 +30,12 @@ _FIRST_LENGTH, _LONGEST = 0.125, 32.0
 @attrs.frozen
 class Recipe:
     """One anneal: the part of the uphill swaps that it accepts at first, whether it may break
-    constraints on the way, and whether it starts afresh."""
+    constraints on the way, whether it starts afresh, and its first temperature over its last."""
 
     acceptance: float
     is_penalised: bool = False
     is_fresh: bool = False
+    cooling: float = SETTINGS.cooling
 
 
 _DIVERSE = (Recipe(0.012), Recipe(0.03, True), Recipe(0.006), Recipe(0.02, True))
@@ -45,6 +47,8 @@ _SIMILAR = (
     Recipe(0.04, True),
     Recipe(0.12, True, is_fresh=True),
 )
+_NOISY = (Recipe(0.04, cooling=4.0), Recipe(0.03, True, cooling=4.0))
+_REGIONS = (Recipe(0.2, True), Recipe(0.1, True), Recipe(0.3, True))
 
 
 class Plan:
@@ -57,6 +61,11 @@ class Plan:
         rows = len(self.constraints.units.owner)
         self.is_rough = self.objective.error > _ROUGH and rows <= SETTINGS.paired_rows
         self.recipes: tuple[Recipe, ...] = _DIVERSE if self.is_diverse else _SIMILAR
+        self.is_regional = self.constraints.is_connected or self.objective.attractions is not None
+        if self.is_regional and not self.is_small:
+            self.recipes = _REGIONS
+        elif self.objective.is_noisy and not self.is_regional:
+            self.recipes = _NOISY
         if self.constraints.has_cover:
             self.recipes = (Recipe(0.0, True), self.recipes[0])
         self.layout = Layout(state, effort)
@@ -143,14 +152,20 @@ class Plan:
     def _prolong(self) -> Iterator[float]:
         """Spend the time that is left on slower anneals, until they stop paying."""
         recipes = itertools.cycle(self.recipes)
+        chains = 2 if self.is_small and self.recipes is not _NOISY else 1
         vain, length = 0, 1.0
         while vain < SETTINGS.vain_rounds and not self._is_within(_NO_GAP):
-            if self._round([next(recipes) for _ in range(2 if self.is_small else 1)], length):
+            began = self.ctx.elapsed()
+            if self._round([next(recipes) for _ in range(chains)], length):
                 vain = 0
                 yield from self._polish()
             else:
                 vain += 1
-            length = min(1.3 * length, _LONGEST)
+            # An anneal that the clock cuts off while it is hot is wasted.
+            now = self.ctx.elapsed()
+            fits = 0.85 * length * ((self.ctx.time_limit or 0) - now) / max(now - began, 1e-4)
+            length = min((8.0 if self.recipes is _NOISY else 1.3) * length, _LONGEST)
+            length = max(fits, _FIRST_LENGTH) if fits < 2 * length else length
             yield 1.0
 
     def _chains(self) -> int:
@@ -168,14 +183,13 @@ class Plan:
             return False
         if objective.spread == 0:
             return best.value <= 0
-        has_floor = self.is_diverse and not objective.is_matrix
-        return has_floor and abs(best.value) <= gap * objective.spread
+        return best.value - objective.floor <= gap * objective.spread
 
     def _round(self, recipes: list[Recipe], length: float) -> bool:
         """Anneal once for each recipe, and say if that gave a better split."""
-        hood = (
-            self.state.whole_neighbourhood if self.is_small or self.constraints.has_cover else None
-        )
+        is_whole = self.is_small or self.constraints.has_cover or self.objective.is_matrix
+        is_banded = self.recipes is _REGIONS
+        hood = self.state.whole_neighbourhood if is_whole and not is_banded else None
         rngs = self.ctx.rng.spawn(len(recipes))
 
         def run(chain: int) -> Candidate:
@@ -188,6 +202,8 @@ class Plan:
     def _chain(
         self, search: LocalSearch, hood: Neighbourhood | None, recipe: Recipe, length: float
     ) -> LocalSearch:
+        if self.recipes is _REGIONS:
+            return self._anneal_borders(search, recipe, length)
         if hood is None:
             self._anneal_shards(search, length)
             return search
@@ -196,18 +212,18 @@ class Plan:
             search = repair(self.layout.fresh(search), goal, patience=2)
         search = search.assured()
         search.descend(hood, min(tries / 8, 300 * self.n))
-        if recipe.is_penalised and not self.constraints.is_plain:
-            search = self._penalised(search, hood, tries, recipe.acceptance)
+        if recipe.is_penalised and (self.is_regional or not self.constraints.is_plain):
+            search = self._penalised(search, hood, tries, recipe)
             search = repair(search, goal, patience=2).assured()
         else:
-            search.anneal(hood, tries, recipe.acceptance)
+            search.anneal(hood, tries, recipe.acceptance, recipe.cooling)
         search.descend(hood, tries / 8)
         return search
 
     def _penalised(
-        self, search: LocalSearch, hood: Neighbourhood, tries: float, acceptance: float
+        self, search: LocalSearch, hood: Neighbourhood, tries: float, recipe: Recipe
     ) -> LocalSearch:
-        hottest, cooling = search.temperature(hood, acceptance), SETTINGS.cooling
+        hottest, cooling = search.temperature(hood, recipe.acceptance), recipe.cooling
         if self.constraints.has_cover:
             # Few swaps keep a cover, so single moves do the work and set the temperature.
             hood = hood._replace(near_part=0.3)
@@ -215,6 +231,17 @@ class Plan:
         walk = PenalisedSearch(search, hood, self.state.best.violations)
         walk.anneal(1 / hottest, cooling / hottest, tries)
         return walk.best()
+
+    def _anneal_borders(self, search: LocalSearch, recipe: Recipe, length: float) -> LocalSearch:
+        """In a long table, regions change only near their borders, which are followed."""
+        hood, goal = search.neighbourhood(search.band(1)), self.state.best.violations
+        tries = min(_BORDER_TRIES * len(hood.units), max(1e7, 30 * self.n)) * self.effort * length
+        hottest = search.temperature(hood, recipe.acceptance)
+        walk = PenalisedSearch(search, hood, goal)
+        walk.anneal(1 / hottest, recipe.cooling / hottest, tries, follows_borders=True)
+        search = repair(walk.best(), goal, patience=2).assured()
+        search.descend(search.neighbourhood(search.band(0)), tries / 8)
+        return search
 
     def _tries(self, search: LocalSearch, units: int) -> float:
         """How many swaps one anneal tries. Few units are cheap, so they get more each."""

@@ -8,7 +8,7 @@ from ..assign.pricing import centred
 from ..transport import assign_counts, assign_masses
 from .arrays import Floats, Ints
 from .objective import Objective
-from .units import sum_by
+from .units import Units, sum_by
 
 _SAMPLE = 32_768
 _MOST_COSTS = 4_000_000
@@ -16,7 +16,9 @@ _MOST_GROUPS = 1000
 _CLOSE_FEATURES = 1e-4
 
 
-def prices_for(objective: Objective, labels: Ints, ctx: dc.Context) -> dc.Prices | None:
+def prices_for(
+    objective: Objective, units: Units, labels: Ints, ctx: dc.Context
+) -> dc.Prices | None:
     """The prices at which the rows, free of any rule, would fill the groups as they are now."""
     problem = objective.problem
     table, k, sizes = problem.table, problem.k, problem.sizes
@@ -26,7 +28,11 @@ def prices_for(objective: Objective, labels: Ints, ctx: dc.Context) -> dc.Prices
     rows = (
         np.arange(len(table)) if len(table) <= count else ctx.rng.choice(len(table), count, False)
     )
-    costs, stand_ins = _costs(objective, labels, rows, ctx)
+    if objective.row_places is not None and units.are_rows and table.weights.all():
+        costs, stand_ins = objective.joining_costs(labels, objective.totals(labels), rows), None
+        costs /= objective.costs.mass[rows, None]
+    else:
+        costs, stand_ins = _costs(objective, labels, rows, ctx)
     counts, shares = np.bincount(labels), np.bincount(labels, table.weights)
     is_free = np.zeros(k, dtype=bool)
     if sizes.by_mass:

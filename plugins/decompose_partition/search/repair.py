@@ -147,7 +147,9 @@ class _Mender:
         """On a long table: some units of the groups whose loads are off, and some others."""
         constraints, labels, rng = search.constraints, search.labels, search.rng
         units = np.arange(len(labels))
-        if self.is_long:
+        if self.is_long and search.graph is not None:
+            units = np.union1d(search.band(1), rng.integers(len(labels), size=_FOCUS // 4))
+        elif self.is_long:
             lower, upper = constraints.bounds(search.at.loads)
             is_off = ((search.at.loads > upper + 1e-8) | (search.at.loads < lower - 1e-8)).any(1)
             suspects = np.flatnonzero(is_off[labels])

@@ -12,6 +12,7 @@ class Settings:
         enumeration_work: The array entries that doing so may touch.
         matrix_rows: The most free rows whose kernel values are all kept (134 MB). Longer tables
             are also searched on samples.
+        dense_graph_units: The most units whose graph is held as a matrix, which is faster to read.
         paired_rows: The most rows for which every kernel value is ever computed.
         window: The rows of a long table that a rough kernel is refined on at a time.
         sample: The fewest units that a long table is searched on.
@@ -40,6 +41,7 @@ class Settings:
     tiny_units: int = 20
     enumeration_work: int = 60_000_000
     matrix_rows: int = 4096
+    dense_graph_units: int = 1024
     paired_rows: int = 60_000
     window: int = 2048
     sample: int = 8192

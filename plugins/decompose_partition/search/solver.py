@@ -32,7 +32,7 @@ class Exchange(dc.Solver):
         {"table", "distribution", "weights", "free_shares", "size_bounds"}
         | {"balance", "together", "apart", "fixed", "ties", "constraints"}
         | {"load", "assignment", "pairs", "cover", "connected", "merge", "pin", "quota", "custom"}
-        | {"soft", "priced"}
+        | {"soft", "priced", "matrix"}
     )
 
     def __attrs_post_init__(self) -> None:

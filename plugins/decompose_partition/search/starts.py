@@ -10,6 +10,7 @@ import decompose_core as dc
 from .arrays import ROWS, Floats, Ints
 from .constraints import Constraints
 from .contiguous import contiguous
+from .cuts import by_metis, on_places
 from .duals import Duals, can_price
 from .local import LocalSearch
 from .objective import Objective
@@ -166,16 +167,34 @@ def around_seeds(places: Floats, k: int, rng: np.random.Generator) -> Ints:
     return np.asarray(labels)
 
 
+def cut_of(
+    objective: Objective, constraints: Constraints, effort: float, rng: np.random.Generator
+) -> Ints | None:
+    """For similar groups of a graph, a cut that ignores the row rules, if METIS can make one."""
+    if objective.attractions is None:
+        return None
+    by_mass, units = objective.problem.sizes.by_mass, constraints.units
+    amounts = objective.costs.mass[:-1] if by_mass else constraints.rows
+    due = _due(objective.problem, constraints, by_mass, rng)
+    if (labels := by_metis(objective.attractions, amounts, due, effort, rng)) is None:
+        return None
+    return units.unit_labels(renumbered(constraints, units.row_labels(labels)), rng)
+
+
 def without_rules(
-    problem: dc.Problem, constraints: Constraints, effort: float, ctx: dc.Context
+    objective: Objective, constraints: Constraints, effort: float, ctx: dc.Context
 ) -> Ints:
     """The units' labels in a good split that ignores the row rules, numbered to suit the pins."""
-    sizes = problem.sizes
+    if (cut := cut_of(objective, constraints, effort, ctx.rng)) is not None:
+        return cut
+    problem, sizes = objective.problem, objective.problem.sizes
     if Role.NEAR_SIZE in constraints.tiers.roles:
         sizes = dc.Sizes.of_shares(sizes.shares, problem.k, len(problem.table))
     if sizes.shares is None and constraints.rule_spans and not sizes.is_bounded:
         sizes = dc.Sizes.of_shares(np.full(problem.k, 1 / problem.k), problem.k, len(problem.table))
     free = attrs.evolve(problem, rules=dc.Rules(), ties=False, constraints=(), sizes=sizes)
+    if objective.row_places is not None:
+        free = on_places(free, objective, constraints.units, ctx)
     # Quotas reshape small groups altogether, so a rough layout will do for them.
     is_reshaped = constraints.rule_spans and len(problem.table) < _SMALL_GROUP * problem.k
     solver = {"name": "assign", "effort": effort / 8 if is_reshaped else effort}

@@ -11,6 +11,7 @@ from .arrays import HARD, Ints, Neighbourhood
 from .constraints import Constraints
 from .feasibility import first_valid
 from .local import Candidate, LocalSearch
+from .matrices import from_matrix
 from .objective import has_closed_form, objective_of, share_costs
 from .prediction import prices_for
 from .starts import by_cuts, first_split
@@ -30,7 +31,8 @@ class SearchState:
         self.rules = problem.requirements()
         self.constraints = Constraints.of(problem, self.rules, ctx)
         units = self.constraints.units
-        self.objective = objective_of(problem, units, ctx)
+        is_given = isinstance(problem.loss, dc.MatrixLoss)
+        self.objective = (from_matrix if is_given else objective_of)(problem, units, ctx)
         self.evaluator = Evaluator(problem, self.constraints, ctx, self.objective.is_opaque)
         self.premium: float | None = None
         is_similar = self.objective.curvature == dc.Curvature.CONCAVE
@@ -99,7 +101,7 @@ class SearchState:
         if self.premium is not None and not is_exact:
             priced = sum(rule.cost(labels, k) for rule in self.rules)
             bound = float(self.evaluator.values(self.best.labels).sum()) + priced - self.premium
-        prices = prices_for(self.objective, labels, ctx)
+        prices = prices_for(self.objective, self.constraints.units, labels, ctx)
         return dc.Split(labels, prices=prices, lower_bound=bound, exact=is_exact)
 
     def _convex_bound(self, ctx: dc.Context) -> float | None:

@@ -70,6 +70,12 @@ def _member(scratch: Scratch, group: int, state: Any) -> int:
 
 
 @inlined
+def _partner(near: Ints, place: int, state: Any) -> int:
+    count, width = near.shape
+    return near[place, _pick(state, 40, width)] if width else _pick(state, 40, count)
+
+
+@inlined
 def _aimed_at(model: Model, at: Position, scratch: Scratch, which: int, state: Any) -> Any:
     """To mend a constraint: a unit and a group for it, or else the place of a unit to try."""
     graphs, loads, nobody = model.graphs, model.loads, len(at.labels) - 1
@@ -125,7 +131,7 @@ def sweep(
 ) -> int:
     """Make this many tries, for each unit in turn, and count the swaps that were made."""
     state = _advance(np.uint64(seed) | np.uint64(1))
-    (count, width), k = hood.near.shape, len(at.loads)
+    count, k = len(hood.near), len(at.loads)
     labels, kinds, changes = at.labels, model.loads.kind, scratch.changes
     nobody, waiting, slots = len(labels) - 1, scratch.waiting, len(scratch.waiting) - 1
     near_below, hopeless = int(hood.near_part * 256), HOPELESS * schedule.temperature
@@ -171,7 +177,7 @@ def sweep(
         else:
             if place < 0:
                 place = turn = turn + 1 if turn + 1 < count else 0
-            i, other = hood.units[place], hood.near[place, _pick(state, 40, width)]
+            i, other = hood.units[place], _partner(hood.near, place, state)
             j = hood.units[other]
             a, b = labels[i], labels[j]
             if np.int64(state & np.uint64(255)) >= near_below:
@@ -187,7 +193,7 @@ def sweep(
                 elif way < 6:
                     j = nobody
                 elif way < 9:
-                    j = hood.units[hood.near[other, _pick(state, 40, width)]]
+                    j = hood.units[_partner(hood.near, other, state)]
                     b = labels[j]
                 else:
                     kind = kinds[i] * 15485863
@@ -196,7 +202,7 @@ def sweep(
         a = labels[i]
         if a == b:
             continue
-        price = schedule.objective_weight * objective_change(costs, at.totals, i, j, a, b)
+        price = schedule.objective_weight * objective_change(costs, at, i, j, a, b)
         if price >= hopeless and not may_gain:
             continue
         penalty = 0.0

@@ -1,0 +1,72 @@
+"""First splits for similar groups of a matrix or a graph, which `assign` cannot read."""
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+import decompose_core as dc
+
+from .arrays import Floats, Ints
+from .objective import Objective
+from .spectrum import diffusion_places
+from .units import Units
+
+_WEIGHT_STEPS = 1000
+_EDGES_CUT = 4e6
+_MOST_CUTS = 12
+
+
+def on_places(
+    problem: dc.Problem, objective: Objective, units: Units, ctx: dc.Context
+) -> dc.Problem:
+    """The same sizes and weights, for compact groups of the rows' places."""
+    places = objective.row_places
+    if objective.attractions is not None:
+        by_unit = diffusion_places(objective.attractions, problem.k, ctx.rng)
+        places = np.vstack([by_unit, np.zeros((problem.k, by_unit.shape[1]))])[units.owner]
+    assert places is not None
+    table = attrs.evolve(problem.table, points=np.ascontiguousarray(places))
+    loss = dc.create("loss", "variance").adapt(ctx.measure(table.points, table.weights))
+    return attrs.evolve(problem, target=table, loss=loss, share_cost=None)
+
+
+def by_metis(
+    attractions: sparse.csr_array,
+    amounts: Floats,
+    due: Floats,
+    effort: float,
+    rng: np.random.Generator,
+) -> Ints | None:
+    """The units' labels in a multilevel cut with about these sizes, if pymetis is installed."""
+    try:
+        import pymetis
+    except ImportError:
+        return None
+    if len(amounts) < 4 * len(due):  # METIS prints complaints about parts of next to no nodes.
+        return None
+
+    def whole(values: Floats) -> Ints:
+        steps = _WEIGHT_STEPS if np.ptp(values) else 1
+        return np.ceil(values * (steps / values.max())).clip(1).astype(np.int64)
+
+    edge_weights = whole(attractions.data)
+    # Rounding must leave the graph symmetric, or METIS reads beyond its arrays.
+    graph = sparse.csr_array(
+        (edge_weights, attractions.indices, attractions.indptr), attractions.shape
+    )
+    graph = graph.maximum(graph.T).tocsr()
+    cuts = int(np.clip(effort * _EDGES_CUT / graph.nnz, 1, _MOST_CUTS))
+    shares = due.clip(due.sum() / len(amounts))
+    shares = shares / shares.sum() * (1 - 1e-6)
+    found = pymetis.part_graph(
+        len(due),
+        adjacency=pymetis.CSRAdjacency(
+            graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
+        ),
+        vweights=whole(amounts),
+        eweights=graph.data,
+        tpwgts=[*shares[:-1].tolist(), 1 - float(shares[:-1].sum())],
+        recursive=False,
+        options=pymetis.Options(seed=int(rng.integers(1 << 30)), ncuts=cuts, ufactor=8),
+    )
+    return np.asarray(found[1], dtype=np.int64)
