@@ -1,6 +1,7 @@
 """Tightening the lower bound of a finished split."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
@@ -12,12 +13,15 @@ from decompose_core.driver.conclusion import lower_bound_of
 from decompose_core.driver.context import Clock, RunContext
 from decompose_core.driver.job import Limits, take_split, take_step
 from decompose_core.driver.progress import progress_bar
-from decompose_core.errors import InputError
+from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import Split, StepInfo
 from decompose_core.posing.matrices import loss_for
 from decompose_core.problem import Problem, Sizes
 from decompose_core.result import Result
+from decompose_core.result.summary import LOOSE_GAP, PROOF_NOTE
 from decompose_core.targets import Table
+
+_ROUNDING = 1e-6
 
 
 def prove(result: Result, time_limit: Any, progress: bool) -> Result:
@@ -30,33 +34,48 @@ def prove(result: Result, time_limit: Any, progress: bool) -> Result:
     limits = Limits(result.config["seed"], time_limit=time_limit)
     if result.exact:
         return result
-    clock, rng = Clock(limits.time_limit), np.random.default_rng(limits.seed)
+    clock = Clock(limits.time_limit)
     with clock.running(), clock.catching_ctrl_c(), progress_bar(progress, clock.limit) as show:
-        solver, parts = registry.create("solver", defaults.PROVER), list(_parts(result))
-        bound, notes = _least_share_cost(result), list(result.notes)
-        for done, (mass, problem, labels) in enumerate(parts):
-            until = clock.limit and clock.elapsed() + (clock.limit - clock.elapsed()) / (
-                len(parts) - done
-            )
-            ctx = RunContext(rng, result._setting.backend, limits.n_jobs, clock, until)
-            state = solver.init(problem, labels, ctx)
-            while not ctx.should_stop() and not (until and clock.elapsed() >= until):
-                state, info = take_step(solver, problem, state, ctx)
-                values = info.values if len(parts) == 1 else {}
-                show(StepInfo(result.objective, values=values, elapsed=clock.elapsed()))
-                if info.done:
-                    break
-            split = take_split(solver, problem, state, ctx)
-            bound += -np.inf if split.lower_bound is None else mass * split.lower_bound
-            notes += split.notes
+        bound, notes = _bound(result, limits, clock, show)
+    if bound - result.objective > _ROUNDING * abs(result.objective) + 5 * (result.loss_error or 0):
+        warnings.warn(
+            f"The bound came to {bound:.9g}, above this split's own objective, and is dropped. "
+            "Test the loss's curvature, features and pairwise with decompose_core.testing.",
+            DecomposeWarning,
+            stacklevel=2,
+        )
+        return attrs.evolve(result, lower_bound=None)
     if result.lower_bound is not None:
         bound = max(bound, result.lower_bound)
-    proved = lower_bound_of(Split(result.labels, lower_bound=bound), result.objective)
-    return attrs.evolve(
-        result,
-        lower_bound=proved if np.isfinite(bound) else None,
-        notes=tuple(dict.fromkeys(notes)),
-    )
+    lower_bound = lower_bound_of(Split(result.labels, lower_bound=bound), result.objective)
+    proved = attrs.evolve(result, lower_bound=lower_bound if np.isfinite(bound) else None)
+    if not notes and (proved.gap is None or proved.gap >= LOOSE_GAP):
+        notes = ["The bound stopped rising. The split may be nearer to the best than it shows."]
+    others = (note for note in result.notes if not note.startswith(PROOF_NOTE))
+    return attrs.evolve(proved, notes=(*others, *dict.fromkeys(notes)))
+
+
+def _bound(
+    result: Result, limits: Limits, clock: Clock, show: Callable[[StepInfo], None]
+) -> tuple[float, list[str]]:
+    """The sum of the parts' bounds, and notes. Each part has an equal share of the time left."""
+    solver, parts = registry.create("solver", defaults.PROVER), list(_parts(result))
+    bound, notes, rng = _least_share_cost(result), [], np.random.default_rng(limits.seed)
+    for done, (mass, problem, labels) in enumerate(parts):
+        now = clock.elapsed()
+        until = clock.limit and now + (clock.limit - now) / (len(parts) - done)
+        ctx = RunContext(rng, result._setting.backend, limits.n_jobs, clock, until)
+        state, is_done = solver.init(problem, labels, ctx), False
+        while not (is_done or ctx.should_stop() or (until and clock.elapsed() >= until)):
+            state, info = take_step(solver, problem, state, ctx)
+            is_done, values = info.done, info.values if len(parts) == 1 else {}
+            show(StepInfo(result.objective, values=values, elapsed=clock.elapsed()))
+        split = take_split(solver, problem, state, ctx)
+        bound += -np.inf if split.lower_bound is None else mass * split.lower_bound
+        notes += split.notes
+        if not is_done:
+            notes.append("The bound's search was cut short. More time may narrow the gap.")
+    return bound, notes
 
 
 def _parts(result: Result) -> Iterator[tuple[float, Problem, Array]]:

@@ -16,6 +16,8 @@ from decompose_core.result.setting import Sections, Setting
 
 _CUT_DIGITS = 12
 _ROUNDING = 1e-12
+_PROBED_ROWS = 200
+_NEARLY = 0.15
 
 
 @attrs.frozen(eq=False)
@@ -50,8 +52,21 @@ def intervals_of(groups: Groups, column: Column, published: Array | None) -> Int
 def is_diverse(loss: Loss, population: Measure) -> bool:
     if loss.curvature() != Curvature.UNKNOWN:
         return loss.curvature() == Curvature.CONVEX
+    if isinstance(loss, MatrixLoss):
+        return _is_nearly_convex(loss, population)
     features = loss.features(population, 1e-2, 16)
     return features is not None and bool((features.signs < 0).all())
+
+
+def _is_nearly_convex(loss: MatrixLoss, population: Measure) -> bool:
+    """True of negated distances, and not of negated similarities, which have the same sign."""
+    if not isinstance(loss.costs, np.ndarray):
+        return False
+    some = np.random.default_rng(0).permutation(population.points)[:_PROBED_ROWS]
+    kernel = np.asarray(loss.pairwise(some, some, population.backend))
+    centred = kernel - kernel.mean(axis=0) - kernel.mean(axis=1)[:, None] + kernel.mean()
+    values = np.linalg.eigvalsh(centred)
+    return bool(np.linalg.norm(values.clip(max=0)) < _NEARLY * np.linalg.norm(values))
 
 
 def has_rule(loss: Loss, groups: Groups, prices: Prices | None) -> bool:

@@ -17,7 +17,9 @@ _ROWS_LISTED = 30
 _COLUMNS_LISTED = 20
 _COLUMNS_IN_A_TABLE = 5
 _PROVED_GAP = 1e-9
-_LOOSE_GAP = 0.2
+LOOSE_GAP = 0.2
+PROOF_NOTE = "The bound"
+"""How every note that a proof leaves begins. The next proof replaces those."""
 
 
 def summarise(result: "Result", first: int) -> str:
@@ -96,10 +98,14 @@ def _quality(result: "Result") -> str:
         return ", proved the best possible"
     if result.gap is None:
         return ""
+    if result.gap >= LOOSE_GAP:
+        was_tried = any(note.startswith(PROOF_NOTE) for note in result.notes)
+        hint = "" if was_tried else " (prove, or --prove, narrows it)"
+        return f", with only a loose bound: a gap of {_percent(result.gap)}{hint}"
+    if result.loss_error is not None:
+        return f", and no split is below {_floor(result)}"
     if result.gap < _PROVED_GAP:
         return ", the best possible to within rounding"
-    if result.gap >= _LOOSE_GAP:
-        return f", with only a loose bound, a gap of {_percent(result.gap)} (see prove, --prove)"
     of = " of what a split can change" if result.is_diverse else ""
     return f", with a proven gap of {_percent(result.gap)}{of}: no split is below {_floor(result)}"
 

@@ -9,7 +9,8 @@ import tracemalloc
 import attrs
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import sparse, stats
+from scipy.spatial.distance import cdist
 from sklearn import datasets
 
 import brute
@@ -83,20 +84,57 @@ def jobs(rng, rows, k):
         {"rules": [{"name": "prefer", "costs": costs, "price": 0.2}]},
         *(ones, equal, lambda labels, shares: 0.2 * costs[np.arange(rows), labels].sum(axis=1)),
     )
+    allowed = (rng.random((rows, k)) < 0.6) | (np.arange(k) == poor_labels(rows, k)[:, None])
+    rules = [
+        {"name": "allowed", "groups": allowed},
+        {"name": "avoid", "who": [[2]] + [[]] * (rows - 1)},
+    ]
+
+    def kept(labels, counts, shares):
+        return allowed[np.arange(rows), labels].all(axis=1) & (labels[:, 0] != labels[:, 2])
+
+    yield {"rules": rules, "shares": "free"}, ones, kept
+    yield {"rules": [{**rule, "soft": True} for rule in rules[1:]]}, ones, equal
+    yield (
+        {"rules": [{"name": "prefer", "costs": costs, "price": 3}], "sample_weight": weights},
+        *(weights, near, lambda labels, shares: 3 * costs[np.arange(rows), labels].sum(axis=1)),
+    )
+
+
+def poor_labels(rows, k):
+    """Any labels will do, and poor ones leave the bound room to be false."""
+    return np.array([0, 0, 1, 0, 1, 2, 2, 1, 1][:rows]) % k
+
+
+@pytest.fixture(params=[2500, 0], ids=["relaxation", "linear memory"])
+def each_bound(request, monkeypatch):
+    settings = attrs.evolve(proof.SETTINGS, dense_rows=request.param, patience=3, least_gain=0.05)
+    monkeypatch.setattr(proof, "SETTINGS", settings)
 
 
 @pytest.mark.filterwarnings("ignore::decompose_core.DecomposeWarning")
-@pytest.mark.parametrize("dense_rows", [2500, 0], ids=["relaxation", "linear memory"])
+@pytest.mark.parametrize("kind", ["signed", "graph", "huge costs"])
+def test_no_split_of_a_matrix_is_below_the_bound(kind, each_bound):
+    rng = np.random.default_rng(len(kind))
+    costs = rng.normal(size=(8, 8)) * (rng.random((8, 8)) < (0.3 if kind == "graph" else 1))
+    costs[0, 7] += 1e12 * (kind == "huge costs")
+    costs, rows = costs + costs.T, np.arange(8)
+    given = sparse.csr_array(-costs) if kind == "graph" else costs
+    loss = {"name": "precomputed", "sign": -1 if kind == "graph" else 1}
+    for arguments, *meaning in jobs(rng, 8, 3):
+        result = dc.audit(given, poor_labels(8, 3), k=3, loss=loss, **arguments).prove()
+        least = least_objective(lambda i, j: costs[i, j], rows, 3, *meaning)
+        assert least - 30 < result.lower_bound <= least, arguments
+
+
+@pytest.mark.filterwarnings("ignore::decompose_core.DecomposeWarning")
 @pytest.mark.parametrize("seed", range(len(LOSSES)))
-def test_no_valid_split_is_below_the_bound(seed, dense_rows, monkeypatch):
-    settings = attrs.evolve(proof.SETTINGS, dense_rows=dense_rows, patience=3, least_gain=0.05)
-    monkeypatch.setattr(proof, "SETTINGS", settings)
+def test_no_valid_split_is_below_the_bound(seed, each_bound):
     rng, (loss, kernel) = np.random.default_rng(seed), LOSSES[seed]
     for count, k in ((9, 2), (8, 3)):
         rows = rng.normal(size=(count, 2)) + 3 * rng.integers(2, size=(count, 1))
         for arguments, *meaning in jobs(rng, count, k):
-            # Any labels will do, and poor ones leave the bound room to be false.
-            labels = np.array([0, 0, 1, 0, 1, 2, 2, 1, 1][:count]) % k
+            labels = poor_labels(count, k)
             result = dc.audit(rows, labels, k=k, loss=loss, backend="numpy", **arguments).prove()
             assert result.lower_bound <= least_objective(kernel, rows, k, *meaning), arguments
 
@@ -122,6 +160,53 @@ def test_hard_rules_raise_the_bound():
     for rule in ({"together": [[0, 39], [1, 38]]}, {"apart": [[0, 1], [2, 3]]}):
         result = dc.decompose(rows, 2, **rule).prove()
         assert result.lower_bound > 2 * dc.decompose(rows, 2).objective
+
+
+def test_priced_rules_raise_the_bound_and_unused_rules_are_named():
+    rows = np.random.default_rng(0).normal(size=(40, 2))
+    wishes = {"name": "prefer", "costs": np.tile([0, 1], (40, 1)), "price": 1}
+    result = dc.decompose(rows, 2, rules=[wishes]).prove()
+    assert result.lower_bound == pytest.approx(20 + dc.decompose(rows, 2).objective, abs=0.05)
+    assert "all of the rules (prefer)" in result.summary()
+    assert "rules" not in dc.decompose(rows, 2, apart=[[0, 1]]).prove().notes[-1]
+
+
+def test_a_matrix_is_proved_as_its_table_is_even_with_huge_costs(tmp_path):
+    rows = datasets.load_iris().data
+    labels, costs = dc.decompose(rows, 3).labels, cdist(rows, rows, "sqeuclidean")
+    costs[:50, 100:] = costs[100:, :50] = 1e12
+    dc.audit(costs, labels, loss="precomputed").save(tmp_path / "matrix")
+    assert 81.2 < dc.load(tmp_path / "matrix").prove().lower_bound * 75 <= 81.27781
+
+
+def test_negated_distances_are_diverse_and_similarities_are_not():
+    rows, loss = datasets.load_wine().data[::4, :5], {"name": "precomputed", "sign": -1}
+    distances, labels = cdist(rows, rows), np.arange(len(rows)) % 3
+    table = dc.audit(rows, labels, loss={"name": "distance", "sign": -1}, scale="none").prove()
+    assert dc.audit(distances, labels, loss=loss).prove().gap == pytest.approx(table.gap, rel=0.02)
+    for similar in (np.exp(-distances / 20), distances.max() - distances, distances < 9):
+        assert not dc.audit(similar * (distances > 0), labels, loss=loss).is_diverse
+
+
+def test_a_large_graph_is_bounded_by_its_edges():
+    ring = sparse.diags_array(np.ones(99_999), offsets=1, shape=(100_000, 100_000))
+    loss = {"name": "precomputed", "sign": -1}
+    result = dc.audit(ring + ring.T, np.arange(100_000) // 1000, loss=loss).prove()
+    assert result.gap == pytest.approx(99 / 99_900, rel=1e-3)
+
+
+def test_a_bound_from_a_false_claim_is_dropped():
+    @attrs.frozen
+    class Boastful(dc.KernelLoss):
+        def kernel(self, x, y, xp):
+            return xp.sum(xp.abs(x - y))
+
+        def curvature(self):
+            return dc.Curvature.CONVEX
+
+    result = dc.audit(np.arange(20.0), np.arange(20) // 10, loss=Boastful())
+    with pytest.warns(dc.DecomposeWarning, match="curvature"):
+        assert result.prove().gap is None
 
 
 def test_the_gap_of_diverse_groups_is_on_what_a_split_can_change():
@@ -170,6 +255,21 @@ def test_ctrl_c_keeps_the_bound_so_far():
     timer.join()
     assert result.lower_bound <= proved.lower_bound < 0.999 * result.objective
     assert result.prove(0).lower_bound == result.lower_bound
+
+
+def test_a_proof_that_was_cut_short_says_so_until_it_is_finished():
+    short = dc.decompose(datasets.load_iris().data, 3).prove(0)
+    assert "cut short" in short.summary()
+    assert "cut short" not in short.prove().summary()
+
+
+def test_progress_shows_the_bound(monkeypatch, capsys):
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr("decompose_core.driver.progress._DELAY_SECONDS", 0)
+    dc.decompose(datasets.load_iris().data, 3).prove(progress=True)
+    assert "lower bound 1.08" in capsys.readouterr().err
 
 
 def test_what_cannot_be_proved_says_so():

@@ -50,6 +50,7 @@ class Outline:
     """The sizes and the hard rules that bounds use, loosened where the given split breaks them.
 
     Attributes:
+        terms: Those of the rules' terms that the relaxation uses.
         units: A number for each row. Rows with the same number must share a group.
         least: Each group's least weight.
         most: Each group's greatest weight.
@@ -57,6 +58,7 @@ class Outline:
 
     problem: dc.Problem
     labels: dc.Array
+    rules: tuple[Any, ...]
     terms: tuple[Any, ...]
     units: dc.Array
     least: dc.Array
@@ -64,29 +66,31 @@ class Outline:
 
     @classmethod
     def of(cls, problem: dc.Problem, labels: dc.Array) -> "Outline":
+        rules = tuple(problem.requirements())
         terms = tuple(
             term
-            for rule in problem.requirements()
+            for rule in rules
             if rule.is_hard
             for term in rule.terms
             if term.price is None and term.word in ("merge", "pin", "pairs", "assignment")
             if not term.violation(labels, problem.k)
         )
         units = _units(len(labels), list(_joined_sets(terms)))
-        return cls(problem, labels, terms, units, *_share_range(problem, labels))
+        return cls(problem, labels, rules, terms, units, *_share_range(problem, labels))
 
     @property
-    def least_share_cost(self) -> float:
-        """R is convex, so its sum is least where the shares are as even as their bounds allow."""
-        if self.problem.share_cost is None:
-            return 0.0
-        low, high = 0.0, 1.0
-        for _ in range(60):
-            level = (low + high) / 2
-            is_short = np.clip(level, self.least, self.most).sum() < 1
-            low, high = (level, high) if is_short else (low, level)
-        cost = self.problem.cost_of(np.clip(high, self.least, self.most))
-        return cost - _SLACK * abs(cost)
+    def lightest(self) -> float:
+        """The least weight of a group that has any."""
+        weights = self.problem.table.weights
+        return float(max(self.least.min(), weights[weights > 0].min()))
+
+    @property
+    def left_out(self) -> list[str]:
+        """The names of the rules that the relaxation does not hold in full."""
+        used = {id(term) for term in self.terms if term.word != "assignment"}
+        names = [rule.name for rule in self.rules if not used.issuperset(map(id, rule.terms))]
+        names += ["ordered"] * self.problem.ordered
+        return list(dict.fromkeys(names))
 
     def instance(self, kernel: dc.Array) -> Instance:
         """With each unit as one row, and without the units that have no weight."""

@@ -6,6 +6,7 @@ Each yields −∞ between pieces of work, so that it can be stopped, and a boun
 from collections.abc import Generator, Iterator
 
 import numpy as np
+from scipy import sparse
 
 import decompose_core as dc
 
@@ -15,6 +16,7 @@ from .relaxation import Relaxation
 _BLOCK_VALUES = 1_000_000
 _SPECTRAL_WORK = 5e9
 _ROUNDING = 1e-12
+_SUM_ROUNDING = 1e-9
 _SAMPLE_ROWS = (200, 1500)
 _PAIRS_PER_SECOND = 1e6
 _LEAST_ROWS_PER_GROUP = 8
@@ -25,6 +27,9 @@ def bounds(outline: Outline, seconds: float, ctx: dc.Context) -> Iterator[float]
     """Those that suit the loss, the quickest first."""
     problem = outline.problem
     table, curvature = problem.table, problem.loss.curvature()
+    if isinstance(problem.loss, dc.MatrixLoss) and sparse.issparse(problem.loss.matrix()[0]):
+        yield by_edges(outline, *problem.loss.matrix())
+        return
     is_spectral = yield from spectral(problem, ctx)
     if is_spectral and curvature is dc.Curvature.CONVEX:
         return
@@ -67,22 +72,38 @@ def by_rows(outline: Outline, ctx: dc.Context) -> Iterator[float]:
     """
     problem = outline.problem
     points, weights = problem.table.points, problem.table.weights
-    mass = max(outline.least.min(), weights[weights > 0].min())
-    is_convex, total, largest = problem.loss.curvature() is dc.Curvature.CONVEX, 0.0, 0.0
+    mass = outline.lightest
+    is_convex, total, size = problem.loss.curvature() is dc.Curvature.CONVEX, 0.0, 0.0
     for rows in _blocks(len(points), _BLOCK_VALUES // len(points)):
         kernel = kernel_of(problem, points[rows], points, ctx)
         if is_convex:
-            means = kernel @ weights
+            taken = weights
         elif problem.table.is_weighted:
             order = np.argsort(kernel, axis=1)
-            taken = np.diff(np.minimum(np.cumsum(weights[order], axis=1), mass), prepend=0)
-            means = (np.take_along_axis(kernel, order, axis=1) * taken).sum(axis=1) / mass
+            kernel, taken = np.take_along_axis(kernel, order, axis=1), _first(weights[order], mass)
         else:
-            taken = np.diff(np.minimum(np.cumsum(weights), mass), prepend=0)
-            means = np.sort(kernel, axis=1) @ taken / mass
-        total, largest = total + weights[rows] @ means, max(largest, np.abs(kernel).max())
+            kernel, taken = np.sort(kernel, axis=1), _first(weights, mass)
+        means, sizes = (kernel * taken).sum(axis=1), (np.abs(kernel) * taken).sum(axis=1)
+        total, size = total + weights[rows] @ means, size + weights[rows] @ sizes
         yield -np.inf
-    yield float(total - _ROUNDING * largest * max(1, len(points) / 1000))
+    yield float(total - _SUM_ROUNDING / 2 * size)
+
+
+def _first(weights: dc.Array, mass: float) -> dc.Array:
+    """Each row's part of a group of this mass that is filled in order."""
+    return np.asarray(np.diff(np.minimum(np.cumsum(weights, axis=-1), mass), prepend=0) / mass)
+
+
+def by_edges(outline: Outline, graph: sparse.csr_array, sign: float) -> float:
+    """As `by_rows`, in one pass over a graph. A row's group is filled up at no cost."""
+    weights, edges, mass = outline.problem.table.weights, graph.tocoo(), outline.lightest
+    gains = np.flatnonzero(sign * edges.data < 0)
+    gains = gains[np.lexsort((sign * edges.data[gains], edges.row[gains]))]
+    rows, masses = edges.row[gains], weights[edges.col[gains]]
+    before = np.cumsum(masses) - masses
+    slack = 8 * np.finfo(float).eps * masses.sum() * np.bincount(rows, minlength=1).max()
+    taken = np.clip(mass + slack - before + before[np.searchsorted(rows, rows)], 0, masses)
+    return float(sign * (weights[rows] * taken) @ edges.data[gains] / mass * (1 + _SUM_ROUNDING))
 
 
 def by_samples(outline: Outline, size: int, deadline: float, ctx: dc.Context) -> Iterator[float]:

@@ -8,6 +8,7 @@ import numpy as np
 import decompose_core as dc
 
 from . import linear_memory
+from .further_costs import least_further_cost
 from .instance import Outline
 from .relaxation import Relaxation
 
@@ -44,7 +45,7 @@ class Proof:
 
     def __init__(self, problem: dc.Problem, labels: dc.Array, ctx: dc.Context) -> None:
         self.problem, self.outline, self.ctx = problem, Outline.of(problem, labels), ctx
-        self.bound = -np.inf
+        self.bound, self.further_cost = -np.inf, least_further_cost(self.outline)
         self.notes: tuple[str, ...] = ()
         self.work = self._bounds()
 
@@ -53,7 +54,7 @@ class Proof:
         if (found := next(self.work, None)) is None:
             return False
         if np.isfinite(found):
-            self.bound = max(self.bound, found + self.outline.least_share_cost)
+            self.bound = max(self.bound, found + self.further_cost)
         return True
 
     def _bounds(self) -> Iterator[float]:
@@ -63,8 +64,13 @@ class Proof:
                 whole = problem.loss.value(ctx.measure(points, problem.table.weights))
                 yield whole - 1e-12 * abs(whole)
             else:
-                self.notes = ("No bound is known for this loss, as it is not a sum over pairs.",)
+                self.notes = ("The bound cannot be raised, as this loss is not a sum over pairs.",)
         elif len(points) <= SETTINGS.dense_rows:
+            if names := self.outline.left_out:
+                self.notes = (
+                    f"The bound does not use all of the rules ({', '.join(names)}). The split may "
+                    "be nearer to the best than the gap says.",
+                )
             yield from linear_memory.spectral(problem, ctx)
             yield from linear_memory.by_rows(self.outline, ctx)
             yield from self._relaxed()

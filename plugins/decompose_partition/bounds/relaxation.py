@@ -18,7 +18,9 @@ from .instance import Instance
 
 _STRIDE = 1.6
 _SWEEPS = 2
-_KERNEL_ROUNDING = 1e-12
+_KERNEL_ROUNDING = 1e-10
+_SUM_ROUNDING = 1e-13
+_HIGHEST_COST = 1e3
 _PENALTY = 6.0
 _DTYPE = np.float32
 
@@ -39,6 +41,7 @@ class Relaxation:
         self.exact_floor = weights / heaviest
         is_joined = labels == labels[:, None]
         shares = np.bincount(labels, weights)[labels]
+        kernel = _lowered(kernel, is_joined)
         start = is_joined * products / shares
         means = (is_joined * kernel) @ weights / shares
         self.start_value = float(weights @ means)
@@ -48,7 +51,7 @@ class Relaxation:
         self.scale = min(abs(self.start_value), self.unit * instance.groups[1])
         self.exact_costs = costs / self.unit
         self.penalty = _PENALTY
-        self.allowance = _KERNEL_ROUNDING * float(np.abs(kernel).max())
+        self.allowance = _SUM_ROUNDING * float(np.abs(kernel).max())
         point = start - np.where(is_joined, 0, np.maximum(self.exact_costs, 0)) / self.penalty
         self.point, self.costs, self.upper, self.floor = (
             np.ascontiguousarray(each, dtype=_DTYPE)
@@ -129,3 +132,12 @@ class Relaxation:
         found = list(violated(z, self.instance, count, self.rng))
         self._use(self.cuts.renewed(found))
         return sum(len(cuts.limits) for cuts in found)
+
+
+def _lowered(kernel: dc.Array, is_joined: dc.Array) -> dc.Array:
+    """No Z is negative, so lower costs keep a bound valid.
+
+    Each loses what rounding may have added. Huge ones, which would swamp the rest, are capped.
+    """
+    highest = _HIGHEST_COST * np.abs(kernel[is_joined]).max() or np.inf
+    return np.asarray(np.minimum(kernel - _KERNEL_ROUNDING * np.abs(kernel), highest))

@@ -30,7 +30,7 @@ class Prove(dc.Solver):
     handles: ClassVar[frozenset[str]] = frozenset(
         {"table", "weights", "free_shares", "size_bounds", "balance", "together", "apart", "fixed"}
         | {"ties", "constraints", "load", "assignment", "pairs", "cover", "connected", "merge"}
-        | {"pin", "quota", "custom", "soft", "priced"}
+        | {"pin", "quota", "custom", "soft", "priced", "matrix"}
     )
 
     def why_not(self, problem: dc.Problem) -> str | None:
