@@ -19,6 +19,7 @@ _GRID_FOR_A_GROUP = 8
 _WORTH_SCORING_ROUGHLY = 2e6
 _WIDEST_WINDOW = 24
 _BLOCK_VALUES = 250_000
+_MOST_TABLED_STOPS = 3_001
 _MOST_ROUNDS = 200
 _MONOTONE_FROM = 2e6
 MONOTONE_CELLS = 2e8
@@ -45,7 +46,10 @@ def is_variance(features: dc.Features | None, ascending: dc.Array) -> bool:
 
 @attrs.frozen(eq=False, slots=False)
 class Programme:
-    """A score has `length` entries, as in `Ranking`. Only those in use are computed."""
+    """A score has `length` entries, as in `Ranking`. Only those in use are computed.
+
+    `table` may hold the objective of the interval between each two stops.
+    """
 
     problem: dc.Problem
     layout: Layout
@@ -53,6 +57,7 @@ class Programme:
     length: int
     parts: tuple[Part, ...]
     should_stop: Callable[[], bool]
+    table: dc.Array | None = None
 
     def solve(self, feasible: dc.Array) -> Solution:
         layout = self.layout
@@ -66,7 +71,11 @@ class Programme:
         # Rough costs prove nothing, however many are compared, but a rule may need every stop.
         is_worthwhile = self.costs.is_exact or self.parts or pairs <= _WORTH_SCORING_ROUGHLY
         if pairs <= self._affordable and is_worthwhile:
-            return self._best(list(map(np.arange, layout.first, layout.last + 1)))
+            stops = len(layout.line.stops)
+            # Where the windows overlap, one table of all intervals is less work than each alone.
+            is_tabled = 2 * stops**2 < pairs and stops <= _MOST_TABLED_STOPS
+            every_stop = list(map(np.arange, layout.first, layout.last + 1))
+            return (self._tabled() if is_tabled else self)._best(every_stop)
         return attrs.evolve(self._refined(feasible, widths.max()), is_complete=False)
 
     def score(self, cuts: dc.Array) -> dc.Array:
@@ -87,6 +96,26 @@ class Programme:
         return 1 / (
             1 / self.costs.affordable + (effort + _EFFORT_OF_A_BUDGET * bool(self._budgets)) / 1e8
         )
+
+    def _tabled(self) -> "Programme":
+        stops = np.arange(len(self.layout.line.stops))
+        rows, sizes = self.layout.line.stops, self.layout.sizes
+        table = np.zeros((len(stops), len(stops)))
+        for ends in np.array_split(stops, 1 + len(stops) ** 2 // _BLOCK_VALUES):
+            starts = stops[: ends[-1] + 1]
+            held = rows[ends] - rows[starts, None]
+            allowed = (sizes.lower.min() <= held) & (held <= sizes.upper.max())
+            table[: len(starts), ends[0] : len(starts)] = self._objectives(starts, ends, allowed)
+        return attrs.evolve(self, table=table)
+
+    def _objectives(self, starts: dc.Array, ends: dc.Array, allowed: dc.Array) -> dc.Array:
+        if self.table is not None:
+            return self.table[starts[0] : starts[-1] + 1, ends[0] : ends[-1] + 1]
+        line, objectives = self.layout.line, self.costs.between(starts, ends, allowed)
+        if (share_cost := self.problem.share_cost) is not None:
+            masses = (line.masses[ends] - line.masses[starts, None])[allowed]
+            objectives[allowed] += np.minimum(share_cost.value(masses), _UNAFFORDABLE_SHARE)
+        return objectives
 
     def _is_monotone(self) -> bool:
         costs = self.costs
@@ -139,8 +168,9 @@ class Programme:
             ends, block = candidates[interval + 1], max(1, _BLOCK_VALUES // len(starts))
             chosen, reached = np.empty(len(ends), np.int64), np.empty((len(totals), len(ends)))
             for at in range(0, len(ends), block):
-                sums = self._scores(interval, starts, ends[at : at + block])
-                sums += totals[:, :, None]
+                below = max(starts.searchsorted(ends[at : at + block][-1]), 1)
+                sums = self._scores(interval, starts[:below], ends[at : at + block])
+                sums += totals[:, :below, None]
                 chosen[at : at + block] = best = best_along(sums)
                 reached[:, at : at + block] = sums[:, best, np.arange(len(best))]
             choices.append(chosen)
@@ -157,11 +187,7 @@ class Programme:
         first, last = self.layout.starts(interval, ends)
         allowed = (first <= starts[:, None]) & (starts[:, None] <= last)
         scores = np.zeros((len(ranks) + len(self._budgets), *allowed.shape))
-        objective = scores[len(ranks) - 1]
-        objective += self.costs.between(starts, ends, allowed)
-        if (share_cost := self.problem.share_cost) is not None:
-            masses = (line.masses[ends] - line.masses[starts, None])[allowed]
-            objective[allowed] += np.minimum(share_cost.value(masses), _UNAFFORDABLE_SHARE)
+        scores[len(ranks) - 1] = self._objectives(starts, ends, allowed)
         if sizes.shares is not None and seeks_sizes(self.problem):
             rows = len(line.order)
             amounts, scale = (line.masses, rows) if sizes.by_mass else (line.stops, 1)

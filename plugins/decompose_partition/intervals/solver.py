@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
+from decompose_partition.intervals import binned
 from decompose_partition.intervals.orders import Orders
 from decompose_partition.intervals.overlap import Overlap, relaxes_order
 from decompose_partition.intervals.programme import MONOTONE_CELLS, is_variance
@@ -16,6 +17,7 @@ from decompose_partition.intervals.search import Search
 
 _SAMPLE = 2**16
 _PROBED_ROWS = 1_000
+_LONG_LINE = 10_000
 _RULES = frozenset(
     {"balance", "together", "apart", "fixed", "constraints", "soft", "priced"}
     | {"load", "assignment", "pairs", "cover", "merge", "pin", "quota", "connected", "custom"}
@@ -71,7 +73,9 @@ class Intervals(dc.Solver):
             return 25 if problem.loss.curvature() is dc.Curvature.CONCAVE else None
         is_quick = "table" in problem.needs and len(problem.table) * problem.k <= MONOTONE_CELLS
         has_all_orders = Orders.of(problem, Ranking.of((), problem.k)).are_few
-        return 30 if is_quick and has_all_orders and _intervals_are_best(problem) else None
+        if is_quick and has_all_orders and _intervals_are_best(problem):
+            return 30
+        return 25 if _is_long_and_free(problem) and binned.intervals_will_do(problem) else None
 
     def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> _State | _Finished:
         table = problem if "table" in problem.needs else problem.sampled(_SAMPLE, ctx.rng)
@@ -130,6 +134,16 @@ def _why_not_by_interval(term: dc.terms.Term) -> str | None:
     if isinstance(term, dc.terms.Custom):
         return "it judges whole splits, and ranges are scored one at a time"
     return None
+
+
+def _is_long_and_free(problem: dc.Problem) -> bool:
+    """Here `assign` creeps towards the cuts that the programme finds at once."""
+    return (
+        problem.needs == {"table", "free_shares"}
+        and problem.loss.curvature() is dc.Curvature.CONCAVE
+        and len(problem.table) > _LONG_LINE
+        and 1 < problem.k <= binned.MOST_GROUPS
+    )
 
 
 def _intervals_are_best(problem: dc.Problem) -> bool:
