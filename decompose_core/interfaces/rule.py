@@ -58,6 +58,10 @@ class RuleData(Protocol):
     def has_geo(self) -> bool:
         """Whether `geo` was given."""
 
+    @property
+    def is_ordered(self) -> bool:
+        """Whether `ordered` was asked for, so that a later group is a higher one."""
+
     def name_rows(self, rows: Any) -> str:
         """The first few of these rows in words, by their ids if there are any."""
 

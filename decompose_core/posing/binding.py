@@ -49,6 +49,7 @@ class TableData:
     weights: Array
     shares: Array
     has_geo: bool = False
+    is_ordered: bool = False
     columns: dict[Any, Array] = attrs.field(factory=dict)
     notes: list[str] = attrs.field(factory=list)
     cells_from: Array | None = None

@@ -66,7 +66,8 @@ def pose(
         sized = sizes.for_audit if is_lenient else sizes.for_table
         sizes = sized(len(table), table.is_weighted, largest_tie)
     limits.check_rows_times_groups(len(table), k := len(sizes.lower))
-    data = attrs.evolve(data, shares=normalised(sizes.shares, k), notes=list(per_row.notes))
+    shares = normalised(sizes.shares, k)
+    data = attrs.evolve(data, shares=shares, is_ordered=bare.ordered, notes=list(per_row.notes))
     shorthand = rules_of(per_row, kept, len(data), tied)
     for codes in shorthand.balance.values():
         limits.check_categories(int(codes.max()) + 1, k)

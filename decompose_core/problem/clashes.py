@@ -297,9 +297,15 @@ def _of_budgets(blocks: Blocks) -> Proofs:
         for group in np.flatnonzero(surplus > 0).tolist():
             two = np.partition(costs[choices == group], 1, axis=1)
             least += np.sort(two[:, 1] - two[:, 0])[: surplus[group]].sum()
+        whom = ""
+        if len(blocks.counts) < len(costs):
+            as_blocks = blocks.summed(costs).min(axis=1).sum()
+            if least < as_blocks < np.inf:
+                least, whom = as_blocks, f" that keeps rows {blocks.joined}"
         if np.isfinite(least) and least - term.budget > SLACK * (np.abs(cheapest).sum() + least):
             yield _impossible(
-                f"{name} allows {term.budget:,.10g}, and every split needs at least {least:,.10g}",
+                f"{name} allows {term.budget:,.10g}, and every split{whom} needs at least "
+                f"{least:,.10g}",
                 "Raise its limit, or make it soft",
             )
 

@@ -59,14 +59,17 @@ def _checks(result: "Result") -> list[str]:
 def _annotations(result: "Result", first: int) -> list[str]:
     """The rows that a rule has something to say of, such as those that moved."""
     lines, groups = [], _group_titles(result, first)
+    tables: dict[bytes, list[str]] = {}
     for title, cells in result.annotations.items():
-        rows = np.flatnonzero((cells != "") & (result.labels >= 0))
+        tables.setdefault(((cells != "") & (result.labels >= 0)).tobytes(), []).append(title)
+    for is_marked, titles in tables.items():
+        rows = np.flatnonzero(np.frombuffer(is_marked, dtype=bool))
         if not rows.size or rows.size == result.sizes.sum():
             continue
         shown, ids = rows[:_ROWS_LISTED].tolist(), result.ids
         columns = {
             "row": [(ids is not None and ids[row]) or str(row + first) for row in shown],
-            title: [cells[row] for row in shown],
+            **{title: result.annotations[title][shown].tolist() for title in titles},
             "now in": [groups[result.labels[row]] for row in shown],
         }
         lines += ["", *_aligned(columns, len(rows), "rows")]

@@ -53,11 +53,20 @@ class Moves(dc.Rule):
             )
 
         limit = f"{'within' if check.kept else 'above'} the limit of {self._limit(before):,}"
-        return f"{counted(len(moved), 'row')} moved, {limit}: {cases(moved, worded)}."
+        text = f"{counted(len(moved), 'row')} moved, {limit}: {cases(moved, worded)}."
+        if not data.is_ordered:
+            return text
+        promoted = np.count_nonzero(labels[moved] > before[moved])
+        return f"{text} That is {promoted:,} promoted and {len(moved) - promoted:,} relegated."
 
     def annotate(self, data: dc.RuleData, labels: dc.Array) -> dict[str, dc.Array]:
         before = self._before(data)
         names = np.array(
             [*(group_name(data, each) for each in range(len(data.shares))), ""], object
         )
-        return {"moved from": names[np.where(before != labels, before, -1)]}
+        has_moved = (before >= 0) & (before != labels)
+        origins = {"moved from": names[np.where(has_moved, before, -1)]}
+        if not data.is_ordered:
+            return origins
+        ways = np.array(["", "promoted", "relegated"], object)
+        return origins | {"move": ways[np.sign(labels - before) * has_moved]}

@@ -180,3 +180,14 @@ def test_units_and_offsets_change_nothing(unit, offset):
 def test_ordered_needs_one_column():
     with pytest.raises(dc.InputError, match="one numeric column"):
         dc.decompose(np.eye(4), 2, ordered=True)
+
+
+@pytest.mark.parametrize(("tails", "solver"), [(0, "intervals"), (600, "assign")])
+def test_a_long_column_with_free_shares_gets_intervals_unless_its_tails_do_better_joined(
+    tails, solver
+):
+    ratings = np.random.default_rng(0).normal(1500, 100, 12_000)
+    ratings[: 2 * tails] += np.repeat([-1500, 1500], tails)
+    result = dc.decompose(ratings, 2, loss="elo-rating", shares="free")
+    assert result.config["solver"]["name"] == solver
+    assert (result.labels[ratings.argmin()] == result.labels[ratings.argmax()]) == bool(tails)

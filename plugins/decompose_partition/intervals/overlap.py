@@ -16,6 +16,7 @@ from decompose_partition.intervals.ranking import HARD, OBJECTIVE, Ranking, is_b
 from decompose_partition.intervals.search import Search
 from decompose_partition.intervals.ties import row_kinds
 
+_FEW_ROWS = 30
 _MOST_ROWS_FOR_A_CUSTOM_TERM = 200
 
 
@@ -53,7 +54,7 @@ class Overlap:
         for guide in (start, wanted):
             is_open = ranges.in_range(self.values, self._borders(guide)) | self.is_exempt
             self._search(ranges.as_terms(is_open), start)
-        if self.score[HARD] and len(self.values) <= _MOST_ROWS_FOR_A_CUSTOM_TERM:
+        if len(self.values) <= (_MOST_ROWS_FOR_A_CUSTOM_TERM if self.score[HARD] else _FEW_ROWS):
             self._search((dc.terms.Custom(self._disorder),), start)
         return self._split(None)
 

@@ -34,15 +34,23 @@ def rules_of(subject: Subject, roster: Roster | None) -> list[Rule]:
 
 
 def marked_rows(subject: Subject, roster: Roster) -> dict[str, list[str]]:
-    """For each annotation that only some members have, such as "moved from", who has it."""
-    found, labels = {}, subject.result.labels
-    for title, cells in subject.result.annotations.items():
+    """Who has the annotations that only some members have, such as "moved from"."""
+    found, labels, annotations = {}, subject.result.labels, subject.result.annotations
+    lists: dict[bytes, list[str]] = {}
+    for title, cells in annotations.items():
+        if 0 < (is_marked := cells[subject.rows] != "").sum() < len(subject.rows):
+            lists.setdefault(is_marked.tobytes(), []).append(title)
+    for title, *others in lists.values():
+        cells, remarks = annotations[title], [annotations[other] for other in others]
         rows = subject.rows[cells[subject.rows] != ""]
-        if 0 < len(rows) < len(subject.rows):
-            rows = rows[np.lexsort((labels[rows], cells[rows].astype(str)))]
-            entries = (f"{_placed(subject, roster, row)}: {title} {cells[row]}" for row in rows)
-            heading = f"{title[:1].upper()}{title[1:]}: {wording.counted(len(rows), 'member')}"
-            found[heading] = _first(entries, len(rows))
+        keys = [each[rows].astype(str) for each in (cells, *remarks)]
+        entries = (
+            f"{_placed(subject, roster, row)}: {title} {cells[row]}"
+            + "".join(f" ({each[row]})" for each in remarks)
+            for row in rows[np.lexsort((labels[rows], *keys))]
+        )
+        heading = f"{title[:1].upper()}{title[1:]}: {wording.counted(len(rows), 'member')}"
+        found[heading] = _first(entries, len(rows))
     return found
 
 
