@@ -4,6 +4,7 @@ PACKAGE = "decompose-core"
 LOSS = "variance"
 DIVERSE_LOSS = "diversity"
 NO_LOSS = "none"
+HOMES = "homes"
 SOLVER = "auto"
 QUICK_SOLVER = {"name": "exchange", "quick": True}
 PROVER = {"name": "prove", "search": False}

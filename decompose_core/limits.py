@@ -17,7 +17,8 @@ def check_table(rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS:
         raise InputError(
             f"The table has {columns:,} columns (a category counts once for each of its values), "
-            f"and the limit is {MAX_COLUMNS:,}. Name fewer columns."
+            f"and the limit is {MAX_COLUMNS:,}. Name fewer columns, or reduce them first, as with "
+            "scikit-learn's TruncatedSVD."
         )
     if rows > MAX_ROWS:
         raise InputError(
@@ -27,7 +28,8 @@ def check_table(rows: int, columns: int) -> None:
     if rows * columns > MAX_CELLS:
         raise InputError(
             f"{rows:,} rows of {columns:,} columns are past the limit of {MAX_CELLS:,} values in "
-            "memory. Use fewer columns, or pass a Dask array or a folder of Parquet files."
+            "memory, zeros included. Use fewer columns, or pass a Dask array or a folder of "
+            "Parquet files."
         )
 
 

@@ -15,6 +15,7 @@ from decompose_core.api.counts import solved
 from decompose_core.api.drawing import drawn
 from decompose_core.api.extending import extend
 from decompose_core.api.jobs import encode_rows, encoded, job_for
+from decompose_core.api.pins import with_far_pins
 from decompose_core.api.sections import by_section
 from decompose_core.arrays import Array
 from decompose_core.driver import Run
@@ -125,8 +126,10 @@ def decompose(
     if (rows := encoded(target, arguments)) is None:
         return solved(functools.partial(job_for, target, None), arguments, None)
     if arguments.by is not None:
-        return by_section(rows, lambda pose, own, members, *_: solved(pose, own, len(members)))
-    return solved(functools.partial(job_for, target, rows), rows.arguments, len(rows.kept))
+        found = by_section(rows, lambda pose, own, members, *_: solved(pose, own, len(members)))
+    else:
+        found = solved(functools.partial(job_for, target, rows), rows.arguments, len(rows.kept))
+    return with_far_pins(found)
 
 
 _DEFAULTS = {
@@ -159,7 +162,7 @@ def audit(target: Any, labels: Any, **options: Any) -> Result:
             a blank or −1 are left out.
         **options: The arguments of `decompose`. The labels imply `k` if nothing else does.
     """
-    return audited(target, labels, _read(options))
+    return with_far_pins(audited(target, labels, _read(options)))
 
 
 def draws(target: Any, count: int = 1000, **options: Any) -> Array:

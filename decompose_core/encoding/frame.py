@@ -57,14 +57,18 @@ class Frame:
             return attrs.evolve(frame, source=rows)
         return attrs.evolve(_of_sparse(rows) if is_sparse(rows) else _of_array(rows), source=rows)
 
+    @functools.cached_property
+    def _known(self) -> dict[Any, Key]:
+        return {key: key for key in self.keys}
+
     def key(self, wanted: Any) -> Key:
         """The column that a name or a position means."""
         wanted = self.renamed(wanted)
         if isinstance(wanted, str | numbers.Integral) and not isinstance(wanted, bool):
             if isinstance(wanted, str) and self._part(wanted) is not None:
                 return wanted
-            if wanted in self.keys:
-                return self.keys[self.keys.index(wanted)]
+            if wanted in self._known:
+                return self._known[wanted]
             if not isinstance(wanted, str) and -len(self.keys) <= int(wanted) < len(self.keys):
                 return self.keys[int(wanted)]
         hint = "" if self.is_named else " These rows have no names, so give a position."
@@ -90,7 +94,7 @@ class Frame:
 
     def parts(self, key: Key) -> list[Key]:
         """The keys of the numbers in a column of lists. Any other column is its own one part."""
-        matrix = self._lists(key) if key in self.keys else None
+        matrix = self._lists(key) if key in self._known else None
         return [key] if matrix is None else [f"{key}[{i}]" for i in range(matrix.shape[1])]
 
     def _lists(self, key: Key) -> Array | None:
@@ -106,7 +110,7 @@ class Frame:
         return self._vectors.get(key)
 
     def _part(self, key: Key) -> Array | None:
-        if not isinstance(key, str) or not (match := _PART.fullmatch(key)) or key in self.keys:
+        if not isinstance(key, str) or not (match := _PART.fullmatch(key)) or key in self._known:
             return None
         whole = next((each for each in self.keys if str(each) == match[1]), None)
         if whole is None or (matrix := self._lists(whole)) is None:
@@ -121,7 +125,7 @@ class Frame:
     def raw(self, wanted: Any) -> Array:
         """A column's values as they were given. See `as_raw`."""
         key = self.key(wanted)
-        return as_raw(self._cells(key) if self._cells and key in self.keys else self[key])
+        return as_raw(self._cells(key) if self._cells and key in self._known else self[key])
 
 
 def is_sparse(given: Any) -> bool:
@@ -290,7 +294,10 @@ def _of_sparse(rows: Any) -> Frame:
     by_column = functools.cache(rows.tocsc)
 
     def cells(key: Key) -> Array:
-        return np.asarray(by_column()[:, [key]].toarray()).ravel()
+        columns, dense = by_column(), np.zeros(rows.shape[0], rows.dtype)
+        own = slice(*columns.indptr[int(key) : int(key) + 2])
+        np.add.at(dense, columns.indices[own], columns.data[own])
+        return dense
 
     length, keys = rows.shape[0], tuple(range(rows.shape[1]))
     return Frame(

@@ -62,6 +62,10 @@ class RuleData(Protocol):
     def is_ordered(self) -> bool:
         """Whether `ordered` was asked for, so that a later group is a higher one."""
 
+    def costs_to(self, rows: Any) -> Array:
+        """Each row's cost to these m rows, of shape (n, m): the squared distance, or under a
+        matrix of pair costs, its entry times the sign."""
+
     def name_rows(self, rows: Any) -> str:
         """The first few of these rows in words, by their ids if there are any."""
 

@@ -11,8 +11,9 @@ import numpy as np
 from decompose_core import registry, terms
 from decompose_core.arrays import Array
 from decompose_core.encoding import Frame
+from decompose_core.encoding.frame import is_sparse
 from decompose_core.errors import InputError, PluginError
-from decompose_core.interfaces import Rule
+from decompose_core.interfaces import MatrixLoss, Rule
 from decompose_core.posing.naming import Naming, is_column_name, raw_column
 from decompose_core.terms import Requirement, Term
 from decompose_core.terms.base import read_price
@@ -53,6 +54,7 @@ class TableData:
     columns: dict[Any, Array] = attrs.field(factory=dict)
     notes: list[str] = attrs.field(factory=list)
     cells_from: Array | None = None
+    matrix: MatrixLoss | None = None
 
     def __getitem__(self, name: Any) -> Array:
         key = self.frame.key(name := self.frame.renamed(name))
@@ -88,6 +90,16 @@ class TableData:
     @property
     def kept(self) -> Array:
         return np.asarray(~np.isnan(self.points[:, 0]))
+
+    def costs_to(self, rows: Any) -> Array:
+        from scipy.spatial.distance import cdist
+
+        if self.matrix is not None:
+            lines = self.matrix.costs[np.asarray(rows)]
+            lines = lines.toarray() if is_sparse(lines) else lines
+            return np.multiply(lines.T, self.matrix.sign, dtype=np.float64, order="C")
+        places = np.nan_to_num(self.points[:, :3] if self.has_geo else self.points)
+        return np.asarray(cdist(places, places[rows], "sqeuclidean"))
 
     def name_rows(self, rows: Any) -> str:
         return self.naming.name_rows(rows)

@@ -9,7 +9,7 @@ from decompose_core import limits
 from decompose_core.arrays import Array
 from decompose_core.encoding.frame import Frame, factorised
 from decompose_core.errors import DecomposeWarning, InputError, name_rows
-from decompose_core.interfaces import Rule
+from decompose_core.interfaces import MatrixLoss, Rule
 from decompose_core.measure import normalised
 from decompose_core.posing.binding import TableData, bind
 from decompose_core.posing.naming import Naming
@@ -68,6 +68,8 @@ def pose(
     limits.check_rows_times_groups(len(table), k := len(sizes.lower))
     shares = normalised(sizes.shares, k)
     data = attrs.evolve(data, shares=shares, is_ordered=bare.ordered, notes=list(per_row.notes))
+    if isinstance(bare.loss, MatrixLoss):
+        data = attrs.evolve(data, matrix=bare.loss)
     shorthand = rules_of(per_row, kept, len(data), tied)
     for codes in shorthand.balance.values():
         limits.check_categories(int(codes.max()) + 1, k)

@@ -48,6 +48,11 @@ class Precomputed(dc.MatrixLoss):
         dense = block if isinstance(block, np.ndarray) else block.toarray()
         return np.multiply(dense, self.sign, dtype=np.float64)
 
+    def describe(self, points: dc.Array) -> str:
+        absent = "" if isinstance(self.costs, np.ndarray) else " A pair that it leaves out has 0."
+        fate = "apart" if self.sign > 0 else "together"
+        return f"Pairs with high values in the matrix are kept {fate}.{absent}"
+
     def _block(self, rows: dc.Array, columns: dc.Array) -> Any:
         if isinstance(self.costs, np.ndarray):
             return self.costs[np.ix_(rows, columns)]

@@ -6,7 +6,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy.spatial.distance import cdist
 
 import decompose_core as dc
 from decompose_rules.reading.cells import NO, YES, Items, as_text
@@ -28,8 +27,9 @@ class Homes(dc.Rule):
         homes = self._homes(data)
         pins = np.full(len(data), -1)
         pins[homes] = np.arange(k)
-        places = np.nan_to_num(data.points[:, :3] if data.has_geo else data.points)
-        costs = data.weights[:, None] * cdist(places, places[homes], "sqeuclidean")
+        costs = data.costs_to(homes)
+        # Similarities are costs below 0, and a violation cannot be.
+        costs = data.weights[:, None] * (costs - min(costs.min(), 0))
         return [dc.terms.Pin(pins), dc.terms.Assignment(costs, price=1.0)]
 
     def _homes(self, data: dc.RuleData) -> dc.Array:

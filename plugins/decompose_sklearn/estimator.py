@@ -1,11 +1,14 @@
 """`BalancedGroups`: `decompose` behind the interface of k-means-constrained."""
 
 import math
+import warnings
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 from joblib import effective_n_jobs
+from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from sklearn.base import (
@@ -14,13 +17,14 @@ from sklearn.base import (
     ClusterMixin,
     TransformerMixin,
 )
-from sklearn.utils import check_array, check_random_state
+from sklearn.utils import assert_all_finite, check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 import decompose_core as dc
 from decompose_sklearn.bounded import assign_within
 
 _STARTS_IN_A_SEARCH = 10
+_BLOCK_VALUES = 1_000_000
 _FLOATS = [np.float64, np.float32]
 _OWN_NAMES = {"min_size": "size_min", "max_size": "size_max"}
 
@@ -46,11 +50,16 @@ class BalancedGroups(
         loss: A loss component, as for `decompose`.
         shares: "equal", "free" or a list of proportions.
         solver: A solver component, as for `decompose`.
+        metric: "euclidean", or "precomputed" if `X` is a square matrix of distances or other
+            costs. For similarities, also give `loss={"name": "precomputed", "sign": -1}`. New
+            rows are then given by their costs to the fitted ones.
 
     Attributes:
         labels_: The group of each row.
-        cluster_centers_: The mean of each group, of shape (n_clusters, n_features).
-        inertia_: The sum of squared distances from the rows to their own groups' means.
+        cluster_centers_: The mean of each group, of shape (n_clusters, n_features). With a
+            matrix, that is its mean cost to each fitted row.
+        inertia_: The sum of squared distances from the rows to their own groups' means. With a
+            matrix, it is what that sum would be if the matrix held squared distances.
         n_iter_: The number of steps that the best search took.
         result_: The `Result` of that search. It holds the rows.
     """
@@ -72,6 +81,7 @@ class BalancedGroups(
         loss: Any = "variance",
         shares: Any = None,
         solver: Any = "auto",
+        metric: str = "euclidean",
     ) -> None:
         self.n_clusters = n_clusters
         self.size_min = size_min
@@ -87,30 +97,33 @@ class BalancedGroups(
         self.loss = loss
         self.shares = shares
         self.solver = solver
+        self.metric = metric
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Split the rows of `X`. `y` is ignored."""
         self._check_parameters()
-        rows = validate_data(self, X, dtype=_FLOATS)
-        if len(rows) < self.n_clusters:
+        rows = self._read(X, reset=True)
+        if (count := rows.shape[0]) < self.n_clusters:
             raise dc.ImpossibleError(
-                f"n_samples={len(rows)} is below n_clusters={self.n_clusters}, and no group may "
+                f"n_samples={count} is below n_clusters={self.n_clusters}, and no group may "
                 "be empty. Lower n_clusters."
             )
         random = check_random_state(self.random_state)
         centres = self._first_centres(rows, random)
-        start = None if centres is None else cdist(rows, centres).argmin(axis=1)
+        start = None if centres is None else _squared_distances(rows, centres).argmin(axis=1)
         starts = self.n_init if centres is None and not isinstance(self.n_init, str) else 1
         seeds = random.randint(2**31 - 1, size=math.ceil(starts / _STARTS_IN_A_SEARCH)).tolist()
         result = min((self._search(rows, start, seed) for seed in seeds), key=lambda r: r.objective)
-        totals = np.column_stack([np.bincount(result.labels, column) for column in rows.T])
-        means = totals / result.sizes[:, None]
+        means = _group_means(rows, result.labels, result.sizes)
         order = self._order(means, centres)
         self.result_ = result
         self._renumbered = np.argsort(order).astype(np.int32)
         self.labels_ = self._renumbered[result.labels]
         self.cluster_centers_ = means[order].astype(rows.dtype)
-        self.inertia_ = float(np.square(rows - means[result.labels]).sum())
+        if self._is_matrix:
+            self.inertia_ = count * result.loss / 2
+        else:
+            self.inertia_ = float(np.square(result.points - means[result.labels]).sum())
         self.n_iter_ = len(result.history["objective"])
         self._n_features_out = len(means)
         return self
@@ -128,41 +141,92 @@ class BalancedGroups(
         if size_min is None and size_max is None:
             labels = self.result_.predict(rows)
             return self._renumbered[labels]
-        if self.result_.config["loss"] != {"name": "variance", "feature_weights": None}:
+        is_plain = self.result_.config["loss"] == {"name": "variance", "feature_weights": None}
+        if not (is_plain or self._is_matrix):
             raise dc.InputError(
                 "predict keeps size bounds only under the plain loss 'variance'. Leave the bounds "
                 "out, or add the rows with result_.extend."
             )
         least = self.size_min if _is_init(size_min) else size_min
         most = self.size_max if _is_init(size_max) else size_max
-        return assign_within(self._squared_distances(rows), least, most).astype(np.int32)
+        return assign_within(self._costs(rows), least, most).astype(np.int32)
 
     def transform(self, X: Any) -> dc.Array:
-        """The Euclidean distance from each row to each centre."""
+        """The Euclidean distance from each row to each centre, or its mean cost in each group."""
         rows = self._new_rows(X)
-        return np.sqrt(self._squared_distances(rows)).astype(rows.dtype, copy=False)
+        found = self._mean_costs(rows) if self._is_matrix else np.sqrt(self._costs(rows))
+        return found.astype(rows.dtype, copy=False)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Minus the sum of squared distances from the rows to their nearest centres."""
-        return -float(self._squared_distances(self._new_rows(X)).min(axis=1).sum())
+        return -float(self._costs(self._new_rows(X)).min(axis=1).sum())
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        tags.input_tags.sparse, tags.input_tags.pairwise = True, self._is_matrix
         return tags
 
-    def _new_rows(self, X: Any) -> dc.Array:
-        check_is_fitted(self, "result_")
-        return validate_data(self, X, dtype=_FLOATS, reset=False)
+    @property
+    def _is_matrix(self) -> bool:
+        return self.metric == "precomputed"
 
-    def _squared_distances(self, rows: dc.Array) -> dc.Array:
-        return cdist(rows, self.cluster_centers_, "sqeuclidean")
+    def _read(self, X: Any, reset: bool) -> Any:
+        """The framework checks a matrix's cells, as it can name them."""
+        finite = not self._is_matrix
+        if self._is_matrix and hasattr(X, "columns") and reset:
+            _refuse_other_order(X)
+        return validate_data(
+            self, X, dtype=_FLOATS, accept_sparse="csr", ensure_all_finite=finite, reset=reset
+        )
+
+    def _new_rows(self, X: Any) -> Any:
+        check_is_fitted(self, "result_")
+        assert_all_finite(rows := self._read(X, reset=False), input_name="X")
+        return rows
+
+    def _mean_costs(self, rows: Any) -> dc.Array:
+        return _group_means(rows.T, self.labels_, np.bincount(self.labels_)).T
+
+    def _costs(self, rows: Any) -> dc.Array:
+        """Squared distances to the centres, or what a matrix of squared distances makes them."""
+        if not self._is_matrix:
+            return _squared_distances(rows, self.cluster_centers_)
+        losses = self.result_.group_losses[np.argsort(self._renumbered)]
+        return np.asarray(self.result_.config["loss"]["sign"] * self._mean_costs(rows) - losses / 2)
+
+    def _loss(self, rows: Any) -> Any:
+        name = self.loss.get("name") if isinstance(self.loss, Mapping) else self.loss
+        is_given = name == "precomputed" or isinstance(self.loss, dc.MatrixLoss)
+        if is_given != self._is_matrix and self.loss != "variance":
+            raise dc.InputError(
+                "metric='precomputed' and the loss 'precomputed' go only with each other. Give "
+                "both, or the metric alone."
+            )
+        if is_given or not self._is_matrix:
+            return self.loss
+        if sparse.issparse(rows):
+            warnings.warn(
+                "In a sparse matrix an absent pair costs 0, so linked rows will be kept apart. To "
+                "keep them together, give similarities, and loss={'name': 'precomputed', 'sign': "
+                "-1}. To silence this, give loss='precomputed'.",
+                dc.DecomposeWarning,
+                stacklevel=2,
+            )
+        return "precomputed"
 
     def _check_parameters(self) -> None:
         for name, also in (("n_clusters", 1), ("n_init", "auto"), ("max_iter", None)):
             value = getattr(self, name)
             if not (isinstance(value, Integral) and int(value) >= 1) and value != also:
                 raise dc.InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
+        if self.metric not in ("euclidean", "precomputed"):
+            raise dc.InputError(
+                f"metric must be 'euclidean' or 'precomputed', not {self.metric!r}. For another, "
+                "give the matrix from sklearn.metrics.pairwise_distances, or choose a loss."
+            )
+        if self._is_matrix and not isinstance(self.init, str):
+            raise dc.InputError("A matrix has no centres to start from. Leave init out.")
         if not (isinstance(self.tol, Real) and float(self.tol) >= 0):
             raise dc.InputError(f"tol must be a number of at least 0, not {self.tol!r}.")
 
@@ -184,7 +248,7 @@ class BalancedGroups(
             result = dc.decompose(
                 rows,
                 self.n_clusters,
-                loss=self.loss,
+                loss=self._loss(rows),
                 shares=self.shares,
                 min_size=self.size_min,
                 max_size=self.size_max,
@@ -212,6 +276,31 @@ class BalancedGroups(
         if centres is None or has_own_sizes:
             return np.arange(len(means))
         return linear_sum_assignment(cdist(centres, means, "sqeuclidean"))[1]
+
+
+def _group_means(rows: Any, labels: dc.Array, sizes: dc.Array) -> dc.Array:
+    """In blocks, so that rows in single precision are never all copied."""
+    totals, step = np.zeros((len(sizes), rows.shape[1])), _BLOCK_VALUES // rows.shape[1] + 1
+    members = sparse.csc_array((np.ones(len(labels)), (labels, np.arange(len(labels)))))
+    if sparse.issparse(rows):
+        return np.asarray((members @ rows).toarray() / sizes[:, None])
+    for start in range(0, len(rows), step):
+        totals += members[:, start : start + step] @ rows[start : start + step]
+    return totals / sizes[:, None]
+
+
+def _squared_distances(rows: Any, centres: dc.Array) -> dc.Array:
+    if not sparse.issparse(rows):
+        return np.asarray(cdist(rows, centres, "sqeuclidean"))
+    step = _BLOCK_VALUES // rows.shape[1] + 1
+    blocks = (rows[start : start + step].toarray() for start in range(0, rows.shape[0], step))
+    return np.vstack([_squared_distances(block, centres) for block in blocks])
+
+
+def _refuse_other_order(matrix: Any) -> None:
+    lines, columns = list(getattr(matrix, "index", ())), list(matrix.columns)
+    if lines != columns and set(lines) == set(columns):
+        raise dc.InputError("The matrix's lines and columns differ in order. Give X[X.index].")
 
 
 def _is_init(bound: Any) -> bool:

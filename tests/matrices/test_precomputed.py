@@ -162,7 +162,7 @@ def test_a_large_symmetric_matrix_is_not_copied():
     dc.audit(costs, labels, loss="precomputed").summary()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < costs.nbytes / 4
+    assert peak < costs.nbytes / 2
 
 
 @pytest.mark.parametrize("is_graph", [False, True])

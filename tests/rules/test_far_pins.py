@@ -1,0 +1,35 @@
+"""A pin far from its group gets a warning that points to `homes`."""
+
+import numpy as np
+import pytest
+
+import decompose_core as dc
+
+pytestmark = pytest.mark.filterwarnings("error::decompose_core.DecomposeWarning")
+
+TOWNS = np.repeat([[33.7, -84.4], [40.7, -74.0]], 20, axis=0)
+TOWNS += np.random.default_rng(0).normal(0, 0.3, TOWNS.shape)
+IDS = ["Atlanta", *map(str, range(1, 40))]
+LABELS = np.repeat([0, 1], 20)
+FIXED = [0, *[-1] * 39]
+
+
+@pytest.mark.parametrize("geo", [[0, 1], None])
+def test_a_far_pin_is_named(geo):
+    labels = np.append(0, 1 - LABELS[1:])
+    words = r"Atlanta is [\d,.]+( km)? from the middle of Ann\. .* homes"
+    with pytest.warns(dc.DecomposeWarning, match=words):
+        result = dc.audit(TOWNS, labels, geo=geo, fixed=FIXED, ids=IDS, group_names=["Ann", "Bo"])
+    assert "Atlanta" in result.notes[-1]
+
+
+def test_the_search_warns_when_two_pins_share_a_town():
+    with pytest.warns(dc.DecomposeWarning, match=r"is 1,\d\d0 km from"):
+        dc.decompose(TOWNS, 2, geo=[0, 1], fixed=[0, 1, *[-1] * 38])
+
+
+def test_near_pins_homes_and_diverse_groups_get_no_warning():
+    far, homes = np.append(0, 1 - LABELS[1:]), [{"name": "homes", "rows": [0, 1]}]
+    assert not dc.audit(TOWNS, LABELS, geo=[0, 1], fixed=FIXED).notes
+    assert not dc.audit(TOWNS, far, geo=[0, 1], fixed=FIXED, rules=homes).notes
+    assert not dc.audit(TOWNS, far, loss="diversity", fixed=FIXED).notes
