@@ -59,8 +59,7 @@ def _best_of(pose: Pose, arguments: Arguments, rows: int | None) -> Result:
         k, advice = (unproved or counts)[0], ""
         if rows is not None and not unproved:
             with contextlib.suppress(InputError):
-                least = _Scan(pose, arguments, rows).next(1).problem.k
-                advice = f" The least k that may work is {least}."
+                advice = _nearest_count(_Scan(pose, arguments, rows), min(counts))
         raise failures[k].reworded(f"No k of {_listed(counts)} gives a split. With {k}: ", advice)
     k = len(best.sizes)
     notes = [
@@ -75,6 +74,20 @@ def _best_of(pose: Pose, arguments: Arguments, rows: int | None) -> Result:
     return attrs.evolve(
         best, alternatives=objectives, alternative_figures=figures, notes=(*best.notes, *notes)
     )
+
+
+def _nearest_count(scan: "_Scan", refused: int) -> str:
+    """A sentence with the k nearest to those refused that no quick proof rules out."""
+    low = scan.next(1).problem.k
+    if low > refused:
+        return f" The least k that may work is {low:,}."
+    high = min(refused, scan.most + 1)
+    if scan.job(refused):  # It took a search to refuse it, so the quick proofs tell nothing.
+        return ""
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if scan.job(middle) else (low, middle)
+    return f" The largest k that may work is {low:,}."
 
 
 def _listed(counts: Collection[int]) -> str:

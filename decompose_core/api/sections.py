@@ -68,8 +68,21 @@ def by_section(rows: EncodedRows, solve: Solve, is_lenient: bool = False) -> Res
         except InputError as error:
             if isinstance(error, NoSplitFoundError) and error.nearest is not None:
                 error.nearest = None  # It would be a result for one section alone.
-            raise error.reworded(f"In the section {name!r}: ", "") from None
+            others = _other_sizes(names, codes) if "sizes" in getattr(error, "rules", ()) else ""
+            raise error.reworded(f"In the section {name!r}: ", others) from None
     return whole.result()
+
+
+def _other_sizes(names: tuple[str, ...], codes: Array) -> str:
+    counts = np.bincount(codes[codes >= 0])
+    if counts.min() == counts.max():
+        return ""
+    smallest, largest = (
+        f"{counts[at]:,} ({names[at]!r})" for at in (counts.argmin(), counts.argmax())
+    )
+    return (
+        f" The sizes must suit every section, and their rows number from {smallest} to {largest}."
+    )
 
 
 def _read_sections(rows: EncodedRows) -> tuple[tuple[str, ...], Array]:

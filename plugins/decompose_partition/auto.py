@@ -16,7 +16,7 @@ class Auto(dc.Solver):
         return "it only chooses among the others"
 
     def choose(self, problem: dc.Problem) -> tuple[dc.Solver, str]:
-        offers, refusals = [], []
+        offers, refusals, reasons = [], [], []
         for name in dc.names("solver"):
             try:
                 solver = dc.create("solver", name)
@@ -24,6 +24,8 @@ class Auto(dc.Solver):
                     continue
                 if refusal := solver.refusal(problem):
                     refusals.append(f"{name}: {refusal.rstrip('.')}")
+                    # One that handles every feature can say why they do not combine.
+                    reasons += refusals[-1:] if problem.needs <= solver.handles else []
                 elif (priority := solver.priority(problem)) is not None:
                     offers.append((float(priority), name, solver))
             except dc.InputError as error:  # Such as an option that has no default.
@@ -33,7 +35,8 @@ class Auto(dc.Solver):
                 warnings.warn(message, dc.DecomposeWarning, stacklevel=2)
         if not offers:
             raise dc.InputError(
-                f"No solver can do this job ({'; '.join(refusals)}). Leave one of the rules out."
+                f"No solver can do this job ({'; '.join(reasons or refusals)}). Leave one of the "
+                "rules out."
             )
         _, name, solver = max(offers, key=lambda offer: offer[0])
         only = "the only one" if len(offers) == 1 else "the best suited"

@@ -24,6 +24,14 @@ def test_a_range_passes_over_impossible_counts_and_says_what_would_work():
     assert list(dc.decompose(TABLE, range(2, 6), max_size=15).alternatives) == [4, 5]
     with pytest.raises(dc.ImpossibleError, match=r"No k of 2 to 5.*least k that may work is 12"):
         dc.decompose(TABLE, range(2, 6), max_size=5)
+    with pytest.raises(dc.ImpossibleError, match=r"largest k that may work is 4\."):
+        dc.decompose(TABLE, range(8, 12), min_size=15)
+
+
+def test_a_section_that_is_too_small_is_named_with_the_smallest_of_all():
+    table = {"x": range(12), "by": list("aaabbccccccc")}
+    with pytest.raises(dc.ImpossibleError, match=r"section 'a'.*from 2 \('b'\) to 7"):
+        dc.decompose(table, 4, by="by")
 
 
 @pytest.mark.parametrize(

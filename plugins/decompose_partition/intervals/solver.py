@@ -91,7 +91,8 @@ class Intervals(dc.Solver):
                 break
         if search.is_valid:
             return state
-        reason = "no split into intervals keeps the sizes and the rules on rows"
+        hard = dict.fromkeys(rule.name for rule in table.requirements() if rule.is_hard)
+        reason = f"no split into intervals keeps {' and '.join([*hard, 'the sizes'])}"
         cure = "Loosen the sizes, drop a rule, or do not ask for intervals"
         if problem.ordered and state.is_done and search.is_complete:
             raise dc.ImpossibleError(f"Proved impossible: {reason}. {cure}.")
