@@ -35,6 +35,9 @@ Columns = Annotated[
 ]
 Diverse = Annotated[list[str] | None, flag("COL,...", "Columns in which groups mirror the whole.")]
 Geo = Annotated[list[str] | None, flag("LAT,LON", "Columns of a position, in degrees.")]
+Matrix = Annotated[
+    Path | None, flag("FILE", "A cost for each pair of rows: a square table, an edge list or .npy.")
+]
 Scale = Annotated[str | None, flag("HOW", "auto (default), none or standard.")]
 Missing = Annotated[str | None, flag("HOW", "For blanks: error (default), impute or skip.")]
 
@@ -77,13 +80,22 @@ TimeLimit = Annotated[float | None, flag("SECONDS", "Time to spend, and to stop 
 
 Out = Annotated[
     Path | None,
-    flag("FILE", "Write the rows and their groups: .csv, .tsv, .xlsx, .parquet, or - to print."),
+    flag("FILE", "Write the groups: .csv, .tsv, .xlsx, .parquet, a .geojson map, or - to print."),
 ]
 EscapeFormulas = Annotated[
     bool, typer.Option("--escape-formulas", help="In a CSV output, keep cells like =1+1 as text.")
 ]
 Save = Annotated[Path | None, flag("MODEL", "Save the result, for `decompose place`.")]
 Report = Annotated[Path | None, flag("PAGE.html", "Write a page that presents the groups.")]
+Title = Annotated[str | None, flag("TEXT", "The heading of the summary and the page.")]
+Rounds = Annotated[int | None, flag("R", "Make so many splits, in which few pairs meet twice.")]
+Draws = Annotated[int | None, flag("N", "Make so many random balanced splits, for an experiment.")]
+Prove = Annotated[
+    bool, typer.Option("--prove", help="Prove how near the split is to the best, in up to 30 s.")
+]
+Arrivals = Annotated[
+    float | None, flag("PER_MINUTE", "How many players arrive, to show waits in seconds.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 
 Separator = Annotated[str | None, flag("CHAR", "The file's separator (or tab), if misjudged.")]

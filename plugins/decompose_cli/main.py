@@ -92,19 +92,22 @@ def _root(
 @app.command(cls=_Command)
 def split(
     file: Annotated[
-        Path,
+        Path | None,
         typer.Argument(
             metavar="FILE",
             help="CSV, TSV, xlsx, Parquet or a folder of Parquet files; - for standard input.",
         ),
-    ],
+    ] = None,
     k: f.K = None,
     names: f.Names = None,
     by: f.By = None,
     columns: f.Columns = None,
     diverse: f.Diverse = None,
     geo: f.Geo = None,
+    matrix: f.Matrix = None,
     loss: f.Loss = None,
+    rounds: f.Rounds = None,
+    draws: f.Draws = None,
     out: f.Out = None,
     escape_formulas: f.EscapeFormulas = False,
     shares: f.Shares = None,
@@ -133,8 +136,11 @@ def split(
     scale: f.Scale = None,
     missing: f.Missing = None,
     compare: Annotated[str | None, f.flag("COL", "Also score the split in this column.")] = None,
+    prove: f.Prove = False,
+    arrivals: f.Arrivals = None,
     save: f.Save = None,
     report: f.Report = None,
+    title: f.Title = None,
     json: f.Json = False,
     solver: f.Solver = None,
     assignments: f.Set = None,
@@ -158,6 +164,9 @@ def split(
     Teams:        split pupils.csv --group-size 5 --diverse grade --balance sex --out teams.csv
     Classes:      split year.csv --names A,B,C --id name --friends friends --diverse maths
     Territories:  split towns.csv -k 8 --geo lat,lon --weight population --out areas.csv
+    Experiments:  split units.csv --names treated,control --draws 1000 --out draws.csv
+    Workshops:    split guests.csv --group-size 4 --rounds 5 --out tables.csv
+    Pair costs:   split stops.csv -k 5 --matrix minutes.csv --out routes.csv
     """
     _dispatch("split", locals())
 
@@ -176,6 +185,9 @@ def place(
     json: f.Json = False,
     columns: Annotated[
         list[str] | None, f.flag("COL,...", "This file's names for the saved columns, in order.")
+    ] = None,
+    matrix: Annotated[
+        Path | None, f.flag("FILE", "The new rows' costs to the saved rows, as for split.")
     ] = None,
     weight: f.Weight = None,
     balance: f.Balance = None,
@@ -211,6 +223,7 @@ def evaluate(
     columns: f.Columns = None,
     diverse: f.Diverse = None,
     geo: f.Geo = None,
+    matrix: f.Matrix = None,
     loss: f.Loss = None,
     k: Annotated[str | None, f.flag("N", "The number of groups.", "-k", "--groups")] = None,
     names: f.Names = None,
@@ -244,6 +257,7 @@ def evaluate(
         bool, typer.Option("--compare", help="Also find the best split with the same sizes.")
     ] = False,
     report: f.Report = None,
+    title: f.Title = None,
     json: f.Json = False,
     assignments: f.Set = None,
     plugin: f.Plugin = None,

@@ -11,12 +11,14 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
+from decompose_cli.arguments import costs
 from decompose_cli.arguments.group_names import read_groups
 from decompose_cli.console import say, warn
 from decompose_cli.files import identifiers, vectors
 from decompose_cli.files.categories import CategoryReader
 from decompose_cli.files.dates import DateReader
 from decompose_cli.files.hints import Hints
+from decompose_cli.files.matrix import Matrix
 from decompose_cli.files.numbers import NumberReader
 from decompose_cli.files.read import describe, read_sheet
 from decompose_cli.files.references import column_referred_to
@@ -28,6 +30,7 @@ SHORTHAND = ("sample_weight", "balance", "together", "apart", "fixed", "init", "
 
 _MOST_NUMBERED_CATEGORIES = 12
 _NAMES_LISTED = 15
+_OUR_COLUMNS = r"(group|win_rate|moved from|choice met|home of)(_\d+)?"
 
 
 def _flag(key: str) -> str:
@@ -47,9 +50,15 @@ class Columns:
     roles: dict[str, list[str]] = attrs.Factory(dict)
     # The groups' names and their number, as far as they are known.
     groups: tuple[Sequence[str] | None, int | None] = (None, None)
+    # The file of pair costs, which has been read already if it came without a table.
+    matrix: Path | Matrix | None = None
 
     @classmethod
-    def open(cls, path: Path, options: Mapping[str, Any]) -> "Columns":
+    def open(cls, path: Path | None, options: Mapping[str, Any]) -> "Columns":
+        """Without a path, the rows are those of the option `matrix`."""
+        if path is None:
+            sheet, matrix = costs.read_alone(options["matrix"], Hints.read(options).decimal)
+            return cls.of(sheet, {**options, "matrix": matrix})
         sheet = read_sheet(path, Hints.read(options))
         say(describe(sheet))
         return cls.of(sheet, options)
@@ -58,7 +67,7 @@ class Columns:
     def of(cls, sheet: Sheet, options: Mapping[str, Any]) -> "Columns":
         hints = Hints.read(options)
         numbers, dates = NumberReader(sheet, hints.decimal), DateReader(sheet, hints.dates)
-        columns = cls(sheet, numbers, CategoryReader(sheet), dates)
+        columns = cls(sheet, numbers, CategoryReader(sheet), dates, matrix=options.get("matrix"))
         columns.say_notes()
         return columns
 
@@ -118,11 +127,7 @@ class Columns:
             return "identifiers"
         if header and identifiers.is_frame_index(header[column], column == 0, text):
             return "row numbers"
-        return (
-            "an earlier split"
-            if re.fullmatch(r"(group|win_rate|moved from|choice met|home of)(_\d+)?", name.lower())
-            else None
-        )
+        return "an earlier split" if re.fullmatch(_OUR_COLUMNS, name.lower()) else None
 
     def feature(self, column: int, key: str) -> str:
         name = self.sheet.names[column]

@@ -2,13 +2,14 @@
 
 import shlex
 from collections.abc import Collection, Sequence
+from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
 import decompose_core as dc
-from decompose_cli.arguments import group_names
+from decompose_cli.arguments import costs, group_names
 from decompose_cli.arguments.columns import FEATURES, SHORTHAND, Columns
 from decompose_cli.console import say
 from decompose_cli.files.pairs import read_pairs
@@ -42,20 +43,27 @@ class RuleColumn:
     column: int
 
 
-def arguments_for(columns: Columns, settings: Settings, reserved: Collection[int] = ()) -> Settings:
-    """Read what the settings name, and give the arguments that go with `columns.frame`."""
+def arguments_for(
+    columns: Columns, settings: Settings, reserved: Collection[int] = (), measured: str = "columns"
+) -> Settings:
+    """Read what the settings name, and give the arguments that go with `columns.frame`.
+
+    If they name no column to measure, the numeric ones take the role `measured`.
+    """
     arguments: Settings = {"count_from": 1, **settings}
     rules = [dict(rule) for rule in settings.get("rules") or ()]
     found = {key: columns.find(key, settings.get(key)) for key in (*FEATURES, *SHORTHAND)}
     named = [each for rule in rules for each in _columns_of(columns, rule)]
     found["ids"] = columns.find("id", settings.get("ids"))
+    if columns.matrix is not None:
+        arguments["loss"] = _with_costs(columns, settings["loss"], found["ids"])
     _read_edges(columns, rules, found["ids"])
     if not found["ids"] and settings.get("ids") is None:
         found["ids"] = _guess_ids(columns, named)
     taken = {*reserved, *(each.column for each in named), *(c for cs in found.values() for c in cs)}
     reasons: dict[int, str] = {}
     if not any(found[key] or settings.get(key) for key in FEATURES):
-        found["columns"], reasons = _default_columns(columns, settings, taken)
+        found[measured], reasons = _default_columns(columns, settings, taken)
     for key in FEATURES:
         if found[key]:
             arguments[key] = columns.roles[key] = [columns.feature(c, key) for c in found[key]]
@@ -72,7 +80,9 @@ def arguments_for(columns: Columns, settings: Settings, reserved: Collection[int
     if rules:
         arguments["rules"] = rules
         _add_other_columns(columns, rules)
-    columns.say_use(taken.union(found["columns"]), reasons)
+    if not columns.frame:  # The library must still learn how many rows there are.
+        columns.frame[columns.sheet.names[0]] = columns.sheet.text(0).to_numpy()
+    columns.say_use(taken.union(found[measured]), reasons)
     return arguments
 
 
@@ -161,10 +171,25 @@ def _default_columns(
 ) -> tuple[list[int], dict[int, str]]:
     loss = settings.get("loss")
     name = loss.get("name") if isinstance(loss, dict) else loss
-    if name in ("none", "precomputed"):
+    if name == "none" or columns.matrix is not None:
         return [], {}
     has_rules = any(settings.get(key) for key in ("rules", *SHORTHAND) if key != "init")
     return columns.choose(taken, may_be_empty=has_rules and name is None)
+
+
+def _with_costs(columns: Columns, loss: Any, ids: list[int]) -> dict[str, Any]:
+    """The loss with its matrix. If the matrix shows which column has the ids, `ids` gains it."""
+    assert columns.matrix is not None
+    given = ids[0] if ids else 0 if not isinstance(columns.matrix, Path) else None
+    matrix, column = costs.costs_for(columns.sheet, columns.matrix, given, columns.numbers.decimal)
+    ids[:] = ids or ([] if column is None else [column])
+    loss = loss if isinstance(loss, dict) else {"name": loss}
+    if "sign" not in loss:
+        say(
+            "Its values are costs, so pairs with high ones are kept apart. For similarities, or "
+            "for diverse groups from distances, add --set loss.sign=-1."
+        )
+    return {**loss, "costs": matrix}
 
 
 def _read_edges(columns: Columns, rules: list[Rule], ids: list[int]) -> None:

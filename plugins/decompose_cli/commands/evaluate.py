@@ -59,7 +59,7 @@ def run(flags: Flags) -> str:
         }
         text = _summary(sheet.names[column], groups, data)
         if settings.keys() & {*_JUDGED}:
-            text += "\n\n" + presenting.in_file(presenting.verdict(result), result, sheet)
+            text += "\n\n" + presenting.verdict(result, sheet)
         else:
             say("\n".join(result.notes))
         if flags["compare"]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import decompose_core as dc
+from decompose_cli.arguments import costs
 from decompose_cli.arguments.columns import Columns
 from decompose_cli.arguments.table import read_for_saved_rules
 from decompose_cli.console import Flags, aligned, naming_rows, say, warn
@@ -27,7 +28,8 @@ _ROWS_LISTED = 20
 
 
 def run(flags: Flags) -> str:
-    if not flags["extend"] and (given := [name for name in _FOR_EXTEND if flags[name]]):
+    needing = [name for name in _FOR_EXTEND if name != "id" or not flags["matrix"]]
+    if not flags["extend"] and (given := [name for name in needing if flags[name]]):
         raise dc.InputError(
             f"--{given[0].replace('_', '-')} needs --extend. Without it each row is placed on its "
             "own, and the saved result does not change."
@@ -35,8 +37,8 @@ def run(flags: Flags) -> str:
     settings = settings_from(flags)
     # Only --save may name the model: that is how a result is kept up to date.
     check_outputs({"--out": flags["out"], "--report": flags["report"]}, [flags["model"]])
-    delivery = Delivery.planned(flags, [flags["file"]], settings)
     saved = dc.load(flags["model"])
+    delivery = Delivery.planned(flags, [flags["file"]], {**settings, "geo": saved.config["geo"]})
     columns = Columns.open(flags["file"], flags)
     sheet = columns.sheet
     delivery.check_room(sheet.height)
@@ -45,6 +47,7 @@ def run(flags: Flags) -> str:
     columns.dates.orders.update(saved.metadata.get("dates", {}))
     columns.groups = saved.group_names, len(saved.sizes)
     _read_features(columns, saved, settings.get("columns"))
+    settings["costs"] = _read_costs(columns, saved, settings, flags["matrix"])
     result, labels = (_extend if flags["extend"] else _predict)(columns, saved, settings)
     roles = {**saved.metadata.get("roles", {}), **columns.roles}
     metadata = {**saved.metadata, **columns.metadata(), "roles": roles}
@@ -108,6 +111,24 @@ def _read_features(columns: Columns, saved: dc.Result, renamed: list[str] | None
     say(f"Using columns: {listing([columns.sheet.names[column] for column in found], 15)}.")
 
 
+def _read_costs(columns: Columns, saved: dc.Result, settings: Settings, path: Path | None) -> Any:
+    if saved.is_matrix != (path is not None):
+        raise dc.InputError(
+            "These groups were made from a matrix. Give the new rows' costs with --matrix FILE."
+            if saved.is_matrix
+            else "--matrix is for groups that were made from a matrix. Leave it out."
+        )
+    if path is None:
+        return None
+    sheet, earlier = columns.sheet, saved.rules.get("ids")
+    names = settings.get("ids") or _present(sheet, [earlier] if isinstance(earlier, str) else [])
+    given = next(iter(columns.find("ids", names)), None)
+    block, column = costs.newcomers_costs(path, saved, sheet, given, columns.numbers.decimal)
+    if column is not None and saved.ids is not None:
+        settings["ids"] = sheet.names[column]
+    return block
+
+
 def _saved_columns(saved: dc.Result, key: str) -> list[str]:
     if key == "balance":
         return list(saved.rules.get("balance", ()))
@@ -118,12 +139,14 @@ def _present(sheet: Sheet, names: list[str]) -> list[str]:
     return [name for name in names if sheet.matches(name)]
 
 
-def _predict(columns: Columns, saved: dc.Result, _: Settings) -> tuple[dc.Result, np.ndarray]:
+def _predict(
+    columns: Columns, saved: dc.Result, settings: Settings
+) -> tuple[dc.Result, np.ndarray]:
     if isinstance(by := saved.rules.get("by"), str):
         columns.rule("by", [columns.sheet.find(by, "The saved groups are in sections")], [by])
     columns.say_notes()
     with naming_rows(columns.sheet.where):
-        labels = saved.predict(columns.frame)
+        labels = saved.predict(columns.frame, costs=settings["costs"])
     for key in _RULES[1:]:
         for name in _present(columns.sheet, _saved_columns(saved, key)):
             warn(f"The rule in column {name!r} (--{key}) is applied only with --extend.")
@@ -132,7 +155,7 @@ def _predict(columns: Columns, saved: dc.Result, _: Settings) -> tuple[dc.Result
 
 def _extend(columns: Columns, saved: dc.Result, settings: Settings) -> tuple[dc.Result, np.ndarray]:
     rules = {key: _rule(columns, saved, key, settings.get(key)) for key in _RULES}
-    rules |= _named_rules(columns, saved, settings)
+    rules |= _named_rules(columns, saved, settings) | {"costs": settings["costs"]}
     columns.say_notes()
     old = len(saved.labels)
     _check_rules(columns, saved, rules)

@@ -12,7 +12,7 @@ from decompose_cli.settings.keys import check_known
 from decompose_cli.settings.rules import listed_rules
 from decompose_cli.settings.toml_file import read_toml
 
-_FILE_KEYS = ("file", "separator", "decimal", "encoding", "header", "sheet", "dates")
+_FILE_KEYS = ("file", "separator", "decimal", "encoding", "header", "sheet", "dates", "matrix")
 
 
 def run(flags: Flags) -> str:
@@ -24,7 +24,7 @@ def run(flags: Flags) -> str:
         target = {"file": target}
     if isinstance(target, dict):
         _refuse_misplaced(target)
-    if isinstance(target, dict) and "file" in target:
+    if isinstance(target, dict) and target.keys() & {"file", "matrix"}:
         return _run_table(flags, target, config)
     settings = settings_from(flags, config)
     delivery = Delivery.planned(flags, [path])
@@ -44,12 +44,16 @@ def _refuse_misplaced(target: dict[str, Any]) -> None:
 
 def _run_table(flags: Flags, target: dict[str, Any], config: dict[str, Any]) -> str:
     from decompose_cli.arguments.columns import Columns
-    from decompose_cli.jobs.single import split_sheet
+    from decompose_cli.jobs.table import split_sheet
 
     check_known(target, _FILE_KEYS, "key of a target file")
-    file = flags["config"].parent / str(target["file"])
+    file, matrix = (
+        flags["config"].parent / str(target[key]) if key in target else None
+        for key in ("file", "matrix")
+    )
+    flags = {**flags, "matrix": matrix}
     if "rules" in config:
         config["rules"] = listed_rules(config["rules"], flags["config"].parent)
     settings = table_settings(flags, config)
-    delivery = Delivery.planned(flags, [flags["config"], file], settings)
-    return split_sheet(Columns.open(file, target), settings, delivery, flags)
+    delivery = Delivery.planned(flags, [flags["config"], *filter(None, [file])], settings)
+    return split_sheet(Columns.open(file, target | {"matrix": matrix}), settings, delivery, flags)

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 import decompose_core as dc
-from decompose_cli.files.hints import check_size
+from decompose_cli.files.hints import GRID, check_size
 from decompose_cli.files.sheet import MISSING_WORDS, Dialect, Sheet
 from decompose_cli.files.stray_rows import drop_stray_rows
 
@@ -40,7 +40,7 @@ def build_sheet(
 ) -> Sheet:
     """The table in these records. `header_line` is 0 for no header and None to look for it."""
     records = (record for record in records if not is_blank(record[1]))
-    sample = list(islice(records, SAMPLE_ROWS + (header_line or 0)))
+    sample = list(islice(records, SAMPLE_ROWS + max(header_line or 0, 0)))
     if not sample:
         raise dc.InputError(f"{source} is empty. Save or export the table again.")
     width = max(len(row) for _, row in sample)
@@ -53,9 +53,9 @@ def build_sheet(
     sheet = Sheet(source, header, pl.DataFrame(), np.empty(0), dialect)
     if top:
         sheet.notes.append(f"The table starts on line {sample[top][0]}; what is above is left out.")
-    if header is None:
+    if header is None and header_line != GRID:
         sheet.notes.append("There is no header, so the columns are column_1, column_2 and so on.")
-    line, width = body[0][0], len(header or body[0][1])
+    line, width = body[0][0], width if header_line == GRID else len(header or body[0][1])
     if (cells := in_bulk(line, width)) is None:
         _fill(sheet, chain(body, records), width)
     else:
@@ -83,6 +83,8 @@ def _locate(source: str, sample: list[Record], line: int | None) -> tuple[int, l
     """The position of the table's first record, and that record's cells if it is a header."""
     if line == 0:
         return 0, None
+    if line == GRID:  # Only a title is passed over.
+        return next((i for i, (_, row) in enumerate(sample) if not is_blank(row[1:])), 0), None
     if line is not None:
         for position, (number, row) in enumerate(sample):
             if number == line:

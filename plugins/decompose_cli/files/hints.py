@@ -17,6 +17,16 @@ MAX_LINE_BYTES = 2**24
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "semicolon": ";", "comma": ",", "point": "."}
 
 
+# A header line that stands for none, in a file whose rows may differ in length.
+GRID = -1
+
+
+class TooLargeError(dc.InputError):
+    """`fact` is the message without its cure."""
+
+    fact = ""
+
+
 def check_size(
     source: str, rows: int = 0, cells: int = 0, columns: int = 0, file_bytes: int = 0
 ) -> None:
@@ -29,9 +39,10 @@ def check_size(
         if found > most:
             cure = "Keep only the columns that you need"
             cure += "" if unit == "columns" else ", or save it as a folder of Parquet files"
-            raise dc.InputError(
-                f"{source} is past the limit of {most:,} {unit} for one file. {cure}."
-            )
+            fact = f"{source} is past the limit of {most:,} {unit} for one file"
+            error = TooLargeError(f"{fact}. {cure}.")
+            error.fact = fact
+            raise error
 
 
 @attrs.frozen

@@ -87,7 +87,7 @@ class NumberReader:
         filled = cells.text.count() + int(np.isfinite(self._stored(column)).sum())
         return filled > 0 and 2 * cells.words.sum() <= filled
 
-    def read(self, column: int) -> np.ndarray:
+    def read(self, column: int, words_are_missing: bool = False) -> np.ndarray:
         """A column's values, with NaN where one is missing."""
         series = self.sheet.cells.to_series(column)
         if series.dtype.is_numeric():
@@ -95,6 +95,10 @@ class NumberReader:
         if (numbers := self._plain(column)) is not None:
             return numbers
         cells = self._column(column)
+        if words_are_missing and cells.words.any():
+            cells = self._cells[column] = _Cells(
+                cells.text.clone().scatter(cells.words.arg_true(), None)
+            )
         self._refuse(column, cells.words, "is not a number. Correct it, or leave the cell blank")
         self._refuse_mixed_percent(column)
         mark = self.decimal or self._decimal_mark(column)

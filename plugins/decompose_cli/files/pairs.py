@@ -1,16 +1,20 @@
 """Edge lists: two columns that each name a row of another table, and perhaps a value."""
 
+import re
 from pathlib import Path
 
 import attrs
 import numpy as np
 
 import decompose_core as dc
+from decompose_cli.files.categories import is_no_tag
 from decompose_cli.files.header import is_number
-from decompose_cli.files.hints import Hints
+from decompose_cli.files.hints import GRID, Hints
 from decompose_cli.files.read import read_sheet
 from decompose_cli.files.references import column_referred_to
-from decompose_cli.files.sheet import Sheet, fold
+from decompose_cli.files.sheet import Sheet, fold, listing
+
+END_TITLE = re.compile(r"(from|to|source|target|origin|destination|src|dst)([ _]?id)?")
 
 
 @attrs.frozen(eq=False)
@@ -26,9 +30,15 @@ class Pairs:
         return first, second
 
 
-def read_grid(path: Path, decimal: str | None = None) -> Sheet:
+def read_grid(path: Path) -> Sheet:
     """Every row of a file, as only the ids can tell whether its first one is a header."""
-    return read_sheet(path, Hints(header=0, decimal=decimal))
+    grid = read_sheet(path, Hints(header=GRID))
+    width = grid.cells.width
+    while (
+        grid.header is None and width > 1 and (grid.text(width - 1).str.strip_chars() == "").all()
+    ):
+        width -= 1  # Each line ends with a separator.
+    return grid if width == grid.cells.width else grid.part(slice(None), slice(width))
 
 
 def read_pairs(path: Path, table: Sheet | None, id_column: int | None) -> Pairs:
@@ -46,6 +56,8 @@ def pairs_in(grid: Sheet, table: Sheet | None, id_column: int | None) -> Pairs:
     if table is not None and id_column is None:
         id_column = column_referred_to(table, grid.text(0).slice(grid.height > 1))
     if grid.header is None and _starts_with_a_header(grid, table, id_column):
+        titles = listing([repr(cell[:30]) for cell in grid.cells.row(0)], 3)
+        grid.notes.append(f"The first line of {grid.source} is taken as a header: {titles}.")
         grid = grid.part(slice(1, None), slice(None))
     blank = np.flatnonzero([(grid.text(i).str.strip_chars() == "").to_numpy() for i in (0, 1)])
     if blank.size:
@@ -56,10 +68,14 @@ def pairs_in(grid: Sheet, table: Sheet | None, id_column: int | None) -> Pairs:
 
 def _starts_with_a_header(grid: Sheet, table: Sheet | None, id_column: int | None) -> bool:
     first = [grid.text(i)[0] for i in range(min(grid.cells.width, 3))]
+    if len(first) > 2 and is_number(first[2]):
+        return False
     if table is not None and id_column is not None:
         known = set(map(fold, table.text(id_column)))
         return not any(fold(cell) in known or is_number(cell) for cell in first[:2])
     if any(map(is_number, first)):
         return False
-    later = {fold(cell) for i in (0, 1) for cell in grid.text(i).slice(1)}
-    return len(first) > 2 or later.isdisjoint(map(fold, first))
+    if len(first) > 2 or all(END_TITLE.fullmatch(fold(cell)) for cell in first):
+        return len(first) == 2 or not is_no_tag(first[2])
+    later = {fold(cell) for i in (0, 1) for cell in grid.text(i).slice(1).unique()}
+    return later.isdisjoint(map(fold, first))

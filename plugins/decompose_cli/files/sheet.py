@@ -21,6 +21,8 @@ MISSING_WORDS = (
 )
 # Zero-width spaces and direction marks, which come along with text copied from a web page.
 INVISIBLE = "[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
+# What a word processor or a phone puts in place of quotes and hyphens.
+_TYPESET = str.maketrans("\u2018\u2019\u00b4\u201c\u201d\u2010\u2011\u2013\u2014", "'''\"\"----")
 _WHOLE_NUMBER = re.compile(r"\s*0*(\d{1,40}?)(?:\.0+)?\s*")
 
 
@@ -128,8 +130,10 @@ class Sheet:
 
 
 def fold(text: str) -> str:
-    """Text without the differences of case, spacing and Unicode form that nobody means."""
-    return " ".join(unicodedata.normalize("NFKC", re.sub(INVISIBLE, "", text)).casefold().split())
+    """Text without its case, spacing, curly quotes and Unicode form, which nobody means."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", re.sub(INVISIBLE, "", text).translate(_TYPESET))
+    return " ".join(text.casefold().split())
 
 
 def name_key(name: str) -> str:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _GENERAL = "General"
 _EMPTY = (None, _GENERAL)
 _MAX_ROWS = 1_048_575
+_MAX_COLUMNS = 16_384
 _MAX_CHARACTERS = 32_767
 _WIDEST_GAP = 8
 _TALLEST_GAP = 1_000
@@ -141,13 +142,17 @@ def _shown(value: Any, number_format: str) -> str:
     return str(value)
 
 
-def check_writable(rows: int = 0) -> None:
+def check_writable(rows: int, columns: int) -> None:
     try:
         import xlsxwriter  # noqa: F401
     except ImportError:
         raise dc.MissingExtraError("Writing an xlsx workbook", "excel") from None
     if rows > _MAX_ROWS:
         raise dc.InputError(f"A workbook holds {_MAX_ROWS:,} rows, not {rows:,}. Write a .csv.")
+    if columns > _MAX_COLUMNS:
+        raise dc.InputError(
+            f"A workbook holds {_MAX_COLUMNS:,} columns, not {columns:,}. Write a .csv."
+        )
 
 
 def write_workbook(path: Path, sheet: Sheet, added: Sequence[pl.Series]) -> None:

@@ -18,18 +18,28 @@ _PARQUET = (".parquet", ".pq")
 _UNWRITTEN = (".xls", ".xlsm", ".xlsb", ".ods", ".json", ".html", ".pdf", ".gz", ".zip", ".feather")
 
 
-def check_format(path: Path, rows: int) -> None:
+def check_format(path: Path, rows: int, columns: int) -> None:
     """Refuse, before the work is done, a table that could not be written after it."""
     suffix = path.suffix.lower()
     if suffix == ".xlsx":
-        workbook.check_writable(rows)
+        workbook.check_writable(rows, columns)
     elif suffix in _UNWRITTEN:
-        raise dc.InputError(f"--out cannot write {suffix}. Use .csv, .tsv, .xlsx or .parquet.")
+        raise dc.InputError(
+            f"--out cannot write {suffix}. Use .csv, .tsv, .xlsx, .parquet or .geojson."
+        )
 
 
 def group_column(sheet: Sheet, wanted: str = "group") -> str:
     """A name for a column of ours that the sheet does not have yet."""
     return free_name(wanted, set(map(fold, sheet.names)))
+
+
+def numbered_columns(sheet: Sheet, kind: str, count: int) -> list[str]:
+    """round_1, round_2 and so on, or new_round_1 if the sheet has one of those names."""
+    taken = set(map(fold, sheet.names))
+    while not taken.isdisjoint(names := [f"{kind}_{n}" for n in range(1, count + 1)]):
+        kind = f"new_{kind}"
+    return names
 
 
 def group_cells(title: str, labels: np.ndarray, names: Sequence[str] | None = None) -> pl.Series:

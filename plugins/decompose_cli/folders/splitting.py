@@ -9,11 +9,11 @@ from decompose_cli.arguments.columns import Columns
 from decompose_cli.console import Flags, say
 from decompose_cli.folders.folder import Folder
 from decompose_cli.folders.output import check_folder, write_tables
-from decompose_cli.jobs.single import split_sheet
+from decompose_cli.jobs.table import split_sheet
 from decompose_cli.output.delivery import Delivery
 from decompose_cli.settings import Settings
 
-_SINGLE_FILES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
+_SINGLE_FILES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".geojson")
 
 
 def split_folder(settings: Settings, flags: Flags) -> str:

@@ -27,6 +27,8 @@ class Delivery:
     report: Path | None
     compared_column: str | None = None
     escapes_formulas: bool = False
+    title: str | None = None
+    arrivals: float | None = None
     # Given, `out` is a folder, and this fills it with the rows and the `added` columns.
     write_folder: Callable[..., None] | None = None
 
@@ -38,29 +40,47 @@ class Delivery:
         paths: dict[str, Any] = {name: flags.get(name) for name in ("out", "save", "report")}
         compared = flags["compare"] if isinstance(flags.get("compare"), str) else None
         delivery = cls(
-            **paths, compared_column=compared, escapes_formulas=flags.get("escape_formulas", False)
+            **paths,
+            compared_column=compared,
+            escapes_formulas=flags.get("escape_formulas", False),
+            title=flags.get("title"),
+            arrivals=flags.get("arrivals"),
         )
+        if delivery.report is not None:
+            later = _later_pages(delivery.report, flags.get("rounds") or 1)
+            paths |= {f"report (round {n})": path for n, path in enumerate(later, 2)}
+        if delivery.is_map and not (settings or {}).get("geo"):
+            raise dc.InputError(f"--out {delivery.out} is a map, so it needs --geo LAT,LON.")
+        if delivery.is_map and (flags.get("rounds") or flags.get("draws")):
+            raise dc.InputError(f"--out {delivery.out} can show only one split. Write a .csv.")
         others = [path for name in ("plugin", "rules") for path in flags.get(name) or ()]
-        others += files_of((settings or {}).get("rules", []))
+        others += [
+            *files_of((settings or {}).get("rules", [])),
+            *filter(None, [flags.get("matrix")]),
+        ]
         check_outputs({f"--{name}": path for name, path in paths.items()}, [*inputs, *others])
         if flags["json"] and str(delivery.out) == "-":
             raise dc.InputError("--json and --out - both need standard output. Give --out a file.")
         delivery.check_room(0)
         return delivery
 
+    @property
+    def is_map(self) -> bool:
+        return self.out is not None and self.out.suffix.lower() == ".geojson"
+
     def aside(self) -> "Delivery | None":
         """The rows and the page under new names, for a split that must not pass for the answer."""
         out = None if self.write_folder else _beside(self.out)
         aside = attrs.evolve(
-            self, out=out, save=None, report=_beside(self.report), write_folder=None
+            self, out=out, save=None, report=_beside(self.report), write_folder=None, title=None
         )
         return aside if aside.out or aside.report else None
 
-    def check_room(self, rows: int) -> None:
+    def check_room(self, rows: int, columns: int = 0) -> None:
         if self.out is not None and self.write_folder is None:
             from decompose_cli.files.write import check_format
 
-            check_format(self.out, rows)
+            check_format(self.out, rows, columns)
 
     def deliver(
         self,
@@ -72,28 +92,63 @@ class Delivery:
     ) -> None:
         """Write all or nothing. `labels` are the sheet's, if its rows are not the result's."""
         writers: dict[Path, Writer] = {}
-        if self.out is not None:
-            from decompose_cli.files.write import sheet_of, write_sheet
+        added: list[pl.Series] = []
+        if self.out is not None and self.is_map:
+            from decompose_report.maps.geojson import write_geojson
+
+            writers[self.out] = functools.partial(write_geojson, result)
+        elif self.out is not None:
+            from decompose_cli.files.write import sheet_of
 
             rows = sheet or sheet_of(result.table)
             groups = result.labels if labels is None else labels
             added = _added_columns(result, rows, groups, is_whole=labels is None)
-            write = self.write_folder or functools.partial(
-                write_sheet, sheet=rows, escape=self.escapes_formulas
-            )
-            writers[self.out] = lambda path: write(path, added=added)
+            writers[self.out] = self._table_writer(rows, added)
         if self.save is not None:
             writers[self.save] = lambda path: result.save(path, metadata=metadata)
         if self.report is not None:
             members = sheet if labels is None else None
-            writers[self.report] = lambda path: self._write_report(result, path, members, title)
+            page = functools.partial(self._write_report, result, members, self.title or title)
+            writers[self.report] = page
+        self._write(writers, added)
+
+    def deliver_several(
+        self, kind: str, labels: np.ndarray, pages: Sequence[dc.Result], title: str, sheet: "Sheet"
+    ) -> None:
+        """A column for each round or draw, and a page for each of these results."""
+        from decompose_cli.files.write import group_cells, numbered_columns
+
+        writers: dict[Path, Writer] = {}
+        added = []
+        if self.out is not None:
+            named = zip(numbered_columns(sheet, kind, len(labels)), labels, strict=True)
+            added = [group_cells(name, each, pages[0].group_names) for name, each in named]
+            writers[self.out] = self._table_writer(sheet, added)
+        if self.report is not None:
+            paths = [self.report, *_later_pages(self.report, len(pages))]
+            for number, (path, result) in enumerate(zip(paths, pages, strict=True), 1):
+                heading = f"{self.title or title}: {kind} {number}"
+                draws = labels if kind == "draw" else None
+                writers[path] = functools.partial(
+                    self._write_report, result, sheet, heading, draws=draws
+                )
+        self._write(writers, added)
+
+    def _table_writer(self, sheet: "Sheet", added: Sequence["pl.Series"]) -> Writer:
+        from decompose_cli.files.write import write_sheet
+
+        if self.write_folder:
+            return functools.partial(self.write_folder, added=added)
+        return lambda path: write_sheet(path, sheet, added, self.escapes_formulas)
+
+    def _write(self, writers: Mapping[Path, Writer], added: Sequence["pl.Series"]) -> None:
         write_outputs(writers, self.write_folder and self.out)
         for path in writers:
             if str(path) != "-":
-                say(f"Wrote {path}{_with(added) if path == self.out else ''}.")
+                say(f"Wrote {path}{_with(added) if path == self.out and added else ''}.")
 
     def _write_report(
-        self, result: dc.Result, path: Path, sheet: "Sheet | None", title: str
+        self, result: dc.Result, sheet: "Sheet | None", title: str, path: Path, draws: Any = None
     ) -> None:
         from decompose_cli.files.categories import CategoryReader
         from decompose_report import write_report
@@ -104,7 +159,15 @@ class Delivery:
             if self.compared_column is not None:
                 column = sheet.find(self.compared_column, "--compare")
                 compare[sheet.names[column]] = CategoryReader(sheet).categories(column, "compare")
-        write_report(result, path, table=table, title=title, compare=compare)
+        write_report(
+            result,
+            path,
+            table=table,
+            title=title,
+            compare=compare,
+            arrivals=self.arrivals,
+            draws=draws,
+        )
 
 
 def _added_columns(
@@ -132,6 +195,11 @@ def _with(added: Sequence["pl.Series"]) -> str:
     names = [repr(column.name) for column in added]
     listed = ", ".join(names) if len(names) < 5 else f"{names[0]} to {names[-1]}"
     return f", with the column{'s' * (len(names) > 1)} {listed}"
+
+
+def _later_pages(first: Path, count: int) -> list[Path]:
+    """tables.2.html, tables.3.html and so on, for tables.html."""
+    return [first.with_name(f"{first.stem}.{n}{first.suffix}") for n in range(2, count + 1)]
 
 
 def _beside(path: Path | None) -> Path | None:

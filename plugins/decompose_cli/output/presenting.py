@@ -27,6 +27,7 @@ _ROWS_DRAWN = 200_000
 
 def answer(flags: Flags, text: str, data: Mapping[str, Any]) -> str:
     """What goes to standard output. The text steps aside for `--json` and `--out -`."""
+    text = f"{flags['title']}\n{text}" if flags.get("title") else text
     if not flags.get("json") and str(flags.get("out")) != "-":
         return text
     say(text)
@@ -59,15 +60,27 @@ def figures(result: dc.Result, sheet: "Sheet | None" = None) -> dict[str, Any]:
     """The fields of `--json`. Labels that are not in memory are null."""
     in_memory = isinstance(result.labels, np.ndarray)
     solver = result.config["solver"]
-    shown = ("objective", "loss", "sizes", "shares", "group_losses", "loss_error", "lower_bound")
+    shown = (
+        "objective",
+        "loss",
+        "sizes",
+        "shares",
+        "group_losses",
+        "loss_error",
+        "lower_bound",
+        "gap",
+    )
     more = ("exact", "infeasibility", "status", "converged", "message", "balance_gaps", "notes")
+    loss = result.config["loss"]
+    if result.is_matrix:  # It would be n² numbers.
+        loss = {key: value for key, value in loss.items() if key != "costs"}
     return {
         **{name: getattr(result, name) for name in (*shown, *more)},
         "solver": solver["name"] if isinstance(solver, Mapping) else type(solver).__name__,
-        "config": result.config,
+        "config": {**result.config, "loss": loss},
         "cuts": result.cuts,
         "checks": [
-            attrs.asdict(check) | {"text": in_file(in_flags(check.text), result, sheet)}
+            attrs.asdict(check) | {"text": in_file(check.text, result, sheet)}
             for check in result.checks
         ],
         "group_names": result.group_names,
@@ -81,7 +94,7 @@ def summary(
     result: dc.Result, columns: "Columns | None" = None, sheet: "Sheet | None" = None
 ) -> str:
     """The library's summary, with groups from 1, and the figures that an organiser publishes."""
-    text = in_file(in_flags(result.summary(first=1)), result, sheet)
+    text = in_file(result.summary(first=1), result, sheet)
     frame, weight = (columns.frame, columns.roles.get("sample_weight", ())) if columns else ({}, ())
     dated = [name for name, cells in frame.items() if cells.dtype.kind == "M"]
     lines = [f"{name} is given in days since 1 January 1970." for name in dated]
@@ -92,12 +105,12 @@ def summary(
     return "\n".join([text, *gap, *lines])
 
 
-def verdict(result: dc.Result) -> str:
+def verdict(result: dc.Result, sheet: "Sheet") -> str:
     """Each check of a split that was made elsewhere, after a count of those that fail."""
     broken = sum(not check.kept for check in result.checks)
     heading = f"Rules: {broken} of {len(result.checks)} broken" if broken else "Every rule is kept."
     lines = [f"  {'kept  ' if c.kept else 'broken'}  {c.rule}: {c.text}" for c in result.checks]
-    return in_flags("\n".join([heading, *lines]))
+    return in_file("\n".join([heading, *lines]), result, sheet)
 
 
 def in_file(text: str, result: dc.Result, sheet: "Sheet | None") -> str:
@@ -110,6 +123,7 @@ def in_file(text: str, result: dc.Result, sheet: "Sheet | None") -> str:
         place = sheet.where(rows)
         return place[0].upper() + place[1:] if match[0][0] == "R" else place
 
+    text = in_flags(text)
     return _ROW_NUMBERS.sub(located, text) if result.ids is None else text
 
 
@@ -179,6 +193,8 @@ def _means_and_spreads(values: np.ndarray, weights: np.ndarray, labels: np.ndarr
 
 
 def scaling(result: dc.Result) -> str:
+    if result.is_matrix:
+        return ""
     if not any(result.config[role] for role in ("columns", "diverse", "geo")):
         return "No column is measured."
     if result.config["scale"] == "standard":

@@ -50,12 +50,12 @@ def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settin
     flagged = rules_from(flags)
     if rules := [*listed_rules(settings.get("rules")), *flagged]:
         settings["rules"] = rules
-    if flags.get("matrix") is not None:
+    if flags.get("matrix") is not None and "model" not in flags:
         settings.setdefault("loss", "precomputed")
     for path, value in read_assignments(flags.get("assignments") or ()):
         assign(settings, path, [*listed_rules(value), *flagged] if path == ["rules"] else value)
     check_known(settings, KEYS, "setting")
-    _name_components(settings)
+    _name_components(settings, flags.get("matrix") is not None)
     if "rules" in settings:
         settings["rules"] = listed_rules(settings["rules"])
     if isinstance(settings.get("k"), str):
@@ -66,7 +66,10 @@ def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settin
 def table_settings(flags: Flags, base: Mapping[str, Any] | None = None) -> Settings:
     """The settings for a table file, with the command line's defaults and guards."""
     settings = {"scale": "auto", **settings_from(flags, base)}
-    if "group_size" in settings and not ("loss" in settings or settings.get("diverse")):
+    is_clear = "loss" in settings or settings.get("diverse") or flags.get("draws")
+    if flags.get("rounds") and not any(settings.get(key) for key in ("columns", "geo")):
+        settings |= {} if is_clear else {"loss": "none"}  # The aim is only to meet new people.
+    elif "group_size" in settings and not is_clear:
         raise dc.InputError(
             "--group-size needs to know what kind of group you want. For teams that each mirror "
             "the whole, add --diverse COLUMNS or --loss diversity. For groups of similar rows "
@@ -75,6 +78,8 @@ def table_settings(flags: Flags, base: Mapping[str, Any] | None = None) -> Setti
     for kind in ("loss", "solver"):  # A slip in a name is found before a long file is read.
         if kind in settings:
             dc.create(kind, settings[kind])
+    if flags.get("matrix") and not isinstance(dc.create("loss", settings["loss"]), dc.MatrixLoss):
+        raise dc.InputError("--matrix gives the cost of each pair, so it takes no other --loss.")
     for rule in settings.get("rules", ()):
         dc.create("rule", rule)
     return settings
@@ -129,11 +134,11 @@ def _shares(text: str | None) -> list[float] | str | None:
     return _listed(text or "", share, "shares", "equal, free, or proportions such as 0.2,0.8")
 
 
-def _name_components(settings: Settings) -> None:
+def _name_components(settings: Settings, has_matrix: bool) -> None:
     """Options given without a name belong to the component that would be used by default."""
     only_diverse = settings.get("diverse") and not (settings.get("columns") or settings.get("geo"))
     usual = {
-        "loss": "diversity" if only_diverse else "variance",
+        "loss": "precomputed" if has_matrix else "diversity" if only_diverse else "variance",
         "solver": "auto",
         "backend": "auto",
         "share_cost": "power",

@@ -1,0 +1,61 @@
+"""`--draws`: many independent splits, for a randomised experiment."""
+
+from pathlib import Path
+
+import numpy as np
+
+import decompose_core as dc
+from decompose_cli.arguments.columns import FEATURES, Columns
+from decompose_cli.console import Flags, say
+from decompose_cli.output import presenting
+from decompose_cli.output.delivery import Delivery
+from decompose_cli.settings import Settings
+
+_MOST_CATEGORIES = 50
+_SEARCHING = ("solver", "seed", "time_limit", "max_steps")
+
+
+def make_draws(columns: Columns, arguments: Settings, delivery: Delivery, flags: Flags) -> str:
+    from decompose_report import describe_balance
+
+    sheet = columns.sheet
+    draws = dc.draws(columns.frame, count=flags["draws"], **arguments, progress=True)
+    judged = {key: value for key, value in arguments.items() if key not in _SEARCHING}
+    if not isinstance(judged.get("k", 0), int):  # The draws have settled it.
+        del judged["k"]
+        if "by" not in judged and (names := judged.get("group_names")):
+            judged["group_names"] = names[: draws[0].max() + 1]
+    first = dc.audit(columns.frame, draws[0], **judged)
+    say(presenting.scaling(first))
+    different = len(np.unique(draws, axis=0))
+    sizes = " to ".join(f"{size:,}" for size in sorted({first.sizes.min(), first.sizes.max()}))
+    parts = [
+        f"{len(draws):,} draw{'s' * (len(draws) > 1)} of {first.sizes.sum():,} rows in "
+        f"{len(first.sizes):,} groups of {sizes}."
+        + f" {different:,} of them are different."
+        * (different < len(draws))
+    ]
+    if covariates := _covariates(columns):
+        parts.append(describe_balance(covariates, draws))
+    if len(first.checks) > 1:
+        parts.append("In the first draw:\n" + presenting.verdict(first, sheet))
+    delivery.deliver_several("draw", draws, [first], Path(sheet.source).name, sheet)
+    data = {
+        "draws": len(draws),
+        "labels": presenting.with_nulls(draws),
+        **{key: presenting.figures(first, sheet)[key] for key in ("group_names", "sizes")},
+    }
+    return presenting.answer(flags, "\n\n".join(parts), data)
+
+
+def _covariates(columns: Columns) -> dict[str, np.ndarray]:
+    found = {}
+    for name in (name for role in (*FEATURES, "balance") for name in columns.roles.get(role, ())):
+        values = columns.frame[name]
+        if values.ndim > 1:
+            found |= {f"{name}[{i}]": part for i, part in enumerate(values.T)}
+        elif values.dtype.kind == "M":
+            found[name] = (values - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+        elif values.dtype != object or len(set(values)) <= _MOST_CATEGORIES:
+            found[name] = values
+    return found

@@ -1,0 +1,71 @@
+"""Choosing the job for a table in memory."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import decompose_core as dc
+from decompose_cli.arguments.columns import Columns
+from decompose_cli.arguments.table import arguments_for
+from decompose_cli.console import Flags, naming_rows, say
+from decompose_cli.files.sheet import Sheet
+from decompose_cli.jobs.draws import make_draws
+from decompose_cli.jobs.rounds import make_rounds
+from decompose_cli.jobs.single import make_split
+from decompose_cli.output import presenting
+from decompose_cli.output.delivery import Delivery
+from decompose_cli.settings import COUNTS, Settings
+
+_SEVERAL = {"rounds": make_rounds, "draws": make_draws}
+_FOR_ONE_SPLIT = ("save", "compare", "prove", "arrivals")
+
+
+def check_flags(flags: Flags) -> None:
+    """Refuse, before any file is read, flags that cannot go together."""
+    several = [name for name in _SEVERAL if flags.get(name) is not None]
+    if len(several) > 1:
+        raise dc.InputError("--rounds and --draws are two different jobs. Give one of them.")
+    for name in several:
+        if flags[name] < 1:
+            raise dc.InputError(f"--{name} takes a number from 1 up, not {flags[name]}.")
+        if single := [other for other in _FOR_ONE_SPLIT if flags.get(other)]:
+            raise dc.InputError(
+                f"--{single[0]} is for one split, and --{name} makes several. Leave it out."
+            )
+    if (rate := flags.get("arrivals")) is not None and not 0 < rate < float("inf"):
+        raise dc.InputError(f"--arrivals takes the players in a minute, above 0, not {rate:g}.")
+
+
+def check_counted(settings: Settings) -> None:
+    if not settings.keys() & COUNTS:
+        raise dc.InputError(
+            "How many groups? Add -k N, or --names, --group-size, --sizes or --shares."
+        )
+
+
+def split_sheet(columns: Columns, settings: Settings, delivery: Delivery, flags: Flags) -> str:
+    sheet = columns.sheet
+    delivery.check_room(sheet.height, sheet.cells.width + (flags.get("draws") or 0))
+    rivals = columns.find("compare", flags.get("compare"))
+    measured = "diverse" if flags.get("draws") and "loss" not in settings else "columns"
+    arguments = arguments_for(columns, settings, rivals, measured)
+    if "config" not in flags:
+        check_counted(arguments)
+    if not (flags["out"] or flags["json"] or flags["report"] or flags.get("rounds")):
+        say("To see who is in which group, add --out FILE or --report PAGE.html.")
+    job = next((job for name, job in _SEVERAL.items() if flags.get(name)), make_split)
+    with naming_rows(sheet.where), _offering_nearest(sheet, delivery):
+        return job(columns, arguments, delivery, flags)
+
+
+@contextlib.contextmanager
+def _offering_nearest(sheet: Sheet, delivery: Delivery) -> Iterator[None]:
+    """If no split keeps the rules, show the one that came closest, and write it aside."""
+    try:
+        yield
+    except dc.NoSplitFoundError as error:
+        if (nearest := error.nearest) is not None:
+            say(f"The nearest split:\n{presenting.summary(nearest, sheet=sheet)}\n")
+            if aside := delivery.aside():
+                aside.deliver(nearest, f"{Path(sheet.source).name}: the nearest split", sheet)
+        raise
