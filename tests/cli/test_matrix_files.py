@@ -144,7 +144,7 @@ def test_the_matrix_is_an_input_and_takes_no_other_loss(cli, people):
 
 @pytest.mark.parametrize("way", ["ids", "bare", "npy", "edges", "edges from 0", "numbers as ids"])
 @pytest.mark.parametrize("given", ["--matrix m", "m --loss precomputed"])
-def test_search_a_matrix_needs_no_table(cli, table, way, given):
+def test_a_matrix_needs_no_table(cli, table, way, given):
     WAYS[way](Path("m"))
     best = min(map(objective, itertools.permutations(LABELS)))
     assert cli(f"split {given} -k 2 --out o.csv --json").json["objective"] == pytest.approx(best)
@@ -155,7 +155,7 @@ def test_search_a_matrix_needs_no_table(cli, table, way, given):
 
 @pytest.mark.parametrize("extend", ["", "--extend"])
 @pytest.mark.parametrize("layout", ["block", "whole", "bare", "edges"])
-def test_search_newcomers_bring_their_costs(cli, table, layout, extend):
+def test_newcomers_bring_their_costs(cli, table, layout, extend):
     place = {"a": 0, "b": 50, "c": 1, "d": 51, "x": 52, "y": 2}
     costs = pd.DataFrame(abs(np.subtract.outer(*[[*place.values()]] * 2)), [*place], [*place])
     costs.iloc[:4, :4].to_csv("m.csv")

@@ -32,7 +32,7 @@ def test_draws_are_balanced_and_numbered_at_random(cli, table, units):
     assert "draw 1" in Path("r.html").read_text()
 
 
-def test_search_rounds_let_nobody_meet_twice(cli, table):
+def test_rounds_let_nobody_meet_twice(cli, table):
     table("g.csv", name=[f"guest {i}" for i in range(9)], age=range(30, 39))
     outcome = cli("split g.csv --group-size 3 --rounds 4 --out o.csv --report r.html --json")
     written = table("o.csv")

@@ -94,7 +94,7 @@ class Delivery:
         writers: dict[Path, Writer] = {}
         added: list[pl.Series] = []
         if self.out is not None and self.is_map:
-            from decompose_report.maps.geojson import write_geojson
+            from decompose_report import write_geojson
 
             writers[self.out] = functools.partial(write_geojson, result)
         elif self.out is not None:
