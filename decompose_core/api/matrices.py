@@ -33,9 +33,10 @@ def with_costs(frame: Frame, arguments: Arguments) -> tuple[Frame, Arguments, tu
     ids, edges = read_ids(frame, frame.renamed(arguments.ids)), _edges(given)
     if edges and ids is None and not has_table:
         arguments = attrs.evolve(arguments, ids=(ids := edges[0]))
+    orders = []
     if edges:
         order = _row_names(frame, edges[0]) if ids is None else ids
-        given = _in_order(given, [_positions(order, edge) for edge in edges])
+        orders = [_positions(order, edge) for edge in edges]
         ids = order
     if size != frame.length:
         raise InputError(
@@ -43,7 +44,9 @@ def with_costs(frame: Frame, arguments: Arguments) -> tuple[Frame, Arguments, tu
             "Give it one of each for every row."
         )
     first = arguments.count_from
-    costs, notes = read_costs(given, lambda row: str(row + first if ids is None else ids[row]))
+    costs, notes = read_costs(
+        given, lambda row: str(row + first if ids is None else ids[row]), orders
+    )
     return frame, attrs.evolve(arguments, loss=attrs.evolve(loss, costs=costs)), notes
 
 
@@ -119,12 +122,6 @@ def _positions(ids: Array, edge: Array) -> Array:
 
 def _some(names: list[str]) -> str:
     return ", ".join(map(repr, names[:5])) + f" and {len(names) - 5:,} more" * (len(names) > 5)
-
-
-def _in_order(given: Any, orders: list[Array]) -> Array:
-    cells = given.to_numpy()
-    is_in_order = all(np.array_equal(order, np.arange(len(order))) for order in orders)
-    return np.asarray(cells if is_in_order else cells[np.ix_(*orders)])
 
 
 def with_newcomers(loss: MatrixLoss, block: Any) -> tuple[MatrixLoss, list[str]]:

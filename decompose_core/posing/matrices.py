@@ -1,7 +1,7 @@
 """Reading a matrix of pair costs, with no more than one copy of it."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -22,6 +22,8 @@ NameRow = Callable[[int], str]
 _TILE = 512
 _LARGE_ROWS = 2048
 """Past this, the user's own array is used if it can be, and single precision stays single."""
+_HUGE_ROWS = 8192
+_EQUAL = 1e-13
 _LARGEST_COST = 1e140
 _ROUNDING = 1e-6
 _CELLS_NAMED = 3
@@ -68,14 +70,42 @@ def square_size(given: Any) -> int:
     return shape[0]
 
 
-def read_costs(given: Any, name_row: NameRow = str) -> tuple[Any, tuple[str, ...]]:
-    """A symmetric C-ordered array or CSR matrix of finite costs, and notes on how it was read."""
+def read_costs(
+    given: Any, name_row: NameRow = str, orders: Sequence[Array] = ()
+) -> tuple[Any, tuple[str, ...]]:
+    """A symmetric C-ordered array or CSR matrix of finite costs, and notes on how it was read.
+
+    `orders` says where each row stands among the lines and among the columns of a dense matrix.
+    """
     square_size(given)
+    is_own = isinstance(given, list | tuple)
+    if any(not np.array_equal(order, np.arange(len(order))) for order in orders):
+        given, is_own = _reordered(_as_numbers(given), *orders), True
     costs = read_block(given, name_row, name_row)
     if is_sparse(costs):
         return _symmetric_sparse(costs, name_row)
-    is_own = isinstance(given, list | tuple)
     return _symmetric_dense(costs, name_row, is_own)
+
+
+def _reordered(given: Array, lines: Array, columns: Array) -> Array:
+    costs = np.empty(given.shape, _precision(given))
+    for start in range(0, len(lines), step := _TILE // 8):
+        costs[start : start + step] = given[lines[start : start + step]][:, columns]
+    return costs
+
+
+def _precision(given: Array) -> type:
+    """The type of a copy. A huge one is single, unless that would blur its values together."""
+    if len(given) <= _LARGE_ROWS:
+        return np.float64
+    if given.itemsize <= 2 or given.dtype == np.float32:
+        return np.float32
+    if len(given) <= _HUGE_ROWS:
+        return np.float64
+    low, high = np.quantile(given[:: len(given) // 16].astype(np.float64), [0.05, 0.95])
+    largest = max(-float(given.min()), float(given.max()))
+    is_plain = 1e-20 < largest < 1e30 and high - low >= 0.01 * max(-low, high)
+    return np.float32 if is_plain else np.float64
 
 
 def read_block(given: Any, name_line: NameRow, name_column: NameRow) -> Any:
@@ -135,27 +165,26 @@ def _tiles(rows: int) -> Iterator[tuple[slice, slice]]:
 def _symmetric_dense(
     given: Array, name_row: NameRow, is_own: bool
 ) -> tuple[Array, tuple[str, ...]]:
-    rows = len(given)
-    is_large = rows > _LARGE_ROWS
-    is_narrow = given.itemsize <= 2 or given.dtype == np.float32
-    if is_large and given.itemsize == 4 and given.dtype.kind in "iu":
-        is_narrow = max(-int(given.min()), int(given.max())) < 2**23
-    kind = np.float32 if is_large and is_narrow else np.float64
-    is_equal = all(np.array_equal(given[a, b], given[b, a].T) for a, b in _tiles(rows))
-    if is_equal:
-        given = given.T if given.flags.f_contiguous else given
-        return np.array(given, kind, order="C", copy=None if is_large or is_own else True), ()
-    costs = np.empty((rows, rows), dtype=kind)
-    largest, widest = 0.0, (0.0, 0, 0)
+    rows, largest, widest = len(given), 0.0, (0.0, 0, 0)
     for a, b in _tiles(rows):
-        there, back = given[a, b].astype(np.float64), given[b, a].T.astype(np.float64)
-        costs[a, b] = mean = (there + back) / 2
+        there, back = given[a, b].astype(np.float64), given[b, a].T
+        largest = max(largest, -there.min(), there.max())
+        if not np.array_equal(there, back):
+            gaps = np.abs(there - back)
+            i, j = np.unravel_index(gaps.argmax(), gaps.shape)
+            widest = max(widest, (float(gaps[i, j]), a.start + int(i), b.start + int(j)))
+    notes = _asymmetry(given, *widest, largest, name_row) if widest[0] else ()
+    is_large = rows > _LARGE_ROWS
+    if is_large and given.dtype in (np.float32, np.float64) and widest[0] <= _EQUAL * largest:
+        given = given.T if given.flags.f_contiguous else given
+        if given.flags.c_contiguous:
+            return given, notes
+    kind = _precision(given)
+    costs = given if is_own and given.dtype == kind else np.empty((rows, rows), dtype=kind)
+    for a, b in _tiles(rows):
+        costs[a, b] = mean = (given[a, b].astype(np.float64) + given[b, a].T) / 2
         costs[b, a] = mean.T
-        gaps = np.abs(there - back)
-        i, j = np.unravel_index(gaps.argmax(), gaps.shape)
-        widest = max(widest, (float(gaps[i, j]), a.start + int(i), b.start + int(j)))
-        largest = max(largest, float(np.abs(mean).max()))
-    return costs, _asymmetry(given, *widest, largest, name_row)
+    return costs, notes
 
 
 def _symmetric_sparse(given: Any, name_row: NameRow) -> tuple[Any, tuple[str, ...]]:

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 import decompose_core as dc
+from decompose_core.posing import matrices
 
 NAMES = list("abcdefgh")
 
@@ -163,6 +164,19 @@ def test_a_large_symmetric_matrix_is_not_copied():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < costs.nbytes / 2
+
+
+@pytest.mark.parametrize(("offset", "kind"), [(0, np.float32), (1e9, np.float64)])
+def test_a_huge_matrix_is_copied_once_and_keeps_its_differences(monkeypatch, offset, kind):
+    monkeypatch.setattr(matrices, "_LARGE_ROWS", 100)
+    monkeypatch.setattr(matrices, "_HUGE_ROWS", 100)
+    costs, labels = offset + np.random.default_rng(0).uniform(size=(600, 600)), np.arange(600) % 7
+    names = [f"r{row}" for row in range(600)]
+    frame = pd.DataFrame(costs, names, names).iloc[::-1]
+    result = dc.audit({"id": names}, labels, ids="id", loss=by(frame))
+    assert result._problem().loss.matrix()[0].dtype == kind
+    assert result.objective - offset == pytest.approx(objective(costs - offset, labels), rel=1e-5)
+    assert np.array_equal(frame.to_numpy()[::-1], costs)
 
 
 @pytest.mark.parametrize("is_graph", [False, True])
