@@ -19,11 +19,16 @@ _DRAWS = 2**15
 _DRAWS_FOR_PAIRS = 2**14
 _POINTS_OF_A_GROUP = 512
 _ALLOWED_MISS = 0.02
-_STANDARD_ERRORS = 4
+_STANDARD_ERRORS = 4 * 2**0.5
+"""Of the difference, as the result's own sample may be as noisy as the fresh one."""
 _ALLOWED_SHARE_MISS = 0.02
 _TAIL_DRAWS = 128
 _ALLOWED_UNSEEN = 0.015
 _FEWEST_IN_A_TAIL_GROUP = 16
+_SHARED_ATOM = (
+    "The split may share one value's mass between groups, and predict cannot. So on fresh draws "
+    "the objective and the shares differ."
+)
 
 
 def held_out(result: Result, problem: Problem, seed: int) -> Result:
@@ -34,8 +39,10 @@ def held_out(result: Result, problem: Problem, seed: int) -> Result:
     if result._has_rule:
         holdout, found = _on_fresh_draws(result, problem.loss, target, seed)
         result = attrs.evolve(result, holdout=holdout)
-        # A rule cannot share an atom between groups, as the split may.
-        doubts += [] if target.is_discrete else found
+        if not target.is_discrete:
+            doubts += found
+        elif abs(holdout[0] - result.objective) > _ALLOWED_MISS * abs(result.objective):
+            result = attrs.evolve(result, notes=(*result.notes, _SHARED_ATOM))
     if not doubts or not result.converged:
         return attrs.evolve(result, notes=(*result.notes, *target._doubts()))
     warnings.warn(message := " ".join(doubts), DecomposeWarning, stacklevel=2)
@@ -64,29 +71,32 @@ def _on_fresh_draws(
     allowed = max(_ALLOWED_MISS * scale, _STANDARD_ERRORS * error * (target.dim > 1))
     unseen = 0.0 if target.dim == 1 and order >= 1 else _beyond(sizes, len(result.labels))
     misses = np.abs(drawn.shares - result.shares)
-    more = "particles" if result.trajectory is not None else "sample_size"
+    cure = "Raise the solver's sample_size"
+    if result.trajectory is not None:
+        other = "" if result.config["constraints"] else ", or use the solver 'assign'"
+        cure = f"Raise the solver's particles{other}"
     doubts = []
     if abs(objective - result.objective) > allowed:
         doubts.append(
             f"On fresh draws predict scores {objective:.6g} ± {error:.2g}, and not the "
-            f"{result.objective:.6g} of the result's own points. Raise the solver's {more}."
+            f"{result.objective:.6g} of the result's own points. {cure}."
         )
     elif misses.max() > _ALLOWED_SHARE_MISS:
         doubts.append(
             f"On fresh draws predict gives group {misses.argmax()} a share of "
             f"{drawn.shares[misses.argmax()]:.3f}, and not {result.shares[misses.argmax()]:.3f}. "
-            f"Raise the solver's {more}."
+            f"{cure}."
         )
     elif tails and result.sizes.min() < _FEWEST_IN_A_TAIL_GROUP:
         doubts.append(
             f"A group has only {result.sizes.min()} points, too few to place its border in so "
-            f"heavy a tail. Raise the solver's {more}, or give the shares a cost."
+            f"heavy a tail. {cure}. Or give the shares a cost."
         )
     elif unseen > _ALLOWED_UNSEEN * scale:
         doubts.append(
-            "The tails are so heavy that much of the loss lies beyond the farthest points, and the "
-            "objective is likely too low. Truncate the distribution, or choose a loss that grows "
-            "more slowly, such as 'distance'."
+            "The tails are so heavy that a few far points decide the objective, so it is not "
+            "reliable. Truncate the distribution, or choose a loss that grows more slowly, such "
+            "as 'distance'."
         )
     return (objective, error), doubts
 

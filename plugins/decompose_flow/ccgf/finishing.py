@@ -64,7 +64,9 @@ def _of_particles(settings: Settings, run: Run, groups: dc.Groups, ctx: dc.Conte
     space, problem = run.space, run.space.problem
     is_mixing = problem.constraints or problem.loss.curvature() in _MIXING
     has_ended = run.flow.progress(run.now) >= 1 and not run.now.has_diverged
-    is_rounded = settings.restore and has_ended and not is_mixing and not ctx.should_stop()
+    # On the line, rounding finds the best intervals, wherever a given start was meant to lead.
+    may_round = not is_mixing and not (run.has_given_start and problem.target.dim == 1)
+    is_rounded = settings.restore and has_ended and may_round and not ctx.should_stop()
     if is_rounded:
         groups, prices = on_the_target(space, groups, ctx)
     else:
@@ -87,8 +89,8 @@ def _of_particles(settings: Settings, run: Run, groups: dc.Groups, ctx: dc.Conte
         )
     elif (lost := diagnostics.lost_variance(space, groups)) > _NOTABLE_LOSS:
         notes.append(
-            f"The particles hold {1 - lost:.0%} of the target's variance, so the objective may be "
-            "too low. More particles, or the solver 'assign', reach further into the tails."
+            f"The particles lack {lost:.0%} or more of the target's variance, so the objective may "
+            "be too low. More particles, or the solver 'assign', reach further into the tails."
         )
     return dc.Split(
         groups.labels,

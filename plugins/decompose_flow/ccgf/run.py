@@ -44,6 +44,7 @@ class Run:
     now: Iterate
     frames: tuple[dc.Array, ...]
     refreshes: tuple[float, ...]
+    has_given_start: bool
     frame_spacing: int = 1
 
     @property
@@ -104,7 +105,8 @@ def begin(settings: Settings, problem: dc.Problem, start: Any, ctx: dc.Context) 
         particles = Particles.of(space.groups(particles).points, particles.shares)
     now = flow.begin(particles, progress)
     refreshes = _REFRESHES if settings.step_size is None and space.chart.varies.sum() > 2 else ()
-    return Run(space, flow, now, (functionals.space.groups(now.particles).points,), refreshes)
+    frames = (functionals.space.groups(now.particles).points,)
+    return Run(space, flow, now, frames, refreshes, start is not None)
 
 
 def functionals_with(

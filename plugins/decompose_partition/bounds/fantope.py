@@ -11,9 +11,8 @@ import decompose_core as dc
 
 _SPARE_VECTORS = 8
 _ALWAYS_FULL_ROWS = 200
-_FULL_ABOVE = 0.15
+_FULL_ABOVE = 0.25
 _MOST_BLOCKS = 5
-_MOST_VECTORS = 200
 
 
 @attrs.define(eq=False)
@@ -49,8 +48,7 @@ class Fantope:
         else:
             parts, vectors = self._leading(matrix, tolerance)
         rank = int(np.count_nonzero(parts))
-        most = max(_MOST_VECTORS, self.ranks[1] + _SPARE_VECTORS)
-        self.basis = vectors[:, : min(rank + rank // 8 + _SPARE_VECTORS, most)]
+        self.basis = vectors[:, : rank + rank // 8 + _SPARE_VECTORS]
         return np.column_stack([self.root, vectors[:, :rank] * np.sqrt(parts[:rank])])
 
     def _parts(self, values: dc.Array) -> dc.Array:

@@ -92,13 +92,23 @@ class Proof:
         relaxation = Relaxation(instance, self.ctx.rng)
         gaps = [np.inf] * SETTINGS.patience
         while True:
+            began = self.ctx.elapsed()
             yield (bound := relaxation.bound())
+            bound_seconds = self.ctx.elapsed() - began
             gaps.append(min(relaxation.start_value - bound, gaps[-1]))
             is_stalled = gaps[-1] > (1 - SETTINGS.least_gain) * gaps[-1 - SETTINGS.patience]
             if is_stalled or gaps[-1] <= SETTINGS.closed * relaxation.scale:
                 return
             if len(gaps) > SETTINGS.patience + SETTINGS.plain_rounds:
                 relaxation.add_cuts(SETTINGS.cuts_per_row * len(instance.weights))
-            for _ in range(SETTINGS.steps):
-                yield -np.inf
-                relaxation.step()
+            yield from self._round(relaxation, bound_seconds)
+
+    def _round(self, relaxation: Relaxation, bound_seconds: float) -> Iterator[float]:
+        """If the time would run out within the round, its steps so far get a bound first."""
+        limit = self.ctx.time_limit or np.inf
+        yield -np.inf
+        for _ in range(SETTINGS.steps):
+            began = self.ctx.elapsed()
+            relaxation.step()
+            now = self.ctx.elapsed()
+            yield relaxation.bound() if limit - now < now - began + bound_seconds else -np.inf
