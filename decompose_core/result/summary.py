@@ -85,7 +85,9 @@ def remarks(result: "Result") -> list[str]:
     if skipped := result.skipped:
         found.append(f"{skipped:,} of the rows had a blank and got no group.")
     found += balance_sentences(result.balance_gaps)
-    if result.is_table and (parted := _parted_values(result)):
+    # Under a rule or in sections, it need not be the sizes that part equal rows.
+    is_plain = result.is_table and not result.rules.keys() - {"sample_weight", "ids"}
+    if is_plain and (parted := _parted_values(result)):
         on_one_column = result.points.shape[1] == 1
         cure = " Use ties='together' (--ties together) to keep them." if on_one_column else ""
         found.append(f"Equal rows were parted to keep the sizes ({parted:,} tied).{cure}")

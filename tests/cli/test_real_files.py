@@ -205,6 +205,31 @@ def test_rows_that_describe_the_columns_are_no_pupils(load, rows):
     assert sheet.names[0] == "Student" and "Left out line" in sheet.notes[0]
 
 
+def test_a_gradebooks_label_may_stand_in_any_column(load):
+    lines = ["Quiz,Score,Student", "20,(read only),Points Possible", "18,90,Ada", "11,55,Bo"]
+    assert load("\n".join(lines)).text(2).to_list() == ["Ada", "Bo"]
+    assert load("name,note,score\nAda,due date,3\nBo,,4\nCy,,5\n").height == 3
+
+
+def test_curly_and_straight_apostrophes_are_one_category(cli, table):
+    table("t.csv", school=["St Mary's", "St Mary’s", "Hill", "Hill"], mark=[1, 2, 8, 9])
+    first, second, *_ = cli("split t.csv -k 2 --balance school --json").json["labels"]
+    assert first != second
+
+
+@pytest.mark.parametrize(
+    ("line", "cure"),
+    [
+        ("name = “count”", "straight quotes"),
+        ("name = count", "in quotes"),
+        ("soft = True", "small"),
+    ],
+)
+def test_a_slip_in_a_rules_file_gets_its_cure(cli, line, cure):
+    Path("r.toml").write_text(f"[[rules]]\n{line}\n", "utf-8")
+    assert cure in cli("split t.csv -k 2 --rules r.toml").error
+
+
 @pytest.mark.parametrize("row", ["Max,100,A,20,100", "Max,,A,12,60", "Mark,,A,20,100", ",,A,12,60"])
 def test_a_pupil_under_the_header_stays(load, row):
     assert load(f"Student,ID,Section,Quiz,Score\n{row}\n{PUPILS}").height == 5

@@ -77,6 +77,28 @@ def test_a_job_may_have_only_categories_or_only_weights(groups):
     assert sum(s for s, group in zip(seconds, at.values(), strict=True) if group == "1") == 15
 
 
+def test_weights_alone_are_evened_closely(groups):
+    seconds = np.random.default_rng(0).exponential(20, 60).round(1)
+    at = groups("-k 4 --weight seconds", name=[f"t{i}" for i in range(60)], seconds=seconds)
+    totals = np.bincount(np.array([*at.values()], dtype=int), seconds)[1:]
+    assert totals == pytest.approx(seconds.sum() / 4, rel=0.005)
+
+
+def test_folds_are_not_sorted_by_a_column_in_silence(groups):
+    scans = {"name": [f"scan {i}" for i in range(50)], "age": [20 + i * 7 % 31 for i in range(50)]}
+    scans["patient"] = [f"p{i % 30}" for i in range(50)]
+    groups("-k 2 --together patient", **scans)
+    assert groups.outcome.err.count("Warning") == 1 and "similar age" in groups.outcome.err
+    groups("-k 2 --together patient --loss none", **scans)
+    assert "Warning" not in groups.outcome.err
+
+
+def test_each_groups_total_is_shown(groups):
+    at = groups("--names A,B --cap score=14", **SIX)
+    total = sum(score for name, score in zip(*SIX.values(), strict=True) if at[name] == "A")
+    assert f"Total score: {total} in A; {26 - total} in B." in groups.outcome.out
+
+
 def test_pins_name_the_groups(groups, cli):
     team = ["Lions", "Owls", "", "", "lions ", ""]
     at = groups("-k 2 --diverse score --fixed team", **SIX, team=team)

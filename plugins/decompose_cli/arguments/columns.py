@@ -30,6 +30,8 @@ SHORTHAND = ("sample_weight", "balance", "together", "apart", "fixed", "init", "
 
 _MOST_NUMBERED_CATEGORIES = 12
 _NAMES_LISTED = 15
+# With more tags than this and no blank, they are ids such as patients', and some have one row.
+_MOST_NAMED_SETS = 20
 _OUR_COLUMNS = r"(group|win_rate|moved from|choice met|home of)(_\d+)?"
 
 
@@ -210,7 +212,7 @@ class Columns:
                 f"values of {self.sheet.names[ids]!r}, so they seem to name other rows. If they "
                 f"do, use --id {shlex.quote(self.sheet.names[ids])} {instead} {shlex.quote(name)}."
             )
-        elif lone:
+        elif lone and not (len(counts) > _MOST_NAMED_SETS and (cells != "").all()):
             warn(
                 f"--{key}: only one row has the tag {listing(lone, 5)}, so it binds nobody. Give "
                 "the same tag to every row of a set, with ; between several tags."

@@ -11,7 +11,7 @@ import numpy as np
 import decompose_core as dc
 from decompose_cli.arguments import costs, group_names
 from decompose_cli.arguments.columns import FEATURES, SHORTHAND, Columns
-from decompose_cli.console import say
+from decompose_cli.console import say, warn
 from decompose_cli.files.pairs import read_pairs
 from decompose_cli.files.references import column_referred_to
 from decompose_cli.files.sheet import fold, listing
@@ -83,6 +83,8 @@ def arguments_for(
     if not columns.frame:  # The library must still learn how many rows there are.
         columns.frame[columns.sheet.names[0]] = columns.sheet.text(0).to_numpy()
     columns.say_use(taken.union(found[measured]), reasons)
+    if not any(settings.get(key) for key in (*FEATURES, "loss")):
+        _warn_of_sorted_groups(columns, arguments)
     return arguments
 
 
@@ -175,6 +177,20 @@ def _default_columns(
         return [], {}
     has_rules = any(settings.get(key) for key in ("rules", *SHORTHAND) if key != "init")
     return columns.choose(taken, may_be_empty=has_rules and name is None)
+
+
+def _warn_of_sorted_groups(columns: Columns, arguments: Settings) -> None:
+    """Who asks for classes or folds by rules alone does not expect them sorted by some column."""
+    named = (rule["name"] for rule in arguments.get("rules", ()))
+    is_social = arguments.keys() & {"balance", "together", "apart"} or {"friends", "avoid"} & {
+        *named
+    }
+    if is_social and not arguments.get("ordered") and (used := columns.roles.get("columns")):
+        warn(
+            f"No column was named, so rows with similar {listing(used, 5)} are put together, low "
+            "with low and high with high. For groups that each mirror the whole, name columns "
+            "with --diverse. For the rules alone, add --loss none. To confirm, use --columns."
+        )
 
 
 def _with_costs(columns: Columns, loss: Any, ids: list[int]) -> dict[str, Any]:

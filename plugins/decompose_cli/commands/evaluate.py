@@ -58,6 +58,9 @@ def run(flags: Flags) -> str:
             "unsplit_objective": _unsplit(columns, arguments, result)
         }
         text = _summary(sheet.names[column], groups, data)
+        if (result.table or result.is_matrix) and len(groups) > 1:
+            text += "\n" + result.compare().text()
+        text = "\n".join([text, *presenting.group_figures(result, columns)])
         if settings.keys() & {*_JUDGED}:
             text += "\n\n" + presenting.verdict(result, sheet)
         else:
@@ -67,7 +70,7 @@ def run(flags: Flags) -> str:
             data["best_objective"] = best.objective
             text += "\n" + presenting.comparison(
                 best, sheet.names[column], result.labels, result.objective
-            )
+            ).replace("This split", "The best split found", 1)
     delivery.deliver(result, Path(sheet.source).name, sheet)
     own = {"groups": groups, "solver": None, "status": "evaluated"}
     return presenting.answer(flags, text, data | own)

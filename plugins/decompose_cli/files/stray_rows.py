@@ -30,6 +30,7 @@ _UNSURE_LABEL = re.compile(
     r"(points|pts|marks|max(imum)?\.?|weights?( ?\(?%\)?)?|date|due|category|range|type|term):?"
 )
 _STATUS = re.compile(r"manual posting|automatic posting|muted|\(read only\)")
+_AMOUNT = re.compile(r"[\d.,%/: -]+")
 _MOST_DESCRIPTIONS = 8
 _SAMPLE_ROWS = 1_000
 _ROWS_AT_THE_END = 10
@@ -67,6 +68,11 @@ def _filled(sheet: Sheet, row: int) -> list[str]:
     return [cell.strip() for cell in sheet.cells.row(int(row)) if cell.strip()]
 
 
+def _label(sheet: Sheet, row: int) -> str:
+    cells = _filled(sheet, row)
+    return next((cell for cell in cells if _is_label(fold(cell[:80]))), cells[0])
+
+
 def _last_rows(sheet: Sheet) -> range:
     return range(sheet.height - 1, max(sheet.height - 1 - _ROWS_AT_THE_END, 0), -1)
 
@@ -98,7 +104,7 @@ def _drop_descriptions(sheet: Sheet) -> None:
         elif not _lacks_a_key(sheet, row) and not _is_qualtrics_key(sheet, row + 1):
             break
     rows += takewhile(lambda r: r not in rows and _describes_columns(sheet, r), _last_rows(sheet))
-    labels = listing([repr(_filled(sheet, row)[0][:30]) for row in rows], 3)
+    labels = listing([repr(_label(sheet, row)[:30]) for row in rows], 3)
     _drop(sheet, rows, f"what describes the columns ({labels})")
     label = _filled(sheet, 0)[0]
     if _UNSURE_LABEL.fullmatch(fold(label)) and fold(label) != "max":
@@ -112,18 +118,28 @@ def _describes_columns(sheet: Sheet, row: int) -> bool:
     cells = [fold(cell) for cell in _filled(sheet, row)]
     if all(map(_STATUS.fullmatch, cells)) or _is_qualtrics_key(sheet, row):
         return True
-    column = next(cells for cells in sheet.cells if cells[row].strip())
-    if (column.head(_SAMPLE_ROWS) == column[row]).sum() > 1:  # An ordinary category.
+    # A word that other rows have too is an ordinary category.
+    own = [
+        fold(column[row])
+        for column in sheet.cells
+        if _is_label(fold(column[row][:80]))
+        and (column.head(_SAMPLE_ROWS) == column[row]).sum() < 2
+    ]
+    words = [cell for cell in cells if not _AMOUNT.fullmatch(cell) and not _STATUS.fullmatch(cell)]
+    if words and words[0] in own and _SURE_LABEL.fullmatch(words[0]):
+        return True
+    if not words or words[0] not in own or not _lacks_a_key(sheet, row):
         return False
-    is_unsure = _UNSURE_LABEL.fullmatch(cells[0]) and _lacks_a_key(sheet, row)
     # Max is also a pupil, whose id may be missing.
-    return bool(_SURE_LABEL.fullmatch(cells[0]) or (is_unsure and _holds_maxima(sheet, row)))
+    return words[0] != "max" or _holds_maxima(sheet, row)
+
+
+def _is_label(cell: str) -> bool:
+    return bool(_SURE_LABEL.fullmatch(cell) or _UNSURE_LABEL.fullmatch(cell))
 
 
 def _holds_maxima(sheet: Sheet, row: int) -> bool:
-    """Whether a row that is called Max has the highest number of each of its columns."""
-    if fold(_filled(sheet, row)[0]) != "max":
-        return True
+    """Whether a row has the highest number of each of its columns."""
     columns = (cells.head(_SAMPLE_ROWS).cast(pl.Float64, strict=False) for cells in sheet.cells)
     tops = [c[row] == c.max() for c in columns if row < len(c) and c[row] is not None]
     return bool(tops) and all(tops)

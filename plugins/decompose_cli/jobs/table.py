@@ -51,11 +51,12 @@ def split_sheet(columns: Columns, settings: Settings, delivery: Delivery, flags:
     arguments = arguments_for(columns, settings, rivals, measured)
     if "config" not in flags:
         check_counted(arguments)
-    if not (flags["out"] or flags["json"] or flags["report"] or flags.get("rounds")):
-        say("To see who is in which group, add --out FILE or --report PAGE.html.")
     job = next((job for name, job in _SEVERAL.items() if flags.get(name)), make_split)
     with naming_rows(sheet.where), _offering_nearest(sheet, delivery):
-        return job(columns, arguments, delivery, flags)
+        answer = job(columns, arguments, delivery, flags)
+    if not (flags["out"] or flags["json"] or flags["report"] or flags.get("rounds")):
+        say("To see who is in which group, add --out FILE or --report PAGE.html.")
+    return answer
 
 
 @contextlib.contextmanager

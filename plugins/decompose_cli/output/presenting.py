@@ -21,6 +21,7 @@ _ROW_NUMBERS = re.compile(
 )
 _CUTS_LISTED = 30
 _COLUMNS_LISTED = 30
+_GROUPS_LISTED = 30
 _MOST_DRAWS = 20
 _ROWS_DRAWN = 200_000
 
@@ -95,14 +96,34 @@ def summary(
 ) -> str:
     """The library's summary, with groups from 1, and the figures that an organiser publishes."""
     text = in_file(result.summary(first=1), result, sheet)
-    frame, weight = (columns.frame, columns.roles.get("sample_weight", ())) if columns else ({}, ())
+    frame = columns.frame if columns else {}
     dated = [name for name, cells in frame.items() if cells.dtype.kind == "M"]
     lines = [f"{name} is given in days since 1 January 1970." for name in dated]
     lines += _cut_offs(result, bool(dated))
     if isinstance(result.labels, np.ndarray):
-        lines += [*_totals(result, weight), *_likeness(result)]
+        lines += group_figures(result, columns)
+    if result.config["loss"] == {"name": "diversity", "spread": False} and _diverse_numbers(result):
+        lines.append("To make the spreads alike too, add --set loss.spread=true.")
     gap = [""] if lines and "\nRules\n" in text else []
     return "\n".join([text, *gap, *lines])
+
+
+def group_figures(result: dc.Result, columns: "Columns | None") -> list[str]:
+    """The totals of the weights and of each bounded amount, and how alike the groups are."""
+    roles, lines = columns.roles if columns else {}, []
+    for name in roles.get("total", ()):
+        amounts = columns.frame[name] if columns else np.empty(0)
+        if amounts.shape == result.labels.shape and amounts.dtype.kind == "f":
+            lines.append(_each_total(result, name, amounts))
+    return [*lines, *_totals(result, roles.get("sample_weight", ())), *_likeness(result)]
+
+
+def _each_total(result: dc.Result, name: str, amounts: np.ndarray) -> str:
+    kept, count = result.labels >= 0, len(result.sizes)
+    totals = np.bincount(result.labels[kept], np.nan_to_num(amounts[kept]), count)
+    groups = result.group_names or [f"group {g + 1}" for g in range(count)]
+    each = [f"{total:,.10g} in {group}" for total, group in zip(totals, groups, strict=True)]
+    return f"Total {name}: {'; '.join(each[:_GROUPS_LISTED])}{'; ..' * (count > _GROUPS_LISTED)}."
 
 
 def verdict(result: dc.Result, sheet: "Sheet") -> str:
@@ -153,17 +174,23 @@ def _totals(result: dc.Result, weight: Sequence[str]) -> list[str]:
     return [f"{line}, within {np.abs(result.shares / wanted - 1).max():.2%} of the target."]
 
 
-def _likeness(result: dc.Result) -> list[str]:
-    """How alike the groups are in each diverse column, beside random groups."""
-    if not result.is_table or len(result.sizes) < 2:
+def _diverse_numbers(result: dc.Result) -> list[str]:
+    if not result.is_table or len(result.sizes) < 2 or not isinstance(result.labels, np.ndarray):
         return []
     names = [*result.table] if result.is_diverse else [*map(str, result.config["diverse"] or ())]
+    numeric = (name for name, values in result.table.items() if values.dtype != object)
+    return [name for name in numeric if name in names or name.rpartition("[")[0] in names]
+
+
+def _likeness(result: dc.Result) -> list[str]:
+    """How alike the groups are in each diverse column, beside random groups."""
+    if not (names := _diverse_numbers(result)):
+        return []
     kept = result.weights > 0
     labels, weights = result.labels[kept], result.weights[kept]
     rng, draws = np.random.default_rng(0), min(_MOST_DRAWS, 1 + _ROWS_DRAWN // len(labels))
-    shuffled = [rng.permutation(labels) for _ in range(draws)] if names else []
+    shuffled = [rng.permutation(labels) for _ in range(draws)]
     lines = []
-    names = [name for name in names if result.table[name].dtype != object]
     for name in names[:_COLUMNS_LISTED]:
         values = result.table[name][kept]
         ours = _means_and_spreads(values, weights, labels)
@@ -179,8 +206,6 @@ def _likeness(result: dc.Result) -> list[str]:
         lines.append(line)
     if len(names) > _COLUMNS_LISTED:
         lines.append(f"... and {len(names) - _COLUMNS_LISTED:,} more columns.")
-    if lines and result.config["loss"] == {"name": "diversity", "spread": False}:
-        lines.append("To make the spreads alike too, add --set loss.spread=true.")
     return lines
 
 

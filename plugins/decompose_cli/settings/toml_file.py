@@ -14,6 +14,13 @@ MAX_DEPTH = 32
 _LONG_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}"""
 )
+_SLIPS = {
+    r"[\u2018\u2019\u201c-\u201e]": 'write straight quotes (") in place of the curly ones',
+    r"\xa0": "write plain spaces in place of the non-breaking ones",
+    r"^\{\\rtf": "the file is rich text. Save it as plain text",
+    r"(?i)=\s*(true|false|yes|no)\s*$": "write true or false in small letters",
+    r"=\s*([^\W\d]|\d+%)": 'put text in quotes, as in name = "count"',
+}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -38,9 +45,19 @@ def read_toml(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise too_deep(str(path)) from None
     except ValueError as error:
-        raise dc.InputError(f"{path} is not valid TOML: {error}.") from None
+        raise dc.InputError(f"{path} is not valid TOML: {error}.{_cure(text, error)}") from None
     check_depth(content, str(path))
     return content
+
+
+def _cure(text: str, error: ValueError) -> str:
+    """What a word processor or a newcomer has most likely done to the line at fault."""
+    lines, at = text.split("\n"), re.search(r"at line (\d+)", str(error))
+    line = lines[int(at[1]) - 1 if at else -1][:200]
+    for pattern, cure in _SLIPS.items():
+        if re.search(pattern, line):
+            return f" In {line.strip()[:60]!r}, {cure}."
+    return ""
 
 
 def has_long_key(text: str) -> bool:

@@ -47,7 +47,9 @@ class Assign(dc.Solver):
         return next((f"{what} do not work on a cluster" for what in refused if refused[what]), None)
 
     def priority(self, problem: dc.Problem) -> float:
-        return 10
+        # Among equal rows there is nothing to do but even the weights, which swaps do far better.
+        is_weighted = {"table", "weights"} <= problem.needs
+        return 1 if is_weighted and (problem.table.points == problem.table.points[0]).all() else 10
 
     def init(
         self, problem: dc.Problem, start: Any, ctx: dc.Context
