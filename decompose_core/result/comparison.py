@@ -115,7 +115,11 @@ def _alone(result: "Result") -> float | None:
 
 def _ideal(result: "Result") -> str:
     if result.is_diverse:
-        return f"all groups{' of a section' if result.sections else ''} are alike"
+        pool = result._groups.pooled
+        features = result._setting.loss.features(pool.on(pool.points[:_PROBED_ROWS]))
+        is_linear = features and not features.error and len(features.signs) <= pool.points.shape[1]
+        likeness = "have the same means" if is_linear else "are alike"
+        return f"all groups{' of a section' if result.sections else ''} {likeness}"
     if result.has_win_rates:
         return "every match is even"
     if not result._setting.encoder.columns:

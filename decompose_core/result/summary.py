@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from decompose_core import defaults
 from decompose_core.arrays import Array
+from decompose_core.interfaces import Status
 from decompose_core.posing.checks import balance_sentences
 from decompose_core.problem.verdict import ranges
 
@@ -24,9 +26,11 @@ PROOF_NOTE = "The bound"
 
 def summarise(result: "Result", first: int) -> str:
     unit = "rows" if result.is_table else "points"
+    solver = _name(result.config["solver"])
+    origin = ", as they were given" if solver == defaults.SOLVER else f" and the solver {solver}"
     heading = (
         f"{int(result.sizes.sum()):,} {unit} in {len(result.sizes):,} groups, by the loss "
-        f"{_name(result.config['loss'])} and the solver {_name(result.config['solver'])}"
+        f"{_name(result.config['loss'])}{origin}"
     )
     error = "" if result.loss_error is None else f" ± {result.loss_error:.2g} (estimated)"
     objective = f"Objective {result.objective:.6g}{error}{_quality(result)}."
@@ -41,10 +45,10 @@ def summarise(result: "Result", first: int) -> str:
 
 
 def _gain(result: "Result") -> list[str]:
-    has_loss = _name(result.config["loss"]) != "none"
+    has_loss = _name(result.config["loss"]) != defaults.NO_LOSS
     has_choice = len(result.sizes) > len(set(result.sections or [""]))
     is_scored = has_loss and has_choice and isinstance(result.labels, np.ndarray)
-    return [result.compare().text()] if is_scored else []
+    return [result.compare().text()] if is_scored and result.status != Status.OFF_TARGET else []
 
 
 def _checks(result: "Result") -> list[str]:

@@ -41,7 +41,7 @@ class Gain:
 
 def gain_of(subject: Subject, given: Mapping[str, Any]) -> Gain | None:
     result = subject.result
-    if wording.component_name(result.config["loss"]) == "none":
+    if wording.component_name(result.config["loss"]) == "none" or result.status == "off_target":
         return None
     others = {
         (f"the split in “{name}”", "As it was given."): result.compare(labels)

@@ -30,6 +30,7 @@ def test_the_three_atoms_put_both_tails_in_one_league(cli, tmp_path):
 def test_the_printed_algorithms_say_that_they_end_off_the_target(cli, name):
     outcome = cli(f"example {name} --json")
     assert outcome.json["status"] == "off_target" and "and no gain" in outcome.err
+    assert "better than a random" not in outcome.err
     assert outcome.json["objective"] < 0.8 * outcome.json["optimum"]
     assert (np.ptp(outcome.json["shares"]) > 0.01) == (name == "algorithm-2")
 

@@ -50,3 +50,9 @@ def test_a_loss_with_no_ideal_gives_no_percentage():
 
 def test_there_is_no_gain_where_there_was_no_choice():
     assert "random" not in dc.decompose(POINTS, 1).summary()
+
+
+def test_the_ideal_claims_no_more_than_the_loss_measures():
+    plain, spread = ({"name": "diversity", "spread": each} for each in (False, True))
+    assert dc.decompose(POINTS, 2, loss=plain).compare().ideal == "all groups have the same means"
+    assert dc.decompose(POINTS, 2, loss=spread).compare().ideal == "all groups are alike"

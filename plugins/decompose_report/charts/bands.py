@@ -12,7 +12,8 @@ from decompose_report.subject import Subject
 _MOST_BANDS = 2_000
 _MOST_STACKED = 40
 _MOST_LINES = 30
-_ROOM_FOR_TEXT = 0.04
+_ROOM_FOR_TEXT = 0.03
+_ROOM_FOR_A_TAG = 0.02
 _TAIL = 0.001
 
 
@@ -33,6 +34,9 @@ def bands(subject: Subject, first: int) -> Chart:
         areas = _between_cuts(subject, values, cuts, edges, heights)
         lines = _cut_lines(subject, cuts, x)
         caption = "A value equal to a cut-off belongs to the group above it." if len(cuts) else ""
+        lowest, highest = map(np.sort, subject.ranges(values))
+        if subject.result.is_table and (highest[:-1] == lowest[1:]).any():
+            caption = "Members whose value equals a cut-off may be on either side of it."
     return Chart(
         name="cut-offs" if lines else "histogram",
         caption=f"How {x.title} is distributed, coloured by group. {caption}".strip(),
@@ -124,7 +128,7 @@ def _tags(subject: Subject, values: dc.Array, x: Axis, height: float, first: int
     if subject.k > _MOST_LINES:
         return []
     middles = np.array([np.quantile(values[own], 0.5, method="lower") for own in subject.members])
-    shown, marks = _with_room(x.fraction(middles), _ROOM_FOR_TEXT / 2), subject.group_marks(first)
+    shown, marks = _with_room(x.fraction(middles), _ROOM_FOR_A_TAG), subject.group_marks(first)
     # Names are wider than numbers, so neighbours take different heights.
     levels = np.argsort(np.argsort(middles)) % (3 if max(map(len, marks)) > 2 else 1)
     return [Tag(middles[g], height * (1 + 1.3 * levels[g]), g, marks[g]) for g in sorted(shown)]

@@ -18,6 +18,7 @@ _MOST_TABLE_CELLS = 200_000
 _FEW_COLUMNS = 8
 _MOST_PADDING = 32
 _LINES_IN_A_BLOCK = 90
+_ALL_DIGITS = 12
 _ROWS_INSPECTED = 500
 _SCORE_OF_AN_ID = 0.45
 _NUMBER = re.compile(r"[-+−]?[\d.,' \xa0]*\d([eE][-+]?\d+)?%?")
@@ -177,17 +178,28 @@ def _own_cells(subject: Subject) -> dict[str, list[str]]:
     result = subject.result
     columns = {subject.title_of(name): cells for name, cells in result.table.items()}
     columns = {**result.rules.get("balance", {}), **columns}
+    written = {name: _written(cells, _digits(cells)) for name, cells in columns.items()}
     if "sample_weight" in result.rules:
-        columns.setdefault("weight", result.rules["sample_weight"])
-    return {name: _written(cells) for name, cells in columns.items()}
+        written.setdefault("weight", _written(result.rules["sample_weight"], _ALL_DIGITS))
+    return written
 
 
-def _written(cells: dc.Array) -> list[str]:
+def _digits(cells: dc.Array) -> int:
+    """All that were typed. Computed values, whose digits never end, get about five."""
+    if cells.dtype == object:
+        return 0
+    some = cells[np.isfinite(cells)][:_ROWS_INSPECTED]
+    if not some.std() or all(f"{each:.10g}" == f"{each:.12g}" for each in some.tolist()):
+        return _ALL_DIGITS
+    return min(5 + int(math.log10(np.abs(some).max() / some.std())), _ALL_DIGITS)
+
+
+def _written(cells: dc.Array, digits: int) -> list[str]:
     if cells.dtype == object:
         return cells.tolist()
     # Undoing the scaling leaves rounding noise, which shows most where the value was 0.
     cleaned = np.where(np.abs(cells) < 1e-14 * np.nanmax(np.abs(cells)), 0, cells)
-    return ["" if math.isnan(value) else f"{value:.12g}" for value in cleaned.tolist()]
+    return ["" if math.isnan(value) else f"{value:.{digits}g}" for value in cleaned.tolist()]
 
 
 def _weight_column(subject: Subject, cells: Mapping[str, list[str]]) -> str | None:

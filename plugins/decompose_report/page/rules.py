@@ -49,7 +49,8 @@ def marked_rows(subject: Subject, roster: Roster) -> dict[str, list[str]]:
             + "".join(f" ({each[row]})" for each in remarks)
             for row in rows[np.lexsort((labels[rows], *keys))]
         )
-        heading = f"{title[:1].upper()}{title[1:]}: {wording.counted(len(rows), 'member')}"
+        topic = title.removesuffix(" from").removesuffix(" of")
+        heading = f"{topic[:1].upper()}{topic[1:]}: {wording.counted(len(rows), 'member')}"
         found[heading] = _first(entries, len(rows))
     return found
 

@@ -102,6 +102,7 @@ def _content(
         "tables": tables_of(figures),
         "is_table_printed": has_table,
         "card_figures": figures[:_FIGURES_ON_A_CARD] if has_table else figures,
+        "figures_off_cards": max(len(figures) - _FIGURES_ON_A_CARD, 0) if has_table else 0,
         "columns_left_out": left_out(subject),
         "has_spreads": any(subject.title_of(name) in subject.mirrored for name in subject.numbers),
         "gain": gain_of(subject, compare),
@@ -179,10 +180,11 @@ def _members(subject: Subject) -> list[dc.Array]:
 
 def _method(result: dc.Result) -> list[str]:
     config = result.config
-    found = [
-        f"Loss {component_name(config['loss'])}, solver {component_name(config['solver'])}, "
-        f"seed {config['seed']}. The objective is {result.objective:.8g}."
-    ]
+    loss, solver = component_name(config["loss"]), component_name(config["solver"])
+    origin = f"Loss {loss}, solver {solver}, seed {config['seed']}."
+    if solver == "auto":  # A run would have put its choice here.
+        origin = f"The groups were given, and scored by the loss {loss}."
+    found = [f"{origin} The objective is {result.objective:.8g}."]
     if result.loss_error is not None:
         found.append(f"It is an estimate, with a standard error of {result.loss_error:.2g}.")
     if result.exact:
