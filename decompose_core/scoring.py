@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.encoding.frame import as_column, as_text, factorised
+from decompose_core.encoding.frame import as_categories, factorised
 from decompose_core.errors import InputError
 from decompose_core.interfaces import KernelLoss, Loss, ShareCost
 from decompose_core.measure import Groups, Measure
@@ -91,10 +91,10 @@ def mean_diagonal(loss: Loss, pool: Measure) -> float:
 
 def read_any_labels(given: Any, rows: int) -> Array:
     """Group names of any kind as numbers. A blank or −1 means no group."""
-    column = as_column(given)
+    column = as_categories(given)
     if len(column) != rows:
         raise InputError(f"There are {len(column):,} labels for {rows:,} rows. Give one for each.")
-    names, codes = factorised(as_text(column))
+    names, codes = factorised(column)
     return np.where(np.isin(names, ["", "-1"])[codes], -1, codes)
 
 

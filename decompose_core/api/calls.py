@@ -209,7 +209,7 @@ def evaluate(
     options = {name: value for name, value in locals().items() if name in _DEFAULTS}
     arguments, frame = _read(options), in_memory(rows)
     codes = scoring.read_any_labels(
-        frame[labels] if isinstance(labels, str) else labels, frame.length
+        frame.categories(labels) if isinstance(labels, str) else labels, frame.length
     )
     found = encode_rows(frame, arguments, labels if isinstance(labels, str) else None)
     table, threads = found.table, arguments.limits.n_jobs

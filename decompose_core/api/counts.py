@@ -20,6 +20,7 @@ Pose = Callable[[Arguments], Job]
 
 _TRIAL_SECONDS = 3.0
 _TRIAL_SECONDS_A_ROW = 5e-4
+_HASTE = 0.1
 _SINGLE_STEPS = 3
 _PATIENCE = 100
 
@@ -153,37 +154,56 @@ class _Scan:
                 return found[telling[0]].reworded(before, "")
         return self.failures.get(first + 1, self.failures[last])
 
-    def valid_split(self, job: Job) -> Array | None:
+    def valid_split(self, job: Job, is_hasty: bool) -> Array | None:
         seconds = _TRIAL_SECONDS + _TRIAL_SECONDS_A_ROW * self.rows
         if job.limits.time_limit is not None:
-            seconds = job.limits.time_limit / 3
+            whole = job.limits.time_limit / 2
+            seconds = min(seconds, whole) if is_hasty else whole
         try:
             with explained(job):
-                return any_valid_split(job, job.problem, seconds)
+                seconds *= _HASTE if is_hasty else 1
+                return any_valid_split(job, job.problem, seconds, is_hasty)
         except (ImpossibleError, NoSplitFoundError) as error:
             self._fail(job.problem.k, error)
             return None
 
 
 def _fewest(scan: _Scan) -> Result:
-    """Step up, in growing strides, to a k with a split. Then halve the last stride."""
-    job, failed, tries = scan.next(1), 0, 0
-    while (labels := scan.valid_split(job)) is None:
-        failed, tries = job.problem.k, tries + 1
-        stride = 2 ** max(tries - _SINGLE_STEPS, 0)
-        job = scan.next(max(min(failed + stride, scan.most), failed + 1))
-    while skipped := sorted({*range(failed + 1, job.problem.k)} - scan.ruled_out):
-        trial = scan.job(middle := skipped[len(skipped) // 2])
-        if trial and (found := scan.valid_split(trial)) is not None:
+    """A full search that fails is slow. So brief ones find a k with a split, and full ones then
+    try for one group fewer until the first of them fails."""
+    try:
+        job, labels = _climb(scan, is_hasty=True)
+    except NoSplitFoundError:
+        job, labels = _climb(scan, is_hasty=False)
+    else:
+        for k in sorted({*range(1, job.problem.k)} - scan.ruled_out, reverse=True):
+            if not (trial := scan.job(k)):
+                continue
+            if (found := scan.valid_split(trial, is_hasty=False)) is None:
+                break
             job, labels = trial, found
-        else:
-            failed = middle
     job = scan.job(k := job.problem.k) or job
     try:
         result = Run(job).finish()
     except NoSplitFoundError:
         result = Run(attrs.evolve(job, start=labels)).finish()
     return attrs.evolve(result, notes=(*result.notes, _verdict(scan, k)))
+
+
+def _climb(scan: _Scan, is_hasty: bool) -> tuple[Job, Array]:
+    """Step up, in growing strides, to a k with a split. Then halve the last stride."""
+    job, failed, tries = scan.next(1), 0, 0
+    while (labels := scan.valid_split(job, is_hasty)) is None:
+        failed, tries = job.problem.k, tries + 1
+        stride = 2 ** max(tries - _SINGLE_STEPS, 0)
+        job = scan.next(max(min(failed + stride, scan.most), failed + 1))
+    while skipped := sorted({*range(failed + 1, job.problem.k)} - scan.ruled_out):
+        trial = scan.job(middle := skipped[len(skipped) // 2])
+        if trial and (found := scan.valid_split(trial, is_hasty)) is not None:
+            job, labels = trial, found
+        else:
+            failed = middle
+    return job, labels
 
 
 def _verdict(scan: _Scan, k: int) -> str:

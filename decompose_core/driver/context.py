@@ -72,13 +72,14 @@ class Clock:
 
 @attrs.frozen(eq=False)
 class RunContext:
-    """See `Context`."""
+    """See `Context`. If `is_hasty`, the clock stops even a solver with no valid split yet."""
 
     rng: np.random.Generator
     backend: Backend
     n_jobs: int
     clock: Clock
     time_limit: float | None
+    is_hasty: bool = False
 
     def elapsed(self) -> float:
         return self.clock.elapsed()
@@ -87,7 +88,7 @@ class RunContext:
         return self.clock.is_interrupted or self.clock.is_out_of_time()
 
     def is_interrupted(self) -> bool:
-        return self.clock.is_interrupted
+        return self.should_stop() if self.is_hasty else self.clock.is_interrupted
 
     def measure(self, points: Array, weights: Array | None = None) -> Measure:
         return Measure(points, normalised(weights, len(points)), self.backend, self.n_jobs)
@@ -107,21 +108,35 @@ class RunContext:
         return take_split(chosen, problem, state, inner)
 
 
-def any_valid_split(job: Job, problem: Problem, seconds: float) -> Array:
-    """Labels that keep the hard rules, with no regard for the loss, or the solver's error."""
+def any_valid_split(job: Job, problem: Problem, seconds: float, is_hasty: bool = False) -> Array:
+    """Labels that keep the hard rules, with no regard for the loss, or the solver's error.
+
+    Unless `is_hasty`, the solver may overrun the seconds to find its first split.
+    """
     loss = registry.create("loss", defaults.NO_LOSS)
     plain = problem if problem.ordered else attrs.evolve(problem, loss=loss, share_cost=None)
     rng, clock = np.random.default_rng(job.limits.seed), Clock(seconds)
-    ctx = RunContext(rng, job.setting.backend, job.limits.n_jobs, clock, None)
-    with clock.running():
-        solver = choose_solver(defaults.SOLVER, plain := attrs.evolve(plain, constraints=()))[0]
-        state = solver.init(plain, None, ctx)
-        is_done = False
-        while True:
-            try:
-                return np.asarray(take_split(solver, plain, state, ctx).labels)
-            except NoSplitFoundError:
-                if is_done or ctx.should_stop():
-                    raise
-            state, info = take_step(solver, plain, state, ctx)
-            is_done = info.done
+    ctx = RunContext(rng, job.setting.backend, job.limits.n_jobs, clock, None, is_hasty)
+    with clock.running(), clock.catching_ctrl_c():
+        try:
+            return _first_split(attrs.evolve(plain, constraints=()), ctx)
+        except KeyboardInterrupt:
+            if not (is_hasty and clock.is_out_of_time()):
+                raise
+            raise NoSplitFoundError("None was found in the time.") from None
+        finally:
+            if clock.is_interrupted:
+                raise KeyboardInterrupt
+
+
+def _first_split(problem: Problem, ctx: RunContext) -> Array:
+    solver = choose_solver(defaults.SOLVER, problem)[0]
+    state, is_done = solver.init(problem, None, ctx), False
+    while True:
+        try:
+            return np.asarray(take_split(solver, problem, state, ctx).labels)
+        except NoSplitFoundError:
+            if is_done or ctx.should_stop():
+                raise
+        state, info = take_step(solver, problem, state, ctx)
+        is_done = info.done

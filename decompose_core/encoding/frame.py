@@ -1,5 +1,6 @@
 """One view of every kind of table: arrays, lists, mappings and data frames."""
 
+import contextlib
 import functools
 import numbers
 import os
@@ -127,6 +128,11 @@ class Frame:
         key = self.key(wanted)
         return as_raw(self._cells(key) if self._cells and key in self._known else self[key])
 
+    def categories(self, wanted: Any) -> Array:
+        """A column's values as text. See `as_categories`."""
+        column = self[wanted]
+        return raw_text(self.raw(wanted)) if _may_be_rounded(column) else as_text(column)
+
 
 def is_sparse(given: Any) -> bool:
     return hasattr(given, "tocsr")
@@ -214,6 +220,16 @@ def as_text(column: Array) -> Array:
     values, codes = np.unique(column, return_inverse=True)
     words = ["" if np.isnan(value) else repr(value).removesuffix(".0") for value in values.tolist()]
     return np.array(words, dtype=object)[codes]
+
+
+def as_categories(cells: Any) -> Array:
+    """One value for each row as text, with every digit of a long id."""
+    column = as_column(cells)
+    return raw_text(as_raw(cells)) if _may_be_rounded(column) else as_text(column)
+
+
+def _may_be_rounded(column: Array) -> bool:
+    return column.dtype != object and bool((np.abs(column) >= 2**53).any())
 
 
 def factorised(text: Array) -> tuple[list[str], Array]:
@@ -412,7 +428,8 @@ def _of_series(series: Any) -> Array:
     import narwhals as nw
 
     if series.dtype.is_numeric():
-        return np.asarray(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
+        with contextlib.suppress(ValueError):  # Arrow refuses a cast that rounds.
+            return np.asarray(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
     if series.dtype in (nw.Date, nw.Datetime, nw.Duration):
         return as_column(series.to_numpy())
     cells = as_column(np.fromiter(series.to_list(), object, len(series)))

@@ -1,8 +1,9 @@
 """Asking each rule for its terms on one table."""
 
 import contextlib
+import functools
 import reprlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -17,6 +18,7 @@ from decompose_core.interfaces import MatrixLoss, Rule
 from decompose_core.posing.naming import Naming, is_column_name, raw_column
 from decompose_core.terms import Requirement, Term
 from decompose_core.terms.base import read_price
+from decompose_core.terms.other import read_violation
 
 _TERMS = tuple(each for each in Term.__subclasses__() if each.__name__ in terms.__all__)
 
@@ -138,10 +140,21 @@ def _bound(rule: Rule, data: TableData, k: int) -> Requirement:
                 f"The rule {name!r} must return a list of terms from dc.terms, such as "
                 f"[dc.terms.Load(amounts, most=3)], and it returned {reprlib.repr(given)}."
             )
-        found = [term.checked(len(data), k) for term in found]
+        found = [_signed(term.checked(len(data), k), name) for term in found]
     if len(kept) < len(data):
         found = [term.restricted(kept, len(data)) for term in found]
     return Requirement(name, tuple(found), bool(rule.soft), read_price(rule.price))
+
+
+def _signed(term: Term, name: str) -> Term:
+    """A `Custom` term can go wrong long after it was made, so it carries its rule's name."""
+    if not isinstance(term, terms.Custom):
+        return term
+    return attrs.evolve(term, function=functools.partial(_violation, term.function, name))
+
+
+def _violation(function: Callable[[Array], Any], name: str, labels: Array) -> float:
+    return read_violation(function(labels), f"In the rule {name!r}, the")
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.encoding.frame import Frame, Key, as_column, as_raw, as_text
+from decompose_core.encoding.frame import Frame, Key, as_categories, as_column, as_raw
 from decompose_core.errors import InputError, suggest
 from decompose_core.posing.naming import Naming, folded, names_in, read_groups
 from decompose_core.posing.tags import means_nobody, read_tags, warn_of_names
@@ -64,7 +64,10 @@ class PerRow:
 
 
 def read_column(frame: Frame, name: str, given: Any) -> Array:
-    column = frame[given] if isinstance(given, str) else as_column(given)
+    return _one_a_row(frame, name, frame[given] if isinstance(given, str) else as_column(given))
+
+
+def _one_a_row(frame: Frame, name: str, column: Array) -> Array:
     if len(column) != frame.length:
         raise InputError(
             f"{name} has {len(column):,} values for {frame.length:,} rows. Give one for each row."
@@ -142,12 +145,14 @@ def _read_balance(frame: Frame, given: Any, keys: list[Key] | None) -> dict[str,
     if given is None or (isinstance(given, list | tuple) and not given):
         return {}
     if keys:
-        return {str(key): as_text(frame[key]) for key in keys}
+        return {str(key): frame.categories(key) for key in keys}
     if hasattr(given, "columns"):
         given = {name: given[name] for name in given.columns}
     columns = given if isinstance(given, Mapping) else {"category": given}
     return {
-        str(name): as_text(read_column(frame, f"balance {name!r}", cells))
+        str(name): frame.categories(cells)
+        if isinstance(cells, str)
+        else _one_a_row(frame, f"balance {name!r}", as_categories(cells))
         for name, cells in columns.items()
     }
 

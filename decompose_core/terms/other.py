@@ -133,16 +133,21 @@ class Custom(Term):
     def violation(self, labels: Array, k: int) -> float:
         shown = labels.view()
         shown.flags.writeable = False
-        found = self.function(shown)
-        if (value := as_floats(found)) is None or value.ndim or not 0 <= value < np.inf:
-            raise PluginError(
-                f"The function of a Custom term gave {reprlib.repr(found)}. It must return one "
-                "finite number: 0 if the rule is kept, and more the further it is from that."
-            )
-        return float(value)
+        return read_violation(self.function(shown), "The")
 
     def at_fault(self, labels: Array, k: int) -> tuple[Array, Array]:
         return _NOBODY, _NOBODY
 
     def group_classes(self, k: int) -> Array:
         return np.arange(k)
+
+
+def read_violation(found: Any, opening: str) -> float:
+    """What the function of a `Custom` term gave. An error starts with `opening`."""
+    value: Any = found if type(found) is float else as_floats(found)
+    if value is None or getattr(value, "ndim", 0) or not 0 <= value < np.inf:
+        raise PluginError(
+            f"{opening} function of a Custom term gave {reprlib.repr(found)}. It must return one "
+            "finite number: 0 if the rule is kept, and more the further it is from that."
+        )
+    return float(value)

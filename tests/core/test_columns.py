@@ -116,3 +116,27 @@ def test_names_that_are_not_text(make, names, tmp_path):
         result.save(tmp_path / "m")
         assert result.labels.tolist() == dc.load(tmp_path / "m").predict(rows).tolist() == HALVES
         assert "2 groups" in result.summary()
+
+
+LONG_IDS = [2**53 + 1, 2**53 + 1, 2**53, 2**53, None, None]
+WITH_LONG_IDS = {"x": [0, 1, 10, 11, 20, 21], "id": LONG_IDS}
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        WITH_LONG_IDS,
+        pd.DataFrame({**WITH_LONG_IDS, "id": pd.array(LONG_IDS, dtype="Int64")}),
+        pd.DataFrame({**WITH_LONG_IDS, "id": pd.array(LONG_IDS, dtype="int64[pyarrow]")}),
+        pl.DataFrame(WITH_LONG_IDS),
+        pa.table(WITH_LONG_IDS),
+    ],
+    ids=["lists", "pandas", "arrow in pandas", "polars", "arrow"],
+)
+def test_ids_that_one_float_would_stand_for_stay_different(rows):
+    for ids in ("id", rows["id"]):
+        for rule in ("apart", "balance"):
+            labels = dc.decompose(rows, 2, columns="x", **{rule: ids}).labels
+            assert labels[0] != labels[1] and labels[2] != labels[3]
+        assert dc.decompose(rows, 3, columns="x", together=ids).sizes.tolist() == [2, 2, 2]
+        assert dc.evaluate(rows, ids, columns="x") == 0.5

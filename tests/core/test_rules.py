@@ -98,6 +98,7 @@ def test_a_skipped_row_drops_out_of_the_terms_and_keeps_its_position():
         (Given(None), "'Given' must return a list of terms"),
         (Given(lambda data: [data["laod"]]), "rule 'Given'.*Did you mean 'load'"),
         (Given([terms.Load([1, np.nan, 1, 1, 1, 1], most=9)]), "rule 'Given'.*in Bo"),
+        (Given([terms.Custom(lambda labels: -1)]), "rule 'Given'.*Custom term gave -1"),
         (Given([], price=-1), "rule 'Given'.*0 or more"),
         (Given([], price=1, soft=True), "rule 'Given'.*soft or price"),
     ],

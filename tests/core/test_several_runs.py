@@ -96,3 +96,14 @@ def test_groups_in_cells_count_across_the_sections():
     table = {**TABLE, "was": np.where(np.arange(60) < 5, swapped, before)}
     check = dc.audit(table, before, by="region", rules=rules).checks[0]
     assert (check.violation, check.rows) == (5, (0, 1, 2, 3, 4))
+
+
+def test_the_fewest_groups_do_not_depend_on_the_brief_searches(monkeypatch):
+    """Bins of 100 can be filled exactly, which a search with no time at all does not find."""
+    monkeypatch.setattr("decompose_core.api.counts._HASTE", 0)
+    rng = np.random.default_rng(0)
+    amounts = np.diff(np.sort(rng.integers(1, 100, (8, 4))), prepend=0, append=100).ravel()
+    result = dc.decompose(
+        {"kg": amounts}, "fewest", rules={"name": "total", "of": "kg", "most": 100}
+    )
+    assert np.bincount(result.labels, amounts).tolist() == [100] * 8
