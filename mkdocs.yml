@@ -48,6 +48,7 @@ nav:
       - recipes.md
       - no-split.md
       - losses.md
+      - pair-costs.md
       - distributions.md
       - saved-results.md
       - report.md

@@ -80,6 +80,7 @@ class Arguments:
                 "it. Leave one of them out."
             )
         _warn_of_bounds_on_rows(given, rules)
+        _warn_of_free_weights(given, rules)
         return cls(
             choice=choice,
             scale=given["scale"],
@@ -178,6 +179,22 @@ def _read_counts(k: Any, names: tuple[str, ...] | None) -> tuple[int, ...] | str
     if names is not None and counts[-1] > len(names):
         raise InputError(f"k goes up to {counts[-1]}, so group_names needs as many names.")
     return counts
+
+
+def _warn_of_free_weights(given: Mapping[str, Any], rules: tuple[Rule, ...]) -> None:
+    weights, freeing = given["sample_weight"], [rule for rule in rules if rule.frees_sizes]
+    is_sized = any(given[name] is not None for name in ("shares", "sizes", "group_size"))
+    if weights is None or is_sized or not freeing:
+        return
+    options = (value for rule in freeing for value in attrs.astuple(rule, recurse=False))
+    if not any(np.array_equal(value, weights) for value in options):
+        warnings.warn(
+            f"The rule {registry.name_of('rule', freeing[0])} leaves the sizes free, so the groups "
+            "will not be equal in weight. If they should be, say shares='equal' (--shares equal). "
+            "If not, say shares='free' (--shares free).",
+            DecomposeWarning,
+            stacklevel=2,
+        )
 
 
 def _warn_of_bounds_on_rows(given: Mapping[str, Any], rules: tuple[Rule, ...]) -> None:

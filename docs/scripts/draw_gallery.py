@@ -77,6 +77,19 @@ def overview(path: Path) -> None:
     save(panels(results, 2, 3.6, first=1), path)
 
 
+def territories(path: Path) -> None:
+    accounts = pl.read_csv(DATA / "accounts.csv")
+    result = dc.decompose(
+        accounts,
+        ids="account",
+        group_names=accounts["home_of"].drop_nulls().to_list(),
+        geo=["latitude", "longitude"],
+        sample_weight="revenue",
+        rules=["connected", {"name": "homes", "rows": "home_of"}],
+    )
+    save(result.plot(), path)
+
+
 def columns(path: Path) -> None:
     rng = np.random.default_rng(0)
     rows = rng.normal(size=(4, 6))[rng.integers(4, size=1200)] * 2 + rng.normal(size=(1200, 6))
@@ -116,6 +129,7 @@ DRAWINGS: dict[str, Callable[[Path], None]] = {
     "round.png": paper(["isotropic-3", "isotropic-4", "isotropic-5"], 3, 2.9),
     "mixtures.png": paper(["mixture", "mixture-diverse", "mixture-free"], 3, 2.7),
     "leagues.png": paper(["elo-uniform", "elo-lognormal", "elo-three-peaks", "elo-free"], 2, 2.8),
+    "territories.png": territories,
     "columns.png": columns,
     "report.png": report,
     "history.png": history,

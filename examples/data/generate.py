@@ -18,6 +18,22 @@ GIVEN_NAMES = [
     *("Kira", "Leo", "Mei", "Noah", "Orla", "Pablo", "Rosa", "Sami", "Tara", "Umar"),
 ]
 FAMILY_NAMES = ["Adler", "Brook", "Costa", "Diaz", "Egan", "Fox", "Gill", "Haas", "Ito", "Khan"]
+# Latitudes and longitudes of a ring a little inside France, and of each representative's home.
+OUTLINE = [
+    *((43.3, -1.2), (42.8, 2.7), (43.8, 4.0), (43.5, 6.2), (44.0, 7.0), (46.3, 5.7), (47.8, 7.2)),
+    *((48.8, 7.6), (49.7, 4.2), (50.7, 2.0), (49.1, 0.2), (48.5, -1.4), (48.4, -4.2), (47.0, -1.6)),
+    (45.7, -0.6),
+]
+HOMES = {
+    "Ada": (48.86, 2.35),
+    "Ben": (45.76, 4.84),
+    "Cleo": (43.6, 1.44),
+    "Dev": (47.22, -1.55),
+    "Esme": (50.3, 2.8),
+    "Finn": (48.69, 6.18),
+    "Gita": (44.84, -0.58),
+    "Hugo": (43.6, 5.45),
+}
 
 
 def players(rng: np.random.Generator, first: int, count: int) -> Columns:
@@ -64,6 +80,30 @@ def towns(rng: np.random.Generator, count: int) -> Columns:
     }
 
 
+def accounts(rng: np.random.Generator, count: int) -> Columns:
+    """Accounts all over France, and more of them near the homes, which come first."""
+    homes = np.array(list(HOMES.values()))
+    near = homes[rng.integers(len(homes), size=count)] + rng.normal(0, 0.5, (count, 2))
+    drawn = rng.permutation(np.vstack([near, rng.uniform([42, -5], [51, 8], (3 * count, 2))]))
+    north, east = drawn.T[:, :, None]
+    (y, x), (next_y, next_x) = np.transpose(OUTLINE), np.roll(OUTLINE, 1, axis=0).T
+    crosses = ((y > north) != (next_y > north)) & (
+        east < x + (north - y) * (next_x - x) / (next_y - y)
+    )
+    latitude, longitude = np.vstack([homes, drawn[crosses.sum(axis=1) % 2 == 1]])[:count].T
+    revenue = rng.lognormal(10, 0.7, count)
+    growth = 1 + 0.02 * (46.5 - latitude) + rng.normal(0, 0.1, count)
+    return {
+        "account": [f"A{number:03}" for number in range(1, count + 1)],
+        "latitude": latitude.round(4).tolist(),
+        "longitude": longitude.round(4).tolist(),
+        "revenue": revenue.round(-2).astype(int).tolist(),
+        "forecast": (revenue * growth).round(-2).astype(int).tolist(),
+        "visits": rng.integers(1, 13, count).tolist(),
+        "home_of": [*HOMES, *[""] * (count - len(HOMES))],
+    }
+
+
 def year_group(rng: np.random.Generator, count: int) -> Columns:
     """Pupils for four classes. Their wishes are drawn around a hidden split that meets them all."""
     pairs = rng.permutation(len(GIVEN_NAMES) * len(FAMILY_NAMES))[:count]
@@ -104,6 +144,7 @@ def main(folder: Path) -> None:
         "late_pupils": pupils(rng, 121, 3),
         "towns": towns(rng, 600),
         "year_group": year_group(rng, 120),
+        "accounts": accounts(np.random.default_rng(1), 800),
     }
     del tables["new_players"]["league_today"]
     tag(tables["pupils"], "with", {"twins": [3, 4], "bus": [10, 42, 77], "signing": [20, 95]})

@@ -1,5 +1,6 @@
 """Run the commands of the guides, and judge what they write."""
 
+import json
 import re
 import runpy
 from collections import Counter
@@ -89,10 +90,23 @@ def test_teams(follow, table):
 
 def test_territories(follow, table):
     follow("territories")
-    longitude, people, area = numbers(table("territories.csv"), "longitude", "population", "group")
-    assert np.bincount(area.astype(int), people)[1:] == pytest.approx(people.sum() / 8, rel=0.01)
-    assert any(np.ptp(longitude[area == g]) > 300 for g in set(area))
-    assert (numbers(table("looked_up.csv"), "group")[0] == area).mean() > 0.9
+    rules = Path("examples/data/territory_rules.toml").read_text()
+    assert blocks("guides/territories.md", "toml") == [rules]
+    first, both, later = map(table, ("territories.csv", "two_amounts.csv", "next_year.csv"))
+    for accounts, group, amount, tolerance in (
+        (first, "group", "revenue", 0.01),
+        (both, "group", "revenue", 0.01),
+        (both, "group", "visits", 0.05),
+        (later, "group_2", "forecast", 0.01),
+    ):
+        area = np.unique(accounts[group], return_inverse=True)[1]
+        totals = np.bincount(area, *numbers(accounts, amount))
+        assert totals == pytest.approx(totals.sum() / 8, rel=tolerance)
+        assert accounts[group][:8] == accounts["home_of"][:8]
+    assert 0 < sum(map(str.__ne__, later["group"], later["group_2"])) <= 40
+    assert np.mean(np.array(table("looked_up.csv")["group"]) == first["group"]) > 0.9
+    areas = json.loads(Path("areas.geojson").read_text())["features"]
+    assert [area["properties"]["share"] for area in areas] == pytest.approx([1 / 8] * 8, rel=0.01)
 
 
 @pytest.mark.parametrize("config", blocks("cli.md", "toml")[1:], ids=["mixture", "table"])

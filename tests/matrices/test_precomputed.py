@@ -1,7 +1,9 @@
 """Splits by a matrix, judged with plain sums over that matrix."""
 
 import itertools
+import re
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -214,3 +216,9 @@ def test_search_keeps_rules_for_newcomers_whose_costs_have_ids():
     grown = old.extend(table[6:], costs=costs.iloc[6:, ::-1])
     assert grown.labels[6] != grown.labels[0] and list(grown.ids) == NAMES
     assert grown.objective == pytest.approx(objective(costs, grown.labels))
+
+
+def test_the_page_on_pair_costs_runs():
+    page, names = (Path(__file__).parents[2] / "docs/pair-costs.md").read_text("utf-8"), {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert list(names["grown"].labels) == [0, 0, 1, 1, 1, 0]

@@ -19,7 +19,8 @@ def territories(subject: Subject, first: int, most_dots: int) -> Chart:
     assert subject.geo is not None
     north, east = subject.geo
     x, y = Axis.around("longitude", east, "longitude"), Axis.around("latitude", north, "latitude")
-    x = x.widened(1.08 * x.length) if x.length < 330 else x  # Room for names off the coast.
+    if x.length < 330 and y.length < 150:  # Leave room for the coast, and for names off it.
+        x, y = x.widened(1.08 * x.length), y.widened(1.06 * y.length)
     shrink = max(math.cos(math.radians((y.low + y.high) / 2)), 0.2)
     frame = _to_scale(Chart(name="map", caption="Each dot is a place", x=x, y=y, aspect=1), shrink)
     return _mapped(frame, subject, np.column_stack([east, north]), first, most_dots)

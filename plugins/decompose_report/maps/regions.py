@@ -11,7 +11,7 @@ from decompose_report.maps import earth
 
 SMALLEST_WITH_COASTS = 1.5
 """Across fewer degrees than this, the coastlines are too rough to show or to follow."""
-_REACH = 0.07
+_REACH, _REACH_ON_LAND = 0.05, 0.11
 _SAME_PLACE = 1e-7
 _STEPS_ALONG_A_BORDER = 400
 _NEAREST_TO_A_POLE = 89.99
@@ -26,13 +26,15 @@ def regions(places: dc.Array, labels: dc.Array, k: int, is_geo: bool) -> list[An
     have places. A place that is in several groups goes to the first of its rows.
     """
     size = float(np.ptp(places, axis=0).max()) or (0.1 if is_geo else 1.0)
-    ground = shapely.multipoints(_outermost(places)).convex_hull.buffer(_REACH * size)
+    hull = shapely.multipoints(_outermost(places)).convex_hull
+    ground, widest = hull.buffer(_REACH * size), hull.buffer(_REACH_ON_LAND * size)
     if is_geo:
         middle = (places[:, 0].min() + places[:, 0].max()) / 2
-        ground &= shapely.box(middle - 180, -90, middle + 180, 90)
-    faces, owners = _faces(places, labels, np.reshape(ground.bounds, (2, 2)), is_geo)
+        globe = shapely.box(middle - 180, -90, middle + 180, 90)
+        ground, widest = ground & globe, widest & globe
+    faces, owners = _faces(places, labels, np.reshape(widest.bounds, (2, 2)), is_geo)
     if is_geo and size >= SMALLEST_WITH_COASTS:
-        ground = _on_land(ground, places)
+        ground = _on_land(widest, places) or ground
     shapely.prepare(ground)
     is_cut = ~shapely.contains(ground, faces)
     faces[is_cut] = shapely.intersection(faces[is_cut], ground)
@@ -96,7 +98,10 @@ def _degrees(points: dc.Array) -> dc.Array:
 
 
 def _on_land(ground: Any, places: dc.Array) -> Any:
-    """The ground in the countries that have places, and a little round any place outside them."""
+    """The ground in the countries that have places, and a little round any place outside them.
+
+    None if many places are at sea.
+    """
     countries = earth.within("countries", ground.envelope)
     points = shapely.points(places)
     tree = shapely.STRtree(points)
@@ -107,12 +112,12 @@ def _on_land(ground: Any, places: dc.Array) -> Any:
     land = shapely.union_all(countries[served])
     land -= shapely.union_all(earth.within("lakes", ground.envelope))
     if land.is_empty:
-        return ground
+        return None
     shapely.prepare(land)
     outside = points[~shapely.contains(land, points)]
     is_far = ~shapely.dwithin(land, outside, 2 * earth.ACCURACY)
     if is_far.sum() > _MOST_AT_SEA * len(places):
-        return ground
+        return None
     radii = np.full(len(outside), earth.ACCURACY)
     radii[~is_far] = shapely.length(shapely.shortest_line(land, outside[~is_far])) + earth.STEP
     return shapely.union_all([land, *shapely.buffer(outside, radii, quad_segs=3)]) & ground

@@ -1,4 +1,4 @@
-"""A pin far from its group gets a warning that points to `homes`."""
+"""Warnings for territories that keep every rule, but are not what was meant."""
 
 import numpy as np
 import pytest
@@ -33,3 +33,14 @@ def test_near_pins_homes_and_diverse_groups_get_no_warning():
     assert not dc.audit(TOWNS, LABELS, geo=[0, 1], fixed=FIXED).notes
     assert not dc.audit(TOWNS, far, geo=[0, 1], fixed=FIXED, rules=homes).notes
     assert not dc.audit(TOWNS, far, loss="diversity", fixed=FIXED).notes
+
+
+def test_a_total_that_frees_the_weights_says_so():
+    table = {"x": TOWNS[:, 0], "revenue": np.arange(40) + 1, "visits": np.ones(40)}
+    visits, revenue = (
+        {"name": "total", "of": of, "tolerance": 0.6} for of in ("visits", "revenue")
+    )
+    with pytest.warns(dc.DecomposeWarning, match="shares='equal'"):
+        dc.audit(table, LABELS, sample_weight="revenue", rules=[visits])
+    dc.audit(table, LABELS, sample_weight="revenue", rules=[visits], shares="free")
+    dc.audit(table, LABELS, sample_weight="revenue", rules=[visits, revenue])
