@@ -233,7 +233,8 @@ def _infer_groups(
         return
     sheet, whole = columns.sheet, [each for each in named if each.reading == "group"]
     cells = {c: group_names.group_cells(sheet, c) for c in [*(e.column for e in whole), *fixed]}
-    count, is_open = group_names.stated_count(arguments), not arguments.keys() & COUNTS
+    counts = COUNTS - {"shares"} if isinstance(arguments.get("shares"), str) else COUNTS
+    count, is_open = group_names.stated_count(arguments), not arguments.keys() & counts
     for each in whole:
         words = group_names.names_in(cells[each.column])
         if each.rule["name"] == "homes" and set(map(fold, words)) <= _MARKS:
