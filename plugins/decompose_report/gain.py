@@ -1,7 +1,6 @@
 """How much better the split is than naive ones, by its own loss and in everyday terms."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -9,11 +8,9 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_report import wording
+from decompose_report.everyday import everyday_loss
 from decompose_report.naive import at_random, at_random_method, naive_splits
-from decompose_report.subject import Subject
-
-MOST_COLUMNS = 60
-_ELO = ("elo", "elo-rating")
+from decompose_report.subject import MOST_COLUMNS, Subject
 
 
 @attrs.frozen
@@ -105,26 +102,6 @@ def _meaning(result: dc.Result, ideal: str, reference: str) -> str:
     if result.objective != result.loss:
         text += " The comparison leaves out the cost of small groups and the prices of rules."
     return text
-
-
-def everyday_loss(result: dc.Result) -> tuple[str, Callable[[float], str]]:
-    """A title, and the loss turned into units that the reader knows, where there are any."""
-    subject, config = Subject(result), result.config
-    loss = wording.component_name(config["loss"])
-    if loss in _ELO:
-        return "Favourite's chance in a typical match", lambda v: f"{0.5 + math.sqrt(v):.1%}"
-    is_plain = loss == "variance" and isinstance(config["loss"], dict) and not config["diverse"]
-    in_memory = isinstance(result.labels, np.ndarray)
-    if is_plain and in_memory and config["loss"].get("feature_weights") is None:
-        if subject.geo is not None and len(subject.columns) == 2:
-            return "Typical distance to the centre", lambda v: f"{_deviation(v)} km"
-        if subject.line is not None and config["scale"] == "none":
-            return "Typical gap to the group's mean", _deviation
-    return "", lambda v: ""
-
-
-def _deviation(loss: float) -> str:
-    return wording.number(math.sqrt(loss / 2), 3)
 
 
 def variation_of(subject: Subject) -> list[tuple[str, ...]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 import decompose_core as dc
 
+MOST_COLUMNS = 60
 _CATEGORIES_MEASURED = 6
 _MOST_PLACES_LINKED = 50_000
 _LETTERS_ACROSS_A_CHART = 64

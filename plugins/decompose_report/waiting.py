@@ -12,7 +12,7 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_report import wording
-from decompose_report.gain import everyday_loss
+from decompose_report.everyday import everyday_loss
 
 _GROUPS_LISTED = 30
 

@@ -309,3 +309,14 @@ def test_the_page_needs_no_extra(tmp_path):
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     assert "<svg" in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_each_module_can_be_the_first_to_be_imported():
+    script = """
+import importlib, pkgutil, sys, decompose_report
+for each in list(pkgutil.walk_packages(decompose_report.__path__, "decompose_report.")):
+    for loaded in [name for name in sys.modules if name.startswith("decompose_report")]:
+        del sys.modules[loaded]
+    importlib.import_module(each.name)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

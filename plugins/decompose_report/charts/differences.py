@@ -6,7 +6,7 @@ import decompose_core as dc
 from decompose_report import wording
 from decompose_report.balance import Differences
 from decompose_report.charts.chart import Axis, Chart, Dots
-from decompose_report.gain import MOST_COLUMNS
+from decompose_report.subject import MOST_COLUMNS
 
 _MOST_DRAWS = 200
 _LOTS_BESIDE_ONE_SPLIT = 30

@@ -8,8 +8,7 @@ import numpy as np
 import decompose_core as dc
 from decompose_report import wording
 from decompose_report.charts.bands import ascending, cut_texts
-from decompose_report.gain import MOST_COLUMNS
-from decompose_report.subject import Subject, categories
+from decompose_report.subject import MOST_COLUMNS, Subject, categories
 from decompose_report.waiting import Waiting
 
 _LETTERS_IN_A_TABLE = 92
