@@ -5,6 +5,7 @@ LOSS = "variance"
 DIVERSE_LOSS = "diversity"
 NO_LOSS = "none"
 HOMES = "homes"
+TERRITORY_RULES = ("connected", HOMES)
 SOLVER = "auto"
 QUICK_SOLVER = {"name": "exchange", "quick": True}
 PROVER = {"name": "prove", "search": False}

@@ -136,6 +136,14 @@ def place_by_costs(frame: Frame, block: Array, setting: Setting, groups: Groups)
     return np.asarray(costs.argmin(axis=1))
 
 
+def place_nearest(points: Array, groups: Groups, has_geo: bool) -> Array:
+    """The group of the nearest row, by position alone."""
+    from scipy.spatial import KDTree
+
+    used = slice(3 if has_geo else None)
+    return np.asarray(groups.labels[KDTree(groups.points[:, used]).query(points[:, used])[1]])
+
+
 def _refuse_section(name: str, sections: Sections, rows: Array) -> None:
     message = f"There is no section {name!r}, for {{rows}}. {suggest(name, sections.names)}"
     raise InputError(message, rows=rows)

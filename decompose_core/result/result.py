@@ -165,7 +165,7 @@ class Result:
         """
         setting = self._setting
         is_measured = setting.encoder.columns or self.is_matrix
-        if not is_measured or not self._has_rule or self._is_constrained:
+        if not is_measured or not self._has_rule or self._is_constrained or self._has_territories:
             return None
         if self._intervals and setting.sections is None:
             return placing.prices_at_borders(setting.loss, self._groups, self._intervals)
@@ -205,12 +205,15 @@ class Result:
 
         Under `constraints` the rule has their multipliers too, so that new rows keep them.
         Each row is placed alone, so `rules` are ignored, with a warning. `extend` keeps them.
+        Under `connected` or `homes`, a row joins the group of the nearest old row, as on the map.
         If the groups came from a matrix, give the new rows' costs, as for `extend`.
         """
         labels = self._placed(rows, costs)
-        if named := self.checks[: len(self._setting.rule_set.rules)]:
+        followed = defaults.TERRITORY_RULES if self._has_territories else ()
+        given = self.checks[: len(self._setting.rule_set.rules)]
+        if named := [check for check in given if check.rule not in followed]:
             warnings.warn(
-                "predict places each row by the loss alone, and ignores the rules "
+                "predict places each row alone, and ignores the rules "
                 f"({', '.join(dict.fromkeys(check.rule for check in named))}). Use extend "
                 "(decompose place --extend) to keep them.",
                 DecomposeWarning,
@@ -231,6 +234,11 @@ class Result:
         points = setting.encoder.encode(frame := in_memory(rows))
         domain.check_rows(setting.loss, points)
         labels, kept = np.full(len(points), -1), ~np.isnan(points[:, 0])
+        if self._has_territories:
+            labels[kept] = placing.place_nearest(
+                points[kept], self._groups, setting.encoder.has_geo
+            )
+            return labels
         if not self._has_rule:
             raise InputError(
                 "Diverse groups have no rule for a single row: the best group depends on who else "
@@ -253,6 +261,13 @@ class Result:
         if self._setting.sections and prices and not (prices.stand_ins or prices.prices.any()):
             prices = None
         return placing.has_rule(self._setting.loss, self._groups, prices)
+
+    @property
+    def _has_territories(self) -> bool:
+        encoder = self._setting.encoder
+        is_plane = len(encoder.columns) == self.points.shape[1] == 2 and not self.is_diverse
+        is_mapped = (encoder.has_geo or is_plane) and not (self.is_matrix or self.sections)
+        return is_mapped and any(check.rule in defaults.TERRITORY_RULES for check in self.checks)
 
     @property
     def _is_constrained(self) -> bool:

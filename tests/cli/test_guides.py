@@ -104,7 +104,7 @@ def test_territories(follow, table):
         assert totals == pytest.approx(totals.sum() / 8, rel=tolerance)
         assert accounts[group][:8] == accounts["home_of"][:8]
     assert 0 < sum(map(str.__ne__, later["group"], later["group_2"])) <= 40
-    assert np.mean(np.array(table("looked_up.csv")["group"]) == first["group"]) > 0.9
+    assert table("looked_up.csv")["group"] == first["group"]
     areas = json.loads(Path("areas.geojson").read_text())["features"]
     assert [area["properties"]["share"] for area in areas] == pytest.approx([1 / 8] * 8, rel=0.01)
 

@@ -44,3 +44,10 @@ def test_a_total_that_frees_the_weights_says_so():
         dc.audit(table, LABELS, sample_weight="revenue", rules=[visits])
     dc.audit(table, LABELS, sample_weight="revenue", rules=[visits], shares="free")
     dc.audit(table, LABELS, sample_weight="revenue", rules=[visits, revenue])
+
+
+def test_predict_follows_a_territory_that_winds():
+    road = [[0, 0], [5, 0], [10, 0], [10, 1], [5, 1], [0, 1], [0, 2], [5, 2]]
+    result = dc.audit(road, [0, 0, 0, 0, 1, 1, 1, 1], rules=["connected"])
+    assert list(result.predict([[10, 1.4], [0, 0.4], [6, 0.6]])) == [0, 0, 1]
+    assert result.prices is None
