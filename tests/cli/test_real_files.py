@@ -70,6 +70,42 @@ def test_what_only_resembles_a_date(dates, cells):
     assert dates(*cells)[0] is None
 
 
+@pytest.mark.parametrize(
+    ("cell", "moment"),
+    [
+        ("Mar-16", "2016-03-01"),
+        ("2016Q2", "2016-04-01"),
+        ("Q4 2016", "2016-10-01"),
+        ("2016-W12-5", "2016-03-25"),
+        ("25.03.2016 14.30", "2016-03-25T14:30"),
+        ("20160325T143000Z", "2016-03-25T14:30"),
+        ("Fri Mar 25 2016 15:30:00 GMT+0100 (Central European Standard Time)", "2016-03-25T14:30"),
+    ],
+)
+def test_rarer_spellings(dates, cell, moment):
+    assert dates(cell)[0] == [datetime.datetime.fromisoformat(moment)]
+
+
+def test_dates_that_are_not_understood_get_a_warning(cli, table):
+    table("t.csv", name=[*"abcd"], born=["March 25", "May 2", "March 25", "May 2"])
+    assert "If 'March 25' is a date" in cli("split t.csv -k 2 --columns born").err
+
+
+@pytest.mark.parametrize(
+    ("cells", "cut"),
+    [
+        (["1:02:33", "59:59.5", "1 day, 0:00:01", "3:10"], (3753 + 3599.5) / 2),
+        (["2:30 PM", "12:15 am", "14:50", "9:00 AM"], (870 + 540) / 2),
+    ],
+)
+def test_times_are_measured(cli, table, cells, cut):
+    table("t.csv", name=[*"abcd"], time=cells)
+    data = cli("split t.csv -k 2 --columns time --json").json
+    assert (data["labels"], data["cuts"]) == ([1, 0, 1, 0], [cut])
+    table("t.csv", name=[*"abcd"], time=[*cells[:3], "DNF"])
+    assert "'DNF' on line 5" in cli("split t.csv -k 2 --columns time").error
+
+
 def test_day_and_month_are_settled_by_proof_or_flag_or_else_pointed_out(dates):
     january, february = datetime.datetime(2016, 1, 2), datetime.datetime(2016, 2, 1)
     for cells, order, first in [

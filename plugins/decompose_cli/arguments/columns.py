@@ -14,7 +14,7 @@ import decompose_core as dc
 from decompose_cli.arguments import costs
 from decompose_cli.arguments.group_names import read_groups
 from decompose_cli.console import say, warn
-from decompose_cli.files import identifiers, vectors
+from decompose_cli.files import durations, identifiers, vectors
 from decompose_cli.files.categories import CategoryReader
 from decompose_cli.files.dates import DateReader
 from decompose_cli.files.hints import Hints
@@ -32,6 +32,8 @@ _MOST_NUMBERED_CATEGORIES = 12
 _NAMES_LISTED = 15
 # With more tags than this and no blank, they are ids such as patients', and some have one row.
 _MOST_NAMED_SETS = 20
+_MONTH = r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_LIKE_A_DATE = re.compile(rf"(?i)\d\D+\d+\D+\d|\d/\d|\b(19|20)\d\d|\d.*{_MONTH}|{_MONTH}.*\d")
 _OUR_COLUMNS = r"(group|win_rate|moved from|choice met|home of)(_\d+)?"
 
 
@@ -121,6 +123,8 @@ class Columns:
         if not self.numbers.is_numeric(column):
             if vectors.are_measurements(self.sheet, column):
                 return None
+            if durations.holds_times(self.sheet, column):
+                return "times"
             return "dates" if self.dates.is_dated(column) else "no plain numbers"
         text, header = self.sheet.text(column), self.sheet.header
         if header and not header[column].strip() and 2 * (text != "").sum() < len(text):
@@ -148,13 +152,20 @@ class Columns:
                     "every row, so it is neither numbers nor categories. Leave it out of "
                     f"--{key}, or write it as plain numbers."
                 )
-            self.sheet.notes.append(f"Column {name!r} is read as {kinds:,} categories.")
+            note = f"Column {name!r} is read as {kinds:,} categories."
+            if all(_LIKE_A_DATE.search(cell) for cell in filled[:_NAMES_LISTED]):
+                note = (
+                    f"Warning: column {name!r} is read as {kinds:,} categories, which have no "
+                    f"order. If {filled[0]!r} is a date, write it as 2024-12-31."
+                )
+            self.sheet.notes.append(note)
         return name
 
     def is_measured(self, column: int) -> bool:
-        """Whether a column holds numbers, dates or lists of numbers."""
-        is_vector = vectors.holds_vectors(self.sheet, column)
-        return is_vector or self.numbers.is_numeric(column) or self.dates.is_dated(column)
+        """Whether a column holds numbers, dates, times or lists of numbers."""
+        if self.numbers.is_numeric(column) or vectors.holds_vectors(self.sheet, column):
+            return True
+        return self.dates.is_dated(column) or durations.holds_times(self.sheet, column)
 
     def values(self, column: int, key: str, is_number: bool) -> np.ndarray:
         if not is_number:
@@ -163,6 +174,8 @@ class Columns:
             return vectors.read_vectors(self.sheet, column)
         if not self.numbers.is_numeric(column) and self.dates.is_dated(column):
             return self.dates.read(column, key)
+        if not self.numbers.is_numeric(column) and durations.holds_times(self.sheet, column):
+            return durations.read_times(self.sheet, column)
         return self.numbers.read(column)
 
     def is_code(self, column: int) -> bool:

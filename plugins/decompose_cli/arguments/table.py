@@ -12,6 +12,7 @@ import decompose_core as dc
 from decompose_cli.arguments import costs, group_names
 from decompose_cli.arguments.columns import FEATURES, SHORTHAND, Columns
 from decompose_cli.console import say, warn
+from decompose_cli.files import durations
 from decompose_cli.files.pairs import read_pairs
 from decompose_cli.files.references import column_referred_to
 from decompose_cli.files.sheet import fold, listing
@@ -148,6 +149,7 @@ def _read_rule_columns(columns: Columns, named: list[RuleColumn]) -> None:
 def _values(columns: Columns, column: int, key: str, reading: str) -> np.ndarray:
     if reading == "any":
         is_amount = columns.is_measured(column) and not columns.is_code(column)
+        is_amount &= not durations.holds_times(columns.sheet, column)  # 9:00 may name a slot.
         reading = "amounts" if is_amount else "categories"
     if reading in ("amounts", "categories"):
         return columns.values(column, key, reading == "amounts")
@@ -201,10 +203,7 @@ def _with_costs(columns: Columns, loss: Any, ids: list[int]) -> dict[str, Any]:
     ids[:] = ids or ([] if column is None else [column])
     loss = loss if isinstance(loss, dict) else {"name": loss}
     if "sign" not in loss:
-        say(
-            "Its values are costs, so pairs with high ones are kept apart. For similarities, or "
-            "for diverse groups from distances, add --set loss.sign=-1."
-        )
+        say("For similarities, or for diverse groups from distances, add --set loss.sign=-1.")
     return {**loss, "costs": matrix}
 
 

@@ -43,7 +43,10 @@ _NUMERIC = re.compile(r"(\d{4}|\d\d?) ?([-/. ]) ?(\d\d?) ?\2 ?(\d{4}|\d\d?)\.?")
 _MONTH_ONLY = re.compile(r"(?P<y>[12]\d{3})[-/](?P<m>\d\d)|(?P<m2>\d\d?)[-/](?P<y2>[12]\d{3})")
 _EAST_ASIAN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]")
 _FILLERS = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|del|the)\b")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?|\d{8}T\d{4}.*|\d{4}-W\d\d(-\d)?")
+_QUARTER = re.compile(r"(?P<y>[12]\d{3})[- /]?q(?P<q>[1-4])|q(?P<q2>[1-4])[- /]?(?P<y2>[12]\d{3})")
+_DOTTED_TIME = re.compile(r"(?<=\d{4}),? (?:kl?o?\.? )?(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
+_NAMED_ZONE = re.compile(r"(?<=[+-]\d{4}) \([\w ]+\)$")
 _LAST_SHORT_YEAR = 49  # As on Windows: 49 is 2049, and 50 is 1950.
 _LONGEST_DATE = 60
 _SAMPLE_ROWS = 1_000
@@ -174,7 +177,7 @@ def _is_school_year(cell: str) -> bool:
 
 
 def _read(cell: str) -> _Reading | None:
-    if len(cell := cell.strip()) > _LONGEST_DATE:
+    if len(cell := _NAMED_ZONE.sub("", cell[:200].strip())) > _LONGEST_DATE:
         return None
     if _ISO.fullmatch(cell):
         with contextlib.suppress(ValueError, OverflowError):
@@ -182,6 +185,7 @@ def _read(cell: str) -> _Reading | None:
             moment = moment.replace(tzinfo=None) - (moment.utcoffset() or datetime.timedelta())
             return _Reading(moment, moment)
     text = re.sub("[\u2010–−]", "-", fold(cell)).removeprefix("'")
+    text = _DOTTED_TIME.sub(lambda time: " " + ":".join(time.groups("00")), text)
     text, clock = _without_time(_YEAR_LAST.sub(r"\1\3\2", text))
     if clock is None or not (fields := _fields(text)):
         return None
@@ -211,6 +215,8 @@ def _fields(text: str) -> list[tuple[str, int, int]]:
     text = _EAST_ASIAN.sub(r"\1-\2-\3", text)
     if match := _MONTH_ONLY.fullmatch(text):
         return [(match["y"] or match["y2"], int(match["m"] or match["m2"]), 1)]
+    if match := _QUARTER.fullmatch(text):
+        return [(match["y"] or match["y2"], 3 * int(match["q"] or match["q2"]) - 2, 1)]
     bare = _WEEKDAY.sub("", text)
     if match := _NUMERIC.fullmatch(bare):
         a, mark, b, c = match.groups()
@@ -233,7 +239,9 @@ def _with_month_name(text: str) -> list[tuple[str, int, int]]:
     if len(months) != 1 or not digits:
         return []
     if len(digits) == 1:
-        return [(digits[0], months[0], 1)] if len(digits[0]) == 4 else []
+        # Mar-16 is how a spreadsheet shows a month of 2016.
+        is_year = len(digits[0]) == 4 or re.fullmatch(r"\D+(-| ?')\d\d", plain)
+        return [(digits[0], months[0], 1)] if is_year else []
     day, year = digits[::-1][-2:] if len(digits[0]) == 4 else digits[:2]
     return [(year, months[0], int(day))] if len(digits) == 2 and len(year) in (2, 4) else []
 

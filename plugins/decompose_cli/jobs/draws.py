@@ -49,7 +49,7 @@ def make_draws(columns: Columns, arguments: Settings, delivery: Delivery, flags:
 
 
 def _covariates(columns: Columns) -> dict[str, np.ndarray]:
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for name in (name for role in (*FEATURES, "balance") for name in columns.roles.get(role, ())):
         values = columns.frame[name]
         if values.ndim > 1:
