@@ -47,6 +47,8 @@ def with_costs(frame: Frame, arguments: Arguments) -> tuple[Frame, Arguments, tu
     costs, notes = read_costs(
         given, lambda row: str(row + first if ids is None else ids[row]), orders
     )
+    if arguments.choice.columns and not any(rule.reads_points for rule in arguments.rules):
+        notes += ("The costs come from the matrix alone, so columns does not change the groups.",)
     return frame, attrs.evolve(arguments, loss=attrs.evolve(loss, costs=costs)), notes
 
 

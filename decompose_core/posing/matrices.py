@@ -61,10 +61,14 @@ def square_size(given: Any) -> int:
     shape = shape_of(given)
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         found = f"it has the shape {shape}" if shape else f"this is a {type(given).__name__}"
+        cure = "To split a table by such a matrix, give it as the loss's option costs (--matrix)."
+        if len(shape) == 1:
+            cure = "If it came from pdist, pass it through scipy.spatial.distance.squareform."
+        elif hasattr(given, "set_index") and shape[1] == shape[0] + 1:
+            cure = "If one column holds the ids, make it the index, with set_index."
         raise InputError(
             f"A matrix of pair costs must be square, with a line and a column for each row, but "
-            f"{found}. To split a table by such a matrix, give it as the loss's option costs "
-            "(--matrix)."
+            f"{found}. {cure}"
         )
     limits.check_matrix(shape[0], is_sparse(given))
     return shape[0]

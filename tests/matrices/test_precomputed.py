@@ -136,6 +136,8 @@ def spoilt(value, kind=float):
         (pd.DataFrame(np.ones((8, 8)), NAMES, [*"abcdefg", "hh"]), "lacks 'h'. No row has 'hh'"),
         (pd.DataFrame(np.ones((7, 7)), NAMES[:7], NAMES[:7]), "lacks 'h'"),
         (np.broadcast_to(1.0, (10**5, 10**5)), "past the limit of 20,000"),
+        (np.ones(28), "squareform"),
+        (pd.DataFrame(np.ones((8, 8)), NAMES, NAMES).reset_index(), "set_index"),
         ("costs.csv", "must be square"),
     ],
 )
