@@ -15,7 +15,7 @@ from sklearn import datasets
 
 import brute
 import decompose_core as dc
-from decompose_partition.bounds import proof
+from decompose_partition.bounds import linear_memory, proof, quantised
 
 
 @attrs.frozen
@@ -243,6 +243,28 @@ def test_a_large_table_gets_a_loose_bound_in_little_memory():
     tracemalloc.stop()
     assert 0 < proved.lower_bound < result.objective
     assert "loose" in proved.summary()
+
+
+@attrs.frozen
+class Lowered(dc.KernelLoss):
+    def kernel(self, x, y, xp):
+        return xp.sum((x - y) ** 2) - 5
+
+
+@pytest.mark.parametrize(("cells", "slack"), [(16, 0.9), (300, 0.1)])
+@pytest.mark.parametrize(("loss", "shift"), [("variance", 0), (Lowered(), 5)])
+def test_cells_bound_very_many_rows(loss, shift, cells, slack, monkeypatch):
+    monkeypatch.setattr(quantised, "_CELLS", cells)
+    monkeypatch.setattr(linear_memory, "_PAIRS_PER_SECOND", 1)
+    for other in ("by_samples", "by_rows"):
+        monkeypatch.setattr(linear_memory, other, lambda *_: iter(()))
+    rng = np.random.default_rng(0)
+    values = rng.lognormal(size=3000)
+    job = {"shares": "free", "sample_weight": rng.integers(3, size=3000)}
+    best = dc.decompose(values, 2, **job)
+    poor = dc.audit(values, np.arange(3000) % 2, loss=loss, **job).prove()
+    assert best.exact
+    assert (1 - slack) * best.objective < poor.lower_bound + shift <= best.objective
 
 
 def test_ctrl_c_keeps_the_bound_so_far():

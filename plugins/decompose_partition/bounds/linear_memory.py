@@ -11,6 +11,7 @@ from scipy import sparse
 import decompose_core as dc
 
 from .instance import Instance, Outline
+from .quantised import by_cells
 from .relaxation import Relaxation
 
 _BLOCK_VALUES = 1_000_000
@@ -33,9 +34,12 @@ def bounds(outline: Outline, seconds: float, ctx: dc.Context) -> Iterator[float]
     is_spectral = yield from spectral(problem, ctx)
     if is_spectral and curvature is dc.Curvature.CONVEX:
         return
+    deadline = ctx.elapsed() + 0.9 * seconds
+    if len(table) * _SAMPLE_ROWS[0] > _PAIRS_PER_SECOND * seconds / 2:
+        yield from by_cells(outline, ctx)
     size = int(np.clip(_PAIRS_PER_SECOND * seconds / len(table), *_SAMPLE_ROWS))
     if curvature is dc.Curvature.CONCAVE and size >= _LEAST_ROWS_PER_GROUP * problem.k:
-        yield from by_samples(outline, size, ctx.elapsed() + 0.9 * seconds, ctx)
+        yield from by_samples(outline, size, deadline, ctx)
     else:
         yield from by_rows(outline, ctx)
 
