@@ -19,6 +19,7 @@ from decompose_core.problem.sizes import Sizes
 from decompose_core.problem.verdict import heaviest_block, out_of_order, ranges
 from decompose_core.terms import Custom, Requirement
 
+_CONNECTED_SHARE = 0.01
 _GROUPS_DESCRIBED = 3
 _SHORTHAND = {
     "together": ("Rows that belong together share a group.", "{rows} should share a group."),
@@ -135,7 +136,8 @@ def size_check(problem: Problem, counts: Array, shares: Array, naming: Naming) -
     beyond = np.maximum(sizes.lower - counts, counts - sizes.upper).clip(0)
     off = np.zeros(problem.k)
     if sizes.by_mass and sizes.shares is not None and "table" in problem.needs:
-        off = np.abs(shares - sizes.shares) - heaviest_block(problem)
+        close = problem.is_connected * _CONNECTED_SHARE * sizes.shares
+        off = np.abs(shares - sizes.shares) - np.maximum(heaviest_block(problem), close)
         off[off <= 1e-9] = 0
     if not (wrong := np.flatnonzero(beyond + off)).size:
         span = f"{counts.min():,}" + (f" to {counts.max():,}" if np.ptp(counts) else "")
@@ -154,7 +156,14 @@ def forced_shares(problem: Problem, shares: Array) -> Iterator[str]:
     sizes = problem.sizes
     if sizes.by_mass and sizes.shares is not None and "table" in problem.needs:
         miss, row = np.abs(shares - sizes.shares).max(), problem.table.weights.max()
-        if row + 1e-9 < miss <= (block := heaviest_block(problem)) + 1e-9:
+        if problem.is_connected:
+            if (part := np.abs(shares / sizes.shares - 1).max()) > _CONNECTED_SHARE + 1e-9:
+                yield (
+                    f"A group's weight is {part:.1%} from its share. No split was found that has "
+                    f"every group in one piece and within {_CONNECTED_SHARE:.0%}. Divide the "
+                    "heaviest rows, add neighbours, or try a longer time_limit."
+                )
+        elif row + 1e-9 < miss <= (block := heaviest_block(problem)) + 1e-9:
             yield (
                 f"A group's share of the weight is off by {miss:.1%}, more than the heaviest row "
                 f"({row:.1%}), because rows that stay together weigh up to {block:.1%}."

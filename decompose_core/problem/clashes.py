@@ -145,7 +145,7 @@ def _of_places(blocks: Blocks) -> Proofs:
         yield _impossible(f"{by} puts {count} rows in a group of at most {room}", cure)
     if np.maximum(held, sizes.lower).sum() > len(blocks.of_row):
         yield _impossible(f"{by} leaves too few rows to fill the other groups", cure)
-    if sizes.by_mass and sizes.shares is not None:
+    if sizes.by_mass and sizes.shares is not None and not problem.is_connected:
         weights = np.bincount(blocks.of_row, problem.table.weights)
         masses = np.bincount(pins[pinned], weights[pinned], problem.k)
         if (masses - sizes.shares).max() > heaviest_block(problem) + 1e-9:

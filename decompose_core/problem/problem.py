@@ -56,6 +56,12 @@ class Problem:
     constraints: tuple[ConstraintPenalty, ...] = ()
 
     @property
+    def is_connected(self) -> bool:
+        """Whether a hard rule keeps each group in one piece."""
+        hard = (term for rule in self.rules.requirements if rule.is_hard for term in rule.terms)
+        return any(term.word == "connected" and term.price is None for term in hard)
+
+    @property
     def k(self) -> int:
         return len(self.sizes.lower)
 

@@ -31,7 +31,9 @@ def broken_rule(problem: Problem, labels: Array) -> str | None:
     if not isinstance(problem.target, Table):
         return None
     masses = np.bincount(labels, problem.table.weights) if problem.sizes.by_mass else counts
-    if fault := broken_size(problem.sizes, counts, masses, heaviest_block(problem)):
+    # A map may have no pieces of the right weights. The check of the sizes then says so.
+    slack = np.inf if problem.is_connected else heaviest_block(problem)
+    if fault := broken_size(problem.sizes, counts, masses, slack):
         return fault
     requirements = problem.requirements()
     for requirement in requirements:

@@ -174,6 +174,8 @@ class Schedule(NamedTuple):
     """The part of the tries that then aims at a broken constraint."""
     stops_at_goals: bool = False
     most_swaps: int = 1 << 62
+    may_join: bool = True
+    """If not, no group is in pieces, so a swap that is too dear needs no walk in the graph."""
 
 
 class Scratch(NamedTuple):
@@ -195,3 +197,5 @@ class Scratch(NamedTuple):
     best_labels: Ints
     best_rank: Floats
     """The violation of each tier, and last the objective."""
+    climbs: Ints
+    """Counts the uphill swaps that were made."""

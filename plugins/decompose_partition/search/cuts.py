@@ -12,8 +12,8 @@ from .spectrum import diffusion_places
 from .units import Units
 
 _WEIGHT_STEPS = 1000
-_EDGES_CUT = 4e6
-_MOST_CUTS = 12
+_EDGES_CUT = 1e7
+_MOST_CUTS = 32
 
 
 def on_places(
@@ -55,7 +55,7 @@ def by_metis(
         (edge_weights, attractions.indices, attractions.indptr), attractions.shape
     )
     graph = graph.maximum(graph.T).tocsr()
-    cuts = int(np.clip(effort * _EDGES_CUT / graph.nnz, 1, _MOST_CUTS))
+    cuts = max(1, int(effort * min(_EDGES_CUT / graph.nnz, _MOST_CUTS)))
     shares = due.clip(due.sum() / len(amounts))
     shares = shares / shares.sum() * (1 - 1e-6)
     found = pymetis.part_graph(

@@ -87,6 +87,34 @@ def objective_change(costs: Costs, at: Position, i: int, j: int, a: int, b: int)
 
 
 @inlined
+def _first_below(
+    line: Any, whole: Any, at: Position, mass: Floats, i: int, others: Ints, limit: float
+) -> int:
+    labels, (sums, pair_term, held) = at.labels, at.totals
+    a = labels[i]
+    in_a, over_a = sums[a], 1.0 / max(held[a], NO_MASS)
+    for place in range(len(others)):
+        j = np.uint64(others[place])
+        b = np.uint64(labels[j])
+        own, over_b = line[i] + whole[j, j] - 2.0 * line[j], 1.0 / max(held[b], NO_MASS)
+        change = (own + 2.0 * (in_a[j] - in_a[i])) * over_a
+        change += (own - 2.0 * (sums[b, j] - sums[b, np.uint64(i)])) * over_b
+        if mass[j] != mass[i]:
+            change -= (mass[j] - mass[i]) * (pair_term[a] * over_a**2 - pair_term[b] * over_b**2)
+        if change < limit and labels[j] != a:
+            return place
+    return -1
+
+
+@inlined
+def first_cheap_partner(costs: Costs, at: Position, i: int, others: Ints, limit: float) -> int:
+    """In a matrix, the first of `others` whose swap with i seems to cost less than this, or −1."""
+    if len(costs.single):
+        return _first_below(costs.single[i], costs.single, at, costs.mass, i, others, limit)
+    return _first_below(costs.rows[i], costs.rows, at, costs.mass, i, others, limit)
+
+
+@inlined
 def excess(column: Any, load: float, lower: float, upper: float, rows: float) -> float:
     if column.proportion > 0.0:
         lower = np.floor(column.proportion * rows + QUOTA_ROUNDING)

@@ -6,6 +6,7 @@ import numpy as np
 
 import decompose_core as dc
 
+from .borders import anneal_borders
 from .duals import Duals, can_price, reshuffled
 from .local import Candidate, LocalSearch
 from .repair import repair
@@ -15,6 +16,7 @@ from .state import SearchState
 
 _FEW_PER_GROUP = 15
 _TRADED_COSTS = 3e7
+_CONNECTED_WORK = 3.5e5
 
 
 class Layout:
@@ -32,6 +34,9 @@ class Layout:
 
     def find(self) -> Iterator[float]:
         state, constraints = self.state, self.constraints
+        if constraints.is_connected:
+            yield from self._find_connected()
+            return
         is_mostly_free = constraints.rows.sum() > 0.7 * len(constraints.units.owner)
         is_cold = is_mostly_free and not state.is_warm and self.objective.spread > 0
         if constraints.has_assignments or not is_cold:
@@ -47,6 +52,29 @@ class Layout:
         if is_mostly_free and self.is_priced and has_room and not self._is_held_in_place():
             yield from self._try_layouts()
 
+    def _find_connected(self) -> Iterator[float]:
+        """Recombine the best split, a transport's, and several random ones, and keep the best."""
+        state, contiguous = self.state, self.state.contiguous
+        is_held = state.is_warm or self._is_held_in_place()
+        starts: list[LocalSearch | None] = [state.incumbent()]
+        if self.is_priced and not is_held:
+            free = without_rules(self.objective, self.constraints, self.effort / 2, self.ctx)
+            starts.append(self._traded(state.search(free), 10))
+        if self.objective.spread > 0 or self.constraints.is_priced or any(state.best.violations):
+            count = np.clip(_CONNECTED_WORK / (2000 * self.k + self.n), 0, 14) * self.effort
+            starts += [starts[0] if is_held else None] * (int(count) // (1 + 2 * is_held))
+
+        def run(start: tuple[LocalSearch | None, np.random.Generator]) -> Candidate:
+            search = state.search((start[0] or state.best).labels, start[1])
+            labels = contiguous.split(search, min(self.effort, 1.0), start[0] is not None)
+            return state.scored(repair(search.restarted(labels), state.best.violations, patience=1))
+
+        for first in range(0, len(starts), 2):
+            pair = zip(starts[first : first + 2], self.ctx.rng.spawn(2), strict=False)
+            for candidate in self.ctx.map(run, list(pair)):
+                state.offer(candidate)
+            yield 0.3 * first / len(starts)
+
     def _is_held_in_place(self) -> bool:
         """Whether a budget lets only a few rows leave their cheapest groups."""
         budgets = self.constraints.model.assignments.budgets
@@ -58,7 +86,9 @@ class Layout:
         )
 
     def _offer(self, search: LocalSearch) -> None:
-        if self.is_priced:
+        if self.objective.attractions is not None:
+            search = anneal_borders(search, self.state.best.violations, self.effort)
+        elif self.is_priced:
             turns = int(np.clip(self.effort * _TRADED_COSTS / (self.n * self.k), 6, 25))
             search = self._traded(search, 60 if self.is_small else turns)
         self.state.offer(self.state.scored(repair(search, self.state.best.violations)))
@@ -110,7 +140,11 @@ class Layout:
         units = self.constraints.units
         if self._is_held_in_place():
             return search
-        if (cut := cut_of(self.objective, self.constraints, 0.0, search.rng)) is not None:
+        if self.constraints.is_connected:
+            return search.restarted(self.state.contiguous.split(search, 2.0))
+        if (
+            cut := cut_of(self.objective, self.constraints, self.effort / 8, search.rng)
+        ) is not None:
             return search.restarted(cut)
         if self.is_priced and self.n > _FEW_PER_GROUP * self.k:
             seeded = units.row_labels(around_seeds(self.objective.places, self.k, search.rng))

@@ -53,6 +53,8 @@ class LocalSearch:
     should_stop: Callable[[], bool]
     may_gain: bool = True
     """False promises that nothing is broken, which makes strict tries cheaper."""
+    may_join: bool = True
+    """False promises that no group is in pieces."""
 
     @classmethod
     def from_labels(
@@ -80,7 +82,13 @@ class LocalSearch:
 
     def assured(self) -> "LocalSearch":
         """The same search, told if no constraint is broken."""
-        return attrs.evolve(self, may_gain=self.constraints.is_priced or any(self.violations()))
+        violations, tiers = self.violations(), self.constraints.model.graphs.connected_tier
+        may_join = any((*violations, 1.0)[tier] for tier in tiers)
+        may_gain = self.constraints.is_priced or any(violations)
+        return attrs.evolve(self, may_gain=may_gain, may_join=may_join)
+
+    def schedule(self, temperature: float) -> Schedule:
+        return Schedule(temperature, may_gain=self.may_gain, may_join=self.may_join)
 
     @property
     def labels(self) -> Ints:
@@ -112,6 +120,7 @@ class LocalSearch:
             np.zeros(walked + 1, dtype=np.int64),
             self.labels.copy() if is_adaptive else _NO_INTS,
             np.full(tiers, np.inf),
+            np.zeros(1, dtype=np.int64),
         )
 
     def tally(self, scratch: Scratch | None = None) -> Floats:
@@ -198,7 +207,7 @@ class LocalSearch:
         """Make swaps that gain, until they are rare or the tries are spent."""
         batch = max(16 * len(hood.units), 2000)
         for _ in range(max(1, int(tries // batch))):
-            made = self.sweep(hood, Schedule(0.0, 1.0, self.may_gain), min(batch, tries))
+            made = self.sweep(hood, self.schedule(0.0), min(batch, tries))
             if made <= batch // 20_000 or self.should_stop():
                 break
 
@@ -238,9 +247,22 @@ class LocalSearch:
         """Heat until this part of the uphill swaps is accepted, then cool. No tier gets worse."""
         hottest = self.temperature(hood, acceptance)
         for cooled in np.geomspace(1, cooling, SETTINGS.stages).tolist():
-            self.sweep(
-                hood, Schedule(hottest / cooled, 1.0, self.may_gain), tries / SETTINGS.stages
-            )
+            self.sweep(hood, self.schedule(hottest / cooled), tries / SETTINGS.stages)
+            if self.should_stop():
+                break
+
+    def anneal_by_rate(self, hood: Neighbourhood, tries: float, first: float) -> None:
+        """Steer the temperature so that the part of the tries that climb falls from `first`.
+
+        A noisy matrix freezes within a narrow range of temperatures, which this finds.
+        """
+        temperature, scratch = self.temperature(hood, first / 8), self.scratch(len(hood.units))
+        stages = 6 * SETTINGS.stages
+        for wanted in np.geomspace(first, min(first / 20, 0.05 / len(hood.units)), stages):
+            schedule, scratch.climbs[0] = self.schedule(temperature), 0
+            self.sweep(hood, schedule, tries / stages, scratch=scratch)
+            shortfall = (wanted * tries / stages + 1) / (scratch.climbs[0] + 1)
+            temperature *= float(np.clip(shortfall**0.08, 0.75, 1.2))
             if self.should_stop():
                 break
 
@@ -250,7 +272,7 @@ class LocalSearch:
         options, scratch = len(partners) + k, self.scratch()
         work = options * (8 + len(costs.signs) // 4)
         batches = np.array_split(units, 1 + len(units) * work // (4 * _WORK_BETWEEN_CHECKS))
-        schedule, none = Schedule(0.0, 1.0, self.may_gain), np.zeros((0, 0), dtype=np.int64)
+        schedule, none = self.schedule(0.0), np.zeros((0, 0), dtype=np.int64)
         for _ in range(100 if len(units) and len(partners) else 0):
             violations, value = self.violations(), self.value()
             for batch in batches:

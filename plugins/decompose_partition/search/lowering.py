@@ -10,7 +10,7 @@ from decompose_core import terms
 
 from .arrays import BUDGET, COLUMN, HARD, LINK, Assignments, Floats, Graphs, Ints, Loads, Model
 from .settings import SETTINGS
-from .tiers import PREFERENCES, PRICED, Ranked, Tiers, as_load
+from .tiers import PRICED, Ranked, Role, Tiers, as_load
 from .units import Units, sum_by
 
 _ROUNDING = 5e-11  # Half of what the checks allow, since running sums drift.
@@ -119,7 +119,7 @@ class _Columns:
             columns = np.zeros(width, COLUMN)
             columns["tier"], columns["or_zero"] = weigher.tier(each), load.or_zero
             columns["tolerance"] = _ROUNDING / k * sums / unit
-            columns["curve"] = 0.5 * (each.tier == HARD or each.role in PREFERENCES)
+            columns["curve"] = 0.5 * (each.tier == HARD or each.role is not Role.RULE)
             if is_quota and quotas_move:
                 columns["proportion"] = (sums / len(units.owner)).clip(1e-300)
             start = sum(map(len, traits))

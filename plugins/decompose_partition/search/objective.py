@@ -121,7 +121,7 @@ def _from_features(
 ) -> Objective:
     table, n = problem.table, units.count
     if features is None:
-        values, signs, error = _standardised(table.points), np.zeros(table.dim), np.inf
+        values, signs, error = standardised(table.points), np.zeros(table.dim), np.inf
     else:
         values, signs, error = features.transform(table.points), features.signs, features.error
     # Subtracting a row first keeps a constant column, or a large offset, out of the rounding.
@@ -156,7 +156,7 @@ def from_kernel(
     mass, pinned_mass = units.add_up(units.row_mass)
     pinned = Totals(with_pinned, pinned_pairs(problem, units, ctx, pinned_mass), pinned_mass)
     geometry = MatrixGeometry(costs_of(problem, pairs, np.zeros(0), mass), pinned)
-    values = _standardised(table.points) if features is None else features.transform(table.points)
+    values = standardised(table.points) if features is None else features.transform(table.points)
     signs = np.zeros(values.shape[1]) if features is None else features.signs
     curvature = _curvature(loss, signs, values.var(axis=0))
     spread = float(np.abs(pairs[:: max(1, n // 64)]).mean())
@@ -231,7 +231,7 @@ def _curvature(loss: dc.Loss, signs: Floats, variances: Floats) -> dc.Curvature:
     return dc.Curvature.CONVEX if is_convex else dc.Curvature.MIXED
 
 
-def _standardised(points: Floats) -> Floats:
+def standardised(points: Floats) -> Floats:
     centred = points - points[0]
     return np.asarray(_over(centred, centred.std(axis=0), 0.0))
 

@@ -19,8 +19,15 @@ class PenalisedSearch:
     The temperature is 1, so weights count in temperatures. The best split on the way is recorded.
     """
 
-    def __init__(self, search: LocalSearch, hood: Neighbourhood, goals: Violations) -> None:
+    def __init__(
+        self,
+        search: LocalSearch,
+        hood: Neighbourhood,
+        goals: Violations,
+        size_weights: tuple[float, ...] = (),
+    ) -> None:
         self.search, self.hood = search.restarted(search.labels), hood
+        self.size_weights = size_weights or SETTINGS.size_weights
         model = search.constraints.model
         self.goals: Floats = np.array(goals)
         self.factors = np.where(self.goals == 0, 1.0, SETTINGS.penalty)
@@ -36,7 +43,7 @@ class PenalisedSearch:
 
     def stiffen(self, progress: float) -> None:
         """Set the least weights to those for this point of an anneal, from 0 to 1."""
-        knots = np.log([SETTINGS.size_weights, SETTINGS.load_weights, SETTINGS.graph_weights])
+        knots = np.log([self.size_weights, SETTINGS.load_weights, SETTINGS.graph_weights])
         steps = np.linspace(0, 1, knots.shape[1])
         levels = np.exp([np.interp(progress, steps, each) for each in knots])
         floors = self.search.constraints.model.weights[self.adapting] * levels[self.families]

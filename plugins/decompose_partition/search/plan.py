@@ -10,6 +10,7 @@ import numpy as np
 import decompose_core as dc
 
 from .arrays import Ints, Neighbourhood
+from .borders import anneal_borders
 from .layout import Layout
 from .local import Candidate, LocalSearch
 from .penalised import PenalisedSearch
@@ -21,8 +22,8 @@ from .trials import Evaluator, TrialSearch
 from .windows import refine_by_windows
 
 _SCANNED_PARTNERS, _SCANNED_PAIRS = 50_000, 5_000_000
+_SCANNED_ON_BORDERS = 40_000
 _ROUGH = 1e-3
-_BORDER_TRIES = 1500
 _NO_GAP, _SMALL_GAP = 1e-15, 5e-5
 _FIRST_LENGTH, _LONGEST = 0.125, 32.0
 
@@ -47,8 +48,8 @@ _SIMILAR = (
     Recipe(0.04, True),
     Recipe(0.12, True, is_fresh=True),
 )
-_NOISY = (Recipe(0.04, cooling=4.0), Recipe(0.03, True, cooling=4.0))
-_REGIONS = (Recipe(0.2, True), Recipe(0.1, True), Recipe(0.3, True))
+_NOISY = (Recipe(0.015), Recipe(0.01, True, cooling=4.0))
+_REGIONS = (Recipe(0.03), Recipe(0.02, is_fresh=True), Recipe(0.01), Recipe(0.06, is_fresh=True))
 
 
 class Plan:
@@ -61,10 +62,9 @@ class Plan:
         rows = len(self.constraints.units.owner)
         self.is_rough = self.objective.error > _ROUGH and rows <= SETTINGS.paired_rows
         self.recipes: tuple[Recipe, ...] = _DIVERSE if self.is_diverse else _SIMILAR
-        self.is_regional = self.constraints.is_connected or self.objective.attractions is not None
-        if self.is_regional and not self.is_small:
+        if self.constraints.is_connected or self.objective.attractions is not None:
             self.recipes = _REGIONS
-        elif self.objective.is_noisy and not self.is_regional:
+        elif self.objective.is_noisy:
             self.recipes = _NOISY
         if self.constraints.has_cover:
             self.recipes = (Recipe(0.0, True), self.recipes[0])
@@ -83,7 +83,7 @@ class Plan:
             yield from self._prolong()
 
     def _compiled(self) -> Iterator[float]:
-        if not self.is_diverse:
+        if not self.is_diverse or self.constraints.is_connected:
             yield from self.layout.find()
         if self.objective.is_opaque:
             return
@@ -98,6 +98,7 @@ class Plan:
             self._round([_DIVERSE[0]], _FIRST_LENGTH)
             yield 0.2
         usual = 3 if self.is_small and (self.n <= 1000 or not self.is_diverse) else 2
+        usual -= self.recipes is _REGIONS
         for turn in range(usual):
             if self._is_within(self._enough):
                 break
@@ -203,7 +204,9 @@ class Plan:
         self, search: LocalSearch, hood: Neighbourhood | None, recipe: Recipe, length: float
     ) -> LocalSearch:
         if self.recipes is _REGIONS:
-            return self._anneal_borders(search, recipe, length)
+            search = self.layout.fresh(search) if recipe.is_fresh else search
+            goal = self.state.best.violations
+            return anneal_borders(search, goal, self.effort * length, recipe.acceptance)
         if hood is None:
             self._anneal_shards(search, length)
             return search
@@ -212,9 +215,11 @@ class Plan:
             search = repair(self.layout.fresh(search), goal, patience=2)
         search = search.assured()
         search.descend(hood, min(tries / 8, 300 * self.n))
-        if recipe.is_penalised and (self.is_regional or not self.constraints.is_plain):
+        if recipe.is_penalised and not self.constraints.is_plain:
             search = self._penalised(search, hood, tries, recipe)
             search = repair(search, goal, patience=2).assured()
+        elif self.recipes is _NOISY:
+            search.anneal_by_rate(hood, tries, recipe.acceptance)
         else:
             search.anneal(hood, tries, recipe.acceptance, recipe.cooling)
         search.descend(hood, tries / 8)
@@ -231,17 +236,6 @@ class Plan:
         walk = PenalisedSearch(search, hood, self.state.best.violations)
         walk.anneal(1 / hottest, cooling / hottest, tries)
         return walk.best()
-
-    def _anneal_borders(self, search: LocalSearch, recipe: Recipe, length: float) -> LocalSearch:
-        """In a long table, regions change only near their borders, which are followed."""
-        hood, goal = search.neighbourhood(search.band(1)), self.state.best.violations
-        tries = min(_BORDER_TRIES * len(hood.units), max(1e7, 30 * self.n)) * self.effort * length
-        hottest = search.temperature(hood, recipe.acceptance)
-        walk = PenalisedSearch(search, hood, goal)
-        walk.anneal(1 / hottest, recipe.cooling / hottest, tries, follows_borders=True)
-        search = repair(walk.best(), goal, patience=2).assured()
-        search.descend(search.neighbourhood(search.band(0)), tries / 8)
-        return search
 
     def _tries(self, search: LocalSearch, units: int) -> float:
         """How many swaps one anneal tries. Few units are cheap, so they get more each."""
@@ -298,7 +292,10 @@ class Plan:
         """End where no move or swap helps or, in a long table, none of an awkward unit."""
         yield from self.layout.reshuffle()
         search, units = self.state.incumbent().assured(), np.arange(self.n)
-        if self.is_small and not self._is_within(self._enough):
+        if self.constraints.is_connected:
+            band = search.band(0)
+            search.scan(band, band[:: 1 + len(band) ** 2 // _SCANNED_ON_BORDERS])
+        elif self.is_small and not self._is_within(self._enough):
             search.scan(units, units)
         elif not self.is_diverse:
             awkward = self._awkward()

@@ -22,9 +22,12 @@ class Settings:
         penalty: What a typical row of violation costs at first in a soft tier that cannot reach 0,
             in temperatures.
         size_weights: The same for sizes and quotas, at equal steps of a penalised anneal.
+        region_size_weights: For the sizes of regions, whose borders must be free to wander.
         load_weights: For other loads, and for budgets.
         graph_weights: For links and closed groups, which are hard to mend late.
         piece_weight: How many rows of violation a broken group counts as.
+        cells_a_group: How coarse the first map of connected groups is.
+        recombined_cells: About how many cells one anneal of such a map may visit.
         adaptation: The part by which a weight grows when its constraint is found broken, and falls
             when it is found kept.
         stages: The temperatures of one anneal.
@@ -47,12 +50,15 @@ class Settings:
     sample: int = 8192
     shard: int = 16_384
     close_share: float = 1e-3
-    close_connected_share: float = 8e-3
+    close_connected_share: float = 9.5e-3
     penalty: float = 4.0
     size_weights: tuple[float, ...] = (0.15, 0.6, 1.5, 5.0)
+    region_size_weights: tuple[float, ...] = (0.003, 0.02, 0.2, 5.0)
     load_weights: tuple[float, ...] = (2.0, 5.0, 7.0, 9.0)
     graph_weights: tuple[float, ...] = (5.0, 8.0, 10.0, 11.0)
     piece_weight: float = 1e6
+    cells_a_group: int = 80
+    recombined_cells: int = 1_000_000
     adaptation: float = 0.03
     stages: int = 16
     cooling: float = 10.0

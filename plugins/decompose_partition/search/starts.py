@@ -9,7 +9,6 @@ import decompose_core as dc
 
 from .arrays import ROWS, Floats, Ints
 from .constraints import Constraints
-from .contiguous import contiguous
 from .cuts import by_metis, on_places
 from .duals import Duals, can_price
 from .local import LocalSearch
@@ -31,8 +30,6 @@ def first_split(
 ) -> tuple[Ints, bool]:
     """Labels to start from, and whether no search could improve on them."""
     labels = dealt(objective, constraints, ctx.rng, given)
-    if given is None and constraints.is_connected:
-        return contiguous(search_at(labels)), False
     if given is not None or not constraints.has_assignments or not can_price(objective):
         return labels, False
     model, is_flat = (

@@ -1,7 +1,9 @@
 """The state of a run: the best valid split so far, and what is proved about it."""
 
 import functools
+from typing import TYPE_CHECKING
 
+import attrs
 import numpy as np
 
 import decompose_core as dc
@@ -14,11 +16,16 @@ from .local import Candidate, LocalSearch
 from .matrices import from_matrix
 from .objective import has_closed_form, objective_of, share_costs
 from .prediction import prices_for
-from .starts import by_cuts, first_split
+from .repair import repair
+from .starts import by_cuts, dealt, first_split
 from .tiers import Role
 from .trials import Evaluator
 
+if TYPE_CHECKING:
+    from .contiguous import Contiguous
+
 _BOUND_ROWS = 25_000
+_CONNECTED_ATTEMPTS = 6
 
 
 class SearchState:
@@ -48,14 +55,37 @@ class SearchState:
         if found is None:
             given = None if start is None else units.unit_labels(np.asarray(start), ctx.rng)
             labels, is_best = first_split(self.search, self.objective, self.constraints, given, ctx)
+            if self.constraints.is_connected:
+                labels = self._in_one_piece(labels, given is not None)
             labels = first_valid(self.search(labels), self.evaluator, given is not None, ctx)
-            self._settle(labels, Role.NEAR_SIZE, *[Role.NEAR_MASS] * (self.objective.spread > 0))
+            is_settled = self.objective.spread > 0 and not self.constraints.is_connected
+            self._settle(labels, Role.NEAR_SIZE, *[Role.NEAR_MASS] * is_settled)
             self.best, self.is_solved = self._score(labels), is_best
         elif found.best is None:
             raise refusal.impossible(problem, ctx)
         else:
             self.best, self.premium = found.best, found.premium
         assert not self.best.violations[HARD]
+
+    @functools.cached_property
+    def contiguous(self) -> "Contiguous":
+        from .contiguous import Contiguous
+
+        return Contiguous(self.search(dealt(self.objective, self.constraints, self.ctx.rng)))
+
+    def _in_one_piece(self, labels: Ints, is_given: bool) -> Ints:
+        """The first of a few connected splits that keeps the hard rules, or else the nearest."""
+        first = best = attrs.evolve(self.search(labels), should_stop=self.ctx.is_interrupted)
+        is_warm = is_given or self.constraints.has_assignments
+        for attempt in range(_CONNECTED_ATTEMPTS):
+            if not best.violations()[HARD] or self.ctx.is_interrupted():
+                break
+            labels = self.contiguous.split(
+                first, 0.25 * (1 + attempt), is_warm and attempt % 2 == 0
+            )
+            found = repair(first.restarted(labels), patience=1)
+            best = min(best, found, key=LocalSearch.violations)
+        return best.labels
 
     def _settle(self, labels: Ints, *roles: Role) -> None:
         for role in roles:

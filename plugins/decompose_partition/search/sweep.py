@@ -21,6 +21,7 @@ from .deltas import (
     add_linear_changes,
     called,
     entry,
+    first_cheap_partner,
     inlined,
     make_swap,
     objective_change,
@@ -29,6 +30,9 @@ from .tally import TIE, record, tally
 
 REFUSED = 1e300
 HOPELESS = 14.0  # A rise of this many temperatures would pass once in a million tries.
+
+# Where any partner will do, a stretch of a matrix's line is read in the time of a few tries.
+SCREENED, SCREENED_PER_TRY = 64, 8
 
 # Out of 256 tries.
 AIMED_AT_WANTED = 240
@@ -139,12 +143,13 @@ def sweep(
     has_graphs, has_pieces = len(at.row_labels) > 0, len(model.graphs.connected_tier) > 0
     has_more = has_graphs or len(model.weights) > model.first[0]
     is_scan, is_adaptive = len(hood.partners) > 0, schedule.interval > 0
-    may_gain, may_join = schedule.may_gain, schedule.may_gain and has_pieces
+    may_gain, may_join = schedule.may_gain, schedule.may_join and has_pieces
     made = noted = broken = until_tally = 0
     turn, option = (0, -1) if is_scan else (_pick(state, 40, count), 0)
-    for _ in range(tries):
-        state = _advance(state)
-        i, b, place = nobody, -1, -1
+    is_screened = hood.near.shape[1] == 0 and len(costs.signs) + len(costs.edge_start) == 0
+    while tries > 0:
+        state, tries = _advance(state), tries - 1
+        i, b, place, allowed = nobody, -1, -1, -1.0
         if is_adaptive:
             if until_tally == 0:
                 until_tally, broken = schedule.interval, tally(model, at, penalties, scratch)
@@ -199,6 +204,16 @@ def sweep(
                     kind = kinds[i] * 15485863
                     j = hood.units[waiting[(kind + b * 7919 + a * 104729) & slots]]
                     b, waiting[(kind + a * 7919 + b * 104729) & slots] = labels[j], place
+            elif is_screened and not may_gain:
+                state = _advance(state)
+                allowed = -schedule.temperature * math.log((1 + _pick(state, 40, 1 << 24)) / 2**24)
+                others = hood.units[max(0, other - SCREENED // 2) : other + SCREENED // 2]
+                found = first_cheap_partner(
+                    costs, at, i, others, allowed / schedule.objective_weight
+                )
+                tries -= len(others) // SCREENED_PER_TRY
+                j = others[found] if found >= 0 else i
+                b = labels[j]
         a = labels[i]
         if a == b:
             continue
@@ -231,8 +246,12 @@ def sweep(
             if price >= hopeless:
                 continue
             state = _advance(state)
-            if _pick(state, 40, 1 << 24) >= (1 << 24) * math.exp(-price / schedule.temperature):
+            if allowed >= 0.0:
+                if price > allowed:
+                    continue
+            elif _pick(state, 40, 1 << 24) >= (1 << 24) * math.exp(-price / schedule.temperature):
                 continue
+            scratch.climbs[0] += 1
         elif price == 0.0 and schedule.temperature == 0.0:
             continue
         make_swap(costs, model, at, i, j, b)

@@ -67,6 +67,12 @@ def ranked_terms(
         wanted = dc.Sizes.of_shares(sizes.shares, k, rows)
         if (sizes.lower < wanted.lower).any() or (sizes.upper > wanted.upper).any():
             add_tier([counted(wanted.lower, wanted.upper)], Role.NEAR_SIZE)
+    if sizes.shares is not None and sizes.by_mass:
+        lumps, due = np.bincount(units.blocks, units.row_mass), rows * sizes.shares
+        slack = np.maximum(lumps.max(), problem.is_connected * SETTINGS.close_connected_share * due)
+        shares = _load(units.row_mass, due - slack, due + slack, k)
+        if problem.is_connected:  # A map may have no pieces of the right weights.
+            add_tier([shares], Role.MASS)
     add_tier([term for each in problem.constraints for term in _kept(problem, each, is_tiny, ctx)])
     # Groups that are equal but for one row are first given equal counts, as people expect.
     is_rounded = sizes.upper.max() - sizes.lower.min() == 1 and rows % k > 0 and not is_tiny
@@ -86,9 +92,8 @@ def ranked_terms(
         add_tier(own)
     add_tier(proportions, Role.PROPORTION)
     if sizes.shares is not None and sizes.by_mass:
-        lumps, due = np.bincount(units.blocks, units.row_mass), rows * sizes.shares
-        hard = _load(units.row_mass, due - lumps.max(), due + lumps.max(), k)
-        found.terms.append(Ranked(hard, HARD, Role.MASS))
+        if not problem.is_connected:
+            found.terms.append(Ranked(shares, HARD, Role.MASS))
         close = _close_masses(problem, lumps, due, ctx)
         add_tier([_load(units.row_mass, due - close, due + close, k)], Role.NEAR_MASS)
     return found
@@ -117,8 +122,10 @@ def _close_masses(problem: dc.Problem, lumps: Floats, due: Floats, ctx: dc.Conte
     features = problem.loss.features(ctx.measure(points[:: 1 + len(points) // 16]), 1e-2, 4)
     if features is not None and not np.ptp(features.transform(points[:1000]), axis=0).any():
         return 0.0
-    part = SETTINGS.close_connected_share if "connected" in problem.needs else SETTINGS.close_share
-    return np.maximum(lumps[lumps > 0].min() / 4, np.minimum(part * due, lumps.mean()))
+    if "connected" in problem.needs:
+        return SETTINGS.close_connected_share * due
+    close = np.minimum(SETTINGS.close_share * due, lumps.mean())
+    return np.maximum(lumps[lumps > 0].min() / 4, close)
 
 
 def _kept(

@@ -1,0 +1,27 @@
+"""Regions of a graph change only near their borders, so the search follows those."""
+
+import numpy as np
+
+from .constraints import Violations
+from .local import LocalSearch
+from .penalised import PenalisedSearch
+from .repair import repair
+from .settings import SETTINGS
+
+_TRIES_A_UNIT, _MOST_TRIES, _FEWEST_TRIES = 1500, 8e6, 2e5
+
+
+def anneal_borders(
+    search: LocalSearch, goal: Violations, effort: float, acceptance: float = 0.02
+) -> LocalSearch:
+    """The sizes may be off at the start. They are drawn in slowly, as the borders cool."""
+    hood = search.neighbourhood(search.band(1))
+    most = max(_MOST_TRIES, 30 * len(search.labels)) / max(1.0, search.work_per_try / 64)
+    tries = effort * float(np.clip(_TRIES_A_UNIT * len(hood.units), _FEWEST_TRIES, most))
+    hottest = search.temperature(hood, acceptance)
+    walk = PenalisedSearch(search, hood, goal, SETTINGS.region_size_weights)
+    walk.anneal(1 / hottest, SETTINGS.cooling / hottest, tries, follows_borders=True)
+    ends = (walk.best(), repair(walk.search, goal, patience=2))
+    search = min(ends, key=lambda end: end.candidate().rank).assured()
+    search.descend(search.neighbourhood(search.band(0)), tries / 8)
+    return search
