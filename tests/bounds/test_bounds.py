@@ -250,6 +250,9 @@ class Lowered(dc.KernelLoss):
     def kernel(self, x, y, xp):
         return xp.sum((x - y) ** 2) - 5
 
+    def features(self, population, tolerance=1e-4, max_rank=128):
+        return dc.Features(lambda points: points, np.ones(population.dim))
+
 
 @pytest.mark.parametrize(("cells", "slack"), [(16, 0.9), (300, 0.1)])
 @pytest.mark.parametrize(("loss", "shift"), [("variance", 0), (Lowered(), 5)])
