@@ -34,34 +34,33 @@ plugins:
 
 nav:
   - index.md
+  - concepts.md
+  - glossary.md
   - Guides:
       - guides/classes.md
-      - guides/leagues.md
       - guides/teams.md
+      - guides/leagues.md
+      - guides/spending.md
       - guides/territories.md
-      - gallery.md
-  - Using it:
+  - recipes.md
+  - no-split.md
+  - Reference:
       - library.md
       - cli.md
       - files.md
       - rules.md
-      - recipes.md
-      - no-split.md
       - losses.md
       - pair-costs.md
       - distributions.md
-      - saved-results.md
       - report.md
+      - gallery.md
+      - saved-results.md
       - scikit-learn.md
       - cluster.md
       - configuration.md
-  - Solvers:
-      - solvers/index.md
-      - solvers/assign.md
-      - solvers/exchange.md
-      - solvers/intervals.md
-      - solvers/ccgf.md
-      - backends.md
+      - limits.md
+      - benchmarks.md
+      - api.md
   - Extending it:
       - Tutorial: extending/index.md
       - extending/losses.md
@@ -75,9 +74,12 @@ nav:
       - extending/views.md
       - extending/testing.md
       - extending/packaging.md
-  - Reference:
+  - Internals:
+      - solvers/index.md
+      - solvers/assign.md
+      - solvers/exchange.md
+      - solvers/intervals.md
+      - solvers/ccgf.md
+      - backends.md
       - method.md
       - paper.md
-      - benchmarks.md
-      - limits.md
-      - api.md

@@ -120,7 +120,7 @@ def _ideal(result: "Result") -> str:
         is_linear = features and not features.error and len(features.signs) <= pool.points.shape[1]
         likeness = "have the same means" if is_linear else "are alike"
         return f"all groups{' of a section' if result.sections else ''} {likeness}"
-    if result.has_win_rates:
+    if result.has_win_rates and result.points.shape[1] == 1:
         return "every match is even"
     if not result._setting.encoder.columns:
         return "no pair within a group has a cost"

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import decompose_core as dc
-from decompose_cli import examples
+from decompose_cli import examples, paper_figures
 from decompose_report import write_report
 
 DATA = Path(__file__).resolve().parents[2] / "examples" / "data"
@@ -106,11 +106,21 @@ def report(path: Path) -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         page = Path(folder) / "leagues.html"
         today = {"league_today": players["league_today"]}
-        write_report(result, page, table=players.to_dict(), title="players.csv", compare=today)
+        write_report(result, page, table=players.to_dict(), title="Spring leagues", compare=today)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         tab = browser.new_page(viewport={"width": 1000, "height": 1200})
         tab.goto(page.as_uri())
         shrink(io.BytesIO(tab.screenshot()), path)
+
+
+def leagues(k: int | range, view: object, **options: object) -> Callable[[Path], None]:
+    players = pl.read_csv(DATA / "players.csv")
+    job = {"columns": "rating", "loss": "elo-rating", "ordered": True, **options}
+    return lambda path: save(dc.decompose(players, k, **job).plot(view), path)
+
+
+def paper_figure(path: Path) -> None:
+    save(paper_figures.draw("elo-lognormal", solved("elo-lognormal"), {}), path)
 
 
 def history(path: Path) -> None:
@@ -130,6 +140,11 @@ DRAWINGS: dict[str, Callable[[Path], None]] = {
     "mixtures.png": paper(["mixture", "mixture-diverse", "mixture-free"], 3, 2.7),
     "leagues.png": paper(["elo-uniform", "elo-lognormal", "elo-three-peaks", "elo-free"], 2, 2.8),
     "territories.png": territories,
+    "win-rates.png": leagues(6, "win-rates"),
+    "waits.png": leagues(
+        range(2, 11), {"name": "waits", "arrivals": 30}, share_cost={"name": "power", "theta": 2e-4}
+    ),
+    "paper-6.png": paper_figure,
     "columns.png": columns,
     "report.png": report,
     "history.png": history,

@@ -90,7 +90,7 @@ def _measure(subject: Subject) -> str:
     """What the loss measures above its floor."""
     if subject.result.is_diverse:
         return "Difference between the groups"
-    if subject.result.has_win_rates:
+    if subject.result.has_win_rates and subject.line is not None:
         return "Unevenness of matches"
     return "Difference within a group" if subject.columns else "Cost within the groups"
 

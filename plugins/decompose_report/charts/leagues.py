@@ -56,10 +56,7 @@ def trade_off(waiting: Waiting) -> Chart:
     waits = np.array([waiting.time(each.shares[each.shares > 0].min()) for each in options])
     losses, title = np.array([option.loss for option in options]), "loss"
     if component_name(waiting.result.config["loss"]) in ("elo", "elo-rating"):
-        losses, title = (
-            50 + 100 * np.sqrt(losses.clip(0)),
-            "favourite's chance in a typical match (%)",
-        )
+        losses, title = (50 + 100 * np.sqrt(losses.clip(0)), "favourite's chance (%)")
     unit = "times that in one group" if waiting.arrivals is None else "seconds"
     x = Axis.around(f"longest wait ({unit})", np.append(waits, 0))
     x, y = attrs.evolve(x, low=0), Axis.around(title, losses)
