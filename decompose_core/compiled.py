@@ -1,8 +1,9 @@
 """numba with the settings that every hot loop needs. Importing this module imports numba."""
 
 import contextlib
+import gc
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
@@ -45,6 +46,18 @@ class _NoCache(caching.NullCache):
         _log.info("Compiling. Set NUMBA_CACHE_DIR to a writable folder to keep the code.")
 
 
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A compile makes millions of objects, and would spend a tenth of its time on collections."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     """Compile a function that releases the GIL, cached on disk wherever that is possible."""
     settings = {"nogil": True, "cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -52,6 +65,9 @@ def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
 
     def compile_lazily(source: Callable[..., Any]) -> Any:
         compiled = numba.njit(**{**settings, "cache": False})(source)
+        if compiled is source:  # NUMBA_DISABLE_JIT is set.
+            return compiled
+        compiled.compile = _without_collecting()(compiled.compile)
         if settings["cache"]:
             try:
                 compiled._cache = _OptionalCache(source)

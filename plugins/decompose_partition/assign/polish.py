@@ -7,6 +7,7 @@ import numpy as np
 
 import decompose_core as dc
 
+from ..search.plain_scan import scan_within_sizes
 from ..transport.exact import round_masses, solve_exactly
 from ..transport.repair import close_enough, fit_counts
 from ..transport.scan import Floats, Labels
@@ -14,7 +15,6 @@ from ..transport.sweep import Costs, Duals, sweep
 from .evaluators import Evaluator, FeatureEvaluator, LossEvaluator, Scored, with_unevenness
 from .settings import SETTINGS
 from .subproblem import Subproblem
-from .swaps import swap_pass
 
 EVERY_ROW = slice(None)
 
@@ -172,21 +172,14 @@ class Polisher:
         else:
             near = self.border(evaluator, split, prices, self.swap_rows // 2)
             rows = np.union1d(near, rng.integers(subproblem.n, size=self.swap_rows // 2))
-        gram, costs = evaluator.gram(rows), np.ascontiguousarray(evaluator.costs(split, rows))
-        part, masses, room = split.labels[rows], split.masses.copy(), self._room(split)
-        least_gain = 1e-12 * float(np.abs(costs[part, np.arange(len(rows))]).sum())
-        arguments = (
-            gram,
-            costs,
-            part,
-            subproblem.row_weights[rows],
-            masses,
-            room,
-            subproblem.share_costs,
+        gram, costs, part = evaluator.gram(rows), evaluator.costs(split, rows), split.labels[rows]
+        assert gram is not None
+        weights, room = subproblem.row_weights[rows], self._room(split)
+        passes = scan_within_sizes(
+            gram, costs, part, weights, split.masses, room, subproblem.share_costs
         )
-        for _ in range(100):
-            if not swap_pass(*arguments, least_gain):
-                break
+        for found in passes:
+            part = found
             yield split
         if (part == split.labels[rows]).all():
             return split

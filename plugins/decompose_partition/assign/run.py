@@ -51,6 +51,8 @@ class Run:
             subproblem.n <= SETTINGS.cached_kernel_rows or subproblem.k > 50
         ):
             swap_rows = SETTINGS.cached_kernel_rows
+        elif self.by_features and concave and subproblem.n > swap_rows:
+            swap_rows = min(swap_rows, SETTINGS.swap_rows_per_group * subproblem.k)
         self.polisher = Polisher(subproblem, self.problem.sizes, self.evaluator, concave, swap_rows)
         self.search = Search(subproblem, ctx, effort)
         self.rng = ctx.rng.spawn(1)[0]

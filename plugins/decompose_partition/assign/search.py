@@ -166,7 +166,7 @@ class Search:
 
     def _evolve(self, allowed: float, patience: int, doubling: bool) -> Iterator[None]:
         subproblem, began = self.pool.subproblem, self.work
-        trials = last_gain = repeats = 0
+        trials = last_gain = repeats = fresh = 0
         while True:
             record = self.pool.fits[0] if self.pool.fits else None
             rngs = self.rng.spawn(2)
@@ -187,6 +187,10 @@ class Search:
             )
             # Where fresh starts keep reaching the best split, there is little left to find.
             wait = patience / (1 + repeats / 3) + (last_gain if doubling else 0)
+            fresh += sum(new)
+            is_long = self.work - began > SETTINGS.brief_work * self.effort
+            if trials >= SETTINGS.pool and is_long and not doubling:
+                wait = min(wait, patience * (1 - repeats / (fresh + 1)) ** 3)
             used = max((self.work - began) / allowed, (trials - last_gain) / max(wait, 1))
             self.progress = max(self.progress, min(used, 1.0) / len(self.subproblems))
             if used >= 1 or subproblem.k == 1:

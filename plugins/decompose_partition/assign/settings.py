@@ -50,6 +50,8 @@ class Settings:
     """The distinct splits that are kept."""
     small_table_work: float = 1.2e9
     """The most work for the search of a small table."""
+    brief_work: float = 4e7
+    """After this much, a search may end because most fresh starts agree."""
     tied_work: float = 2.5e8
     """The same for a table of merged rows."""
     sample_work: float = 2.5e7
@@ -80,6 +82,8 @@ class Settings:
     """Larger groups gain next to nothing from swaps of single rows."""
     swap_rows: int = 1000
     """The rows nearest to a border, among which all swaps are tried."""
+    swap_rows_per_group: int = 40
+    """Under a variance, a swap gains only between the few rows that are nearest to a border."""
     exchange_effort: float = 0.25
     """The effort with which `exchange` finishes under a loss that has no kernel."""
     dense_costs: int = 4_000_000

@@ -24,15 +24,14 @@ def fresh(subproblem: Subproblem, rng: np.random.Generator) -> Start:
 
 def seeds(subproblem: Subproblem, rng: np.random.Generator) -> Floats:
     """k-means++ on the features to make similar, with the seeds in random order."""
-    similar = subproblem.table[subproblem.signs > 0]
-    weights = subproblem.row_weights
+    similar, weights = subproblem.similar, subproblem.row_weights
+    lengths = np.einsum("ji,ji->i", similar, similar)
     gaps = np.full(subproblem.n, np.inf)
     chosen: list[int] = []
     for draw in rng.random(subproblem.k):
         ends = np.cumsum(weights * gaps if chosen else weights)
         row = min(int(np.searchsorted(ends, draw * ends[-1], side="right")), subproblem.n - 1)
-        offsets = similar - similar[:, row, None]
-        np.minimum(gaps, np.einsum("ji,ji->i", offsets, offsets), out=gaps)
+        np.minimum(gaps, np.abs(lengths + lengths[row] - 2 * similar[:, row] @ similar), out=gaps)
         chosen.append(row)
     centres = np.ascontiguousarray(subproblem.table[:, rng.permutation(chosen)].T)
     centres[:, subproblem.signs < 0] = (
@@ -73,7 +72,7 @@ def cut(subproblem: Subproblem, order: np.ndarray, groups: np.ndarray) -> Labels
 def halve(subproblem: Subproblem, rng: np.random.Generator) -> Labels:
     """Cut the rows in two across a long axis, again and again."""
     sizes, supply = nominal_sizes(subproblem), subproblem.demand.supply
-    similar = subproblem.table[subproblem.signs > 0]
+    similar = subproblem.similar
     labels = np.empty(subproblem.n, np.int32)
     pending = [(np.arange(subproblem.n), rng.permutation(subproblem.k))]
     while pending:

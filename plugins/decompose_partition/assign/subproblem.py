@@ -34,6 +34,11 @@ class Subproblem:
         return self.weights if len(self.weights) else np.ones(self.n)
 
     @property
+    def similar(self) -> Floats:
+        """The features with the sign +1."""
+        return self.table[: np.count_nonzero(self.signs > 0)]
+
+    @property
     def by_mass(self) -> bool:
         return len(self.demand.supply) > 0
 
