@@ -31,12 +31,14 @@ def group_losses(
     # By symmetry only half of the pairs are computed.
     is_costly = sums_every_pair(loss) and pairs / 2 > (exact_pairs or EXACT_PAIRS)
     values, errors = np.zeros(len(groups)), np.zeros(len(groups))
-    for group in np.flatnonzero(groups.shares > 0).tolist():
-        measure = groups[group]
-        if is_costly and isinstance(loss, KernelLoss) and len(measure) > _ALWAYS_EXACT_ROWS:
-            values[group], errors[group] = _estimate(loss, measure)
-        else:
-            values[group] = loss.value(measure)
+    if is_costly and isinstance(loss, KernelLoss):
+        for group in np.flatnonzero(groups.shares > 0).tolist():
+            if len(measure := groups[group]) > _ALWAYS_EXACT_ROWS:
+                values[group], errors[group] = _estimate(loss, measure)
+            else:
+                values[group] = loss.value(measure)
+    else:
+        values[:] = loss.group_values(groups)
     if not np.isfinite(values).all():
         raise InputError(
             f"The loss {type(loss).__name__} is not finite on these rows. It must be finite for "

@@ -15,11 +15,13 @@ from decompose_core.backend import Backend
 from decompose_core.errors import InputError
 from decompose_core.expression import Formula
 from decompose_core.features import Features, find_features
-from decompose_core.measure import Measure
+from decompose_core.measure import Groups, Measure
 from decompose_core.quadrature import grid_for
+from decompose_core.threads import map_in_threads
 
 _SYMMETRIC_BLOCKS = 16
 _SMALLEST_BLOCK = 1024
+_THREADED_ROWS = 500
 
 
 class Curvature(enum.StrEnum):
@@ -61,6 +63,10 @@ class Loss(abc.ABC):
     @abc.abstractmethod
     def potential(self, at: Array, measure: Measure) -> Array:
         """The first variation of L at μ, up to a constant, for each row of `at`. Shape (m,)."""
+
+    def group_values(self, groups: Groups) -> Array:
+        """`value` of each group, or 0 if it weighs nothing. Override it to do many at once."""
+        return np.array([self.value(groups[g]) if p else 0.0 for g, p in enumerate(groups.shares)])
 
     def gradient(self, at: Array, measure: Measure) -> Array:
         """The gradient of the potential at each row of `at`. Shape (m, d). Only flows need it."""
@@ -132,6 +138,13 @@ class KernelLoss(Loss):
             sums = later.integrate(formula, points[start : start + rows])
             total += float(onward[:rows] @ sums[:, 0])
         return total
+
+    def group_values(self, groups: Groups) -> Array:
+        def value(group: int) -> float:
+            return self.value(groups[group]) if groups.shares[group] else 0.0
+
+        is_long = len(groups.labels) > _THREADED_ROWS * len(groups.members)
+        return np.array(map_in_threads(value, range(len(groups)), groups.threads if is_long else 1))
 
     def potential(self, at: Array, measure: Measure) -> Array:
         return 2 * measure.integrate(self.formula(measure.dim), at)[:, 0]

@@ -1,6 +1,7 @@
 """Weighted squared distances, whose sums have closed forms."""
 
 import abc
+import functools
 from typing import Any, ClassVar
 
 import attrs
@@ -9,6 +10,7 @@ import numpy as np
 import decompose_core as dc
 
 _SPREAD_WEIGHT = 0.25
+_BATCHED_VALUES = 1000  # In a group of fewer values, the calls cost more than the sums.
 
 
 @attrs.frozen(eq=False)
@@ -56,6 +58,20 @@ class _Quadratic(dc.KernelLoss):
         own = lift.offsets(measure.points[:0], measure)[1]
         return 2 * float(measure.weights @ np.square(own, out=own) @ lift.weights)
 
+    def group_values(self, groups: dc.Groups) -> dc.Array:
+        k, labels, masses = len(groups), groups.labels, groups.masses
+        if groups.points.size > _BATCHED_VALUES * k or type(self).value is not _Quadratic.value:
+            return super().group_values(groups)
+        lift, totals = self._lift(groups.points.shape[1]), np.zeros(k)
+        shares, heaviest = np.where(groups.shares > 0, groups.shares, 1.0), np.zeros(k, np.int64)
+        rising = np.argsort(masses, kind="stable")
+        heaviest[labels[rising]] = rising
+        for column, weight in zip(lift(groups.points).T, lift.weights, strict=True):
+            own = column - column[heaviest][labels]
+            own -= (np.bincount(labels, masses * own, k) / shares)[labels]
+            totals += weight * np.bincount(labels, masses * own**2, k)
+        return 2 * totals / shares
+
     def potential(self, at: dc.Array, measure: dc.Measure) -> dc.Array:
         lift = self._lift(measure.dim)
         offsets, own = lift.offsets(at, measure)
@@ -90,7 +106,7 @@ class _Quadratic(dc.KernelLoss):
         return dc.Domain(moment=2)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class _ExactFeatures:
     lift: _Lift
     origin: dc.Array
@@ -101,9 +117,13 @@ class _ExactFeatures:
             features *= np.sqrt(np.abs(self.lift.weights))
         return features
 
-    def mean(self, features: dc.Array) -> tuple[dc.Array, dc.Array]:
+    @functools.cached_property
+    def _scales(self) -> dc.Array:
         roots = np.sqrt(np.abs(self.lift.weights))
-        return (self.origin + features / np.where(roots, roots, 1))[None], np.ones(1)
+        return np.where(roots, roots, 1)
+
+    def mean(self, features: dc.Array) -> tuple[dc.Array, dc.Array]:
+        return (self.origin + features / self._scales)[None], np.array([1.0])
 
 
 def _curvature(weights: dc.Array) -> dc.Curvature:

@@ -166,8 +166,12 @@ class KernelEvaluator(Evaluator):
         if np.count_nonzero(labels != self.labels) > n / 2:
             self.labels, self.sums = np.full(n, -1, np.int32), np.zeros_like(self.sums)
         moved = np.flatnonzero(labels != self.labels)
+        if not len(moved):
+            return
         moved = moved[np.argsort(labels[moved], kind="stable")]
-        if self.kernel is None and self.plain.points.shape[1] >= SETTINGS.wide_columns:
+        columns = self.plain.points.shape[1]
+        suits_tiles = columns >= min(SETTINGS.wide_columns, 4 + self.subproblem.k / 2)
+        if self.kernel is None and suits_tiles and not self.plain.ctx.backend.is_parallel:
             yield from self._follow_by_tiles(labels, moved)
             return
         size = max(1, SETTINGS.pairs_per_piece // (n * (1 + self.plain.points.shape[1] // 8)))
@@ -187,37 +191,43 @@ class KernelEvaluator(Evaluator):
             self.labels[rows] = labels[rows]
 
     def _follow_by_tiles(self, labels: Labels, moved: np.ndarray) -> Iterator[None]:
-        """Wide rows go by matrix products, which want large tiles. Each pair is computed once."""
-        n, k = self.subproblem.n, self.subproblem.k
-        order = np.concatenate([moved, np.setdiff1d(np.arange(n), moved, assume_unique=True)])
+        """Compute each pair once, which repays the product with the groups if rows are wide."""
+        n, k, plain = self.subproblem.n, self.subproblem.k, self.plain
+        order = np.concatenate([moved, np.flatnonzero(labels == self.labels)])
         change = np.zeros((k + 1, len(moved)))  # The last row is for the label -1.
         change[labels[moved], np.arange(len(moved))] = self.weights[moved]
         change[self.labels[moved], np.arange(len(moved))] = -self.weights[moved]
-        ends = [
-            *range(0, len(moved), SETTINGS.tile_rows),
-            *range(len(moved), n, SETTINGS.tile_rows),
-            n,
-        ]
+        side = SETTINGS.tile_rows
+        if self.plain.points.shape[1] < SETTINGS.wide_columns:
+            side = SETTINGS.cached_tile_rows
+        longer = int(min(side**2 / np.clip(len(moved), 1, side), n / 4)) + 1
+        ends = [*range(0, len(moved), side), *range(len(moved), n, max(side, longer)), n]
         blocks = [slice(*pair) for pair in itertools.pairwise(ends)]
         pairs = itertools.combinations_with_replacement(blocks, 2)
         tiles = [(one, other) for one, other in pairs if one.start < len(moved)]
 
-        def sums_of(tile: tuple[slice, slice]) -> list[tuple[np.ndarray, Floats]]:
+        points = plain.points[order]
+
+        def sums_of(tile: tuple[slice, slice]) -> list[tuple[slice, Floats]]:
             one, other = tile
-            kernel = self._half_kernel(order[one], order[other])
-            found = [(order[other], change[:k, one] @ kernel)]
+            kernel = plain.loss.pairwise(points[one], points[other], plain.ctx.backend)
+            assert kernel is not None
+            found = [(other, change[:k, one] @ kernel)]
             if one.start < other.start < len(moved):
-                found.append((order[one], change[:k, other] @ kernel.T))
+                found.append((one, change[:k, other] @ kernel.T))
             return found
 
-        sums = self.sums.copy()
-        for first in range(0, len(tiles), 8):
+        sums, count = np.zeros_like(self.sums), 8 * (SETTINGS.tile_rows // side) ** 2
+        for first in range(0, len(tiles), count):
             if first:
                 yield
-            for found in self.plain.ctx.map(sums_of, tiles[first : first + 8]):
+            for found in plain.ctx.map(sums_of, tiles[first : first + count]):
                 for rows, part in found:
                     sums[:, rows] += part
-        self.sums, self.labels = sums, labels.astype(np.int32)
+        places = np.empty_like(order)
+        places[order] = np.arange(n)
+        self.sums += sums.take(places, axis=1) / 2
+        self.labels = labels.astype(np.int32)
 
     def _sums_over(self, rows: np.ndarray) -> Floats:
         weights, plain = self.weights[rows], self.plain

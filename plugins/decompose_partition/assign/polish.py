@@ -11,7 +11,7 @@ from ..search.plain_scan import scan_within_sizes
 from ..transport.exact import round_masses, solve_exactly
 from ..transport.repair import close_enough, fit_counts
 from ..transport.scan import Floats, Labels
-from ..transport.sweep import Costs, Duals, sweep
+from ..transport.sweep import Costs, Duals, Mapper, sweep
 from .evaluators import Evaluator, FeatureEvaluator, LossEvaluator, Scored, with_unevenness
 from .settings import SETTINGS
 from .subproblem import Subproblem
@@ -30,6 +30,7 @@ class Polisher:
     evaluator: Evaluator
     concave: bool
     swap_rows: int
+    mapper: Mapper
 
     @property
     def counts(self) -> np.ndarray:
@@ -129,8 +130,8 @@ class Polisher:
         dense = Costs(costs, factors=subproblem.costs(costs).factors)
         if costs.size > SETTINGS.dense_costs and subproblem.k > 4 * duals.width:
             # A proof of the optimum would take an arc for most pairs of a row and a group.
-            return sweep(dense, subproblem.demand, duals, labels)
-        return solve_exactly(dense, subproblem.demand, duals, labels)
+            return sweep(dense, subproblem.demand, duals, labels, self.mapper)
+        return solve_exactly(dense, subproblem.demand, duals, labels, self.mapper)
 
     def descend(self, split: Scored, duals: Duals) -> Steps:
         """Full transport steps. One that overshoots is tried again with a penalty on moving."""

@@ -1,5 +1,7 @@
 """With very many groups, improve each neighbourhood of them on its own, at linear cost."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..transport.exact import round_masses
@@ -24,44 +26,41 @@ def neighbourhoods(fit: Fit, most: int, rng: np.random.Generator) -> list[np.nda
     return found
 
 
-class Region:
-    """The rows of some groups as a subproblem of their own, with a descent on it."""
-
-    def __init__(
-        self,
-        subproblem: Subproblem,
-        groups: np.ndarray,
-        members: list[np.ndarray],
-        schedule: Schedule,
-    ):
-        self.groups = groups
-        self.rows = np.concatenate([members[group] for group in groups])
-        own = np.repeat(np.arange(len(groups)), [len(members[group]) for group in groups])
-        weights = subproblem.weights[self.rows] if len(subproblem.weights) else NOTHING
-        bounds = np.ascontiguousarray(subproblem.demand.bounds[:, groups])
-        self.has_fixed_masses = subproblem.by_mass and bool((bounds[0] == bounds[1]).all())
-        if self.has_fixed_masses:
-            bounds *= weights.sum() / bounds[0].sum()
-        elif subproblem.by_mass:
-            bounds[0] = 0
-        demand = Demand(
-            bounds, weights if subproblem.by_mass else NOTHING, subproblem.demand.marginal
-        )
-        table = subproblem.table.take(self.rows, axis=1)
-        part = Subproblem(table, subproblem.signs, weights, demand, subproblem.share_costs)
-        self.before = fit_of(part, own)
-        self.descent = Descent(
-            part, self.before.means, Duals.initial(len(groups)), self.before.labels, schedule
-        )
-
-    def improve(self, labels: Labels) -> None:
-        """Write the descent's labels, if they are better."""
-        found, part = self.descent.best, self.descent.subproblem
-        is_better = found.value < self.before.value
-        if self.has_fixed_masses:
-            wanted, prices = part.demand.bounds[0], found.duals.prices[:-1, None]
-            costs = FeatureEvaluator(part).distances(found.means, slice(None)) - prices
-            found = fit_of(part, round_masses(costs, part.weights, wanted, found.labels))
-            is_better = with_unevenness(found, wanted) < with_unevenness(self.before, wanted)
-        if is_better and np.bincount(found.labels, minlength=part.k).all():
-            labels[self.rows] = self.groups[found.labels]
+def improve_region(
+    subproblem: Subproblem,
+    members: list[np.ndarray],
+    schedule: Schedule,
+    labels: Labels,
+    should_stop: Callable[[], bool],
+    groups: np.ndarray,
+) -> float:
+    """Descend on the rows of these groups, and write their labels if better. Returns the work."""
+    if should_stop():
+        return 0.0
+    rows = np.concatenate([members[group] for group in groups])
+    own = np.repeat(np.arange(len(groups)), [len(members[group]) for group in groups])
+    weights = subproblem.weights[rows] if len(subproblem.weights) else NOTHING
+    bounds = np.ascontiguousarray(subproblem.demand.bounds[:, groups])
+    has_fixed_masses = subproblem.by_mass and bool((bounds[0] == bounds[1]).all())
+    if has_fixed_masses:
+        bounds *= weights.sum() / bounds[0].sum()
+    elif subproblem.by_mass:
+        bounds[0] = 0
+    demand = Demand(bounds, weights if subproblem.by_mass else NOTHING, subproblem.demand.marginal)
+    table = subproblem.table.take(rows, axis=1)
+    part = Subproblem(table, subproblem.signs, weights, demand, subproblem.share_costs)
+    before = fit_of(part, own)
+    descent = Descent(part, before.means, Duals.initial(len(groups)), before.labels, schedule)
+    descent.run(should_stop, np.inf)
+    if not descent.sweeps:
+        return 0.0
+    found = descent.best
+    is_better = found.value < before.value
+    if has_fixed_masses:
+        wanted, prices = bounds[0], found.duals.prices[:-1, None]
+        costs = FeatureEvaluator(part).distances(found.means, slice(None)) - prices
+        found = fit_of(part, round_masses(costs, weights, wanted, found.labels))
+        is_better = with_unevenness(found, wanted) < with_unevenness(before, wanted)
+    if is_better and np.bincount(found.labels, minlength=part.k).all():
+        labels[rows] = groups[found.labels]
+    return descent.duals.work

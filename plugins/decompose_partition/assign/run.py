@@ -53,7 +53,9 @@ class Run:
             swap_rows = SETTINGS.cached_kernel_rows
         elif self.by_features and concave and subproblem.n > swap_rows:
             swap_rows = min(swap_rows, SETTINGS.swap_rows_per_group * subproblem.k)
-        self.polisher = Polisher(subproblem, self.problem.sizes, self.evaluator, concave, swap_rows)
+        self.polisher = Polisher(
+            subproblem, self.problem.sizes, self.evaluator, concave, swap_rows, ctx.map
+        )
         self.search = Search(subproblem, ctx, effort)
         self.rng = ctx.rng.spawn(1)[0]
         self.duals = Duals.initial(subproblem.k)

@@ -14,7 +14,7 @@ from ..transport.sweep import Duals
 from . import starts
 from .descent import Descent, Schedule
 from .pool import Pool
-from .regions import Region, neighbourhoods
+from .regions import improve_region, neighbourhoods
 from .samples import carried, descent_from, effective_dimension, nested_samples
 from .settings import SETTINGS
 from .subproblem import Fit, Subproblem, fit_of, members_of
@@ -126,13 +126,15 @@ class Search:
             labels, members = fit.labels.copy(), members_of(fit.labels, subproblem.k)
             schedule = Schedule(25, 1e-5, self.temperature * 2 ** self.rng.uniform(-1, 2), 12)
             everywhere = neighbourhoods(fit, round(size * self.rng.uniform(0.5, 2)), self.rng)
-            for first in range(0, len(everywhere), 16):
-                regions = [
-                    Region(subproblem, each, members, schedule) for each in everywhere[first:][:16]
-                ]
-                yield from self._pieces([region.descent for region in regions])
-                for region in regions:
-                    region.improve(labels)
+            everywhere.sort(key=len, reverse=True)  # So that the threads end together.
+            improve = functools.partial(
+                improve_region, subproblem, members, schedule, labels, self.ctx.should_stop
+            )
+            pieces = min(int(round_work / SETTINGS.piece_work / 4) + 1, len(everywhere) // 16 + 1)
+            for first in range(pieces):
+                self.work += sum(self.ctx.map(improve, everywhere[first::pieces]))
+                if first + 1 < pieces:
+                    yield
             found = fit_of(subproblem, labels, fit.duals)
             fruitless = 0 if found.value < fit.value - 1e-6 * abs(fit.value) else fruitless + 1
             if self.by_regions_only:  # Evening out masses may have raised the value.

@@ -95,9 +95,11 @@ class Settings:
     pairs_per_piece: int = 100_000_000
     """The kernel values of one step."""
     wide_columns: int = 48
-    """From this many columns, kernel values are computed in square tiles."""
+    """From this many columns, kernel values come from matrix products."""
     tile_rows: int = 1536
-    """The side of such a tile."""
+    """The side of a tile of such values."""
+    cached_tile_rows: int = 384
+    """The side of a tile of other kernel values, which stays in the cache."""
     centred_groups: int = 256
     """The most groups whose borders are centred between the rows, for `predict`."""
 

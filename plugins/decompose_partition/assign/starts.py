@@ -6,6 +6,7 @@ import numpy as np
 
 from decompose_core.compiled import FAST_MATH, jit
 
+from ..transport.distances import distances
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import Duals
 from .settings import SETTINGS
@@ -25,13 +26,14 @@ def fresh(subproblem: Subproblem, rng: np.random.Generator) -> Start:
 def seeds(subproblem: Subproblem, rng: np.random.Generator) -> Floats:
     """k-means++ on the features to make similar, with the seeds in random order."""
     similar, weights = subproblem.similar, subproblem.row_weights
-    lengths = np.einsum("ji,ji->i", similar, similar)
+    signs = subproblem.signs[: len(similar)]
     gaps = np.full(subproblem.n, np.inf)
     chosen: list[int] = []
     for draw in rng.random(subproblem.k):
         ends = np.cumsum(weights * gaps if chosen else weights)
         row = min(int(np.searchsorted(ends, draw * ends[-1], side="right")), subproblem.n - 1)
-        np.minimum(gaps, np.abs(lengths + lengths[row] - 2 * similar[:, row] @ similar), out=gaps)
+        squares = distances(similar, similar[None, :, row].copy(), signs)[0] if len(signs) else 0.0
+        np.minimum(gaps, squares, out=gaps)
         chosen.append(row)
     centres = np.ascontiguousarray(subproblem.table[:, rng.permutation(chosen)].T)
     centres[:, subproblem.signs < 0] = (
@@ -70,60 +72,69 @@ def cut(subproblem: Subproblem, order: np.ndarray, groups: np.ndarray) -> Labels
 
 
 def halve(subproblem: Subproblem, rng: np.random.Generator) -> Labels:
-    """Cut the rows in two across a long axis, again and again."""
-    sizes, supply = nominal_sizes(subproblem), subproblem.demand.supply
-    similar = subproblem.similar
-    labels = np.empty(subproblem.n, np.int32)
-    pending = [(np.arange(subproblem.n), rng.permutation(subproblem.k))]
-    while pending:
-        rows, groups = pending.pop()
-        if len(groups) == 1:
-            labels[rows] = groups[0]
-            continue
-        rows = rows[order_along_long_axis(similar.take(rows, axis=1), rng)]
-        half = len(groups) // 2
-        place = round(sizes[groups[:half]].sum())
+    """Cut the rows in two across a long axis, again and again. Each turn cuts every part."""
+    n, k, supply = subproblem.n, subproblem.k, subproblem.demand.supply
+    groups = rng.permutation(k).astype(np.int32)
+    filled = np.append(0.0, np.cumsum(nominal_sizes(subproblem)[groups]))
+    table, order, along = subproblem.similar.copy(), np.arange(n), np.empty(n)
+    # Part p holds the groups from cuts[p] to cuts[p + 1], and the rows from ends[p] to ends[p + 1].
+    cuts, ends = np.array([0, k]), np.array([0, n])
+    while len(cuts) <= k:
+        _project(table, ends, rng.standard_normal((len(ends) - 1, len(table))), along)
+        rising = along.argsort()
+        table, order = table.take(rising, axis=1), order[rising]
+        parts = np.flatnonzero(np.diff(cuts) > 1)
+        low, high, first, last = cuts[parts], cuts[parts + 1], ends[parts], ends[parts + 1]
+        middle = (low + high) // 2
+        places = filled[middle].round().astype(np.int64)
         if len(supply):
-            ends = np.cumsum(supply[rows])
-            part = sizes[groups[:half]].sum() / sizes[groups].sum()
-            place = int(np.searchsorted(ends - supply[rows] / 2, part * ends[-1]))
-            place = min(max(place, half), len(rows) - len(groups) + half)
-        pending += [(rows[:place], groups[:half]), (rows[place:], groups[half:])]
+            held = np.append(0.0, np.cumsum(supply[order]))
+            share = (filled[middle] - filled[low]) / (filled[high] - filled[low])
+            wanted = held[first] + share * (held[last] - held[first])
+            places = np.searchsorted(held[1:] - supply[order] / 2, wanted)
+            places = places.clip(first + middle - low, last - high + middle)
+        cuts, ends = np.insert(cuts, parts + 1, middle), np.insert(ends, parts + 1, places)
+    labels = np.empty(n, np.int32)
+    labels[order] = np.repeat(groups, np.diff(ends))
     return labels
 
 
 def order_along_long_axis(table: Floats, rng: np.random.Generator) -> np.ndarray:
-    """Two steps of power iteration leave the axis random enough to vary between calls."""
-    along = np.empty(table.shape[1])
-    _project(np.array(table, order="C"), rng.standard_normal(len(table)), along)
+    along, whole = np.empty(table.shape[1]), np.array([0, table.shape[1]])
+    _project(np.array(table, order="C"), whole, rng.standard_normal((1, len(table))), along)
     return along.argsort(kind="stable")
 
 
 @jit(fastmath=FAST_MATH)
-def _project(table: Floats, axis: Floats, along: Floats) -> None:
-    """Centres the table in place."""
-    features, n = table.shape
-    for j in range(features):
-        mean = 0.0
-        for row in range(n):
-            mean += table[j, row]
-        for row in range(n):
-            table[j, row] -= mean / n
-    for step in range(3):
+def _project(table: Floats, ends: np.ndarray, axes: Floats, along: Floats) -> None:
+    """Centre each run of rows in place, and place its rows along a long axis, near its number.
+
+    Two steps of power iteration leave the axis random enough to vary between calls.
+    """
+    for part in range(len(axes)):
+        first, last = ends[part], ends[part + 1]
+        line, count = along[first:last], last - first
+        for step in range(3):
+            longest = 1e-300
+            for j in range(len(table)):
+                values, total = table[j, first:last], 0.0
+                for row in range(count):
+                    total += values[row] * (line[row] if step else 1.0)
+                for row in range(0 if step else count):
+                    values[row] -= total / count
+                axes[part, j] = total if step else axes[part, j]
+                longest = max(longest, abs(axes[part, j]))
+            for row in range(count):
+                line[row] = 0.0
+            for j in range(len(table)):
+                values, weight = table[j, first:last], axes[part, j] / longest
+                for row in range(count):
+                    line[row] += weight * values[row]
         longest = 1e-300
-        for j in range(features):
-            if step:
-                product = 0.0
-                for row in range(n):
-                    product += table[j, row] * along[row]
-                axis[j] = product
-            longest = max(longest, abs(axis[j]))
-        for row in range(n):
-            along[row] = 0.0
-        for j in range(features):
-            part = axis[j] / longest
-            for row in range(n):
-                along[row] += part * table[j, row]
+        for row in range(count):
+            longest = max(longest, abs(line[row]))
+        for row in range(count):
+            line[row] = part + 0.4 * line[row] / longest
 
 
 def from_labels(subproblem: Subproblem, labels: Labels, rng: np.random.Generator) -> Start:

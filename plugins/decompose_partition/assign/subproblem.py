@@ -148,9 +148,11 @@ def members_of(labels: Labels, k: int) -> list[np.ndarray]:
 
 
 def fit_of(subproblem: Subproblem, labels: Labels, duals: Duals | None = None) -> Fit:
-    """The split of whole rows with these labels, summed afresh about its own means."""
-    means = np.zeros((subproblem.k, len(subproblem.signs)))
-    for _ in range(2):
+    """The split of whole rows with these labels, summed afresh about a point of each group."""
+    members = np.zeros(subproblem.k, np.int64)
+    members[labels] = np.arange(subproblem.n)
+    means = subproblem.table[:, members].T
+    for _ in range(2 if len(subproblem.weights) else 1):  # A light row may lie far from the mean.
         sums = GroupSums(subproblem, means)
         sums.relabel(labels.astype(np.int32, copy=False))
         means = sums.means
