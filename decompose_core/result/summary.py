@@ -184,7 +184,7 @@ def _contents(result: "Result") -> dict[str, list[str]]:
 
 def _parted_values(result: "Result") -> int:
     """How many rows have an equal row in another group, where groups are to be similar."""
-    if not isinstance(result.labels, np.ndarray) or result.is_diverse:
+    if not isinstance(result.labels, np.ndarray) or result.is_diverse or result.is_matrix:
         return 0
     kept = result.labels >= 0
     points = result.points[kept]

@@ -147,7 +147,8 @@ def _strips(result: dc.Result, part: Any) -> None:
 
 def _densities(result: dc.Result, part: Any) -> None:
     axes, values = _axes(part, "strength", "density"), result.points[:, 0]
-    edges = np.linspace(*np.quantile(values, [0.0005, 0.9995]), _BARS)
+    low, high = np.quantile(values, [0.0005, 0.9995])
+    edges = np.linspace(low, high, _BARS)
     for group, share in enumerate(result.shares):
         own = result.labels == group
         heights = np.histogram(values[own], edges, weights=result.weights[own] / share)[0]

@@ -14,6 +14,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import decompose_core as dc
+from decompose_cli.arguments import costs
 from decompose_cli.arguments.columns import Columns
 from decompose_cli.files import hints, read, write
 from decompose_cli.settings.toml_file import read_toml
@@ -27,6 +28,7 @@ WORDS = [
     *("Ada", "a;b", '"', "\n", "\0", "#", "(kg)", "---", "5%", "€3", "\ufeff", "Source: x"),
 ]
 CELLS = st.sampled_from(WORDS) | st.text(max_size=4)
+COST_CELLS = st.sampled_from([*"0123abc", "", "1.5", "NaN", "from", "to", "²"])
 ROWS = [["name", "x", "born"], ["a", 1.5, datetime.date(2020, 1, 2)], ["b", "=B2", "01/02/2016"]]
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), st.binary(max_size=3)), max_size=3)
 MARKUP = st.sampled_from([b"", b"9", b"-1", b"XFD", b"1048577", b'"', b"nan", b"</c>", b' t="s"'])
@@ -125,3 +127,20 @@ def test_configs(tmp_path, edits):
     (tmp_path / "c.toml").write_bytes(edited(config, edits))
     with contextlib.suppress(dc.InputError):
         assert isinstance(read_toml(tmp_path / "c.toml"), dict)
+
+
+@settings(seeded, max_examples=300)
+@given(
+    st.integers(1, 5).flatmap(
+        lambda width: st.lists(st.lists(COST_CELLS, min_size=width, max_size=width), max_size=5)
+    ),
+    st.booleans(),
+)
+def test_matrices(tmp_path, rows, has_table):
+    (path := tmp_path / "m").write_text("\n".join(map(",".join, rows)), "utf-8")
+    (table := tmp_path / "t").write_text("name,x\na,5\nb,7\nc,6\n")
+    with contextlib.suppress(dc.InputError):
+        beside = read.read_sheet(table, hints.Hints()), path
+        sheet, given = beside if has_table else costs.read_alone(path, None)
+        matrix, _ = costs.costs_for(sheet, given, None if has_table else 0, None)
+        assert matrix.shape == (sheet.height, sheet.height) and np.isfinite(matrix.sum())

@@ -105,6 +105,7 @@ def blanked(*cells, text=""):
         (blanked(*itertools.combinations(range(6), 2)), "one triangle"),
         (frame(columns=range(5)).to_csv(), '6 rows and 5 columns of costs'),
         (pd.DataFrame(COSTS[:, :5]).to_csv(header=False, index=False), "6 rows and 5 columns"),
+        (pd.DataFrame(COSTS[:, :3]).to_csv(header=False, index=False), "6 rows and 3 columns"),
         (pd.DataFrame(COSTS[:5, :5]).to_csv(), "5 rows and 5 columns"),
         (frame(lines=range(5), columns=range(5)).to_csv(), "It lacks \"O'Neil\""),
         (frame(["Adda", *NAMES[1:]]).to_csv(), "Is 'Adda' meant to be 'Ada'?"),
@@ -170,3 +171,15 @@ def test_newcomers_bring_their_costs(cli, table, layout, extend):
     }[layout]()
     placed = cli(f"place s.model new.csv --matrix n.csv --json {extend}").json["labels"]
     assert placed == [first[1], first[0]]
+
+
+def test_a_config_names_a_matrix_beside_itself(cli, people):
+    frame().to_csv("m.csv")
+    best = min(map(objective, itertools.permutations(LABELS)))
+    for lines in (
+        "[target]\nmatrix = 'm.csv'",
+        "target = 't.csv'\nloss = { name = 'precomputed', costs = 'm.csv' }",
+    ):
+        Path("c.toml").write_text(f"k = 2\n{lines}")
+        outcome = cli("run c.toml --json")
+        assert outcome.json["objective"] == pytest.approx(best) and "tied" not in outcome.err

@@ -89,3 +89,9 @@ def test_split_scores_todays_groups_beside_its_own(cli, table):
     assert outcome.json["compared_objective"] == pytest.approx(50)
     assert "96% better than the split in 'today'" in outcome.err
     assert "96% better</b> than the split in “today”" in Path("r.html").read_text("utf-8")
+
+
+def test_evaluate_gives_its_verdict_even_if_no_split_keeps_the_rules(cli, table):
+    table("t.csv", van=[1, 1, 2, 2], kg=[5, 6, 7, 8], x=[0, 1, 5, 9])
+    data = cli("evaluate t.csv --labels van --cap kg=12 --compare --json").json
+    assert data["best_objective"] is None and data["checks"][0]["violation"] == 3

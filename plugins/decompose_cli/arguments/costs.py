@@ -1,7 +1,6 @@
 """`--matrix`: a file of pair costs, put in the order of the table's rows."""
 
 import difflib
-import operator
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +15,7 @@ from decompose_cli.files.matrix import Expected, Matrix, counts_rows, read_matri
 from decompose_cli.files.references import column_referred_to
 from decompose_cli.files.sheet import Sheet, listing, name_key
 
-_SQUARE = Expected(operator.eq, "be square")
+_SQUARE = Expected(lambda lines, columns: lines == columns > 0, "be square")
 
 
 def read_alone(path: Path, decimal: str | None) -> tuple[Sheet, Matrix]:

@@ -11,7 +11,7 @@ import numpy as np
 import decompose_core as dc
 from decompose_cli.arguments import costs, group_names
 from decompose_cli.arguments.columns import FEATURES, SHORTHAND, Columns
-from decompose_cli.console import say, warn
+from decompose_cli.console import say
 from decompose_cli.files import durations
 from decompose_cli.files.pairs import read_pairs
 from decompose_cli.files.references import column_referred_to
@@ -84,8 +84,6 @@ def arguments_for(
     if not columns.frame:  # The library must still learn how many rows there are.
         columns.frame[columns.sheet.names[0]] = columns.sheet.text(0).to_numpy()
     columns.say_use(taken.union(found[measured]), reasons)
-    if not any(settings.get(key) for key in (*FEATURES, "loss")):
-        _warn_of_sorted_groups(columns, arguments)
     return arguments
 
 
@@ -181,20 +179,6 @@ def _default_columns(
     return columns.choose(taken, may_be_empty=has_rules and name is None)
 
 
-def _warn_of_sorted_groups(columns: Columns, arguments: Settings) -> None:
-    """Who asks for classes or folds by rules alone does not expect them sorted by some column."""
-    named = (rule["name"] for rule in arguments.get("rules", ()))
-    is_social = arguments.keys() & {"balance", "together", "apart"} or {"friends", "avoid"} & {
-        *named
-    }
-    if is_social and not arguments.get("ordered") and (used := columns.roles.get("columns")):
-        warn(
-            f"No column was named, so rows with similar {listing(used, 5)} are put together, low "
-            "with low and high with high. For groups that each mirror the whole, name columns "
-            "with --diverse. For the rules alone, add --loss none. To confirm, use --columns."
-        )
-
-
 def _with_costs(columns: Columns, loss: Any, ids: list[int]) -> dict[str, Any]:
     """The loss with its matrix. If the matrix shows which column has the ids, `ids` gains it."""
     assert columns.matrix is not None
@@ -213,6 +197,7 @@ def _read_edges(columns: Columns, rules: list[Rule], ids: list[int]) -> None:
             rule["neighbours"] = []
             for path in files.paths:
                 pairs = read_pairs(path, columns.sheet, ids[0] if ids else None)
+                columns.sheet.notes += pairs.sheet.notes
                 rule["neighbours"] += map(list, zip(*pairs.ends, strict=True))
                 ids[:] = ids or ([] if pairs.id_column is None else [pairs.id_column])
 

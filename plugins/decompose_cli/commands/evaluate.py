@@ -11,7 +11,7 @@ import decompose_core as dc
 from decompose_cli.arguments import group_names
 from decompose_cli.arguments.columns import FEATURES, Columns
 from decompose_cli.arguments.table import arguments_for
-from decompose_cli.console import Flags, aligned, naming_rows, say
+from decompose_cli.console import Flags, aligned, in_flags, naming_rows, say
 from decompose_cli.files import formulas
 from decompose_cli.output import presenting
 from decompose_cli.output.delivery import Delivery
@@ -66,11 +66,8 @@ def run(flags: Flags) -> str:
         else:
             say("\n".join(result.notes))
         if flags["compare"]:
-            best = _best_alike(columns, arguments, result)
-            data["best_objective"] = best.objective
-            text += "\n" + presenting.comparison(
-                best, sheet.names[column], result.labels, result.objective
-            ).replace("This split", "The best split found", 1)
+            data["best_objective"], sentence = _compared(columns, arguments, result, column)
+            text += "\n" + sentence
     delivery.deliver(result, Path(sheet.source).name, sheet)
     own = {"groups": groups, "solver": None, "status": "evaluated"}
     return presenting.answer(flags, text, data | own)
@@ -135,6 +132,18 @@ def _unsplit(columns: Columns, arguments: Settings, result: dc.Result) -> float:
         return 0.0
     scoring = {key: value for key, value in arguments.items() if key in _SCORING}
     return dc.evaluate(columns.frame, result.labels.clip(max=0), **scoring)
+
+
+def _compared(
+    columns: Columns, arguments: Settings, theirs: dc.Result, column: int
+) -> tuple[float | None, str]:
+    try:
+        best = _best_alike(columns, arguments, theirs)
+    except (dc.ImpossibleError, dc.NoSplitFoundError) as error:
+        return None, in_flags(f"There is no split to compare it with. {error}")
+    name = columns.sheet.names[column]
+    sentence = presenting.comparison(best, name, theirs.labels, theirs.objective)
+    return best.objective, sentence.replace("This split", "The best split found", 1)
 
 
 def _best_alike(columns: Columns, arguments: Settings, theirs: dc.Result) -> dc.Result:

@@ -47,6 +47,8 @@ def _run_table(flags: Flags, target: dict[str, Any], config: dict[str, Any]) -> 
     from decompose_cli.jobs.table import split_sheet
 
     check_known(target, _FILE_KEYS, "key of a target file")
+    if isinstance(loss := config.get("loss"), dict) and isinstance(loss.get("costs"), str):
+        target = {**target, "matrix": loss.pop("costs")}
     file, matrix = (
         flags["config"].parent / str(target[key]) if key in target else None
         for key in ("file", "matrix")

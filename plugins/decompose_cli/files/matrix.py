@@ -136,7 +136,10 @@ def _read_table(grid: Sheet, expected: Expected, decimal: str | None) -> Matrix 
             lines, columns = left[down:] if across else None, top[across:] if down else None
             values = _numbers(body, lines, columns, decimal)
             return Matrix(grid.source, values, lines, columns, _remarks(grid))
-    if len(top) - (not top[0]) <= _WIDEST_EDGE_LIST and not worded[1]:
+    has_fractions = any(
+        ends.str.contains(r"^\s*-|\d[.,]\d*[1-9]").any() for ends in grid.cells[:, :2]
+    )
+    if len(top) - (not top[0]) <= _WIDEST_EDGE_LIST and not (worded[1] or has_fractions):
         return None
     down, across = (True, True) if is_framed else worded
     lone = sorted({*top[1:]} ^ {*left[1:]}) if down and across else []

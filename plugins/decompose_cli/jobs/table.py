@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import decompose_core as dc
-from decompose_cli.arguments.columns import Columns
+from decompose_cli.arguments.columns import FEATURES, Columns
 from decompose_cli.arguments.table import arguments_for
-from decompose_cli.console import Flags, naming_rows, say
-from decompose_cli.files.sheet import Sheet
+from decompose_cli.console import Flags, naming_rows, say, warn
+from decompose_cli.files.sheet import Sheet, listing
 from decompose_cli.jobs.draws import make_draws
 from decompose_cli.jobs.rounds import make_rounds
 from decompose_cli.jobs.single import make_split
@@ -51,12 +51,28 @@ def split_sheet(columns: Columns, settings: Settings, delivery: Delivery, flags:
     arguments = arguments_for(columns, settings, rivals, measured)
     if "config" not in flags:
         check_counted(arguments)
+    if not any(settings.get(key) for key in (*FEATURES, "loss")):
+        _warn_of_sorted_groups(columns, arguments)
     job = next((job for name, job in _SEVERAL.items() if flags.get(name)), make_split)
     with naming_rows(sheet.where), _offering_nearest(sheet, delivery):
         answer = job(columns, arguments, delivery, flags)
     if not (flags["out"] or flags["json"] or flags["report"] or flags.get("rounds")):
         say("To see who is in which group, add --out FILE or --report PAGE.html.")
     return answer
+
+
+def _warn_of_sorted_groups(columns: Columns, arguments: Settings) -> None:
+    """Who asks for classes or folds by rules alone does not expect them sorted by some column."""
+    named = (rule["name"] for rule in arguments.get("rules", ()))
+    is_social = arguments.keys() & {"balance", "together", "apart"} or {"friends", "avoid"} & {
+        *named
+    }
+    if is_social and not arguments.get("ordered") and (used := columns.roles.get("columns")):
+        warn(
+            f"No column was named, so rows with similar {listing(used, 5)} are put together, low "
+            "with low and high with high. For groups that each mirror the whole, name columns "
+            "with --diverse. For the rules alone, add --loss none. To confirm, use --columns."
+        )
 
 
 @contextlib.contextmanager

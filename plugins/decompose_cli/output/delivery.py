@@ -128,7 +128,8 @@ class Delivery:
             paths = [self.report, *_later_pages(self.report, len(pages))]
             for number, (path, result) in enumerate(zip(paths, pages, strict=True), 1):
                 heading = f"{self.title or title}: {kind} {number}"
-                draws = labels if kind == "draw" else None
+                has_covariates = result.table or "balance" in result.rules
+                draws = labels if kind == "draw" and has_covariates else None
                 writers[path] = functools.partial(
                     self._write_report, result, sheet, heading, draws=draws
                 )
