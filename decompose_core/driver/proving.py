@@ -22,6 +22,7 @@ from decompose_core.result.summary import LOOSE_GAP, PROOF_NOTE
 from decompose_core.targets import Table
 
 _ROUNDING = 1e-6
+_CLOSED_GAP = 1e-4
 
 
 def prove(result: Result, time_limit: Any, progress: bool) -> Result:
@@ -49,7 +50,11 @@ def prove(result: Result, time_limit: Any, progress: bool) -> Result:
         bound = max(bound, result.lower_bound)
     lower_bound = lower_bound_of(Split(result.labels, lower_bound=bound), result.objective)
     proved = attrs.evolve(result, lower_bound=lower_bound if np.isfinite(bound) else None)
-    if not notes and (proved.gap is None or proved.gap >= LOOSE_GAP):
+    if result.config["constraints"]:
+        notes.append("The bound ignores the constraints, so it may be far below what they allow.")
+    if proved.gap is not None and proved.gap < _CLOSED_GAP:
+        notes = []
+    elif not notes and (proved.gap is None or proved.gap >= LOOSE_GAP):
         notes = ["The bound stopped rising. The split may be nearer to the best than it shows."]
     others = (note for note in result.notes if not note.startswith(PROOF_NOTE))
     return attrs.evolve(proved, notes=(*others, *dict.fromkeys(notes)))

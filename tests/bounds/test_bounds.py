@@ -171,6 +171,14 @@ def test_priced_rules_raise_the_bound_and_unused_rules_are_named():
     assert "rules" not in dc.decompose(rows, 2, apart=[[0, 1]]).prove().notes[-1]
 
 
+def test_a_gap_that_heavy_rows_or_constraints_widen_says_so():
+    rows = np.random.default_rng(0).normal(size=(40, 2))
+    weighted = dc.decompose(rows, 4, sample_weight=[8] + [1] * 39).prove()
+    assert "off by up to 0.17" in weighted.summary()
+    constrained = dc.audit(rows, np.arange(40) % 2, constraints=["moments"]).prove()
+    assert "ignores the constraints" in constrained.summary()
+
+
 def test_a_matrix_is_proved_as_its_table_is_even_with_huge_costs(tmp_path):
     rows = datasets.load_iris().data
     labels, costs = dc.decompose(rows, 3).labels, cdist(rows, rows, "sqeuclidean")

@@ -6,7 +6,7 @@ import pytest
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-@pytest.mark.parametrize("page", ["method.md", "distributions.md", "solvers/ccgf.md"])
+@pytest.mark.parametrize("page", ["method.md", "distributions.md", "proofs.md", "solvers/ccgf.md"])
 def test_the_code_on_a_page_runs(page):
     blocks = re.findall(r"(?ms)^```python\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8"))
     names = {}

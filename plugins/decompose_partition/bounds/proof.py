@@ -38,6 +38,7 @@ class Settings:
 
 
 SETTINGS = Settings()
+_NOTABLE_MISS = 0.05
 
 
 class Proof:
@@ -66,11 +67,7 @@ class Proof:
             else:
                 self.notes = ("The bound cannot be raised, as this loss is not a sum over pairs.",)
         elif len(points) <= SETTINGS.dense_rows:
-            if names := self.outline.left_out:
-                self.notes = (
-                    f"The bound does not use all of the rules ({', '.join(names)}). The split may "
-                    "be nearer to the best than the gap says.",
-                )
+            self.notes = tuple(self._weaknesses())
             yield from linear_memory.spectral(problem, ctx)
             yield from linear_memory.by_rows(self.outline, ctx)
             yield from self._relaxed()
@@ -82,6 +79,21 @@ class Proof:
             limit = ctx.time_limit
             seconds = SETTINGS.seconds if limit is None else limit - ctx.elapsed()
             yield from linear_memory.bounds(self.outline, seconds, ctx)
+
+    def _weaknesses(self) -> Iterator[str]:
+        outline, sizes = self.outline, self.problem.sizes
+        if names := outline.left_out:
+            yield (
+                f"The bound does not use all of the rules ({', '.join(names)}). The split may be "
+                "nearer to the best than the gap says."
+            )
+        if sizes.by_mass and sizes.shares is not None:
+            miss = float((outline.most - sizes.shares).max())
+            if miss > _NOTABLE_MISS * sizes.shares.min():
+                yield (
+                    f"The bound covers splits whose shares are off by up to {miss:.2g}, as heavy "
+                    "rows allow. Among splits as even as this one, the gap may be much smaller."
+                )
 
     def _relaxed(self) -> Iterator[float]:
         points = self.problem.table.points
