@@ -167,7 +167,8 @@ def test_priced_rules_raise_the_bound_and_unused_rules_are_named():
     wishes = {"name": "prefer", "costs": np.tile([0, 1], (40, 1)), "price": 1}
     result = dc.decompose(rows, 2, rules=[wishes]).prove()
     assert result.lower_bound == pytest.approx(20 + dc.decompose(rows, 2).objective, abs=0.05)
-    assert "all of the rules (prefer)" in result.summary()
+    balanced = dc.decompose(rows, 2, balance={"corner": np.argsort(np.argsort(rows[:, 1])) // 10})
+    assert "all of the rules (balance)" in balanced.prove().summary()
     assert "rules" not in dc.decompose(rows, 2, apart=[[0, 1]]).prove().notes[-1]
 
 
