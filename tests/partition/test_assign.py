@@ -225,3 +225,22 @@ def test_threads_do_not_change_regions_or_the_polish():
     rows, solver = cloud(9000, 3), {"name": "assign", "effort": 0.05}
     one, two = (assign(rows, 500, solver=solver, n_jobs=jobs).labels for jobs in (1, 2))
     assert (one == two).all()
+
+
+def test_tied_rows_are_divided_exactly_between_groups():
+    values = np.random.default_rng(0).choice([0.0, 1, 3, 10], 30_000, p=[0.5, 0.1, 0.15, 0.25])
+    rows = np.column_stack([values, 2 * values])
+    result = assign(rows, 6)
+    in_order = np.argsort(np.argsort(values)) // 5000
+    assert np.bincount(result.labels).tolist() == [5000] * 6
+    assert objective(rows, result.labels) == pytest.approx(objective(rows, in_order))
+
+
+def test_clumps_of_very_different_spread_are_each_split_apart():
+    rng = np.random.default_rng(0)
+    clump = rng.permutation(np.arange(8000) % 8)
+    rows = rng.normal(size=(8000, 2)) * 0.4 ** clump[:, None] + 50 * clump[:, None]
+    labels = assign(rows, 80, solver={"name": "assign", "effort": 0.2}).labels
+    assert np.bincount(labels).tolist() == [100] * 80
+    assert all(len(set(clump[labels == group])) == 1 for group in range(80))
+    assert objective(rows, labels) < 0.22 * objective(rows, clump)

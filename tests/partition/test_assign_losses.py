@@ -150,3 +150,35 @@ def test_free_leagues_are_no_worse_than_the_best_intervals():
     best = dc.decompose(ratings, 7, shares="free", loss="elo-rating", ordered=True)
     found = assign(ratings, 7, shares="free", loss="elo-rating")
     assert found.objective <= best.objective * (1 + 1e-9)
+
+
+def calls_of_a_loss_without_a_kernel(rows, effort=1.0, **options):
+    calls = []
+
+    class Counted(Deviation):
+        def value(self, measure):
+            calls.append(None)
+            return Deviation.value(self, measure)
+
+    result = assign(rows, 3, loss=Counted(), solver={"name": "assign", "effort": effort}, **options)
+    return len(calls), result
+
+
+def test_a_loss_without_a_kernel_is_searched_for_as_long_as_asked():
+    rows = cloud(45)
+    brief, usual = (calls_of_a_loss_without_a_kernel(rows, effort)[0] for effort in (0.1, 0.5))
+    longer = calls_of_a_loss_without_a_kernel(rows, 0.1, time_limit=600)[0]
+    assert usual > 2 * brief and longer > 2 * brief
+    stopped = calls_of_a_loss_without_a_kernel(rows, 1e5, time_limit=0.3)[1]
+    assert stopped.status == "time_limit" and stopped.sizes.tolist() == [15] * 3
+
+
+def test_a_rough_kernel_on_wide_rows_ends_where_no_transport_helps():
+    rows = np.random.default_rng(0).normal(size=(2700, 12))
+    result, kernel = assign(rows, 3, loss="distance", scale="none"), cdist(rows, rows)
+    members = np.eye(3)[result.labels] / 900
+    costs = kernel @ members
+    extra = costs - costs[np.arange(2700), result.labels, None]
+    cheapest = np.array([extra[result.labels == group].min(axis=0) for group in range(3)])
+    assert (cheapest + cheapest.T >= -1e-9).all()
+    assert result.history["objective"][-1] == pytest.approx(by_kernel(kernel, result.labels))
