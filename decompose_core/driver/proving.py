@@ -65,7 +65,8 @@ def _bound(
 ) -> tuple[float, list[str]]:
     """The sum of the parts' bounds, and notes. Each part has an equal share of the time left."""
     solver, parts = registry.create("solver", defaults.PROVER), list(_parts(result))
-    bound, notes, rng = _least_share_cost(result), [], np.random.default_rng(limits.seed)
+    bound, rng = _least_share_cost(result), np.random.default_rng(limits.seed)
+    notes: list[str] = []
     for done, (mass, problem, labels) in enumerate(parts):
         now = clock.elapsed()
         until = clock.limit and now + (clock.limit - now) / (len(parts) - done)

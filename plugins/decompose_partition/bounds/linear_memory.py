@@ -120,9 +120,10 @@ def by_samples(outline: Outline, size: int, deadline: float, ctx: dc.Context) ->
     problem, k = outline.problem, outline.problem.k
     points, weights = problem.table.points, problem.table.weights
     alone = np.zeros(len(points))
-    for rows in _blocks(len(points), 64):
-        alone[rows] = weights[rows] * np.diag(kernel_of(problem, points[rows], points[rows], ctx))
-        if rows.start % 2**14 == 0:
+    for block in _blocks(len(points), 64):
+        some = points[block]
+        alone[block] = weights[block] * np.diag(kernel_of(problem, some, some, ctx))
+        if block.start % 2**14 == 0:
             yield -np.inf
     order = _in_space_order(points, outline.labels)
     order = order[weights[order] > 0]
