@@ -30,6 +30,8 @@ def explained(job: Job) -> Iterator[None]:
             advice = _with_nearest(job, found) + advice
         elif "sizes" not in found.rules:
             advice = ""
+        hard = [rule.name for rule in job.problem.requirements() if rule.is_hard]
+        advice += job.data.notes_of(getattr(found, "rules", hard), advice)
         vars(found)["_is_explained"] = True
         raise job.data.naming.reworded(found, after=advice) from None
 

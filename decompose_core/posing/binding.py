@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import reprlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -57,6 +57,7 @@ class TableData:
     notes: list[str] = attrs.field(factory=list)
     cells_from: Array | None = None
     matrix: MatrixLoss | None = None
+    noted_by: dict[str, str] = attrs.field(factory=dict)
 
     def __getitem__(self, name: Any) -> Array:
         key = self.frame.key(name := self.frame.renamed(name))
@@ -113,6 +114,11 @@ class TableData:
         if sentence not in self.notes:
             self.notes.append(str(sentence))
 
+    def notes_of(self, rules: Collection[str], said: str) -> str:
+        """What these rules noted, which may be why they cannot be kept, unless it is `said`."""
+        own = (note for note in self.notes if self.noted_by.get(note) in rules)
+        return "".join(f" {note}" for note in own if note not in said)
+
 
 def read_rules(given: Any) -> tuple[Rule, ...]:
     if not isinstance(given, list | tuple):
@@ -133,6 +139,7 @@ def bind(rules: tuple[Rule, ...], data: TableData, k: int) -> tuple[Requirement,
 def _bound(rule: Rule, data: TableData, k: int) -> Requirement:
     name, kept = registry.name_of("rule", rule), np.flatnonzero(data.kept)
     with _blamed(rule, data.naming):
+        earlier = len(data.notes)
         given: Any = rule.terms(data, k)
         found = list(given) if isinstance(given, list | tuple | Iterator) else None
         if found is None or not all(type(term) in _TERMS for term in found):
@@ -141,6 +148,7 @@ def _bound(rule: Rule, data: TableData, k: int) -> Requirement:
                 f"[dc.terms.Load(amounts, most=3)], and it returned {reprlib.repr(given)}."
             )
         found = [_signed(term.checked(len(data), k), name) for term in found]
+    data.noted_by.update(dict.fromkeys(data.notes[earlier:], name))
     if len(kept) < len(data):
         found = [term.restricted(kept, len(data)) for term in found]
     return Requirement(name, tuple(found), bool(rule.soft), read_price(rule.price))

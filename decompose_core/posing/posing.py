@@ -81,7 +81,8 @@ def pose(
             refuse_clashes(problem, kept)
             _warn_of_heavy_rows(problem, kept)
     except InputError as error:
-        raise data.naming.reworded(error) from None
+        notes = data.notes_of(getattr(error, "rules", ()), str(error))
+        raise data.naming.reworded(error, after=notes) from None
     return problem, data
 
 

@@ -136,3 +136,12 @@ def test_a_skipped_row_leaves_no_gap():
 def test_three_columns_are_no_map():
     with pytest.raises(dc.InputError, match="geo="):
         links(np.eye(3))
+
+
+@pytest.mark.parametrize(("k", "cuts"), [(2, [9, 10]), (2, [9]), (3, [4, 6])])
+def test_an_error_names_every_island_and_how_to_link_it(k, cuts):
+    ids, road = list("abcdefghijkl"), [[i, i + 1] for i in range(11) if i not in cuts]
+    with pytest.raises(dc.InputError, match="To link an island, add a pair") as raised:
+        dc.decompose(np.arange(12), k, ids=ids, rules=[{"name": "connected", "neighbours": road}])
+    named = str(raised.value).partition("no link to the rest:")[2]
+    assert all(f" {ids[cut + 1]}" in named for cut in cuts)
