@@ -161,6 +161,9 @@ def _loads(constraints: Constraints, held: Floats) -> tuple[Floats, Floats, Floa
     weights = _weights(constraints, columns["tier"]) * (totals > 0)
     kept = np.argsort(-weights, kind="stable")[:_MOST_LOADS]
     lower = np.where(columns["or_zero"] > 0, np.minimum(lower, 0), lower)
+    # Aiming a little inside the bounds leaves less to repair.
+    margin = 0.03 * np.nan_to_num(upper - lower, posinf=0.0).clip(max=0.02 * totals / len(upper))
+    lower, upper = lower + margin, upper - margin
     typical = totals[kept].clip(1e-300) / constraints.units.k
     bounds = (
         np.ascontiguousarray(((bound - low.pinned)[:, kept] / typical).clip(-1e9, 1e9))

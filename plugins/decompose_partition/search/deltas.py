@@ -6,7 +6,18 @@ import numpy as np
 
 from decompose_core.compiled import FAST_MATH, jit
 
-from .arrays import QUOTA_ROUNDING, Costs, Floats, Graphs, Ints, Loads, Model, Position, Totals
+from .arrays import (
+    HARD,
+    QUOTA_ROUNDING,
+    Costs,
+    Floats,
+    Graphs,
+    Ints,
+    Loads,
+    Model,
+    Position,
+    Totals,
+)
 
 # Nothing here allocates, and counting references to so many arrays would cost more than a swap.
 entry = jit(fastmath=FAST_MATH, _nrt=False)
@@ -17,6 +28,9 @@ inlined = jit(no_cfunc_wrapper=True, forceinline=True, **_internal)
 NO_MASS = 1e-11
 ROUNDING = 1e-11
 LONGEST_WALK = 256
+
+LINKS, PIECES, BREAKS = range(3)
+"""What to look at in the graphs. BREAKS will do for PIECES while every group is in one piece."""
 
 
 @called
@@ -219,14 +233,16 @@ def _pieces_around(
 
 
 @inlined
+def _touches(start: Ints, neighbours: Ints, labels: Ints, row: int, group: int) -> bool:
+    for p in range(start[row], start[row + 1]):  # noqa: SIM110
+        if labels[neighbours[p]] == group:
+            return True
+    return False
+
+
+@inlined
 def add_graph_changes(
-    model: Model,
-    labels: Ints,
-    weights: Floats,
-    swap: Any,
-    of_pieces: bool,
-    changes: Floats,
-    walk: Any,
+    model: Model, labels: Ints, weights: Floats, swap: Any, part: int, changes: Floats, walk: Any
 ) -> None:
     """The changes of the links or of the pieces, moving the rows one by one and then back.
 
@@ -235,15 +251,25 @@ def add_graph_changes(
     graphs, (i, j, a, b) = model.graphs, swap
     for side in range(2):
         unit, old, new = (j, b, a) if side else (i, a, b)
-        for p in range(graphs.unit_start[unit], graphs.unit_start[unit + 1]):
+        first, last = graphs.unit_start[unit], graphs.unit_start[unit + 1]
+        for p in range(first, last):
             row = graphs.unit_rows[p]
-            if not of_pieces:
+            if part == LINKS:
                 _add_link_changes(graphs, labels, weights[model.first[0] :], row, new, changes)
-            for graph in range(len(graphs.connected_tier) if of_pieces else 0):
-                start, near = graphs.neighbour_start[graph], graphs.neighbours
-                step = _pieces_around(start, near, labels, row, old, walk[0], walk[1])[1]
-                step -= _pieces_around(start, near, labels, row, new, walk[0], walk[1])[0]
-                changes[graphs.connected_tier[graph]] += weights[model.first[2] + graph] * step
+            for graph in range(0 if part == LINKS else len(graphs.connected_tier)):
+                start, near, tier = (
+                    graphs.neighbour_start[graph],
+                    graphs.neighbours,
+                    graphs.connected_tier[graph],
+                )
+                is_quick = part == BREAKS and last == first + 1
+                if is_quick:
+                    step = 1 - _touches(start, near, labels, row, new)
+                else:
+                    step = 1 - _pieces_around(start, near, labels, row, new, walk[0], walk[1])[0]
+                if not (is_quick and step and tier == HARD):
+                    step += _pieces_around(start, near, labels, row, old, walk[0], walk[1])[1] - 1
+                changes[tier] += weights[model.first[2] + graph] * step
             labels[row] = new
     _label_rows(graphs, labels, i, a)
     _label_rows(graphs, labels, j, b)
@@ -328,5 +354,5 @@ def changes_of(
     move = (i, j, at.labels[i], b)
     add_linear_changes(model, at, model.weights, move, changes)
     for part in range(2 if len(at.row_labels) else 0):
-        add_graph_changes(model, at.row_labels, model.weights, move, part == 1, changes, walk)
+        add_graph_changes(model, at.row_labels, model.weights, move, part, changes, walk)
     return objective_change(costs, at, i, j, at.labels[i], b)

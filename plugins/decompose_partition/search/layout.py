@@ -16,7 +16,7 @@ from .state import SearchState
 
 _FEW_PER_GROUP = 15
 _TRADED_COSTS = 3e7
-_CONNECTED_WORK = 3.5e5
+_CONNECTED_WORK = 2.7e5
 
 
 class Layout:
@@ -67,7 +67,7 @@ class Layout:
         def run(start: tuple[LocalSearch | None, np.random.Generator]) -> Candidate:
             search = state.search((start[0] or state.best).labels, start[1])
             labels = contiguous.split(search, min(self.effort, 1.0), start[0] is not None)
-            return state.scored(repair(search.restarted(labels), state.best.violations, patience=1))
+            return state.scored(repair(search.restarted(labels), state.best.violations, 0, False))
 
         for first in range(0, len(starts), 2):
             pair = zip(starts[first : first + 2], self.ctx.rng.spawn(2), strict=False)
@@ -141,7 +141,7 @@ class Layout:
         if self._is_held_in_place():
             return search
         if self.constraints.is_connected:
-            return search.restarted(self.state.contiguous.split(search, 2.0))
+            return search.restarted(self.state.contiguous.split(search, 1.0))
         if (
             cut := cut_of(self.objective, self.constraints, self.effort / 8, search.rng)
         ) is not None:

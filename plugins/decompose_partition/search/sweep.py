@@ -17,6 +17,8 @@ from .arrays import (
     Scratch,
 )
 from .deltas import (
+    BREAKS,
+    PIECES,
     add_graph_changes,
     add_linear_changes,
     called,
@@ -50,6 +52,12 @@ def _advance(state: Any) -> Any:
 def _pick(state: Any, shift: int, count: int) -> Any:
     """A number below `count`, from 24 bits of the random state."""
     return (np.int64((state >> np.uint64(shift)) & np.uint64(0xFFFFFF)) * count) >> 24
+
+
+@inlined
+def _allowed_rise(temperature: float, state: Any) -> float:
+    """Metropolis' rule, with the dice thrown before the price is known."""
+    return -temperature * math.log((1 + _pick(state, 40, 1 << 24)) / 2**24)
 
 
 @called
@@ -206,7 +214,7 @@ def sweep(
                     b, waiting[(kind + a * 7919 + b * 104729) & slots] = labels[j], place
             elif is_screened and not may_gain:
                 state = _advance(state)
-                allowed = -schedule.temperature * math.log((1 + _pick(state, 40, 1 << 24)) / 2**24)
+                allowed = _allowed_rise(schedule.temperature, state)
                 others = hood.units[max(0, other - SCREENED // 2) : other + SCREENED // 2]
                 found = first_cheap_partner(
                     costs, at, i, others, allowed / schedule.objective_weight
@@ -220,7 +228,7 @@ def sweep(
         price = schedule.objective_weight * objective_change(costs, at, i, j, a, b)
         if price >= hopeless and not may_gain:
             continue
-        penalty = 0.0
+        penalty, is_too_dear = 0.0, False
         if has_more or kinds[i] != kinds[j]:
             if j == nobody and at.loads[a, 0] == model.loads.amount[model.loads.start[i]]:
                 continue  # No group may become empty.
@@ -229,12 +237,18 @@ def sweep(
                 changes[tier] = 0.0
             add_linear_changes(model, at, penalties.weights, move, changes)
             for part in range(has_graphs + has_pieces):
-                if part == 1 and not may_join:  # Walking the graph is slow, so it comes last.
+                if part == PIECES and not may_join:  # Walking is slow, so it comes last.
+                    state, part = _advance(state), BREAKS
+                    allowed = _allowed_rise(schedule.temperature, state)
                     priced = price + schedule.objective_weight * changes[-1]
-                    if priced + _penalty(changes, penalties.tiers) > hopeless:
+                    if priced + _penalty(changes, penalties.tiers) > allowed:
+                        is_too_dear = True
                         break
-                weights = penalties.weights
-                add_graph_changes(model, at.row_labels, weights, move, part == 1, changes, walk)
+                add_graph_changes(
+                    model, at.row_labels, penalties.weights, move, part, changes, walk
+                )
+            if is_too_dear:
+                continue
             penalty = _penalty(changes, penalties.tiers)
             priced = schedule.objective_weight * changes[-1]
             price = price + priced if abs(price + priced) > TIE * abs(priced) else 0.0
