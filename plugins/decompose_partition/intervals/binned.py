@@ -18,6 +18,8 @@ _BINS = 120
 _TAILS = (0.02, 0.1, 0.3)
 _MOST_STEPS = 12
 _NEAR = 0.01
+_NOTABLE_GAIN = 2e-4
+_NOTABLE_STRAYS = 0.05
 
 
 def intervals_will_do(problem: dc.Problem) -> bool:
@@ -26,13 +28,21 @@ def intervals_will_do(problem: dc.Problem) -> bool:
         return False
     k = problem.k
     best, *finer = bins.best_intervals(k, k + 2)
+    sizes = np.bincount(best, bins.weights) * len(problem.table)
+    if (
+        sizes.min() < problem.sizes.lower.max() - 0.5
+        or sizes.max() > problem.sizes.upper.min() + 0.5
+    ):
+        return False  # The look knows nothing of bounds that bind.
     least = bins.objective(best)
+
+    def is_rival(labels: dc.Array, value: float) -> bool:
+        if value < least - _NOTABLE_GAIN * abs(least):
+            return True
+        return value < least + _NEAR * abs(least) / k and bins.strays(labels) > _NOTABLE_STRAYS / k
+
     starts = [best, *(bins.merged(each, k) for each in finer), *bins.with_joined_tails(k)]
-    return not any(
-        np.count_nonzero(np.diff(labels)) >= k and value < least + _NEAR * abs(least) / k
-        for start in starts
-        for labels, value in bins.descent(start, k)
-    )
+    return not any(is_rival(*found) for start in starts for found in bins.descent(start, k))
 
 
 @attrs.frozen(eq=False)
@@ -68,6 +78,13 @@ class _Bins:
     def objective(self, labels: dc.Array) -> float:
         flags = np.eye(labels.max() + 1)[labels]
         return float(self.costs((self.sums @ flags * flags).sum(0), self.weights @ flags).sum())
+
+    def strays(self, labels: dc.Array) -> float:
+        """The weight that lies outside the heaviest piece of its group."""
+        firsts = np.flatnonzero(np.diff(labels, prepend=-1))
+        heaviest = np.zeros(labels.max() + 1)
+        np.maximum.at(heaviest, labels[firsts], np.add.reduceat(self.weights, firsts))
+        return float(1 - heaviest.sum())
 
     def best_intervals(self, fewest: int, most: int) -> Iterator[dc.Array]:
         running = np.pad(self.sums.cumsum(axis=0).cumsum(axis=1), (1, 0))

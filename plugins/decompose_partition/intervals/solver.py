@@ -140,7 +140,7 @@ def _why_not_by_interval(term: dc.terms.Term) -> str | None:
 def _is_long_and_free(problem: dc.Problem) -> bool:
     """Here `assign` creeps towards the cuts that the programme finds at once."""
     return (
-        problem.needs == {"table", "free_shares"}
+        problem.needs - {"size_bounds"} == {"table", "free_shares"}
         and problem.loss.curvature() is dc.Curvature.CONCAVE
         and len(problem.table) > _LONG_LINE
         and 1 < problem.k <= binned.MOST_GROUPS
