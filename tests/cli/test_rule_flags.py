@@ -93,6 +93,12 @@ def test_folds_are_not_sorted_by_a_column_in_silence(groups):
     assert "Warning" not in groups.outcome.err
 
 
+def test_a_cap_on_words_points_to_the_rule_count(cli, table):
+    table("t.csv", **SIX, support=["yes", "no"] * 3)
+    assert 'name = "count", of = "support"' in cli("split t.csv -k 2 --cap support=2").error
+    assert "-k fewest" in cli("split t.csv --cap score=9").error
+
+
 def test_each_groups_total_is_shown(groups):
     at = groups("--names A,B --cap score=14", **SIX)
     total = sum(score for name, score in zip(*SIX.values(), strict=True) if at[name] == "A")

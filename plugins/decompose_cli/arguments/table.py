@@ -137,6 +137,12 @@ def _default(rule: Rule, option: str, reading: str) -> Any:
 def _read_rule_columns(columns: Columns, named: list[RuleColumn]) -> None:
     for each in sorted(named, key=lambda each: each.reading != "amounts"):
         name = columns.sheet.names[each.column]
+        if each.rule["name"] == "total" and not columns.is_measured(each.column):
+            raise dc.InputError(
+                f"A total adds up amounts, and {name!r} holds no numbers. To limit how many rows "
+                'of a kind a group has, give --rules a file with the rule "count", as in: '
+                f'[[rules]], name = "count", of = "{name}", value = "yes", most = 3.'
+            )
         if name not in columns.frame:
             columns.frame[name] = _values(columns, each.column, name, each.reading)
     for each in named:

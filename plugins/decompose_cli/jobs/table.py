@@ -1,6 +1,7 @@
 """Choosing the job for a table in memory."""
 
 import contextlib
+import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -38,8 +39,12 @@ def check_flags(flags: Flags) -> None:
 
 def check_counted(settings: Settings) -> None:
     if not settings.keys() & COUNTS:
+        is_bounded = "max_size" in settings or "total" in {
+            r["name"] for r in settings.get("rules", ())
+        }
         raise dc.InputError(
             "How many groups? Add -k N, or --names, --group-size, --sizes or --shares."
+            + " For as few as the bounds allow, add -k fewest." * is_bounded
         )
 
 
@@ -51,6 +56,11 @@ def split_sheet(columns: Columns, settings: Settings, delivery: Delivery, flags:
     arguments = arguments_for(columns, settings, rivals, measured)
     if "config" not in flags:
         check_counted(arguments)
+    if len(lists := flags.get("friends") or ()) > 1:
+        say(
+            "Each --friends asks for a friend from its own column. For one friend from any of "
+            f"them, write --friends {shlex.quote(','.join(lists))}."
+        )
     if not any(settings.get(key) for key in (*FEATURES, "loss")):
         _warn_of_sorted_groups(columns, arguments)
     job = next((job for name, job in _SEVERAL.items() if flags.get(name)), make_split)
