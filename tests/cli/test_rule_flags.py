@@ -99,6 +99,15 @@ def test_a_cap_on_words_points_to_the_rule_count(cli, table):
     assert "-k fewest" in cli("split t.csv --cap score=9").error
 
 
+def test_movers_without_ids_go_by_their_line(groups):
+    groups("--columns score --previous was --max-moves 2", **SIX, was=[*"AABABB"])
+    lines = [line.split() for line in groups.outcome.out.splitlines()]
+    assert lines[lines.index(["line", "moved", "from", "now", "in"]) + 1 :][:2] == [
+        ["4", "B", "A"],
+        ["5", "A", "B"],
+    ]
+
+
 def test_each_groups_total_is_shown(groups):
     at = groups("--names A,B --cap score=14", **SIX)
     total = sum(score for name, score in zip(*SIX.values(), strict=True) if at[name] == "A")

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _ROW_NUMBERS = re.compile(
     r"\b[Rr]ows? (\d++(?:, \d++)*+)(?!( and [\d,]+ more)? \(counting from 0\))"
 )
+_ROW_TABLE = re.compile(r"(?m)^ *row  .*now in(\n *\d+  .*)+")
 _CUTS_LISTED = 30
 _COLUMNS_LISTED = 30
 _GROUPS_LISTED = 30
@@ -144,8 +145,19 @@ def in_file(text: str, result: dc.Result, sheet: "Sheet | None") -> str:
         place = sheet.where(rows)
         return place[0].upper() + place[1:] if match[0][0] == "R" else place
 
+    def located_column(match: re.Match[str]) -> str:
+        assert sheet is not None
+        cells = [line.split(maxsplit=1)[0] for line in match[0].splitlines()]
+        width = match[0].index("row") + len("row")
+        places = [sheet.where([int(cell) - 1]).split() for cell in cells[1:]]
+        firsts = [places[0][0], *(number for _, number in places)]
+        lines = zip(firsts, match[0].splitlines(), strict=True)
+        return "\n".join(first.rjust(width + 1) + line[width:] for first, line in lines)
+
     text = in_flags(text)
-    return _ROW_NUMBERS.sub(located, text) if result.ids is None else text
+    if result.ids is not None or sheet is None:
+        return text
+    return _ROW_TABLE.sub(located_column, _ROW_NUMBERS.sub(located, text))
 
 
 def _cut_offs(result: dc.Result, are_dates: bool) -> list[str]:
