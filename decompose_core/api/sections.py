@@ -57,9 +57,9 @@ def by_section(rows: EncodedRows, solve: Solve, is_lenient: bool = False) -> Res
     for note in _links_across(rows, codes):
         whole.notes[note] = list(names)
     for name, members in zip(names, members_by_label(codes, len(names)), strict=True):
-        own = arguments.with_time(time.monotonic() - began, len(members) / left)
         if whole.status is Status.INTERRUPTED:
-            own = attrs.evolve(own, limits=attrs.evolve(own.limits, max_steps=0))
+            raise KeyboardInterrupt  # The sections that are left have no split to fall back on.
+        own = arguments.with_time(time.monotonic() - began, len(members) / left)
         mass, left = float(whole.weights[members].sum()), left - len(members)
         try:
             part = _part(rows, members, whole.first)

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.driver.conclusion import conclude
+from decompose_core.driver.conclusion import MESSAGES, conclude
 from decompose_core.driver.context import Clock, RunContext
 from decompose_core.driver.failures import explained
 from decompose_core.driver.job import Job, take_split, take_step
@@ -19,6 +19,7 @@ from decompose_core.problem import Problem
 from decompose_core.result import Result
 
 _NOT_STARTED = ...  # Unlike object(), it is still itself in a copy of the run.
+_ORDINARY_ENDS = (Status.CONVERGED, Status.MAX_STEPS, Status.TIME_LIMIT)
 
 
 class Run:
@@ -111,7 +112,12 @@ class Run:
                 if clock.is_interrupted:
                     raise
                 clock.is_interrupted = True
-            return self.result()
+            result = self.result()
+        # A late Ctrl-C must show too, or a caller that makes many runs would go on to the next.
+        if clock.is_interrupted and result.status in _ORDINARY_ENDS:
+            status = Status.INTERRUPTED
+            return attrs.evolve(result, status=status, message=MESSAGES[status])
+        return result
 
     def _reason_to_end(self) -> Status | None:
         most = self._job.limits.max_steps

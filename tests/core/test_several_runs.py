@@ -107,3 +107,15 @@ def test_the_fewest_groups_do_not_depend_on_the_brief_searches(monkeypatch):
         {"kg": amounts}, "fewest", rules={"name": "total", "of": "kg", "most": 100}
     )
     assert np.bincount(result.labels, amounts).tolist() == [100] * 8
+
+
+def test_ctrl_c_starts_no_further_section():
+    steps = []
+
+    def press(info):
+        steps.append(info)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        dc.decompose(TABLE, 2, by="region", callback=press)
+    assert len(steps) == 1
