@@ -42,6 +42,7 @@ nav:
       - guides/leagues.md
       - guides/spending.md
       - guides/territories.md
+      - guides/experiments.md
   - recipes.md
   - no-split.md
   - Reference:

@@ -15,7 +15,7 @@ from PIL import Image
 
 import decompose_core as dc
 from decompose_cli import examples, paper_figures
-from decompose_report import write_report
+from decompose_report import plot_balance, write_report
 
 DATA = Path(__file__).resolve().parents[2] / "examples" / "data"
 PICTURES = Path(__file__).resolve().parents[1] / "img"
@@ -123,6 +123,12 @@ def paper_figure(path: Path) -> None:
     save(paper_figures.draw("elo-lognormal", solved("elo-lognormal"), {}), path)
 
 
+def balance(path: Path) -> None:
+    pupils = pl.read_csv(DATA / "pupils.csv").select("term1", "term2", "sex", "school")
+    draws = dc.draws(pupils, 200, k=2, balance=["sex", "school"], seed=2026)
+    save(plot_balance(pupils, draws), path)
+
+
 def history(path: Path) -> None:
     save(solved("mixture", solver="ccgf").plot("history"), path)
 
@@ -147,6 +153,7 @@ DRAWINGS: dict[str, Callable[[Path], None]] = {
     "paper-6.png": paper_figure,
     "columns.png": columns,
     "report.png": report,
+    "balance.png": balance,
     "history.png": history,
     "flow.gif": flow,
 }

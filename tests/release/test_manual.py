@@ -10,6 +10,7 @@ import decompose_core as dc
 ROOT = Path(__file__).parents[2]
 PAGES = (
     *("index", "library", "rules", "losses", "saved-results"),
+    "guides/experiments",
     *("solvers/assign", "solvers/exchange", "solvers/intervals"),
 )
 
