@@ -1,7 +1,7 @@
 """Split a table or a distribution into groups of chosen sizes with the smallest pairwise loss."""
 
 from decompose_core import terms
-from decompose_core.api import audit, decompose, draws, evaluate, load, start
+from decompose_core.api import audit, decompose, draws, evaluate, load, rounds, start
 from decompose_core.arrays import Array
 from decompose_core.catalogue import Registry
 from decompose_core.discovery import hookimpl
@@ -117,6 +117,7 @@ __all__ = [
     "plugins",
     "register",
     "register_plugin",
+    "rounds",
     "start",
     "terms",
 ]

@@ -8,6 +8,7 @@ HOMES = "homes"
 TERRITORY_RULES = ("connected", HOMES)
 SOLVER = "auto"
 QUICK_SOLVER = {"name": "exchange", "quick": True}
+ROUNDS_SOLVER = "exchange"
 PROVER = {"name": "prove", "search": False}
 BACKEND = "auto"
 SCORE = "kde"

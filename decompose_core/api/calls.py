@@ -15,6 +15,7 @@ from decompose_core.api.counts import solved
 from decompose_core.api.drawing import drawn
 from decompose_core.api.extending import extend
 from decompose_core.api.jobs import encode_rows, encoded, job_for
+from decompose_core.api.meeting import in_rounds
 from decompose_core.api.pins import with_far_pins
 from decompose_core.api.sections import by_section
 from decompose_core.arrays import Array
@@ -185,6 +186,21 @@ def draws(target: Any, count: int = 1000, **options: Any) -> Array:
     if not (arguments.is_loss_chosen or arguments.choice.columns or arguments.choice.geo):
         arguments = attrs.evolve(arguments, loss=registry.create("loss", defaults.DIVERSE_LOSS))
     return drawn(target, whole_number("count", count, 1), arguments)
+
+
+def rounds(target: Any, rounds: int = 6, **options: Any) -> list[Result]:
+    """Several splits of a table, in which as few pairs as possible meet twice.
+
+    Every round keeps the rules. Few repeats come next, and the loss last. The last note of each
+    result says who meets again.
+
+    Args:
+        target: Rows, as for `decompose`.
+        rounds: The number of splits.
+        **options: The arguments of `decompose`. `time_limit` covers the whole call. If there is
+            no column to measure, the loss is `none`.
+    """
+    return in_rounds(target, whole_number("rounds", rounds, 1), _read(options))
 
 
 def evaluate(

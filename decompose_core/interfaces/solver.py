@@ -2,7 +2,7 @@
 
 import abc
 import enum
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ClassVar, Protocol, TypeVar
 
 import attrs
@@ -174,6 +174,14 @@ class Solver(abc.ABC):
     @abc.abstractmethod
     def finish(self, problem: Problem, state: Any, ctx: Context) -> Split:
         """A valid split, after any number of steps. It leaves `state` fit for further steps."""
+
+    def rounds(self, problem: Problem, count: int, ctx: Context) -> Iterator[tuple[Array, float]]:
+        """Search jointly for so many valid splits, in which few pairs meet twice.
+
+        After each step, yield the best labels, with a line for each round, and the progress from
+        0 to 1. A solver that cannot do this yields nothing.
+        """
+        return iter(())
 
     def refusal(self, problem: Problem) -> str | None:
         """Why it cannot take this problem, from `handles` and `why_not`. Do not override."""

@@ -107,6 +107,11 @@ class PenalisedSearch:
         return self.search.restarted(self.scratch.best_labels)
 
 
+def weights_without_prices(constraints: Constraints) -> Floats:
+    is_priced = _tiers_and_families(constraints)[0] == len(constraints.tiers.roles)
+    return np.where(is_priced, 0.0, constraints.model.weights)
+
+
 def _tiers_and_families(constraints: Constraints) -> tuple[Ints, Ints]:
     """For each weight, its tier and its course in an anneal.
 

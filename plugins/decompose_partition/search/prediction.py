@@ -12,6 +12,7 @@ from .units import Units, sum_by
 
 _SAMPLE = 32_768
 _MOST_COSTS = 4_000_000
+_TRANSPORT_WORK = 100_000_000
 _MOST_GROUPS = 1000
 _CLOSE_FEATURES = 1e-4
 
@@ -24,7 +25,9 @@ def prices_for(
     table, k, sizes = problem.table, problem.k, problem.sizes
     if objective.curvature != dc.Curvature.CONCAVE or k > _MOST_GROUPS:
         return None
-    count = min(_SAMPLE, _MOST_COSTS // k)
+    # An exact transport cannot be stopped, and it slows down with the square of the groups.
+    count = min(_SAMPLE, _MOST_COSTS // k, max(8 * k, _TRANSPORT_WORK // k**2))
+    count = min(count, max(8 * k, _SAMPLE // 8)) if ctx.should_stop() else count
     rows = (
         np.arange(len(table)) if len(table) <= count else ctx.rng.choice(len(table), count, False)
     )

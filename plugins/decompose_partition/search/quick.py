@@ -1,4 +1,4 @@
-"""The plan of a quick search, whose split depends on its start: descend, and anneal once at most."""
+"""The plan of a quick search, whose split depends on its start: one anneal at most."""
 
 from collections.abc import Iterator
 

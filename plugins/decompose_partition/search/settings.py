@@ -35,6 +35,9 @@ class Settings:
         vain_rounds: With time to spare, the search ends after so many rounds without a gain.
         repair_tries: The tries for each unit in the longest round of a repair.
         evaluations: The calls of a `Custom` term or of a loss's `value` in one anneal.
+        joint_round_units: The most units whose rounds are annealed at once, with a matrix of who
+            has met. Longer tables are searched a round at a time.
+        round_tries: The tries that such anneals may take in all.
         programme_variables: The largest integer programme that is tried.
         programme_seconds: How long it may take.
         transport_costs: The most costs that one transport holds.
@@ -65,6 +68,8 @@ class Settings:
     vain_rounds: int = 8
     repair_tries: int = 16_000
     evaluations: int = 8000
+    joint_round_units: int = 1024
+    round_tries: float = 3e8
     programme_variables: int = 200_000
     programme_seconds: float = 10.0
     transport_costs: int = 12_000_000

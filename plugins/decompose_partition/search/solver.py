@@ -70,6 +70,13 @@ class Exchange(dc.Solver):
         done = progress is None
         return state, dc.StepInfo(state.search.objective_value, done, 1.0 if done else progress)
 
+    def rounds(
+        self, problem: dc.Problem, count: int, ctx: dc.Context
+    ) -> Iterator[tuple[dc.Array, float]]:
+        from .rounds import in_rounds
+
+        return in_rounds(problem, count, self.effort, ctx)
+
     def finish(self, problem: dc.Problem, state: State, ctx: dc.Context) -> dc.Split:
         split = state.search.split(ctx)
         if "table" in problem.needs:

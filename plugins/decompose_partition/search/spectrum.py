@@ -3,6 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 import decompose_core as dc
 
@@ -10,7 +12,7 @@ from .arrays import Floats
 
 _MOST_AXES, _SPARE_AXES, _PASSES = 24, 8, 3
 _ABOVE_NOISE, _LITTLE_NOISE = 1.4, 0.25
-_DIFFUSION_WORK = 3e8
+_CELLS, _SMOOTHING = 500, 24
 
 
 class Spectrum(NamedTuple):
@@ -42,13 +44,22 @@ def spectrum_of(matrix: Floats, sign: float, k: int, rng: np.random.Generator) -
 
 
 def diffusion_places(graph: Any, k: int, rng: np.random.Generator) -> Floats:
-    """Random values, smoothed along the edges until they vary only between distant parts."""
-    degrees, width = graph.sum(axis=1), min(k + 2, _MOST_AXES)
+    """The slowest modes of a random walk: exact on a few cells, then smoothed along the edges."""
+    nodes, width = graph.shape[0], min(k + 2, _MOST_AXES)
+    seeds = np.sort(rng.permutation(nodes)[:_CELLS])
+    nearest = dijkstra(
+        graph, indices=seeds, unweighted=True, min_only=True, return_predecessors=True
+    )
+    cells = csr_array((np.ones(nodes), np.searchsorted(seeds, nearest[2]), np.arange(nodes + 1)))
+    coarse = (cells.T @ graph @ cells).toarray()
+    coarse += 1e-4 * (coarse.mean() or 1.0)  # Else each island would take a mode of its own.
+    roots = np.sqrt(coarse.sum(axis=1))
+    values, vectors = np.linalg.eigh(coarse / np.outer(roots, roots))
+    slowest = slice(-2, -2 - width, -1)
+    rates = (1 - values[slowest]).clip(1e-12)
+    places = cells @ (vectors[:, slowest] / roots[:, None] / np.sqrt(rates + rates.mean() / 4))
+    degrees = graph.sum(axis=1)
     walk = (graph / np.where(degrees > 0, degrees, 1.0)[:, None]).tocsr()
-    places = rng.normal(size=(len(degrees), width))
-    steps = min(len(degrees) / k / 4, _DIFFUSION_WORK / width / (walk.nnz + len(degrees)))
-    for step in range(max(8, int(steps))):
-        places = 0.2 * places + 0.8 * (walk @ places)
-        if step % 8 == 0:
-            places = np.linalg.qr(places - places.mean(axis=0))[0]
-    return np.asarray(places / np.linalg.norm(places, axis=1, keepdims=True).clip(1e-300))
+    for _ in range(_SMOOTHING * (nodes > _CELLS)):
+        places = 0.3 * places + 0.7 * (walk @ places)
+    return np.asarray(places / (np.abs(places).max() or 1.0))

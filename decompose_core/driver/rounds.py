@@ -1,0 +1,95 @@
+"""Running a solver's search for rounds, and counting who meets twice in them."""
+
+import numpy as np
+
+from decompose_core import defaults, registry
+from decompose_core.arrays import Array
+from decompose_core.driver.conclusion import conclude
+from decompose_core.driver.context import Clock, RunContext
+from decompose_core.driver.failures import explained
+from decompose_core.driver.job import Job
+from decompose_core.driver.progress import progress_bar
+from decompose_core.errors import InputError
+from decompose_core.interfaces import Split, Status, StepInfo
+from decompose_core.posing.naming import Naming
+from decompose_core.result import Result
+
+_PAIRS_AT_ONCE, _MOST_PAIRS = 10**7, 10**9
+_PAIRS_NAMED = 3
+
+
+def take_rounds(job: Job, count: int, clock: Clock) -> list[Result]:
+    limits, status, labels = job.limits, Status.CONVERGED, None
+    rng = np.random.default_rng(limits.seed)
+    ctx = RunContext(rng, job.setting.backend, limits.n_jobs, clock, limits.time_limit)
+    with clock.catching_ctrl_c(), progress_bar(limits.progress, None) as show, explained(job):
+        for step, found in enumerate(job.solver.rounds(job.problem, count, ctx)):
+            labels, info = found[0], StepInfo(np.nan, progress=found[1])
+            show(info)
+            ends = {
+                Status.INTERRUPTED: clock.is_interrupted,
+                Status.STOPPED: step and limits.callback and limits.callback(info),
+                Status.TIME_LIMIT: clock.is_out_of_time(),
+                Status.MAX_STEPS: step == limits.max_steps,
+            }
+            if any(ends.values()):
+                status = next(end for end, holds in ends.items() if holds)
+                break
+    if labels is None:
+        raise InputError(
+            f"The solver {registry.name_of('solver', job.solver)!r} makes one split at a time. For "
+            f"rounds, use the solver {defaults.ROUNDS_SOLVER}."
+        )
+    return [conclude(job, Split(each), status, {}, ctx) for each in labels]
+
+
+def repeats_note(labels: Array, naming: Naming) -> str:
+    """Who meets again in these rounds, which have a line each, and how that could be avoided."""
+    count, sizes = len(labels), [np.bincount(each[each >= 0]) for each in labels]
+    meetings = sum(int((each * (each - 1)).sum()) // 2 for each in sizes)
+    if meetings > _MOST_PAIRS:
+        return "The groups are too large to count who meets twice. Smaller groups repeat less."
+    pairs, repeats, examples = _repeats(labels)
+    if not pairs:
+        return f"No pair meets twice in the {count:,} round{'s' * (count > 1)}."
+    named = "; ".join(naming.name_rows(pair) for pair in examples)
+    lead = ", such as" if pairs > len(examples) else ":"
+    text = (
+        f"{pairs:,} pair{'s meet' if pairs > 1 else ' meets'} more than once, with {repeats:,} "
+        f"repeat{'s' * (repeats > 1)} in all{lead} {named}."
+    )
+    rows, k, largest = int(sizes[0].sum()), len(sizes[0]), int(sizes[0].max())
+    possible = rows * (rows - 1) // 2
+    if largest > k:
+        return (
+            f"{text} That cannot be avoided: a group of {largest:,} cannot be spread over {k:,} "
+            f"group{'s' * (k > 1)}. Groups of at most {int(rows**0.5):,} may work."
+        )
+    if meetings > possible:
+        return (
+            f"{text} At least {meetings - possible:,} cannot be avoided, as {rows:,} rows make "
+            f"only {possible:,} pairs. Use at most {possible * count // meetings:,} rounds, or "
+            "smaller groups."
+        )
+    return (
+        f"{text} The rules may force some. Otherwise fewer rounds, smaller groups or a longer "
+        "time_limit may avoid them."
+    )
+
+
+def _repeats(labels: Array) -> tuple[int, int, list[Array]]:
+    """The pairs that meet more than once, their meetings after the first, and a few of them."""
+    from scipy.sparse import csr_array
+
+    rounds, rows = np.nonzero(labels >= 0)
+    groups = rounds * (labels.max() + 1) + labels[rounds, rows]
+    members = csr_array((np.ones(len(rows), dtype=np.int32), (rows, groups)))
+    step = 1 + _PAIRS_AT_ONCE // (len(labels) * int(np.bincount(groups).max()))
+    pairs = repeats = 0
+    examples: list[Array] = []
+    for top in range(0, members.shape[0], step):
+        met = (members[top : top + step] @ members.T).tocoo()
+        again = np.flatnonzero((met.col > met.row + top) & (met.data > 1))
+        pairs, repeats = pairs + len(again), repeats + int((met.data[again] - 1).sum())
+        examples += [np.array([top + met.row[p], met.col[p]]) for p in again[:_PAIRS_NAMED]]
+    return pairs, repeats, examples[:_PAIRS_NAMED]
