@@ -45,12 +45,12 @@ class Differences:
                 "draws must be whole numbers of shape (count, n), as dc.draws returns, or the "
                 "labels of one split."
             )
-        kept = (labels >= 0).all(axis=0)
+        kept = labels.min(axis=0) >= 0
         amounts = {title: each[kept] for title, each in _amounts(columns, len(kept)).items()}
         return cls.of(amounts, labels[:, kept], np.ones(kept.sum()))
 
     def table(self) -> list[list[str]]:
-        statistics = (
+        statistics: dict[str, Any] = (
             {"mean": np.mean, "largest": np.max}
             if self.found.shape[1] > 1
             else {"this split": np.mean}

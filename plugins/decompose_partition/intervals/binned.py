@@ -58,7 +58,9 @@ class _Bins:
         """The bins are cut evenly by rank and also by value, so that thin tails are seen."""
         values = problem.table.points[ascending(problem.table), 0]
         by_rank = values[np.arange(_BINS) * len(values) // _BINS]
-        firsts = np.unique(values.searchsorted([*by_rank, *np.linspace(*values[[0, -1]], _BINS)]))
+        firsts = np.unique(
+            values.searchsorted([*by_rank, *np.linspace(values[0], values[-1], _BINS)])
+        )
         counts = np.diff(firsts, append=len(values))
         means = (np.add.reduceat(values, firsts) / counts)[:, None]
         kernel = problem.loss.pairwise(means, means, dc.create("backend", "numpy"))

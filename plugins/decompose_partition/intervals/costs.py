@@ -32,6 +32,7 @@ _KNOWN: weakref.WeakKeyDictionary[dc.Table, tuple[dc.Loss, Any]] = weakref.WeakK
 
 def costs_of(problem: dc.Problem, line: Line, ctx: dc.Context) -> Costs:
     """The running sums last as long as the table, to serve every k and every order of its ties."""
+    known: Any
     loss, known = _KNOWN.get(problem.table, (None, None))
     if loss is not problem.loss or not _has_same_weights(problem.table, known.line, line):
         known = _new_costs(problem.loss, line, ctx)

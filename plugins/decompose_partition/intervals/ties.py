@@ -88,7 +88,7 @@ class Ties:
             return None
         groups = np.arange(len(sizes.lower), dtype=np.min_scalar_type(len(sizes.lower)))
         known: dict[bytes, list[dc.Array]] = {}
-        plans, count = [], 0
+        plans, count = [], 0.0
         for cuts in every_cut:
             plain, choices = groups.repeat(np.diff(cuts)), []
             parted = np.flatnonzero(plain[self.firsts] != plain[self.ends - 1])
