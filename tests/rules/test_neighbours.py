@@ -138,7 +138,7 @@ def test_three_columns_are_no_map():
         links(np.eye(3))
 
 
-@pytest.mark.parametrize(("k", "cuts"), [(2, [9, 10]), (2, [9]), (3, [4, 6])])
+@pytest.mark.parametrize(("k", "cuts"), [(2, [9, 10]), (2, [9]), (3, [6, 8])])
 def test_an_error_names_every_island_and_how_to_link_it(k, cuts):
     ids, road = list("abcdefghijkl"), [[i, i + 1] for i in range(11) if i not in cuts]
     with pytest.raises(dc.InputError, match="To link an island, add a pair") as raised:
