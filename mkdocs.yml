@@ -53,6 +53,7 @@ nav:
       - losses.md
       - pair-costs.md
       - distributions.md
+      - proofs.md
       - report.md
       - gallery.md
       - saved-results.md

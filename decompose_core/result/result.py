@@ -138,6 +138,11 @@ class Result:
         self._need_rows("table")
         return self._setting.encoder.decode(self.points)
 
+    @property
+    def rule_columns(self) -> dict[Any, Array]:
+        """The columns that `rules` read, by name and as they were given."""
+        return {name: cells.copy() for name, cells in self._setting.rule_set.columns.items()}
+
     @functools.cached_property
     def gap(self) -> float | None:
         """(objective − lower_bound) / |objective|, or None without a bound. `prove` narrows it.

@@ -74,25 +74,27 @@ def describe_waits(result: dc.Result, arrivals: float | None = None, first: int 
     return Waiting.of(result, arrivals).text(first)
 
 
-def describe_balance(columns: Any, draws: Any) -> str:
+def describe_balance(columns: Any, draws: Any, *, by: Any = None) -> str:
     """A table of the standardised differences between groups, beside those of a plain lottery.
 
     Args:
         columns: The covariates: a data frame, a mapping of names to values, or an array.
         draws: Labels of shape (count, n), as from `dc.draws`, or the labels of one split.
+        by: Each row's section, if the draws were made with `by`. Groups are then compared only
+            within a section.
     """
     from decompose_report.balance import Differences
 
-    return Differences.read(columns, draws).text()
+    return Differences.read(columns, draws, by).text()
 
 
-def plot_balance(columns: Any, draws: Any, figure: Any = None) -> Any:
+def plot_balance(columns: Any, draws: Any, figure: Any = None, *, by: Any = None) -> Any:
     """The differences of `describe_balance` as a Matplotlib figure, with a dot for each draw."""
     from decompose_report.balance import Differences
     from decompose_report.charts.differences import differences
     from decompose_report.plots.views import draw_one
 
-    return draw_one(differences(Differences.read(columns, draws)), figure)
+    return draw_one(differences(Differences.read(columns, draws, by)), figure)
 
 
 @dc.hookimpl

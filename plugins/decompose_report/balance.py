@@ -17,28 +17,36 @@ _MOST_CATEGORIES = 50
 
 @attrs.frozen(eq=False)
 class Differences:
-    """`found` has the shape (columns, draws), and `by_lot` likewise for groups drawn by lot."""
+    """`found` has the shape (columns, draws), and `by_lot` likewise for groups drawn by lot.
+
+    A group is compared only with those of its own section.
+    """
 
     titles: list[str]
     found: dc.Array
     by_lot: dc.Array
+    has_sections: bool
 
     @classmethod
     def of(
-        cls, columns: Mapping[str, dc.Array], draws: dc.Array, weights: dc.Array
+        cls,
+        columns: Mapping[str, dc.Array],
+        draws: dc.Array,
+        weights: dc.Array,
+        sections: list[dc.Array],
     ) -> "Differences":
         rng, count = np.random.default_rng(0), _ROWS_OF_LOTTERIES // draws.shape[1]
-        lots = [
-            rng.permutation(draws[i % len(draws)]) for i in range(np.clip(count, 1, _LOTTERIES))
-        ]
+        lots = draws[np.arange(np.clip(count, 1, _LOTTERIES)) % len(draws)]
+        for rows in sections:
+            lots[:, rows] = rng.permuted(lots[:, rows], axis=1)
         found, by_lot = (
-            np.array([_widest_gaps(values, each, weights) for values in columns.values()])
-            for each in (draws, np.array(lots))
+            np.array([_widest_gaps(values, each, weights, sections) for values in columns.values()])
+            for each in (draws, lots)
         )
-        return cls(list(columns), found, by_lot)
+        return cls(list(columns), found, by_lot, len(sections) > 1)
 
     @classmethod
-    def read(cls, columns: Any, draws: Any) -> "Differences":
+    def read(cls, columns: Any, draws: Any, by: Any = None) -> "Differences":
         labels = np.atleast_2d(draws)
         if labels.ndim != 2 or labels.dtype.kind not in "iu" or not (labels >= 0).any():
             raise dc.InputError(
@@ -47,7 +55,12 @@ class Differences:
             )
         kept = labels.min(axis=0) >= 0
         amounts = {title: each[kept] for title, each in _amounts(columns, len(kept)).items()}
-        return cls.of(amounts, labels[:, kept], np.ones(kept.sum()))
+        cells = np.zeros(len(kept)) if by is None else np.asarray(by)
+        if cells.shape != kept.shape:
+            raise dc.InputError(f"by takes the section of each of the {len(kept):,} rows.")
+        codes = np.unique(cells[kept].astype(str), return_inverse=True)[1]
+        sections = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+        return cls.of(amounts, labels[:, kept], np.ones(kept.sum()), sections)
 
     def table(self) -> list[list[str]]:
         statistics: dict[str, Any] = (
@@ -62,11 +75,14 @@ class Differences:
         return rows
 
     def text(self) -> str:
-        heading = "Standardised differences: the widest gap between group means, in SDs"
+        within = " in a section" * self.has_sections
+        heading = f"Standardised differences: the widest gap between group means{within}, in SDs"
         return f"{heading}\n{wording.aligned(self.table())}"
 
 
-def _widest_gaps(values: dc.Array, draws: dc.Array, weights: dc.Array) -> dc.Array:
+def _widest_gaps(
+    values: dc.Array, draws: dc.Array, weights: dc.Array, sections: list[dc.Array]
+) -> dc.Array:
     """Rows with a blank are left out."""
     weights = np.where(np.isfinite(values), weights, 0)
     if not weights.any() or not np.ptp(values[weights > 0]):
@@ -74,10 +90,12 @@ def _widest_gaps(values: dc.Array, draws: dc.Array, weights: dc.Array) -> dc.Arr
     centred = np.where(weights > 0, values, 0)
     centred = centred - np.average(centred, weights=weights)
     scores = weights * centred / np.sqrt(np.average(centred**2, weights=weights))
+    order, firsts = np.concatenate(sections), np.cumsum([0, *map(len, sections[:-1])])
     gaps = []
     for labels in draws:
         masses = np.bincount(labels, weights)
-        gaps.append(np.ptp(np.bincount(labels, scores)[masses > 0] / masses[masses > 0]))
+        means = (np.bincount(labels, scores) / np.where(masses > 0, masses, np.nan))[labels[order]]
+        gaps.append(np.nanmax(np.fmax.reduceat(means, firsts) - np.fmin.reduceat(means, firsts)))
     return np.array(gaps)
 
 

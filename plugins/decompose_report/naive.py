@@ -61,8 +61,7 @@ def at_random_method(subject: Subject) -> str:
 
 def _by_section(subject: Subject, keys: dc.Array, deal: Dealer) -> dc.Array:
     labels = np.empty_like(subject.labels)
-    for groups in subject.sections:
-        own = np.sort(np.concatenate([subject.members[group] for group in groups]))
+    for groups, own in zip(subject.sections, subject.section_rows, strict=True):
         found = deal(keys[own], subject.weights[own], subject.labels[own] - groups.start)
         labels[own] = groups.start + found
     return labels

@@ -106,6 +106,11 @@ class Subject:
         ends = itertools.accumulate(len(list(run)) for _, run in itertools.groupby(names))
         return list(itertools.starmap(range, itertools.pairwise([0, *ends])))
 
+    @cached_property
+    def section_rows(self) -> list[dc.Array]:
+        """For each of `sections`, its positions among `rows`."""
+        return [np.sort(np.concatenate([self.members[g] for g in own])) for own in self.sections]
+
     def group_title(self, group: int) -> str:
         names = self.result.group_names
         return f"Group {group + 1}" if names is None else names[group]

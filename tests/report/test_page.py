@@ -320,3 +320,18 @@ for each in list(pkgutil.walk_packages(decompose_report.__path__, "decompose_rep
     importlib.import_module(each.name)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_balance_table_compares_groups_within_their_sections():
+    table, labels = {"x": [1, 2, 3, 6, 101, 102, 103, 104]}, [0, 0, 1, 1, 2, 3, 3, 2]
+    _, own, by_lot = describe_balance(table, labels, by=list("aaaabbbb")).splitlines()[-1].split()
+    assert own == f"{3 / np.std(table['x']):.3f}" and float(by_lot) <= float(own)
+
+
+def test_the_groups_show_what_their_rules_add_up_and_count(page):
+    table = {"x": [0, 1, 2, 3], "kg": [10, 20, 30, 45.5], "cold": ["y", "y", "", "n"]}
+    rules = [{"name": "total", "of": "kg", "most": 80}, {"name": "count", "of": "cold", "most": 2}]
+    markup = page(dc.audit(table, [0, 0, 1, 1], columns="x", rules=rules))
+    shown = {title: cells for title, *cells in zip(*rows(section(markup, "groups")), strict=True)}
+    assert shown["total kg"] == ["30", "75.5", "105.5"]
+    assert shown["cold"][:2] == ["y: 2", "(blank): 1, n: 1"]

@@ -36,7 +36,8 @@ def make_draws(columns: Columns, arguments: Settings, delivery: Delivery, flags:
         * (different < len(draws))
     ]
     if covariates := _covariates(columns):
-        parts.append(describe_balance(covariates, draws))
+        by = first.sections and np.array(first.sections)[first.labels]
+        parts.append(describe_balance(covariates, draws, by=by))
     if len(first.checks) > 1:
         parts.append("In the first draw:\n" + presenting.verdict(first, sheet))
     delivery.deliver_several("draw", draws, [first], Path(sheet.source).name, sheet)

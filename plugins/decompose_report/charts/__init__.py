@@ -17,7 +17,9 @@ def charts_for(subject: Subject, first: int, most_dots: int) -> list[Chart]:
         return []
     mirrored = subject.mirrored
     if len(mirrored) > _MOST_PANELS and subject.k > 1:
-        found = Differences.of(mirrored, subject.labels[None], subject.weights)
+        found = Differences.of(
+            mirrored, subject.labels[None], subject.weights, subject.section_rows
+        )
         panels = [differences(found)]
     else:
         dots = most_dots // max(len(mirrored), 1)

@@ -36,7 +36,8 @@ def differences(found: Differences) -> Chart:
     return Chart(
         name="differences",
         caption=(
-            "For each column, the widest gap between two groups' means, in standard deviations. "
+            "For each column, the widest gap between two groups' means"
+            f"{' in one section' * found.has_sections}, in standard deviations. "
             f"Blue is {'this split' if is_one else 'the draws'}, and grey dots are random splits. "
             "Further left is more alike."
         ),

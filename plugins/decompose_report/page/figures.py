@@ -35,6 +35,7 @@ class Figure:
 def figures_of(subject: Subject, weight_title: str, waiting: Waiting) -> list[Figure]:
     return [
         *_amounts(subject, weight_title),
+        *_totals(subject),
         *_range(subject),
         *_centres(subject),
         *_means(subject),
@@ -88,6 +89,24 @@ def _amounts(subject: Subject, weight_title: str) -> list[Figure]:
     return [Figure(f"total {weight_title}", cells, wording.number(totals.sum())), shares]
 
 
+def _ruled(subject: Subject, rule: str) -> dict[str, dc.Array]:
+    """The columns that the rules of this name bound, for the subject's rows."""
+    columns = subject.result.rule_columns
+    given = (each for each in subject.result.rules.get("rules", ()) if isinstance(each, dict))
+    names = (each.get("of") for each in given if each["name"] == rule)
+    return {n: columns[n][subject.rows] for n in names if isinstance(n, str) and n in columns}
+
+
+def _totals(subject: Subject) -> list[Figure]:
+    found = []
+    for name, amounts in _ruled(subject, "total").items():
+        if amounts.dtype.kind in "biuf":
+            totals = np.bincount(subject.labels, np.nan_to_num(amounts))
+            *cells, overall = (wording.number(total, 7) for total in (*totals, totals.sum()))
+            found.append(Figure(f"total {name}", cells, overall))
+    return found
+
+
 def _range(subject: Subject) -> list[Figure]:
     if subject.line is None:
         return []
@@ -139,7 +158,11 @@ def _categories(subject: Subject) -> dict[str, dc.Array]:
     used = {name: cells for name, cells in subject.columns.items() if name not in subject.numbers}
     balanced = subject.result.rules.get("balance", {})
     first_used = dict(list(used.items())[:MOST_COLUMNS])
-    return {**{name: cells[subject.rows] for name, cells in balanced.items()}, **first_used}
+    counted = {
+        name: np.array([*map(str, cells.tolist())], dtype=object)
+        for name, cells in _ruled(subject, "count").items()
+    }
+    return counted | {name: cells[subject.rows] for name, cells in balanced.items()} | first_used
 
 
 def _mix(subject: Subject, name: str, cells: dc.Array) -> Figure:

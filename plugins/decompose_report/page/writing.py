@@ -123,7 +123,9 @@ def _content(
 
 def _draws(subject: Subject, draws: Any) -> dict[str, Any]:
     columns = {**subject.result.rules.get("balance", {}), **subject.result.table}
-    found = Differences.read({subject.title_of(name): columns[name] for name in columns}, draws)
+    titled = {subject.title_of(name): cells for name, cells in columns.items()}
+    sections = subject.result.sections
+    found = Differences.read(titled, draws, sections and np.array(sections)[subject.result.labels])
     count = found.found.shape[1]
     return {"count": count, "drawing": drawing(differences(found)), "table": found.table()}
 
@@ -161,6 +163,9 @@ def _purpose(subject: Subject) -> str:
             aims.append(f"{words} {wording.listed([subject.title_of(name) for name in names])}")
     if (loss := component_name(subject.result.config["loss"])) == "none":
         return "The groups were made to keep the rules below."
+    if loss == "precomputed":
+        end = "low" if subject.result.config["loss"].get("sign", 1) > 0 else "high"
+        return f"The pairs within each group have {end} values in the matrix."
     if not (subject.result.is_table and aims) or _has_mixed_weights(subject.result):
         return f"The groups were chosen to make the loss “{loss}” as small as possible."
     return f"Each group {', and '.join(aims)}."
