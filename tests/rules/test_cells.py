@@ -60,6 +60,7 @@ def test_ids_that_a_frame_turned_into_floats(frame):
     ("cell", "ids", "words"),
     [
         ("Ed, Zoe", KIDS, "'avoid'.*Ada.*'Zoe'.*Did you mean 'Zoë'"),
+        ("Zoe; Edd; Xy", KIDS, r"'Zoe'.*Also unknown: 'Edd' \(perhaps 'Ed'\), 'Xy'\."),
         ("Li", KIDS, "Did you mean 'Bo Li'"),
         ("Lee, Bob; Ed", FORMAL, "'Lee, Bob'.*Did you mean 'Lee, Bo'"),
         ("Sam", ["Ada", "Sam", "sam "], r"fits 'Sam' \(row 1\) and 'sam' \(row 2\)"),

@@ -52,7 +52,8 @@ class Items:
             parts = [cls.of(option, data[name].tolist()) for name in names]
             cells = np.concatenate([part.cells for part in parts])
             values = [value for part in parts for value in part.values]
-            title = f"the column{'s' * (len(names) > 1)} {', '.join(map(repr, names))}"
+            whose = "one of the columns" if len(names) > 1 else "the column"
+            title = f"{whose} {', '.join(map(repr, names))}"
             return cls(title, cells, values, is_column=True, is_per_row=True)
         return attrs.evolve(cls.of(option, data.column(given, option).tolist()), is_per_row=True)
 

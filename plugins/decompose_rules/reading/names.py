@@ -4,7 +4,7 @@ import difflib
 import functools
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 NOBODY = frozenset(
     {"", "-", "--", "-1", "none", "no", "nobody", "noone", "n/a", "na", "nan", "null", "false"}
@@ -34,15 +34,19 @@ def as_number(key: str) -> str | None:
     return "".join(found.groups("")) if found else None
 
 
-def nearest(wrong: str, names: Iterable[str]) -> str:
-    """A sentence that offers the names most like a wrong one."""
+def most_like(wrong: str, names: Iterable[str]) -> list[str]:
     spelt = {folded(name): name for name in names if name}
     key = folded(wrong)[:_LONGEST_COMPARED]
     near = difflib.get_close_matches(key, spelt, n=3)
     near = near or [each for each in spelt if len(key) > 1 and key in each][:3]
-    if near:
-        return f"Did you mean {' or '.join(repr(spelt[each]) for each in near)}?"
-    shown = list(spelt.values())
+    return [spelt[each] for each in near]
+
+
+def nearest(wrong: str, names: Iterable[str]) -> str:
+    """A sentence that offers the names most like a wrong one."""
+    shown = list({folded(name): name for name in names if name}.values())
+    if near := most_like(wrong, shown):
+        return f"Did you mean {' or '.join(map(repr, near))}?"
     return f"Choose from: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else ''}."
 
 
@@ -81,6 +85,16 @@ class Names:
             return _only(name, self.numbers.get(name, []))
         parts = self._parts(item) if self._most_parts > 1 else _SEPARATORS.split(item)
         return [position for part in parts for position in self._in_part(part)]
+
+    def unknown_in(self, item: str | float) -> Iterator[str]:
+        """The names in a cell that fit nothing."""
+        is_plain = isinstance(item, str) and self._most_parts == 1
+        for part in _SEPARATORS.split(str(item)) if is_plain else [item]:
+            try:
+                self.listed_in(part)
+            except MisfitError as misfit:
+                if not misfit.matches:
+                    yield misfit.name
 
     def _matches(self, name: str) -> list[int]:
         key = folded(name)

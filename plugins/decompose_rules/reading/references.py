@@ -9,12 +9,21 @@ from scipy import sparse
 
 import decompose_core as dc
 from decompose_rules.reading.cells import Items, as_matrix
-from decompose_rules.reading.names import NOBODY, MisfitError, Names, as_number, folded, nearest
+from decompose_rules.reading.names import (
+    NOBODY,
+    MisfitError,
+    Names,
+    as_number,
+    folded,
+    most_like,
+    nearest,
+)
 
 Found = tuple[dc.Array, dc.Array]
 """The position of a cell, and of a row or group that it names, for each name in turn."""
 
 _EXACT_IN_A_FLOAT = 2**53
+_MOST_UNKNOWN = 5
 _GIVE_IDS = "To refer to rows by name, say which column has the names, with ids= (--id)."
 
 
@@ -187,7 +196,8 @@ def _by_name_or_number(data: dc.RuleData, items: Items, known: Sequence[str], no
     try:
         found = _by_name(items, names)
     except _UnreadError as error:
-        raise _misfit(data, items, error, known, noun) from None
+        others = _other_unknown(items, names, error.name, known)
+        raise _misfit(data, items, error, known, noun, others) from None
     for at in np.unique(found[1]).tolist():
         if len(known[at]) < len("nobody ") and folded(known[at]) in NOBODY:
             data.note(f"In {items.option}, {known[at]!r} is taken as the {noun} of that name.")
@@ -201,15 +211,34 @@ def _has_other_reading(items: Items, names: Names, by_number: Found) -> bool:
         return False
 
 
+def _other_unknown(items: Items, names: Names, first: str, known: Sequence[str]) -> str:
+    """A sentence on the other names that fit nothing, so that all can be mended at once."""
+    unknown = (name for value in dict.fromkeys(items.values) for name in names.unknown_in(value))
+    others = [name for name in dict.fromkeys(unknown) if name != first]
+
+    def worded(name: str) -> str:
+        near = most_like(name, known)
+        return repr(name[:80]) + (f" (perhaps {near[0]!r})" if near else "")
+
+    more = f" and {len(others) - _MOST_UNKNOWN:,} more" * (len(others) > _MOST_UNKNOWN)
+    shown = ", ".join(map(worded, others[:_MOST_UNKNOWN]))
+    return f" Also unknown: {shown}{more}." if others else ""
+
+
 def _misfit(
-    data: dc.RuleData, items: Items, error: _UnreadError, known: Sequence[str], noun: str
+    data: dc.RuleData,
+    items: Items,
+    error: _UnreadError,
+    known: Sequence[str],
+    noun: str,
+    others: str,
 ) -> dc.InputError:
     if error.matches:
         shown = [f"{known[at]!r} ({noun} {at + data.count_from})" for at in error.matches[:4]]
         problem = f"names {error}, which fits {' and '.join(shown)}"
         cure = f"Give each {noun} a name of its own, and part names with semicolons."
-        return items.error(problem, cure, error.value)
+        return items.error(problem, cure + others, error.value)
     cure = nearest(error.name, known)
     if not isinstance(error.value, str) and not (items.is_column or data.count_from):
         cure = f"Positions run from 0 to {len(known) - 1}. {cure}"
-    return items.error(f"names {error}, which fits no {noun}", cure, error.value)
+    return items.error(f"names {error}, which fits no {noun}", cure + others, error.value)
