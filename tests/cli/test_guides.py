@@ -85,6 +85,9 @@ def test_teams(follow, table):
 
     assert [len(set(teams_of("with", tag))) for tag in ("twins", "bus", "signing")] == [1, 1, 1]
     assert [len(set(teams_of("not_with", tag))) for tag in ("captains", "rivals")] == [6, 2]
+    weeks = table("weeks.csv")
+    rounds = np.array([weeks[f"round_{n}"] for n in range(1, 5)])
+    assert np.triu((rounds[:, :, None] == rounds[:, None]).sum(axis=0), 1).max() == 1
     assert dc.load("teams.model").labels.tolist() == [int(g) - 1 for g in everyone["group"]]
 
 
