@@ -92,7 +92,7 @@ def read_costs(
 
 
 def _reordered(given: Array, lines: Array, columns: Array) -> Array:
-    costs = np.empty(given.shape, _precision(given))
+    costs: Array = np.empty(given.shape, _precision(given))
     for start in range(0, len(lines), step := _TILE // 8):
         costs[start : start + step] = given[lines[start : start + step]][:, columns]
     return costs
@@ -144,7 +144,7 @@ def read_block(given: Any, name_line: NameRow, name_column: NameRow) -> Any:
 
 def _as_numbers(given: Any) -> Array:
     if isinstance(given, np.ma.MaskedArray):
-        given = given.astype(np.float64).filled(np.nan)
+        given = np.ma.filled(given.astype(np.float64), np.nan)
     array = np.asarray(given.to_numpy() if hasattr(given, "to_numpy") else given)
     if array.dtype.kind == "c" or array.ndim != 2:
         raise InputError("A matrix of pair costs must hold one real number in each cell.")

@@ -92,7 +92,7 @@ def _by_place(data: dc.RuleData) -> tuple[dc.Array, dc.Array]:
 def _ends_of_pairs(given: Any) -> list[Any]:
     pairs = given.to_numpy() if hasattr(given, "to_numpy") else given
     pairs = pairs.tolist() if isinstance(pairs, np.ndarray) else pairs
-    ends = []
+    ends: list[Any] = []
     for pair in pairs if np.iterable(pairs) else [pairs]:
         if not isinstance(pair, list | tuple | set | frozenset | np.ndarray) or len(pair) != 2:
             raise dc.InputError(

@@ -44,7 +44,7 @@ class Homes(dc.Rule):
             cells, homes = rows_in(data, Items.of("rows", list(given.values())))
             groups = one_group_each(data, Items.of("rows", list(given)), len(given))[cells]
         else:
-            homes = rows_in(data, Items.of("rows", given))[1]
+            homes = rows_in(data, Items.of("rows", list(given)))[1]
             groups = np.arange(len(homes))
         if len(homes) != k:
             raise dc.InputError(

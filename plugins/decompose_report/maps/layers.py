@@ -30,7 +30,7 @@ def mapped(chart: Chart, subject: Subject, places: dc.Array, first: int) -> Char
     shapes = _regions(subject, places, sheet)
     is_geo = subject.geo is not None
     has_coasts = is_geo and np.ptp(places, axis=0).max() >= SMALLEST_WITH_COASTS
-    countries = earth.within("countries", sheet.window) if has_coasts else []
+    countries: Any = earth.within("countries", sheet.window) if has_coasts else []
     if has_coasts:
         sheet.fill(sheet.window, _SEA)
         sheet.fill(countries, _LAND)
@@ -102,7 +102,8 @@ class _Sheet:
         self.symbols.append(Shape(list(self.places(pixels[:, None] + outline)), fill, edge, 0.9))
 
     def write(self, text: str, at: complex, size: float, ink: str, is_bold: bool = False) -> None:
-        self.labels.append(Label(*self.places(at).tolist(), text, size, ink, is_bold))
+        x, y = self.places(at).tolist()
+        self.labels.append(Label(x, y, text, size, ink, is_bold))
 
     def footnote(self, text: str, at_right: bool = False, line: int = 0) -> complex:
         """Write in a lower corner, and return the room for a symbol before the text."""
