@@ -105,7 +105,8 @@ class Encoder:
         skipped = np.zeros(frame.length, dtype=bool)
         cells = []
         for column, key in zip(self.columns, keys, strict=True):
-            values, blank = read_cells(frame[key], column, self.missing)
+            own = frame[key] if column.categories is None else frame.categories(key)
+            values, blank = read_cells(own, column, self.missing)
             cells.append(values if values.dtype == object else np.where(blank, column.fill, values))
             skipped |= blank & (self.missing == "skip")
         first = 2 if self.has_geo else 0

@@ -86,8 +86,7 @@ def _typed(frame: Frame, key: Key, role: str, missing: str) -> Column:
         return column
     cells = frame[key]
     if cells.dtype == object and role in ("similar", "diverse"):
-        values = factorised(cells)[0]
-        written = [value for value in values if value]
+        written = [value for value in factorised(cells)[0] if value]
         numeric = sum(number_in(value) is not None for value in written)
         dated = sum(dates.day_in(value) is not None for value in written)
         # Numbers with a few slips among them are an error; all-digit text is a code.
@@ -106,7 +105,9 @@ def _typed(frame: Frame, key: Key, role: str, missing: str) -> Column:
                     DecomposeWarning,
                     stacklevel=2,
                 )
-            return Column(key, role, categories=values if missing == "impute" else written)
+            values = factorised(frame.categories(key))[0]
+            kept = [value for value in values if value or missing == "impute"]
+            return Column(key, role, categories=kept)
     cells, blank = read_cells(cells, column, missing)
     if blank.all():
         raise InputError(f"Column {key!r} has no values. Leave it out, with columns= (--columns).")

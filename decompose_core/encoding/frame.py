@@ -130,8 +130,9 @@ class Frame:
 
     def categories(self, wanted: Any) -> Array:
         """A column's values as text. See `as_categories`."""
-        column = self[wanted]
-        return raw_text(self.raw(wanted)) if _may_be_rounded(column) else as_text(column)
+        column = self[key := self.key(wanted)]
+        cells = self._cells(key) if self._cells and key in self._known else ()
+        return raw_text(self.raw(key)) if _loses_detail(column, cells) else as_text(column)
 
 
 def is_sparse(given: Any) -> bool:
@@ -223,12 +224,15 @@ def as_text(column: Array) -> Array:
 
 
 def as_categories(cells: Any) -> Array:
-    """One value for each row as text, with every digit of a long id."""
+    """One value for each row as text. Long ids, periods and times of day stay as written."""
     column = as_column(cells)
-    return raw_text(as_raw(cells)) if _may_be_rounded(column) else as_text(column)
+    return raw_text(as_raw(cells)) if _loses_detail(column, cells) else as_text(column)
 
 
-def _may_be_rounded(column: Array) -> bool:
+def _loses_detail(column: Array, cells: Any) -> bool:
+    first = next((cell for cell in cells if not _is_blank(cell)), None)
+    if type(first).__name__ in ("Period", "time"):
+        return True
     return column.dtype != object and bool((np.abs(column) >= 2**53).any())
 
 
