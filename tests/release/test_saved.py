@@ -3,12 +3,25 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import decompose_core as dc
 
 SAVED = Path(__file__).with_name("saved")
 EXPECTED = json.loads((SAVED / "expected.json").read_text("utf-8"))
+
+
+def added_in_format_2(result):
+    return {
+        "checks": [(check.rule, check.kept, check.violation) for check in result.checks],
+        "group_names": result.group_names,
+        "sections": result.sections,
+        "alternatives": list(result.alternatives.items()),
+        "holdout": result.holdout,
+        "first_id": None if result.ids is None else result.ids[0],
+        "annotations": sorted(result.annotations),
+    }
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in SAVED.glob("*.model")))
@@ -26,9 +39,24 @@ def test_a_saved_result_opens_whole(name, tmp_path):
         assert expected["cuts"] is None or result.cuts == pytest.approx(expected["cuts"])
         if expected["newcomers"]:
             assert result.predict(expected["newcomers"]).tolist() == expected["placed"]
+        if "more" in expected:
+            assert json.loads(json.dumps(added_in_format_2(result))) == expected["more"]
 
 
 def test_saved_teams_take_late_arrivals_under_their_rules(cli, table):
     line = f"place '{SAVED / '1-teams.model'}' examples/data/late_pupils.csv --extend --json"
     signing = table("examples/data/pupils.csv")["with"].index("signing")
     assert cli(line).json["labels"][0] == dc.load(SAVED / "1-teams.model").labels[signing]
+
+
+def test_periods_that_were_saved_as_categories_still_match():
+    result = dc.load(SAVED / "1-periods.model")
+    months = pd.DataFrame({"month": pd.period_range("2020-01", periods=2, freq="M")})
+    assert result.predict(months).tolist() == result.labels[[0, -1]].tolist()
+
+
+def test_saved_classes_take_a_late_pupil_under_their_rules():
+    result = dc.load(SAVED / "2-classes.model")
+    pupil = {"name": "Zed New", "sex": "M", "maths": 50, "reading": 50, "support": "no"}
+    pupil |= {"friends": result.ids[5], "can_attend": "", "not_with": "", "last_year": ""}
+    assert result.extend([pupil]).labels.tolist() == [*result.labels, result.labels[5]]
