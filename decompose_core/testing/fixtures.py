@@ -73,6 +73,17 @@ class SquaredGap(KernelLoss):
 
 
 @attrs.frozen
+class Matches(KernelLoss):
+    """The squared gap between two players, of whom the higher one wins more often."""
+
+    def kernel(self, x: Any, y: Any, xp: Any) -> Any:
+        return xp.sum((x - y) ** 2)
+
+    def win_rates(self, at: Array, measure: Measure) -> Array:
+        return np.asarray((1 + np.tanh(at - measure.points.T)) / 2 @ measure.weights)
+
+
+@attrs.frozen
 class Bell(KernelLoss):
     """A kernel that claims nothing, and whose best groups need not be intervals."""
 

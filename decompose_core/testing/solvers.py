@@ -52,7 +52,9 @@ def check_solver(solver: Any, *, rows: Any = None, loss: Any = None) -> None:
     rng = np.random.default_rng(0)
     tables = cases.tables(rng) if rows is None else [np.reshape(rows, (len(rows), -1))]
     losses = cases.LOSSES if loss is None else {"the given loss": loss}
-    with examining("solver", solver) as made:
+    with examining("solver", solver) as made, warnings.catch_warnings():
+        # How well `predict` mirrors a split is no part of a solver's contract.
+        warnings.filterwarnings("ignore", "On fresh draws", DecomposeWarning)
         _check_handles(made)
         plan, untested = _plan(made, tables, losses)
         for number, case in enumerate(plan):

@@ -8,7 +8,7 @@ import numpy as np
 from decompose_core.api import decompose
 from decompose_core.errors import DecomposeError
 from decompose_core.result import Result
-from decompose_core.testing.fixtures import Direct, Normal, Slicer, SquaredGap
+from decompose_core.testing.fixtures import Direct, Matches, Normal, Slicer, SquaredGap
 from decompose_core.testing.judging import distinct, examining, require, unchanged, within
 
 
@@ -48,3 +48,4 @@ def _results() -> Iterator[tuple[str, Result]]:
         ("a flow in two dimensions", Normal(2), 3),
     ):
         yield name, decompose(target, k, missing="skip", max_steps=3, **settings)
+    yield "leagues", decompose(rows[:, :1], 3, max_steps=3, **settings | {"loss": Matches()})

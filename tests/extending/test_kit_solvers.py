@@ -62,7 +62,7 @@ def sorting_in_place(self, problem, ctx):
 FAULTS = [
     *((changed(rule), f"breaks a rule .{rule}") for rule in ("together", "apart", "fixed")),
     (changed("balance"), "breaks a rule .balance"),
-    (changed("ties"), "breaks a rule .together or ties"),
+    (changed("ties"), "breaks a rule .ties"),
     (changed("weights"), "for weights.*the shares"),
     (changed("size_bounds", "free_shares"), "for size bounds.*the sizes"),
     (changed("ordered", points=lambda self, p, ctx: -p.table.points), "breaks a rule .ordered"),

@@ -56,6 +56,8 @@ class Intervals(dc.Solver):
             return "it splits one column only"
         if problem.rules.balance and not problem.ordered:
             return "intervals leave little room for balance, so it takes that only with ordered"
+        if problem.needs & {"soft", "priced"} and not problem.ordered:
+            return "intervals may break a soft or priced rule needlessly, so it needs ordered"
         if problem.constraints:
             return "ordered groups are scored one at a time, and a constraint judges a whole split"
         for rule in problem.rules.requirements:
