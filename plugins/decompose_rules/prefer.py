@@ -83,7 +83,7 @@ class Prefer(dc.Rule):
 
         asked = np.count_nonzero(listed[data.kept])
         return (
-            f"{len(rows):,} of {counted(asked, 'row')} missed their first choice: "
+            f"{len(rows):,} of {counted(int(asked), 'row')} missed their first choice: "
             f"{cases(rows, worded)}."
         )
 
