@@ -54,14 +54,20 @@ def valleys(side: int = 104, seed: int = 0) -> tuple[dc.Array, dc.Array, Any]:
 def pieces(graph: Any, labels: dc.Array) -> int:
     edges = graph.tocoo()
     inside = labels[edges.row] == labels[edges.col]
-    kept = sparse.coo_array((edges.data[inside], (edges.row[inside], edges.col[inside])), graph.shape)
+    kept = sparse.coo_array(
+        (edges.data[inside], (edges.row[inside], edges.col[inside])), graph.shape
+    )
     return int(connected_components(kept, directed=False)[0])
 
 
-def metis(graph: Any, k: int, seed: int = 0, weights: dc.Array | None = None, **options: int) -> dc.Array:
+def metis(
+    graph: Any, k: int, seed: int = 0, weights: dc.Array | None = None, **options: int
+) -> dc.Array:
     import pymetis
 
     adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
     whole = None if weights is None else np.ceil(weights / weights.mean() * 100).astype(np.int64)
     given = pymetis.Options(seed=seed, **options)
-    return np.array(pymetis.part_graph(k, adjacency, vweights=whole, recursive=False, options=given)[1])
+    return np.array(
+        pymetis.part_graph(k, adjacency, vweights=whole, recursive=False, options=given)[1]
+    )

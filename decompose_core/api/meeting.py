@@ -24,6 +24,8 @@ def in_rounds(target: Any, count: int, arguments: Arguments) -> list[Result]:
     if arguments.init is not None or arguments.ordered:
         name = "ordered" if arguments.ordered else "init"
         raise InputError(f"{name} is for one split, and rounds must differ. Leave it out.")
+    if isinstance(arguments.counts, tuple):
+        raise InputError("rounds needs one number of groups, not a range. Give k or group_size.")
     if (rows := _encoded(target, arguments)) is None:
         raise InputError("rounds needs a table in memory, with a row for each person.")
     if count * len(rows.points) > _MOST_LABELS:
@@ -43,7 +45,8 @@ def in_rounds(target: Any, count: int, arguments: Arguments) -> list[Result]:
         results = _searched(pose, rows.arguments, len(rows.kept), count)
     else:
         results = [by_section(rows, functools.partial(of_round, each)) for each in range(count)]
-    note = repeats_note(np.array([result.labels for result in results]), rows.naming)
+    labels = [np.array([each.labels for each in own]) for own in (results, *sections.values())]
+    note = repeats_note(labels[0], labels[1:] or labels, rows.naming)
     return [attrs.evolve(result, notes=(*result.notes, note)) for result in results]
 
 

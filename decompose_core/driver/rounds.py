@@ -16,6 +16,10 @@ from decompose_core.result import Result
 
 _PAIRS_AT_ONCE, _MOST_PAIRS = 10**7, 10**9
 _PAIRS_NAMED = 3
+_MAY_BE_AVOIDED = (
+    "The rules may force some. Otherwise fewer rounds, smaller groups or a longer time_limit may "
+    "avoid them."
+)
 
 
 def take_rounds(job: Job, count: int, clock: Clock) -> list[Result]:
@@ -43,38 +47,42 @@ def take_rounds(job: Job, count: int, clock: Clock) -> list[Result]:
     return [conclude(job, Split(each), status, {}, ctx) for each in labels]
 
 
-def repeats_note(labels: Array, naming: Naming) -> str:
-    """Who meets again in these rounds, which have a line each, and how that could be avoided."""
-    count, sizes = len(labels), [np.bincount(each[each >= 0]) for each in labels]
-    meetings = sum(int((each * (each - 1)).sum()) // 2 for each in sizes)
-    if meetings > _MOST_PAIRS:
+def repeats_note(labels: Array, sections: list[Array], naming: Naming) -> str:
+    """Who meets again, and how that could be avoided. All labels have a line for each round."""
+    if _meetings(labels) > _MOST_PAIRS:
         return "The groups are too large to count who meets twice. Smaller groups repeat less."
-    pairs, repeats, examples = _repeats(labels)
+    count, (pairs, repeats, examples) = len(labels), _repeats(labels)
     if not pairs:
         return f"No pair meets twice in the {count:,} round{'s' * (count > 1)}."
     named = "; ".join(naming.name_rows(pair) for pair in examples)
     lead = ", such as" if pairs > len(examples) else ":"
-    text = (
+    cure = next(filter(None, map(_why_unavoidable, sections)), _MAY_BE_AVOIDED)
+    return (
         f"{pairs:,} pair{'s meet' if pairs > 1 else ' meets'} more than once, with {repeats:,} "
-        f"repeat{'s' * (repeats > 1)} in all{lead} {named}."
+        f"repeat{'s' * (repeats > 1)} in all{lead} {named}. {cure}"
     )
-    rows, k, largest = int(sizes[0].sum()), len(sizes[0]), int(sizes[0].max())
-    possible = rows * (rows - 1) // 2
+
+
+def _meetings(labels: Array) -> int:
+    sizes = (np.bincount(each[each >= 0]) for each in labels)
+    return sum(int((each * (each - 1)).sum()) // 2 for each in sizes)
+
+
+def _why_unavoidable(labels: Array) -> str:
+    sizes, meetings = np.bincount(labels[0][labels[0] >= 0]), _meetings(labels)
+    rows, k, largest = int(sizes.sum()), len(sizes), int(sizes.max())
     if largest > k:
         return (
-            f"{text} That cannot be avoided: a group of {largest:,} cannot be spread over {k:,} "
+            f"That cannot be avoided: a group of {largest:,} cannot be spread over {k:,} "
             f"group{'s' * (k > 1)}. Groups of at most {int(rows**0.5):,} may work."
         )
-    if meetings > possible:
+    if meetings > (possible := rows * (rows - 1) // 2):
         return (
-            f"{text} At least {meetings - possible:,} cannot be avoided, as {rows:,} rows make "
-            f"only {possible:,} pairs. Use at most {possible * count // meetings:,} rounds, or "
+            f"At least {meetings - possible:,} cannot be avoided, as {rows:,} rows make only "
+            f"{possible:,} pairs. Use at most {possible * len(labels) // meetings:,} rounds, or "
             "smaller groups."
         )
-    return (
-        f"{text} The rules may force some. Otherwise fewer rounds, smaller groups or a longer "
-        "time_limit may avoid them."
-    )
+    return ""
 
 
 def _repeats(labels: Array) -> tuple[int, int, list[Array]]:

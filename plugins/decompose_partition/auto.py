@@ -57,7 +57,8 @@ def _in_words(problem: dc.Problem) -> str:
     }.get(problem.loss.curvature(), "this loss")
     target = problem.target
     if isinstance(target, dc.Table):
-        source = f"{len(target):,} rows" + " of one column" * (target.dim == 1)
+        is_line = target.dim == 1 and "matrix" not in problem.needs
+        source = f"{len(target):,} rows" + " of one column" * is_line
     else:
         source = "a distribution" if "distribution" in problem.needs else "a partitioned table"
     rules = sorted(problem.needs - {"table", "distribution", "partitioned"})

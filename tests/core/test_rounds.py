@@ -84,6 +84,7 @@ def test_rounds_work_inside_sections_and_with_a_custom_term():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
+        ({"k": range(2, 4)}, "not a range"),
         ({"rounds": 0}, "rounds"),
         ({"ordered": True}, "rounds must differ"),
         ({"solver": "assign"}, "one split at a time"),
@@ -91,4 +92,4 @@ def test_rounds_work_inside_sections_and_with_a_custom_term():
 )
 def test_bad_input_is_refused(options, words):
     with pytest.raises(dc.InputError, match=words):
-        dc.rounds(np.arange(12.0), k=3, **options)
+        dc.rounds(np.arange(12.0), **{"k": 3, **options})

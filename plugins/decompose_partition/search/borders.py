@@ -5,7 +5,7 @@ import numpy as np
 from .constraints import Violations
 from .local import LocalSearch
 from .penalised import PenalisedSearch
-from .repair import repair
+from .repair import better_end
 from .settings import SETTINGS
 
 _TRIES_A_UNIT, _MOST_TRIES, _FEWEST_TRIES = 1500, 8e6, 2e5
@@ -22,7 +22,6 @@ def anneal_borders(
     hottest = search.temperature(hood, acceptance)
     walk = PenalisedSearch(search, hood, goal, SETTINGS.region_size_weights)
     walk.anneal(1 / hottest, SETTINGS.cooling / hottest, tries, follows_borders=True)
-    ends = (walk.best(), repair(walk.search, goal, patience=2))
-    search = min(ends, key=lambda end: end.candidate().rank).assured()
+    search = better_end(walk, goal)
     search.descend(search.neighbourhood(search.band(0)), tries / 8)
     return search

@@ -14,7 +14,7 @@ from .borders import anneal_borders
 from .layout import Layout
 from .local import Candidate, LocalSearch
 from .penalised import PenalisedSearch
-from .repair import repair
+from .repair import better_end, repair
 from .settings import SETTINGS
 from .state import SearchState
 from .tiers import Role
@@ -217,7 +217,6 @@ class Plan:
         search.descend(hood, min(tries / 8, 300 * self.n))
         if recipe.is_penalised and not self.constraints.is_plain:
             search = self._penalised(search, hood, tries, recipe)
-            search = repair(search, goal, patience=2).assured()
         elif self.recipes is _NOISY:
             search.anneal_by_rate(hood, tries, recipe.acceptance)
         else:
@@ -232,10 +231,11 @@ class Plan:
         if self.constraints.has_cover:
             # Few swaps keep a cover, so single moves do the work and set the temperature.
             hood = hood._replace(near_part=0.3)
-            hottest, cooling = search.typical_move(hood) * (0.8 if self.is_diverse else 0.3), 30.0
+            hottest = search.typical_move(hood) * (0.15 if self.is_diverse else 0.3)
+            cooling = 80.0 if self.is_diverse else 30.0
         walk = PenalisedSearch(search, hood, self.state.best.violations)
         walk.anneal(1 / hottest, cooling / hottest, tries)
-        return walk.best()
+        return better_end(walk, self.state.best.violations)
 
     def _tries(self, search: LocalSearch, units: int) -> float:
         """How many swaps one anneal tries. Few units are cheap, so they get more each."""

@@ -48,6 +48,14 @@ def repair(
     return search.restarted(mender.search.labels)
 
 
+def better_end(walk: PenalisedSearch, goal: Violations) -> LocalSearch:
+    """The best split that the walk recorded, or its last one repaired, which may be far better."""
+    best, last = walk.best(), walk.search
+    if best.violations() > goal or last.value() < best.value():
+        best = min(best, repair(last, goal, patience=2), key=lambda end: end.candidate().rank)
+    return best.assured()
+
+
 class _Mender:
     def __init__(
         self, search: LocalSearch, goal: Violations, must_stop: Callable[[], bool]

@@ -9,7 +9,7 @@ from scipy import sparse
 
 import decompose_core as dc
 
-from .arrays import Costs, Ints, Neighbourhood, Totals
+from .arrays import ROWS, Costs, Ints, Neighbourhood, Totals
 from .meetings import DEARER, sweep_rounds
 from .penalised import weights_without_prices
 from .settings import SETTINGS
@@ -17,6 +17,7 @@ from .state import SearchState
 
 _HOTTEST, _COLDEST = 0.3, 0.1
 _FIRST_TRIES, _TRIES_BETWEEN_CHECKS = 2e5, 2e6
+_TRIES_A_SQUARED_SEAT = 2e4
 _MOST_PAIRS = 500_000
 
 
@@ -119,11 +120,13 @@ class JointRounds:
 
     def anneal(self, effort: float, part_of_time: float) -> Iterator[float]:
         """Longer and longer anneals. Where repeats cannot be avoided, less work is spent."""
-        most = SETTINGS.round_tries * effort / (1 + 7 * (self.cost[2] > 0))
-        most /= 1 + 3 * (not self.search.constraints.is_plain)
+        constraints, sizes = self.search.constraints, self.search.at.loads[:, ROWS]
+        must_repeat = self.cost[2] > 0 or sizes.max() > len(sizes)
+        most = min(SETTINGS.round_tries, _TRIES_A_SQUARED_SEAT * self.best.size**2) * effort
+        most /= (1 + 15 * must_repeat) * (1 + 3 * (not constraints.is_plain))
         limit, done = self.ctx.time_limit, 0.0
         for turn in itertools.count():
-            tries = min(_FIRST_TRIES * 2 ** min(turn, 20), SETTINGS.round_tries / 8)
+            tries = min(_FIRST_TRIES * 2 ** min(turn, 20), max(most / 8, _FIRST_TRIES))
             stages = max(SETTINGS.stages, int(tries / _TRIES_BETWEEN_CHECKS))
             for temperature in np.geomspace(_HOTTEST, _COLDEST, stages).tolist():
                 done += self._sweep(self.scale * temperature, tries / stages)
