@@ -14,6 +14,7 @@ from decompose_core.api.auditing import audited
 from decompose_core.api.counts import solved
 from decompose_core.api.drawing import drawn
 from decompose_core.api.extending import extend
+from decompose_core.api.extending_sections import extendable
 from decompose_core.api.jobs import encode_rows, encoded, job_for
 from decompose_core.api.meeting import in_rounds
 from decompose_core.api.pins import with_far_pins
@@ -128,6 +129,7 @@ def decompose(
         return solved(functools.partial(job_for, target, None), arguments, None)
     if arguments.by is not None:
         found = by_section(rows, lambda pose, own, members, *_: solved(pose, own, len(members)))
+        found = extendable(found)
     else:
         found = solved(functools.partial(job_for, target, rows), rows.arguments, len(rows.kept))
     return with_far_pins(found)
@@ -163,7 +165,7 @@ def audit(target: Any, labels: Any, **options: Any) -> Result:
             a blank or −1 are left out.
         **options: The arguments of `decompose`. The labels imply `k` if nothing else does.
     """
-    return with_far_pins(audited(target, labels, _read(options)))
+    return with_far_pins(extendable(audited(target, labels, _read(options))))
 
 
 def draws(target: Any, count: int = 1000, **options: Any) -> Array:
@@ -235,4 +237,4 @@ def evaluate(
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Open a result that `Result.save` wrote, in this or any earlier release."""
-    return Result(**storage.read(path, extend, prove))
+    return extendable(Result(**storage.read(path, extend, prove)))

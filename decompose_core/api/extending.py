@@ -1,5 +1,6 @@
 """Adding rows to a result, with the old rows pinned."""
 
+import contextlib
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -30,7 +31,24 @@ _PINNED = " When rows are added, the earlier ones count as fixed where they are.
 _ARRAYS = " Values for each row cover only the earlier rows: give extend rules= for all of them."
 
 
-def extend(
+@attrs.frozen(eq=False)
+class Extension:
+    """The job of the joined table, with no sizes yet. `pins` has −1 for the rows to place."""
+
+    job: Job
+    pins: Array
+    has_new_rules: bool
+
+
+def extend(old: Result, *arguments: Any) -> Result:
+    """`arguments` are those of `extension_of`."""
+    old._setting.refuse_sections("extend", "Use predict, or split that section alone and extend it")
+    extension = extension_of(old, *arguments)
+    with blamed(extension, old):
+        return finished(extension.job, grown(extension.job, extension.pins, old.labels), old)
+
+
+def extension_of(
     old: Result,
     rows: Any,
     given: Mapping[str, Any],
@@ -39,11 +57,11 @@ def extend(
     rules: Any,
     ids: Any,
     costs: Any,
-) -> Result:
+    is_skipped: Array | None = None,
+) -> Extension:
     setting = old._setting
     if not setting.is_table:
         raise InputError("Only the split of a table can be extended. Use predict.")
-    setting.refuse_sections("extend", "Use predict, or split that section alone and extend it")
     if ids is None and old.is_matrix and setting.rule_set.naming.id_column is None:
         ids = edge_ids(getattr(rows if costs is None else costs, "index", ()))
     rows, block = read_newcomers_costs(setting.loss, rows, costs, old.ids)
@@ -55,6 +73,8 @@ def extend(
         )
     limits.check_table(len(old.labels) + frame.length, old.points.shape[1])
     added = setting.encoder.encode(frame)
+    if is_skipped is not None:
+        added[is_skipped] = np.nan
     domain.check_rows(setting.loss, added)
     points = np.vstack([old.points, added])
     earlier, before = setting.per_row, len(old.labels)
@@ -94,24 +114,36 @@ def extend(
         kept=kept,
         data=data,
     )
+    return Extension(job, pins, rules is not None)
+
+
+@contextlib.contextmanager
+def blamed(extension: Extension, old: Result) -> Iterator[None]:
+    """Errors say what adding rows has to do with them."""
+    rule_set = extension.job.setting.rule_set
     try:
-        grown = _grown(job, attrs.evolve(per_row, fixed=pins), old)
+        yield
     except (ImpossibleError, NoSplitFoundError) as error:
-        raise data.naming.reworded(error, after=_PINNED) from None
+        raise rule_set.naming.reworded(error, after=_PINNED) from None
     except InputError as error:
-        if rules is None and _has_arrays(registry.as_config(rule_set.rules), before):
-            raise data.naming.reworded(error, after=_ARRAYS) from None
+        has_arrays = _has_arrays(registry.as_config(rule_set.rules), len(old.labels))
+        if has_arrays and not extension.has_new_rules:
+            raise rule_set.naming.reworded(error, after=_ARRAYS) from None
         raise
-    count = len(rule_set.rules)
-    others = (c for c in grown.checks[count:] if c.rule != "fixed" or per_row.fixed is not None)
+
+
+def finished(job: Job, found: Result, old: Result) -> Result:
+    per_row, count = job.setting.per_row, len(job.setting.rule_set.rules)
+    others = (c for c in found.checks[count:] if c.rule != "fixed" or per_row.fixed is not None)
     # Prices, bounds and notes found with the old rows pinned say nothing of the table as a whole.
-    placing = attrs.evolve(grown._setting, prices=setting.prices, cuts=old.cuts)
+    placing = attrs.evolve(found._setting, prices=old._setting.prices, cuts=old.cuts)
     return attrs.evolve(
-        grown,
+        found,
         lower_bound=None,
         exact=False,
-        notes=(*job.notes, *(n for n in grown.notes if n in per_row.notes)),
-        checks=(*grown.checks[:count], *others),
+        config=job.config,
+        notes=(*job.notes, *(n for n in found.notes if n in per_row.notes)),
+        checks=(*found.checks[:count], *others),
         metadata=old.metadata,
         setting=placing,
     )
@@ -136,17 +168,20 @@ def _has_arrays(rules: list[Any], rows: int) -> bool:
     )
 
 
-def _grown(job: Job, pinned: PerRow, old: Result) -> Result:
-    """Solve with sizes near the shares, and widen them only as far as the rules demand."""
+def grown(job: Job, pins: Array, earlier: Array) -> Result:
+    """Solve with sizes near the shares, and widen them only as far as the rules demand.
+
+    `earlier` has the old rows' labels, with −1 for those that are not in the job.
+    """
     assert job.data is not None
-    config = job.config
+    config, pinned = job.config, attrs.evolve(job.setting.per_row, fixed=pins)
     bare = attrs.evolve(
         job.problem,
         ordered=config["ordered"],
         ties=config["ties"] == "together",
     )
     failure = None
-    for sizes in _sizes_to_try(bare.table, old, config):
+    for sizes in _sizes_to_try(bare.table, earlier[earlier >= 0], config):
         try:
             problem, data = posing.pose(bare, pinned, job.setting.rule_set.rules, job.data, sizes)
             solver = _solver_for(problem)
@@ -165,27 +200,28 @@ def _solver_for(problem: Problem) -> Solver:
         return choose_solver(defaults.SOLVER, attrs.evolve(problem, constraints=()))[0]
 
 
-def _sizes_to_try(table: Table, old: Result, config: Mapping[str, Any]) -> Iterator[Sizes]:
-    k, rows, added = len(old.sizes), len(table), len(table) - int(old.sizes.sum())
+def _sizes_to_try(table: Table, earlier: Array, config: Mapping[str, Any]) -> Iterator[Sizes]:
+    k, rows, added = config["k"], len(table), len(table) - len(earlier)
+    counts = np.bincount(earlier, minlength=k)
     names = (field.name for field in attrs.fields(SizeRequest))
     request = attrs.evolve(SizeRequest.read(*(config[name] for name in names)), min_size=None)
     request.count_groups(None)
     caps = request.bounds(k, rows)[1]
-    if (caps < old.sizes).any():
+    if (caps < counts).any():
         raise ImpossibleError(
-            f"Proved impossible: a group already has {old.sizes[caps < old.sizes].max()} rows, "
+            f"Proved impossible: a group already has {counts[caps < counts].max()} rows, "
             "which is above its max_size. Raise max_size.",
             rules=["sizes"],
         )
-    least = np.maximum(old.sizes, 1)
+    least = np.maximum(counts, 1)
     shares = request.proportions(k)
     if shares is not None and not config["ordered"]:
         if table.is_weighted and request.shares is not None:
-            held = np.bincount(old.labels[old.labels >= 0], table.weights[: rows - added], k)
+            held = np.bincount(earlier, table.weights[: rows - added], k)
             wanted = _levelled(shares, held, np.ones(k), 1.0)
             yield Sizes(least, caps, wanted / wanted.sum(), True, True)
         else:
-            wanted = np.round(_levelled(shares, old.sizes, caps, rows), 6)
+            wanted = np.round(_levelled(shares, counts, caps, rows), 6)
             slack = 0
             while slack < added:
                 lower = np.maximum(np.floor(wanted).astype(np.int64) - slack, least)

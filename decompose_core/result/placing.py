@@ -131,7 +131,7 @@ def place_by_costs(frame: Frame, block: Array, setting: Setting, groups: Groups)
         text = raw_text(frame.raw(sections.column))
         is_own = text[:, None] == sections.of_groups()
         if (lost := np.flatnonzero(~is_own.any(axis=1))).size:
-            _refuse_section(text[lost[0]], sections, lost)
+            refuse_section(text[lost[0]], sections, lost)
         costs[~is_own] = np.inf
     return np.asarray(costs.argmin(axis=1))
 
@@ -144,7 +144,7 @@ def place_nearest(points: Array, groups: Groups, has_geo: bool) -> Array:
     return np.asarray(groups.labels[KDTree(groups.points[:, used]).query(points[:, used])[1]])
 
 
-def _refuse_section(name: str, sections: Sections, rows: Array) -> None:
+def refuse_section(name: str, sections: Sections, rows: Array) -> None:
     message = f"There is no section {name!r}, for {{rows}}. {suggest(name, sections.names)}"
     raise InputError(message, rows=rows)
 
@@ -160,7 +160,7 @@ def place_in_sections(frame: Frame, points: Array, setting: Setting, groups: Gro
     for name in dict.fromkeys(text[kept].tolist()):
         rows = np.flatnonzero(kept & (text == name))
         if name not in sections.names:
-            _refuse_section(name, sections, rows)
+            refuse_section(name, sections, rows)
         first, end = sections.firsts[sections.names.index(name) :][:2]
         inside = (first <= groups.labels) & (groups.labels < end)
         population = groups.pooled.on(groups.points[inside], groups.masses[inside])

@@ -119,3 +119,54 @@ def test_ctrl_c_starts_no_further_section():
     with pytest.raises(KeyboardInterrupt):
         dc.decompose(TABLE, 2, by="region", callback=press)
     assert len(steps) == 1
+
+
+PUPILS = {
+    **TABLE,
+    "name": [f"P{row}" for row in range(60)],
+    "friends": [""] * 60,
+    "can": [""] * 60,
+    "sex": ["f", "m"] * 30,
+}
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"group_names": ["Ash", "Elm"], "diverse": "x", "balance": "sex"},
+        {"k": 2, "columns": "x"},
+        {"group_size": 10, "diverse": "x"},
+        {"k": range(2, 4), "columns": "x"},
+        {"k": 2, "diverse": "x", "max_size": 22},
+    ],
+)
+def test_newcomers_join_their_own_sections_under_the_rules(arguments, tmp_path):
+    rules = [{"name": "friends", "who": "friends"}, {"name": "avoid", "who": "can", "price": 2}]
+    dc.decompose(PUPILS, by="region", ids="name", rules=rules, **arguments).save(tmp_path / "m")
+    old, friend = dc.load(tmp_path / "m"), int(np.argmax(TABLE["region"] == "south"))
+    late = {"x": [0, 1, 2], "region": ["south"] * 3, "name": list("abc"), "sex": list("fmf")}
+    late |= {"friends": [f"P{friend}", "", ""], "can": [f"P{friend}", "", ""]}
+    old.extend(late).save(tmp_path / "m")
+    new = dc.load(tmp_path / "m").extend({**late, "region": ["north"] * 3, "name": list("def")})
+    assert (new.labels[:60] == old.labels).all() and new.labels[60] == old.labels[friend]
+    assert [new.sections[group] for group in new.labels[60:]] == ["south"] * 3 + ["north"] * 3
+    assert (new.group_names, new.config) == (old.group_names, old.config)
+    assert np.ptp(new.sizes[np.array(new.sections) == "south"]) <= 1 or "max_size" in arguments
+    values = np.append(TABLE["x"], [0, 1, 2] * 2)
+    loss = dc.evaluate(values, new.labels, new.config["loss"])
+    assert new.objective == pytest.approx(loss + 2) and new.checks[1].violation == 1
+
+
+def test_newcomers_in_sections_by_pins_cuts_and_mistakes():
+    named = dc.decompose(
+        {**TABLE, "pin": [""] * 60}, group_names=["A", "B"], by="region", fixed="pin"
+    )
+    late = {"x": [-9, -9], "region": ["south", "north"], "pin": ["B", "B"]}
+    assert named.extend(late).labels[60:].tolist() == [3, 1]
+    leagues = dc.decompose(TABLE, 2, by="region", ordered=True, missing="skip")
+    assert leagues.extend(late).labels[60:].tolist() == [2, 0]
+    assert leagues.extend({**late, "region": ["", "south"]}).labels[60:].tolist() == [-1, 2]
+    with pytest.raises(dc.InputError, match=r"no section 'suoth'.*Did you mean 'south'"):
+        leagues.extend({**late, "region": ["suoth", "north"]})
+    with pytest.raises(dc.ImpossibleError, match=r"section 'south'.*count as fixed"):
+        dc.decompose(TABLE, 2, by="region", max_size=20).extend(late)

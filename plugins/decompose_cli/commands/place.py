@@ -45,9 +45,14 @@ def run(flags: Flags) -> str:
     _check_metadata(saved, flags["model"])
     columns.texts.spellings.update(saved.metadata.get("spellings", {}))
     columns.dates.orders.update(saved.metadata.get("dates", {}))
-    columns.groups = saved.group_names, len(saved.sizes)
+    columns.groups = (
+        saved.config["group_names"] if saved.sections else saved.group_names,
+        len(saved.sizes),
+    )
     _read_features(columns, saved, settings.get("columns"))
     settings["costs"] = _read_costs(columns, saved, settings, flags["matrix"])
+    if isinstance(by := saved.rules.get("by"), str):
+        columns.rule("by", [columns.sheet.find(by, "The saved groups are in sections")], [by])
     result, labels = (_extend if flags["extend"] else _predict)(columns, saved, settings)
     roles = {**saved.metadata.get("roles", {}), **columns.roles}
     metadata = {**saved.metadata, **columns.metadata(), "roles": roles}
@@ -142,8 +147,6 @@ def _present(sheet: Sheet, names: list[str]) -> list[str]:
 def _predict(
     columns: Columns, saved: dc.Result, settings: Settings
 ) -> tuple[dc.Result, np.ndarray]:
-    if isinstance(by := saved.rules.get("by"), str):
-        columns.rule("by", [columns.sheet.find(by, "The saved groups are in sections")], [by])
     columns.say_notes()
     with naming_rows(columns.sheet.where):
         labels = saved.predict(columns.frame, costs=settings["costs"])
