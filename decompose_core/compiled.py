@@ -64,7 +64,8 @@ def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     settings |= options
 
     def compile_lazily(source: Callable[..., Any]) -> Any:
-        compiled = numba.njit(**{**settings, "cache": False})(source)
+        uncached: dict[str, Any] = {**settings, "cache": False}
+        compiled = numba.njit(**uncached)(source)
         if compiled is source:  # NUMBA_DISABLE_JIT is set.
             return compiled
         compiled.compile = _without_collecting()(compiled.compile)

@@ -31,7 +31,16 @@ def extendable(result: Result) -> Result:
     return attrs.evolve(result, setting=attrs.evolve(result._setting, extend=_extend))
 
 
-def _extend(old: Result, rows: Any, given: Mapping[str, Any], *others: Any) -> Result:
+def _extend(
+    old: Result,
+    rows: Any,
+    given: Mapping[str, Any],
+    max_size: Any,
+    seed: Any,
+    rules: Any,
+    ids: Any,
+    costs: Any,
+) -> Result:
     sections, bounds = old._setting.sections, old._setting.sizes
     assert sections is not None and bounds is not None
     if sections.column is None:
@@ -42,7 +51,7 @@ def _extend(old: Result, rows: Any, given: Mapping[str, Any], *others: Any) -> R
         placing.refuse_section(name, sections, np.flatnonzero(cells == name))
     # Cells call a group by its name within its section.
     own_names = _named(old, old.config["group_names"])
-    extension = extension_of(own_names, frame, given, *others, is_skipped=is_skipped)
+    extension = extension_of(own_names, frame, given, max_size, seed, rules, ids, costs, is_skipped)
     whole, before = extension.job, len(old.labels)
 
     def add(pose: Pose, arguments: Arguments, members: Array, name: str, first: int) -> Result:

@@ -226,7 +226,9 @@ class _Whole:
     def result(self) -> Result:
         rows, parts, last = self.rows, self.parts, self.last
         arguments, by = rows.arguments, rows.arguments.by
-        joined = {n: np.concatenate(parts[n]) for n in ("shares", "sizes", "group_losses")}
+        joined: dict[str, Any] = {
+            n: np.concatenate(parts[n]) for n in ("shares", "sizes", "group_losses")
+        }
         names = None if None in parts["names"] else tuple(n for own in parts["names"] for n in own)
         naming = attrs.evolve(rows.naming, group_names=names)
         column = rows.frame.key(by) if is_column_name(by) else None
@@ -241,8 +243,9 @@ class _Whole:
             sections=Sections(self.names, (*parts["firsts"], self.first), column),
         )
         is_alike = all(solver == parts["solver"][0] for solver in parts["solver"])
-        asked = {"k": arguments.counts or arguments.sizes.k, "group_names": arguments.group_names}
-        asked |= {
+        asked: dict[str, Any] = {
+            "k": arguments.counts or arguments.sizes.k,
+            "group_names": arguments.group_names,
             "time_limit": arguments.limits.time_limit,
             "max_steps": arguments.limits.max_steps,
         }

@@ -43,7 +43,7 @@ def narrowed(
     problem: Problem, error: ImpossibleError, proof: Callable[[Problem], ImpossibleError | None]
 ) -> ImpossibleError:
     """Leave out each rule in turn, for good if the rest still clash. The error names that rest."""
-    needed = []
+    needed: list[str] = []
     for position in reversed(range(len(problem.requirements()))):
         if found := proof(fewer := problem.without(position)):
             problem, error = fewer, found
@@ -131,7 +131,7 @@ def _of_places(blocks: Blocks) -> Proofs:
     sizes, by, pinned = problem.sizes, blocks.placed_by, pins >= 0
     if not by:
         return
-    is_homeless = ~is_open.any(axis=1)[lines] | (pinned & ~is_open[lines, pins])
+    is_homeless = ~np.asarray(is_open.any(axis=1))[lines] | (pinned & ~is_open[lines, pins])
     if (stuck := np.flatnonzero(is_homeless | (pinned & (lowest < pins)))).size:
         rows = blocks.rows_of(stuck[0])
         reason = f"under {by}, no group is open to {{rows}}"

@@ -94,7 +94,7 @@ class Problem:
             present |= {term.word: True for term in rule.terms}
             if rule.soft:
                 present["soft"] = True
-            if any(each.price is not None for each in (rule, *rule.terms)):
+            if rule.price is not None or any(term.price is not None for term in rule.terms):
                 present["priced"] = True
         return frozenset(name for name, needed in present.items() if needed)
 

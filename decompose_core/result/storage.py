@@ -231,7 +231,10 @@ def _fields(
         sections=_sections(header.get("sections")),
         sizes=_sizes(header.get("bounds")),
     )
-    found = tuple(Check(*c[:3], tuple(c[3]), tuple(c[4]), c[5]) for c in header.get("checks", ()))
+    found = tuple(
+        Check(rule, kept, violation, tuple(rows), tuple(groups), text)
+        for rule, kept, violation, rows, groups, text in header.get("checks", ())
+    )
     if header["version"] == 1 and setting.is_table:
         setting, found = _checked_anew(setting, config, arrays)
     return {

@@ -136,9 +136,9 @@ def check_arrays(header: Mapping[str, Any], arrays: Mapping[str, Array], encoder
             real[name] = (max(len(array), 1), dim + 1)
         _expect(array.ndim == 1 or not name.startswith("history/"), "history")
     for name, shape in (whole | real).items():
-        if (array := arrays.get(name)) is None:
+        if name not in arrays:
             continue
-        if array.shape != shape:
+        if (array := arrays[name]).shape != shape:
             raise DamageError(f"its {name} have the shape {array.shape}, not {shape}")
         _expect(array.dtype.kind == "i" if name in whole else array.dtype == np.float64, name)
         _expect(name == "points" or np.isfinite(array).all(), name)

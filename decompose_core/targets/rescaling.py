@@ -80,7 +80,8 @@ class Rescaling:
     @classmethod
     def fitted(cls, points: Array) -> "Rescaling":
         """With a layer for each column that sets the others' spread, and often none."""
-        points, layers = points[:_FITTED_POINTS], []
+        points = points[:_FITTED_POINTS]
+        layers: list[_Layer] = []
         while len(layers) < _MOST_LAYERS and points.shape[1] > 1 and np.ptp(points, axis=0).all():
             layer = _Layer.fitted(points)
             rescaled, logs = layer.inward(points)

@@ -223,7 +223,7 @@ def _run(
         walkers.move(moves // 4)
         return walkers.points
 
-    trail = []
+    trail: list[Array] = []
     for done in range(round(_REFITS[1] * max(effort, 1) ** 0.5)):
         walkers.rescale()
         trail = [*trail[-3:], advanced(proposal := walkers.fitted_proposal())]

@@ -145,7 +145,7 @@ class Custom(Term):
 def read_violation(found: Any, opening: str) -> float:
     """What the function of a `Custom` term gave. An error starts with `opening`."""
     value: Any = found if type(found) is float else as_floats(found)
-    if value is None or getattr(value, "ndim", 0) or not 0 <= value < np.inf:
+    if value is None or getattr(value, "ndim", 0) > 0 or not 0 <= value < np.inf:
         raise PluginError(
             f"{opening} function of a Custom term gave {reprlib.repr(found)}. It must return one "
             "finite number: 0 if the rule is kept, and more the further it is from that."

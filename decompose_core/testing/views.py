@@ -48,4 +48,5 @@ def _results() -> Iterator[tuple[str, Result]]:
         ("a flow in two dimensions", Normal(2), 3),
     ):
         yield name, decompose(target, k, missing="skip", max_steps=3, **settings)
-    yield "leagues", decompose(rows[:, :1], 3, max_steps=3, **settings | {"loss": Matches()})
+    settings["loss"] = Matches()
+    yield "leagues", decompose(rows[:, :1], 3, max_steps=3, **settings)
