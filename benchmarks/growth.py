@@ -12,7 +12,7 @@ from measuring import Line
 import decompose_core as dc
 
 MOST_GROWTH = 12
-LEAST_SPEEDUP = 1.5
+LEAST_SPEEDUP = 1.6
 
 Data = Callable[[int], dc.Array]
 

@@ -55,6 +55,24 @@ def data_b(rows: int = 20_000) -> dc.Array:
     return np.random.default_rng(0).normal(size=(rows, 16))
 
 
+def normal(rows: int, columns: int) -> dc.Array:
+    return np.random.default_rng(0).normal(size=(rows, columns))
+
+
+def clumps(rows: int, columns: int = 2) -> dc.Array:
+    """Forty normal clumps of uneven size, whose deviations differ up to a hundredfold."""
+    rng = np.random.default_rng(0)
+    centres = rng.uniform(0, 100, (40, columns))
+    deviations = np.exp(rng.uniform(np.log(0.05), np.log(5), 40))
+    clump = rng.choice(40, rows, p=rng.dirichlet(np.ones(40)))
+    return centres[clump] + deviations[clump, None] * rng.normal(size=(rows, columns))
+
+
+def places(rows: int) -> dc.Array:
+    """Those clumps as latitudes and longitudes, over about the United States."""
+    return clumps(rows) * [0.18, 0.45] + [30, -120]
+
+
 def lognormal(rows: int) -> dc.Array:
     return np.random.default_rng(0).lognormal(size=rows)
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import growth
 import measuring
 import peers
+import shapes
 import small
 from matplotlib.figure import Figure
 from measuring import Line, Outcome
@@ -86,7 +87,7 @@ def draw(outcomes: list[Outcome], path: Path) -> None:
 
 
 def main() -> int:
-    others = small.JOBS | growth.ROWS | growth.CORES
+    others = small.JOBS | shapes.JOBS | shapes.FIRST_RUNS | growth.ROWS | growth.CORES
     known = [*peers.JOBS, *others]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"only these jobs: {', '.join(known)}")
@@ -116,6 +117,8 @@ def main() -> int:
         sections = [
             section("Against the peers", PEER_HEADS, [lines[name] for name in peers.JOBS]),
             section("Small tables", SMALL_HEADS, [lines[name] for name in small.JOBS]),
+            section("Hard shapes", shapes.HEADS, [lines[name] for name in shapes.JOBS]),
+            section("First runs", shapes.FIRST_HEADS, [lines[name] for name in shapes.FIRST_RUNS]),
             section("Ten times the rows", ROW_HEADS, [lines[name] for name in growth.ROWS]),
             section("Two cores", CORE_HEADS, [lines[name] for name in growth.CORES]),
         ]

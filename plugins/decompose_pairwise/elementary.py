@@ -24,6 +24,8 @@ _ERF_TERMS = (
     *(0.9571494130900824, -0.45207419098767476, -0.857632342975218, 0.420141019632346),
     *(1.6443616531377558, 1.4180999223732893, 1.128379167095514),
 )
+# One loop over them all is not unrolled, and then the loop around it does not vectorise.
+_ERF_HIGH_TERMS, _ERF_LOW_TERMS = _ERF_TERMS[:10], _ERF_TERMS[10:]
 _ARCTAN_TERMS = (
     *(-0.019174543572021332, 0.03922974453661223, -0.05085383488842831, 0.058581362519061465),
     *(-0.06664509989818045, 0.07692183087342026, -0.0909090457366906, 0.11111111015146714),
@@ -83,7 +85,9 @@ def expm1(x: float) -> float:
 def erf(x: float) -> float:
     size = 6.0 if abs(x) > 6.0 else abs(x)
     ratio, series = size / (size + 4), 0.0
-    for term in _ERF_TERMS:
+    for term in _ERF_HIGH_TERMS:
+        series = series * ratio + term
+    for term in _ERF_LOW_TERMS:
         series = series * ratio + term
     return math.copysign(expm1(-size * (1 + size / 4) * series), x)
 

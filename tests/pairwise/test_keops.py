@@ -163,3 +163,17 @@ def test_the_compiler_is_quoted_when_it_fails(tmp_path):
     done = run_script(KEOPS_CACHE_FOLDER=str(tmp_path), CXXFLAGS="-include absent_header.h")
     assert "absent_header.h" in done.stderr and "'numba'" in done.stderr
     assert "Traceback" not in done.stderr and not done.stdout
+
+
+@on_each_device
+def test_exp_and_tanh_keep_their_digits_at_every_size(device):
+    sizes = np.concatenate([10.0 ** np.linspace(-300, 300, 601), np.linspace(0, 0.02, 99)])
+    values = np.concatenate([sizes, -sizes, np.linspace(-706, 709, 999), [np.inf, -np.inf, np.nan]])
+    zero, one = np.zeros((1, 1)), np.ones(1)
+    formula = dc.Formula.trace(
+        lambda x, y, xp: xp.where(y[0] > 0, xp.exp(x[0]), xp.tanh(x[0])), dim=1
+    )
+    with np.errstate(over="ignore"):
+        for point, expected in (zero, np.tanh(values)), (zero + 1, np.exp(values)):
+            sums = keops(device).reduce(formula, values[:, None], point, one)
+            np.testing.assert_allclose(sums[:, 0], expected, rtol=2e-13, atol=1e-306)

@@ -244,3 +244,25 @@ def test_clumps_of_very_different_spread_are_each_split_apart():
     assert np.bincount(labels).tolist() == [100] * 80
     assert all(len(set(clump[labels == group])) == 1 for group in range(80))
     assert objective(rows, labels) < 0.22 * objective(rows, clump)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_stop_in_the_middle_of_a_sweep_leaves_a_valid_split(weighted, monkeypatch):
+    from decompose_partition.transport.sweep import Duals, StoppedError
+
+    rows, weights = cloud(40_000), np.arange(40_000) % 3 + 1.0 if weighted else None
+    run = dc.start(rows, 4, solver="assign", sample_weight=weights)
+    run.step()
+
+    def stop(duals):
+        if duals.should_stop is not bool:
+            raise StoppedError
+
+    with monkeypatch.context() as patched:
+        patched.setattr(Duals, "stop_if_asked", stop)
+        for _ in range(12):
+            run.step()
+        stopped = run.result()
+    finished = run.finish()
+    assert stopped.status == "stopped" and finished.objective < stopped.objective
+    assert stopped.shares == pytest.approx(0.25, abs=1e-4)

@@ -27,6 +27,16 @@ _TEMPLATES = {
     "arctan": "atan({})",
     "pow": "pow({}, {})",
 }
+# glibc's vector exp is slow where it underflows, and its tanh takes twice the time of its exp.
+# A call within a branch would not vectorise, so both sides are computed.
+_IN_DOUBLES = {
+    "exp": "exp({0} < -707.0 ? -707.0 : {0}) * ({0} < -707.0 ? 0.0 : 1.0)",
+    "tanh": (
+        "(fabs({0}) < 0.01 ? {0} * (1.0 - {0} * {0} * (1.0 / 3 - {0} * {0} * (2.0 / 15))) : 0.0)"
+        " + (fabs({0}) < 0.01 ? 0.0 : 1.0)"
+        " * copysign(1.0 - 2.0 / (exp(fabs({0}) > 20.0 ? 40.0 : 2.0 * fabs({0})) + 1.0), {0})"
+    ),
+}
 _EXACT = frozenset({"add", "sub", "neg", "lt", "le", "eq", "ne"})
 
 
@@ -55,7 +65,9 @@ def declare(formula: dc.Formula, *, is_single: bool) -> tuple[str, list[str]]:
 def _source(formula: dc.Formula, is_single: bool) -> str:
     doubles, lines = _doubles(formula) if is_single else None, []
     for position, (op, args, value) in enumerate(formula.program):
-        if doubles is None or position in doubles:
+        if doubles is None and op in _IN_DOUBLES:
+            kind, text = "double", _IN_DOUBLES[op].format(f"t{args[0]}")
+        elif doubles is None or position in doubles:
             kind, text = "double", _expression(op, [f"t{arg}" for arg in args], value)
         else:
             kind, text = "float", _expression(op, [f"((float) t{arg})" for arg in args], value)

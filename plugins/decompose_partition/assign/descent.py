@@ -1,12 +1,13 @@
 """Alternate between the groups' means and the cheapest assignment with the wanted sizes."""
 
+import contextlib
 from collections.abc import Callable
 
 import attrs
 import numpy as np
 
 from ..transport.scan import Floats, Labels
-from ..transport.sweep import NOTHING, Duals, Mapper, sweep
+from ..transport.sweep import NOTHING, Duals, Mapper, StoppedError, sweep
 from .subproblem import Fit, GroupSums, Subproblem
 
 
@@ -51,8 +52,10 @@ class Descent:
 
     def run(self, should_stop: Callable[[], bool], work: float, mapper: Mapper = map) -> None:
         limit = self.duals.work + work
-        while not (self.done or self.duals.work > limit or should_stop()):
-            self._sweep(mapper)
+        self.duals.should_stop = should_stop
+        with contextlib.suppress(StoppedError):
+            while not (self.done or self.duals.work > limit or should_stop()):
+                self._sweep(mapper)
 
     def finish(self, mapper: Mapper) -> Fit:
         self.run(lambda: False, np.inf, mapper)

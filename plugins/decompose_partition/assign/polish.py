@@ -11,7 +11,7 @@ from ..search.plain_scan import scan_within_sizes
 from ..transport.exact import round_masses, solve_exactly
 from ..transport.repair import close_enough, fit_counts
 from ..transport.scan import Floats, Labels
-from ..transport.sweep import Costs, Duals, Mapper, sweep
+from ..transport.sweep import Costs, Duals, Mapper, StoppedError, sweep
 from .evaluators import Evaluator, FeatureEvaluator, LossEvaluator, Scored, with_unevenness
 from .settings import SETTINGS
 from .subproblem import Subproblem
@@ -141,9 +141,14 @@ class Polisher:
                 yield split
             costs = self.evaluator.costs(split, EVERY_ROW)
             costs[split.labels, everyone] -= penalty
-            labels = self.transport(costs, split.labels, duals)
+            try:
+                labels = self.transport(costs, split.labels, duals)
+            except StoppedError:
+                yield split
+                continue
             prices = duals.prices[:-1]
             if self.subproblem.by_mass:
+                yield split
                 labels = self._repair(costs, prices, labels, everyone)
             moved = np.flatnonzero(labels != split.labels)
             if not len(moved):

@@ -39,6 +39,9 @@ def improve_region(
         return 0.0
     rows = np.concatenate([members[group] for group in groups])
     own = np.repeat(np.arange(len(groups)), [len(members[group]) for group in groups])
+    if subproblem.is_ordered:
+        rising = rows.argsort()
+        rows, own = rows[rising], own[rising]
     weights = subproblem.weights[rows] if len(subproblem.weights) else NOTHING
     bounds = np.ascontiguousarray(subproblem.demand.bounds[:, groups])
     has_fixed_masses = subproblem.by_mass and bool((bounds[0] == bounds[1]).all())

@@ -74,8 +74,7 @@ class Run:
 
     def split(self) -> dc.Split:
         best, duals = self.best, self.duals
-        if not self.done and not self.is_forced:
-            fit = self.search.best()
+        if not (self.done or self.is_forced) and (fit := self.search.best()):
             found = self.polisher.whole_rows(fit.labels, fit.duals.prices[:-1])
             if self._improves(found):
                 best, duals = found, fit.duals
@@ -257,7 +256,7 @@ class Run:
             return
         if (key := hash(split.labels.tobytes())) in self.offered:
             return
-        latest = split
+        latest, duals.should_stop = split, self.ctx.should_stop
         for latest in self.polisher.polish(split, duals, self.rng):
             self._offer(latest, duals)
             yield

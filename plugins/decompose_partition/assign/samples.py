@@ -32,7 +32,12 @@ def _stratified(subproblem: Subproblem, size: int, rng: np.random.Generator) -> 
     """One row from each equal stretch of the order, so that every clump keeps its share."""
     size -= size % subproblem.k
     ends = np.arange(size + 1) * subproblem.n // size
-    return subproblem.sample(rng.integers(ends[:-1], ends[1:]))
+    if not subproblem.by_mass:
+        return subproblem.sample(rng.integers(ends[:-1], ends[1:]))
+    held = np.append(0.0, np.cumsum(subproblem.weights))
+    masses = np.diff(held[ends])
+    rows = np.searchsorted(held, held[ends[:-1]] + masses * rng.random(size), side="right") - 1
+    return subproblem.sample(rows.clip(ends[:-1], ends[1:] - 1), masses)
 
 
 def effective_dimension(subproblem: Subproblem) -> float:
@@ -69,7 +74,7 @@ def _stretched(labels: Labels, subproblem: Subproblem) -> Labels:
     From a valid split the transport needs no arcs to far groups, which are slow to find.
     """
     n, k = subproblem.n, subproblem.k
-    labels = labels[np.arange(n) * len(labels) // n]
+    labels = np.repeat(labels, np.diff(np.arange(len(labels) + 1) * n // len(labels)))
     if subproblem.by_mass:
         return labels
     counts = np.bincount(labels, minlength=k)

@@ -51,14 +51,24 @@ class Search:
         """The best splits of all rows, if the search has come that far."""
         return self.pool.fits if self.pool.subproblem is self.full else []
 
-    def best(self) -> Fit:
-        """A split of all rows, whatever the stage. This changes nothing of the search."""
+    def best(self) -> Fit | None:
+        """A split of all rows, whatever the stage. This changes nothing of the search.
+
+        After Ctrl-C there is none if it would take long. At a time limit, the wait may be longer.
+        """
         if self.fits:
             return self.fits[0]
+        is_hurried, began = self.ctx.is_interrupted(), self.ctx.elapsed()
         if not self.pool.fits:
+            if is_hurried and self.full.table.size * np.log2(self.full.k) > SETTINGS.hurried_values:
+                return None
             return fit_of(self.full, starts.halve(self.full, np.random.default_rng(0)))
+        allowed = SETTINGS.hurried_seconds if is_hurried else np.inf
+        if not is_hurried and self.ctx.time_limit is not None:
+            allowed = max(SETTINGS.overtime_seconds, self.ctx.time_limit / 2)
         descent = carried(self.pool.fits[0], self.full, Schedule(sweeps=1))
-        return descent.finish(self.ctx.map)
+        descent.run(lambda: self.ctx.elapsed() > began + allowed, np.inf, self.ctx.map)
+        return descent.best if descent.sweeps else None
 
     def duals_for(self, fit: Fit) -> Duals:
         """Prices for a split that no descent gave. With very many groups they stay at 0."""

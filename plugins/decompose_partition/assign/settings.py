@@ -63,6 +63,14 @@ class Settings:
     threaded_pass: float = 1.5e5
     """The least work of a sweep for which descents run in threads."""
 
+    # An early stop, which alone goes by the clock
+    hurried_seconds: float = 0.5
+    """After Ctrl-C, how long a sample's split may take to be carried to all rows."""
+    overtime_seconds: float = 5.0
+    """The least time for that after a time limit."""
+    hurried_values: float = 1e7
+    """After Ctrl-C, the most values that halving may go through."""
+
     # Many groups
     many_groups: int = 32
     """With more groups, a fresh start halves the table in place of seeding it."""

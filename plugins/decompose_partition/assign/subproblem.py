@@ -67,12 +67,12 @@ class Subproblem:
         low, high = self.share_costs[whole], self.share_costs[whole + 1]
         return float(np.sum(low + (masses - whole) * (high - low)))
 
-    def sample(self, rows: np.ndarray) -> "Subproblem":
-        """These rows, with the same shares. Prices keep their meaning."""
+    def sample(self, rows: np.ndarray, masses: Floats | None = None) -> "Subproblem":
+        """These rows, with their weights or `masses`. Shares and prices keep their meaning."""
         ratio = len(rows) / self.n
         weights, bounds = self.weights, self.demand.bounds * ratio
         if len(weights):
-            weights = weights[rows] + 1e-9
+            weights = (weights[rows] if masses is None else masses) + 1e-9
             weights /= weights.mean()
         if not self.by_mass:
             bounds = np.array([np.floor(bounds[0]), np.ceil(bounds[1])])

@@ -101,11 +101,13 @@ def round_masses(
     room = np.bincount(labels[light], weights[light], k) - error
     is_off = (np.abs(error) > 10 * close_enough(wanted, weights)).any()
     if is_off and len(light) > 8 * k and weights[light].sum() > 2 * np.abs(error).sum():
-        part = assign_masses(
-            cost[:, light].T, weights[light], room.clip(0), prices=np.zeros(k), repair=False
-        )
-        labels, cost = labels.copy(), cost - part.prices[:, None]
-        labels[light] = part.labels
+        supply = weights[light] / weights[light].mean()
+        amounts = room.clip(0) * (len(light) / room.clip(0).sum())
+        demand, duals = Demand(np.array([amounts, amounts]), supply), Duals.initial(k)
+        costs, labels = Costs(_by_group(cost[:, light].T)), labels.copy()
+        transport = sweep if k > SETTINGS.many_groups else solve_exactly
+        labels[light] = transport(costs, demand, duals, labels[light].astype(np.int32))
+        cost = cost - duals.prices[:k, None]
     return repair_masses(cost, weights, wanted, labels, counts, elsewhere)
 
 

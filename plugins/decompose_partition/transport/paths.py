@@ -14,6 +14,7 @@ from decompose_core.compiled import jit
 from .scan import Floats
 
 BALANCED, STUCK, PAUSED = 0, 1, 2
+WORK_BETWEEN_PAUSES = 15_000_000
 
 Index = Any  # Cast to int64 at every call, or numba compiles the function once for each type.
 
@@ -274,6 +275,6 @@ def balance(
             else:
                 nodes[here].quota -= amount
             here = parent
-        if work > 50_000_000:
+        if work > WORK_BETWEEN_PAUSES + 8 * len(arcs):
             status = PAUSED
     return status, work

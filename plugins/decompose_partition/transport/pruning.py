@@ -13,7 +13,7 @@ LOCAL_SCALE = SETTINGS.local_scale
 
 def is_prunable(features: int, k: int, n: int) -> bool:
     """Whether a typical group borders on only a small part of the others."""
-    return k >= SETTINGS.pruned_groups and n >= 16 * BLOCK and 0 < features <= np.log2(k) - 2
+    return k >= SETTINGS.pruned_groups and n >= 8 * BLOCK and 0 < features <= np.log2(k) - 2
 
 
 def spatial_order(points: dc.Array) -> dc.Array:

@@ -19,6 +19,10 @@ NO_ENDS = np.empty(0, np.int64)
 Mapper = Callable[[Callable[[Any], Any], Any], Iterable[Any]]
 
 
+class StoppedError(Exception):
+    """A sweep was given up, because `Duals.should_stop` said so."""
+
+
 @attrs.frozen(eq=False)
 class Costs:
     """What each row pays in each group, for each unit of it.
@@ -54,6 +58,7 @@ class Duals:
     arcs: np.ndarray = NOTHING
     exact: bool = False
     work: float = 0.0  # Roughly nanoseconds, but the same on every run.
+    should_stop: Callable[[], bool] = bool  # Asked during a long sweep. A copy never stops.
 
     @classmethod
     def initial(cls, k: int, prices: Floats | None = None) -> "Duals":
@@ -62,6 +67,10 @@ class Duals:
 
     def copy(self) -> "Duals":
         return Duals(self.prices.copy(), self.reach.copy(), self.width)
+
+    def stop_if_asked(self) -> None:
+        if self.should_stop():
+            raise StoppedError
 
 
 def sweep(
@@ -86,6 +95,7 @@ def sweep(
         duals.prices -= drop - drop[k]
         if left <= demand.tolerance:
             break
+        duals.stop_if_asked()
         width *= 2
         wider = reach_of(costs, duals.prices, (0.005 + 8 * left / len(labels)) * 2**attempt)
         duals.reach[:] = np.maximum(wider, 2 * duals.reach) if attempt < 6 else np.inf
@@ -178,6 +188,7 @@ def _scan_all(
         return arcs[:used], load
 
     def scan_and_trim(start: int) -> tuple[np.ndarray, Floats]:
+        duals.stop_if_asked()
         arcs, load = scan_chunk(start)
         return arcs.view(np.uint8).copy(), load  # Bytes copy faster than records.
 
@@ -206,3 +217,4 @@ def _balance_all(
         duals.work += 10 * work + (30 + 0.2 * k) * len(arcs)
         if status != PAUSED:
             return 0.0 if status == BALANCED else float(nodes["excess"].clip(0).sum())
+        duals.stop_if_asked()
