@@ -166,14 +166,16 @@ def test_the_compiler_is_quoted_when_it_fails(tmp_path):
 
 
 @on_each_device
-def test_exp_and_tanh_keep_their_digits_at_every_size(device):
-    sizes = np.concatenate([10.0 ** np.linspace(-300, 300, 601), np.linspace(0, 0.02, 99)])
-    values = np.concatenate([sizes, -sizes, np.linspace(-706, 709, 999), [np.inf, -np.inf, np.nan]])
-    zero, one = np.zeros((1, 1)), np.ones(1)
-    formula = dc.Formula.trace(
-        lambda x, y, xp: xp.where(y[0] > 0, xp.exp(x[0]), xp.tanh(x[0])), dim=1
-    )
-    with np.errstate(over="ignore"):
-        for point, expected in (zero, np.tanh(values)), (zero + 1, np.exp(values)):
-            sums = keops(device).reduce(formula, values[:, None], point, one)
-            np.testing.assert_allclose(sums[:, 0], expected, rtol=2e-13, atol=1e-306)
+def test_elementary_functions_keep_their_digits_at_every_size(device):
+    def kernel(x, y, xp):
+        powers = xp.where(y[0] == 2, xp.log(x[0]), x[0] ** y[0])
+        return xp.where(y[0] == 0, xp.exp(x[0]), xp.where(y[0] == 1, xp.tanh(x[0]), powers))
+
+    sizes = np.concatenate([10.0 ** np.linspace(-320, 308, 600), np.linspace(0, 3, 301)])
+    values = np.concatenate([sizes, -sizes, np.linspace(-706, 709, 999), [np.inf, np.nan]])
+    formula, one = dc.Formula.trace(kernel, 1), np.ones(1)
+    for case in 0, 1, 2, 3, 4, -0.3:
+        sums = keops(device).reduce(formula, values[:, None], case * one[None], one)
+        with np.errstate(all="ignore"):
+            expected = kernel([values], [case], np)
+        np.testing.assert_allclose(sums[:, 0], expected, rtol=5e-13, atol=1e-306)

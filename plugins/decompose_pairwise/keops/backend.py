@@ -186,7 +186,7 @@ class _Routine:
 @functools.cache
 def _routine(formula: dc.Formula, precision: str, device: int) -> _Routine:
     genred = library.pykeops().numpy.Genred(
-        *declare(formula, is_single=precision == "single"),
+        *declare(formula, is_single=precision == "single", is_gpu=device != _PROCESSOR),
         axis=1,
         sum_scheme="direct_sum",
         enable_chunks=False,

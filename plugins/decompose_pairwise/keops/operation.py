@@ -10,6 +10,7 @@ import sys
 from typing import Any
 
 import decompose_core as dc
+from decompose_pairwise.keops import inline
 
 _TEMPLATES = {
     "add": "{} + {}",
@@ -27,27 +28,17 @@ _TEMPLATES = {
     "arctan": "atan({})",
     "pow": "pow({}, {})",
 }
-# glibc's vector exp is slow where it underflows, and its tanh takes twice the time of its exp.
-# A call within a branch would not vectorise, so both sides are computed.
-_IN_DOUBLES = {
-    "exp": "exp({0} < -707.0 ? -707.0 : {0}) * ({0} < -707.0 ? 0.0 : 1.0)",
-    "tanh": (
-        "(fabs({0}) < 0.01 ? {0} * (1.0 - {0} * {0} * (1.0 / 3 - {0} * {0} * (2.0 / 15))) : 0.0)"
-        " + (fabs({0}) < 0.01 ? 0.0 : 1.0)"
-        " * copysign(1.0 - 2.0 / (exp(fabs({0}) > 20.0 ? 40.0 : 2.0 * fabs({0})) + 1.0), {0})"
-    ),
-}
 _EXACT = frozenset({"add", "sub", "neg", "lt", "le", "eq", "ne"})
 
 
-def declare(formula: dc.Formula, *, is_single: bool) -> tuple[str, list[str]]:
+def declare(formula: dc.Formula, *, is_single: bool, is_gpu: bool) -> tuple[str, list[str]]:
     """Teach KeOps the weighted formula. Returns its text, and the aliases of its arguments.
 
     They are x, the parameters, the weights, and each column of y, which so lies in one piece.
     """
     from keopscore.formulas.Operation import Operation
 
-    source = _source(formula, is_single)
+    source = _source(formula, is_single, is_inline=not (is_single or is_gpu))
     name = f"Kernel{hashlib.sha256(source.encode()).hexdigest()[:24]}"
 
     def write(self: Any, out: Any, table: Any, x: Any, p: Any, w: Any, *y: Any) -> str:
@@ -62,11 +53,12 @@ def declare(formula: dc.Formula, *, is_single: bool) -> tuple[str, list[str]]:
     return f"{name}(x,p,w,{','.join(columns)})", aliases + [f"{y}=Vj(1)" for y in columns]
 
 
-def _source(formula: dc.Formula, is_single: bool) -> str:
-    doubles, lines = _doubles(formula) if is_single else None, []
+def _source(formula: dc.Formula, is_single: bool, is_inline: bool) -> str:
+    doubles = _doubles(formula) if is_single else None
+    lines = [inline.SOURCE.replace("{", "{{").replace("}", "}}")] if is_inline else []
     for position, (op, args, value) in enumerate(formula.program):
-        if doubles is None and op in _IN_DOUBLES:
-            kind, text = "double", _IN_DOUBLES[op].format(f"t{args[0]}")
+        if is_inline and op in inline.NAMES:
+            kind, text = "double", inline.NAMES[op].format(*(f"t{arg}" for arg in args))
         elif doubles is None or position in doubles:
             kind, text = "double", _expression(op, [f"t{arg}" for arg in args], value)
         else:
