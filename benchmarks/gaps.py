@@ -26,7 +26,8 @@ def tables(paths: list[Path]) -> Iterator[tuple[str, dc.Array, int]]:
         yield name, getattr(datasets, f"load_{name}")().data, k
     yield "digits", datasets.load_digits().data, 10
     for path in paths:
-        cells = np.char.strip(np.loadtxt(path, str, comments="@", delimiter=","))
+        lines = (line for line in path.read_text().splitlines() if line.strip() and line[0] != "@")
+        cells = np.char.strip([line.split(",") for line in lines])
         chosen = np.random.default_rng(0).permutation(len(cells))[: max(TARGETS)]
         yield path.stem, cells[np.sort(chosen), :-1].astype(float), len(set(cells[:, -1]))
 

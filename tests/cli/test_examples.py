@@ -38,3 +38,9 @@ def test_the_printed_algorithms_say_that_they_end_off_the_target(cli, name):
 def test_a_figure_that_cannot_be_drawn_is_refused_before_the_work(cli, tmp_path):
     assert ".png" in cli(f"example gaussian --figure {tmp_path / 'a.txt'}").error
     assert "as it stands" in cli(f"example gaussian --set k=3 --figure {tmp_path / 'a.png'}").err
+
+
+def test_particles_of_unequal_mass_are_written_with_their_weights(cli, tmp_path):
+    cli(f"example mixture-free --solver ccgf --set solver.restarts=2 --out {tmp_path / 'f.csv'}")
+    written = np.genfromtxt(tmp_path / "f.csv", delimiter=",", names=True)
+    assert written["weight"] @ written["x1"] == pytest.approx(0, abs=0.05)
