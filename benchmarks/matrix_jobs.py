@@ -34,7 +34,7 @@ def cut(graph: Any, labels: dc.Array) -> float:
 
 
 def valleys(side: int = 104, seed: int = 0) -> tuple[dc.Array, dc.Array, Any]:
-    """Weighted cells of a grid, and their neighbours. Each wall leaves one gap, at alternate ends."""
+    """Weighted cells of a grid, and their neighbours. Each wall has a gap, at alternate ends."""
     rng = np.random.default_rng(seed)
     is_open = np.ones((side, side), dtype=bool)
     for number, line in enumerate(np.linspace(0, side, 7)[1:-1]):

@@ -1,4 +1,4 @@
-"""Matrices, graphs and territories, beside METIS and a plain annealer. Arguments choose the jobs."""
+"""Matrices, graphs and territories, beside METIS and a plain annealer. Arguments choose jobs."""
 
 import sys
 import time

@@ -43,7 +43,7 @@ def cp_sat(job: School, seconds: float) -> dc.Array | None:
 
 
 def lloyd_with_programme(points: dc.Array, centres: dc.Array, **limits: object) -> float:
-    """The SSE where it ends. Rows may be divided. `limits` are those of `linprog`, on the shares."""
+    """The SSE where it ends. Rows may be divided. `limits` go to `linprog`."""
     rows, k = len(points), len(centres)
     whole = sparse.kron(sparse.eye_array(rows), np.ones((1, k)))
     least = np.inf

@@ -163,6 +163,15 @@ class Constraints:
         model = self.model._replace(loads=self.model.loads._replace(lower=lower, upper=upper))
         return attrs.evolve(self, low=self.low._replace(model=model))
 
+    def tightened(self, prices: Floats, margin: float) -> "Constraints":
+        """The same, with each priced bound on uneven amounts drawn in by so many typical rows."""
+        loads = self.model.loads
+        is_uneven = np.bincount(loads.column, loads.amount % 1 != 0, len(prices)) > 0
+        steps = np.minimum(margin * is_uneven, np.nan_to_num(loads.upper - loads.lower) / 4)
+        lower, upper = loads.lower + steps * (prices.T > 0), loads.upper - steps * (prices.T < 0)
+        model = self.model._replace(loads=loads._replace(lower=lower, upper=upper))
+        return attrs.evolve(self, low=self.low._replace(model=model))
+
     def group_classes(self) -> Ints:
         """Equal numbers for groups that can trade places."""
         k = self.units.k

@@ -10,6 +10,7 @@ import numpy as np
 from ..transport import assign_counts, assign_masses
 from ..transport.exact import price_masses
 from .arrays import ROWS, Floats, Ints
+from .joint_prices import joint_prices
 from .local import LocalSearch
 from .objective import Objective
 from .settings import SETTINGS
@@ -27,8 +28,8 @@ def can_price(objective: Objective) -> bool:
 class Duals:
     """A price for each load column in each group, and one for each budget.
 
-    Each column's prices are set by an exact transport, given the others. Where columns overlap
-    the last one wins, and a few rows are left for `repair`. The graphs are left to it as well.
+    Each column's prices are set by an exact transport, given the others, or all at once where
+    columns overlap. A few rows are left for `repair`, and so are the graphs.
     """
 
     def __init__(self, search: LocalSearch) -> None:
@@ -59,7 +60,12 @@ class Duals:
         are_counts_set = sizes.shares is not None and not sizes.by_mass
         self.columns = [*columns, ROWS] if are_counts_set else [ROWS, *columns]
         self.columns += [] if self.mass_column is None else [self.mass_column]
-        self.is_warm = False
+        self.is_warm, self.failures = False, 0
+        self.surcharges: Any = 0.0
+        is_amount = np.bincount(model.loads.column, model.loads.amount != 1, len(self.prices)) > 0
+        is_sized = sizes.shares is not None or sizes.is_bounded
+        self.amount_columns = [column for column in columns if is_amount[column]]
+        self.pulls_both_ways = self.overlaps > 1 or (is_sized and bool(self.amount_columns))
 
     def respond(self, labels: Ints, costs_of: Any, passes: int = 1) -> Ints:
         """The cheapest labels near to the bounds. `costs_of(units)` gives the units' costs."""
@@ -79,6 +85,7 @@ class Duals:
         if not self.constraints.has_assignments:
             self._trade(labels, units, costs, passes)
             return
+        given = costs
         scale, spending = float(np.ptp(costs, axis=1).mean()) or 1.0, spending[:, units]
         highest = self._highest_prices(scale)
         if len(closed):
@@ -107,7 +114,9 @@ class Duals:
                 price = min(low * stride, highest[which]) if high == np.inf else bracketed
                 stride *= stride
             self.budget_prices[which] = min(high, max(price, low))
-        self._trade(labels, units, costs + np.tensordot(self.budget_prices, spending, 1), passes)
+        costs = costs + np.tensordot(self.budget_prices, spending, 1)
+        self._trade(labels, units, costs, passes)
+        self.surcharges = costs - given
 
     def _highest_prices(self, scale: float) -> Floats:
         """A priced budget costs its price. Any other outweighs the loss, and the later tiers."""
@@ -122,6 +131,12 @@ class Duals:
         """Update the labels of `units` and the prices of the loads."""
         constraints, low = self.constraints, self.constraints.low
         is_whole = len(units) == len(labels)
+        is_joint = self.pulls_both_ways and self.can_price_jointly
+        if is_joint and self._priced_jointly(labels, units, costs):
+            if len(units) <= SETTINGS.sample and is_whole:
+                labels[:] = (costs - low.amounts @ self.prices).argmin(axis=1)
+                return
+            passes = 1
         if self.prices.any():
             costs = costs - (low.amounts if is_whole else low.amounts[units]) @ self.prices
         else:
@@ -150,6 +165,36 @@ class Duals:
             labels[owners[active]], self.prices[column] = found, prices
             lines: Any = slice(None) if here.sum() == len(units) else place[owners[here]]
             costs[lines] -= amounts[here, None] * (prices - before)
+
+    def reprice(self, search: LocalSearch) -> None:
+        """Follow the groups as a search moves them."""
+        units = np.arange(len(search.labels))
+        self._priced_jointly(search.labels, units, search.joining_costs(units) + self.surcharges)
+
+    def _priced_jointly(self, labels: Ints, units: Ints, costs: Floats) -> bool:
+        """Set all prices at once, on a sample of a long table, and say if that worked."""
+        low, step = self.constraints.low, 1 + (len(units) - 1) // SETTINGS.sample
+        amounts = low.amounts[units[::step]][:, self.columns].toarray()
+        totals = low.amounts.sum(axis=0)[self.columns]
+        room = (np.array(self._bounds(labels)) - low.pinned)[..., self.columns].clip(0, totals)
+        room = (room * (amounts.sum(axis=0) / totals.clip(1e-300))).transpose(0, 2, 1)
+        found = joint_prices(costs[::step], amounts, room, self.prices[self.columns])
+        if found is not None:
+            self.prices[self.columns] = found
+        self.failures += found is None
+        return found is not None
+
+    @property
+    def can_price_jointly(self) -> bool:
+        k, tiers = self.constraints.units.k, self.constraints.model.loads.columns["tier"]
+        is_firm = (tiers[self.columns] < len(self.constraints.tiers.roles)).all()
+        is_few = 1 < k <= SETTINGS.joint_prices // len(self.columns)
+        return bool(is_firm and is_few and self.failures < 3)
+
+    @property
+    def has_priced_amounts(self) -> bool:
+        """Whether a load of uneven amounts binds, and a search could follow its prices."""
+        return self.can_price_jointly and bool(self.prices[self.amount_columns].any())
 
     def _bounds(self, labels: Ints) -> tuple[Floats, Floats]:
         constraints = self.constraints

@@ -6,15 +6,18 @@ import numpy as np
 
 import decompose_core as dc
 
+from .arrays import Neighbourhood
 from .borders import anneal_borders
 from .duals import Duals, can_price, reshuffled
 from .local import Candidate, LocalSearch
 from .repair import repair
+from .rounding import rounded
 from .settings import SETTINGS
 from .starts import around_seeds, cut_of, dealt, priced_start, renumbered, without_rules
 from .state import SearchState
 
 _FEW_PER_GROUP = 15
+_DEAR = 0.015
 _TRADED_COSTS = 3e7
 _CONNECTED_WORK = 2.7e5
 
@@ -31,6 +34,7 @@ class Layout:
         self.is_priced = is_similar and can_price(self.objective) and self.objective.spread > 0
         # In a graph, rows that move at once undo each other's gains.
         self.is_priced &= self.objective.attractions is None
+        self.is_rounding_dear = False
 
     def find(self) -> Iterator[float]:
         state, constraints = self.state, self.constraints
@@ -48,7 +52,7 @@ class Layout:
             )
             yield 0.1
         yield from self.reshuffle()
-        has_room = self.is_small and self.n > _FEW_PER_GROUP * self.k
+        has_room = self.is_small and self.n > _FEW_PER_GROUP * self.k and not self.is_rounding_dear
         if is_mostly_free and self.is_priced and has_room and not self._is_held_in_place():
             yield from self._try_layouts()
 
@@ -59,7 +63,7 @@ class Layout:
         starts: list[LocalSearch | None] = [state.incumbent()]
         if self.is_priced and not is_held:
             free = without_rules(self.objective, self.constraints, self.effort / 2, self.ctx)
-            starts.append(self._traded(state.search(free), 10))
+            starts.append(self._traded(state.search(free), 10)[0])
         if self.objective.spread > 0 or self.constraints.is_priced or any(state.best.violations):
             count = np.clip(_CONNECTED_WORK / (2000 * self.k + self.n), 0, 14) * self.effort
             starts += [starts[0] if is_held else None] * (int(count) // (1 + 2 * is_held))
@@ -86,12 +90,27 @@ class Layout:
         )
 
     def _offer(self, search: LocalSearch) -> None:
+        may_round = False
         if self.objective.attractions is not None:
             search = anneal_borders(search, self.state.best.violations, self.effort)
         elif self.is_priced:
             turns = int(np.clip(self.effort * _TRADED_COSTS / (self.n * self.k), 6, 25))
-            search = self._traded(search, 60 if self.is_small else turns)
-        self.state.offer(self.state.scored(repair(search, self.state.best.violations)))
+            search, duals = self._traded(search, 60 if self.is_small else turns)
+            may_round = duals.has_priced_amounts and self.is_small
+        relaxed = search.value()
+        found = self.state.scored(repair(search, self.state.best.violations))
+        self.state.offer(found)
+        lost = found.value - relaxed
+        self.is_rounding_dear |= may_round and lost > _DEAR * abs(
+            found.value + self.objective.offset
+        )
+
+    def rounded(self, search: LocalSearch, hood: Neighbourhood, tries: float) -> LocalSearch:
+        """Go back to the prices, and round their split with care."""
+        goal, (relaxed, duals) = self.state.best.violations, self._traded(search, 12)
+        if not duals.has_priced_amounts:
+            return repair(relaxed, goal, patience=2)
+        return rounded(relaxed, duals, hood, goal, tries)
 
     def _try_layouts(self) -> Iterator[float]:
         """Rules change which layout is best, so try many, each searched only briefly."""
@@ -108,7 +127,7 @@ class Layout:
                 state.offer(candidate)
             yield 0.3
 
-    def _traded(self, search: LocalSearch, turns: int) -> LocalSearch:
+    def _traded(self, search: LocalSearch, turns: int) -> tuple[LocalSearch, Duals]:
         """Alternate between the groups' costs and the cheapest response, while that gains."""
         duals, least, vain = Duals(search), np.inf, 0
         first = search.value() + self.objective.offset
@@ -126,7 +145,7 @@ class Layout:
             is_unmoved = turn == 0 and not self.is_small and abs(value - first) < 1e-4 * abs(value)
             if vain == 2 or is_unmoved or search.should_stop():
                 break
-        return search
+        return search, duals
 
     def reshuffle(self) -> Iterator[float]:
         for _ in range(10 if self.is_priced and not self.constraints.is_connected else 0):
@@ -149,7 +168,7 @@ class Layout:
         if self.is_priced and self.n > _FEW_PER_GROUP * self.k:
             seeded = units.row_labels(around_seeds(self.objective.places, self.k, search.rng))
             seeded = units.unit_labels(renumbered(self.constraints, seeded), search.rng)
-            return self._traded(search.restarted(seeded), 20)
+            return self._traded(search.restarted(seeded), 20)[0]
         search = search.restarted(dealt(self.objective, self.constraints, search.rng))
         is_priced = self.constraints.has_assignments and can_price(self.objective)
         return search.restarted(priced_start(search)) if is_priced else search

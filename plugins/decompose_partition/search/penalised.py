@@ -25,9 +25,11 @@ class PenalisedSearch:
         hood: Neighbourhood,
         goals: Violations,
         size_weights: tuple[float, ...] = (),
+        load_weights: tuple[float, ...] = (),
     ) -> None:
         self.search, self.hood = search.restarted(search.labels), hood
-        self.size_weights = size_weights or SETTINGS.size_weights
+        loads, graphs = load_weights or SETTINGS.load_weights, SETTINGS.graph_weights
+        self.courses = np.log([size_weights or SETTINGS.size_weights, loads, graphs])
         model = search.constraints.model
         self.goals: Floats = np.array(goals)
         self.factors = np.where(self.goals == 0, 1.0, SETTINGS.penalty)
@@ -35,18 +37,28 @@ class PenalisedSearch:
         tiers, families = _tiers_and_families(search.constraints)
         self.adapting = np.flatnonzero(np.append(self.goals, FIXED)[tiers] == 0)
         self.families = families[self.adapting]
+        self.tolls = np.zeros((0, 0))
         self.stiffen(1.0)
         self.scratch = self.search.scratch(len(hood.units), is_adaptive=True)
         self.interval = (
             200 + (len(hood.units) + len(self.weights) + len(model.graphs.neighbours)) // 2
         )
 
-    def stiffen(self, progress: float) -> None:
-        """Set the least weights to those for this point of an anneal, from 0 to 1."""
-        knots = np.log([self.size_weights, SETTINGS.load_weights, SETTINGS.graph_weights])
-        steps = np.linspace(0, 1, knots.shape[1])
-        levels = np.exp([np.interp(progress, steps, each) for each in knots])
+    def stiffen(self, progress: float, prices: Floats | None = None, held: float = 1.0) -> None:
+        """Set the least weights to those for this point of an anneal, from 0 to 1.
+
+        Args:
+            progress: That point.
+            prices: A transport's, in temperatures, with a line for each load column.
+            held: The part of each price that falls on the excess. The rest falls on all load.
+        """
+        steps = np.linspace(0, 1, self.courses.shape[1])
+        levels = np.exp([np.interp(progress, steps, each) for each in self.courses])
         floors = self.search.constraints.model.weights[self.adapting] * levels[self.families]
+        if prices is not None:
+            floors += held * np.pad(np.abs(prices.T).ravel(), (0, len(self.floors)))[self.adapting]
+            tolls = self.search.constraints.low.amounts @ ((held - 1) * prices)
+            self.tolls = np.vstack([tolls, np.zeros(prices.shape[1])])
         self.weights[self.adapting] *= floors / self.floors[self.adapting]
         self.floors[self.adapting] = floors
 
@@ -65,7 +77,9 @@ class PenalisedSearch:
     ) -> None:
         """With a `growth` of its own, no weight falls back, and more tries aim at the broken."""
         rates = (SETTINGS.adaptation,) * 2 if growth is None else (growth, 0.0)
-        penalties = Penalties(self.weights, self.factors, self.goals, self.floors, *rates)
+        penalties = Penalties(
+            self.weights, self.factors, self.goals, self.floors, *rates, self.tolls
+        )
         aimed = 0.12 if growth is None else 0.3
         schedule = Schedule(
             1.0, float(objective_weight), True, self.interval, aimed, stops_at_goals
@@ -86,8 +100,8 @@ class PenalisedSearch:
         for stage, progress in enumerate(np.linspace(0, 1, SETTINGS.stages).tolist()):
             if follows_borders and stage % 2:
                 self.focus(self.search.neighbourhood(self.search.band(1)))
+            weight = float(first ** (1 - progress) * last**progress)
             self.stiffen(progress)
-            weight = first ** (1 - progress) * last**progress
             self.run(weight, tries / SETTINGS.stages, stops_at_goals)
             if self.search.should_stop() or (stops_at_goals and self.has_reached_goals):
                 return

@@ -48,6 +48,7 @@ _SIMILAR = (
     Recipe(0.04, True),
     Recipe(0.12, True, is_fresh=True),
 )
+_ROUNDINGS = (Recipe(0.0), Recipe(0.0, is_fresh=True), Recipe(0.0), Recipe(0.0))
 _NOISY = (Recipe(0.015), Recipe(0.01, True, cooling=4.0))
 _REGIONS = (Recipe(0.03), Recipe(0.02, is_fresh=True), Recipe(0.01), Recipe(0.06, is_fresh=True))
 
@@ -87,6 +88,8 @@ class Plan:
             yield from self.layout.find()
         if self.objective.is_opaque:
             return
+        if self.layout.is_rounding_dear and self.recipes is _SIMILAR:
+            self.recipes = _ROUNDINGS
         recipes = itertools.cycle(self.recipes)
         if self.constraints.has_cover:
             for recipe, length in zip(self.recipes, (1.0, 0.1), strict=True):
@@ -98,7 +101,7 @@ class Plan:
             self._round([_DIVERSE[0]], _FIRST_LENGTH)
             yield 0.2
         usual = 3 if self.is_small and (self.n <= 1000 or not self.is_diverse) else 2
-        usual -= self.recipes is _REGIONS
+        usual -= self.recipes is _REGIONS or self.recipes is _ROUNDINGS
         for turn in range(usual):
             if self._is_within(self._enough):
                 break
@@ -211,6 +214,11 @@ class Plan:
             self._anneal_shards(search, length)
             return search
         goal, tries = self.state.best.violations, self._tries(search, self.n) * length
+        if self.recipes is _ROUNDINGS:
+            search = self.layout.fresh(search) if recipe.is_fresh else search
+            return self.layout.rounded(
+                search, hood, min(2.5 * tries, 1500 * self.n * length * self.effort)
+            )
         if recipe.is_fresh:
             search = repair(self.layout.fresh(search), goal, patience=2)
         search = search.assured()

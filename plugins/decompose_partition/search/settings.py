@@ -41,6 +41,7 @@ class Settings:
         programme_variables: The largest integer programme that is tried.
         programme_seconds: How long it may take.
         transport_costs: The most costs that one transport holds.
+        joint_prices: The most prices, for groups times load columns, that are set at once.
         transport_groups: The most groups, and the most load columns, that transports price.
     """
 
@@ -73,6 +74,7 @@ class Settings:
     programme_variables: int = 200_000
     programme_seconds: float = 10.0
     transport_costs: int = 12_000_000
+    joint_prices: int = 400
     transport_groups: int = 1000
 
 

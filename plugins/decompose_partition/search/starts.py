@@ -194,7 +194,8 @@ def without_rules(
         free = on_places(free, objective, constraints.units, ctx)
     # Quotas reshape small groups altogether, so a rough layout will do for them.
     is_reshaped = constraints.rule_spans and len(problem.table) < _SMALL_GROUP * problem.k
-    solver = {"name": "assign", "effort": effort / 8 if is_reshaped else effort}
+    is_redrawn = constraints.rule_spans and constraints.units.count <= SETTINGS.matrix_rows
+    solver = {"name": "assign", "effort": effort / (8 if is_reshaped else 3 if is_redrawn else 1)}
     labels = np.asarray(ctx.solve(free, solver).labels, dtype=np.int64)
     return constraints.units.unit_labels(renumbered(constraints, labels), ctx.rng)
 

@@ -147,7 +147,7 @@ def sweep(
     labels, kinds, changes = at.labels, model.loads.kind, scratch.changes
     nobody, waiting, slots = len(labels) - 1, scratch.waiting, len(scratch.waiting) - 1
     near_below, hopeless = int(hood.near_part * 256), HOPELESS * schedule.temperature
-    aimed_below = int(schedule.aimed_part * 256)
+    aimed_below, tolls = int(schedule.aimed_part * 256), penalties.tolls
     has_graphs, has_pieces = len(at.row_labels) > 0, len(model.graphs.connected_tier) > 0
     has_more = has_graphs or len(model.weights) > model.first[0]
     is_scan, is_adaptive = len(hood.partners) > 0, schedule.interval > 0
@@ -226,6 +226,8 @@ def sweep(
         if a == b:
             continue
         price = schedule.objective_weight * objective_change(costs, at, i, j, a, b)
+        if len(tolls):
+            price += tolls[i, b] - tolls[i, a] + tolls[j, a] - tolls[j, b]
         if price >= hopeless and not may_gain:
             continue
         penalty, is_too_dear = 0.0, False
