@@ -49,7 +49,7 @@ class Cosine(dc.KernelLoss):
         return dc.Curvature.CONCAVE if self.sign > 0 else dc.Curvature.CONVEX
 
     def adapt(self, population: dc.Measure) -> dc.Loss:
-        _refuse_zeros(population.points.any(axis=1))
+        _refuse_zeros(np.asarray(population.points.any(axis=1)))
         return self
 
     def diversified(self, diverse: dc.Array) -> dc.Loss:

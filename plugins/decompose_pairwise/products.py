@@ -102,8 +102,8 @@ class _Form:
             doubtful.append(np.flatnonzero(~is_sound) + rows.start * len(y))
         pairs = np.concatenate([np.empty(0, int), *doubtful])
         for some in _slices(len(pairs), 8 * _PIECE_VALUES // x.shape[1]):
-            rows, others = np.divmod(pairs[some], len(y))
-            values[rows, others] = self._of_pairs(x[rows], y[others])
+            of_x, of_y = np.divmod(pairs[some], len(y))
+            values[of_x, of_y] = self._of_pairs(x[of_x], y[of_y])
 
     def _of_pairs(self, x: dc.Array, y: dc.Array) -> dc.Array:
         left = self.left.of_pairs(x, y)
