@@ -29,16 +29,6 @@ class InputError(DecomposeError, ValueError):
         self._named = name_rows(self.rows, len(positions)) if self.rows else "{rows}"
         super().__init__(message.replace("{rows}", self._named))
 
-    def reworded(
-        self, before: str, after: str, name: Callable[[Any, int], str] | None = None
-    ) -> Self:
-        """Put words around the message, and call the rows by `name`. For the core's own use."""
-        if name is not None and self.rows:
-            self._named = name(self.rows, self._total)
-        self._template = before + self._template + after
-        self.args = (self._template.replace("{rows}", self._named),)
-        return self
-
 
 class ImpossibleError(InputError):
     """It is proved that no split keeps every rule.
@@ -93,6 +83,17 @@ class MissingExtraError(DecomposeError, ImportError):
 
 class DecomposeWarning(UserWarning):
     """The run goes on, but the result may not be what was meant."""
+
+
+def reworded(
+    error: InputError, before: str, after: str, name: Callable[[Any, int], str] | None = None
+) -> InputError:
+    """Put words around the error's message, and call its rows by `name`."""
+    if name is not None and error.rows:
+        error._named = name(error.rows, error._total)
+    error._template = before + error._template + after
+    error.args = (error._template.replace("{rows}", error._named),)
+    return error
 
 
 def renumbered(error: InputError, position_of: Callable[[Any], Any]) -> InputError:

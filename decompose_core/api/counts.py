@@ -11,7 +11,7 @@ from decompose_core.arrays import Array
 from decompose_core.driver import Job, Run
 from decompose_core.driver.context import any_valid_split
 from decompose_core.driver.failures import explained
-from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError
+from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError, reworded
 from decompose_core.interfaces import Status
 from decompose_core.result import Result
 
@@ -61,7 +61,7 @@ def _best_of(pose: Pose, arguments: Arguments, rows: int | None) -> Result:
         if rows is not None and not unproved:
             with contextlib.suppress(InputError):
                 advice = _nearest_count(_Scan(pose, arguments, rows), min(counts))
-        raise failures[k].reworded(f"No k of {_listed(counts)} gives a split. With {k}: ", advice)
+        raise reworded(failures[k], f"No k of {_listed(counts)} gives a split. With {k}: ", advice)
     k = len(best.sizes)
     notes = [
         f"Of the numbers of groups tried ({_listed(objectives)}), {k} has the lowest objective."
@@ -151,7 +151,7 @@ class _Scan:
             telling = [k for k in sorted(found) if not self._groups_needed(k)] or sorted(found)[-1:]
             if telling and (kind is NoSplitFoundError or last in found):
                 before = f"No k from 1 to {last:,} gives a split. With {telling[0]:,}: "
-                return found[telling[0]].reworded(before, "")
+                return reworded(found[telling[0]], before, "")
         return self.failures.get(first + 1, self.failures[last])
 
     def valid_split(self, job: Job, is_hasty: bool) -> Array | None:

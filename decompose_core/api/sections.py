@@ -17,7 +17,7 @@ from decompose_core.api.jobs import EncodedRows, job_of
 from decompose_core.arrays import Array, members_by_label
 from decompose_core.driver import Job
 from decompose_core.encoding.frame import factorised, raw_text
-from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError
+from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError, reworded
 from decompose_core.interfaces import Check, Prices, ShareCost, Status
 from decompose_core.posing import posing
 from decompose_core.posing.binding import bind
@@ -69,7 +69,7 @@ def by_section(rows: EncodedRows, solve: Solve, is_lenient: bool = False) -> Res
             if isinstance(error, NoSplitFoundError) and error.nearest is not None:
                 error.nearest = None  # It would be a result for one section alone.
             others = _other_sizes(names, codes) if "sizes" in getattr(error, "rules", ()) else ""
-            raise error.reworded(f"In the section {name!r}: ", others) from None
+            raise reworded(error, f"In the section {name!r}: ", others) from None
     return whole.result()
 
 

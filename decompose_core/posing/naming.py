@@ -9,7 +9,7 @@ import numpy as np
 
 from decompose_core.arrays import Array
 from decompose_core.encoding.frame import Frame, as_raw, factorised, raw_text
-from decompose_core.errors import InputError, name_rows, suggest
+from decompose_core.errors import InputError, name_rows, reworded, suggest
 
 _NAMED = 5
 
@@ -49,7 +49,7 @@ class Naming:
 
     def reworded(self, error: InputError, before: str = "", after: str = "") -> InputError:
         """The same error, with its rows called by their ids."""
-        return error.reworded(before, after, None if self.ids is None else self.name_rows)
+        return reworded(error, before, after, None if self.ids is None else self.name_rows)
 
 
 def listed(names: list[str], total: int) -> str:

@@ -8,9 +8,10 @@ import attrs
 import numpy as np
 
 from decompose_core.arrays import Array
-from decompose_core.errors import ImpossibleError
+from decompose_core.errors import ImpossibleError, reworded
 from decompose_core.problem.blocks import SLACK, Blocks
 from decompose_core.problem.problem import Problem
+from decompose_core.problem.rules import Rules, joined_blocks
 from decompose_core.problem.sizes import Sizes
 from decompose_core.problem.verdict import heaviest_block
 from decompose_core.terms import Assignment, Connected, Cover, Load, Pairs, Pin
@@ -45,7 +46,7 @@ def narrowed(
     """Leave out each rule in turn, for good if the rest still clash. The error names that rest."""
     needed: list[str] = []
     for position in reversed(range(len(problem.requirements()))):
-        if found := proof(fewer := problem.without(position)):
+        if found := proof(fewer := _without(problem, position)):
             problem, error = fewer, found
         else:
             needed.insert(0, problem.requirements()[position].name)
@@ -58,8 +59,23 @@ def narrowed(
         needed.append("sizes")
     error.rules = tuple(needed or ["sizes"])
     if len(error.rules) > 1:
-        error.reworded("", f" These cannot all hold: {', '.join(error.rules)}.")
+        reworded(error, "", f" These cannot all hold: {', '.join(error.rules)}.")
     return error
+
+
+def _without(problem: Problem, position: int) -> Problem:
+    """The same problem without one of its `requirements()`."""
+    rules, every = problem.rules, problem.requirements()
+    if (own := position - (len(every) - len(rules.requirements))) >= 0:
+        others = rules.requirements[:own] + rules.requirements[own + 1 :]
+        return attrs.evolve(problem, rules=attrs.evolve(rules, requirements=others))
+    name = every[position].name
+    ties = problem.ties and name != "ties"
+    if name != "ties":
+        rules = attrs.evolve(rules, **{name: getattr(Rules(), name)})
+    tied = np.unique(problem.table.points[:, 0], return_inverse=True)[1] if ties else None
+    blocks = joined_blocks(rules.together, tied, len(problem.table))
+    return attrs.evolve(problem, rules=attrs.evolve(rules, blocks=blocks), ties=ties)
 
 
 def _impossible(reason: str, cure: str, rows: Any = ()) -> ImpossibleError:

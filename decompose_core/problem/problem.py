@@ -108,20 +108,6 @@ class Problem:
         shorthand = as_requirements(self.rules, self.sizes, self.table.points, self.ties)
         return (*shorthand, *self.rules.requirements)
 
-    def without(self, position: int) -> "Problem":
-        """The same problem without one of `requirements()`."""
-        rules, every = self.rules, self.requirements()
-        if (own := position - (len(every) - len(rules.requirements))) >= 0:
-            others = rules.requirements[:own] + rules.requirements[own + 1 :]
-            return attrs.evolve(self, rules=attrs.evolve(rules, requirements=others))
-        name = every[position].name
-        ties = self.ties and name != "ties"
-        if name != "ties":
-            rules = attrs.evolve(rules, **{name: getattr(Rules(), name)})
-        tied = np.unique(self.table.points[:, 0], return_inverse=True)[1] if ties else None
-        blocks = joined_blocks(rules.together, tied, len(self.table))
-        return attrs.evolve(self, rules=attrs.evolve(rules, blocks=blocks), ties=ties)
-
     def blocks(self) -> Array:
         """A number from 0 for each row, equal for rows that hard rules put in one group."""
         hard = (rule for rule in self.rules.requirements if rule.is_hard)

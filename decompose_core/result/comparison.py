@@ -3,16 +3,13 @@
 Losses are counted from an ideal, since many have a constant that no split can change.
 """
 
-from typing import TYPE_CHECKING, Any
-
 import attrs
 import numpy as np
 
 from decompose_core import scoring
-from decompose_core.measure import Groups
-
-if TYPE_CHECKING:
-    from decompose_core.result.result import Result
+from decompose_core.interfaces import Loss
+from decompose_core.measure import Groups, Measure
+from decompose_core.result.setting import Setting
 
 _SAME = 5e-4
 _ROUNDING = 1e-12
@@ -77,33 +74,22 @@ class Baseline:
     floor: float | None
 
     @classmethod
-    def of(cls, result: "Result") -> "Baseline":
-        loss, groups = result._setting.loss, result._groups
-        sections = [(mass, own) for _, mass, own in result._setting.each_section(groups) if mass]
+    def of(cls, setting: Setting, groups: Groups, is_diverse: bool, is_mixed: bool) -> "Baseline":
+        """`is_mixed` says that some columns are diverse. Similar groups then have no floor."""
+        loss = setting.loss
+        sections = [(mass, own) for _, mass, own in setting.each_section(groups) if mass]
         # Diverse groups differ so little from the whole that an estimate would hide the gain.
-        pairs = scoring.EXACT_PAIRS if result.is_diverse else _EXACT_PAIRS
+        pairs = scoring.EXACT_PAIRS if is_diverse else _EXACT_PAIRS
         shuffles = max(_GROUPS_SHUFFLED // len(groups), 4)
         at_random = sum(m * scoring.random_loss(loss, own, pairs, shuffles) for m, own in sections)
-        if not result.is_diverse:
-            return cls(at_random, _alone(result))
+        if not is_diverse:
+            return cls(at_random, None if is_mixed else _alone(loss, groups.pooled))
         wholes = ((mass, Groups.of(own.pooled, 0 * own.labels, 1)) for mass, own in sections)
         return cls(at_random, sum(m * scoring.group_losses(loss, own)[0][0] for m, own in wholes))
 
 
-def compare(result: "Result", labels: Any) -> Comparison:
-    baseline = result._baseline
-    other = baseline.at_random if labels is None else result.evaluate(labels, loss_only=True)
-    floor = baseline.floor
-    if floor is None or min(result.loss, other) < floor - 1e-9 * abs(floor):
-        return Comparison(result.loss, other, None, "")
-    return Comparison(result.loss, other, float(floor), _ideal(result))
-
-
-def _alone(result: "Result") -> float | None:
+def _alone(loss: Loss, pool: Measure) -> float | None:
     """The loss with each row in a group of its own, unless some pairs cost less than that."""
-    loss, pool = result._setting.loss, result._groups.pooled
-    if result.config["diverse"]:
-        return None
     some = pool.points[np.random.default_rng(0).permutation(len(pool))[:_PROBED_ROWS]]
     if (pairs := loss.pairwise(some, some, pool.backend)) is None:
         return 0.0
@@ -113,15 +99,16 @@ def _alone(result: "Result") -> float | None:
     return scoring.mean_diagonal(loss, pool) if np.ptp(own) else float(own[0])
 
 
-def _ideal(result: "Result") -> str:
-    if result.is_diverse:
-        pool = result._groups.pooled
-        features = result._setting.loss.features(pool.on(pool.points[:_PROBED_ROWS]))
+def ideal(setting: Setting, pool: Measure, is_diverse: bool) -> str:
+    """What would hold at the floor, in words."""
+    if is_diverse:
+        features = setting.loss.features(pool.on(pool.points[:_PROBED_ROWS]))
         is_linear = features and not features.error and len(features.signs) <= pool.points.shape[1]
         likeness = "have the same means" if is_linear else "are alike"
-        return f"all groups{' of a section' if result.sections else ''} {likeness}"
-    if result.has_win_rates and result.points.shape[1] == 1:
+        return f"all groups{' of a section' if setting.sections else ''} {likeness}"
+    one = pool.on(pool.points[:1])
+    if pool.dim == 1 and setting.loss.win_rates(one.points, one) is not None:
         return "every match is even"
-    if not result._setting.encoder.columns:
+    if not setting.encoder.columns:
         return "no pair within a group has a cost"
     return "the members of each group are all alike"

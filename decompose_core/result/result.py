@@ -14,7 +14,7 @@ from decompose_core.arrays import Array, as_floats
 from decompose_core.encoding.frame import as_raw, raw_text
 from decompose_core.engines import in_memory
 from decompose_core.errors import DecomposeWarning, InputError
-from decompose_core.interfaces import Check, MatrixLoss, Status
+from decompose_core.interfaces import Check, MatrixLoss, ShareCost, Status
 from decompose_core.measure import Groups, Measure
 from decompose_core.posing import checks
 from decompose_core.posing.matrices import loss_points, read_newcomers_costs
@@ -352,19 +352,13 @@ class Result:
         )
         return extended
 
-    def evaluate(self, labels: Any, *, loss_only: bool = False) -> float:
-        """The objective of another split of the same points, such as the one in use today.
-
-        With `loss_only`, the share cost and the prices of rules are left out.
-        """
+    def evaluate(self, labels: Any) -> float:
+        """The objective of another split of the same points, such as the one in use today."""
         self._need_rows("evaluate")
         setting = self._setting
         codes = scoring.read_any_labels(labels, len(self.labels))
-        population = Measure(self._loss_points, self.weights, setting.backend, available_cores())
-        if loss_only:
-            return scoring.objective_of(setting.loss, None, population, codes)
         if not setting.rule_set.is_priced:
-            return scoring.objective_of(setting.loss, setting.share_cost, population, codes)
+            return self._score(codes, setting.share_cost)
         # A priced rule may tell the groups apart, so the labels must be this result's own.
         problem = setting.problem(self.points, self.weights, self.config)[0]
         names = names_for(labels, cells := as_raw(labels), self.group_names)
@@ -373,8 +367,12 @@ class Result:
             raise InputError(
                 "A priced rule needs a group for every row. Fill in the labels, or use dc.audit."
             )
-        objective = scoring.objective_of(setting.loss, setting.share_cost, population, codes)
-        return objective + checks.cost_of_rules(problem, own)
+        return self._score(codes, setting.share_cost) + checks.cost_of_rules(problem, own)
+
+    def _score(self, codes: Array, share_cost: ShareCost | None) -> float:
+        setting = self._setting
+        population = Measure(self._loss_points, self.weights, setting.backend, available_cores())
+        return scoring.objective_of(setting.loss, share_cost, population, codes)
 
     def compare(self, labels: Any = None) -> comparison.Comparison:
         """How much better this split is than another, in the measure of the summary and the report.
@@ -384,11 +382,18 @@ class Result:
                 random splits with the same sizes.
         """
         self._need_rows("compare")
-        return comparison.compare(self, labels)
+        other, floor = self._baseline.at_random, self._baseline.floor
+        if labels is not None:
+            other = self._score(scoring.read_any_labels(labels, len(self.labels)), None)
+        if floor is None or min(self.loss, other) < floor - 1e-9 * abs(floor):
+            return comparison.Comparison(self.loss, other, None, "")
+        ideal = comparison.ideal(self._setting, self._groups.pooled, self.is_diverse)
+        return comparison.Comparison(self.loss, other, float(floor), ideal)
 
     @functools.cached_property
     def _baseline(self) -> comparison.Baseline:
-        return comparison.Baseline.of(self)
+        is_mixed = bool(self.config["diverse"])
+        return comparison.Baseline.of(self._setting, self._groups, self.is_diverse, is_mixed)
 
     def _problem(self) -> Problem:
         """The problem of a table's result, built again. Skipped rows are left out of it."""

@@ -13,8 +13,8 @@ from decompose_cli.main import app
 
 PINNED = Path(__file__).with_name("surface.txt")
 MODULES = (
-    *("decompose_core", "decompose_core.compiled", "decompose_core.testing", "decompose_flow"),
-    *("decompose_report", "decompose_sklearn"),
+    *("decompose_core", "decompose_core.compiled", "decompose_core.terms"),
+    *("decompose_core.testing", "decompose_flow", "decompose_report", "decompose_sklearn"),
 )
 
 
