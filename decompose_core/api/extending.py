@@ -24,6 +24,7 @@ from decompose_core.posing.per_row import PerRow
 from decompose_core.problem import Problem, Sizes, domain
 from decompose_core.problem.sizes import SizeRequest
 from decompose_core.result import Result
+from decompose_core.result.setting import Addition
 from decompose_core.targets import Table
 
 _BISECTIONS = 80
@@ -40,26 +41,15 @@ class Extension:
     has_new_rules: bool
 
 
-def extend(old: Result, *arguments: Any) -> Result:
-    """`arguments` are those of `extension_of`."""
+def extend(old: Result, addition: Addition) -> Result:
     old._setting.refuse_sections("extend", "Use predict, or split that section alone and extend it")
-    extension = extension_of(old, *arguments)
+    extension = extension_of(old, addition)
     with blamed(extension, old):
         return finished(extension.job, grown(extension.job, extension.pins, old.labels), old)
 
 
-def extension_of(
-    old: Result,
-    rows: Any,
-    given: Mapping[str, Any],
-    max_size: Any,
-    seed: Any,
-    rules: Any,
-    ids: Any,
-    costs: Any,
-    is_skipped: Array | None = None,
-) -> Extension:
-    setting = old._setting
+def extension_of(old: Result, addition: Addition, is_skipped: Array | None = None) -> Extension:
+    setting, rows, ids, costs = old._setting, addition.rows, addition.ids, addition.costs
     if not setting.is_table:
         raise InputError("Only the split of a table can be extended. Use predict.")
     if ids is None and old.is_matrix and setting.rule_set.naming.id_column is None:
@@ -78,7 +68,7 @@ def extension_of(
     domain.check_rows(setting.loss, added)
     points = np.vstack([old.points, added])
     earlier, before = setting.per_row, len(old.labels)
-    new = read_newcomers(frame, given, earlier, before, setting.rule_set.naming)
+    new = read_newcomers(frame, addition.per_row, earlier, before, setting.rule_set.naming)
     notes, shift = [f"{len(added):,} added to {before:,} earlier rows; nobody was moved."], 0
     if counts_new_rows(earlier, new, before, len(added)):
         notes.append(f"The lists were read as counting the new rows, so 0 is row {before}.")
@@ -86,7 +76,9 @@ def extension_of(
     per_row = joined(earlier, new, before, len(added), shift)
     kept = posing.kept_rows(points)
     table = posing.table_of(loss_points(setting.loss, points), per_row.weights, kept)
-    config = {**old.config, "max_size": old.config["max_size"] if max_size is None else max_size}
+    config = dict(old.config)
+    if addition.max_size is not None:
+        config["max_size"] = addition.max_size
     loss = setting.loss
     if isinstance(loss, MatrixLoss):
         config["loss"], found = with_newcomers(loss, block)
@@ -95,7 +87,7 @@ def extension_of(
     pins = np.concatenate([old.labels, np.full(len(added), -1)])
     if per_row.fixed is not None:
         pins = np.maximum(pins, per_row.fixed)
-    rule_set = joined_rules(setting.rule_set, frame, before, rules, ids)
+    rule_set = joined_rules(setting.rule_set, frame, before, addition.rules, ids)
     cells = attrs.evolve(Frame.of(rule_set.columns), length=len(points))
     data = posing.data_of(cells, rule_set.naming, points, table, setting.encoder.has_geo)
     constraints = tuple(_constraints_of(config, notes))
@@ -108,13 +100,13 @@ def extension_of(
         solver=registry.create("solver", defaults.SOLVER),
         setting=attrs.evolve(setting, loss=loss, per_row=per_row, rule_set=rule_set),
         config=registry.as_config(config),
-        limits=Limits(seed=config["seed"] if seed is None else seed),
+        limits=Limits(seed=config["seed"] if addition.seed is None else addition.seed),
         notes=tuple(notes),
         points=points,
         kept=kept,
         data=data,
     )
-    return Extension(job, pins, rules is not None)
+    return Extension(job, pins, addition.rules is not None)
 
 
 @contextlib.contextmanager

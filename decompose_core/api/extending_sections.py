@@ -1,6 +1,5 @@
 """Adding rows to a result that was made with `by`: each newcomer joins its own section."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -21,7 +20,7 @@ from decompose_core.engines import in_memory
 from decompose_core.errors import InputError
 from decompose_core.problem import Sizes
 from decompose_core.result import Result, placing
-from decompose_core.result.setting import Sections
+from decompose_core.result.setting import Addition, Sections
 
 
 def extendable(result: Result) -> Result:
@@ -31,27 +30,18 @@ def extendable(result: Result) -> Result:
     return attrs.evolve(result, setting=attrs.evolve(result._setting, extend=_extend))
 
 
-def _extend(
-    old: Result,
-    rows: Any,
-    given: Mapping[str, Any],
-    max_size: Any,
-    seed: Any,
-    rules: Any,
-    ids: Any,
-    costs: Any,
-) -> Result:
+def _extend(old: Result, addition: Addition) -> Result:
     sections, bounds = old._setting.sections, old._setting.sizes
     assert sections is not None and bounds is not None
     if sections.column is None:
         raise InputError("extend reads the section from a column. Give by as a column's name.")
-    cells = raw_text((frame := in_memory(rows)).raw(sections.column))
+    cells = raw_text((frame := in_memory(addition.rows)).raw(sections.column))
     is_skipped = (cells == "") & (old._setting.encoder.missing == "skip")
     for name in sorted({*cells[~is_skipped]} - {*sections.names}):
         placing.refuse_section(name, sections, np.flatnonzero(cells == name))
     # Cells call a group by its name within its section.
     own_names = _named(old, old.config["group_names"])
-    extension = extension_of(own_names, frame, given, max_size, seed, rules, ids, costs, is_skipped)
+    extension = extension_of(own_names, attrs.evolve(addition, rows=frame), is_skipped)
     whole, before = extension.job, len(old.labels)
 
     def add(pose: Pose, arguments: Arguments, members: Array, name: str, first: int) -> Result:

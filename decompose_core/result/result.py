@@ -22,7 +22,7 @@ from decompose_core.posing.naming import names_for, read_groups
 from decompose_core.problem import Problem, domain
 from decompose_core.problem.sizes import whole_number
 from decompose_core.result import comparison, constrained, placing, storage, summary
-from decompose_core.result.setting import Setting
+from decompose_core.result.setting import Addition, Setting
 from decompose_core.threads import available_cores
 
 
@@ -347,9 +347,8 @@ class Result:
             "apart": apart,
             "fixed": fixed,
         }
-        extended: Result = self._setting.extend(
-            self, rows, per_row, max_size, seed, rules, ids, costs
-        )
+        addition = Addition(rows, per_row, max_size, seed, rules, ids, costs)
+        extended: Result = self._setting.extend(self, addition)
         return extended
 
     def evaluate(self, labels: Any) -> float:

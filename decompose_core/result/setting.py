@@ -34,6 +34,19 @@ class Sections:
 
 
 @attrs.frozen(eq=False)
+class Addition:
+    """The arguments of `Result.extend`. `per_row` has the weights, categories, tags and pins."""
+
+    rows: Any
+    per_row: Mapping[str, Any]
+    max_size: Any
+    seed: int | None
+    rules: Any
+    ids: Any
+    costs: Any
+
+
+@attrs.frozen(eq=False)
 class Setting:
     """`extend` and `prove` are handed in from above, because they need the driver.
 
@@ -48,7 +61,7 @@ class Setting:
     backend: Backend
     per_row: PerRow
     is_table: bool
-    extend: Callable[..., Any]
+    extend: Callable[[Any, Addition], Any]
     prove: Callable[..., Any]
     prices: Prices | None = None
     cuts: Array | None = None

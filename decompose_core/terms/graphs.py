@@ -85,16 +85,16 @@ class Cover(Term):
         least = np.where(left < before, np.minimum(least, left), least)
         return attrs.evolve(self, graph=graph, least=least)
 
-    def missing(self, labels: Array) -> Array:
+    def _missing(self, labels: Array) -> Array:
         """How many neighbours each row lacks."""
         found = np.bincount(entry_rows(self.graph), _inside(self.graph, labels), len(labels))
         return np.asarray(np.maximum(self.least - found, 0))
 
     def violation(self, labels: Array, k: int) -> float:
-        return float(self.missing(labels).sum())
+        return float(self._missing(labels).sum())
 
     def at_fault(self, labels: Array, k: int) -> tuple[Array, Array]:
-        rows = np.flatnonzero(self.missing(labels))
+        rows = np.flatnonzero(self._missing(labels))
         return rows, np.unique(labels[rows])
 
 
