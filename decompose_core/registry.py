@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from decompose_core import options
+from decompose_core.backend import Backend
 from decompose_core.catalogue import SCRIPT, Entry, Registry
 from decompose_core.classes import base_class, check_class, check_methods
 from decompose_core.discovery import call_hook, catalogue
@@ -134,5 +135,11 @@ def _described(entry: Entry) -> dict[str, Any]:
     component: dict[str, Any] = {**identity, "help": summary, "options": described}
     if entry.kind == "backend" and not any(option["required"] for option in described):
         with entry.blamed("list its devices"):
-            component["devices"] = dict(cls().devices())
+            component["devices"] = _devices(cls)
     return component
+
+
+def _devices(backend: Any) -> dict[str, str | None]:
+    """One that does not list its devices is not made, as that may need a device."""
+    lists_them = inspect.isfunction(backend.devices) and backend.devices is not Backend.devices
+    return dict(backend().devices()) if lists_them else {"cpu": None}

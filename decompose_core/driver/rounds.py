@@ -27,7 +27,9 @@ def take_rounds(job: Job, count: int, clock: Clock) -> list[Result]:
     rng = np.random.default_rng(limits.seed)
     ctx = RunContext(rng, job.setting.backend, limits.n_jobs, clock, limits.time_limit)
     with clock.catching_ctrl_c(), progress_bar(limits.progress, None) as show, explained(job):
-        for step, found in enumerate(job.solver.rounds(job.problem, count, ctx)):
+        # A solver may have an option of this name.
+        steps = job.solver.rounds(job.problem, count, ctx) if callable(job.solver.rounds) else ()
+        for step, found in enumerate(steps):
             labels, info = found[0], StepInfo(np.nan, progress=found[1])
             show(info)
             ends = {
