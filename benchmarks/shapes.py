@@ -53,7 +53,7 @@ class Laplace(dc.KernelLoss):
 
 def line(job: str, found: float, most: float, cost: str, target: str, holds: bool) -> Line:
     """`most` is the objective that the split must not pass."""
-    return [job, f"{found:,.6g} (at most {most:,.6g})", cost, target], holds and found <= most
+    return [job, f"{found:,.7g} (at most {most:,.7g})", cost, target], holds and found <= most
 
 
 def mean_distance(rows: dc.Array, labels: dc.Array, kernel: Callable[[Any], Any] = abs) -> float:

@@ -57,10 +57,6 @@ class Descent:
             while not (self.done or self.duals.work > limit or should_stop()):
                 self._sweep(mapper)
 
-    def finish(self, mapper: Mapper) -> Fit:
-        self.run(lambda: False, np.inf, mapper)
-        return self.best
-
     def _sweep(self, mapper: Mapper) -> None:
         subproblem, duals, schedule = self.subproblem, self.duals, self.schedule
         costs = subproblem.costs(self.centres, self.stay_penalty)

@@ -52,30 +52,36 @@ class Search:
         return self.pool.fits if self.pool.subproblem is self.full else []
 
     def best(self) -> Fit | None:
-        """A split of all rows, whatever the stage. This changes nothing of the search.
+        """A split of all rows, whatever the stage, unless a stopped run cannot wait for one.
 
-        After Ctrl-C there is none if it would take long. At a time limit, the wait may be longer.
+        This changes nothing of the search.
         """
         if self.fits:
             return self.fits[0]
-        is_hurried, began = self.ctx.is_interrupted(), self.ctx.elapsed()
-        if not self.pool.fits:
-            if is_hurried and self.full.table.size * np.log2(self.full.k) > SETTINGS.hurried_values:
-                return None
-            return fit_of(self.full, starts.halve(self.full, np.random.default_rng(0)))
-        allowed = SETTINGS.hurried_seconds if is_hurried else np.inf
-        if not is_hurried and self.ctx.time_limit is not None:
-            allowed = max(SETTINGS.overtime_seconds, self.ctx.time_limit / 2)
-        descent = carried(self.pool.fits[0], self.full, Schedule(sweeps=1))
-        descent.run(lambda: self.ctx.elapsed() > began + allowed, np.inf, self.ctx.map)
-        return descent.best if descent.sweeps else None
+        if self.pool.fits:
+            return self._finished(carried(self.pool.fits[0], self.full, Schedule(sweeps=1)))
+        is_long = self.full.table.size * np.log2(self.full.k) > SETTINGS.hurried_values
+        if is_long and self.ctx.is_interrupted():
+            return None
+        return fit_of(self.full, starts.halve(self.full, np.random.default_rng(0)))
 
     def duals_for(self, fit: Fit) -> Duals:
-        """Prices for a split that no descent gave. With very many groups they stay at 0."""
+        """Prices for a split that no descent gave. They stay at 0 if they would take too long."""
         if self.full.pass_work > 4 * SETTINGS.regions_only_pass and self.by_regions_only:
             return fit.duals
         descent = descent_from(self.full, (fit.means, fit.duals, fit.labels), Schedule(sweeps=1))
-        return descent.finish(self.ctx.map).duals
+        return (self._finished(descent) or fit).duals
+
+    def _finished(self, descent: Descent) -> Fit | None:
+        ctx, began, allowed = self.ctx, self.ctx.elapsed(), np.inf
+        if ctx.is_interrupted():
+            allowed = SETTINGS.hurried_seconds
+            if self.full.pass_work > 1e9 * allowed:
+                return None
+        elif ctx.time_limit is not None:
+            allowed = max(SETTINGS.overtime_seconds, ctx.time_limit / 2)
+        descent.run(lambda: ctx.elapsed() > began + allowed, np.inf, ctx.map)
+        return descent.best if descent.sweeps else None
 
     def explore(self, is_brief: bool) -> Iterator[None]:
         """A brief search evolves only on the first sample, which is enough for even quantiles."""

@@ -64,8 +64,8 @@ class Settings:
     """The least work of a sweep for which descents run in threads."""
 
     # An early stop, which alone goes by the clock
-    hurried_seconds: float = 0.5
-    """After Ctrl-C, how long a sample's split may take to be carried to all rows."""
+    hurried_seconds: float = 0.3
+    """After Ctrl-C, how long a last sweep of all rows may take."""
     overtime_seconds: float = 5.0
     """The least time for that after a time limit."""
     hurried_values: float = 1e7

@@ -51,7 +51,7 @@ def _one_pass(costs: Costs, at: Position, room: Floats, least_gain: float) -> in
     labels, sums, masses = at.labels, at.totals.sums, at.totals.mass
     nobody, made = len(labels) - 1, 0
     for i in range(nobody):
-        a, best, partner, target = labels[i], -least_gain, nobody, np.int64(-1)
+        a, best, partner, target = labels[i], -least_gain, nobody, -1
         for option in range(i + 1, nobody + len(masses)):
             j = min(option, nobody)
             b = labels[j] if j < nobody else option - nobody
