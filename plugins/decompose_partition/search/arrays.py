@@ -158,6 +158,8 @@ class Penalties(NamedTuple):
     """The least that each weight falls to. One that is still light does not adapt."""
     growth: float = 0.0
     decay: float = 0.0
+    ceiling: float = 1e12
+    """The most that a weight grows to, as a multiple of its floor."""
     tolls: Floats = np.zeros((0, 0))
     """If not empty, what each unit and nobody pays in each group, beside the objective."""
 

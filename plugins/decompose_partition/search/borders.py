@@ -4,7 +4,7 @@ import numpy as np
 
 from .constraints import Violations
 from .local import LocalSearch
-from .penalised import PenalisedSearch
+from .penalised import Course, PenalisedSearch
 from .repair import better_end
 from .settings import SETTINGS
 
@@ -20,8 +20,8 @@ def anneal_borders(
     effort /= 1 + 3 * search.constraints.is_connected  # Recombining has done most of the work.
     tries = effort * float(np.clip(_TRIES_A_UNIT * len(hood.units), _FEWEST_TRIES, most))
     hottest = search.temperature(hood, acceptance)
-    walk = PenalisedSearch(search, hood, goal, SETTINGS.region_size_weights)
+    walk = PenalisedSearch(search, hood, goal, Course(SETTINGS.region_size_weights))
     walk.anneal(1 / hottest, SETTINGS.cooling / hottest, tries, follows_borders=True)
-    search = better_end(walk, goal)
+    search = better_end(walk, goal, tries)
     search.descend(search.neighbourhood(search.band(0)), tries / 8)
     return search

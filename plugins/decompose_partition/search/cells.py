@@ -51,11 +51,17 @@ class Level:
         )
 
     def cells(self) -> Cells:
-        graph, rivals = (
-            [g.indptr.astype(np.int64), g.indices.astype(np.int64)]
-            for g in (self.graph, self.rivals)
+        graph, rivals = self.graph, self.rivals
+        return Cells(
+            graph.indptr.astype(np.int64),
+            graph.indices.astype(np.int64),
+            self.sums,
+            self.spending,
+            self.pin,
+            rivals.indptr.astype(np.int64),
+            rivals.indices.astype(np.int64),
+            rivals.data,
         )
-        return Cells(*graph, self.sums, self.spending, self.pin, *rivals, self.rivals.data)
 
     def within(self, labels: Ints) -> Any:
         """The graph without the edges between groups."""
@@ -165,11 +171,11 @@ def _loads(constraints: Constraints, held: Floats) -> tuple[Floats, Floats, Floa
     margin = 0.03 * np.nan_to_num(upper - lower, posinf=0.0).clip(max=0.02 * totals / len(upper))
     lower, upper = lower + margin, upper - margin
     typical = totals[kept].clip(1e-300) / constraints.units.k
-    bounds = (
+    lower, upper = (
         np.ascontiguousarray(((bound - low.pinned)[:, kept] / typical).clip(-1e9, 1e9))
         for bound in (lower, upper)
     )
-    return low.amounts[:, kept].toarray() / typical, *bounds, weights[kept]
+    return low.amounts[:, kept].toarray() / typical, lower, upper, weights[kept]
 
 
 def _budgets(constraints: Constraints) -> tuple[list[Floats], Floats, Floats, Floats]:
@@ -177,16 +183,12 @@ def _budgets(constraints: Constraints) -> tuple[list[Floats], Floats, Floats, Fl
     model = constraints.model
     costs, budgets, closed = model.assignments
     is_priced = budgets["tier"] == len(constraints.tiers.roles)
-    parts = (
-        budgets["most"] - constraints.low.pinned_spent,
-        _weights(constraints, budgets["tier"]) * ~is_priced,
-        model.weights[model.first[1] : model.first[2]] * is_priced,
-    )
+    most = budgets["most"] - constraints.low.pinned_spent
+    weights = _weights(constraints, budgets["tier"]) * ~is_priced
+    prices = model.weights[model.first[1] : model.first[2]] * is_priced
     if not len(closed):
-        return list(costs), *parts
-    return [*costs, closed], *(
-        np.append(*each) for each in zip(parts, (0.0, 4.0, 0.0), strict=True)
-    )
+        return list(costs), most, weights, prices
+    return [*costs, closed], np.append(most, 0.0), np.append(weights, 4.0), np.append(prices, 0.0)
 
 
 def _rivals(constraints: Constraints) -> Any:

@@ -109,7 +109,8 @@ class Contiguous:
         tries = min(course.tries, max(SETTINGS.recombined_cells / count, 4)) * effort * k
         stages = max(2 * SETTINGS.stages, int(tries * count / k / _CELLS_BETWEEN_CHECKS))
         shape = (1 + int(tries / stages), 4 + sums.shape[1] + len(spent))
-        for temperature, stiffness in np.geomspace(*np.transpose(course[:2]), stages).tolist():
+        first, last = np.transpose(course[:2])
+        for temperature, stiffness in np.geomspace(first, last, stages).tolist():
             draws = search.rng.random(shape)
             recombine(cells, self.aims, labels, totals, temperature, stiffness, draws, work, keys)
             if search.should_stop():

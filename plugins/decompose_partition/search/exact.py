@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+import decompose_core as dc
+
 from .arrays import HARD, ROWS, Floats, Ints
 from .constraints import Constraints
 from .settings import SETTINGS
@@ -84,7 +86,7 @@ class Enumeration:
         found = self._best_whole(splits, reached.ranks, counted)
         return None if found is None else found.astype(np.int64)
 
-    def _best_whole(self, splits: Ints, ranks: Floats, counted: Floats) -> Ints | None:
+    def _best_whole(self, splits: dc.Array, ranks: Floats, counted: Floats) -> Ints | None:
         """Add the budgets. Then call the `Custom` terms, on the most promising splits first."""
         constraints, model = self.constraints, self.constraints.model
         budgets, unit = model.assignments.budgets, np.ones(len(counted))

@@ -69,8 +69,8 @@ class LargeMatrixGeometry(MatrixGeometry):
         moved, sums = np.flatnonzero(labels != before), sums.copy()
         for units in np.array_split(moved, 1 + len(moved) * len(matrix) // _BLOCK_VALUES):
             groups, ends = np.unique([labels[units], before[units]], return_inverse=True)
-            ends = (ends.ravel(), np.tile(np.arange(len(units)), 2))
-            steps = csr_array((np.repeat([1.0, -1.0], len(units)), ends), (len(groups), len(units)))
+            at = (ends.ravel(), np.tile(np.arange(len(units)), 2))
+            steps = csr_array((np.repeat([1.0, -1.0], len(units)), at), (len(groups), len(units)))
             sums[groups] += steps @ matrix[units]
         self._last = labels.copy(), sums
         return sums[:k]

@@ -55,7 +55,7 @@ def lowered(problem: dc.Problem, units: Units, tiers: Tiers) -> Lowered:
         for each in connected
     ]
     customs = [(e.term, weigher.tier(e), weigher.weight(e, 1.0)) for e in of_kind(terms.Custom)]
-    parts = [
+    parts: list[Any] = [
         np.tile(columns.weights, units.k),
         link_weights,
         budget_weights,
@@ -104,7 +104,9 @@ class _Columns:
         counts = sizes.upper if len(units.owner) == sizes.upper.sum() else sizes.lower
         # The compiled loop looks at the last column to see if any quota moves.
         ranked = sorted(ranked, key=lambda each: isinstance(each.term, terms.Quota))
-        amounts, lower, upper, traits, weights, self.spans = [], [], [], [], [], []
+        amounts, lower, upper, weights = [], [], [], []
+        traits: list[Any] = []
+        self.spans: list[tuple[slice, Ranked]] = []
         for each in ranked:
             is_quota = isinstance(each.term, terms.Quota)
             even = np.ones(k, dtype=np.int64)
@@ -150,10 +152,10 @@ class _Columns:
 def kinds_of(*parts: Any) -> Ints:
     """Equal numbers for lines that agree in all these matrices, found by hashing."""
     rng = np.random.default_rng(0)
-    hashes = sum(part @ rng.uniform(1, 2, part.shape[1]) for part in parts)
+    hashes: Any = sum(part @ rng.uniform(1, 2, part.shape[1]) for part in parts)
     if not len(hashes) or np.ptp(hashes) == 0:
         return np.zeros(len(hashes), dtype=np.int64)
-    return np.searchsorted(np.unique(hashes), hashes).astype(np.int64)
+    return np.asarray(np.searchsorted(np.unique(hashes), hashes), dtype=np.int64)
 
 
 def _links(ranked: list[Ranked], weigher: _Weigher) -> tuple[Any, Ints, Floats]:
@@ -188,7 +190,8 @@ def _graphs(
 ) -> Graphs:
     n = units.count
     if not len(links) and not connected:
-        return Graphs(*[_NO_INTS] * 3, links, *[_NO_INTS] * 4, np.zeros((0, 0), np.int64), _NO_INTS)
+        none, no_lines = _NO_INTS, np.zeros((0, 0), np.int64)
+        return Graphs(none, none, none, links, none, none, none, none, no_lines, none)
     unit_of, which = units.owner.clip(max=n), np.arange(len(links))
     counts = np.append(np.bincount(unit_of, minlength=n + 1)[:n], 0)
     parties = np.concatenate([links["owner"], linked])

@@ -1,16 +1,34 @@
 """A search that may break constraints on its way, under penalty weights that rise and adapt."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .arrays import ROWS, Floats, Ints, Neighbourhood, Penalties, Schedule
 from .constraints import Constraints, Violations
 from .local import LocalSearch, as_violations
 from .settings import SETTINGS
+from .tally import HEAVIEST
 
 FIXED = -1.0
 """The goal of a tier whose weights do not adapt."""
 
 _SIZES, _LOADS, _GRAPHS = range(3)
+
+
+class Course(NamedTuple):
+    """The least weight of each family of constraints, at equal steps of an anneal, and how the
+    weights adapt. See `Penalties`."""
+
+    sizes: tuple[float, ...] = SETTINGS.size_weights
+    loads: tuple[float, ...] = SETTINGS.load_weights
+    graphs: tuple[float, ...] = SETTINGS.graph_weights
+    growth: float = SETTINGS.adaptation
+    decay: float = SETTINGS.adaptation
+    ceiling: float = HEAVIEST
+
+
+_USUAL = Course()
 
 
 class PenalisedSearch:
@@ -24,12 +42,10 @@ class PenalisedSearch:
         search: LocalSearch,
         hood: Neighbourhood,
         goals: Violations,
-        size_weights: tuple[float, ...] = (),
-        load_weights: tuple[float, ...] = (),
+        course: Course = _USUAL,
     ) -> None:
         self.search, self.hood = search.restarted(search.labels), hood
-        loads, graphs = load_weights or SETTINGS.load_weights, SETTINGS.graph_weights
-        self.courses = np.log([size_weights or SETTINGS.size_weights, loads, graphs])
+        self.course = course
         model = search.constraints.model
         self.goals: Floats = np.array(goals)
         self.factors = np.where(self.goals == 0, 1.0, SETTINGS.penalty)
@@ -52,8 +68,8 @@ class PenalisedSearch:
             prices: A transport's, in temperatures, with a line for each load column.
             held: The part of each price that falls on the excess. The rest falls on all load.
         """
-        steps = np.linspace(0, 1, self.courses.shape[1])
-        levels = np.exp([np.interp(progress, steps, each) for each in self.courses])
+        steps = np.linspace(0, 1, len(self.course.sizes))
+        levels = np.exp([np.interp(progress, steps, np.log(each)) for each in self.course[:3]])
         floors = self.search.constraints.model.weights[self.adapting] * levels[self.families]
         if prices is not None:
             floors += held * np.pad(np.abs(prices.T).ravel(), (0, len(self.floors)))[self.adapting]
@@ -76,9 +92,9 @@ class PenalisedSearch:
         growth: float | None = None,
     ) -> None:
         """With a `growth` of its own, no weight falls back, and more tries aim at the broken."""
-        rates = (SETTINGS.adaptation,) * 2 if growth is None else (growth, 0.0)
+        rates = self.course[3:] if growth is None else (growth, 0.0, HEAVIEST)
         penalties = Penalties(
-            self.weights, self.factors, self.goals, self.floors, *rates, self.tolls
+            self.weights, self.factors, self.goals, self.floors, *rates, tolls=self.tolls
         )
         aimed = 0.12 if growth is None else 0.3
         schedule = Schedule(
@@ -136,8 +152,8 @@ def _tiers_and_families(constraints: Constraints) -> tuple[Ints, Ints]:
     loads, graphs, (_, budgets, closed) = model.loads, model.graphs, model.assignments
     is_size = np.isfinite(loads.upper - loads.lower).all(axis=0) & (loads.columns["or_zero"] == 0)
     is_size[ROWS] = True
-    tiers = (loads.columns["tier"],) * k + (graphs.links["tier"], budgets["tier"])
-    tiers = np.concatenate([*tiers, graphs.connected_tier, np.zeros(len(closed), np.int64)])
+    parts = (loads.columns["tier"],) * k + (graphs.links["tier"], budgets["tier"])
+    tiers = np.concatenate([*parts, graphs.connected_tier, np.zeros(len(closed), np.int64)])
     families = np.full(len(tiers), _GRAPHS)
     families[: model.first[0]] = np.tile(np.where(is_size, _SIZES, _LOADS), k)
     families[model.first[1] : model.first[2]] = _LOADS

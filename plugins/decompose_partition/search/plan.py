@@ -220,7 +220,7 @@ class Plan:
                 search, hood, min(2.5 * tries, 1500 * self.n * length * self.effort)
             )
         if recipe.is_fresh:
-            search = repair(self.layout.fresh(search), goal, patience=2)
+            search = repair(self.layout.fresh(search), goal, 2, most_tries=max(tries, 1e5))
         search = search.assured()
         search.descend(hood, min(tries / 8, 300 * self.n))
         if recipe.is_penalised and not self.constraints.is_plain:
@@ -243,7 +243,7 @@ class Plan:
             cooling = 80.0 if self.is_diverse else 30.0
         walk = PenalisedSearch(search, hood, self.state.best.violations)
         walk.anneal(1 / hottest, cooling / hottest, tries)
-        return better_end(walk, self.state.best.violations)
+        return better_end(walk, self.state.best.violations, tries / 2)
 
     def _tries(self, search: LocalSearch, units: int) -> float:
         """How many swaps one anneal tries. Few units are cheap, so they get more each."""

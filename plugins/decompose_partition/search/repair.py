@@ -8,13 +8,20 @@ import numpy as np
 from .arrays import HARD, Neighbourhood, Schedule
 from .constraints import Violations
 from .local import LocalSearch
-from .penalised import FIXED, PenalisedSearch
+from .penalised import FIXED, Course, PenalisedSearch
 from .settings import SETTINGS
 from .tiers import PREFERENCES
 
 _FOCUS = 4096
 _COLD = 100.0
 _LONGEST = 30_000_000
+_STUBBORN_ROUNDS = 3
+_REHEATED = Course((2.3, 2.7, 3.2, 3.8), (7.5, 8.5, 9.0, 10.0), (11.0, 12.0, 12.5, 13.0), 0.07, 0.01, 2.2)
+"""For every other long round, to keep most of the best split so far."""
+_STUBBORN = Course(
+    (0.8, 2.0, 2.8, 3.8), (4.5, 6.5, 8.0, 10.0), (7.0, 10.0, 12.0, 13.0), 0.07, 0.01, 2.2
+)
+"""For long rounds. Sizes stay light, and no weight grows so far that it breaks the others."""
 
 
 def repair(
@@ -23,6 +30,7 @@ def repair(
     patience: int = 3,
     gently: bool = True,
     must_stop: Callable[[], bool] | None = None,
+    most_tries: float = np.inf,
 ) -> LocalSearch:
     """The search at the least violations found, tier by tier, and at most down to `goal`.
 
@@ -33,12 +41,13 @@ def repair(
         gently: Make the cheapest swaps first. That is wasted on a split that is poor anyway.
         must_stop: Replaces the clock while hard constraints are broken, for a caller that has no
             valid split to fall back on.
+        most_tries: No round is begun that would take the work past this.
     """
     goal = search.constraints.none_broken if goal is None else goal
     if search.violations() <= goal or not len(search.labels):
         return search
     mender = _Mender(search, goal, must_stop or search.should_stop)
-    mender.rounds = max(0, patience - 7)
+    mender.rounds, mender.tries_left = max(0, patience - 7), most_tries
     mender.all_tiers(gently)
     for tier in range(len(goal)):
         if mender.violations[: tier + 1] > goal[: tier + 1] and mender.violations[tier] > 0:
@@ -48,11 +57,13 @@ def repair(
     return search.restarted(mender.search.labels)
 
 
-def better_end(walk: PenalisedSearch, goal: Violations) -> LocalSearch:
+def better_end(walk: PenalisedSearch, goal: Violations, most_tries: float) -> LocalSearch:
     """The best split that the walk recorded, or its last one repaired, which may be far better."""
     best, last = walk.best(), walk.search
     if best.violations() > goal or last.value() < best.value():
-        best = min(best, repair(last, goal, patience=2), key=lambda end: end.candidate().rank)
+        best = min(
+            best, repair(last, goal, 2, most_tries=most_tries), key=lambda end: end.candidate().rank
+        )
     return best.assured()
 
 
@@ -62,7 +73,7 @@ class _Mender:
     ) -> None:
         self.should_stop, self.must_stop, self.goal = search.should_stop, must_stop, goal
         self.search = attrs.evolve(search, should_stop=must_stop)
-        self.violations, self.rounds = search.violations(), 0
+        self.violations, self.rounds, self.tries_left = search.violations(), 0, np.inf
         is_whole = search.constraints.has_cover or search.constraints.is_connected
         self.is_long = len(search.labels) > _FOCUS and not is_whole
         self.hood = self._neighbourhood(search)
@@ -101,17 +112,29 @@ class _Mender:
         is_preference = self.search.constraints.tiers.roles[tier] in PREFERENCES
         cares_for_loss = self.search.objective.spread > 0
         patience = min(patience, 2) if is_preference and cares_for_loss else patience
-        rounds, vain = self.rounds if tier == HARD else 0, 0
+        # Where the hard rules took long rounds, short ones would not keep them beside a soft one.
+        is_stubborn = self.rounds > _STUBBORN_ROUNDS and self.goal[tier] == 0 and not is_preference
+        rounds, vain = self.rounds if tier == HARD or is_stubborn else 0, 0
         while vain < patience and not self._is_time_up():
             before, size = self.violations, len(self.hood.units)
             tries = min((size + 50) * min(100 * 2**rounds, SETTINGS.repair_tries), _LONGEST)
+            if (left := self.tries_left - tries) < 0:
+                break
+            self.tries_left = left
             weight = 3.0 / self.typical_rise / 8.0 ** min(rounds, 30)
             # Weights of their own would mislead the search where a soft tier cannot reach 0.
             is_plain = tier != HARD and (rounds % 2 == 1 or before[tier] > size / 8)
+            is_plain &= not is_stubborn
             goals = (*before[:tier], FIXED if is_plain else 0.0, *[FIXED] * later)
-            if tier == HARD and rounds % 3 < 2:  # Soft rules are easier to keep than to mend.
+            if tier == HARD and rounds % 8 not in (
+                2,
+                7,
+            ):  # Soft rules are easier to keep than to mend.
                 goals = tuple(0.0 if each == 0 else FIXED for each in self.goal)
-            walk = PenalisedSearch(self.search, self.hood, goals)
+            is_long_round = rounds >= _STUBBORN_ROUNDS and self.search.constraints.has_cover
+            is_reheated = rounds > 2 * _STUBBORN_ROUNDS and (rounds % 2 == 1 or tier != HARD)
+            course = (_REHEATED if is_reheated else _STUBBORN) if is_long_round else Course()
+            walk = PenalisedSearch(self.search, self.hood, goals, course)
             walk.factors[tier + 1 :] *= walk.goals[tier + 1 :] == 0
             if is_plain:
                 hottest = max(1.0, 0.05 * self.search.constraints.units.k / before[tier])
@@ -132,6 +155,7 @@ class _Mender:
             is_gain = _is_clearly_less(self.violations[: tier + 1], before[: tier + 1])
             vain = 0 if is_gain else vain + 1
             self.hood = self._neighbourhood(self.search) if self.is_long else self.hood
+        self.rounds = rounds if tier == HARD else self.rounds
         if self.violations > self.goal and not self._is_time_up():
             self._insist()
 
@@ -159,7 +183,7 @@ class _Mender:
             units = np.union1d(search.band(1), rng.integers(len(labels), size=_FOCUS // 4))
         elif self.is_long:
             lower, upper = constraints.bounds(search.at.loads)
-            is_off = ((search.at.loads > upper + 1e-8) | (search.at.loads < lower - 1e-8)).any(1)
+            is_off = np.maximum(search.at.loads - upper, lower - search.at.loads).max(axis=1) > 1e-8
             suspects = np.flatnonzero(is_off[labels])
             if len(suspects) > (most := max(_FOCUS // 2, 8 * int(is_off.sum()))):
                 suspects = suspects[rng.integers(len(suspects), size=most)]

@@ -12,7 +12,7 @@ from .arrays import Neighbourhood
 from .constraints import Violations
 from .duals import Duals
 from .local import LocalSearch
-from .penalised import PenalisedSearch
+from .penalised import Course, PenalisedSearch
 from .repair import repair
 from .settings import SETTINGS
 
@@ -28,7 +28,7 @@ def rounded(
     search: LocalSearch, duals: Duals, hood: Neighbourhood, goal: Violations, tries: float
 ) -> LocalSearch:
     inside = attrs.evolve(search, constraints=search.constraints.tightened(duals.prices, _MARGIN))
-    walk = PenalisedSearch(inside, hood, goal, _WEIGHTS, _WEIGHTS)
+    walk = PenalisedSearch(inside, hood, goal, Course(_WEIGHTS, _WEIGHTS))
     hottest = _HEAT * float(np.abs(duals.prices).sum(axis=0).mean())
     for progress in np.linspace(0, 1, SETTINGS.stages).tolist():
         duals.reprice(walk.search)
@@ -37,7 +37,9 @@ def rounded(
         walk.run(weight, tries / SETTINGS.stages)
         if search.should_stop():
             break
-    walk = PenalisedSearch(search.restarted(walk.search.labels), hood, goal, _WEIGHTS, _WEIGHTS)
+    walk = PenalisedSearch(
+        search.restarted(walk.search.labels), hood, goal, Course(_WEIGHTS, _WEIGHTS)
+    )
     walk.stiffen(1.0, weight * duals.prices)
     walk.run(weight, tries / 8)
     if not walk.has_reached_goals:

@@ -107,8 +107,8 @@ class JointRounds:
         )
         self.hood = state.whole_neighbourhood
         if not state.constraints.is_connected:
-            sizes = state.problem.sizes
-            only_swaps = state.constraints.is_plain and (sizes.lower == sizes.upper).all()
+            bounds = state.problem.sizes
+            only_swaps = state.constraints.is_plain and (bounds.lower == bounds.upper).all()
             anyone = np.zeros((n, 0), dtype=np.int64)
             self.hood = Neighbourhood(
                 np.arange(n), anyone, np.arange(k), 1.0 if only_swaps else 0.7

@@ -92,7 +92,7 @@ class GroupScores:
         ends = (which * rows + heads[edges], which * rows + tails[edges])
         copies = sparse.csr_array((np.ones(len(which)), ends), (count * rows,) * 2)
         firsts = np.unique(connected_components(copies, directed=False)[1], return_index=True)[1]
-        return np.bincount(firsts // rows, inside.ravel()[firsts], count)
+        return np.asarray(np.bincount(firsts // rows, inside.ravel()[firsts], count), np.float64)
 
 
 def group_values(objective: Objective, group: int, chosen: Floats) -> Floats:

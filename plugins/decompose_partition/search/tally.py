@@ -42,7 +42,8 @@ def _note(
     if adapts and penalties.floors[which] >= FIRM * base[which]:
         weight = penalties.weights[which]
         weight *= 1.0 + penalties.growth if over > 0.0 else 1.0 - penalties.decay
-        penalties.weights[which] = min(max(weight, penalties.floors[which]), HEAVIEST * base[which])
+        floor = penalties.floors[which]
+        penalties.weights[which] = min(max(weight, floor), penalties.ceiling * floor)
     if over > 0.0 and count < len(broken) and tier < len(violations) - 1:
         broken[count] = which
         return count + 1

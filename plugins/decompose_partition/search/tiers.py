@@ -4,7 +4,6 @@ import enum
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 
 import decompose_core as dc
@@ -78,7 +77,7 @@ def ranked_terms(
     is_rounded = sizes.upper.max() - sizes.lower.min() == 1 and rows % k > 0 and not is_tiny
     proportions = []
     for rule in rules:
-        own = []
+        own: list[terms.Term] = []
         for term in rule.terms:
             if (price := rule.price if term.price is None else term.price) is not None:
                 found.terms.append(Ranked(term, PRICED, price=price))
@@ -113,10 +112,11 @@ def _load(amounts: Floats, lower: Any, upper: Any, k: int) -> terms.Load:
 
     rows = len(amounts)
     column = csr_array((amounts, np.zeros(rows, np.int32), np.arange(rows + 1)), (rows, 1))
-    return terms.Load(column, *(np.broadcast_to(each, k)[:, None] for each in (lower, upper)))
+    least, most = (np.broadcast_to(each, k)[:, None] for each in (lower, upper))
+    return terms.Load(column, least, most)
 
 
-def _close_masses(problem: dc.Problem, lumps: Floats, due: Floats, ctx: dc.Context) -> Any:
+def _close_masses(problem: dc.Problem, lumps: dc.Array, due: Floats, ctx: dc.Context) -> Any:
     """How near to its share a group's mass must be before the loss has a say."""
     points = problem.table.points
     features = problem.loss.features(ctx.measure(points[:: 1 + len(points) // 16]), 1e-2, 4)
@@ -146,6 +146,6 @@ def _kept(
         yield terms.Custom(beyond_tolerance)
         return
     centred, reach = values - table.weights @ values, _WINDOW * penalty.tolerance
-    for side, bound in ((1, {"most": 0}), (-1, {"least": 0})):
-        amounts = (centred - side * reach) * table.weights[:, None]
-        yield attrs.evolve(terms.Load(amounts), **bound).checked(len(table), k)
+    weights = table.weights[:, None]
+    yield terms.Load((centred - reach) * weights, most=0).checked(len(table), k)
+    yield terms.Load((centred + reach) * weights, least=0).checked(len(table), k)

@@ -75,10 +75,9 @@ def solved(
     # With either kind of quota, `other` is known to be least only where nothing is broken.
     if any(own) if or_even else own != least:
         return Solved(chosen, 0.0 if np.array_equal(best, loosest) and not or_even else None)
-    if is_rough:
-        losses = (evaluator.values(labels).sum() for labels in (best, loosest))
-        rough = (objective.value(objective.totals(labels)) for labels in (best, loosest))
-        if not evaluator.is_opaque:
-            error = np.subtract(*losses) - np.subtract(*rough)
-            return Solved(chosen, max(chosen.value - other.value + float(error), 0.0))
-    return Solved(chosen, max(chosen.value - other.value, 0.0))
+    premium = chosen.value - other.value
+    if is_rough and not evaluator.is_opaque:
+        for sign, labels in ((1, best), (-1, loosest)):
+            error = evaluator.values(labels).sum() - objective.value(objective.totals(labels))
+            premium += sign * float(error)
+    return Solved(chosen, max(premium, 0.0))
