@@ -1,6 +1,7 @@
 """Choosing the number of groups: the best of several, or the fewest that keep the rules."""
 
 import contextlib
+import itertools
 import time
 from collections.abc import Callable, Collection
 
@@ -42,6 +43,7 @@ def _best_of(pose: Pose, arguments: Arguments, rows: int | None) -> Result:
     assert isinstance(counts, tuple)
     best, objectives, figures, began = None, {}, {}, time.monotonic()
     failures: dict[int, InputError] = {}
+    broken: dict[int, set[str]] = {}
     for done, k in enumerate(counts):
         own = arguments.with_k(k).with_time(time.monotonic() - began, 1 / (len(counts) - done))
         try:
@@ -51,6 +53,7 @@ def _best_of(pose: Pose, arguments: Arguments, rows: int | None) -> Result:
             continue
         objectives[k] = result.objective
         figures[k] = {"loss": result.loss, "shares": result.shares.tolist()}
+        broken[k] = _broken_rules(result, arguments)
         best = result if best is None or result.objective < best.objective else best
         if result.status in (Status.INTERRUPTED, Status.STOPPED):
             best = attrs.evolve(best, status=result.status, message=result.message)
@@ -70,11 +73,23 @@ def _best_of(pose: Pose, arguments: Arguments, rows: int | None) -> Result:
         notes[0] += " More may be better still" + (
             "." if arguments.share_cost else ", as no share_cost charges for small groups."
         )
+    if keeping := [each for each in broken if broken[each] < broken[k]]:
+        other = min(keeping, key=lambda each: (len(broken[each]), objectives[each]))
+        notes.append(
+            f"The objective alone chose k. With k = {other}, the split also keeps "
+            f"{', '.join(sorted(broken[k] - broken[other]))}."
+        )
     if failures:
         notes.append(f"There is no split for k of {_listed(failures)}. {failures[min(failures)]}")
     return attrs.evolve(
         best, alternatives=objectives, alternative_figures=figures, notes=(*best.notes, *notes)
     )
+
+
+def _broken_rules(result: Result, arguments: Arguments) -> set[str]:
+    """The checks that fail, but for those whose price is in the objective."""
+    paired = itertools.zip_longest(result.checks, (rule.price for rule in arguments.rules))
+    return {check.rule for check, price in paired if not check.kept and price is None}
 
 
 def _nearest_count(scan: "_Scan", refused: int) -> str:

@@ -89,7 +89,7 @@ def extension_of(old: Result, addition: Addition, is_skipped: Array | None = Non
         pins = np.maximum(pins, per_row.fixed)
     rule_set = joined_rules(setting.rule_set, frame, before, addition.rules, ids)
     cells = attrs.evolve(Frame.of(rule_set.columns), length=len(points))
-    data = posing.data_of(cells, rule_set.naming, points, table, setting.encoder.has_geo)
+    data = posing.data_of(cells, rule_set.naming, points, table, setting.encoder)
     constraints = tuple(_constraints_of(config, notes))
     if config["ordered"] and not rule_set.rules:
         pins[before:] = _by_cuts(old, frame, per_row, pins, config["max_size"])

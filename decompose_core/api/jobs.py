@@ -51,6 +51,7 @@ class EncodedRows:
     arguments: Arguments
     frame: Frame
     cells_from: Array | None = None
+    mass: float = 1.0
 
 
 def encoded(target: Any, arguments: Arguments) -> EncodedRows | None:
@@ -150,8 +151,9 @@ def job_of(rows: EncodedRows, arguments: Arguments, is_lenient: bool = False) ->
         names = names[: arguments.sizes.count_groups(len(table))]
     naming = attrs.evolve(rows.naming, group_names=names)
     bare = bare_problem(table, rows.loss, Sizes.of_shares(None, 1, 1), arguments)
-    data = posing.data_of(rows.frame, naming, rows.points, table, rows.encoder.has_geo)
-    data = attrs.evolve(data, cells_from=rows.cells_from)
+    data = posing.data_of(rows.frame, naming, rows.points, table, rows.encoder)
+    weights = rows.mass * data.weights
+    data = attrs.evolve(data, cells_from=rows.cells_from, weights=weights, mass=rows.mass)
     problem, data = posing.pose(
         bare, rows.per_row, arguments.rules, data, arguments.sizes, is_lenient
     )

@@ -13,7 +13,7 @@ from decompose_core.api.jobs import EncodedRows, encoded, job_for
 from decompose_core.api.sections import by_section
 from decompose_core.arrays import Array
 from decompose_core.driver.context import Clock
-from decompose_core.driver.rounds import repeats_note, take_rounds
+from decompose_core.driver.rounds import count_repeats, take_rounds
 from decompose_core.errors import InputError
 from decompose_core.result import Result
 
@@ -46,8 +46,12 @@ def in_rounds(target: Any, count: int, arguments: Arguments) -> list[Result]:
     else:
         results = [by_section(rows, functools.partial(of_round, each)) for each in range(count)]
     labels = [np.array([each.labels for each in own]) for own in (results, *sections.values())]
-    note = repeats_note(labels[0], labels[1:] or labels, rows.naming)
-    return [attrs.evolve(result, notes=(*result.notes, note)) for result in results]
+    repeats, note = count_repeats(labels[0], labels[1:] or labels, rows.naming)
+    counted = {} if repeats is None else {"repeats": np.array([float(repeats)])}
+    return [
+        attrs.evolve(result, notes=(*result.notes, note), history={**result.history, **counted})
+        for result in results
+    ]
 
 
 def _encoded(target: Any, arguments: Arguments) -> EncodedRows | None:

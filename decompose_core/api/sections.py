@@ -26,7 +26,7 @@ from decompose_core.posing.naming import in_order, is_column_name, listed, raw_c
 from decompose_core.problem import Sizes
 from decompose_core.result import Result
 from decompose_core.result.setting import Sections
-from decompose_core.terms import Cover, Merge, Requirement
+from decompose_core.terms import Assignment, Cover, Merge, Requirement
 
 Solve = Callable[[Pose, Arguments, Array, str, int], Result]
 """One section's result, from its job, arguments, rows, name and first group's number."""
@@ -62,8 +62,8 @@ def by_section(rows: EncodedRows, solve: Solve, is_lenient: bool = False) -> Res
         own = arguments.with_time(time.monotonic() - began, len(members) / left)
         mass, left = float(whole.weights[members].sum()), left - len(members)
         try:
-            part = _part(rows, members, whole.first)
-            pose = functools.partial(_section_job, part, mass, is_lenient)
+            part = attrs.evolve(_part(rows, members, whole.first), mass=mass)
+            pose = functools.partial(_section_job, part, is_lenient)
             whole.add(name, members, mass, solve(pose, own, members, name, whole.first))
         except InputError as error:
             if isinstance(error, NoSplitFoundError) and error.nearest is not None:
@@ -101,13 +101,12 @@ def _read_sections(rows: EncodedRows) -> tuple[tuple[str, ...], Array]:
 def _links_across(rows: EncodedRows, codes: Array) -> Iterator[str]:
     """A section cannot see links to the others. Hard ones are refused, and the rest noted."""
     own, k = codes[rows.kept], rows.arguments.sizes.guess_groups(len(rows.kept))
-    data = posing.data_of(rows.frame, rows.naming, rows.points, rows.table, rows.encoder.has_geo)
+    data = posing.data_of(rows.frame, rows.naming, rows.points, rows.table, rows.encoder)
     together = posing.rules_of(rows.per_row, rows.kept, len(codes)).together
     found = [Requirement("together", (Merge(together),))]
     for rule in rows.arguments.rules:
-        with contextlib.suppress(
-            InputError
-        ):  # It is raised again for a section, if it holds there.
+        # An error is raised again for a section, if it holds there.
+        with contextlib.suppress(InputError):
             found += bind((rule,), attrs.evolve(data, shares=np.full(k, 1 / k)), k)
     for requirement in found:
         for term in requirement.terms:
@@ -147,7 +146,7 @@ def _part(rows: EncodedRows, members: Array, first: int) -> EncodedRows:
     )
 
 
-def _section_job(part: EncodedRows, mass: float, is_lenient: bool, arguments: Arguments) -> Job:
+def _section_job(part: EncodedRows, is_lenient: bool, arguments: Arguments) -> Job:
     """Its objective, times the section's part of the weight, adds up to that of the whole."""
     try:
         job = job_of(part, arguments, is_lenient)
@@ -159,13 +158,13 @@ def _section_job(part: EncodedRows, mass: float, is_lenient: bool, arguments: Ar
         cells_from[part.kept] = part.kept
         job = job_of(attrs.evolve(part, cells_from=cells_from), arguments, is_lenient)
     problem, cost = job.problem, arguments.share_cost
-    requirements = tuple(
-        attrs.evolve(rule, price=rule.price and rule.price / mass)
+    budgets = dict.fromkeys(
+        f"Under {rule.name}, the limit holds for each section alone, not for their sum."
         for rule in problem.rules.requirements
+        if any(isinstance(term, Assignment) and term.budget > 0 for term in rule.terms)
     )
-    rules = attrs.evolve(problem.rules, requirements=requirements)
-    scaled = attrs.evolve(problem, rules=rules, share_cost=cost and _CostOfPart(cost, mass))
-    return attrs.evolve(job, problem=scaled)
+    scaled = attrs.evolve(problem, share_cost=cost and _CostOfPart(cost, part.mass))
+    return attrs.evolve(job, problem=scaled, notes=(*job.notes, *budgets))
 
 
 class _Whole:

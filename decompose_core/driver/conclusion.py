@@ -51,7 +51,13 @@ def conclude(
         fields = _figures(job, groups)
     split = attrs.evolve(split, prices=reordered(split.prices, order))
     result = _result(job, groups, fields, split, status, history)
-    return result if result.is_table else held_out(result, problem, job.limits.seed)
+    if not result.is_table:
+        return held_out(result, problem, job.limits.seed)
+    notes = (*result.notes, *checks.forced_shares(problem, result.shares))
+    # The shares of connected groups are the one size that a solver may miss.
+    if result.converged and not (sizes := result.checks[-1]).kept:
+        result = attrs.evolve(result, status=Status.CONSTRAINT_UNMET, message=sizes.text)
+    return attrs.evolve(result, notes=notes)
 
 
 def judged(job: Job, labels: Array) -> Result:
@@ -107,12 +113,7 @@ def _result(
         config=job.config,
         balance_gaps=problem.rules.balance_gaps(problem.sizes, groups.labels),
         checks=(*of_rules, *constraints, sizes) if is_table else constraints,
-        notes=(
-            *job.notes,
-            *(data.notes if data else ()),
-            *split.notes,
-            *checks.forced_shares(problem, fields["shares"]),
-        ),
+        notes=(*job.notes, *(data.notes if data else ()), *split.notes),
         trajectory=split.trajectory,
         setting=attrs.evolve(
             job.setting, prices=split.prices, sample=sample, sizes=problem.sizes, rule_set=rule_set

@@ -49,17 +49,20 @@ def take_rounds(job: Job, count: int, clock: Clock) -> list[Result]:
     return [conclude(job, Split(each), status, {}, ctx) for each in labels]
 
 
-def repeats_note(labels: Array, sections: list[Array], naming: Naming) -> str:
-    """Who meets again, and how that could be avoided. All labels have a line for each round."""
+def count_repeats(labels: Array, sections: list[Array], naming: Naming) -> tuple[int | None, str]:
+    """The repeats, and a note on who meets again. All labels have a line for each round."""
     if _meetings(labels) > _MOST_PAIRS:
-        return "The groups are too large to count who meets twice. Smaller groups repeat less."
+        return (
+            None,
+            "The groups are too large to count who meets twice. Smaller groups repeat less.",
+        )
     count, (pairs, repeats, examples) = len(labels), _repeats(labels)
     if not pairs:
-        return f"No pair meets twice in the {count:,} round{'s' * (count > 1)}."
+        return 0, f"No pair meets twice in the {count:,} round{'s' * (count > 1)}."
     named = "; ".join(naming.name_rows(pair) for pair in examples)
     lead = ", such as" if pairs > len(examples) else ":"
     cure = next(filter(None, map(_why_unavoidable, sections)), _MAY_BE_AVOIDED)
-    return (
+    return repeats, (
         f"{pairs:,} pair{'s meet' if pairs > 1 else ' meets'} more than once, with {repeats:,} "
         f"repeat{'s' * (repeats > 1)} in all{lead} {named}. {cure}"
     )

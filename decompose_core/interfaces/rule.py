@@ -55,6 +55,11 @@ class RuleData(Protocol):
         are a position in space, in kilometres."""
 
     @property
+    def places(self) -> Array:
+        """The columns of `points` that say where a row is: those of `geo` if it was given, and
+        otherwise all but the diverse ones, unless there are no others."""
+
+    @property
     def has_geo(self) -> bool:
         """Whether `geo` was given."""
 
@@ -63,8 +68,8 @@ class RuleData(Protocol):
         """Whether `ordered` was asked for, so that a later group is a higher one."""
 
     def costs_to(self, rows: Any) -> Array:
-        """Each row's cost to these m rows, of shape (n, m): the squared distance, or under a
-        matrix of pair costs, its entry times the sign."""
+        """Each row's cost to these m rows, of shape (n, m): the squared distance between their
+        places, or under a matrix of pair costs, its entry times the sign."""
 
     def name_rows(self, rows: Any) -> str:
         """The first few of these rows in words, by their ids if there are any."""

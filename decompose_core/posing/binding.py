@@ -43,7 +43,9 @@ class RuleSet:
 class TableData:
     """See `RuleData`. It records the columns that are read, and the notes.
 
-    `cells_from` has, for each row, the row whose cells it shows.
+    `cells_from` has, for each row, the row whose cells it shows. `diverse` marks the columns of
+    `points` that are to be diverse. `mass` is a section's part of the whole weight. Its objective
+    counts that much in the whole, so its prices are divided by it.
     """
 
     frame: Frame
@@ -58,6 +60,8 @@ class TableData:
     cells_from: Array | None = None
     matrix: MatrixLoss | None = None
     noted_by: dict[str, str] = attrs.field(factory=dict)
+    diverse: Array = attrs.field(factory=lambda: np.zeros(0, dtype=bool))
+    mass: float = 1.0
 
     def __getitem__(self, name: Any) -> Array:
         key = self.frame.key(name := self.frame.renamed(name))
@@ -94,14 +98,23 @@ class TableData:
     def kept(self) -> Array:
         return np.asarray(~np.isnan(self.points[:, 0]))
 
+    @property
+    def places(self) -> Array:
+        if self.has_geo:
+            return self.points[:, :3]
+        is_mixed = self.diverse.any() and not self.diverse.all()
+        return self.points[:, ~self.diverse] if is_mixed else self.points
+
     def costs_to(self, rows: Any) -> Array:
         from scipy.spatial.distance import cdist
 
         if self.matrix is not None:
+            if self.has_geo:
+                self.note("The rules take their distances from the matrix, and not from geo.")
             lines = self.matrix.costs[np.asarray(rows)]
             lines = lines.toarray() if is_sparse(lines) else lines
             return np.multiply(lines.T, self.matrix.sign, dtype=np.float64, order="C")
-        places = np.nan_to_num(self.points[:, :3] if self.has_geo else self.points)
+        places = np.nan_to_num(self.places)
         return np.asarray(cdist(places, places[rows], "sqeuclidean"))
 
     def name_rows(self, rows: Any) -> str:
@@ -151,7 +164,9 @@ def _bound(rule: Rule, data: TableData, k: int) -> Requirement:
     data.noted_by.update(dict.fromkeys(data.notes[earlier:], name))
     if len(kept) < len(data):
         found = [term.restricted(kept, len(data)) for term in found]
-    return Requirement(name, tuple(found), bool(rule.soft), read_price(rule.price))
+    found = [attrs.evolve(term, price=term.price and term.price / data.mass) for term in found]
+    price = read_price(rule.price)
+    return Requirement(name, tuple(found), bool(rule.soft), price and price / data.mass)
 
 
 def _signed(term: Term, name: str) -> Term:

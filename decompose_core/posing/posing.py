@@ -7,6 +7,7 @@ import numpy as np
 
 from decompose_core import limits
 from decompose_core.arrays import Array
+from decompose_core.encoding import Encoder
 from decompose_core.encoding.frame import Frame, factorised
 from decompose_core.errors import DecomposeWarning, InputError, name_rows
 from decompose_core.interfaces import MatrixLoss, Rule
@@ -86,13 +87,17 @@ def pose(
     return problem, data
 
 
-def data_of(frame: Frame, naming: Naming, points: Array, table: Table, has_geo: bool) -> TableData:
+def data_of(
+    frame: Frame, naming: Naming, points: Array, table: Table, encoder: Encoder
+) -> TableData:
     """The table as rules see it. `pose` fills in the shares."""
     weights = table.weights
     if len(table) < len(points):
         weights = np.zeros(len(points))
         weights[kept_rows(points)] = table.weights
-    return TableData(frame, naming, points, weights, np.ones(1), has_geo)
+    return TableData(
+        frame, naming, points, weights, np.ones(1), encoder.has_geo, diverse=encoder.diverse
+    )
 
 
 def _refuse_unknown_pins(problem: Problem, kept: Array) -> None:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from decompose_core import scoring
-from decompose_core.interfaces import Loss
+from decompose_core.interfaces import Loss, MatrixLoss
 from decompose_core.measure import Groups, Measure
 from decompose_core.result.setting import Setting
 
@@ -109,6 +109,6 @@ def ideal(setting: Setting, pool: Measure, is_diverse: bool) -> str:
     one = pool.on(pool.points[:1])
     if pool.dim == 1 and setting.loss.win_rates(one.points, one) is not None:
         return "every match is even"
-    if not setting.encoder.columns:
+    if isinstance(setting.loss, MatrixLoss) and not setting.loss.costs.diagonal().any():
         return "no pair within a group has a cost"
     return "the members of each group are all alike"

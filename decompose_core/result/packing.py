@@ -43,17 +43,23 @@ def pack(value: Any, arrays: dict[str, Array]) -> Any:
         return {"$": "sparse", "shape": list(map(int, entries.shape)), "parts": parts}
     if not hasattr(value, "__array__"):
         raise InputError(f"Only plain data can be saved: {value!r} is not a number, text or array.")
-    array = as_raw(value) if np.ndim(value) == 1 else np.asarray(value)
+    # `as_raw` would turn a column of empty text into numbers.
+    is_text = type(value) is np.ndarray and value.dtype == object and _is_text(value)
+    array = as_raw(value) if np.ndim(value) == 1 and not is_text else np.asarray(value)
     if array.dtype.kind in "bif":
         return {"$": "array", "at": stored(array)}
     if array.dtype.kind in "umM":
         return {"$": "array", "at": stored(array.astype(np.int64)), "type": array.dtype.str}
     if array.ndim != 1:
         return pack(array.tolist(), arrays)
-    if set(map(type, array)) == {str}:
+    if _is_text(array):
         values, codes = factorised(array)
         return {"$": "text", "values": values, "at": stored(codes)}
     return {"$": "cells", "values": pack(array.tolist(), arrays)}
+
+
+def _is_text(cells: Array) -> bool:
+    return set(map(type, cells.flat)) == {str}
 
 
 def unpack(value: Any, arrays: Mapping[str, Array]) -> Any:

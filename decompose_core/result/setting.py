@@ -103,6 +103,6 @@ class Setting:
             ties=config["ties"] == "together",
         )
         frame = attrs.evolve(Frame.of(self.rule_set.columns), length=len(points))
-        data = posing.data_of(frame, self.rule_set.naming, points, table, self.encoder.has_geo)
+        data = posing.data_of(frame, self.rule_set.naming, points, table, self.encoder)
         rules = read_rules(self.rule_set.rules)
         return posing.pose(bare, self.per_row, rules, data, self.sizes, is_lenient=True)

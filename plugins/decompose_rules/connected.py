@@ -79,7 +79,7 @@ class Connected(dc.Rule):
 
 def _by_place(data: dc.RuleData) -> tuple[dc.Array, dc.Array]:
     kept = np.flatnonzero(data.kept)
-    places = data.points[kept, :3] if data.has_geo else data.points[kept]
+    places = data.places[kept]
     if not data.has_geo and (places.shape[1] > 2 or (places.shape[1] < 2 and not places.any())):
         raise dc.InputError(
             "it is not known which rows are neighbours. Give a position with geo= (--geo) or with "

@@ -87,11 +87,16 @@ def _listed(given: Any) -> Any:
 
 
 def _marked(data: dc.RuleData, given: Any) -> tuple[dc.Array, dc.Array]:
-    """The homes and their groups, from cells that name groups or that say yes in row order."""
+    """The homes and their groups, from cells that name groups or that say yes in row order.
+
+    If there are too many, the skipped ones are left out, as they may belong to other sections.
+    """
     items = Items.per_row(data, given, "rows")
     words = [folded(as_text(value)) for value in items.values]
-    is_marked = np.array([word in YES for word in words], dtype=bool)
-    if len(marks := set(words) - NO) == 1 and marks <= YES and is_marked.sum() > 1:
-        return items.cells[is_marked], np.arange(is_marked.sum())
-    groups = one_group_each(data, items, len(data))
-    return np.flatnonzero(groups >= 0), groups[groups >= 0]
+    homes, groups = items.cells[np.array([word in YES for word in words], dtype=bool)], None
+    if not (len(marks := set(words) - NO) == 1 and marks <= YES and len(homes) > 1):
+        groups = one_group_each(data, items, len(data))
+        homes = np.flatnonzero(groups >= 0)
+    if len(homes) > len(data.shares):
+        homes = homes[data.kept[homes]]
+    return homes, np.arange(len(homes)) if groups is None else groups[homes]

@@ -70,9 +70,10 @@ def test_next_years_territories_move_few_rows():
     assert largest_miss(labels, grown) <= 0.01
 
 
-def test_shares_that_no_map_allows_give_way_with_a_note():
+def test_shares_that_no_map_allows_give_way_and_the_status_says_so():
     star = [[0, leaf] for leaf in range(1, 40)]
     rules = [{"name": "connected", "neighbours": star}]
     result = dc.decompose(PLACES[:40], 4, sample_weight=WEIGHTS[:40], rules=rules, solver=BRIEF)
     assert sorted(result.sizes) == [1, 1, 1, 37]
     assert not result.checks[-1].kept and "from its share" in result.notes[-1]
+    assert result.status == "constraint_unmet" and "of the weight" in result.message

@@ -21,7 +21,7 @@ def make_rounds(columns: Columns, arguments: Settings, delivery: Delivery, flags
     results = dc.rounds(columns.frame, rounds=flags["rounds"], **arguments, progress=True)
     say(presenting.scaling(results[0]))
     labels = np.array([result.labels for result in results])
-    first, repeats = results[0], _repeats(labels)
+    first = results[0]
     parts = [
         f"{first.sizes.sum():,} rows in {len(first.sizes):,} groups, over {len(results):,} "
         f"round{'s' * (len(results) > 1)}",
@@ -31,25 +31,11 @@ def make_rounds(columns: Columns, arguments: Settings, delivery: Delivery, flags
     delivery.deliver_several("round", labels, results, Path(sheet.source).name, sheet)
     data = {
         "rounds": [presenting.figures(result, sheet) for result in results],
-        "repeats": repeats,
+        "repeats": int(first.history["repeats"][-1]) if "repeats" in first.history else None,
         "group_names": first.group_names,
         "labels": presenting.with_nulls(labels),
     }
     return presenting.answer(flags, "\n\n".join(filter(None, parts)), data)
-
-
-def _repeats(labels: np.ndarray) -> int:
-    """The meetings of pairs that have met before, found for one row's partners at a time."""
-    from scipy.sparse import csr_array
-
-    rounds, rows = np.nonzero(labels >= 0)
-    groups = rounds * (labels.max() + 1) + labels[rounds, rows]
-    members = csr_array((np.ones(len(rows), dtype=np.int32), (rows, groups)))
-    step, twice = 1 + 10**7 // members.shape[0], 0
-    for top in range(0, members.shape[0], step):
-        met = (members[top : top + step] @ members.T).tocoo()
-        twice += int((met.data[met.col > met.row + top] - 1).sum())
-    return twice
 
 
 def _schedule(sheet: Sheet, first: dc.Result, labels: np.ndarray) -> str:

@@ -1,0 +1,72 @@
+"""Rules together with sections, a range of k, diverse columns, matrices and saving."""
+
+import attrs
+import numpy as np
+import pytest
+
+import decompose_core as dc
+
+POINTS = np.random.default_rng(0).normal(size=(12, 3))
+SQUARED = np.square(POINTS[:, None, :2] - POINTS[:, :2]).sum(axis=2)
+TABLE = {**dict(zip("xyz", POINTS.T, strict=True)), "region": ["b"] * 4 + ["a"] * 8}
+PLACES = {"columns": ["x", "y"]}
+BEFORE = np.arange(12) % 2
+
+
+@attrs.frozen
+class Fee(dc.Rule):
+    def terms(self, data, k):
+        return [dc.terms.Assignment(np.ones((len(data), k)), price=2.0)]
+
+
+def test_a_result_in_which_nobody_moved_opens_again(tmp_path):
+    result = dc.decompose(TABLE, 2, rules=[{"name": "moves", "previous": BEFORE}])
+    result.save(tmp_path / "saved")
+    assert dc.load(tmp_path / "saved").annotations["moved from"].tolist() == [""] * 12
+
+
+def test_the_price_of_a_term_counts_in_full_in_sections():
+    result = dc.decompose(TABLE, 2, by="region", rules=[Fee()])
+    assert result.objective == pytest.approx(result.loss + 2 * 12)
+
+
+@pytest.mark.parametrize("marks", [["Ash", "Elm"], ["yes", "yes"]])
+def test_each_section_has_its_own_homes(marks):
+    table = {**TABLE, "home": [*marks, "", "", *marks, *[""] * 6]}
+    rules = [{"name": "homes", "rows": "home"}]
+    result = dc.decompose(table, group_names=["Ash", "Elm"], by="region", rules=rules, **PLACES)
+    homes = np.array([4, 5, 0, 1])
+    assert result.labels[homes].tolist() == [0, 1, 2, 3]
+    from_home = SQUARED[np.arange(12), homes[result.labels]].mean()
+    assert result.objective == pytest.approx(result.loss + from_home)
+
+
+def test_a_limit_on_moves_says_that_it_is_for_each_section():
+    rules = [{"name": "moves", "previous": BEFORE + 2 * (np.arange(12) < 4), "most": 2}]
+    result = dc.decompose(TABLE, 2, by="region", rules=rules)
+    assert any("moves, the limit holds for each section alone" in note for note in result.notes)
+
+
+def test_a_diverse_column_is_no_part_of_a_place():
+    rules = [{"name": "homes", "rows": [0, 1]}, "connected"]
+    mixed = dc.audit(TABLE, BEFORE, diverse="z", rules=rules, **PLACES)
+    from_home = SQUARED[np.arange(12), BEFORE].mean()
+    assert mixed.objective == pytest.approx(mixed.loss + from_home)
+    assert mixed.checks == dc.audit(TABLE, BEFORE, rules=rules, **PLACES).checks
+
+
+def test_a_range_names_the_k_that_keeps_a_soft_rule():
+    rule = {"name": "count", "of": BEFORE, "least": 3}
+    result = dc.decompose(TABLE, range(2, 5), rules=[{**rule, "soft": True}])
+    assert len(result.sizes) == 4 and "With k = 2, the split also keeps count" in result.notes[-1]
+    priced = dc.decompose(TABLE, range(2, 5), rules=[{**rule, "price": 1e-6}])
+    assert "also keeps" not in priced.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("costs", "sign", "ideal"),
+    [(SQUARED, 1, "no pair within a group has a cost"), (np.exp(-SQUARED), -1, "are all alike")],
+)
+def test_the_ideal_of_a_matrix_depends_on_its_diagonal(costs, sign, ideal):
+    result = dc.decompose(costs, 3, loss={"name": "precomputed", "sign": sign})
+    assert ideal in result.compare().text()
