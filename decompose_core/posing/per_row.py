@@ -217,7 +217,7 @@ def _read_positions(name: str, members: Any, rows: range, row_of: Callable[[Any]
         )
     if outside := [row for row in listed if not rows.start <= row < rows.stop]:
         raise InputError(f"{name} names row {outside[0]}, but the rows are 0 to {rows.stop - 1}.")
-    positions = np.unique(np.array(listed, dtype=np.int64))
+    positions = np.array(sorted(set(listed)), dtype=np.int64)
     if name == "apart" and len(positions) < len(listed):
         raise InputError(f"apart names a row twice in {listed}. No row can be apart from itself.")
     return positions

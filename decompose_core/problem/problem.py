@@ -1,5 +1,6 @@
 """The one description of a job that every solver reads."""
 
+import functools
 import math
 from fractions import Fraction
 
@@ -103,6 +104,10 @@ class Problem:
 
         Soft ones rank in this order. The sizes, `ordered` and `constraints` are not among them.
         """
+        return self._requirements
+
+    @functools.cached_property
+    def _requirements(self) -> tuple[Requirement, ...]:
         if not isinstance(self.target, Table):
             return ()
         shorthand = as_requirements(self.rules, self.sizes, self.table.points, self.ties)

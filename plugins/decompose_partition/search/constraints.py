@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 import decompose_core as dc
 
-from .arrays import QUOTA_ROUNDING, ROWS, Floats, Ints, Model
+from .arrays import HARD, QUOTA_ROUNDING, ROWS, Floats, Ints, Model
 from .lowering import Lowered, kinds_of, lowered
 from .tiers import Ranked, Role, Tiers, ranked_terms
 from .units import Units
@@ -162,6 +162,12 @@ class Constraints:
         upper[:, column] = np.maximum(upper, held)[:, column]
         model = self.model._replace(loads=self.model.loads._replace(lower=lower, upper=upper))
         return attrs.evolve(self, low=self.low._replace(model=model))
+
+    def with_light_pieces(self) -> "Constraints":
+        """The same, but a group in pieces weighs like any broken rule, so a search may pass it."""
+        weights, (_, _, first, last) = self.model.weights.copy(), self.model.first
+        weights[first:last][self.model.graphs.connected_tier == HARD] = 1.0
+        return attrs.evolve(self, low=self.low._replace(model=self.model._replace(weights=weights)))
 
     def tightened(self, prices: Floats, margin: float) -> "Constraints":
         """The same, with each priced bound on uneven amounts drawn in by so many typical rows."""

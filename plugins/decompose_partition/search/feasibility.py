@@ -1,5 +1,7 @@
 """The first valid split: by repair, then by an integer programme, or else an error."""
 
+from collections.abc import Callable
+
 import attrs
 
 import decompose_core as dc
@@ -15,6 +17,7 @@ from .trials import Evaluator, TrialSearch
 
 _QUICK_VARIABLES, _QUICK_SECONDS = 10_000, 0.5
 _SOFT_VARIABLES = 20_000
+_SMALL_MAP, _SMALL_MAP_TRIES = 500, 1e7
 
 
 def first_valid(search: LocalSearch, evaluator: Evaluator, is_warm: bool, ctx: dc.Context) -> Ints:
@@ -46,6 +49,8 @@ def _insisting(search: LocalSearch, ctx: dc.Context) -> LocalSearch:
         search = by_programme(_QUICK_VARIABLES, _QUICK_SECONDS)
     if search.violations()[HARD]:
         search = repair(search, None, 10, False, is_late)
+    if search.violations()[HARD] and search.constraints.is_connected:
+        search = _through_pieces(search, is_late)
     if search.violations()[HARD] and not ctx.is_interrupted():
         if ctx.time_limit is not None:
             seconds = min(seconds, max(1.0, ctx.time_limit - ctx.elapsed()))
@@ -55,6 +60,15 @@ def _insisting(search: LocalSearch, ctx: dc.Context) -> LocalSearch:
     if search.violations()[HARD]:
         raise _failure(search, ctx)
     return search
+
+
+def _through_pieces(search: LocalSearch, must_stop: Callable[[], bool]) -> LocalSearch:
+    """On a small map with other rules, valid splits may lie only beyond broken ones."""
+    if len(search.labels) > _SMALL_MAP:
+        return search
+    light = attrs.evolve(search, constraints=search.constraints.with_light_pieces())
+    found = repair(light.restarted(search.labels), None, 10, False, must_stop, _SMALL_MAP_TRIES)
+    return min(search, search.restarted(found.labels), key=LocalSearch.violations)
 
 
 def _better(search: LocalSearch, verdict: Verdict, ctx: dc.Context) -> LocalSearch:

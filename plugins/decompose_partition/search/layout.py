@@ -118,7 +118,7 @@ class Layout:
 
         def run(rng: np.random.Generator) -> Candidate:
             search = self.fresh(state.search(state.best.labels, rng))
-            search = repair(search, state.best.violations, patience=1).assured()
+            search = repair(search, state.best.violations, 1, most_tries=300 * self.n).assured()
             search.descend(hood, 100 * self.n)
             return state.scored(search)
 

@@ -266,14 +266,14 @@ class LocalSearch:
             if self.should_stop():
                 break
 
-    def scan(self, units: Ints, partners: Ints) -> None:
+    def scan(self, units: Ints, partners: Ints, passes: int = 100) -> None:
         """Try every move of these units and every swap with these partners, until none gains."""
         costs, model, k = self.objective.costs, self.constraints.model, self.constraints.units.k
         options, scratch = len(partners) + k, self.scratch()
         work = options * (8 + len(costs.signs) // 4)
         batches = np.array_split(units, 1 + len(units) * work // (4 * _WORK_BETWEEN_CHECKS))
         schedule, none = self.schedule(0.0), np.zeros((0, 0), dtype=np.int64)
-        for _ in range(100 if len(units) and len(partners) else 0):
+        for _ in range(passes if len(units) and len(partners) else 0):
             violations, value = self.violations(), self.value()
             for batch in batches:
                 hood, tries = Neighbourhood(batch, none, _NO_INTS, 0.0, none, partners), len(batch)

@@ -21,8 +21,9 @@ from .tiers import Role
 from .trials import Evaluator, TrialSearch
 from .windows import refine_by_windows
 
-_SCANNED_PARTNERS, _SCANNED_PAIRS = 50_000, 5_000_000
+_SCANNED_PARTNERS, _SCANNED_PAIRS = 50_000, 3_000_000
 _SCANNED_ON_BORDERS = 40_000
+_COVERED_UNITS = 320
 _ROUGH = 1e-3
 _NO_GAP, _SMALL_GAP = 1e-15, 5e-5
 _FIRST_LENGTH, _LONGEST = 0.125, 32.0
@@ -30,8 +31,15 @@ _FIRST_LENGTH, _LONGEST = 0.125, 32.0
 
 @attrs.frozen
 class Recipe:
-    """One anneal: the part of the uphill swaps that it accepts at first, whether it may break
-    constraints on the way, whether it starts afresh, and its first temperature over its last."""
+    """One anneal.
+
+    Attributes:
+        acceptance: The part of the uphill swaps that it accepts at first. Under a cover, it is
+            the first temperature instead, in typical moves.
+        is_penalised: Whether it may break constraints on the way.
+        is_fresh: Whether it starts from a new split, and not from the best one.
+        cooling: Its first temperature over its last.
+    """
 
     acceptance: float
     is_penalised: bool = False
@@ -68,7 +76,7 @@ class Plan:
         elif self.objective.is_noisy:
             self.recipes = _NOISY
         if self.constraints.has_cover:
-            self.recipes = (Recipe(0.0, True), self.recipes[0])
+            self.recipes = (Recipe(0.15, True), self.recipes[0], Recipe(0.5, True))
         self.layout = Layout(state, effort)
 
     def __iter__(self) -> Iterator[float]:
@@ -92,9 +100,11 @@ class Plan:
             self.recipes = _ROUNDINGS
         recipes = itertools.cycle(self.recipes)
         if self.constraints.has_cover:
-            for recipe, length in zip(self.recipes, (1.0, 0.1), strict=True):
-                self._round([recipe], length)
-                yield 0.9
+            # An anneal of few units is cheap, and its end is a matter of luck.
+            for turn in range(int(np.clip(_COVERED_UNITS / self.n, 1, 6))):
+                self._round([Recipe((0.15, 0.6, 2.0)[turn % 3], True)], 1.0)
+                yield 0.7
+            self._round([self.recipes[1]], 0.1)
             yield from self._polish()
             return
         if self.is_diverse and self.is_small:
@@ -239,7 +249,7 @@ class Plan:
         if self.constraints.has_cover:
             # Few swaps keep a cover, so single moves do the work and set the temperature.
             hood = hood._replace(near_part=0.3)
-            hottest = search.typical_move(hood) * (0.15 if self.is_diverse else 0.3)
+            hottest = search.typical_move(hood) * recipe.acceptance * (1 if self.is_diverse else 2)
             cooling = 80.0 if self.is_diverse else 30.0
         walk = PenalisedSearch(search, hood, self.state.best.violations)
         walk.anneal(1 / hottest, cooling / hottest, tries)
@@ -308,6 +318,7 @@ class Plan:
         elif not self.is_diverse:
             awkward = self._awkward()
             count = min(_SCANNED_PARTNERS, _SCANNED_PAIRS // max(len(awkward), 1))
-            search.scan(awkward, np.unique(search.rng.integers(self.n, size=count)))
+            passes = 100 if count >= self.n else 2
+            search.scan(awkward, np.unique(search.rng.integers(self.n, size=count)), passes)
         self.state.offer(search.candidate())
         yield 0.95

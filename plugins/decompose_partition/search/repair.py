@@ -16,7 +16,9 @@ _FOCUS = 4096
 _COLD = 100.0
 _LONGEST = 30_000_000
 _STUBBORN_ROUNDS = 3
-_REHEATED = Course((2.3, 2.7, 3.2, 3.8), (7.5, 8.5, 9.0, 10.0), (11.0, 12.0, 12.5, 13.0), 0.07, 0.01, 2.2)
+_REHEATED = Course(
+    (2.3, 2.7, 3.2, 3.8), (7.5, 8.5, 9.0, 10.0), (11.0, 12.0, 12.5, 13.0), 0.07, 0.01, 2.2
+)
 """For every other long round, to keep most of the best split so far."""
 _STUBBORN = Course(
     (0.8, 2.0, 2.8, 3.8), (4.5, 6.5, 8.0, 10.0), (7.0, 10.0, 12.0, 13.0), 0.07, 0.01, 2.2
