@@ -6,8 +6,7 @@ import attrs
 import numpy as np
 
 from decompose_core.api.arguments import Arguments
-from decompose_core.api.counts import Pose
-from decompose_core.api.jobs import encode_rows, job_of
+from decompose_core.api.jobs import Pose, encode_rows, job_of
 from decompose_core.api.sections import by_section
 from decompose_core.arrays import Array
 from decompose_core.driver.conclusion import judged

@@ -202,7 +202,8 @@ def rounds(target: Any, rounds: int = 6, **options: Any) -> list[Result]:
         **options: The arguments of `decompose`. `time_limit` covers the whole call. If there is
             no column to measure, the loss is `none`.
     """
-    return in_rounds(target, whole_number("rounds", rounds, 1), _read(options))
+    found = in_rounds(target, whole_number("rounds", rounds, 1), _read(options))
+    return [extendable(result) for result in found]
 
 
 def evaluate(

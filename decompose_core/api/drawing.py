@@ -10,8 +10,8 @@ import numpy as np
 
 from decompose_core import defaults, registry
 from decompose_core.api.arguments import Arguments
-from decompose_core.api.counts import Pose, solved
-from decompose_core.api.jobs import encoded, job_for
+from decompose_core.api.counts import solved
+from decompose_core.api.jobs import Pose, encoded, job_for
 from decompose_core.api.sections import by_section
 from decompose_core.arrays import Array
 from decompose_core.driver.conclusion import judged
@@ -21,6 +21,9 @@ from decompose_core.driver.failures import explained
 from decompose_core.driver.progress import progress_bar
 from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import StepInfo
+from decompose_core.posing.checks import size_check
+from decompose_core.posing.naming import Naming
+from decompose_core.problem import Problem
 from decompose_core.result import Result
 
 _MOST_LABELS = 2**28
@@ -86,7 +89,21 @@ class _Draws:
                     "Raise it, or ask for fewer draws."
                 )
             self.show(StepInfo(np.nan, progress=self.done / self.rows / count))
+        if job.problem.is_connected:
+            _warn_of_missed_shares(job.problem, self.labels[:, members] - first)
         return judged(job, self.labels[0, members] - first)
+
+
+def _warn_of_missed_shares(problem: Problem, draws: Array) -> None:
+    """The shares of connected groups are the one size that a solver may miss."""
+    sums = ((np.bincount(each), np.bincount(each, problem.table.weights)) for each in draws)
+    if missed := sum(not size_check(problem, *each, Naming()).kept for each in sums):
+        warnings.warn(
+            f"In {missed:,} of the {len(draws):,} draws, the connected groups miss their shares of "
+            "the weight. Divide the heaviest rows, or add neighbours.",
+            DecomposeWarning,
+            stacklevel=5,
+        )
 
 
 def _warn_if_alike(labels: Array) -> None:

@@ -42,7 +42,6 @@ class Extension:
 
 
 def extend(old: Result, addition: Addition) -> Result:
-    old._setting.refuse_sections("extend", "Use predict, or split that section alone and extend it")
     extension = extension_of(old, addition)
     with blamed(extension, old):
         return finished(extension.job, grown(extension.job, extension.pins, old.labels), old)

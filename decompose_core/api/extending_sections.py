@@ -7,9 +7,8 @@ import numpy as np
 
 from decompose_core import defaults
 from decompose_core.api.arguments import PER_ROW, Arguments
-from decompose_core.api.counts import Pose
 from decompose_core.api.extending import blamed, extension_of, finished, grown
-from decompose_core.api.jobs import EncodedRows
+from decompose_core.api.jobs import EncodedRows, Pose
 from decompose_core.api.sections import by_section
 from decompose_core.arrays import Array
 from decompose_core.driver import Job

@@ -1,5 +1,6 @@
 """Turning a target and checked arguments into a job for the driver."""
 
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -30,6 +31,9 @@ from decompose_core.posing.per_row import PerRow, pinned_names
 from decompose_core.problem import Problem, Sizes, domain
 from decompose_core.result import Setting
 from decompose_core.targets import Distribution, Table, as_distribution
+
+Pose = Callable[[Arguments], Job]
+"""The job of one target, under arguments that give one k."""
 
 _PASSES_EXPECTED = 100
 _PAIRS_OF_A_DISTRIBUTION = 1e9

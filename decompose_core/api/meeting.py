@@ -8,8 +8,8 @@ import numpy as np
 
 from decompose_core import defaults, registry
 from decompose_core.api.arguments import Arguments
-from decompose_core.api.counts import Pose, solved
-from decompose_core.api.jobs import EncodedRows, encoded, job_for
+from decompose_core.api.counts import solved
+from decompose_core.api.jobs import EncodedRows, Pose, encoded, job_for
 from decompose_core.api.sections import by_section
 from decompose_core.arrays import Array
 from decompose_core.driver.context import Clock

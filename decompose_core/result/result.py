@@ -19,7 +19,7 @@ from decompose_core.measure import Groups, Measure
 from decompose_core.posing import checks
 from decompose_core.posing.matrices import loss_points, read_newcomers_costs
 from decompose_core.posing.naming import names_for, read_groups
-from decompose_core.problem import Problem, domain
+from decompose_core.problem import domain
 from decompose_core.problem.sizes import whole_number
 from decompose_core.result import comparison, constrained, placing, storage, summary
 from decompose_core.result.setting import Addition, Setting
@@ -358,6 +358,11 @@ class Result:
         codes = scoring.read_any_labels(labels, len(self.labels))
         if not setting.rule_set.is_priced:
             return self._score(codes, setting.share_cost)
+        if setting.sections is not None:
+            raise InputError(
+                "evaluate cannot price the rules of a result that was made with by. Use dc.audit "
+                "with the same arguments."
+            )
         # A priced rule may tell the groups apart, so the labels must be this result's own.
         problem = setting.problem(self.points, self.weights, self.config)[0]
         names = names_for(labels, cells := as_raw(labels), self.group_names)
@@ -393,12 +398,6 @@ class Result:
     def _baseline(self) -> comparison.Baseline:
         is_mixed = bool(self.config["diverse"])
         return comparison.Baseline.of(self._setting, self._groups, self.is_diverse, is_mixed)
-
-    def _problem(self) -> Problem:
-        """The problem of a table's result, built again. Skipped rows are left out of it."""
-        problem = self._setting.problem(self.points, self.weights, self.config)[0]
-        constraints = (registry.create("penalty", each) for each in self.config["constraints"])
-        return attrs.evolve(problem, constraints=tuple(constraints))
 
     @property
     def has_win_rates(self) -> bool:

@@ -9,7 +9,6 @@ import numpy as np
 
 from decompose_core.arrays import Array
 from decompose_core.encoding import Encoder, Frame
-from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, Loss, Prices, ShareCost
 from decompose_core.measure import Groups
 from decompose_core.posing import posing
@@ -70,10 +69,6 @@ class Setting:
     sizes: Sizes | None = None
     sections: Sections | None = None
 
-    def refuse_sections(self, what: str, cure: str) -> None:
-        if self.sections is not None:
-            raise InputError(f"{what} does not work on a result that was made with by. {cure}.")
-
     def each_section(self, groups: Groups) -> Iterator[tuple[slice, float, Groups]]:
         """The numbers of its groups, its part of the weight, and its groups numbered from 0."""
         for first, end in itertools.pairwise(
@@ -88,7 +83,7 @@ class Setting:
         self, points: Array, weights: Array, config: Mapping[str, Any]
     ) -> tuple[Problem, TableData]:
         """The problem that gave a table's result, and the table as its rules saw it."""
-        self.refuse_sections("This", "Split one section alone, or use dc.audit")
+        assert self.sections is None, "each section is a problem of its own"
         assert self.sizes is not None, "only a distribution has no sizes"
         kept = posing.kept_rows(points)
         table = Table(

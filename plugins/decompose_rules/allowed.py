@@ -24,8 +24,11 @@ class Allowed(dc.Rule):
     forbid: bool = dc.option(False, "The groups that are listed are the closed ones.")
 
     def terms(self, data: dc.RuleData, k: int) -> list[dc.terms.Term]:
+        closed = self._closed(data, k)
+        if (nowhere := np.flatnonzero(closed.all(axis=1) & data.kept)).size:
+            data.note(f"No group is open to {data.name_rows(nowhere)}.")
         # Finite costs, so that the rule can also be soft or priced.
-        return [dc.terms.Assignment(self._closed(data, k).astype(np.float64))]
+        return [dc.terms.Assignment(closed.astype(np.float64))]
 
     def _closed(self, data: dc.RuleData, k: int) -> dc.Array:
         if (listed := self._as_flags(len(data), k)) is None:

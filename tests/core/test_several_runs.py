@@ -100,7 +100,7 @@ def test_groups_in_cells_count_across_the_sections():
 
 def test_the_fewest_groups_do_not_depend_on_the_brief_searches(monkeypatch):
     """Bins of 100 can be filled exactly, which a search with no time at all does not find."""
-    monkeypatch.setattr("decompose_core.api.counts._HASTE", 0)
+    monkeypatch.setattr("decompose_core.api.fewest._HASTE", 0)
     rng = np.random.default_rng(0)
     amounts = np.diff(np.sort(rng.integers(1, 100, (8, 4))), prepend=0, append=100).ravel()
     result = dc.decompose(

@@ -70,3 +70,21 @@ def test_a_range_names_the_k_that_keeps_a_soft_rule():
 def test_the_ideal_of_a_matrix_depends_on_its_diagonal(costs, sign, ideal):
     result = dc.decompose(costs, 3, loss={"name": "precomputed", "sign": sign})
     assert ideal in result.compare().text()
+
+
+def test_a_round_in_sections_can_be_extended():
+    first = dc.rounds(TABLE, rounds=2, k=2, by="region", **PLACES)[0]
+    grown = first.extend({"x": [0.0], "y": [0.0], "region": ["b"]})
+    assert grown.labels[:12].tolist() == first.labels.tolist() and grown.labels[12] in (2, 3)
+
+
+def test_a_row_that_no_group_is_open_to_is_named():
+    rules = [{"name": "allowed", "groups": [[], [0, 1], *[[]] * 10], "forbid": True}]
+    with pytest.raises(dc.ImpossibleError, match=r"No group is open to row 1\."):
+        dc.decompose(TABLE, 2, rules=rules)
+
+
+def test_connected_draws_that_miss_their_shares_warn():
+    rules = [{"name": "connected", "neighbours": [[row, row + 1] for row in range(1, 11)]}]
+    with pytest.warns(dc.DecomposeWarning, match="In 2 of the 2 draws"):
+        dc.draws(TABLE, count=2, k=2, sample_weight=BEFORE + 1, rules=rules)

@@ -13,7 +13,8 @@ from decompose_rules import neighbours
 def links(rows, **arguments):
     rule = {"name": "connected", "soft": True}
     result = dc.audit(np.asarray(rows, float), [0] * len(rows), rules=[rule], **arguments)
-    graph = result._problem().rules.requirements[0].terms[0].graph
+    problem, _ = result._setting.problem(result.points, result.weights, result.config)
+    graph = problem.rules.requirements[0].terms[0].graph
     assert connected_components(graph)[0] == 1 and result.checks[0].kept
     return {(i, j) for i, j in np.transpose(graph.nonzero()).tolist() if i < j}
 
