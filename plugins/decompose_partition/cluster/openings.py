@@ -1,6 +1,7 @@
 """First rules, from splits of the survey's sample in memory."""
 
 import functools
+import math
 
 import attrs
 import numpy as np
@@ -47,12 +48,14 @@ def find_openings(
         raise dc.InputError(f"Fewer than {problem.k} rows have any weight. Make fewer groups.")
     features = _features(problem.loss, table.outline(ctx.backend))
     sample = _Sample(table, features, features.transform(miniature.points), bounds)
+    fraction = min(effort, 1.0)
+    steps, rivals_tried = math.ceil(_STEPS * fraction), math.ceil(_RIVALS * fraction)
 
     def opening(rows: dc.Array, effort: float) -> Opening:
         weights = miniature.weights[rows]
         few = dc.Table(miniature.points[rows], weights / weights.sum(), miniature.is_weighted)
         split = ctx.solve(_scaled(problem, few, len(table)), {"name": "assign", "effort": effort})
-        return sample.opening(rows, split.labels)
+        return sample.opening(rows, split.labels, steps)
 
     # The layout is settled here, so the sample gets the search that a longer table would.
     longer = min(len(table) / len(miniature), _MOST_EXTRA_EFFORT)
@@ -60,7 +63,7 @@ def find_openings(
     part = len(miniature) // _RIVAL_PART
     # A rival on a part of the sample needs many rows in each group to stand a chance.
     has_rivals = len(miniature) < len(table) and 1 < problem.k <= part // _RIVAL_GROUP_ROWS
-    for _ in range(_RIVALS * has_rivals):
+    for _ in range(rivals_tried * has_rivals):
         if ctx.should_stop():
             break
         rows = ctx.rng.choice(len(miniature), part, replace=False)
@@ -109,7 +112,7 @@ class _Sample:
     lifted: dc.Array
     bounds: dc.Array
 
-    def opening(self, rows: dc.Array, labels: dc.Array) -> Opening:
+    def opening(self, rows: dc.Array, labels: dc.Array, steps: int) -> Opening:
         """The rule that a split of some of the rows leads to on all of the sample."""
         k, signs, weights = self.bounds.shape[1], self.features.signs, self.table.miniature.weights
         found = totals(self.lifted[rows], weights[rows], labels, k)
@@ -124,7 +127,7 @@ class _Sample:
         counts, sums = np.bincount(placed, minlength=k), totals(self.lifted, weights, placed, k)
         model = Model(rule, survey, self.lifted, placed, weights, counts, sums, squares)
         given = expected_value(rule, found, squares, self.bounds)
-        rule, value = model.descended(self.bounds, _STEPS, 2e-5 * unit)
+        rule, value = model.descended(self.bounds, steps, 2e-5 * unit)
         is_whole = len(rows) == len(weights)
         if is_whole and (signs < 0).any() and value > given + _WORSE_BY_PRICES * unit:
             raise dc.InputError(

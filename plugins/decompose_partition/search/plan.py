@@ -253,12 +253,12 @@ class Plan:
             cooling = 80.0 if self.is_diverse else 30.0
         walk = PenalisedSearch(search, hood, self.state.best.violations)
         walk.anneal(1 / hottest, cooling / hottest, tries)
-        return better_end(walk, self.state.best.violations, tries / 2)
+        return better_end(walk, self.state.best.violations, tries / 4)
 
     def _tries(self, search: LocalSearch, units: int) -> float:
         """How many swaps one anneal tries. Few units are cheap, so they get more each."""
         usual = 5e6 / self._chains() if self.is_diverse else np.clip(5e4 * self.k, 8e5, 4e6)
-        usual = min(3e4 * units, 2.5e7) if self.constraints.has_cover else usual
+        usual = min(3e4 * units, 1.5e7) if self.constraints.has_cover else usual
         tries = max(min(usual, 150 * units**2), 100 * units) * self.effort
         return float(tries / max(1.0, search.work_per_try / 128))
 

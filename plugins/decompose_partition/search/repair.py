@@ -16,14 +16,10 @@ _FOCUS = 4096
 _COLD = 100.0
 _LONGEST = 30_000_000
 _STUBBORN_ROUNDS = 3
-_REHEATED = Course(
-    (2.3, 2.7, 3.2, 3.8), (7.5, 8.5, 9.0, 10.0), (11.0, 12.0, 12.5, 13.0), 0.07, 0.01, 2.2
-)
-"""For every other long round, to keep most of the best split so far."""
-_STUBBORN = Course(
-    (0.8, 2.0, 2.8, 3.8), (4.5, 6.5, 8.0, 10.0), (7.0, 10.0, 12.0, 13.0), 0.07, 0.01, 2.2
-)
+_STUBBORN = Course((0.6, 1.5, 2.2, 2.8), (5, 7, 8.5, 9.5), (7, 10, 12, 14), 0.2, 0.04, 2.2)
 """For long rounds. Sizes stay light, and no weight grows so far that it breaks the others."""
+_REHEATED = Course((1.8, 2.2, 2.6, 3.0), (7.5, 8.5, 9, 9.5), (11, 12, 13, 14), 0.2, 0.04, 2.2)
+"""For every other long round, to keep most of the best split so far."""
 
 
 def repair(
@@ -128,13 +124,10 @@ class _Mender:
             is_plain = tier != HARD and (rounds % 2 == 1 or before[tier] > size / 8)
             is_plain &= not is_stubborn
             goals = (*before[:tier], FIXED if is_plain else 0.0, *[FIXED] * later)
-            if tier == HARD and rounds % 8 not in (
-                2,
-                7,
-            ):  # Soft rules are easier to keep than to mend.
+            if tier == HARD and rounds % 9 != 2:  # Soft rules are easier to keep than to mend.
                 goals = tuple(0.0 if each == 0 else FIXED for each in self.goal)
             is_long_round = rounds >= _STUBBORN_ROUNDS and self.search.constraints.has_cover
-            is_reheated = rounds > 2 * _STUBBORN_ROUNDS and (rounds % 2 == 1 or tier != HARD)
+            is_reheated = rounds > 2 * _STUBBORN_ROUNDS and rounds % 3 > 0
             course = (_REHEATED if is_reheated else _STUBBORN) if is_long_round else Course()
             walk = PenalisedSearch(self.search, self.hood, goals, course)
             walk.factors[tier + 1 :] *= walk.goals[tier + 1 :] == 0
