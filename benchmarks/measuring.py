@@ -1,9 +1,8 @@
 """Data sets, timing and independent scoring for the benchmarks."""
 
 import statistics
-import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -91,19 +90,6 @@ def timed(
         answers.append(job(seed))
         seconds.append(clock() - began)
     return statistics.median(seconds), answers
-
-
-def print_lines(jobs: list[Callable[[], Iterator[Line]]], chosen: list[str]) -> int:
-    """Print a table of the chosen jobs, or of all, and give 1 if a target is missed."""
-    if unknown := set(chosen) - {job.__name__ for job in jobs}:
-        sys.exit(f"No job {unknown.pop()}. Choose from {', '.join(job.__name__ for job in jobs)}.")
-    print("| job | quality | our time | peer | met |\n" + "| --- " * 5 + "|")
-    is_missed = False
-    for job in jobs:
-        for cells, is_met in job() if not chosen or job.__name__ in chosen else ():
-            print(f"| {' | '.join(cells)} | {'yes' if is_met else '**no**'} |", flush=True)
-            is_missed |= not is_met
-    return int(is_missed)
 
 
 def ours(rows: dc.Array, k: int, **options: Any) -> tuple[float, list[dc.Array]]:

@@ -12,7 +12,8 @@ import numpy as np
 import polars as pl
 from annealer import annealed
 from matrix_jobs import cut, metis, neighbour_graph, pieces, uniform_matrix, valleys, within_groups
-from measuring import Line, print_lines, timed
+from measuring import Line, timed
+from page import run_jobs
 from scipy.spatial.distance import cdist
 
 import decompose_core as dc
@@ -34,7 +35,8 @@ def diverse() -> Iterator[Line]:
         seconds, splits = timed(lambda seed, m=matrix, k=k: _split(m, k, time_limit=5, seed=seed))
         worst = min(within_groups(matrix, labels) for labels in splits) / theirs
         cells = [f"most diverse, {rows} rows in {k}", f"{worst:.4f} of the peer's sum"]
-        yield [*cells, f"{seconds:.2g} s", "the better of two 10 s anneals"], worst >= 0.998
+        cells += [f"{seconds:.2g} s", "the better of two 10 s anneals", "0.998"]
+        yield cells, worst >= 0.998
 
 
 def dense() -> Iterator[Line]:
@@ -48,7 +50,7 @@ def dense() -> Iterator[Line]:
         ratio = within_groups(matrix, labels) / within_groups(matrix, np.arange(10_000) % 20)
         quality = f"{ratio:.4f} of a random split's sum, {copies:.2f} further copies"
         cells = [f"10,000 × 10,000 distances, K = 20, {name}", quality, f"{seconds:.2g} s", ""]
-        yield cells, seconds <= 15 and copies <= 1
+        yield [*cells, "15 s, 1 copy"], seconds <= 15 and copies <= 1
 
 
 def graphs() -> Iterator[Line]:
@@ -64,7 +66,8 @@ def graphs() -> Iterator[Line]:
         worst = max(cut(graph, labels) for labels in splits) / np.median(theirs)
         name = f"{nodes:,} nodes in {dimensions} dimensions, {graph.nnz // 2:,} edges, K = 8"
         cells = [name, f"cut {worst:.3f} of the peer's, exact sizes", f"{seconds:.2g} s"]
-        yield [*cells, f"METIS: {their_seconds:.2g} s"], worst <= 1.02 and seconds <= limit
+        cells += [f"METIS: {their_seconds:.2g} s", f"1.02, {limit} s"]
+        yield cells, worst <= 1.02 and seconds <= limit
 
 
 def _largest_miss(labels: dc.Array, weights: dc.Array) -> float:
@@ -89,7 +92,7 @@ def territories() -> Iterator[Line]:
     worst = max(map(squares, splits)) / theirs
     quality = f"SSE {worst:.2f} of the peer's, {'whole, within 1%' if is_valid else 'BROKEN'}"
     cells = [f"{len(places):,} cells in winding valleys, K = 12", quality, f"{seconds:.2g} s", peer]
-    yield cells, is_valid and worst <= 1 and seconds <= 10
+    yield [*cells, "1, 10 s"], is_valid and worst <= 1 and seconds <= 10
 
 
 def homes() -> Iterator[Line]:
@@ -107,11 +110,11 @@ def homes() -> Iterator[Line]:
     apart = max(objectives) / min(objectives) - 1
     quality = f"seeds within {apart:.1%}, {'whole, within 1%' if is_valid else 'BROKEN'}"
     cells = [f"{len(accounts):,} accounts, 12 homes", quality, f"{seconds:.2g} s", ""]
-    yield cells, is_valid and apart <= 0.03 and seconds <= 10
+    yield [*cells, "3%, 10 s"], is_valid and apart <= 0.03 and seconds <= 10
 
 
 if __name__ == "__main__":
     measuring.SEEDS = 3
     _split(uniform_matrix(60), 5, 1)
     dc.decompose(valleys(30)[0], 3, rules=["connected"], max_steps=2)
-    sys.exit(print_lines([diverse, dense, graphs, territories, homes], sys.argv[1:]))
+    sys.exit(run_jobs("pair costs", [diverse, dense, graphs, territories, homes], sys.argv[1:]))

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import attrs
 import measuring
 import numpy as np
-from measuring import Line, between, print_lines, timed, within
+from measuring import Line, between, timed, within
+from page import run_jobs
 from rule_jobs import School, clumps, drifted, stops
 from rule_peers import cp_sat, group_sums, lloyd_with_programme
 from scipy import sparse
@@ -33,6 +34,7 @@ def classes() -> Iterator[Line]:
             f"{'every rule kept' if is_valid else 'BROKEN'}, between-group SSE {worst:.2g}",
             f"{seconds:.2g} s",
             f"CP-SAT: {peer} after {_PEER_SECONDS:.0f} s",
+            f"SSE {most:g}, {limit} s" if most < np.inf else f"a split, {limit} s",
         ]
         yield cells, is_valid and worst <= most and seconds <= limit
 
@@ -42,6 +44,7 @@ def _beside_lloyd(name: str, runs: list[tuple[float, ...]], part: float, limit: 
     worst, (seconds, their_seconds) = (ours / theirs).max(), np.median([seconds, their_seconds], 1)
     peer = f"Lloyd with a linear programme: {their_seconds:.2g} s"
     cells = [name, f"SSE {worst:.3f} of the peer's", f"{seconds:.2g} s", peer]
+    cells.append(f"{1 + part:g}, {limit} s")
     return cells, worst <= 1 + part and seconds <= limit
 
 
@@ -114,10 +117,11 @@ def long() -> Iterator[Line]:
     megabytes = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     cells = ["10⁵ rows, K = 20, a capacity and a count", f"both kept, {megabytes:.0f} MB"]
-    yield [*cells, f"{seconds:.2g} s", peer], seconds <= 5 and megabytes <= 500
+    yield [*cells, f"{seconds:.2g} s", peer, "5 s, 500 MB"], seconds <= 5 and megabytes <= 500
     longer = _long_job(10**6, 0)[0]
     growth = longer / runs[0][0]
-    yield ["the same, 10⁶ rows", f"{growth:.1f} × the time", f"{longer:.2g} s", ""], growth <= 12
+    cells = ["the same, 10⁶ rows", f"{growth:.1f} × the time", f"{longer:.2g} s"]
+    yield [*cells, "", "12 ×"], growth <= 12
 
 
 def apart() -> Iterator[Line]:
@@ -129,7 +133,7 @@ def apart() -> Iterator[Line]:
         seconds, splits = measuring.ours(rows, 10, apart=pairs.tolist())
         is_kept = all(np.ptp(labels[pairs], axis=1).all() for labels in splits)
         cells = [f"10⁵ rows, K = 10, {count:,} pairs apart", "all parted" if is_kept else "BROKEN"]
-        yield [*cells, f"{seconds:.2g} s", peer], is_kept and seconds <= 2
+        yield [*cells, f"{seconds:.2g} s", peer, "2 s"], is_kept and seconds <= 2
 
 
 @attrs.frozen(eq=False)
@@ -151,7 +155,8 @@ def own() -> Iterator[Line]:
         measuring.ours(places, 20, shares="free", rules=[rule])[0] for rule in rules
     )
     cells = ["a user's capacity rule, 2,000 stops", f"{seconds / built_in:.2f} × the time"]
-    yield [*cells, f"{seconds:.2g} s", f"`total`: {built_in:.2g} s"], seconds <= 1.2 * built_in
+    cells += [f"{seconds:.2g} s", f"`total`: {built_in:.2g} s", "1.2 ×"]
+    yield cells, seconds <= 1.2 * built_in
 
 
 def _repeats(results: list[dc.Result]) -> int:
@@ -165,11 +170,11 @@ def rounds() -> Iterator[Line]:
         seconds, found = timed(lambda seed, given=given: dc.rounds(**given, seed=seed, n_jobs=1))
         worst = max(map(_repeats, found))
         cells = [f"{people} people in groups of {size}, {count} rounds", f"{worst} repeats"]
-        yield [*cells, f"{seconds:.2g} s", ""], not worst and seconds <= 10
+        yield [*cells, f"{seconds:.2g} s", "", "none, 10 s"], not worst and seconds <= 10
 
 
 if __name__ == "__main__":
     measuring.SEEDS = 3
     School.of(60, 3).split(n_jobs=1)
     dc.decompose(stops(300, 5)[0], 5, balance=np.arange(300) % 2, sample_weight=np.arange(1, 301))
-    sys.exit(print_lines([classes, vans, moves, long, apart, own, rounds], sys.argv[1:]))
+    sys.exit(run_jobs("rules", [classes, vans, moves, long, apart, own, rounds], sys.argv[1:]))

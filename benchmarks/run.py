@@ -15,10 +15,8 @@ import shapes
 import small
 from matplotlib.figure import Figure
 from measuring import Line, Outcome
+from page import DOCS, markdown, rewrite, table
 from threadpoolctl import threadpool_limits
-
-DOCS = Path(__file__).resolve().parent.parent / "docs"
-BEGIN, END = "<!-- measured -->", "<!-- end of measured -->"
 
 PEER_HEADS = ["job", "quality", "our time", "peer", "its time", "speed", "target"]
 SMALL_HEADS = ["job", "rows × columns", "our time", "worst seed, above the best found"]
@@ -36,14 +34,8 @@ def peer_line(outcome: Outcome) -> Line:
     return cells, outcome.holds
 
 
-def markdown(line: Line) -> str:
-    cells, holds = line
-    return "| " + " | ".join([*cells, "yes" if holds else "**no**"]) + " |"
-
-
 def section(title: str, heads: list[str], lines: list[Line]) -> str:
-    head = "| " + " | ".join([*heads, "met"]) + " |\n" + "| --- " * (len(heads) + 1) + "|"
-    return "\n".join([f"## {title}", "", head, *map(markdown, lines)])
+    return f"## {title}\n\n{table(heads, lines)}"
 
 
 def machine(load: float) -> str:
@@ -122,10 +114,7 @@ def main() -> int:
             section("Ten times the rows", ROW_HEADS, [lines[name] for name in growth.ROWS]),
             section("Two cores", CORE_HEADS, [lines[name] for name in growth.CORES]),
         ]
-        page = DOCS / "benchmarks.md"
-        before, _, rest = page.read_text(encoding="utf-8").partition(BEGIN)
-        measured = "\n\n".join([BEGIN, machine(load), *sections, END])
-        page.write_text(before + measured + rest.partition(END)[2], encoding="utf-8")
+        rewrite("measured", [machine(load), *sections])
         draw(outcomes, DOCS / "img" / "benchmarks.png")
     return 0 if all(holds for _, holds in lines.values()) else 1
 
