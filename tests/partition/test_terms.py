@@ -5,6 +5,7 @@ import signal
 import threading
 
 import attrs
+import numba
 import numpy as np
 import pytest
 from scipy import sparse
@@ -49,6 +50,16 @@ def test_the_search_alone_finds_nearly_every_optimum(monkeypatch):
     assert sum(r != pytest.approx(best) for r, (_, best) in zip(ranks, feasible, strict=True)) <= 1
 
 
+@numba.njit
+def changes_of(costs, model, at, i, j, b, changes, walk):
+    """Add to `changes` what the swap would do to each tier, and give the change of the loss."""
+    move = (i, j, at.labels[i], b)
+    deltas.add_linear_changes(model, at, model.weights, move, changes)
+    for part in range(2 if len(at.row_labels) else 0):
+        deltas.add_graph_changes(model, at.row_labels, model.weights, move, part, changes, walk)
+    return deltas.objective_change(costs, at, i, j, at.labels[i], b)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_each_compiled_change_is_that_of_the_plain_evaluators(seed):
     rng, n, k = np.random.default_rng(seed), 24, 3
@@ -72,7 +83,7 @@ def test_each_compiled_change_is_that_of_the_plain_evaluators(seed):
         j, group = (j, int(search.labels[j])) if j < units.count else (units.count, group)
         if group != search.labels[i]:
             before, changes = objective(), np.zeros(len(scratch.changes))
-            loss = deltas.changes_of(*arrays, i, j, group, changes, (scratch.marks, scratch.queue))
+            loss = changes_of(*arrays, i, j, group, changes, (scratch.marks, scratch.queue))
             deltas.swap(*arrays, i, j, group)
             assert (loss + changes[-1]) / n == pytest.approx(objective() - before, abs=1e-9)
     assert search.value() + search.objective.offset == pytest.approx(objective())

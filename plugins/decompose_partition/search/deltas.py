@@ -344,15 +344,3 @@ def make_swap(costs: Costs, model: Model, at: Position, i: int, j: int, b: int) 
 def swap(costs: Costs, model: Model, at: Position, i: int, j: int, b: int) -> None:
     """Send i to group b, and j to the group that i leaves."""
     make_swap(costs, model, at, i, j, b)
-
-
-@entry
-def changes_of(
-    costs: Costs, model: Model, at: Position, i: int, j: int, b: int, changes: Floats, walk: Any
-) -> float:
-    """Add to `changes` what the swap would do to each tier, and give the change of the loss."""
-    move = (i, j, at.labels[i], b)
-    add_linear_changes(model, at, model.weights, move, changes)
-    for part in range(2 if len(at.row_labels) else 0):
-        add_graph_changes(model, at.row_labels, model.weights, move, part, changes, walk)
-    return objective_change(costs, at, i, j, at.labels[i], b)
