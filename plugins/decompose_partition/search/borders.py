@@ -16,7 +16,9 @@ def anneal_borders(
 ) -> LocalSearch:
     """The sizes may be off at the start. They are drawn in slowly, as the borders cool."""
     hood = search.neighbourhood(search.band(1))
-    most = max(_MOST_TRIES, 30 * len(search.labels)) / max(1.0, search.work_per_try / 64)
+    # Where nearly every row lies on a border, a try costs more and gains less.
+    most = _MOST_TRIES * (1 - len(hood.units) / len(search.labels) / 2)
+    most = max(most, 30 * len(search.labels)) / max(1.0, search.work_per_try / 64)
     effort /= 1 + 3 * search.constraints.is_connected  # Recombining has done most of the work.
     tries = effort * float(np.clip(_TRIES_A_UNIT * len(hood.units), _FEWEST_TRIES, most))
     hottest = search.temperature(hood, acceptance)

@@ -1,5 +1,7 @@
 """First splits for similar groups of a matrix or a graph, which `assign` cannot read."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 from scipy import sparse
@@ -13,7 +15,8 @@ from .units import Units
 
 _WEIGHT_STEPS = 1000
 _EDGES_CUT = 1e7
-_MOST_CUTS = 32
+_FIRST_CUTS, _MOST_CUTS = 4, 32
+_WIDE_CUT = 0.1
 
 
 def on_places(
@@ -58,15 +61,21 @@ def by_metis(
     cuts = max(1, int(effort * min(_EDGES_CUT / graph.nnz, _MOST_CUTS)))
     shares = due.clip(due.sum() / len(amounts))
     shares = shares / shares.sum() * (1 - 1e-6)
-    found = pymetis.part_graph(
-        len(due),
-        adjacency=pymetis.CSRAdjacency(
-            graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
-        ),
-        vweights=whole(amounts),
-        eweights=graph.data,
-        tpwgts=[*shares[:-1].tolist(), 1 - float(shares[:-1].sum())],
-        recursive=False,
-        options=pymetis.Options(seed=int(rng.integers(1 << 30)), ncuts=cuts, ufactor=8),
-    )
+    adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
+
+    def best_of(count: int) -> Any:
+        return pymetis.part_graph(
+            len(due),
+            adjacency=adjacency,
+            vweights=whole(amounts),
+            eweights=graph.data,
+            tpwgts=[*shares[:-1].tolist(), 1 - float(shares[:-1].sum())],
+            recursive=False,
+            options=pymetis.Options(seed=int(rng.integers(1 << 30)), ncuts=count, ufactor=8),
+        )
+
+    found = best_of(min(cuts, _FIRST_CUTS))
+    # Cuts through much of a graph are slow to make, and all about as good.
+    if cuts > _FIRST_CUTS and 2 * found[0] < _WIDE_CUT * graph.data.sum():
+        found = min(found, best_of(cuts - _FIRST_CUTS), key=lambda each: each[0])
     return np.asarray(found[1], dtype=np.int64)

@@ -162,7 +162,7 @@ class Layout:
         if self.constraints.is_connected:
             return search.restarted(self.state.contiguous.split(search, 1.0))
         if (
-            cut := cut_of(self.objective, self.constraints, self.effort / 8, search.rng)
+            cut := cut_of(self.objective, self.constraints, self.effort / 2, search.rng)
         ) is not None:
             return search.restarted(cut)
         if self.is_priced and self.n > _FEW_PER_GROUP * self.k:

@@ -110,8 +110,9 @@ class Plan:
         if self.is_diverse and self.is_small:
             self._round([_DIVERSE[0]], _FIRST_LENGTH)
             yield 0.2
-        usual = 3 if self.is_small and (self.n <= 1000 or not self.is_diverse) else 2
-        usual -= self.recipes is _REGIONS or self.recipes is _ROUNDINGS
+        if self.recipes is _REGIONS and self.constraints.is_plain and not self.is_small:
+            next(recipes)  # The first cut is annealed already, so a new one does more.
+        usual = self._usual_rounds()
         for turn in range(usual):
             if self._is_within(self._enough):
                 break
@@ -181,6 +182,12 @@ class Plan:
             length = min((8.0 if self.recipes is _NOISY else 1.3) * length, _LONGEST)
             length = max(fits, _FIRST_LENGTH) if fits < 2 * length else length
             yield 1.0
+
+    def _usual_rounds(self) -> int:
+        if self.recipes is _ROUNDINGS:
+            return 2 if self.n <= 1000 else 1
+        rounds = 3 if self.is_small and (self.n <= 1000 or not self.is_diverse) else 2
+        return rounds - (self.recipes is _REGIONS)
 
     def _chains(self) -> int:
         return 2 if self.is_small and not (self.is_diverse and self.constraints.is_plain) else 1
