@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import ROWS, Floats, Ints, Neighbourhood, Penalties, Schedule
+import decompose_core as dc
+
+from .arrays import ROWS, Floats, Ints, Model, Neighbourhood, Penalties, Schedule
 from .constraints import Constraints, Violations
 from .local import LocalSearch, as_violations
 from .settings import SETTINGS
@@ -18,7 +20,7 @@ _SIZES, _LOADS, _GRAPHS = range(3)
 
 class Course(NamedTuple):
     """The least weight of each family of constraints, at equal steps of an anneal, and how the
-    weights adapt. See `Penalties`."""
+    weights adapt. See `Penalties`, and `_leaning_on_quotas` for the last field."""
 
     sizes: tuple[float, ...] = SETTINGS.size_weights
     loads: tuple[float, ...] = SETTINGS.load_weights
@@ -26,6 +28,7 @@ class Course(NamedTuple):
     growth: float = SETTINGS.adaptation
     decay: float = SETTINGS.adaptation
     ceiling: float = HEAVIEST
+    leans_on_quotas: bool = False
 
 
 _USUAL = Course()
@@ -53,6 +56,9 @@ class PenalisedSearch:
         tiers, families = _tiers_and_families(search.constraints)
         self.adapting = np.flatnonzero(np.append(self.goals, FIXED)[tiers] == 0)
         self.families = families[self.adapting]
+        self.base = model.weights[self.adapting]
+        if course.leans_on_quotas:
+            self.base = self.base * _leaning_on_quotas(model, self.adapting, self.families)
         self.tolls = np.zeros((0, 0))
         self.stiffen(1.0)
         self.scratch = self.search.scratch(len(hood.units), is_adaptive=True)
@@ -70,7 +76,7 @@ class PenalisedSearch:
         """
         steps = np.linspace(0, 1, len(self.course.sizes))
         levels = np.exp([np.interp(progress, steps, np.log(each)) for each in self.course[:3]])
-        floors = self.search.constraints.model.weights[self.adapting] * levels[self.families]
+        floors = self.base * levels[self.families]
         if prices is not None:
             floors += held * np.pad(np.abs(prices.T).ravel(), (0, len(self.floors)))[self.adapting]
             tolls = self.search.constraints.low.amounts @ ((held - 1) * prices)
@@ -92,7 +98,7 @@ class PenalisedSearch:
         growth: float | None = None,
     ) -> None:
         """With a `growth` of its own, no weight falls back, and more tries aim at the broken."""
-        rates = self.course[3:] if growth is None else (growth, 0.0, HEAVIEST)
+        rates = self.course[3:6] if growth is None else (growth, 0.0, HEAVIEST)
         penalties = Penalties(
             self.weights, self.factors, self.goals, self.floors, *rates, tolls=self.tolls
         )
@@ -140,6 +146,29 @@ class PenalisedSearch:
 def weights_without_prices(constraints: Constraints) -> Floats:
     is_priced = _tiers_and_families(constraints)[0] == len(constraints.tiers.roles)
     return np.where(is_priced, 0.0, constraints.model.weights)
+
+
+def _leaning_on_quotas(model: Model, adapting: Ints, families: Ints) -> Floats:
+    """Factors that move the weight of the sizes to quotas that count every unit anyway.
+
+    A group with a girl too many and a boy too few has the right size. Under a weight on sizes it
+    stays so, since either pupil who moves alone makes the size wrong.
+    """
+    loads, factors = model.loads, np.ones(len(adapting))
+    columns = np.where(families == _SIZES, adapting % len(loads.columns), -1)
+    is_quota = np.isin(np.arange(len(loads.columns)), columns) & (loads.columns["proportion"] == 0)
+    is_quota[ROWS] = False
+    is_exact = (loads.lower == loads.upper).all(axis=0)
+
+    def holding(chosen: dc.Array) -> int:
+        """How many of the chosen columns count a unit, at least."""
+        counted = np.append(0, np.cumsum(chosen[loads.column]))[loads.start]
+        return int(np.diff(counted)[: len(loads.kind) - 1].min())
+
+    if quotas := holding(is_quota):
+        factors[columns == ROWS] = 0.05 if holding(is_quota & is_exact) else 0.5
+        factors[(columns > ROWS) & is_quota[columns]] = 1 + 1 / quotas
+    return factors
 
 
 def _tiers_and_families(constraints: Constraints) -> tuple[Ints, Ints]:

@@ -16,9 +16,11 @@ _FOCUS = 4096
 _COLD = 100.0
 _LONGEST = 30_000_000
 _STUBBORN_ROUNDS = 3
-_STUBBORN = Course((0.6, 1.5, 2.2, 2.8), (5, 7, 8.5, 9.5), (7, 10, 12, 14), 0.2, 0.04, 2.2)
+_STUBBORN = Course((0.6, 1.5, 2.2, 2.8), (5, 7, 8.5, 9.5), (7, 10, 12, 14), 0.2, 0.04, 2.2, True)
 """For long rounds. Sizes stay light, and no weight grows so far that it breaks the others."""
-_REHEATED = Course((1.8, 2.2, 2.6, 3.0), (7.5, 8.5, 9, 9.5), (11, 12, 13, 14), 0.2, 0.04, 2.2)
+_REHEATED = _STUBBORN._replace(
+    sizes=(1.8, 2.2, 2.6, 3.0), loads=(7.5, 8.5, 9, 9.5), graphs=(11, 12, 13, 14)
+)
 """For every other long round, to keep most of the best split so far."""
 
 
