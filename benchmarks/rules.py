@@ -174,7 +174,6 @@ def rounds() -> Iterator[Line]:
 
 
 if __name__ == "__main__":
-    measuring.SEEDS = 3
     School.of(60, 3).split(n_jobs=1)
     dc.decompose(stops(300, 5)[0], 5, balance=np.arange(300) % 2, sample_weight=np.arange(1, 301))
     sys.exit(run_jobs("rules", [classes, vans, moves, long, apart, own, rounds], sys.argv[1:]))

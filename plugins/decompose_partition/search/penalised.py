@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-import decompose_core as dc
-
 from .arrays import ROWS, Floats, Ints, Model, Neighbourhood, Penalties, Schedule
 from .constraints import Constraints, Violations
 from .local import LocalSearch, as_violations
@@ -16,6 +14,7 @@ FIXED = -1.0
 """The goal of a tier whose weights do not adapt."""
 
 _SIZES, _LOADS, _GRAPHS = range(3)
+_IMPLIED_SIZES = 0.05
 
 
 class Course(NamedTuple):
@@ -149,7 +148,7 @@ def weights_without_prices(constraints: Constraints) -> Floats:
 
 
 def _leaning_on_quotas(model: Model, adapting: Ints, families: Ints) -> Floats:
-    """Factors that move the weight of the sizes to quotas that count every unit anyway.
+    """Factors that move the weight of the sizes to exact quotas that count every unit.
 
     A group with a girl too many and a boy too few has the right size. Under a weight on sizes it
     stays so, since either pupil who moves alone makes the size wrong.
@@ -157,16 +156,11 @@ def _leaning_on_quotas(model: Model, adapting: Ints, families: Ints) -> Floats:
     loads, factors = model.loads, np.ones(len(adapting))
     columns = np.where(families == _SIZES, adapting % len(loads.columns), -1)
     is_quota = np.isin(np.arange(len(loads.columns)), columns) & (loads.columns["proportion"] == 0)
+    is_quota &= (loads.lower == loads.upper).all(axis=0)
     is_quota[ROWS] = False
-    is_exact = (loads.lower == loads.upper).all(axis=0)
-
-    def holding(chosen: dc.Array) -> int:
-        """How many of the chosen columns count a unit, at least."""
-        counted = np.append(0, np.cumsum(chosen[loads.column]))[loads.start]
-        return int(np.diff(counted)[: len(loads.kind) - 1].min())
-
-    if quotas := holding(is_quota):
-        factors[columns == ROWS] = 0.05 if holding(is_quota & is_exact) else 0.5
+    counted = np.append(0, np.cumsum(is_quota[loads.column]))[loads.start]
+    if quotas := np.diff(counted)[: len(loads.kind) - 1].min():
+        factors[columns == ROWS] = _IMPLIED_SIZES
         factors[(columns > ROWS) & is_quota[columns]] = 1 + 1 / quotas
     return factors
 
