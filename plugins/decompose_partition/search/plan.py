@@ -14,7 +14,7 @@ from .borders import anneal_borders
 from .layout import Layout
 from .local import Candidate, LocalSearch
 from .penalised import PenalisedSearch
-from .repair import better_end, repair
+from .repair import better_end, mended_slowly, repair
 from .settings import SETTINGS
 from .state import SearchState
 from .tiers import Role
@@ -258,9 +258,14 @@ class Plan:
             hood = hood._replace(near_part=0.3)
             hottest = search.typical_move(hood) * recipe.acceptance * (1 if self.is_diverse else 2)
             cooling = 80.0 if self.is_diverse else 30.0
-        walk = PenalisedSearch(search, hood, self.state.best.violations)
+        goal = self.state.best.violations
+        walk = PenalisedSearch(search, hood, goal)
         walk.anneal(1 / hottest, cooling / hottest, tries)
-        return better_end(walk, self.state.best.violations, tries / 4)
+        with_most_of_the_gain = goal, (search.value() + 7 * walk.search.value()) / 8
+        ends = [better_end(walk, goal, tries / 4)]
+        if self.constraints.has_cover and ends[0].candidate().rank > with_most_of_the_gain:
+            ends.append(mended_slowly(walk, cooling / hottest, tries / 3).best().assured())
+        return min(ends, key=lambda end: end.candidate().rank)
 
     def _tries(self, search: LocalSearch, units: int) -> float:
         """How many swaps one anneal tries. Few units are cheap, so they get more each."""

@@ -16,6 +16,7 @@ _FOCUS = 4096
 _COLD = 100.0
 _LONGEST = 30_000_000
 _STUBBORN_ROUNDS = 3
+_SLOW_TURNS, _MOST_MENDED_SLOWLY = 3, 80
 _STUBBORN = Course((0.6, 1.5, 2.2, 2.8), (5, 7, 8.5, 9.5), (7, 10, 12, 14), 0.2, 0.04, 2.2, True)
 """For long rounds. Sizes stay light, and no weight grows so far that it breaks the others."""
 _REHEATED = _STUBBORN._replace(
@@ -54,7 +55,26 @@ def repair(
             mender.one_tier(tier, patience)
         if mender.violations[HARD]:
             break
+        if patience > 2 and mender.has_given_up_early(tier):
+            mender.rounds = _STUBBORN_ROUNDS + 1
+            mender.one_tier(tier, patience)
     return search.restarted(mender.search.labels)
+
+
+def mended_slowly(walk: PenalisedSearch, objective_weight: float, tries: float) -> PenalisedSearch:
+    """Go on from an anneal that ended just short of a cover, caring less and less for the loss.
+
+    A quick repair would fail there, or throw away what the anneal has gained.
+    """
+    goals = tuple(walk.goals.tolist())
+    is_near = sum(walk.search.violations()) <= sum(goals) + _MOST_MENDED_SLOWLY
+    for _ in range(_SLOW_TURNS * is_near):
+        if walk.search.violations() <= goals or walk.search.should_stop():
+            break
+        objective_weight /= 4
+        walk = PenalisedSearch(walk.search, walk.hood, goals, _REHEATED)
+        walk.anneal(objective_weight, objective_weight, tries, True)
+    return walk
 
 
 def better_end(walk: PenalisedSearch, goal: Violations, most_tries: float) -> LocalSearch:
@@ -155,6 +175,14 @@ class _Mender:
         self.rounds = rounds if tier == HARD else self.rounds
         if self.violations > self.goal and not self._is_time_up():
             self._insist()
+
+    def has_given_up_early(self, tier: int) -> bool:
+        """Whether a soft rule had only short rounds, though the hard ones leave it little room."""
+        constraints = self.search.constraints
+        is_tight = constraints.has_cover or self.rounds > 1
+        is_short = self.rounds <= _STUBBORN_ROUNDS and len(self.search.labels) <= _FOCUS
+        is_wanted = self.goal[tier] == 0 and constraints.tiers.roles[tier] not in PREFERENCES
+        return is_tight and is_short and is_wanted and self.violations[tier] > 0
 
     def _is_time_up(self) -> bool:
         return self.must_stop() if self.violations[HARD] else self.should_stop()
