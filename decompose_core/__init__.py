@@ -3,8 +3,6 @@
 from decompose_core import terms
 from decompose_core.api import audit, decompose, draws, evaluate, load, rounds, start
 from decompose_core.arrays import Array
-from decompose_core.catalogue import Registry
-from decompose_core.discovery import hookimpl
 from decompose_core.driver import Run
 from decompose_core.errors import (
     DecomposeError,
@@ -45,9 +43,17 @@ from decompose_core.interfaces import (
     View,
 )
 from decompose_core.measure import Groups, Measure
-from decompose_core.options import option
 from decompose_core.problem import Problem, Rules, Sizes
-from decompose_core.registry import create, names, plugins, register, register_plugin
+from decompose_core.registry import (
+    Registry,
+    create,
+    hookimpl,
+    names,
+    option,
+    plugins,
+    register,
+    register_plugin,
+)
 from decompose_core.result import Comparison, Result
 from decompose_core.targets import Density, Distribution, Mixture, Table, Target
 from decompose_core.targets.partitioned import Block, PartitionedTable, Tally

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import defaults, limits, registry
+from decompose_core import limits, registry
 from decompose_core.driver import Limits
 from decompose_core.encoding import Choice, Encoder
 from decompose_core.errors import DecomposeWarning, InputError, suggest
@@ -16,6 +16,7 @@ from decompose_core.interfaces import Backend, ConstraintPenalty, Loss, Rule, Sh
 from decompose_core.posing.binding import read_rules
 from decompose_core.posing.naming import read_group_names
 from decompose_core.problem.sizes import SizeRequest, whole_number
+from decompose_core.registry import defaults
 
 FEWEST = "fewest"
 PER_ROW = ("sample_weight", "balance", "together", "apart", "fixed")

@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from decompose_core import defaults, registry, scoring
+from decompose_core import registry, scoring
 from decompose_core.api.arguments import Arguments
 from decompose_core.api.auditing import audited
 from decompose_core.api.counts import solved
@@ -27,6 +27,7 @@ from decompose_core.errors import InputError, suggest
 from decompose_core.interfaces import StepInfo
 from decompose_core.measure import Measure
 from decompose_core.problem.sizes import whole_number
+from decompose_core.registry import defaults
 from decompose_core.result import Result, storage
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import defaults, registry
+from decompose_core import registry
 from decompose_core.api.arguments import Arguments
 from decompose_core.api.counts import solved
 from decompose_core.api.jobs import Pose, encoded, job_for
@@ -24,6 +24,7 @@ from decompose_core.interfaces import StepInfo
 from decompose_core.posing.checks import size_check
 from decompose_core.posing.naming import Naming
 from decompose_core.problem import Problem
+from decompose_core.registry import defaults
 from decompose_core.result import Result
 
 _MOST_LABELS = 2**28

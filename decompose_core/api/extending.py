@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import defaults, limits, registry
+from decompose_core import limits, registry
 from decompose_core.api.matrices import with_newcomers
 from decompose_core.api.newcomers import counts_new_rows, joined, joined_rules, read_newcomers
 from decompose_core.arrays import Array
@@ -23,6 +23,7 @@ from decompose_core.posing.matrices import edge_ids, loss_points, read_newcomers
 from decompose_core.posing.per_row import PerRow
 from decompose_core.problem import Problem, Sizes, domain
 from decompose_core.problem.sizes import SizeRequest
+from decompose_core.registry import defaults
 from decompose_core.result import Result
 from decompose_core.result.setting import Addition
 from decompose_core.targets import Table

@@ -5,7 +5,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import defaults
 from decompose_core.api.arguments import PER_ROW, Arguments
 from decompose_core.api.extending import blamed, extension_of, finished, grown
 from decompose_core.api.jobs import EncodedRows, Pose
@@ -18,6 +17,7 @@ from decompose_core.encoding.frame import raw_text
 from decompose_core.engines import in_memory
 from decompose_core.errors import InputError
 from decompose_core.problem import Sizes
+from decompose_core.registry import defaults
 from decompose_core.result import Result, placing
 from decompose_core.result.setting import Addition, Sections
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from decompose_core import defaults, limits, registry
+from decompose_core import limits, registry
 from decompose_core.api.arguments import Arguments
 from decompose_core.arrays import Array
 from decompose_core.encoding import Frame
@@ -16,6 +16,7 @@ from decompose_core.interfaces import MatrixLoss
 from decompose_core.measure import normalised
 from decompose_core.posing.binding import TableData
 from decompose_core.posing.naming import Naming
+from decompose_core.registry import defaults
 
 
 def measured_columns(

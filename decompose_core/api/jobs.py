@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import defaults, registry
+from decompose_core import registry
 from decompose_core.api.arguments import Arguments
 from decompose_core.api.extending import extend
 from decompose_core.api.features import measured_columns
@@ -29,6 +29,7 @@ from decompose_core.posing.matrices import loss_points
 from decompose_core.posing.naming import Naming, folded, is_column_name, raw_column, read_ids
 from decompose_core.posing.per_row import PerRow, pinned_names
 from decompose_core.problem import Problem, Sizes, domain
+from decompose_core.registry import defaults
 from decompose_core.result import Setting
 from decompose_core.targets import Distribution, Table, as_distribution
 

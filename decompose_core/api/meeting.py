@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import defaults, registry
+from decompose_core import registry
 from decompose_core.api.arguments import Arguments
 from decompose_core.api.counts import solved
 from decompose_core.api.jobs import EncodedRows, Pose, encoded, job_for
@@ -15,6 +15,7 @@ from decompose_core.arrays import Array
 from decompose_core.driver.context import Clock
 from decompose_core.driver.rounds import count_repeats, take_rounds
 from decompose_core.errors import InputError
+from decompose_core.registry import defaults
 from decompose_core.result import Result
 
 _MOST_LABELS = 2**26

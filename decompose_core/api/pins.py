@@ -5,10 +5,11 @@ import warnings
 import attrs
 import numpy as np
 
-from decompose_core import defaults, registry
+from decompose_core import registry
 from decompose_core.arrays import Array
 from decompose_core.errors import DecomposeWarning
 from decompose_core.posing.naming import listed
+from decompose_core.registry import defaults
 from decompose_core.result import Result
 
 _FAR_IN_RADII = 1.5

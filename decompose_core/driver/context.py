@@ -10,13 +10,14 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from decompose_core import defaults, registry
+from decompose_core import registry
 from decompose_core.arrays import Array
 from decompose_core.driver.job import Job, choose_solver, take_split, take_step
 from decompose_core.errors import NoSplitFoundError
 from decompose_core.interfaces import Backend, Split
 from decompose_core.measure import Measure, normalised
 from decompose_core.problem import Problem
+from decompose_core.registry import defaults
 from decompose_core.threads import map_in_threads, single_threaded_blas
 
 Item = TypeVar("Item")

@@ -7,13 +7,14 @@ from typing import Any
 
 import attrs
 
-from decompose_core import defaults, registry
+from decompose_core import registry
 from decompose_core.arrays import Array
 from decompose_core.errors import InputError, PluginError
 from decompose_core.interfaces import Context, Solver, Split, StepInfo
 from decompose_core.posing.binding import TableData
 from decompose_core.problem import Problem
 from decompose_core.problem.sizes import whole_number
+from decompose_core.registry import defaults
 from decompose_core.result import Setting
 from decompose_core.threads import available_cores
 

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import defaults, registry
+from decompose_core import registry
 from decompose_core.arrays import Array
 from decompose_core.driver.conclusion import lower_bound_of
 from decompose_core.driver.context import Clock, RunContext
@@ -17,6 +17,7 @@ from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import Split, StepInfo
 from decompose_core.posing.matrices import loss_for
 from decompose_core.problem import Problem, Sizes
+from decompose_core.registry import defaults
 from decompose_core.result import Result
 from decompose_core.result.summary import LOOSE_GAP, PROOF_NOTE
 from decompose_core.targets import Table

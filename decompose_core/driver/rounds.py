@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decompose_core import defaults, registry
+from decompose_core import registry
 from decompose_core.arrays import Array
 from decompose_core.driver.conclusion import conclude
 from decompose_core.driver.context import Clock, RunContext
@@ -12,6 +12,7 @@ from decompose_core.driver.progress import progress_bar
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Split, Status, StepInfo
 from decompose_core.posing.naming import Naming
+from decompose_core.registry import defaults
 from decompose_core.result import Result
 
 _PAIRS_AT_ONCE, _MOST_PAIRS = 10**7, 10**9

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import defaults, registry, scoring
+from decompose_core import registry, scoring
 from decompose_core.arrays import Array, as_floats
 from decompose_core.encoding.frame import as_raw, raw_text
 from decompose_core.engines import in_memory
@@ -21,6 +21,7 @@ from decompose_core.posing.matrices import loss_points, read_newcomers_costs
 from decompose_core.posing.naming import names_for, read_groups
 from decompose_core.problem import domain
 from decompose_core.problem.sizes import whole_number
+from decompose_core.registry import defaults
 from decompose_core.result import comparison, constrained, placing, storage, summary
 from decompose_core.result.setting import Addition, Setting
 from decompose_core.threads import available_cores

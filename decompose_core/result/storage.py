@@ -11,9 +11,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import defaults, options, registry
+from decompose_core import registry
 from decompose_core.arrays import Array
-from decompose_core.catalogue import SCRIPT
 from decompose_core.encoding import Encoder
 from decompose_core.encoding.frame import factorised
 from decompose_core.errors import DecomposeError, DecomposeWarning, InputError, PluginError
@@ -26,6 +25,8 @@ from decompose_core.posing.naming import Naming, read_group_names
 from decompose_core.posing.per_row import PerRow
 from decompose_core.problem import Sizes
 from decompose_core.problem.sizes import SizeRequest
+from decompose_core.registry import defaults, options
+from decompose_core.registry.catalogue import SCRIPT
 from decompose_core.result.archive import DamageError, read_archive, write_archive
 from decompose_core.result.packing import pack, unpack
 from decompose_core.result.setting import Sections, Setting

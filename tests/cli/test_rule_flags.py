@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from decompose_core.discovery import catalogue
+from decompose_core.registry.discovery import catalogue
 
 SIX = {"name": ["Ada", "Bo", "Cy", "Di", "Ed", "Fay"], "score": [1, 2, 3, 9, 5, 6]}
 

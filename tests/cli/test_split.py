@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import decompose_core as dc
-from decompose_core.discovery import catalogue
+from decompose_core.registry.discovery import catalogue
 
 X = [0, 10, 1, 11, 2, 12]
 LOW_HIGH = [0, 1, 0, 1, 0, 1]

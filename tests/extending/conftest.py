@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import uv
 
-from decompose_core import discovery
+from decompose_core.registry import discovery
 
 ROOT = Path(__file__).parents[2]
 

@@ -90,7 +90,7 @@ def build(cls: type, options: Mapping[str, Any], title: str, create: Create) -> 
         raise InputError(f"The {title} refuses its options: {reason}.") from error
 
 
-def completed(instance: Any, title: str, create: Create) -> Any:
+def check_instance(instance: Any, title: str, create: Create) -> Any:
     """An instance that the user made, checked, with nested names turned into components."""
     changes = {}
     for name, (field, hint) in fields_of(type(instance)).items():
@@ -116,6 +116,7 @@ def kinds_in(hint: Any) -> list[str]:
 
 
 def type_in_words(hint: Any) -> str:
+    """An annotation as help and errors show it, such as "a list, each a number"."""
     origin, args = typing.get_origin(hint), typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
         # With "none" last, "a list, each a number or none" would read as a list with blanks.

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import attrs
 
-from decompose_core.classes import base_class, check_class
 from decompose_core.errors import DecomposeError, InputError, PluginError, suggest
+from decompose_core.registry.classes import base_class, check_class
 
 SCRIPT = "this script"
 
@@ -33,9 +33,10 @@ class Entry:
         return f"{self.source.__module__}:{self.source.__qualname__}"
 
     def load(self) -> type:
+        """The class, imported and checked on first use."""
         if isinstance(self.source, str):
             module, _, attribute = self.source.partition(":")
-            with self.blamed(f"load from {self.source!r}"):
+            with self.explain_errors(f"load from {self.source!r}"):
                 found = getattr(importlib.import_module(module), attribute)
                 check_class(self.kind, found)
             self.source = found
@@ -43,17 +44,17 @@ class Entry:
         return self.source
 
     @contextlib.contextmanager
-    def blamed(self, task: str) -> Iterator[None]:
+    def explain_errors(self, task: str) -> Iterator[None]:
         """Whatever the package's code raises becomes an error that names the package."""
         try:
             yield
         except (Exception, SystemExit) as error:
             raise PluginError(
-                f"The {self.title} of {self.package} failed to {task}. {explained(error)}"
+                f"The {self.title} of {self.package} failed to {task}. {explanation(error)}"
             ) from error
 
 
-def explained(error: BaseException) -> str:
+def explanation(error: BaseException) -> str:
     """The cause and the cure of a failure in a plugin's code."""
     if isinstance(error, DecomposeError):
         return str(error)
@@ -94,15 +95,16 @@ class Catalogue:
     failures: list[str] = attrs.field(factory=list)
     left_out: list[str] = attrs.field(factory=list)
 
-    def admit(self, registry: Registry) -> None:
+    def add_all(self, registry: Registry) -> None:
+        """Take in what one plugin offers. A script may not take a name that is in use."""
         for entry in registry._entries:
-            rivals = self.claims.get((entry.kind, entry.name), [])
+            existing = self.claims.get((entry.kind, entry.name), [])
             # A notebook cell that runs again makes a new class at the same path.
-            others = [rival for rival in rivals if rival.path != entry.path]
+            others = [claim for claim in existing if claim.path != entry.path]
             if entry.package == SCRIPT and entry.replaces:
                 others = []
-            elif entry.package == SCRIPT and len(others) < len(rivals):
-                entry.replaces = rivals[-1].replaces
+            elif entry.package == SCRIPT and len(others) < len(existing):
+                entry.replaces = existing[-1].replaces
             elif entry.package == SCRIPT and others:
                 raise _clash([*others, entry])
             self.claims[entry.kind, entry.name] = [*others, entry]
@@ -112,6 +114,7 @@ class Catalogue:
         return sorted(name for each, name in self.claims if each == kind)
 
     def entry(self, kind: str, name: str) -> Entry:
+        """The claim that holds a name: the only one, or the only one that replaces others."""
         claims = self.claims.get((kind, name))
         if not claims:
             skipped = "".join(f" {failure}" for failure in self.failures)
@@ -140,8 +143,8 @@ class Catalogue:
 
 
 def _clash(claims: list[Entry]) -> PluginError:
-    rivals = " and ".join(f"{claim.package} ({claim.path})" for claim in claims)
+    claimants = " and ".join(f"{claim.package} ({claim.path})" for claim in claims)
     return PluginError(
-        f"The {claims[0].title} is claimed by both {rivals}. Rename one, register one with "
+        f"The {claims[0].title} is claimed by both {claimants}. Rename one, register one with "
         "replace=True, or list the packages to load in DECOMPOSE_PLUGINS."
     )

@@ -10,10 +10,10 @@ from typing import Any
 
 import pluggy
 
-from decompose_core import defaults
-from decompose_core.catalogue import Catalogue, Registry, explained
 from decompose_core.errors import DecomposeWarning, PluginError
 from decompose_core.interfaces import INTERFACE_VERSION
+from decompose_core.registry import defaults
+from decompose_core.registry.catalogue import Catalogue, Registry, explanation
 
 _GROUP = "decompose"
 
@@ -49,9 +49,9 @@ def _discovered() -> Catalogue:
             continue
         _this_thread.is_discovering = True
         try:
-            found.admit(call_hook(point.load(), package))
+            found.add_all(call_hook(point.load(), package))
         except (Exception, SystemExit) as error:
-            found.failures.append(f"The plugin {package} was skipped. {explained(error)}")
+            found.failures.append(f"The plugin {package} was skipped. {explanation(error)}")
         finally:
             _this_thread.is_discovering = False
     for failure in found.failures:

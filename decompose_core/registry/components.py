@@ -1,20 +1,17 @@
-"""Components by name: registering, creating and describing them."""
+"""Components by name: registering them, creating them, and writing them as plain data."""
 
 import enum
-import inspect
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import attrs
 import numpy as np
 
-from decompose_core import options
-from decompose_core.backend import Backend
-from decompose_core.catalogue import SCRIPT, Entry, Registry
-from decompose_core.classes import base_class, check_class, check_methods
-from decompose_core.discovery import call_hook, catalogue
-from decompose_core.errors import DecomposeError, InputError
+from decompose_core.errors import InputError
 from decompose_core.interfaces import KINDS
+from decompose_core.registry import options
+from decompose_core.registry.catalogue import SCRIPT, Entry, Registry
+from decompose_core.registry.classes import base_class, check_class, check_methods
+from decompose_core.registry.discovery import call_hook, catalogue
 
 _MOST_LISTED = 100_000
 
@@ -23,12 +20,12 @@ def register(kind: str, name: str, component: type | str, *, replace: bool = Fal
     """Give a class a name in this process. Registering the same class again is no clash."""
     registry = Registry(SCRIPT)
     registry.add(kind, name, component, replace=replace)
-    catalogue().admit(registry)
+    catalogue().add_all(registry)
 
 
 def register_plugin(plugin: Any) -> None:
     """Call the `decompose_register` hook of a module that is not installed."""
-    catalogue().admit(call_hook(plugin, SCRIPT))
+    catalogue().add_all(call_hook(plugin, SCRIPT))
 
 
 def names(kind: str) -> list[str]:
@@ -41,7 +38,7 @@ def create(kind: str, component: Any) -> Any:
     base = base_class(kind)
     if isinstance(component, base):
         check_methods(type(component), base)
-        return options.completed(component, f"{kind} {type(component).__name__}", create)
+        return options.check_instance(component, f"{kind} {type(component).__name__}", create)
     if isinstance(component, type):
         check_class(kind, component)
         return options.build(component, {}, f"{kind} {component.__name__}", create)
@@ -96,50 +93,3 @@ def entries_in(kind: str, config: Any) -> Iterator[Entry]:
     elif isinstance(config, list | Mapping):
         for item in config.values() if isinstance(config, Mapping) else config:
             yield from entries_in(kind, item)
-
-
-def plugins() -> dict[str, Any]:
-    """Everything that is registered, as plain data. This imports every component.
-
-    Returns:
-        `components`, a list with the `kind`, `name`, `package`, `help` and `options` of each
-            (an option has a `name`, `type`, `default`, `required` and `help`), and `problems`, a
-            sentence for each broken plugin and each clash. A backend also has `devices`, which
-            maps each to None if it works here, and else to the reason.
-    """
-    components, problems = [], list(catalogue().failures)
-    for kind in KINDS:
-        for name in names(kind):
-            try:
-                components.append(_described(catalogue().entry(kind, name)))
-            except DecomposeError as error:
-                problems.append(str(error))
-    return {"components": components, "problems": problems}
-
-
-def _described(entry: Entry) -> dict[str, Any]:
-    cls = entry.load()
-    with entry.blamed("describe its options"):
-        described = [
-            {
-                "name": name,
-                "type": options.type_in_words(hint),
-                "default": as_config(options.default_of(field)),
-                "required": field.default is attrs.NOTHING,
-                "help": field.metadata.get("help", ""),
-            }
-            for name, (field, hint) in options.fields_of(cls).items()
-        ]
-    summary = " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
-    identity = {"kind": entry.kind, "name": entry.name, "package": entry.package}
-    component: dict[str, Any] = {**identity, "help": summary, "options": described}
-    if entry.kind == "backend" and not any(option["required"] for option in described):
-        with entry.blamed("list its devices"):
-            component["devices"] = _devices(cls)
-    return component
-
-
-def _devices(backend: Any) -> dict[str, str | None]:
-    """One that does not list its devices is not made, as that may need a device."""
-    lists_them = inspect.isfunction(backend.devices) and backend.devices is not Backend.devices
-    return dict(backend().devices()) if lists_them else {"cpu": None}

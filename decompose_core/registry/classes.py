@@ -12,12 +12,14 @@ _FIELD = type(attrs.field())
 
 
 def base_class(kind: str) -> type:
+    """The interface that components of this kind implement."""
     if not isinstance(kind, str) or kind not in KINDS | UNLISTED_KINDS:
         raise InputError(f"There is no kind of component {kind!r}. {suggest(kind, KINDS)}")
     return (KINDS | UNLISTED_KINDS)[kind]
 
 
 def check_class(kind: str, cls: Any) -> None:
+    """Raise a `PluginError` that says what to write, unless `cls` is a whole component."""
     base = base_class(kind)
     if isinstance(cls, base):
         raise PluginError(f"Register the class {type(cls).__name__} itself, not an instance.")
