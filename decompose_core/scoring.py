@@ -8,7 +8,7 @@ import numpy as np
 from decompose_core.arrays import Array
 from decompose_core.encoding.frame import as_categories, factorised
 from decompose_core.errors import InputError
-from decompose_core.interfaces import KernelLoss, Loss, ShareCost
+from decompose_core.interfaces import Backend, KernelLoss, Loss, MatrixLoss, ShareCost
 from decompose_core.measure import Groups, Measure
 from decompose_core.targets import Target
 
@@ -18,15 +18,71 @@ _PAIRINGS = 32
 _SHUFFLED_PAIRS = 2e7
 _DIAGONAL_ROWS = 8192
 _BLOCK_ROWS = 16_000
+_MATRIX_LINES = 256
 _REFERENCE_POINTS = 2**15
 _DIRECTIONS = 32
 _QUANTILES = 2048
 
 
 def group_losses(
-    loss: Loss, groups: Groups, exact_pairs: float | None = None
+    loss: Loss, groups: Groups, exact_pairs: float | None = None, combine: str = "mean"
 ) -> tuple[Array, float | None]:
-    """L of each group, and the standard error of Σ p_k L if it had to be estimated."""
+    """Each group's loss, and the standard error of the combined loss if it had to be estimated.
+
+    Under "sum" a group's loss is the sum over its pairs, and otherwise it is L.
+    """
+    if combine == "sum":
+        values, errors = _pair_sums(loss, groups, exact_pairs)
+    else:
+        values, errors = _values(loss, groups, exact_pairs)
+    if not errors.any():
+        return values, None
+    factors = {"mean": groups.shares, "sum": 1, "max": values == values[groups.shares > 0].max()}
+    return values, float(np.linalg.norm(factors[combine] * errors))
+
+
+def combined(losses: Array, shares: Array, combine: str) -> float:
+    """One number from the groups' losses."""
+    if combine == "max":
+        return float(losses[shares > 0].max())
+    return float(losses.sum() if combine == "sum" else shares @ losses)
+
+
+def total_loss(loss: Loss, groups: Groups, combine: str, exact_pairs: float | None = None) -> float:
+    return combined(group_losses(loss, groups, exact_pairs, combine)[0], groups.shares, combine)
+
+
+def _pair_sums(loss: Loss, groups: Groups, exact_pairs: float | None) -> tuple[Array, Array]:
+    k, labels = len(groups), groups.labels
+    if isinstance(loss, MatrixLoss):
+        return _matrix_sums(loss, groups), np.zeros(k)
+    unweighted = Groups.of(groups.pooled.on(groups.points), labels, k)
+    values, errors = _values(loss, unweighted, exact_pairs)
+    counts = np.bincount(labels, minlength=k).astype(float)
+    with_itself = np.bincount(labels, diagonal(loss, groups.points, groups.backend), k)
+    sums = np.where(counts > 1, (counts**2 * values - with_itself) / 2, 0.0)
+    return sums, counts**2 * errors / 2
+
+
+def _matrix_sums(loss: MatrixLoss, groups: Groups) -> Array:
+    """The cells themselves are added, so that whole costs give a whole sum."""
+    rows, costs = groups.points[:, 0].astype(np.int64), loss.costs
+    if isinstance(costs, np.ndarray):
+        sums: Array = np.zeros(len(groups))
+        for group, members in enumerate(groups.members):
+            own = rows[members]
+            for start in range(0, len(own), _MATRIX_LINES):
+                block = costs[np.ix_(own[start : start + _MATRIX_LINES], own[start:])]
+                sums[group] += np.triu(block, 1).sum(dtype=np.float64)
+    else:
+        cells, labels = costs[rows][:, rows].tocoo(), groups.labels
+        inside = (cells.row < cells.col) & (labels[cells.row] == labels[cells.col])
+        sums = np.bincount(labels[cells.row[inside]], cells.data[inside], len(groups))
+    return np.asarray(loss.sign * sums + 0.0)
+
+
+def _values(loss: Loss, groups: Groups, exact_pairs: float | None) -> tuple[Array, Array]:
+    """L of each group, and its standard error."""
     pairs = float(np.square(np.bincount(groups.labels).astype(float)).sum())
     # By symmetry only half of the pairs are computed.
     is_costly = sums_every_pair(loss) and pairs / 2 > (exact_pairs or EXACT_PAIRS)
@@ -44,11 +100,15 @@ def group_losses(
             f"The loss {type(loss).__name__} is not finite on these rows. It must be finite for "
             "every pair, x = y included: guard it with xp.where, or rescale the columns."
         )
-    return values, float(np.linalg.norm(groups.shares * errors)) if errors.any() else None
+    return values, errors
 
 
 def objective_of(
-    loss: Loss, share_cost: ShareCost | None, population: Measure, labels: Array
+    loss: Loss,
+    share_cost: ShareCost | None,
+    population: Measure,
+    labels: Array,
+    combine: str = "mean",
 ) -> float:
     """The objective of any labels. Rows labelled −1 and skipped rows are left out."""
     kept = (labels >= 0) & ~np.isnan(population.points[:, 0])
@@ -58,37 +118,49 @@ def objective_of(
     counted = population.on(population.points[kept], population.weights[kept])
     groups = Groups.of(counted, labels, len(used))
     cost = 0.0 if share_cost is None else np.sum(share_cost.value(groups.shares))
-    return float(groups.shares @ group_losses(loss, groups)[0] + cost)
+    return total_loss(loss, groups, combine) + float(cost)
 
 
 def random_loss(
-    loss: Loss, groups: Groups, exact_pairs: float | None = None, most_shuffles: int = 256
+    loss: Loss, groups: Groups, combine: str, exact_pairs: float | None, most_shuffles: int
 ) -> float:
-    """The expected Σ p_k L of these labels in random order."""
+    """The expected combined loss of these labels in random order."""
     pool, count, rng = groups.pooled, len(groups.labels), np.random.default_rng(0)
-    has_kernel = loss.pairwise(pool.points[:1], pool.points[:1], pool.backend) is not None
+    as_one = Groups.of(pool, np.zeros(count, dtype=np.int64), 1)
+    if combine == "sum":
+        sizes = np.bincount(groups.labels).astype(float)
+        together = sizes @ (sizes - 1) / max(count * (count - 1), 1)
+        return float(together * total_loss(loss, as_one, combine, exact_pairs))
     squares, used = float(pool.weights @ pool.weights), np.count_nonzero(groups.shares)
     # The formula is exact for equal weights, and near where no row is heavy in its group.
     is_light = np.ptp(pool.weights) == 0 or used * squares < 0.01
-    if not (has_kernel and is_light) or count == 1:
+    if combine == "max" or not (has_pairs(loss, pool) and is_light) or count == 1:
         shuffles = int(np.clip(_SHUFFLED_PAIRS * used / count**2, 4, most_shuffles))
         splits = (
             Groups.of(pool, rng.permutation(groups.labels), len(groups)) for _ in range(shuffles)
         )
-        losses = [each.shares @ group_losses(loss, each, exact_pairs)[0] for each in splits]
-        return float(np.mean(losses))
-    as_one = Groups.of(pool, np.zeros(count, dtype=np.int64), 1)
-    whole, diagonal = group_losses(loss, as_one, exact_pairs)[0][0], mean_diagonal(loss, pool)
-    others = (whole - squares * diagonal) / (1 - squares)
-    return float(others + used * squares * (diagonal - others))
+        return float(np.mean([total_loss(loss, each, combine, exact_pairs) for each in splits]))
+    whole, own = total_loss(loss, as_one, combine, exact_pairs), mean_diagonal(loss, pool)
+    others = (whole - squares * own) / (1 - squares)
+    return float(others + used * squares * (own - others))
 
 
 def mean_diagonal(loss: Loss, pool: Measure) -> float:
     """The mean of ℓ(x, x), for a loss with a kernel. Many rows are sampled."""
     some = np.random.default_rng(0).permutation(np.flatnonzero(pool.weights))[:_DIAGONAL_ROWS]
-    blocks = (pool.points[rows] for rows in np.array_split(some, -(-len(some) // 64)))
-    values = np.concatenate([np.diag(loss.pairwise(b, b, pool.backend)) for b in blocks])  # type: ignore[arg-type]
+    values = diagonal(loss, pool.points[some], pool.backend)
     return float(np.average(values, weights=pool.weights[some]))
+
+
+def diagonal(loss: Loss, points: Array, backend: Backend) -> Array:
+    """ℓ(x, x) of each point, for a loss with a kernel."""
+    blocks = np.array_split(points, -(-len(points) // 64))
+    return np.concatenate([np.diag(loss.pairwise(b, b, backend)) for b in blocks])  # type: ignore[arg-type]
+
+
+def has_pairs(loss: Loss, pool: Measure) -> bool:
+    """Whether the loss is made of a cost for each pair of rows."""
+    return loss.pairwise(pool.points[:1], pool.points[:1], pool.backend) is not None
 
 
 def read_any_labels(given: Any, rows: int) -> Array:

@@ -28,6 +28,8 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "ordered": (False, True),
     "progress": (False, True),
     "count_from": (0, 1),
+    "combine": ("mean", "sum", "max"),
+    "may_be_empty": (False, True),
 }
 
 
@@ -56,6 +58,7 @@ class Arguments:
     is_loss_chosen: bool
     counts: tuple[int, ...] | str | None
     by: Any
+    combine: str
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> "Arguments":
@@ -104,6 +107,7 @@ class Arguments:
             is_loss_chosen=given["loss"] is not None,
             counts=counts,
             by=given["by"],
+            combine=given["combine"],
         )
 
     def refuse_several_runs(self, call: str) -> None:
@@ -151,6 +155,7 @@ class Arguments:
                 "scale": "standard" if self.standardises(roles) else "none",
                 "missing": self.missing,
                 "loss": self.loss,
+                "combine": self.combine,
                 "share_cost": self.share_cost,
                 "ordered": self.ordered,
                 "ties": self.ties,

@@ -69,6 +69,8 @@ def decompose(
     group_names: Any = None,
     count_from: int = 0,
     by: Any = None,
+    combine: str = "mean",
+    may_be_empty: bool = False,
     **unknown: Any,
 ) -> Result:
     """Split a table or a distribution into groups with the smallest loss.
@@ -118,6 +120,10 @@ def decompose(
             the first row and group in checks. Labels and `fixed` always count from 0.
         by: A section for each row. Each section is split alone into k groups, and the labels run
             on across the sections, in sorted order.
+        combine: How the groups' losses make one number: their "mean" by share, the "sum" over
+            all pairs of rows that share a group, or their "max".
+        may_be_empty: Let a group stay empty, exempt from `min_size` and every rule's `least`.
+            With no size argument, it frees the shares. `min_size=0` implies it.
         **unknown: Refused, with the nearest valid names.
 
     Raises:
@@ -220,6 +226,7 @@ def evaluate(
     scale: str = "none",
     missing: str = "error",
     backend: Any = defaults.BACKEND,
+    combine: str = "mean",
 ) -> float:
     """The objective of any split.
 
@@ -234,7 +241,9 @@ def evaluate(
     found = encode_rows(frame, arguments, labels if isinstance(labels, str) else None)
     table, threads = found.table, arguments.limits.n_jobs
     population = Measure(table.points, table.weights, found.backend, threads)
-    return scoring.objective_of(found.loss, arguments.share_cost, population, codes[found.kept])
+    return scoring.objective_of(
+        found.loss, arguments.share_cost, population, codes[found.kept], combine
+    )
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -171,6 +171,7 @@ def grown(job: Job, pins: Array, earlier: Array) -> Result:
         job.problem,
         ordered=config["ordered"],
         ties=config["ties"] == "together",
+        combine=config["combine"],
     )
     failure = None
     for sizes in _sizes_to_try(bare.table, earlier[earlier >= 0], config):

@@ -31,6 +31,7 @@ from decompose_core.posing.per_row import PerRow, pinned_names
 from decompose_core.problem import Problem, Sizes, domain
 from decompose_core.registry import defaults
 from decompose_core.result import Setting
+from decompose_core.scoring import has_pairs
 from decompose_core.targets import Distribution, Table, as_distribution
 
 Pose = Callable[[Arguments], Job]
@@ -120,6 +121,14 @@ def encode_rows(
     domain.check_rows(loss, points, is_scaled=standardise)
     loss = loss.adapt(Measure(table.points, table.weights, backend))
     domain.probe_kernel(loss, table.points, backend)
+    if arguments.combine == "sum" and not has_pairs(
+        loss, Measure(table.points, table.weights, backend)
+    ):
+        raise InputError(
+            f"combine='sum' adds up a cost for each pair of rows, and the loss "
+            f"{registry.name_of('loss', loss)!r} has no pairs. Use combine='mean' or 'max', or a "
+            "loss with a kernel or a matrix, such as 'variance' or 'precomputed'."
+        )
     return EncodedRows(
         encoder, per_row, points, kept, table, loss, backend, naming, arguments, frame
     )
@@ -162,11 +171,35 @@ def job_of(rows: EncodedRows, arguments: Arguments, is_lenient: bool = False) ->
     problem, data = posing.pose(
         bare, rows.per_row, arguments.rules, data, arguments.sizes, is_lenient
     )
+    notes: tuple[str, ...] = ()
+    if problem.sizes.may_be_empty and (reason := _why_filled(problem, arguments, is_lenient)):
+        if arguments.sizes.may_be_empty:
+            raise InputError(f"No group may be empty here, as {reason}. Leave may_be_empty out.")
+        sizes = arguments.sizes.filled()
+        problem, data = posing.pose(bare, rows.per_row, arguments.rules, data, sizes, is_lenient)
+        notes = (f"min_size is 0, but every group keeps a row, as {reason}.",)
     job = assemble(
         problem, arguments, rows.encoder, rows.backend, table.points, rows.per_row, is_lenient
     )
     setting = attrs.evolve(job.setting, rule_set=RuleSet(arguments.rules, naming, data.columns))
+    job = attrs.evolve(job, notes=(*job.notes, *notes))
     return attrs.evolve(job, setting=setting, points=rows.points, kept=rows.kept, data=data)
+
+
+def _why_filled(problem: Problem, arguments: Arguments, is_lenient: bool) -> str | None:
+    """Why no group can stay empty, though the sizes allow it."""
+    if problem.constraints:
+        return "the constraints compare all of the groups"
+    if arguments.sizes.may_be_empty:
+        return None
+    if "custom" in problem.needs:
+        return "a rule with a Custom term is promised that (may_be_empty overrides it)"
+    try:
+        if not is_lenient:
+            choose_solver(arguments.solver, problem)
+    except InputError:
+        return "the solver cannot leave one empty"
+    return None
 
 
 def _distribution_job(target: Distribution, arguments: Arguments) -> Job:
@@ -178,6 +211,7 @@ def _distribution_job(target: Distribution, arguments: Arguments) -> Job:
         **{name: keys or None for name, keys in attrs.asdict(arguments.choice).items()},
         "scale='standard'": arguments.scale == "standard" or None,
         "ties": arguments.ties == "together" or None,
+        f"combine={arguments.combine!r}": arguments.combine != "mean" or None,
     }
     if given := [name for name, value in for_tables.items() if value is not None]:
         raise InputError(f"{given[0]} is for tables, and this is a distribution. Leave it out.")
@@ -206,6 +240,7 @@ def bare_problem(target: Any, loss: Loss, sizes: Sizes, arguments: Arguments) ->
         ordered=arguments.ordered,
         ties=arguments.ties == "together",
         constraints=arguments.constraints,
+        combine=arguments.combine,
     )
 
 

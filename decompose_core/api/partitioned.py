@@ -24,7 +24,7 @@ def pose_partitioned(
     roles = arguments.choice.roles(source.schema, [source.weight_column or ""])
     standardise, seed = arguments.standardises(roles), arguments.limits.seed
     table = surveyed(source, roles, standardise, arguments.missing, arguments.loss, seed)
-    sizes = arguments.sizes.for_table(len(table), table.is_weighted)
+    sizes = arguments.sizes.filled().for_table(len(table), table.is_weighted)
     backend, miniature = arguments.backend.choose(_PAIRS_OF_A_PASS), table.miniature
     loss = arguments.loss.adapt(Measure(miniature.points, miniature.weights, backend))
     domain.probe_kernel(loss, miniature.points, backend)
@@ -58,6 +58,8 @@ def _refuse_what_needs_memory(arguments: Arguments) -> None:
         "missing='impute' (--missing impute)": arguments.missing == "impute",
         "constraints": bool(arguments.constraints),
         "init": arguments.init is not None,
+        f"combine={arguments.combine!r}": arguments.combine != "mean",
+        "may_be_empty": arguments.sizes.may_be_empty,
     }
     if refused := [name for name, is_asked in asked.items() if is_asked]:
         raise InputError(

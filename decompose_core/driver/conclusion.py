@@ -85,7 +85,7 @@ def _result(
     history: Mapping[str, Array],
 ) -> Result:
     problem, data, is_table = job.problem, job.data, job.setting.is_table
-    loss = float(fields["shares"] @ fields["group_losses"])
+    loss = scoring.combined(fields["group_losses"], fields["shares"], problem.combine)
     objective = (
         loss + problem.cost_of(fields["shares"]) + checks.cost_of_rules(problem, groups.labels)
     )
@@ -123,7 +123,7 @@ def _result(
 
 def _figures(job: Job, groups: Groups) -> dict[str, Any]:
     """The result's fields about the rows and the groups."""
-    losses, error = scoring.group_losses(job.problem.loss, groups)
+    losses, error = scoring.group_losses(job.problem.loss, groups, combine=job.problem.combine)
     sizes = np.bincount(groups.labels, minlength=len(groups))
     figures = {"sizes": sizes, "group_losses": losses, "loss_error": error}
     return {**_every_row(job, groups), "shares": groups.shares, **figures}
@@ -189,8 +189,10 @@ def _numbering(problem: Problem, groups: Groups) -> Array:
     if problem.ordered:
         return np.arange(problem.k)
     firsts = groups.points[:, 0] - groups.points[0, 0]
-    unweighted = np.bincount(groups.labels, firsts) / np.bincount(groups.labels)
-    weighted = np.bincount(groups.labels, firsts * groups.masses)
+    counts, last = np.bincount(groups.labels, minlength=problem.k), np.full(problem.k, np.inf)
+    sums = np.bincount(groups.labels, firsts, problem.k)
+    unweighted = np.divide(sums, counts, out=last, where=counts > 0)
+    weighted = np.bincount(groups.labels, firsts * groups.masses, problem.k)
     means = np.divide(weighted, groups.shares, out=unweighted, where=groups.shares > 0)
     order = numbering_by(means, problem)
     # A constraint does not say which groups it tells apart, so it is asked about both numberings.

@@ -51,7 +51,7 @@ class Domain:
 
 
 class Loss(abc.ABC):
-    """The loss L(μ) of one group. Only `value` and `potential` are required."""
+    """The loss L(μ) of one group. On a table, only `value` is required."""
 
     wants_scaling: ClassVar[bool] = False
     """Whether `scale="auto"` standardises several columns for this loss."""
@@ -60,9 +60,20 @@ class Loss(abc.ABC):
     def value(self, measure: Measure) -> float:
         """L(μ)."""
 
-    @abc.abstractmethod
     def potential(self, at: Array, measure: Measure) -> Array:
-        """The first variation of L at μ, up to a constant, for each row of `at`. Shape (m,)."""
+        """The first variation of L at μ, up to a constant, for each row of `at`. Shape (m,).
+
+        It makes the search of a table fast, and a distribution needs it.
+        """
+        raise InputError(
+            f"The loss {type(self).__name__} has no potential, and this job needs one. Give it a "
+            "method potential(self, at, measure)."
+        )
+
+    @property
+    def has_potential(self) -> bool:
+        """False if the loss has only `value`."""
+        return type(self).potential is not Loss.potential
 
     def group_values(self, groups: Groups) -> Array:
         """`value` of each group, or 0 if it weighs nothing. Override it to do many at once."""

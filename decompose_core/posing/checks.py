@@ -36,7 +36,7 @@ def rule_checks(
     kept, k = np.flatnonzero(labels >= 0), problem.k
     own, requirements = labels[kept], problem.requirements()
     for rule, requirement in zip(rules, problem.rules.requirements, strict=True):
-        if not can_judge(requirement, own, k):
+        if not can_judge(problem, requirement, own):
             text = f"The rule {requirement.name} cannot hold while a group is empty."
             yield _check(requirement.name, 1, (), _empty(own, k), text)
             continue
@@ -63,15 +63,15 @@ def rule_checks(
         yield _check("ordered", len(rows), rows, np.unique(labels[rows]), text)
 
 
-def can_judge(requirement: Requirement, labels: Array, k: int) -> bool:
-    """A `Custom` term is promised that no group is empty."""
+def can_judge(problem: Problem, requirement: Requirement, labels: Array) -> bool:
+    """A `Custom` term is promised that no group is empty, unless that was asked for."""
     has_custom = any(isinstance(term, Custom) for term in requirement.terms)
-    return not (has_custom and _empty(labels, k).size)
+    return problem.sizes.may_be_empty or not (has_custom and _empty(labels, problem.k).size)
 
 
 def cost_of_rules(problem: Problem, labels: Array) -> float:
     """What the priced rules and terms add to the objective."""
-    judged = (rule for rule in problem.rules.requirements if can_judge(rule, labels, problem.k))
+    judged = (rule for rule in problem.rules.requirements if can_judge(problem, rule, labels))
     return float(sum(rule.cost(labels, problem.k) for rule in judged))
 
 
@@ -133,7 +133,7 @@ def constraint_checks(problem: Problem, groups: Groups) -> Iterator[Check]:
 def size_check(problem: Problem, counts: Array, shares: Array, naming: Naming) -> Check:
     """The violation counts rows beyond the bounds, and weight beyond what a share allows."""
     sizes = problem.sizes
-    beyond = np.maximum(sizes.lower - counts, counts - sizes.upper).clip(0)
+    beyond = sizes.excess(counts)
     off = np.zeros(problem.k)
     if sizes.by_mass and sizes.shares is not None and "table" in problem.needs:
         close = problem.is_connected * _CONNECTED_SHARE * sizes.shares

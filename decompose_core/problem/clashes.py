@@ -53,6 +53,8 @@ def narrowed(
     if problem.ordered and not proof(attrs.evolve(problem, ordered=False)):
         needed.append("ordered")
     free = Sizes.of_shares(None, problem.k, len(problem.table))
+    if problem.sizes.may_be_empty:
+        free = attrs.evolve(free, upper=np.full(problem.k, len(problem.table)), may_be_empty=True)
     if found := proof(attrs.evolve(problem, sizes=free)):
         error = found
     else:
@@ -96,7 +98,7 @@ def _weightless_groups(problem: Problem) -> Proofs:
 
 def _of_blocks(blocks: Blocks) -> Proofs:
     counts, sizes, k = blocks.counts, blocks.problem.sizes, blocks.problem.k
-    if len(counts) < k:
+    if len(counts) < np.count_nonzero(sizes.fewest_rows):
         yield _impossible(
             f"keeping rows {blocks.joined} leaves enough for only {len(counts)} of the {k} groups",
             "Make fewer groups",
@@ -109,7 +111,7 @@ def _of_blocks(blocks: Blocks) -> Proofs:
             blocks.rows_of(counts.argmax()),
         )
     step = np.gcd.reduce(counts)
-    lower, upper = -(-sizes.lower // step) * step, sizes.upper // step * step
+    lower, upper = -(-sizes.fewest_rows // step) * step, sizes.upper // step * step
     if (lower > upper).any() or not lower.sum() <= counts.sum() <= upper.sum():
         yield _impossible(
             f"no split keeps both {blocks.joined} and the sizes, as a group's rows then come in "
@@ -121,7 +123,7 @@ def _of_blocks(blocks: Blocks) -> Proofs:
 def size_advice(problem: Problem) -> str:
     """A sentence with bounds near the sizes into which the blocks do fit, if they seem not to."""
     sizes, counts = problem.sizes, np.bincount(problem.blocks())
-    if counts.max() == 1 or len(counts) < problem.k:
+    if counts.max() == 1 or len(counts) < problem.k or sizes.may_be_empty:
         return ""
     aims = (sizes.lower + sizes.upper) / 2 if sizes.shares is None else sizes.shares * counts.sum()
     filled = np.zeros(problem.k, dtype=np.int64)
@@ -159,7 +161,7 @@ def _of_places(blocks: Blocks) -> Proofs:
     if (over := np.flatnonzero(held > sizes.upper)).size:
         count, room = held[over[0]], sizes.upper[over[0]]
         yield _impossible(f"{by} puts {count} rows in a group of at most {room}", cure)
-    if np.maximum(held, sizes.lower).sum() > len(blocks.of_row):
+    if np.maximum(held, sizes.fewest_rows).sum() > len(blocks.of_row):
         yield _impossible(f"{by} leaves too few rows to fill the other groups", cure)
     if sizes.by_mass and sizes.shares is not None and not problem.is_connected:
         weights = np.bincount(blocks.of_row, problem.table.weights)
@@ -172,7 +174,7 @@ def _of_places(blocks: Blocks) -> Proofs:
             yield _impossible(
                 f"the groups that {by} leaves open are {short:,} short of places", cure
             )
-        wanted = (sizes.lower - held).clip(0)
+        wanted = (sizes.fewest_rows - held).clip(0)
         if _most_placed(is_open, free, wanted) < wanted.sum():
             yield _impossible(f"{by} leaves too few rows to fill every group", cure)
 
@@ -243,6 +245,7 @@ def _of_load(blocks: Blocks, name: str, load: Load) -> Proofs:
     k, amounts = blocks.problem.k, load.amounts
     totals, slack = amounts.sum(axis=0), SLACK * abs(amounts).sum(axis=0)
     least, most, width = load.least, load.most, len(totals)
+    least = np.where(blocks.problem.sizes.can_be_empty[:, None], np.minimum(least, 0), least)
     if load.or_zero:
         least, most = np.minimum(least, 0), np.maximum(most, 0)
     is_positive = np.bincount(amounts.indices, amounts.data < 0, width) == 0

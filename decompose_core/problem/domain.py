@@ -1,5 +1,7 @@
 """Checking that a loss is defined on the population."""
 
+from typing import Any
+
 import numpy as np
 
 from decompose_core.arrays import Array
@@ -63,10 +65,13 @@ def probe_kernel(loss: Loss, points: Array, backend: Backend) -> None:
 
 
 def _probe_shapes(loss: Loss, measure: Measure) -> None:
-    for method, found, shape, wanted in (
-        ("value", loss.value(measure), (), "one number"),
-        ("potential", loss.potential(measure.points, measure), (len(measure),), "a number per row"),
-    ):
+    probes: list[tuple[str, Any, tuple[int, ...], str]] = [
+        ("value", loss.value(measure), (), "one number")
+    ]
+    if loss.has_potential:
+        potential = loss.potential(measure.points, measure)
+        probes.append(("potential", potential, (len(measure),), "a number per row"))
+    for method, found, shape, wanted in probes:
         if found is None or np.shape(found) != shape:
             what = "None" if found is None else f"an array of shape {np.shape(found)}"
             raise PluginError(

@@ -23,14 +23,14 @@ FEATURES = frozenset(
     {"table", "distribution", "partitioned", "weights", "free_shares", "size_bounds", "balance"}
     | {"together", "apart", "fixed", "ordered", "ties", "constraints", "start_clouds"}
     | {"load", "assignment", "pairs", "cover", "connected", "merge", "pin", "quota", "custom"}
-    | {"soft", "priced", "matrix"}
+    | {"soft", "priced", "matrix", "sum", "max", "may_be_empty", "value_only"}
 )
 """Every word that a solver's `handles` can hold."""
 
 
 @attrs.frozen(eq=False)
 class Problem:
-    """Minimise Σ p_k L(μ_k) + R(p_k) over the splits of a target that keep the sizes and rules.
+    """Minimise the combined loss plus Σ R(p_k) over the splits that keep the sizes and rules.
 
     Use `attrs.evolve` to make a related problem, such as the same one without rules.
 
@@ -45,6 +45,9 @@ class Problem:
         ties: Equal rows must share a group. They are in `rules.blocks`, and `sizes` has bounds
             that are widened to allow it; stay as near to `sizes.shares` as the ties permit.
         constraints: Further penalties that the final split must keep.
+        combine: How the groups' losses make one number: "mean" is Σ p_k L(μ_k), "sum" adds ℓ over
+            each unordered pair of different rows in a group, whatever their weights, and "max" is
+            the largest L(μ_k), with ties going to the lower mean. An empty group has no loss.
     """
 
     target: Target
@@ -55,6 +58,7 @@ class Problem:
     ordered: bool = False
     ties: bool = False
     constraints: tuple[ConstraintPenalty, ...] = ()
+    combine: str = "mean"
 
     @property
     def is_connected(self) -> bool:
@@ -90,6 +94,10 @@ class Problem:
             "ties": self.ties,
             "constraints": bool(self.constraints),
             "matrix": isinstance(self.loss, MatrixLoss),
+            "sum": self.combine == "sum",
+            "max": self.combine == "max",
+            "may_be_empty": self.sizes.may_be_empty,
+            "value_only": not self.loss.has_potential,
         }
         for rule in self.rules.requirements:
             present |= {term.word: True for term in rule.terms}
@@ -132,6 +140,7 @@ class Problem:
             return np.arange(self.k)
         sizes = self.sizes
         traits = [sizes.lower, sizes.upper, sizes.lower if sizes.shares is None else sizes.shares]
+        traits.append(sizes.can_be_empty)
         traits += [t.group_classes(self.k) for rule in self.requirements() for t in rule.terms]
         return np.asarray(
             np.unique(np.column_stack(traits), axis=0, return_inverse=True)[1].ravel()

@@ -22,12 +22,14 @@ class Sizes:
     has a meaning.
 
     Attributes:
-        lower: Shape (K,), at least 1.
+        lower: Shape (K,), at least 1. A group has this many rows, or none if `can_be_empty`.
         upper: Shape (K,).
         shares: Shape (K,), summing to 1, or None if the shares are free within the bounds.
         by_mass: The rows are weighted, and each group's mass must also be within the heaviest
             row (or block of rows that stay together) of its share, and as near as can be found.
         is_bounded: The user gave bounds of their own, beyond what the shares imply.
+        may_be_empty: Some group may stay empty. `can_be_empty` says which.
+        stays_filled: Shape (K,), the groups that `may_be_empty` does not cover, or None.
     """
 
     lower: Array
@@ -35,6 +37,8 @@ class Sizes:
     shares: Array | None
     by_mass: bool = False
     is_bounded: bool = False
+    may_be_empty: bool = False
+    stays_filled: Array | None = None
 
     @classmethod
     def of_shares(cls, shares: Array | None, k: int, rows: int) -> "Sizes":
@@ -45,6 +49,23 @@ class Sizes:
             return cls(np.full(k, rows // k), np.full(k, -(-rows // k)), shares)
         counts = largest_remainders(shares, rows)
         return cls(counts, counts, shares)
+
+    @property
+    def can_be_empty(self) -> Array:
+        """Shape (K,): whether each group may have no rows."""
+        if self.may_be_empty and self.stays_filled is not None:
+            return ~self.stays_filled
+        return np.full(len(self.lower), self.may_be_empty)
+
+    @property
+    def fewest_rows(self) -> Array:
+        """Shape (K,): `lower`, or 0 for a group that can be empty."""
+        return np.where(self.can_be_empty, 0, self.lower)
+
+    def excess(self, counts: Array) -> Array:
+        """By how many rows each group misses its bounds."""
+        beyond = np.maximum(self.lower - counts, counts - self.upper).clip(0)
+        return np.where(self.can_be_empty & (counts == 0), 0, beyond)
 
     @property
     def is_equal(self) -> bool:
@@ -83,6 +104,7 @@ class SizeRequest:
     group_size: int | None
     min_size: int | list[int] | None
     max_size: int | list[int] | None
+    may_be_empty: bool = False
 
     @classmethod
     def read(
@@ -93,6 +115,7 @@ class SizeRequest:
         group_size: Any,
         min_size: Any,
         max_size: Any,
+        may_be_empty: Any = False,
         *,
         is_freed: bool = False,
     ) -> "SizeRequest":
@@ -103,7 +126,8 @@ class SizeRequest:
         if sizes is not None and not np.iterable(sizes):
             raise InputError(f"sizes takes a count for each group. Use group_size={sizes!r}.")
         if not clashing:
-            shares = "equal" if min_size is None and max_size is None and not is_freed else "free"
+            is_free = is_freed or may_be_empty or min_size is not None or max_size is not None
+            shares = "free" if is_free else "equal"
         return cls(
             None if k is None else whole_number("k", k, 1),
             None if shares is None else _read_shares(shares),
@@ -111,7 +135,22 @@ class SizeRequest:
             None if group_size is None else whole_number("group_size", group_size, 1),
             _read_counts("min_size", min_size, 0),
             _read_counts("max_size", max_size, 1),
+            bool(may_be_empty),
         )
+
+    @property
+    def allows_empty(self) -> bool:
+        return self.may_be_empty or (self.min_size is not None and not np.all(self.min_size))
+
+    def can_be_empty(self, k: int) -> Array:
+        """The groups that `may_be_empty` or a `min_size` of 0 lets stay empty."""
+        is_zero = self.min_size is not None and np.equal(self.min_size, 0)
+        return np.broadcast_to(self.may_be_empty or is_zero, k)
+
+    def filled(self) -> "SizeRequest":
+        """The same request, with no group allowed to stay empty."""
+        least = None if self.min_size is None else np.maximum(self.min_size, 1).tolist()
+        return attrs.evolve(self, min_size=least, may_be_empty=False)
 
     def implied_groups(self, rows: int | None) -> dict[str, int]:
         """K according to each argument that implies it."""
@@ -133,10 +172,10 @@ class SizeRequest:
             found = ", ".join(f"{count} by {name}" for name, count in implied.items())
             raise InputError(f"The number of groups is {found}. Make them agree, or leave k out.")
         k = next(iter(implied.values()))
-        if rows is not None and k > rows:
+        if rows is not None and k > rows and not self.allows_empty:
             raise _impossible(
                 f"{k:,} groups cannot be made from {rows:,} rows, as no group "
-                f"may be empty. Choose k of at most {rows:,}."
+                f"may be empty. Choose k of at most {rows:,}, or say may_be_empty."
             )
         limits.check_groups(k)
         return k
@@ -155,6 +194,10 @@ class SizeRequest:
         for name in ("sizes", "group_size", "min_size", "max_size"):
             if getattr(self, name) is not None:
                 raise InputError(f"{name} counts rows, and a distribution has none. Use shares.")
+        if self.may_be_empty:
+            raise InputError(
+                "may_be_empty is for tables, and this is a distribution. Leave it out."
+            )
         k = self.count_groups(None)
         return Sizes(np.ones(k, dtype=np.int64), np.full(k, 2**62), self.proportions(k))
 
@@ -166,6 +209,8 @@ class SizeRequest:
                 f"the sizes add up to {sum(self.sizes):,} places for {rows:,} "
                 "rows. Make them add up to the number of rows."
             )
+        if self.can_be_empty(k).any() and (shares is None or k > rows):
+            return self._with_empty_groups(k, rows)
         by_mass = is_weighted and shares is not None and self.shares is not None
         implied = Sizes.of_shares(None if by_mass else shares, k, rows)
         slack = largest_tie if largest_tie > 1 else 0
@@ -180,6 +225,23 @@ class SizeRequest:
             )
         is_bounded = bool((lower > implied.lower).any() or (upper < implied.upper).any())
         return Sizes(lower, upper, shares, by_mass, is_bounded)
+
+    def _with_empty_groups(self, k: int, rows: int) -> Sizes:
+        """Shares that are given fill every group, unless there are more groups than rows."""
+        (lower, upper), can_be_empty = self.bounds(k, rows), self.can_be_empty(k)
+        if (shares := self.proportions(k)) is not None:
+            upper = np.minimum(upper, np.ceil(np.round(shares * rows, 9)).astype(np.int64))
+            can_be_empty = can_be_empty & (shares * rows < 1)
+        # The fewest groups that hold all rows, however they are chosen, need this many rows.
+        used = int(np.searchsorted(np.cumsum(np.sort(upper)[::-1]), rows)) + 1
+        if used > k or np.sort(lower)[:used].sum() > rows:
+            raise _impossible(
+                f"no number of groups of {lower.min():,} to {upper.max():,} rows holds exactly "
+                f"{rows:,}. Loosen min_size or max_size."
+            )
+        is_bounded = bool((lower > 1).any() or (upper < rows).any())
+        stays_filled = None if can_be_empty.all() else ~can_be_empty
+        return Sizes(lower, upper, None, False, is_bounded, True, stays_filled)
 
     def for_audit(self, rows: int, is_weighted: bool, largest_tie: int = 1) -> Sizes:
         """As `for_table`, but sizes that no split can have are taken as they were written."""
@@ -205,12 +267,12 @@ class SizeRequest:
                 f"max_size leaves {most.sum():,} places in {k:,} groups for "
                 f"{rows:,} rows. Raise max_size, or make more groups."
             )._needing(-(-rows // most.max()))
-        if least.sum() > rows:
+        if (needed := max(least[~self.can_be_empty(k)].sum(), least.min())) > rows:
             raise _impossible(
-                f"min_size needs {least.sum():,} rows for {k:,} groups, but "
+                f"min_size needs {needed:,} rows for {k:,} groups, but "
                 f"there are {rows:,}. Lower min_size, or make fewer groups."
             )
-        return least, np.minimum(most, rows)
+        return least, np.minimum(most, np.maximum(least, rows))
 
 
 def _read_counts(name: str, given: Any, least: int) -> Any:

@@ -26,7 +26,7 @@ def broken_rule(problem: Problem, labels: Array) -> str | None:
         return fault
     labels = labels.astype(np.int64, copy=False)
     counts = np.bincount(labels, minlength=problem.k)
-    if not counts.all():
+    if not (counts.all() or problem.sizes.may_be_empty):
         return "no group may be empty"
     if not isinstance(problem.target, Table):
         return None
@@ -57,7 +57,7 @@ def heaviest_block(problem: Problem) -> float:
 
 
 def broken_size(sizes: Sizes, counts: Array, masses: Array, heaviest: float) -> str | None:
-    if (wrong := np.flatnonzero((counts < sizes.lower) | (counts > sizes.upper))).size:
+    if (wrong := np.flatnonzero(sizes.excess(counts))).size:
         group = wrong[0]
         return (
             f"the sizes: group {group} has {counts[group]} rows, not {sizes.lower[group]} to "

@@ -74,18 +74,27 @@ class Baseline:
     floor: float | None
 
     @classmethod
-    def of(cls, setting: Setting, groups: Groups, is_diverse: bool, is_mixed: bool) -> "Baseline":
+    def of(
+        cls, setting: Setting, groups: Groups, combine: str, is_diverse: bool, is_mixed: bool
+    ) -> "Baseline":
         """`is_mixed` says that some columns are diverse. Similar groups then have no floor."""
         loss = setting.loss
         sections = [(mass, own) for _, mass, own in setting.each_section(groups) if mass]
         # Diverse groups differ so little from the whole that an estimate would hide the gain.
         pairs = scoring.EXACT_PAIRS if is_diverse else _EXACT_PAIRS
         shuffles = max(_GROUPS_SHUFFLED // len(groups), 4)
-        at_random = sum(m * scoring.random_loss(loss, own, pairs, shuffles) for m, own in sections)
+        masses = np.array([mass for mass, _ in sections])
+        each = [scoring.random_loss(loss, own, combine, pairs, shuffles) for _, own in sections]
+        at_random = scoring.combined(np.array(each), masses, combine)
         if not is_diverse:
-            return cls(at_random, None if is_mixed else _alone(loss, groups.pooled))
-        wholes = ((mass, Groups.of(own.pooled, 0 * own.labels, 1)) for mass, own in sections)
-        return cls(at_random, sum(m * scoring.group_losses(loss, own)[0][0] for m, own in wholes))
+            floor = None if is_mixed else _alone(loss, groups.pooled)
+            # A sum leaves out the pairs of a row with itself, so only a floor of 0 carries over.
+            return cls(at_random, None if combine == "sum" and floor else floor)
+        if combine == "sum":
+            return cls(at_random, None)
+        wholes = (Groups.of(own.pooled, 0 * own.labels, 1) for _, own in sections)
+        floors = [scoring.total_loss(loss, whole, "mean") for whole in wholes]
+        return cls(at_random, scoring.combined(np.array(floors), masses, combine))
 
 
 def _alone(loss: Loss, pool: Measure) -> float | None:

@@ -377,7 +377,9 @@ class Result:
     def _score(self, codes: Array, share_cost: ShareCost | None) -> float:
         setting = self._setting
         population = Measure(self._loss_points, self.weights, setting.backend, available_cores())
-        return scoring.objective_of(setting.loss, share_cost, population, codes)
+        return scoring.objective_of(
+            setting.loss, share_cost, population, codes, self.config["combine"]
+        )
 
     def compare(self, labels: Any = None) -> comparison.Comparison:
         """How much better this split is than another, in the measure of the summary and the report.
@@ -398,7 +400,9 @@ class Result:
     @functools.cached_property
     def _baseline(self) -> comparison.Baseline:
         is_mixed = bool(self.config["diverse"])
-        return comparison.Baseline.of(self._setting, self._groups, self.is_diverse, is_mixed)
+        return comparison.Baseline.of(
+            self._setting, self._groups, self.config["combine"], self.is_diverse, is_mixed
+        )
 
     @property
     def has_win_rates(self) -> bool:

@@ -96,6 +96,7 @@ class Setting:
             self.share_cost,
             ordered=config["ordered"],
             ties=config["ties"] == "together",
+            combine=config["combine"],
         )
         frame = attrs.evolve(Frame.of(self.rule_set.columns), length=len(points))
         data = posing.data_of(frame, self.rule_set.naming, points, table, self.encoder)

@@ -175,7 +175,8 @@ def _named_rule(rule: Any) -> Any:
 
 
 def _bounds(sizes: Sizes | None) -> Any:
-    return sizes and [np.asarray(each).tolist() for each in attrs.astuple(sizes, recurse=False)]
+    fields = sizes and attrs.astuple(sizes, recurse=False)[:5]
+    return fields and [np.asarray(each).tolist() for each in fields]
 
 
 def _plugins_of(config: Mapping[str, Any]) -> Iterator[dict[str, str]]:
@@ -207,7 +208,8 @@ def _fields(
 ) -> dict[str, Any]:
     encoder = Encoder.from_data(header["encoder"])
     check_arrays(header, arrays, encoder)
-    config, kept = {"group_names": None, **header["config"]}, arrays["labels"] >= 0
+    earlier = {"group_names": None, "combine": "mean", "may_be_empty": False}
+    config, kept = {**earlier, **header["config"]}, arrays["labels"] >= 0
     backend = registry.create("backend", defaults.BACKEND).choose(float(len(kept)) ** 2)
     loss = registry.create("loss", config["loss"])
     if encoder.diverse.any():

@@ -22,6 +22,8 @@ from decompose_core.terms.base import (
 class Load(Term):
     """Bounds on each group's sum. The violation is the amount beyond them, over all groups.
 
+    An empty group is exempt from `least`.
+
     Attributes:
         amounts: Shape (n,) or (n, m), dense or sparse.
         least: One number, or one for each group. For m columns, anything that broadcasts to
@@ -63,10 +65,12 @@ class Load(Term):
     def excess(self, labels: Array, k: int) -> Array:
         """How far each sum is from a valid one, of shape (K, m)."""
         sums = self.sums(labels, k)
-        beyond = np.maximum(self.least - sums, sums - self.most)
+        is_filled = np.bincount(labels, minlength=k)[:, None] > 0
+        beyond = np.maximum(np.where(is_filled, self.least - sums, 0), sums - self.most)
         if self.or_zero:
             beyond = np.minimum(beyond, np.abs(sums))
-        return np.where(beyond > ROUNDING / k * abs(self.amounts).sum(axis=0), beyond, 0.0)
+        sizes = attrs.evolve(self, amounts=abs(self.amounts)).sums(labels, k)
+        return np.where(beyond > ROUNDING * sizes, beyond, 0.0)
 
     def violation(self, labels: Array, k: int) -> float:
         return float(self.excess(labels, k).sum())

@@ -106,8 +106,8 @@ class Quota(Term):
 class Custom(Term):
     """Any function from the labels to a violation of 0 or more. It is slower than other terms.
 
-    The function sees whole splits, in their final numbering and with no empty group. A skipped
-    row has the label −1.
+    The function sees whole splits, in their final numbering and with no empty group unless
+    `may_be_empty` was asked for. A skipped row has the label −1.
 
     Attributes:
         function: Takes the labels, which it cannot change.

@@ -26,6 +26,7 @@ Sizes = Annotated[str | None, flag("LIST", "The exact number of rows in each gro
 GroupSize = Annotated[int | None, flag("N", "Rows in each group. Needs --diverse or --loss.")]
 MinSize = Annotated[str | None, flag("N", "The fewest rows: one number, or one for each group.")]
 MaxSize = Annotated[str | None, flag("N", "The most rows: one number, or one for each group.")]
+MayBeEmpty = Annotated[bool, typer.Option("--may-be-empty", help="Let groups stay empty.")]
 Ordered = Annotated[bool, typer.Option("--ordered", help="Make intervals of the one column.")]
 Ties = Annotated[str | None, flag("HOW", "split (default), or together to keep equal values.")]
 
@@ -70,6 +71,9 @@ Neighbours = Annotated[
 Homes = Annotated[list[str] | None, flag("COL", "Marks one row as the home of each group.")]
 
 Loss = Annotated[str | None, flag("NAME", "What to minimise; see `decompose plugins`.")]
+Combine = Annotated[
+    str | None, flag("HOW", "The groups' losses: mean (default), sum over pairs, or max.")
+]
 Solver = Annotated[str | None, flag("NAME", "The algorithm. Default: auto.")]
 Set = Annotated[
     list[str] | None, flag("KEY=VALUE", "Any option, as in loss.scale=400. Repeatable.", "--set")

@@ -53,6 +53,9 @@ class BalancedGroups(
         metric: "euclidean", or "precomputed" if `X` is a square matrix of distances or other
             costs. For similarities, also give `loss={"name": "precomputed", "sign": -1}`. New
             rows are then given by their costs to the fitted ones.
+        combine: "mean", "sum" or "max", as for `decompose`.
+        may_be_empty: Let groups stay empty; their centres are then NaN. Without it, a `size_min`
+            of 0 counts as 1.
 
     Attributes:
         labels_: The group of each row.
@@ -82,6 +85,8 @@ class BalancedGroups(
         shares: Any = None,
         solver: Any = "auto",
         metric: str = "euclidean",
+        combine: str = "mean",
+        may_be_empty: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
         self.size_min = size_min
@@ -98,12 +103,14 @@ class BalancedGroups(
         self.shares = shares
         self.solver = solver
         self.metric = metric
+        self.combine = combine
+        self.may_be_empty = may_be_empty
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Split the rows of `X`. `y` is ignored."""
         self._check_parameters()
         rows = self._read(X, reset=True)
-        if (count := rows.shape[0]) < self.n_clusters:
+        if (count := rows.shape[0]) < self.n_clusters and not self.may_be_empty:
             raise dc.ImpossibleError(
                 f"n_samples={count} is below n_clusters={self.n_clusters}, and no group may "
                 "be empty. Lower n_clusters."
@@ -121,7 +128,9 @@ class BalancedGroups(
         self.labels_ = self._renumbered[result.labels]
         self.cluster_centers_ = means[order].astype(rows.dtype)
         if self._is_matrix:
-            self.inertia_ = count * result.loss / 2
+            own = means[result.labels, np.arange(count)] * result.config["loss"]["sign"]
+            self._losses = np.bincount(result.labels, own, len(means)) / result.sizes.clip(1)
+            self.inertia_ = float(own.sum()) / 2
         else:
             self.inertia_ = float(np.square(result.points - means[result.labels]).sum())
         self.n_iter_ = len(result.history["objective"])
@@ -149,6 +158,8 @@ class BalancedGroups(
             )
         least = self.size_min if _is_init(size_min) else size_min
         most = self.size_max if _is_init(size_max) else size_max
+        if not self.result_.sizes.all():
+            raise dc.InputError("An empty group has no centre, so predict takes no size bounds.")
         return assign_within(self._costs(rows), least, most).astype(np.int32)
 
     def transform(self, X: Any) -> dc.Array:
@@ -159,7 +170,7 @@ class BalancedGroups(
 
     def score(self, X: Any, y: Any = None) -> float:
         """Minus the sum of squared distances from the rows to their nearest centres."""
-        return -float(self._costs(self._new_rows(X)).min(axis=1).sum())
+        return -float(np.nanmin(self._costs(self._new_rows(X)), axis=1).sum())
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -192,7 +203,7 @@ class BalancedGroups(
         """Squared distances to the centres, or what a matrix of squared distances makes them."""
         if not self._is_matrix:
             return _squared_distances(rows, self.cluster_centers_)
-        losses = self.result_.group_losses[np.argsort(self._renumbered)]
+        losses = self._losses[np.argsort(self._renumbered)]
         return np.asarray(self.result_.config["loss"]["sign"] * self._mean_costs(rows) - losses / 2)
 
     def _loss(self, rows: Any) -> Any:
@@ -250,8 +261,10 @@ class BalancedGroups(
                 self.n_clusters,
                 loss=self._loss(rows),
                 shares=self.shares,
-                min_size=self.size_min,
+                min_size=self.size_min if self.may_be_empty else _at_least_one(self.size_min),
                 max_size=self.size_max,
+                combine=self.combine,
+                may_be_empty=self.may_be_empty,
                 solver=self.solver,
                 init=start,
                 seed=seed,
@@ -273,15 +286,23 @@ class BalancedGroups(
     def _order(self, means: dc.Array, centres: dc.Array | None) -> dc.Array:
         """Which group takes each number: the one that grew from that centre, if any was given."""
         has_own_sizes = any(np.ndim(rule) for rule in (self.size_min, self.size_max, self.shares))
-        if centres is None or has_own_sizes:
+        if centres is None or has_own_sizes or np.isnan(means).any():
             return np.arange(len(means))
         return linear_sum_assignment(cdist(centres, means, "sqeuclidean"))[1]
+
+
+def _at_least_one(least: Any) -> Any:
+    if np.ndim(least):
+        return [_at_least_one(each) for each in least]
+    return 1 if isinstance(least, Integral) and least == 0 else least
 
 
 def _group_means(rows: Any, labels: dc.Array, sizes: dc.Array) -> dc.Array:
     """In blocks, so that rows in single precision are never all copied."""
     totals, step = np.zeros((len(sizes), rows.shape[1])), _BLOCK_VALUES // rows.shape[1] + 1
-    members = sparse.csc_array((np.ones(len(labels)), (labels, np.arange(len(labels)))))
+    cells = (np.ones(len(labels)), (labels, np.arange(len(labels))))
+    members = sparse.csc_array(cells, shape=(len(sizes), len(labels)))
+    sizes = np.where(sizes > 0, sizes, np.nan)
     if sparse.issparse(rows):
         return np.asarray((members @ rows).toarray() / sizes[:, None])
     for start in range(0, len(rows), step):

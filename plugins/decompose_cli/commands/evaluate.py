@@ -19,7 +19,7 @@ from decompose_cli.settings import Settings, table_settings
 from decompose_cli.settings.keys import check_known
 
 _SCORING = tuple(inspect.signature(dc.evaluate).parameters)[2:]
-_SIZES = ("shares", "sizes", "group_size", "min_size", "max_size")
+_SIZES = ("shares", "sizes", "group_size", "min_size", "max_size", "may_be_empty")
 _JUDGED = (
     *("k", *_SIZES, "ordered", "ties", "balance", "together", "apart", "fixed"),
     *("rules", "constraints", "by"),

@@ -25,7 +25,17 @@ KEYS = tuple(
 # Each of these says how many groups there are.
 COUNTS = {"k", "shares", "sizes", "group_size", "group_names"}
 _COLUMN_LISTS = ("columns", "diverse", "geo", "balance", "together", "apart", "fixed")
-_UNCHANGED = ("group_size", "ties", "scale", "missing", "loss", "solver", "seed", "time_limit")
+_UNCHANGED = (
+    "group_size",
+    "ties",
+    "scale",
+    "missing",
+    "loss",
+    "combine",
+    "solver",
+    "seed",
+    "time_limit",
+)
 
 
 def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settings:
@@ -39,6 +49,7 @@ def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settin
     given |= {
         "shares": _shares(flags.get("shares")),
         "sample_weight": flags.get("weight"),
+        "may_be_empty": flags.get("may_be_empty") or None,
         "ordered": flags.get("ordered") or None,
         "k": None if flags.get("k") is None else _group_counts(flags["k"]),
         "ids": flags.get("id"),
