@@ -1,13 +1,16 @@
 """numba with the settings that every hot loop needs. Importing this module imports numba."""
 
 import contextlib
+import functools
 import gc
+import hashlib
 import logging
+import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, entrypoints
 
 __all__ = ["FAST_MATH", "jit"]
 
@@ -17,20 +20,47 @@ FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 _log = logging.getLogger("decompose.compiling")
 
 # numba looks for its extensions once, and one package's malformed entry_points.txt stops it.
-with contextlib.suppress(TypeError, ValueError):
+with contextlib.suppress(ImportError, AttributeError, TypeError, ValueError):
+    from numba.core import entrypoints
+
     entrypoints.init_all()
 
 
-class _OptionalCache(caching.FunctionCache):
-    """A cache that is damaged, or has no room, costs a compile and never the run."""
+@functools.cache
+def _package_digest(package: str) -> str:
+    """A digest of every source file of a package."""
+    digest = hashlib.sha256()
+    for folder in getattr(sys.modules.get(package), "__path__", ()):
+        for path in sorted(Path(folder).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class _Cache:
+    """numba's cache of one function, made safe.
+
+    numba stamps only the file that defines a function, and would run old code after a change to
+    a function that it calls. So the stamp covers the whole package. A cache that is damaged, or
+    has no room, costs a compile and never the run.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        from numba.core.caching import FunctionCache
+
+        self._files = FunctionCache(function)
+        index, package = self._files._cache_file, function.__module__.partition(".")[0]
+        index._source_stamp = (index._source_stamp, _package_digest(package))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._files, name)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            if (found := super().load_overload(sig, target_context)) is not None:
+            if (found := self._files.load_overload(sig, target_context)) is not None:
                 return found
         except Exception:  # A damaged pickle can raise anything.
             with contextlib.suppress(OSError):
-                self.flush()
+                self._files.flush()
         _log.info(
             "Compiling for this machine, which takes some seconds. Later runs reuse the code."
         )
@@ -38,12 +68,17 @@ class _OptionalCache(caching.FunctionCache):
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):
-            super().save_overload(sig, data)
+            self._files.save_overload(sig, data)
 
 
-class _NoCache(caching.NullCache):
+class _NoCache:
+    cache_path = None
+
     def load_overload(self, sig: Any, target_context: Any) -> None:
         _log.info("Compiling. Set NUMBA_CACHE_DIR to a writable folder to keep the code.")
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        pass
 
 
 @contextlib.contextmanager
@@ -71,9 +106,11 @@ def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
         compiled.compile = _without_collecting()(compiled.compile)
         if settings["cache"]:
             try:
-                compiled._cache = _OptionalCache(source)
+                compiled._cache = _Cache(source)
             except RuntimeError:  # Neither the package nor the home folder is writable.
                 compiled._cache = _NoCache()
+            except (ImportError, AttributeError):  # numba has renamed its private parts.
+                _log.info("This release of numba compiles anew in each run.")
         return compiled
 
     return compile_lazily if function is None else compile_lazily(function)

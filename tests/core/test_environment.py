@@ -81,3 +81,20 @@ def test_malformed_entry_points_stop_neither_discovery_nor_numba(python, tmp_pat
     done = python(DOUBLING + "import decompose_core as dc; print('variance' in dc.names('loss'))")
     assert done.stdout == "42 0\nTrue\n"
     assert all(f"{name} was skipped, as its entry_points" in done.stderr for name in ("odd", "raw"))
+
+
+def test_a_change_to_a_called_function_is_compiled(python, tmp_path):
+    (package := tmp_path / "pair").mkdir()
+    (package / "__init__.py").touch()
+    head = "from decompose_core.compiled import jit\n"
+    (package / "outer.py").write_text(
+        f"{head}from .inner import inner\n@jit\ndef outer():\n    return inner()\n"
+    )
+    for answer in (1, 22):
+        (package / "inner.py").write_text(f"{head}@jit\ndef inner():\n    return {answer}\n")
+        assert python("from pair.outer import outer; print(outer())").stdout == f"{answer}\n"
+
+
+def test_code_runs_uncached_if_numba_renames_its_cache(python):
+    renamed = "import numba.core.caching as caching; del caching.FunctionCache\n"
+    assert python(renamed + DOUBLING).stdout == "42 0\n"
