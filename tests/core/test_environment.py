@@ -96,5 +96,5 @@ def test_a_change_to_a_called_function_is_compiled(python, tmp_path):
 
 
 def test_code_runs_uncached_if_numba_renames_its_cache(python):
-    renamed = "import numba.core.caching as caching; del caching.FunctionCache\n"
+    renamed = "import numba; numba.njit(lambda: 0)(); del numba.core.caching.FunctionCache\n"
     assert python(renamed + DOUBLING).stdout == "42 0\n"
