@@ -68,6 +68,7 @@ nav:
       - extending/losses.md
       - extending/rules.md
       - extending/share-costs.md
+      - extending/targets.md
       - extending/penalties.md
       - extending/scores.md
       - extending/integrators.md

@@ -1,5 +1,8 @@
 """Split a table or a distribution into groups of chosen sizes with the smallest pairwise loss."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from decompose_core import terms
 from decompose_core.api import audit, decompose, draws, evaluate, load, rounds, start
 from decompose_core.arrays import Array
@@ -54,9 +57,22 @@ from decompose_core.registry import (
     register,
     register_plugin,
 )
+from decompose_core.registry.defaults import MOVED as _MOVED
 from decompose_core.result import Comparison, Result
-from decompose_core.targets import Density, Distribution, Mixture, Table, Target
+from decompose_core.targets import Distribution, Table, Target
 from decompose_core.targets.partitioned import Block, PartitionedTable, Tally
+
+if TYPE_CHECKING:
+    Density: Any
+    Mixture: Any
+else:
+
+    def __getattr__(name: str) -> Any:
+        """The public classes that live in a plugin, imported on first use."""
+        if name not in _MOVED:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(_MOVED[name]), name)
+
 
 __all__ = [
     "INTERFACE_VERSION",

@@ -20,8 +20,8 @@ from decompose_core.posing.naming import (
     raw_column,
     read_groups,
 )
+from decompose_core.registry import as_distribution
 from decompose_core.result import Result
-from decompose_core.targets import as_distribution
 
 
 def audited(target: Any, labels: Any, arguments: Arguments) -> Result:

@@ -29,10 +29,10 @@ from decompose_core.posing.matrices import loss_points
 from decompose_core.posing.naming import Naming, folded, is_column_name, raw_column, read_ids
 from decompose_core.posing.per_row import PerRow, pinned_names
 from decompose_core.problem import Problem, Sizes, domain
-from decompose_core.registry import defaults
+from decompose_core.registry import as_distribution, defaults
 from decompose_core.result import Setting
 from decompose_core.scoring import has_pairs
-from decompose_core.targets import Distribution, Table, as_distribution
+from decompose_core.targets import Distribution, Table
 
 Pose = Callable[[Arguments], Job]
 """The job of one target, under arguments that give one k."""

@@ -12,8 +12,9 @@ from decompose_core.engines import in_memory
 from decompose_core.errors import InputError
 from decompose_core.measure import normalised
 from decompose_core.posing.per_row import read_labels
+from decompose_core.registry import as_distribution
 from decompose_core.result import Result
-from decompose_core.targets import Table, Target, as_distribution
+from decompose_core.targets import Table, Target
 
 
 def read_start(

@@ -10,7 +10,6 @@ import numpy as np
 from decompose_core import registry, scoring
 from decompose_core.arrays import Array
 from decompose_core.distributed.scoring import scored
-from decompose_core.driver.holdout import held_out
 from decompose_core.driver.job import Job
 from decompose_core.errors import PluginError
 from decompose_core.interfaces import Check, Context, Prices, Split, Status
@@ -21,7 +20,6 @@ from decompose_core.problem.verdict import broken_rule, broken_size, out_of_orde
 from decompose_core.result import Result
 from decompose_core.targets import Distribution, Table
 from decompose_core.targets.partitioned import Block, Labeller, PartitionedTable
-from decompose_core.targets.tails import with_tails
 
 MESSAGES = {
     Status.CONVERGED: "",
@@ -52,7 +50,9 @@ def conclude(
     split = attrs.evolve(split, prices=reordered(split.prices, order))
     result = _result(job, groups, fields, split, status, history)
     if not result.is_table:
-        return held_out(result, problem, job.limits.seed)
+        place = result._place if result._has_rule else None
+        holdout = registry.service("holdout")
+        return holdout.judge(result, problem, result._groups.pooled, place, job.limits.seed)
     notes = (*result.notes, *checks.forced_shares(problem, result.shares))
     # The shares of connected groups are the one size that a solver may miss.
     if result.converged and not (sizes := result.checks[-1]).kept:
@@ -175,11 +175,10 @@ def _checked(job: Job, split: Split, ctx: Context) -> tuple[Measure, Array]:
             fault = "points and weights must be finite"
     if fault:
         raise _solver_fault(job, fault)
-    if isinstance(problem.target, Distribution) and split.weights is None:
-        order = problem.loss.domain(population.dim).moment
-        if split.trajectory is None and (
-            tails := with_tails(problem.target, population.points, order)
-        ):
+    is_sample = split.weights is None and split.trajectory is None
+    if isinstance(problem.target, Distribution) and is_sample:
+        tails = registry.service("holdout").add_tail_points(problem, population.points)
+        if tails is not None:
             return ctx.measure(*tails[:2]), labels[tails[2]]
     return population, labels
 

@@ -1,6 +1,7 @@
 """Every abstract class that plugins implement. Those that lower layers need are defined there."""
 
 from decompose_core.backend import Backend
+from decompose_core.interfaces import services
 from decompose_core.interfaces.engine import Engine
 from decompose_core.interfaces.flow import (
     FittedDensity,
@@ -21,6 +22,7 @@ from decompose_core.objective import (
     PenaltyValue,
     ShareCost,
 )
+from decompose_core.targets import Distribution
 
 INTERFACE_VERSION = 1
 
@@ -34,10 +36,11 @@ KINDS: dict[str, type] = {
     "backend": Backend,
     "view": View,
     "rule": Rule,
+    "target": Distribution,
 }
 """The kinds that users choose by name. Each has a conformance check and a starter."""
 
-UNLISTED_KINDS: dict[str, type] = {"engine": Engine}
+UNLISTED_KINDS: dict[str, type] = {"engine": Engine, "holdout": services.Holdout}
 
 __all__ = [
     "INTERFACE_VERSION",

@@ -13,7 +13,7 @@ from decompose_core.objective import ConstraintPenalty, Loss, MatrixLoss, ShareC
 from decompose_core.problem.rules import Rules, joined_blocks
 from decompose_core.problem.shorthand import as_requirements
 from decompose_core.problem.sizes import Sizes
-from decompose_core.targets import Distribution, Mixture, Table, Target
+from decompose_core.targets import Distribution, Table, Target
 from decompose_core.targets.partitioned import PartitionedTable
 from decompose_core.terms import Merge, Requirement
 
@@ -153,11 +153,9 @@ class Problem:
         groups and the components. One point forced across a wide gap would spoil the split.
         """
         count = max(count, self.k)
-        if isinstance(self.target, Mixture) and count >= _LARGE_SAMPLE:
-            parts = (
-                *self.target.weights,
-                *(() if self.sizes.shares is None else self.sizes.shares),
-            )
+        weights = self.target._component_weights if isinstance(self.target, Distribution) else ()
+        if weights and count >= _LARGE_SAMPLE:
+            parts = (*weights, *(() if self.sizes.shares is None else self.sizes.shares))
             step = math.lcm(*(Fraction(p).limit_denominator(count).denominator for p in parts))
             count -= count % step if 8 * step < count else 0
         table = Table(np.ascontiguousarray(self.target.sample(count, rng)), normalised(None, count))

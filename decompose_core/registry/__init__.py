@@ -3,12 +3,14 @@
 from decompose_core.registry.catalogue import SCRIPT, Registry
 from decompose_core.registry.components import (
     as_config,
+    as_distribution,
     create,
     entries_in,
     name_of,
     names,
     register,
     register_plugin,
+    service,
 )
 from decompose_core.registry.discovery import hookimpl
 from decompose_core.registry.listing import plugins
@@ -18,6 +20,7 @@ __all__ = [
     "SCRIPT",
     "Registry",
     "as_config",
+    "as_distribution",
     "create",
     "entries_in",
     "hookimpl",
@@ -27,4 +30,5 @@ __all__ = [
     "plugins",
     "register",
     "register_plugin",
+    "service",
 ]

@@ -21,7 +21,7 @@ def base_class(kind: str) -> type:
 def check_class(kind: str, cls: Any) -> None:
     """Raise a `PluginError` that says what to write, unless `cls` is a whole component."""
     base = base_class(kind)
-    if isinstance(cls, base):
+    if isinstance(cls, base) and not isinstance(cls, type):
         raise PluginError(f"Register the class {type(cls).__name__} itself, not an instance.")
     if not (isinstance(cls, type) and issubclass(cls, base)):
         parent = KernelLoss if kind == "loss" and hasattr(cls, "kernel") else base

@@ -1,19 +1,22 @@
 """Components by name: registering them, creating them, and writing them as plain data."""
 
+import contextlib
 import enum
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from decompose_core.errors import InputError
+from decompose_core.errors import InputError, PluginError
 from decompose_core.interfaces import KINDS
-from decompose_core.registry import options
+from decompose_core.registry import defaults, options
 from decompose_core.registry.catalogue import SCRIPT, Entry, Registry
 from decompose_core.registry.classes import base_class, check_class, check_methods
 from decompose_core.registry.discovery import call_hook, catalogue
+from decompose_core.targets import Distribution
 
 _MOST_LISTED = 100_000
+_SIGNS_OF_A_TABLE = ("__array__", "__iter__", "columns")
 
 
 def register(kind: str, name: str, component: type | str, *, replace: bool = False) -> None:
@@ -34,8 +37,13 @@ def names(kind: str) -> list[str]:
 
 
 def create(kind: str, component: Any) -> Any:
-    """The component for a name, a mapping `{"name": ..., options}` or an instance."""
+    """The component for a name, a mapping `{"name": ..., options}` or an instance.
+
+    A target can also be another library's distribution, such as a frozen one of SciPy's.
+    """
     base = base_class(kind)
+    if kind == "target" and (distribution := as_distribution(component)) is not None:
+        return distribution
     if isinstance(component, base):
         check_methods(type(component), base)
         return options.check_instance(component, f"{kind} {type(component).__name__}", create)
@@ -51,6 +59,26 @@ def create(kind: str, component: Any) -> Any:
     entry = catalogue().entry(kind, settings["name"])
     given = {key: value for key, value in settings.items() if key != "name"}
     return options.build(entry.load(), given, entry.title, create)
+
+
+def service(kind: str) -> Any:
+    """The built-in that does one of the jobs in `interfaces/services.py`."""
+    return catalogue().entry(kind, defaults.SERVICE).load()()
+
+
+def as_distribution(candidate: Any) -> Distribution | None:
+    """The target for a distribution that some plugin reads, or None for anything else."""
+    if isinstance(candidate, Distribution):
+        return candidate
+    if any(hasattr(type(candidate), sign) for sign in _SIGNS_OF_A_TABLE):
+        return None
+    readers: list[Any] = []
+    for name in names("target"):
+        # A broken package must not stop the others. `plugins` reports it.
+        with contextlib.suppress(PluginError):
+            readers.append(catalogue().entry("target", name).load())
+    found = (reader.from_object(candidate) for reader in readers)
+    return next((each for each in found if each is not None), None)
 
 
 def name_of(kind: str, component: Any) -> str:

@@ -13,3 +13,6 @@ PROVER = {"name": "prove", "search": False}
 BACKEND = "auto"
 SCORE = "kde"
 VIEW = "groups"
+SERVICE = "default"
+MOVED = {"Density": "decompose_distributions.density", "Mixture": "decompose_distributions.mixture"}
+"""Public names of the core whose code is in a plugin, with the module of each."""

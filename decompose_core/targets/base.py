@@ -1,6 +1,7 @@
 """What every population can do."""
 
 import abc
+from typing import Any
 
 import attrs
 import numpy as np
@@ -58,7 +59,15 @@ class Table(Target):
 
 
 class Distribution(Target):
-    """A population with no rows of its own."""
+    """A population with no rows of its own. It is registered under the kind "target"."""
+
+    @classmethod
+    def from_object(cls, candidate: Any) -> "Distribution | None":
+        """The target for another library's distribution, or None if it is not one that it reads.
+
+        Every registered target is asked about each object that is not a table.
+        """
+        return None
 
     @property
     def is_discrete(self) -> bool:
@@ -93,10 +102,7 @@ class Distribution(Target):
         """False if E‖x‖^order is known to be infinite."""
         return True
 
-    def _fresh(self, count: int, rng: np.random.Generator) -> Array:
-        """As `sample`, but not from any store of draws that `sample` uses."""
-        return self.sample(count, rng)
-
-    def _doubts(self) -> tuple[str, ...]:
-        """Why its samples may not follow it, and what to change."""
+    @property
+    def _component_weights(self) -> tuple[float, ...]:
+        """For a mixture, the proportions into which a sample had best divide exactly."""
         return ()

@@ -13,6 +13,7 @@ from decompose_core.testing.rules import check_rule
 from decompose_core.testing.scores import check_score
 from decompose_core.testing.share_costs import check_share_cost
 from decompose_core.testing.solvers import check_solver
+from decompose_core.testing.targets import check_target
 from decompose_core.testing.views import check_view
 
 __all__ = [
@@ -24,5 +25,6 @@ __all__ = [
     "check_score",
     "check_share_cost",
     "check_solver",
+    "check_target",
     "check_view",
 ]

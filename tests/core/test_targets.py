@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import decompose_core as dc
-from decompose_core.targets import as_distribution
+from decompose_core.registry import as_distribution
 
 
 def sample(target, count=2**14):

@@ -1,5 +1,6 @@
 import attrs
 import pytest
+from scipy import stats
 
 import decompose_core as dc
 from decompose_core import testing
@@ -19,6 +20,8 @@ OPTIONS = {
     "allowed": {"groups": "open"},
     "prefer": {"choices": "wishes"},
     "moves": {"previous": "before"},
+    "scipy": {"frozen": stats.gamma(2)},
+    "scipy_multivariate": {"frozen": stats.multivariate_t([0, 1], df=5)},
     "homes": {"rows": [0, 1, 2]},
 }
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import decompose_core as dc
-from decompose_core.targets import as_distribution
+from decompose_core.registry import as_distribution
 from decompose_flow.ccgf.gradients import objective
 from kernels import Cauchy
 

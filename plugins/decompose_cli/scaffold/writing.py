@@ -19,6 +19,7 @@ _USES = {
     "integrator": 'dc.decompose(rows, k=3, solver={**flow, "integrator": "$name"})',
     "solver": 'dc.decompose(rows, k=3, solver="$name")',
     "backend": 'dc.decompose(rows, k=3, loss="distance", backend="$name")',
+    "target": 'dc.decompose(dc.create("target", "$name"), k=3)',
     "view": 'dc.decompose(rows, k=3)\nprint(result.plot("$name"))',
 }
 _FLOW = 'flow = {"name": "ccgf", "particles": 40, "restarts": 1}\n'

@@ -1,4 +1,4 @@
-"""Distributions from plain data. A name is looked up among SciPy's; nothing is evaluated."""
+"""Distributions from plain data. A name is looked up, and nothing is evaluated."""
 
 import inspect
 from collections.abc import Mapping
@@ -21,10 +21,12 @@ _MULTIVARIATE = (
 
 
 def build_target(spec: Any) -> Any:
-    """A frozen SciPy distribution from `distribution` and its parameters, or a mixture of them."""
+    """A registered target or one of SciPy's, by name and with its parameters, or a mixture."""
     if isinstance(spec, Mapping) and "distribution" in spec:
         parameters = dict(spec)
-        return _freeze(str(parameters.pop("distribution")), parameters)
+        if (name := str(parameters.pop("distribution"))) in dc.names("target"):
+            return dc.create("target", {**parameters, "name": name})
+        return _freeze(name, parameters)
     if isinstance(spec, Mapping) and isinstance(spec.get("components"), list):
         check_known(spec, ["components", "weights"], "key of a mixture")
         components = [build_target(component) for component in spec["components"]]

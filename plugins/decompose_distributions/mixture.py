@@ -1,41 +1,19 @@
-"""Recognising a distribution, and mixing several."""
+"""A weighted mixture of distributions."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from decompose_core.arrays import Array, systematic_sample
-from decompose_core.errors import InputError
-from decompose_core.targets.base import Distribution
-from decompose_core.targets.evenly import mid_levels
-from decompose_core.targets.multivariate import multivariate
-from decompose_core.targets.univariate import Univariate
+import decompose_core as dc
+from decompose_distributions.fresh import fresh_sample, sampling_doubts
+from decompose_distributions.stratified import mid_levels, systematic_sample
 
 _MERGED_QUANTILES = 2**16
 
 
-def as_distribution(candidate: Any) -> Distribution | None:
-    """The target for a distribution, or None for anything else."""
-    if isinstance(candidate, Distribution):
-        return candidate
-    if isinstance(candidate, type) and hasattr(candidate, "icdf"):
-        raise InputError(
-            f"{candidate.__name__} is a family of distributions. Call it with its parameters, as "
-            "in scipy.stats.Normal(mu=0, sigma=1)."
-        )
-    if not any(base.__module__.startswith("scipy.stats") for base in type(candidate).__mro__):
-        return None
-    if hasattr(candidate, "icdf") and hasattr(candidate, "components"):
-        return Mixture(candidate.components, candidate.weights)
-    if hasattr(candidate, "ppf") or hasattr(candidate, "icdf"):
-        return Univariate(candidate)
-    if any(hasattr(candidate, method) for method in ("rvs", "logpdf", "logpmf")):
-        return multivariate(candidate)
-    return None
-
-
-class Mixture(Distribution):
+class Mixture(dc.Distribution):
     """A weighted mixture of distributions that have the same number of columns.
 
     Args:
@@ -55,29 +33,31 @@ class Mixture(Distribution):
     def dim(self) -> int:
         return self.components[0].dim
 
-    def sample(self, count: int, rng: np.random.Generator) -> Array:
+    def sample(self, count: int, rng: np.random.Generator) -> dc.Array:
         if self.dim == 1:
             return rng.permutation(self._quantiles(count, rng))[:, None]
-        return self._pooled([part.sample for part in self.components], count, rng)
+        return self._pool_draws([part.sample for part in self.components], count, rng)
 
-    def _fresh(self, count: int, rng: np.random.Generator) -> Array:
+    def _fresh_sample(self, count: int, rng: np.random.Generator) -> dc.Array:
         if self.dim == 1:
             return self.sample(count, rng)
-        return self._pooled([part._fresh for part in self.components], count, rng)
+        return self._pool_draws(
+            [functools.partial(fresh_sample, part) for part in self.components], count, rng
+        )
 
-    def _doubts(self) -> tuple[str, ...]:
-        return tuple(doubt for part, _ in self._parts for doubt in part._doubts())
+    def _sampling_doubts(self) -> tuple[str, ...]:
+        return tuple(doubt for part, _ in self._parts for doubt in sampling_doubts(part))
 
-    def _pooled(
-        self, samplers: list[Callable[..., Array]], count: int, rng: np.random.Generator
-    ) -> Array:
+    def _pool_draws(
+        self, samplers: list[Callable[..., dc.Array]], count: int, rng: np.random.Generator
+    ) -> dc.Array:
         counts = np.bincount(
             systematic_sample(self.weights, count, rng), minlength=len(self.weights)
         )
         draws = [draw(int(n), rng) for draw, n in zip(samplers, counts, strict=True) if n]
         return rng.permutation(np.concatenate([np.empty((0, self.dim)), *draws]))
 
-    def _quantiles(self, count: int, rng: np.random.Generator) -> Array:
+    def _quantiles(self, count: int, rng: np.random.Generator) -> dc.Array:
         """Merging the components' own quantiles never puts a point in a gap between them."""
         total = max(4 * count, _MERGED_QUANTILES) if count < 2**18 else count
         counts = [int(np.ceil(weight * total)) for _, weight in self._parts]
@@ -88,7 +68,7 @@ class Mixture(Distribution):
         return values[order[np.searchsorted(np.cumsum(masses[order]), mid_levels(count))]]
 
     @property
-    def bounds(self) -> tuple[Array, Array]:
+    def bounds(self) -> tuple[dc.Array, dc.Array]:
         lowers, uppers = zip(*(part.bounds for part, _ in self._parts), strict=True)
         return np.min(lowers, axis=0), np.max(uppers, axis=0)
 
@@ -96,13 +76,17 @@ class Mixture(Distribution):
     def is_discrete(self) -> bool:
         return any(part.is_discrete for part, _ in self._parts)
 
-    def _log_terms(self, at: Array) -> Array:
+    @property
+    def _component_weights(self) -> tuple[float, ...]:
+        return tuple(self.weights)
+
+    def _log_terms(self, at: dc.Array) -> dc.Array:
         return np.stack([np.log(w) + c.log_density(at) - c.log_normaliser for c, w in self._parts])
 
-    def log_density(self, at: Array) -> Array:
+    def log_density(self, at: dc.Array) -> dc.Array:
         return np.asarray(np.logaddexp.reduce(self._log_terms(at), axis=0))
 
-    def score(self, at: Array) -> Array:
+    def score(self, at: dc.Array) -> dc.Array:
         terms = self._log_terms(at)
         total = np.logaddexp.reduce(terms, axis=0)
         parts = np.exp(terms - np.where(np.isfinite(total), total, 0))
@@ -113,37 +97,40 @@ class Mixture(Distribution):
         return all(part.has_moment(order) for part, _ in self._parts)
 
 
-def _read_components(given: Any) -> tuple[Distribution, ...]:
+def _read_components(given: Any) -> tuple[dc.Distribution, ...]:
     if not isinstance(given, Sequence | np.ndarray) or not len(given):
-        raise InputError("A Mixture needs a list of one or more distributions as its components.")
+        raise dc.InputError(
+            "A Mixture needs a list of one or more distributions as its components."
+        )
     components = []
     for position, each in enumerate(given):
-        if (component := as_distribution(each)) is None:
-            raise InputError(
-                f"Component {position} of the Mixture is a {type(each).__name__}, not a "
-                "distribution. Give frozen SciPy distributions, such as scipy.stats.norm(0, 1)."
-            )
-        components.append(component)
+        try:
+            components.append(dc.create("target", each))
+        except dc.InputError as error:
+            raise dc.InputError(
+                f"Component {position} of the Mixture, a {type(each).__name__}, is not a "
+                f"distribution such as scipy.stats.norm(0, 1). {error}"
+            ) from None
     if len({component.dim for component in components}) > 1:
-        raise InputError(
+        raise dc.InputError(
             f"The components of the Mixture have {[c.dim for c in components]} dimensions. Give "
             "them all the same number."
         )
     return tuple(components)
 
 
-def _read_weights(given: Any, count: int) -> Array:
+def _read_weights(given: Any, count: int) -> dc.Array:
     try:
         weights = np.ones(count) if given is None else np.array(given, dtype=np.float64)
     except (TypeError, ValueError):
-        raise InputError(f"The weights of a Mixture must be numbers, not {given!r}.") from None
+        raise dc.InputError(f"The weights of a Mixture must be numbers, not {given!r}.") from None
     if weights.shape != (count,):
-        raise InputError(
+        raise dc.InputError(
             f"The Mixture has {count} components and {weights.size} weights. Give a flat list "
             "with one weight for each."
         )
     if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any()):
-        raise InputError(
+        raise dc.InputError(
             f"The weights of the Mixture are {weights.tolist()}. Make them finite, with none "
             "negative and at least one above 0."
         )

@@ -1,10 +1,10 @@
-"""Ways to spread points more evenly than chance does."""
+"""Stratified sampling: ways to spread points more evenly than chance does."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from decompose_core.arrays import Array
+import decompose_core as dc
 
 _SOBOL_BITS = 30
 _LEAF_POINTS = 16
@@ -13,12 +13,19 @@ _REFINEMENTS = 24
 _GAUSS_NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 
-def mid_levels(count: int) -> Array:
+def mid_levels(count: int) -> dc.Array:
     """The middles of `count` equal parts of (0, 1)."""
     return (np.arange(count) + 0.5) / max(count, 1)
 
 
-def sobol(count: int, dim: int, rng: np.random.Generator) -> Array:
+def systematic_sample(weights: dc.Array, count: int, rng: np.random.Generator) -> dc.Array:
+    """`count` positions, at equal steps along the summed weights from a random offset."""
+    ends = np.cumsum(weights)
+    marks = (np.arange(count) + rng.random()) * (ends[-1] / count)
+    return np.searchsorted(ends, marks, side="right").clip(max=len(weights) - 1)
+
+
+def sobol(count: int, dim: int, rng: np.random.Generator) -> dc.Array:
     """Scrambled Sobol points strictly inside the unit cube, in random order."""
     from scipy.stats import qmc
 
@@ -29,7 +36,7 @@ def sobol(count: int, dim: int, rng: np.random.Generator) -> Array:
     return np.asarray(points[rng.permutation(count)] + 0.5 ** (_SOBOL_BITS + 1))
 
 
-def in_space_order(points: Array) -> Array:
+def sort_spatially(points: dc.Array) -> dc.Array:
     """The points with neighbours side by side, so that every n-th of them is an even sample."""
     if points.shape[1] == 1:
         return np.sort(points, axis=0)
@@ -39,18 +46,18 @@ def in_space_order(points: Array) -> Array:
     return np.asarray(points[cKDTree(points / spread, leafsize=_LEAF_POINTS).indices])
 
 
-def knots_around(centre: float, spread: float, lower: float, upper: float) -> Array:
+def knots_around(centre: float, spread: float, lower: float, upper: float) -> dc.Array:
     """Knots that are close together near the centre and reach far into the tails."""
     return np.unique(np.clip(centre + spread * np.sinh(np.linspace(-20, 20, 801)), lower, upper))
 
 
 def quantile_function(
-    log_density: Callable[[Array], Array], knots: Array
-) -> tuple[Callable[[Array], Array], float]:
+    log_density: Callable[[dc.Array], dc.Array], knots: dc.Array
+) -> tuple[Callable[[dc.Array], dc.Array], float]:
     """The quantiles of a density on the line, and the log of its integral, by quadrature."""
     from scipy.interpolate import PchipInterpolator
 
-    def log_masses(starts: Array, widths: Array) -> Array:
+    def log_masses(starts: dc.Array, widths: dc.Array) -> dc.Array:
         nodes = starts[:, None] + widths[:, None] * _GAUSS_NODES
         with np.errstate(all="ignore"):
             logs = log_density(nodes.ravel()).reshape(nodes.shape)
@@ -76,7 +83,7 @@ def quantile_function(
     lengths = np.append(0, np.cumsum(widths))
     length_at = PchipInterpolator(ends / ends[-1], lengths)
 
-    def quantiles(levels: Array) -> Array:
+    def quantiles(levels: dc.Array) -> dc.Array:
         length = length_at(levels)
         cell = np.searchsorted(lengths[1:-1], length)
         return np.asarray(starts[cell] + (length - lengths[cell]))

@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
+import decompose_core as dc
 
 _FREEDOM = 5
 _MOST_PARTS = 24
@@ -19,12 +19,12 @@ _RIDGE = 1e-9
 class Proposal:
     """Part j is centres[j] + t @ roots[j], where t is a standard Student's vector."""
 
-    weights: Array
-    centres: Array
-    roots: Array
+    weights: dc.Array
+    centres: dc.Array
+    roots: dc.Array
 
     @classmethod
-    def fitted(cls, points: Array, rng: np.random.Generator) -> "Proposal":
+    def fit(cls, points: dc.Array, rng: np.random.Generator) -> "Proposal":
         """A few rounds of expectation and maximisation, from seeds that k-means++ spreads out."""
         points = points[:_FITTED_POINTS]
         spread = np.where(points.std(axis=0) > 0, points.std(axis=0), 1.0)
@@ -39,7 +39,7 @@ class Proposal:
         return attrs.evolve(found, weights=np.sqrt(found.weights) / np.sqrt(found.weights).sum())
 
     @classmethod
-    def _of(cls, points: Array, belonging: Array, spread: Array) -> "Proposal":
+    def _of(cls, points: dc.Array, belonging: dc.Array, spread: dc.Array) -> "Proposal":
         belonging = belonging[belonging.sum(axis=1) >= min(points.shape[1] + 2, len(points) / 2)]
         masses = belonging.sum(axis=1)
         centres, roots = belonging @ points / masses[:, None], []
@@ -49,7 +49,7 @@ class Proposal:
             roots.append(np.linalg.cholesky(covariance).T * spread)
         return cls(masses / masses.sum(), centres, np.array(roots))
 
-    def sample(self, count: int, rng: np.random.Generator) -> Array:
+    def sample(self, count: int, rng: np.random.Generator) -> dc.Array:
         points = rng.normal(size=(count, self.centres.shape[1]))
         points *= np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (count, 1)))
         chosen = rng.choice(len(self.weights), count, p=self.weights)
@@ -57,14 +57,14 @@ class Proposal:
             points[chosen == part] = centre + points[chosen == part] @ root
         return points
 
-    def log_density(self, at: Array) -> Array:
+    def log_density(self, at: dc.Array) -> dc.Array:
         logs = self._log_terms(at)
         largest = logs.max(axis=0)
         constant = math.lgamma((_FREEDOM + at.shape[1]) / 2) - math.lgamma(_FREEDOM / 2)
         constant -= at.shape[1] / 2 * math.log(_FREEDOM * math.pi)
         return np.asarray(constant + largest + np.log(np.exp(logs - largest).sum(axis=0)))
 
-    def _log_terms(self, at: Array) -> Array:
+    def _log_terms(self, at: dc.Array) -> dc.Array:
         columns, logs = np.ascontiguousarray(at.T), np.empty((len(self.weights), len(at)))
         for part, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
             squares = np.square(np.linalg.inv(root.T) @ (columns - centre[:, None])).sum(axis=0)
@@ -73,7 +73,7 @@ class Proposal:
         return logs
 
 
-def _cells(points: Array, count: int, rng: np.random.Generator) -> Array:
+def _cells(points: dc.Array, count: int, rng: np.random.Generator) -> dc.Array:
     """Shape (count, n): 1 where a seed is the nearest to a point."""
     nearest, labels = np.full(len(points), np.inf), np.zeros(len(points), dtype=int)
     for cell in range(count):

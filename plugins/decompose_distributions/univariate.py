@@ -6,12 +6,12 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.errors import InputError
-from decompose_core.targets.base import Distribution
-from decompose_core.targets.evenly import knots_around, mid_levels, quantile_function
+import decompose_core as dc
+from decompose_distributions.mixture import Mixture
+from decompose_distributions.stratified import knots_around, mid_levels, quantile_function
 
 # These define their own ppf, but it searches for each quantile in turn.
 _SEARCHING_FAMILIES = ("norminvgauss", "kstwo", "ksone", "nct", "skewnorm")
@@ -19,11 +19,42 @@ _SEARCHED_QUANTILES = 512
 _MASS_ERROR = 1e-3
 
 
-class Univariate(Distribution):
-    """A frozen distribution of one variable. Its samples are its quantiles."""
+def is_from_scipy(candidate: Any) -> bool:
+    """Whether this is an instance of a class of `scipy.stats`, told without importing that."""
+    return any(base.__module__.startswith("scipy.stats") for base in type(candidate).__mro__)
 
-    def __init__(self, frozen: Any) -> None:
-        self._frozen = frozen
+
+def has_quantiles(candidate: Any) -> bool:
+    """True of SciPy's distributions of one variable, and of no others."""
+    return hasattr(candidate, "ppf") or hasattr(candidate, "icdf")
+
+
+@attrs.define(eq=False, repr=False, slots=False)
+class Univariate(dc.Distribution):
+    """A frozen SciPy distribution of one variable. Its samples are its quantiles."""
+
+    _frozen: Any = dc.option(attrs.NOTHING, "Such as scipy.stats.gamma(2).")
+
+    @classmethod
+    def from_object(cls, candidate: Any) -> dc.Distribution | None:
+        if isinstance(candidate, type) and hasattr(candidate, "icdf"):
+            raise dc.InputError(
+                f"{candidate.__name__} is a family of distributions. Call it with its parameters, "
+                "as in scipy.stats.Normal(mu=0, sigma=1)."
+            )
+        if not (is_from_scipy(candidate) and has_quantiles(candidate)):
+            return None
+        if hasattr(candidate, "components"):
+            return Mixture(candidate.components, candidate.weights)
+        return cls(candidate)
+
+    def __attrs_post_init__(self) -> None:
+        frozen = self._frozen
+        if not has_quantiles(frozen):
+            raise dc.InputError(
+                f"{frozen!r} is no SciPy distribution of one variable. Give one such as "
+                "scipy.stats.gamma(2)."
+            )
         self._family = getattr(frozen, "dist", frozen)
         self._is_classic = hasattr(frozen, "ppf")
         self._ppf = frozen.ppf if self._is_classic else frozen.icdf
@@ -33,7 +64,7 @@ class Univariate(Distribution):
         except (TypeError, ValueError):
             self._median = math.nan
         if np.ndim(self._median) or not np.isfinite(self._median):
-            raise InputError(
+            raise dc.InputError(
                 "The SciPy distribution has missing or invalid parameters. Freeze it with one "
                 "valid number for each, as in scipy.stats.gamma(2, scale=3)."
             )
@@ -49,17 +80,17 @@ class Univariate(Distribution):
     def dim(self) -> int:
         return 1
 
-    def sample(self, count: int, rng: np.random.Generator) -> Array:
+    def sample(self, count: int, rng: np.random.Generator) -> dc.Array:
         values = np.asarray(self._quantiles(mid_levels(count)), dtype=np.float64)
         if not np.isfinite(values).all():
-            raise InputError(
+            raise dc.InputError(
                 f"Some quantiles of {self!r} are not finite numbers. Truncate the distribution, "
                 "or choose milder parameters."
             )
         return rng.permutation(values)[:, None]
 
     @functools.cached_property
-    def _quantiles(self) -> Callable[[Array], Array]:
+    def _quantiles(self) -> Callable[[dc.Array], dc.Array]:
         if self.is_discrete:
             return functools.partial(_step_quantiles, self._ppf)
         if not self._searches_for_quantiles():
@@ -75,7 +106,7 @@ class Univariate(Distribution):
             knots = np.union1d(knots, self._ppf(mid_levels(_SEARCHED_QUANTILES)))
             quantiles, log_total = quantile_function(self._frozen.logpdf, knots)
         if not abs(log_total) < 10 * _MASS_ERROR:
-            raise InputError(
+            raise dc.InputError(
                 f"Quadrature finds a mass of {np.exp(log_total):.3g} under the density of "
                 f"{self!r}, not 1. Normalise it, or give it a ppf, or mix its peaks with Mixture."
             )
@@ -90,7 +121,7 @@ class Univariate(Distribution):
         return is_generic or self._family.name in _SEARCHING_FAMILIES
 
     @property
-    def bounds(self) -> tuple[Array, Array]:
+    def bounds(self) -> tuple[dc.Array, dc.Array]:
         lower, upper = self._frozen.support()
         if getattr(self._family, "name", "") == "vonmises":  # SciPy repeats it along the line.
             lower, upper = self._median - math.pi, self._median + math.pi
@@ -101,7 +132,7 @@ class Univariate(Distribution):
         bases = {base.__name__ for base in type(self._family).__mro__}
         return bool(bases & {"rv_discrete", "DiscreteDistribution"})
 
-    def log_density(self, at: Array) -> Array:
+    def log_density(self, at: dc.Array) -> dc.Array:
         log = self._frozen.logpmf if self.is_discrete else self._frozen.logpdf
         with np.errstate(all="ignore"):
             logs = np.asarray(log(at[:, 0]), dtype=np.float64)
@@ -117,7 +148,7 @@ class Univariate(Distribution):
         return bool(np.isfinite(value)) and (order < 2 or value >= 0)
 
 
-def _step_quantiles(ppf: Callable[[Array], Array], levels: Array) -> Array:
+def _step_quantiles(ppf: Callable[[dc.Array], dc.Array], levels: dc.Array) -> dc.Array:
     """Ask only where the answer can change: between two equal quantiles all are equal."""
     if len(levels) < 3:
         return ppf(levels)

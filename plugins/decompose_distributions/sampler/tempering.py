@@ -5,12 +5,12 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array, systematic_sample
-from decompose_core.errors import InputError
-from decompose_core.targets.proposal import Proposal
-from decompose_core.targets.rescaling import Rescaling, ranks
+import decompose_core as dc
+from decompose_distributions.sampler.proposal import Proposal
+from decompose_distributions.sampler.rescaling import Rescaling, ranks
+from decompose_distributions.stratified import systematic_sample
 
-_WALKERS = 8192
+_PARTICLES = 8192
 _SNAPSHOTS = 8
 _FRESH_SNAPSHOTS = 2
 _REFITS = (6, 24)
@@ -28,14 +28,14 @@ _STUCK = 0.5
 class _Box:
     """Maps all of space onto the inside of the bounds, so that no move can leave them."""
 
-    lower: Array
-    upper: Array
+    lower: dc.Array
+    upper: dc.Array
 
     @property
-    def is_open(self) -> Array:
+    def is_open(self) -> dc.Array:
         return np.asarray(np.isinf(self.lower) & np.isinf(self.upper))
 
-    def inside(self, free: Array) -> tuple[Array, Array]:
+    def inside(self, free: dc.Array) -> tuple[dc.Array, dc.Array]:
         """The points, and the log of the map's Jacobian."""
         points, log_jacobian = free.copy(), np.zeros(len(free))
         for column in np.flatnonzero(~self.is_open):
@@ -52,12 +52,12 @@ class _Box:
                 log_jacobian += u
         return points, log_jacobian
 
-    def first_draws(self, count: int, rng: np.random.Generator) -> Array:
+    def first_draws(self, count: int, rng: np.random.Generator) -> dc.Array:
         """Spread over many orders of magnitude, since nothing is known of the target's scale."""
         draws = rng.normal(scale=_START_SPREAD, size=(count, len(self.lower)))
         return np.where(self.is_open, np.sinh(draws), draws)
 
-    def log_first(self, free: Array) -> Array:
+    def log_first(self, free: dc.Array) -> dc.Array:
         """The log-density of `first_draws`."""
         logs = np.full(len(free), -free.shape[1] * np.log(_START_SPREAD * np.sqrt(2 * np.pi)))
         for values, is_open in zip(free.T, self.is_open, strict=True):
@@ -67,11 +67,11 @@ class _Box:
         return logs
 
 
-class _Walkers:
+class _Particles:
     """A population that follows first^(1 − heat) · target^heat."""
 
     def __init__(
-        self, log_density: Callable[[Array], Array], box: _Box, count: int, seed: int
+        self, log_density: Callable[[dc.Array], dc.Array], box: _Box, count: int, seed: int
     ) -> None:
         self._log_density, self._box = log_density, box
         self._rng = np.random.default_rng(seed)
@@ -79,29 +79,29 @@ class _Walkers:
         self.free = box.first_draws(count, self._rng)
         self._first, self._target = self._logs(self.free)
         if not np.isfinite(self._target).any():
-            raise InputError(
+            raise dc.InputError(
                 "log_density is -inf at every point that was tried. Give bounds= around its "
                 "support, or a sample= function."
             )
 
-    def _logs(self, free: Array) -> tuple[Array, Array]:
+    def _logs(self, free: dc.Array) -> tuple[dc.Array, dc.Array]:
         free, log_spread = self._rescaling.outward(free)
         points, log_jacobian = self._box.inside(free)
         first = self._box.log_first(free) if self.heat < 1 else np.zeros(len(free))
         return first, self._log_density(points) + log_jacobian + log_spread
 
     @property
-    def points(self) -> Array:
+    def points(self) -> dc.Array:
         return self._box.inside(self._rescaling.outward(self.free)[0])[0]
 
     def rescale(self) -> None:
-        """Move from now on in coordinates that are fitted to the walkers. The heat must be 1."""
+        """Move from now on in coordinates that are fitted to the particles. The heat must be 1."""
         plain, before = self._rescaling.outward(self.free)
-        self._rescaling = Rescaling.fitted(self._rng.permutation(plain))
+        self._rescaling = Rescaling.fit(self._rng.permutation(plain))
         self.free, after = self._rescaling.inward(plain)
         self._target += after - before
 
-    def warm(self) -> None:
+    def temper(self) -> None:
         """Raise the heat as far as keeps the weights even."""
         gains = self._target - self._first
         top, wanted = gains.max(), _KEPT_PART * np.isfinite(gains).sum()
@@ -143,10 +143,10 @@ class _Walkers:
             tried = self.free + strides[:, None] * (one - other)
             self._try(tried, 0.0)
 
-    def fitted_proposal(self) -> Proposal:
-        return Proposal.fitted(self._rng.permutation(self.free), self._rng)
+    def fit_proposal(self) -> Proposal:
+        return Proposal.fit(self._rng.permutation(self.free), self._rng)
 
-    def leap(self, proposal: Proposal) -> None:
+    def independence_step(self, proposal: Proposal) -> None:
         """Metropolis steps to fresh points, which reach curved tails and peaks of unlike widths."""
         own = proposal.log_density(self.free)
         for _ in range(_LEAPS):
@@ -160,7 +160,7 @@ class _Walkers:
         ratios = self._logs(tried)[1] - proposal.log_density(tried)
         return float(np.logaddexp.reduce(ratios) - np.log(len(tried)))
 
-    def _try(self, tried: Array, log_odds_of_return: Array | float) -> Array:
+    def _try(self, tried: dc.Array, log_odds_of_return: dc.Array | float) -> dc.Array:
         first, target = self._logs(tried)
         gain = (1 - self.heat) * (first - self._first) + self.heat * (target - self._target)
         taken = gain + log_odds_of_return > -self._rng.exponential(size=self._count)
@@ -171,7 +171,7 @@ class _Walkers:
 
 @attrs.frozen(eq=False)
 class Draws:
-    """What the walkers found.
+    """What the particles found.
 
     Attributes:
         points: The draws.
@@ -180,14 +180,14 @@ class Draws:
         doubt: Why the draws may not follow the density, if there is a sign of that.
     """
 
-    points: Array
-    later: Array
+    points: dc.Array
+    later: dc.Array
     log_total: float
     doubt: str | None
 
 
 def tempered_draws(
-    log_density: Callable[[Array], Array], lower: Array, upper: Array, effort: float
+    log_density: Callable[[dc.Array], dc.Array], lower: dc.Array, upper: dc.Array, effort: float
 ) -> Draws:
     """Draws from two independent runs, which check each other. They are the same on every call."""
     box, dim = _Box(lower, upper), len(lower)
@@ -205,36 +205,36 @@ def tempered_draws(
 
 
 def _run(
-    log_density: Callable[[Array], Array], box: _Box, effort: float, seed: int
-) -> tuple[list[Array], float]:
-    """Snapshots of the walkers, and the log of the integral."""
-    walkers = _Walkers(log_density, box, round(_WALKERS * effort**0.5), seed)
+    log_density: Callable[[dc.Array], dc.Array], box: _Box, effort: float, seed: int
+) -> tuple[list[dc.Array], float]:
+    """Snapshots of the particles, and the log of the integral."""
+    particles = _Particles(log_density, box, round(_PARTICLES * effort**0.5), seed)
     moves = round((4 + 2 * len(box.lower)) * effort**0.5)
     for _ in range(_MOST_STAGES):
-        walkers.warm()
-        walkers.move(moves)
-        if walkers.heat == 1:
+        particles.temper()
+        particles.move(moves)
+        if particles.heat == 1:
             break
-    if walkers.heat < 1:
+    if particles.heat < 1:
         raise no_finite_mass()
 
-    def advanced(proposal: Proposal) -> Array:
-        walkers.leap(proposal)
-        walkers.move(moves // 4)
-        return walkers.points
+    def advance(proposal: Proposal) -> dc.Array:
+        particles.independence_step(proposal)
+        particles.move(moves // 4)
+        return particles.points
 
-    trail: list[Array] = []
+    trail: list[dc.Array] = []
     for done in range(round(_REFITS[1] * max(effort, 1) ** 0.5)):
-        walkers.rescale()
-        trail = [*trail[-3:], advanced(proposal := walkers.fitted_proposal())]
+        particles.rescale()
+        trail = [*trail[-3:], advance(proposal := particles.fit_proposal())]
         if done >= _REFITS[0] and _distances(trail[0], trail[-1]).max() < _SETTLED:
             break
-    snapshots = [advanced(proposal) for _ in range(1 + _SNAPSHOTS + _FRESH_SNAPSHOTS)]
-    return snapshots[1:], walkers.log_total(proposal)
+    snapshots = [advance(proposal) for _ in range(1 + _SNAPSHOTS + _FRESH_SNAPSHOTS)]
+    return snapshots[1:], particles.log_total(proposal)
 
 
-def _doubt(snapshots: Array) -> str | None:
-    """`snapshots` has the shape (runs, times, walkers, d)."""
+def _doubt(snapshots: dc.Array) -> str | None:
+    """`snapshots` has the shape (runs, times, particles, d)."""
     dim = snapshots.shape[-1]
     one, other = (run[::2].reshape(-1, dim) for run in snapshots)
     early, late = (snapshots[:, times].reshape(-1, dim) for times in (slice(2), slice(-2, None)))
@@ -247,11 +247,11 @@ def _doubt(snapshots: Array) -> str | None:
     if (drift := _distances(early, late)).max() > _AGREEING:
         return f"column {drift.argmax()} was still drifting at the end"
     if memory.max() > _STUCK:
-        return f"the walkers hardly moved along column {memory.argmax()}"
+        return f"the particles hardly moved along column {memory.argmax()}"
     return None
 
 
-def _distances(one: Array, other: Array) -> Array:
+def _distances(one: dc.Array, other: dc.Array) -> dc.Array:
     """The Kolmogorov–Smirnov distance in each column, for two samples of one size."""
     pairs = zip(np.sort(one.T), np.sort(other.T), strict=True)
     return np.array(
@@ -259,8 +259,8 @@ def _distances(one: Array, other: Array) -> Array:
     )
 
 
-def no_finite_mass() -> InputError:
-    return InputError(
+def no_finite_mass() -> dc.InputError:
+    return dc.InputError(
         "The density does not seem to have a finite integral. Check the sign of log_density, or "
         "give bounds=."
     )

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.targets.base import Distribution
+import decompose_core as dc
 
 _OUTER_CELLS = 128
 _PIECES_OF_A_CELL = 16
@@ -12,9 +11,9 @@ _NEGLIGIBLE = 5e-4
 _MASS_ERROR = 0.02
 
 
-def with_tails(
-    target: Distribution, points: Array, order: float
-) -> tuple[Array, Array, Array] | None:
+def add_tail_points(
+    target: dc.Distribution, points: dc.Array, order: float
+) -> tuple[dc.Array, dc.Array, dc.Array] | None:
     """Weighted points with the target's mean and its moment of this order, by quadrature.
 
     `points` are its quantiles. Those near each end move to the means of their cells, and each last
@@ -46,8 +45,8 @@ def with_tails(
 
 
 def _tail(
-    target: Distribution, side: int, quantiles: Array, count: int, order: float
-) -> tuple[Array, float] | None:
+    target: dc.Distribution, side: int, quantiles: dc.Array, count: int, order: float
+) -> tuple[dc.Array, float] | None:
     """Nodes for the cells beyond the first of these, and the last node's part of the last cell."""
     steps = np.arange((len(quantiles) - 1) * _PIECES_OF_A_CELL) / _PIECES_OF_A_CELL
     near = np.interp(steps, np.arange(len(quantiles)), quantiles)

@@ -1,0 +1,35 @@
+"""Work that the core leaves to a built-in plugin. These are not public, and may change.
+
+The plugins fit these protocols without importing them. `registry.service` finds each one.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol, runtime_checkable
+
+from decompose_core.arrays import Array
+from decompose_core.measure import Measure
+from decompose_core.problem import Problem
+
+
+@runtime_checkable
+class Holdout(Protocol):
+    """Finishes the split of a distribution."""
+
+    def add_tail_points(self, problem: Problem, points: Array) -> tuple[Array, Array, Array] | None:
+        """Points and weights that also cover the far tails, and the old point behind each.
+
+        None if the quantiles in `points` miss nothing.
+        """
+
+    def judge(
+        self,
+        result: Any,
+        problem: Problem,
+        pool: Measure,
+        place: Callable[[Array], Array] | None,
+        seed: int,
+    ) -> Any:
+        """The result with its `holdout`. It is not `converged` if there is reason to doubt it.
+
+        `pool` holds its points, and `place` is its rule for new ones, if it has one.
+        """

@@ -1,0 +1,1 @@
+"""Drawing from a log-density, by tempered sequential Monte Carlo."""
