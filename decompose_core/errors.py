@@ -2,12 +2,13 @@
 
 import difflib
 from collections.abc import Callable, Iterable
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 _ROWS_NAMED = 5
+_Error = TypeVar("_Error", bound="InputError")
 
 
 class DecomposeError(Exception):
@@ -36,16 +37,17 @@ class ImpossibleError(InputError):
     Attributes:
         rules: The names of some rules that clash, as few as were quickly found. They may include
             "sizes".
+        groups_needed: The proof holds for any k below this, unless the rules change with k.
     """
 
     def __init__(self, message: str, *, rows: ArrayLike = (), rules: Iterable[str] = ()) -> None:
         super().__init__(message, rows=rows)
         self.rules = tuple(rules)
-        self._groups_needed = 0
+        self.groups_needed = 0
 
     def _needing(self, groups: float) -> Self:
         """Record that the proof holds for any k below this, unless the rules change with k."""
-        self._groups_needed = int(min(groups, 2**40))
+        self.groups_needed = int(min(groups, 2**40))
         return self
 
 
@@ -86,14 +88,20 @@ class DecomposeWarning(UserWarning):
 
 
 def reworded(
-    error: InputError, before: str, after: str, name: Callable[[Any, int], str] | None = None
-) -> InputError:
+    error: _Error, before: str, after: str, name: Callable[[Any, int], str] | None = None
+) -> _Error:
     """Put words around the error's message, and call its rows by `name`."""
     if name is not None and error.rows:
         error._named = name(error.rows, error._total)
     error._template = before + error._template + after
     error.args = (error._template.replace("{rows}", error._named),)
     return error
+
+
+def with_clashing_rules(error: ImpossibleError) -> ImpossibleError:
+    """End the message with the rules that clash, if they are several."""
+    names = ", ".join(error.rules)
+    return reworded(error, "", f" These cannot all hold: {names}." if len(error.rules) > 1 else "")
 
 
 def renumbered(error: InputError, position_of: Callable[[Any], Any]) -> InputError:

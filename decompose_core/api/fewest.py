@@ -66,7 +66,7 @@ class Scan:
         raise self._refusal(first, k - 1)
 
     def _groups_needed(self, k: int) -> int:
-        return int(getattr(self.failures[k], "_groups_needed", 0))
+        return int(getattr(self.failures[k], "groups_needed", 0))
 
     def _refusal(self, first: int, last: int) -> InputError:
         for kind in (NoSplitFoundError, ImpossibleError):

@@ -5,12 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from decompose_core import registry
 from decompose_core.driver.conclusion import judged
 from decompose_core.driver.context import any_valid_split
 from decompose_core.driver.job import Job
-from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError
+from decompose_core.errors import (
+    ImpossibleError,
+    InputError,
+    NoSplitFoundError,
+    with_clashing_rules,
+)
 from decompose_core.problem import Problem
-from decompose_core.problem.clashes import narrowed, size_advice
 from decompose_core.problem.verdict import malformed
 
 _MOST_ROWS_NARROWED = 60
@@ -25,7 +30,7 @@ def explained(job: Job) -> Iterator[None]:
         if job.data is None or getattr(error, "_is_explained", False):
             raise
         found = _with_rules(job, error) if isinstance(error, ImpossibleError) else error
-        advice = size_advice(job.problem)
+        advice = registry.service("clashes").size_advice(job.problem)
         if isinstance(found, NoSplitFoundError):
             advice = _with_nearest(job, found) + advice
         elif "sizes" not in found.rules:
@@ -63,4 +68,4 @@ def _with_rules(job: Job, error: ImpossibleError) -> ImpossibleError:
             return error if isinstance(found, ImpossibleError) else None
         return None
 
-    return narrowed(problem, error, proof)
+    return with_clashing_rules(registry.service("clashes").narrow(problem, error, proof))

@@ -40,7 +40,11 @@ KINDS: dict[str, type] = {
 }
 """The kinds that users choose by name. Each has a conformance check and a starter."""
 
-UNLISTED_KINDS: dict[str, type] = {"engine": Engine, "holdout": services.Holdout}
+UNLISTED_KINDS: dict[str, type] = {
+    "engine": Engine,
+    "clashes": services.Clashes,
+    "holdout": services.Holdout,
+}
 
 __all__ = [
     "INTERFACE_VERSION",

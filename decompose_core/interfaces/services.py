@@ -7,8 +7,28 @@ from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
 from decompose_core.arrays import Array
+from decompose_core.errors import ImpossibleError
 from decompose_core.measure import Measure
 from decompose_core.problem import Problem
+
+
+@runtime_checkable
+class Clashes(Protocol):
+    """Quick proofs that no split can keep the hard rules of a table."""
+
+    def find(self, problem: Problem, kept: Array) -> ImpossibleError | None:
+        """A narrowed proof, if one is found. `kept` is each row's position in the user's table."""
+
+    def narrow(
+        self,
+        problem: Problem,
+        error: ImpossibleError,
+        prove: Callable[[Problem], ImpossibleError | None],
+    ) -> ImpossibleError:
+        """The proof for as few rules as `prove` can manage with. Its `rules` names them."""
+
+    def size_advice(self, problem: Problem) -> str:
+        """A sentence with bounds that the rows that stay together would fit, or ""."""
 
 
 @runtime_checkable

@@ -5,17 +5,16 @@ import warnings
 import attrs
 import numpy as np
 
-from decompose_core import limits
+from decompose_core import limits, registry
 from decompose_core.arrays import Array
 from decompose_core.encoding import Encoder
 from decompose_core.encoding.frame import Frame, factorised
-from decompose_core.errors import DecomposeWarning, InputError, name_rows
+from decompose_core.errors import DecomposeWarning, InputError, name_rows, with_clashing_rules
 from decompose_core.interfaces import MatrixLoss, Rule
 from decompose_core.measure import normalised
 from decompose_core.posing.binding import TableData, bind
 from decompose_core.posing.naming import Naming
 from decompose_core.posing.per_row import PerRow, RowSets
-from decompose_core.problem.clashes import refuse_clashes
 from decompose_core.problem.problem import Problem
 from decompose_core.problem.rules import Rules, joined_blocks
 from decompose_core.problem.sizes import SizeRequest, Sizes
@@ -79,7 +78,8 @@ def pose(
     try:
         _refuse_unknown_pins(problem, kept)
         if not is_lenient:
-            refuse_clashes(problem, kept)
+            if clash := registry.service("clashes").find(problem, kept):
+                raise with_clashing_rules(clash)
             _warn_of_heavy_rows(problem, kept)
     except InputError as error:
         notes = data.notes_of(getattr(error, "rules", ()), str(error))

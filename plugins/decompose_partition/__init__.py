@@ -12,3 +12,4 @@ def decompose_register(registry: dc.Registry) -> None:
     registry.add("solver", "exchange", "decompose_partition.search:Exchange")
     registry.add("solver", "intervals", "decompose_partition.intervals:Intervals")
     registry.add("solver", "prove", "decompose_partition.bounds.solver:Prove")
+    registry.add("clashes", "default", "decompose_partition.clashes.finder:Clashes")

@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.problem.problem import Problem
+import decompose_core as dc
 from decompose_core.terms import Assignment, Merge, Pairs, Pin, Requirement, Term
 
 Kind = TypeVar("Kind", bound=Term)
@@ -21,8 +20,8 @@ SLACK = 1e-9
 class Blocks:
     """`of_row` is each row's block, and `kept` its position in the user's table."""
 
-    problem: Problem
-    kept: Array
+    problem: dc.Problem
+    kept: dc.Array
 
     @functools.cached_property
     def requirements(self) -> tuple[Requirement, ...]:
@@ -36,25 +35,25 @@ class Blocks:
                     yield rule.name, term
 
     @functools.cached_property
-    def of_row(self) -> Array:
+    def of_row(self) -> dc.Array:
         return self.problem.blocks()
 
     @functools.cached_property
-    def counts(self) -> Array:
+    def counts(self) -> dc.Array:
         return np.bincount(self.of_row)
 
     @property
-    def joined(self) -> str:
+    def together(self) -> str:
         """How messages say that rows are in one block."""
         names = dict.fromkeys(name for name, _ in self.hard(Merge) if name != "together")
         reasons = ["equal values count" if name == "ties" else f"by {name}" for name in names]
         return f"together ({', '.join(reasons)})" if reasons else "together"
 
-    def rows_of(self, blocks: Any) -> Array:
+    def rows_of(self, blocks: Any) -> dc.Array:
         """The user's positions of the rows of these blocks."""
         return np.asarray(self.kept[np.isin(self.of_row, blocks)])
 
-    def summed(self, matrix: Any) -> Any:
+    def sum_rows(self, matrix: Any) -> Any:
         """A matrix with a line for each row, added up to a line for each block."""
         from scipy.sparse import csr_array
 
@@ -66,21 +65,21 @@ class Blocks:
         """Which blocks may not share a group, as a sparse matrix, or None."""
         if not (graphs := [term.weights for _, term in self.hard(Pairs)]):
             return None
-        return self.summed(self.summed(sum(graphs)).T).sign().tocsr()
+        return self.sum_rows(self.sum_rows(sum(graphs)).T).sign().tocsr()
 
     @functools.cached_property
-    def choices(self) -> tuple[Array, Array]:
+    def choices(self) -> tuple[dc.Array, dc.Array]:
         """The distinct sets of open groups, as lines of flags, and each block's line."""
         k, closed = self.problem.k, list(self._closed())
         if closed:
-            is_open = self.summed(functools.reduce(np.logical_or, closed).astype(np.float32)) == 0
+            is_open = self.sum_rows(functools.reduce(np.logical_or, closed).astype(np.float32)) == 0
             packed = np.ascontiguousarray(np.packbits(is_open, axis=1))
             keys = packed.view(f"V{packed.shape[1]}").ravel()
             _, firsts, lines = np.unique(keys, return_index=True, return_inverse=True)
             return is_open[firsts], lines
         return np.ones((1, k), dtype=bool), np.zeros(len(self.counts), dtype=np.int64)
 
-    def _closed(self) -> Iterator[Array]:
+    def _closed(self) -> Iterator[dc.Array]:
         for rule in self.requirements:
             for term in rule.terms:
                 if isinstance(term, Assignment) and np.isinf(term.costs).any():
@@ -92,7 +91,7 @@ class Blocks:
                 yield budgeted.costs - cheapest > max(spare, 0) * (1 + SLACK)
 
     @functools.cached_property
-    def places(self) -> tuple[Array, Array]:
+    def places(self) -> tuple[dc.Array, dc.Array]:
         """The highest and the lowest group to which a block is tied, or −1 and k if none."""
         k, (is_open, lines) = self.problem.k, self.choices
         highest = np.where(is_open.sum(axis=1) == 1, is_open.argmax(axis=1), -1)[lines]
@@ -104,7 +103,7 @@ class Blocks:
         return highest, lowest
 
     @property
-    def pins(self) -> Array:
+    def pins(self) -> dc.Array:
         """The only group that each block can be in, or −1."""
         return self.places[0]
 
