@@ -7,7 +7,6 @@ import numpy as np
 
 import decompose_core as dc
 
-from ..search.plain_scan import scan_within_sizes
 from ..transport.exact import round_masses, solve_exactly
 from ..transport.repair import close_enough, fit_counts
 from ..transport.scan import Floats, Labels
@@ -15,6 +14,7 @@ from ..transport.sweep import Costs, Duals, Mapper, StoppedError, sweep
 from .evaluators import Evaluator, FeatureEvaluator, LossEvaluator, Scored, with_unevenness
 from .settings import SETTINGS
 from .subproblem import Subproblem
+from .swaps import swap_passes
 
 EVERY_ROW = slice(None)
 
@@ -181,9 +181,7 @@ class Polisher:
         gram, costs, part = evaluator.gram(rows), evaluator.costs(split, rows), split.labels[rows]
         assert gram is not None
         weights, room = subproblem.row_weights[rows], self._room(split)
-        passes = scan_within_sizes(
-            gram, costs, part, weights, split.masses, room, subproblem.share_costs
-        )
+        passes = swap_passes(gram, costs, part, weights, split.masses, room, subproblem.share_costs)
         for found in passes:
             part = found
             yield split

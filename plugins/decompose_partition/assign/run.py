@@ -8,7 +8,6 @@ import numpy as np
 
 import decompose_core as dc
 
-from ..search import Exchange
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import Duals
 from . import starts
@@ -188,13 +187,17 @@ class Run:
         problem, ctx = self.problem, self.ctx
         if self.subproblem.n > SETTINGS.swap_rows and self.effort <= 1 and ctx.time_limit is None:
             return
-        solver = Exchange(self.effort * SETTINGS.exchange_effort)
-        state, is_done = solver.init(problem, self.best.labels, ctx), False
-        while not is_done:
-            state, info = solver.step(problem, state, ctx)
-            labels, is_done = solver.finish(problem, state, ctx).labels.astype(np.int32), info.done
+        effort, rounds_left = self.effort * SETTINGS.exchange_effort, 1 + 2 * bool(ctx.time_limit)
+        while rounds_left and effort <= 1e6:
+            before, solver = self.best, {"name": "exchange", "effort": effort}
+            labels = ctx.solve(problem, solver, before.labels).labels.astype(np.int32)
             if self.polisher.is_valid(labels):
                 self._offer(self.evaluator.score(labels), self.duals)
+            # An inner solver does not fill the time, so it is asked again while it gains.
+            effort, rounds_left = (
+                2 * effort,
+                rounds_left - (self.best is before or not ctx.time_limit),
+            )
             yield
 
     def _splits_of_a_line(self) -> Generator[None, None, list[Labels]]:

@@ -47,6 +47,8 @@ class Assign(dc.Solver):
         return next((f"{what} do not work on a cluster" for what in refused if refused[what]), None)
 
     def priority(self, problem: dc.Problem) -> float:
+        if "table" in problem.needs and _has_no_pairs(problem):
+            return 1
         # Among equal rows there is nothing to do but even the weights, which swaps do far better.
         is_weighted = {"table", "weights"} <= problem.needs
         return 1 if is_weighted and (problem.table.points == problem.table.points[0]).all() else 10
@@ -86,3 +88,9 @@ class Assign(dc.Solver):
         from ..transport import assign_counts
 
         return assign_counts(costs, lower, upper).labels
+
+
+def _has_no_pairs(problem: dc.Problem) -> bool:
+    """Whether the loss has neither a kernel nor features, so that the search has no guide."""
+    kind = type(problem.loss)
+    return kind.pairwise is dc.Loss.pairwise and kind.features is dc.Loss.features
