@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 from decompose_core import terms
 from decompose_core.api import audit, decompose, draws, evaluate, load, rounds, start
-from decompose_core.arrays import Array
-from decompose_core.driver import Run
 from decompose_core.errors import (
     DecomposeError,
     DecomposeWarning,
@@ -16,8 +14,6 @@ from decompose_core.errors import (
     NoSplitFoundError,
     PluginError,
 )
-from decompose_core.expression import Formula
-from decompose_core.features import Features
 from decompose_core.interfaces import (
     INTERFACE_VERSION,
     Backend,
@@ -45,8 +41,13 @@ from decompose_core.interfaces import (
     StepInfo,
     View,
 )
-from decompose_core.measure import Groups, Measure
-from decompose_core.problem import Problem, Rules, Sizes
+from decompose_core.model import Problem, Rules, Sizes
+from decompose_core.model.arrays import Array
+from decompose_core.model.expression import Formula
+from decompose_core.model.features import Features
+from decompose_core.model.measure import Groups, Measure
+from decompose_core.model.targets import Distribution, Table, Target
+from decompose_core.model.targets.partitioned import Block, PartitionedTable, Tally
 from decompose_core.registry import (
     Registry,
     create,
@@ -59,8 +60,7 @@ from decompose_core.registry import (
 )
 from decompose_core.registry.defaults import MOVED as _MOVED
 from decompose_core.result import Comparison, Result
-from decompose_core.targets import Distribution, Table, Target
-from decompose_core.targets.partitioned import Block, PartitionedTable, Tally
+from decompose_core.running import Run
 
 if TYPE_CHECKING:
     Density: Any

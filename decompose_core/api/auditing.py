@@ -5,15 +5,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core.api.arguments import Arguments
 from decompose_core.api.jobs import Pose, encode_rows, job_of
 from decompose_core.api.sections import by_section
-from decompose_core.arrays import Array
-from decompose_core.driver.conclusion import judged
-from decompose_core.encoding.frame import raw_text
-from decompose_core.engines import in_memory
 from decompose_core.errors import InputError
-from decompose_core.posing.naming import (
+from decompose_core.model.arrays import Array
+from decompose_core.reading.arguments import Arguments
+from decompose_core.reading.encoding.frame import raw_text
+from decompose_core.reading.engines import in_memory
+from decompose_core.reading.naming import (
     is_column_name,
     names_for,
     names_in,
@@ -22,6 +21,7 @@ from decompose_core.posing.naming import (
 )
 from decompose_core.registry import as_distribution
 from decompose_core.result import Result
+from decompose_core.running.conclusion import judged
 
 
 def audited(target: Any, labels: Any, arguments: Arguments) -> Result:

@@ -8,8 +8,7 @@ from typing import Any
 
 import attrs
 
-from decompose_core import registry, scoring
-from decompose_core.api.arguments import Arguments
+from decompose_core import registry
 from decompose_core.api.auditing import audited
 from decompose_core.api.counts import solved
 from decompose_core.api.drawing import drawn
@@ -19,16 +18,17 @@ from decompose_core.api.jobs import encode_rows, encoded, job_for
 from decompose_core.api.meeting import in_rounds
 from decompose_core.api.pins import with_far_pins
 from decompose_core.api.sections import by_section
-from decompose_core.arrays import Array
-from decompose_core.driver import Run
 from decompose_core.driver.proving import prove
-from decompose_core.engines import in_memory
 from decompose_core.errors import InputError, suggest
 from decompose_core.interfaces import StepInfo
-from decompose_core.measure import Measure
-from decompose_core.problem.sizes import whole_number
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Measure
+from decompose_core.model.sizes import whole_number
+from decompose_core.reading.arguments import Arguments
+from decompose_core.reading.engines import in_memory
 from decompose_core.registry import defaults
-from decompose_core.result import Result, storage
+from decompose_core.result import Result, scoring, storage
+from decompose_core.running import Run
 
 
 def decompose(

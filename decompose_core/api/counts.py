@@ -7,13 +7,13 @@ from collections.abc import Collection
 
 import attrs
 
-from decompose_core.api.arguments import FEWEST, Arguments
 from decompose_core.api.fewest import Scan, fewest
 from decompose_core.api.jobs import Pose
-from decompose_core.driver import Run
 from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError, reworded
 from decompose_core.interfaces import Status
+from decompose_core.reading.arguments import FEWEST, Arguments
 from decompose_core.result import Result
+from decompose_core.running import Run
 
 
 def solved(pose: Pose, arguments: Arguments, rows: int | None) -> Result:

@@ -9,23 +9,23 @@ import attrs
 import numpy as np
 
 from decompose_core import registry
-from decompose_core.api.arguments import Arguments
 from decompose_core.api.counts import solved
 from decompose_core.api.jobs import Pose, encoded, job_for
 from decompose_core.api.sections import by_section
-from decompose_core.arrays import Array
-from decompose_core.driver.conclusion import judged
-from decompose_core.driver.context import Clock, RunContext
 from decompose_core.driver.drawing import draw
-from decompose_core.driver.failures import explained
-from decompose_core.driver.progress import progress_bar
 from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import StepInfo
-from decompose_core.posing.checks import size_check
-from decompose_core.posing.naming import Naming
-from decompose_core.problem import Problem
+from decompose_core.model import Problem
+from decompose_core.model.arrays import Array
+from decompose_core.reading.arguments import Arguments
+from decompose_core.reading.naming import Naming
 from decompose_core.registry import defaults
 from decompose_core.result import Result
+from decompose_core.result.checks import size_check
+from decompose_core.running.conclusion import judged
+from decompose_core.running.context import Clock, RunContext
+from decompose_core.running.failures import explained
+from decompose_core.running.progress import progress_bar
 
 _MOST_LABELS = 2**28
 _ENOUGH_FOR_A_TEST = 40

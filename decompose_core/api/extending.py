@@ -8,25 +8,25 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import limits, registry
-from decompose_core.api.matrices import with_newcomers
+from decompose_core import registry
 from decompose_core.api.newcomers import counts_new_rows, joined, joined_rules, read_newcomers
-from decompose_core.arrays import Array
-from decompose_core.driver import Job, Limits, Run, choose_solver
-from decompose_core.encoding import Frame
-from decompose_core.engines import in_memory
 from decompose_core.errors import DecomposeWarning, ImpossibleError, InputError, NoSplitFoundError
 from decompose_core.interfaces import ConstraintPenalty, MatrixLoss, Solver
-from decompose_core.measure import Measure
-from decompose_core.posing import posing
-from decompose_core.posing.matrices import edge_ids, loss_points, read_newcomers_costs
-from decompose_core.posing.per_row import PerRow
-from decompose_core.problem import Problem, Sizes, domain
-from decompose_core.problem.sizes import SizeRequest
+from decompose_core.model import Problem, Sizes, limits
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Measure
+from decompose_core.model.sizes import SizeRequest
+from decompose_core.model.targets import Table
+from decompose_core.reading import domain, posing
+from decompose_core.reading.costs import edge_ids, loss_points, read_newcomers_costs
+from decompose_core.reading.encoding import Frame
+from decompose_core.reading.engines import in_memory
+from decompose_core.reading.matrices import with_newcomers
+from decompose_core.reading.per_row import PerRow
 from decompose_core.registry import defaults
 from decompose_core.result import Result
 from decompose_core.result.setting import Addition
-from decompose_core.targets import Table
+from decompose_core.running import Job, Limits, Run, choose_solver
 
 _BISECTIONS = 80
 _PINNED = " When rows are added, the earlier ones count as fixed where they are."

@@ -5,21 +5,21 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core.api.arguments import PER_ROW, Arguments
 from decompose_core.api.extending import blamed, extension_of, finished, grown
 from decompose_core.api.jobs import EncodedRows, Pose
 from decompose_core.api.sections import by_section
-from decompose_core.arrays import Array
-from decompose_core.driver import Job
-from decompose_core.driver.conclusion import judged
-from decompose_core.encoding import Frame
-from decompose_core.encoding.frame import raw_text
-from decompose_core.engines import in_memory
 from decompose_core.errors import InputError
-from decompose_core.problem import Sizes
+from decompose_core.model import Sizes
+from decompose_core.model.arrays import Array
+from decompose_core.reading.arguments import PER_ROW, Arguments
+from decompose_core.reading.encoding import Frame
+from decompose_core.reading.encoding.frame import raw_text
+from decompose_core.reading.engines import in_memory
 from decompose_core.registry import defaults
 from decompose_core.result import Result, placing
 from decompose_core.result.setting import Addition, Sections
+from decompose_core.running import Job
+from decompose_core.running.conclusion import judged
 
 
 def extendable(result: Result) -> Result:

@@ -4,14 +4,14 @@ import time
 
 import attrs
 
-from decompose_core.api.arguments import Arguments
 from decompose_core.api.jobs import Pose
-from decompose_core.arrays import Array
-from decompose_core.driver import Job, Run
-from decompose_core.driver.context import any_valid_split
-from decompose_core.driver.failures import explained
 from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError, reworded
+from decompose_core.model.arrays import Array
+from decompose_core.reading.arguments import Arguments
 from decompose_core.result import Result
+from decompose_core.running import Job, Run
+from decompose_core.running.context import any_valid_split
+from decompose_core.running.failures import explained
 
 _TRIAL_SECONDS = 3.0
 _TRIAL_SECONDS_A_ROW = 5e-4

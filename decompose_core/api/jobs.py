@@ -7,32 +7,32 @@ import attrs
 import numpy as np
 
 from decompose_core import registry
-from decompose_core.api.arguments import Arguments
 from decompose_core.api.extending import extend
-from decompose_core.api.features import measured_columns
-from decompose_core.api.matrices import refuse_without_table, with_costs
 from decompose_core.api.partitioned import pose_partitioned
 from decompose_core.api.starts import read_start
-from decompose_core.arrays import Array
-from decompose_core.driver import Job, choose_solver
 from decompose_core.driver.proving import prove
-from decompose_core.encoding import Encoder, Frame, fit_encoder
-from decompose_core.encoding.encoder import refuse_tiny
-from decompose_core.encoding.frame import raw_text
-from decompose_core.engines import engine_for
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, Loss, MatrixLoss
-from decompose_core.measure import Measure, normalised
-from decompose_core.posing import posing
-from decompose_core.posing.binding import RuleSet
-from decompose_core.posing.matrices import loss_points
-from decompose_core.posing.naming import Naming, folded, is_column_name, raw_column, read_ids
-from decompose_core.posing.per_row import PerRow, pinned_names
-from decompose_core.problem import Problem, Sizes, domain
+from decompose_core.model import Problem, Sizes
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Measure, normalised
+from decompose_core.model.targets import Distribution, Table
+from decompose_core.reading import domain, posing
+from decompose_core.reading.arguments import Arguments
+from decompose_core.reading.columns import measured_columns
+from decompose_core.reading.costs import loss_points
+from decompose_core.reading.encoding import Encoder, Frame, fit_encoder
+from decompose_core.reading.encoding.encoder import refuse_tiny
+from decompose_core.reading.encoding.frame import raw_text
+from decompose_core.reading.engines import engine_for
+from decompose_core.reading.matrices import refuse_without_table, with_costs
+from decompose_core.reading.naming import Naming, folded, is_column_name, raw_column, read_ids
+from decompose_core.reading.per_row import PerRow, pinned_names
+from decompose_core.reading.rules import RuleSet
 from decompose_core.registry import as_distribution, defaults
 from decompose_core.result import Setting
-from decompose_core.scoring import has_pairs
-from decompose_core.targets import Distribution, Table
+from decompose_core.result.scoring import has_pairs
+from decompose_core.running import Job, choose_solver
 
 Pose = Callable[[Arguments], Job]
 """The job of one target, under arguments that give one k."""

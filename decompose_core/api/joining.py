@@ -8,10 +8,10 @@ import numpy as np
 
 from decompose_core import registry
 from decompose_core.api.jobs import EncodedRows
-from decompose_core.arrays import Array
 from decompose_core.interfaces import Check, Prices, Status
-from decompose_core.posing.naming import is_column_name, listed
-from decompose_core.problem import Sizes
+from decompose_core.model import Sizes
+from decompose_core.model.arrays import Array
+from decompose_core.reading.naming import is_column_name, listed
 from decompose_core.result import Result
 from decompose_core.result.setting import Sections
 

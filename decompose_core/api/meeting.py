@@ -7,16 +7,16 @@ import attrs
 import numpy as np
 
 from decompose_core import registry
-from decompose_core.api.arguments import Arguments
 from decompose_core.api.counts import solved
 from decompose_core.api.jobs import EncodedRows, Pose, encoded, job_for
 from decompose_core.api.sections import by_section
-from decompose_core.arrays import Array
-from decompose_core.driver.context import Clock
 from decompose_core.driver.rounds import count_repeats, take_rounds
 from decompose_core.errors import InputError
+from decompose_core.model.arrays import Array
+from decompose_core.reading.arguments import Arguments
 from decompose_core.registry import defaults
 from decompose_core.result import Result
+from decompose_core.running.context import Clock
 
 _MOST_LABELS = 2**26
 

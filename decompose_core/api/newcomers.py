@@ -8,13 +8,13 @@ import attrs
 import numpy as np
 
 from decompose_core import registry
-from decompose_core.arrays import Array
-from decompose_core.encoding import Frame
-from decompose_core.encoding.frame import as_raw
 from decompose_core.errors import DecomposeWarning, InputError, PluginError
-from decompose_core.posing.binding import RuleSet, read_rules
-from decompose_core.posing.naming import Naming, read_ids
-from decompose_core.posing.per_row import PerRow, RowSets
+from decompose_core.model.arrays import Array
+from decompose_core.reading.encoding import Frame
+from decompose_core.reading.encoding.frame import as_raw
+from decompose_core.reading.naming import Naming, read_ids
+from decompose_core.reading.per_row import PerRow, RowSets
+from decompose_core.reading.rules import RuleSet, read_rules
 
 
 def read_newcomers(

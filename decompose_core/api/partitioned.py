@@ -4,13 +4,14 @@ import warnings
 from typing import Any
 
 from decompose_core import registry
-from decompose_core.api.arguments import Arguments
 from decompose_core.distributed import Source, surveyed
-from decompose_core.encoding import Encoder
 from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import Backend, Curvature, Engine
-from decompose_core.measure import Measure
-from decompose_core.problem import Problem, domain
+from decompose_core.model import Problem
+from decompose_core.model.measure import Measure
+from decompose_core.reading import domain
+from decompose_core.reading.arguments import Arguments
+from decompose_core.reading.encoding import Encoder
 
 _PAIRS_OF_A_PASS = 1e9
 

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 
 from decompose_core import registry
-from decompose_core.arrays import Array
 from decompose_core.errors import DecomposeWarning
-from decompose_core.posing.naming import listed
+from decompose_core.model.arrays import Array
+from decompose_core.reading.naming import listed
 from decompose_core.registry import defaults
 from decompose_core.result import Result
 

@@ -8,19 +8,19 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from decompose_core.api.arguments import Arguments
 from decompose_core.api.jobs import EncodedRows, Pose, job_of
 from decompose_core.api.joining import Whole
-from decompose_core.arrays import Array, members_by_label
-from decompose_core.driver import Job
-from decompose_core.encoding.frame import factorised, raw_text
 from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError, reworded
 from decompose_core.interfaces import ShareCost, Status
-from decompose_core.posing import posing
-from decompose_core.posing.binding import bind
-from decompose_core.posing.matrices import loss_for, loss_points
-from decompose_core.posing.naming import in_order, raw_column
+from decompose_core.model.arrays import Array, members_by_label
+from decompose_core.reading import posing
+from decompose_core.reading.arguments import Arguments
+from decompose_core.reading.costs import loss_for, loss_points
+from decompose_core.reading.encoding.frame import factorised, raw_text
+from decompose_core.reading.naming import in_order, raw_column
+from decompose_core.reading.rules import bind
 from decompose_core.result import Result
+from decompose_core.running import Job
 from decompose_core.terms import Assignment, Cover, Merge, Requirement
 
 Solve = Callable[[Pose, Arguments, Array, str, int], Result]

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from decompose_core import registry
-from decompose_core.arrays import Array
-from decompose_core.driver import Job
-from decompose_core.encoding import Frame
-from decompose_core.engines import in_memory
 from decompose_core.errors import InputError
-from decompose_core.measure import normalised
-from decompose_core.posing.per_row import read_labels
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import normalised
+from decompose_core.model.targets import Table, Target
+from decompose_core.reading.encoding import Frame
+from decompose_core.reading.engines import in_memory
+from decompose_core.reading.per_row import read_labels
 from decompose_core.registry import as_distribution
 from decompose_core.result import Result
-from decompose_core.targets import Table, Target
+from decompose_core.running import Job
 
 
 def read_start(

@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.targets.partitioned import Block, Tally
+from decompose_core.model.arrays import Array
+from decompose_core.model.targets.partitioned import Block, Tally
 
 _SAMPLE_ROWS = 2**17
 _SAMPLE_VALUES = 2**22

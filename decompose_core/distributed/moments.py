@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
+from decompose_core.model.arrays import Array
 
 
 @attrs.frozen(eq=False)

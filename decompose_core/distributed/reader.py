@@ -8,13 +8,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.encoding import Encoder, Frame
 from decompose_core.errors import InputError, renumbered
 from decompose_core.interfaces import Loss
-from decompose_core.posing.per_row import read_weights
-from decompose_core.problem import domain
-from decompose_core.targets.partitioned import Block
+from decompose_core.model.arrays import Array
+from decompose_core.model.targets.partitioned import Block
+from decompose_core.reading import domain
+from decompose_core.reading.encoding import Encoder, Frame
+from decompose_core.reading.per_row import read_weights
 
 _BLOCK_ROWS = 65_536
 _BLOCK_VALUES = 2**20

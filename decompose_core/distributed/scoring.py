@@ -3,14 +3,14 @@
 import attrs
 import numpy as np
 
-from decompose_core import scoring
-from decompose_core.arrays import Array
 from decompose_core.distributed.moments import Moments
-from decompose_core.features import Features
 from decompose_core.interfaces import Context, Loss
-from decompose_core.measure import Groups, Measure
-from decompose_core.problem.verdict import ranges
-from decompose_core.targets.partitioned import Block, Labeller, PartitionedTable, Tally
+from decompose_core.model.arrays import Array
+from decompose_core.model.features import Features
+from decompose_core.model.measure import Groups, Measure
+from decompose_core.model.targets.partitioned import Block, Labeller, PartitionedTable, Tally
+from decompose_core.model.validity import ranges
+from decompose_core.result import scoring
 
 _TOLERANCE = 1e-7
 _MAX_RANK = 48

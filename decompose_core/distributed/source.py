@@ -4,8 +4,8 @@ from typing import Any
 
 import attrs
 
-from decompose_core.encoding.frame import Frame, Key
 from decompose_core.interfaces import Engine
+from decompose_core.reading.encoding.frame import Frame, Key
 
 
 @attrs.frozen(eq=False)

@@ -5,21 +5,21 @@ import operator
 import attrs
 import numpy as np
 
-from decompose_core import limits
-from decompose_core.arrays import Array
 from decompose_core.distributed.moments import Moments
 from decompose_core.distributed.passes import Partition, Pass
 from decompose_core.distributed.reader import Reader
 from decompose_core.distributed.source import Source
 from decompose_core.distributed.table import EngineTable
-from decompose_core.encoding import Encoder
-from decompose_core.encoding.encoder import Column, refuse_tiny
-from decompose_core.encoding.fitting import standardised
-from decompose_core.encoding.frame import Key
 from decompose_core.errors import InputError, renumbered
 from decompose_core.interfaces import Engine, Loss
-from decompose_core.problem import domain
-from decompose_core.targets.partitioned import Block, Tally
+from decompose_core.model import limits
+from decompose_core.model.arrays import Array
+from decompose_core.model.targets.partitioned import Block, Tally
+from decompose_core.reading import domain
+from decompose_core.reading.encoding import Encoder
+from decompose_core.reading.encoding.encoder import Column, refuse_tiny
+from decompose_core.reading.encoding.fitting import standardised
+from decompose_core.reading.encoding.frame import Key
 
 # Until the partitions' lengths are known, each is given this many positions.
 _ROOM = 2**40

@@ -7,13 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
 from decompose_core.distributed.drawing import floors_from
 from decompose_core.distributed.passes import Fingerprint, Partition, Pass, unchanged_blocks
 from decompose_core.distributed.reader import Reader
 from decompose_core.interfaces import Engine
-from decompose_core.targets.partitioned import Labeller, PartitionedTable, Tally, Visit
-from decompose_core.threads import single_threaded_blas
+from decompose_core.model.arrays import Array
+from decompose_core.model.targets.partitioned import Labeller, PartitionedTable, Tally, Visit
+from decompose_core.model.threads import single_threaded_blas
 
 
 @attrs.frozen(eq=False)

@@ -5,15 +5,15 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.driver.context import RunContext
-from decompose_core.driver.job import Job, choose_solver, take_split, take_step
 from decompose_core.errors import NoSplitFoundError, PluginError
 from decompose_core.interfaces import Solver
-from decompose_core.measure import Groups, normalised
-from decompose_core.posing import checks
-from decompose_core.problem import Problem
-from decompose_core.problem.verdict import broken_rule
+from decompose_core.model import Problem
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Groups, normalised
+from decompose_core.model.validity import broken_rule
+from decompose_core.result import checks
+from decompose_core.running.context import RunContext
+from decompose_core.running.job import Job, choose_solver, take_split, take_step
 from decompose_core.terms import Custom
 
 _ATTEMPTS = 3

@@ -8,19 +8,19 @@ import attrs
 import numpy as np
 
 from decompose_core import registry
-from decompose_core.arrays import Array
-from decompose_core.driver.conclusion import lower_bound_of
-from decompose_core.driver.context import Clock, RunContext
-from decompose_core.driver.job import Limits, take_split, take_step
-from decompose_core.driver.progress import progress_bar
 from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import Split, StepInfo
-from decompose_core.posing.matrices import loss_for
-from decompose_core.problem import Problem, Sizes
+from decompose_core.model import Problem, Sizes
+from decompose_core.model.arrays import Array
+from decompose_core.model.targets import Table
+from decompose_core.reading.costs import loss_for
 from decompose_core.registry import defaults
 from decompose_core.result import Result
 from decompose_core.result.summary import LOOSE_GAP, PROOF_NOTE
-from decompose_core.targets import Table
+from decompose_core.running.conclusion import lower_bound_of
+from decompose_core.running.context import Clock, RunContext
+from decompose_core.running.job import Limits, take_split, take_step
+from decompose_core.running.progress import progress_bar
 
 _ROUNDING = 1e-6
 _CLOSED_GAP = 1e-4

@@ -3,17 +3,17 @@
 import numpy as np
 
 from decompose_core import registry
-from decompose_core.arrays import Array
-from decompose_core.driver.conclusion import conclude
-from decompose_core.driver.context import Clock, RunContext
-from decompose_core.driver.failures import explained
-from decompose_core.driver.job import Job
-from decompose_core.driver.progress import progress_bar
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Split, Status, StepInfo
-from decompose_core.posing.naming import Naming
+from decompose_core.model.arrays import Array
+from decompose_core.reading.naming import Naming
 from decompose_core.registry import defaults
 from decompose_core.result import Result
+from decompose_core.running.conclusion import conclude
+from decompose_core.running.context import Clock, RunContext
+from decompose_core.running.failures import explained
+from decompose_core.running.job import Job
+from decompose_core.running.progress import progress_bar
 
 _PAIRS_AT_ONCE, _MOST_PAIRS = 10**7, 10**9
 _PAIRS_NAMED = 3

@@ -1,7 +1,7 @@
-"""Every abstract class that plugins implement. Those that lower layers need are defined there."""
+"""Every abstract class that plugins implement."""
 
-from decompose_core.backend import Backend
 from decompose_core.interfaces import services
+from decompose_core.interfaces.backend import Backend
 from decompose_core.interfaces.engine import Engine
 from decompose_core.interfaces.flow import (
     FittedDensity,
@@ -9,20 +9,13 @@ from decompose_core.interfaces.flow import (
     ScoreEstimator,
     Step,
 )
+from decompose_core.interfaces.loss import Curvature, Domain, KernelLoss, Loss, ShareCost
+from decompose_core.interfaces.matrix import MatrixLoss
+from decompose_core.interfaces.penalty import ConstraintPenalty, PenaltyValue
 from decompose_core.interfaces.rule import Check, Rule, RuleData
 from decompose_core.interfaces.solver import Context, Prices, Solver, Split, Status, StepInfo
 from decompose_core.interfaces.view import View
-from decompose_core.objective import (
-    ConstraintPenalty,
-    Curvature,
-    Domain,
-    KernelLoss,
-    Loss,
-    MatrixLoss,
-    PenaltyValue,
-    ShareCost,
-)
-from decompose_core.targets import Distribution
+from decompose_core.model.targets import Distribution
 
 INTERFACE_VERSION = 1
 

@@ -4,7 +4,7 @@ import abc
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from decompose_core.arrays import Array
+from decompose_core.model.arrays import Array
 
 
 class Engine(abc.ABC):

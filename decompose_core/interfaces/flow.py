@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Protocol, Self
 
 import attrs
 
-from decompose_core.arrays import Array
-from decompose_core.measure import Measure
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Measure
 
 
 class FittedDensity(Protocol):

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Protocol
 
 import attrs
 
-from decompose_core.arrays import Array
+from decompose_core.model.arrays import Array
 from decompose_core.terms import Term
 
 

@@ -6,10 +6,10 @@ The plugins fit these protocols without importing them. `registry.service` finds
 from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
-from decompose_core.arrays import Array
 from decompose_core.errors import ImpossibleError
-from decompose_core.measure import Measure
-from decompose_core.problem import Problem
+from decompose_core.model import Problem
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Measure
 
 
 @runtime_checkable

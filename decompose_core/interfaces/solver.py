@@ -8,11 +8,11 @@ from typing import Any, ClassVar, Protocol, TypeVar
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.backend import Backend
-from decompose_core.measure import Measure
-from decompose_core.problem import Problem
-from decompose_core.targets.partitioned import Labeller
+from decompose_core.interfaces.backend import Backend
+from decompose_core.model import Problem
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Measure
+from decompose_core.model.targets.partitioned import Labeller
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")

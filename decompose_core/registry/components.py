@@ -9,11 +9,11 @@ import numpy as np
 
 from decompose_core.errors import InputError, PluginError
 from decompose_core.interfaces import KINDS
+from decompose_core.model.targets import Distribution
 from decompose_core.registry import defaults, options
 from decompose_core.registry.catalogue import SCRIPT, Entry, Registry
 from decompose_core.registry.classes import base_class, check_class, check_methods
 from decompose_core.registry.discovery import call_hook, catalogue
-from decompose_core.targets import Distribution
 
 _MOST_LISTED = 100_000
 _SIGNS_OF_A_TABLE = ("__array__", "__iter__", "columns")

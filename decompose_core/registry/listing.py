@@ -5,9 +5,9 @@ from typing import Any
 
 import attrs
 
-from decompose_core.backend import Backend
 from decompose_core.errors import DecomposeError
 from decompose_core.interfaces import KINDS
+from decompose_core.interfaces.backend import Backend
 from decompose_core.registry import options
 from decompose_core.registry.catalogue import Entry
 from decompose_core.registry.components import as_config, names

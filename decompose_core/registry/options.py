@@ -13,9 +13,9 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from decompose_core.arrays import as_floats
 from decompose_core.errors import InputError, PluginError, suggest
 from decompose_core.interfaces import KINDS
+from decompose_core.model.arrays import as_floats
 
 Create = Callable[[str, Any], Any]
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core import limits
-from decompose_core.arrays import Array
 from decompose_core.errors import InputError
+from decompose_core.model import limits
+from decompose_core.model.arrays import Array
 
 _HEADER = "result.json"
 

@@ -6,9 +6,9 @@ Losses are counted from an ideal, since many have a constant that no split can c
 import attrs
 import numpy as np
 
-from decompose_core import scoring
 from decompose_core.interfaces import Loss, MatrixLoss
-from decompose_core.measure import Groups, Measure
+from decompose_core.model.measure import Groups, Measure
+from decompose_core.result import scoring
 from decompose_core.result.setting import Setting
 
 _SAME = 5e-4

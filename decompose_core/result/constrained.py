@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from decompose_core import registry
-from decompose_core.arrays import Array
-from decompose_core.measure import Groups
-from decompose_core.targets import Table
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Groups
+from decompose_core.model.targets import Table
 
 _FITTED_ROWS = 16_384
 _FITTED_COSTS = 2**19

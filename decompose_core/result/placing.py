@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.encoding.encoder import Column
-from decompose_core.encoding.frame import Frame, is_sparse, raw_text
 from decompose_core.errors import InputError, suggest
 from decompose_core.interfaces import Curvature, Loss, MatrixLoss, Prices
-from decompose_core.measure import Groups, Measure
-from decompose_core.problem.verdict import ranges
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Groups, Measure
+from decompose_core.model.validity import ranges
+from decompose_core.reading.encoding.encoder import Column
+from decompose_core.reading.encoding.frame import Frame, is_sparse, raw_text
 from decompose_core.result.setting import Sections, Setting
 
 _CUT_DIGITS = 12

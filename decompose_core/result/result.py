@@ -9,22 +9,29 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import registry, scoring
-from decompose_core.arrays import Array, as_floats
-from decompose_core.encoding.frame import as_raw, raw_text
-from decompose_core.engines import in_memory
+from decompose_core import registry
 from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import Check, MatrixLoss, ShareCost, Status
-from decompose_core.measure import Groups, Measure
-from decompose_core.posing import checks
-from decompose_core.posing.matrices import loss_points, read_newcomers_costs
-from decompose_core.posing.naming import names_for, read_groups
-from decompose_core.problem import domain
-from decompose_core.problem.sizes import whole_number
+from decompose_core.model.arrays import Array, as_floats
+from decompose_core.model.measure import Groups, Measure
+from decompose_core.model.sizes import whole_number
+from decompose_core.model.threads import available_cores
+from decompose_core.reading import domain
+from decompose_core.reading.costs import loss_points, read_newcomers_costs
+from decompose_core.reading.encoding.frame import as_raw, raw_text
+from decompose_core.reading.engines import in_memory
+from decompose_core.reading.naming import names_for, read_groups
 from decompose_core.registry import defaults
-from decompose_core.result import comparison, constrained, placing, storage, summary
+from decompose_core.result import (
+    checks,
+    comparison,
+    constrained,
+    placing,
+    scoring,
+    storage,
+    summary,
+)
 from decompose_core.result.setting import Addition, Setting
-from decompose_core.threads import available_cores
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)

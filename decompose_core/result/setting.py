@@ -7,16 +7,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.encoding import Encoder, Frame
 from decompose_core.interfaces import Backend, Loss, Prices, ShareCost
-from decompose_core.measure import Groups
-from decompose_core.posing import posing
-from decompose_core.posing.binding import RuleSet, TableData, read_rules
-from decompose_core.posing.matrices import loss_points
-from decompose_core.posing.per_row import PerRow
-from decompose_core.problem import Problem, Sizes
-from decompose_core.targets import Table
+from decompose_core.model import Problem, Sizes
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Groups
+from decompose_core.model.targets import Table
+from decompose_core.reading import posing
+from decompose_core.reading.costs import loss_points
+from decompose_core.reading.encoding import Encoder, Frame
+from decompose_core.reading.per_row import PerRow
+from decompose_core.reading.rules import RuleSet, TableData, read_rules
 
 
 @attrs.frozen(eq=False)

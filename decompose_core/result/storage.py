@@ -12,21 +12,21 @@ import attrs
 import numpy as np
 
 from decompose_core import registry
-from decompose_core.arrays import Array
-from decompose_core.encoding import Encoder
-from decompose_core.encoding.frame import factorised
 from decompose_core.errors import DecomposeError, DecomposeWarning, InputError, PluginError
 from decompose_core.interfaces import KINDS, Check, MatrixLoss, Prices, Status
-from decompose_core.measure import Groups, Measure
-from decompose_core.posing import checks
-from decompose_core.posing.binding import RuleSet
-from decompose_core.posing.matrices import loss_points, read_costs, shape_of
-from decompose_core.posing.naming import Naming, read_group_names
-from decompose_core.posing.per_row import PerRow
-from decompose_core.problem import Sizes
-from decompose_core.problem.sizes import SizeRequest
+from decompose_core.model import Sizes
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Groups, Measure
+from decompose_core.model.sizes import SizeRequest
+from decompose_core.reading.costs import loss_points, read_costs, shape_of
+from decompose_core.reading.encoding import Encoder
+from decompose_core.reading.encoding.frame import factorised
+from decompose_core.reading.naming import Naming, read_group_names
+from decompose_core.reading.per_row import PerRow
+from decompose_core.reading.rules import RuleSet
 from decompose_core.registry import defaults, options
 from decompose_core.registry.catalogue import SCRIPT
+from decompose_core.result import checks
 from decompose_core.result.archive import DamageError, read_archive, write_archive
 from decompose_core.result.packing import pack, unpack
 from decompose_core.result.setting import Sections, Setting

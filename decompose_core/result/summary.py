@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from decompose_core.arrays import Array
 from decompose_core.interfaces import Status
-from decompose_core.posing.checks import balance_sentences
-from decompose_core.problem.verdict import ranges
+from decompose_core.model.arrays import Array
+from decompose_core.model.validity import ranges
 from decompose_core.registry import defaults
+from decompose_core.result.checks import balance_sentences
 
 if TYPE_CHECKING:
     from decompose_core.result.result import Result

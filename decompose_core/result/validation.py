@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.encoding import Encoder
+from decompose_core.model.arrays import Array
+from decompose_core.reading.encoding import Encoder
 from decompose_core.result.archive import DamageError
 
 Shape = Any

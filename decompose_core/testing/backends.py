@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.expression import Formula
 from decompose_core.interfaces import Backend
+from decompose_core.model.expression import Formula
 from decompose_core.testing.fixtures import Direct
 from decompose_core.testing.judging import agree, examining, numbers, require, unchanged, within
 

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from decompose_core import api, terms
-from decompose_core.arrays import Array
-from decompose_core.driver import Run
+from decompose_core.model.arrays import Array
+from decompose_core.running import Run
 from decompose_core.testing.fixtures import (
     Bell,
     Direct,

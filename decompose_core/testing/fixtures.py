@@ -5,8 +5,6 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.expression import Formula
 from decompose_core.interfaces import (
     Backend,
     ConstraintPenalty,
@@ -21,9 +19,11 @@ from decompose_core.interfaces import (
     Split,
     StepInfo,
 )
-from decompose_core.measure import Groups, Measure, normalised
-from decompose_core.problem import Problem
-from decompose_core.targets import Distribution
+from decompose_core.model import Problem
+from decompose_core.model.arrays import Array
+from decompose_core.model.expression import Formula
+from decompose_core.model.measure import Groups, Measure, normalised
+from decompose_core.model.targets import Distribution
 from decompose_core.terms import Term
 
 _PAIRS_AT_ONCE = 16_000

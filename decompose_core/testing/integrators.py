@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.arrays import Array
 from decompose_core.interfaces import Integrator, Step
+from decompose_core.model.arrays import Array
 from decompose_core.testing.judging import agree, examining, numbers, require, unchanged
 
 _START = np.array([0.5, 0.0])

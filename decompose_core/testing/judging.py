@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from decompose_core import registry
-from decompose_core.arrays import Array
 from decompose_core.errors import DecomposeError, InputError
+from decompose_core.model.arrays import Array
 
 Outcome = TypeVar("Outcome")
 

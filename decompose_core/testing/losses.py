@@ -6,12 +6,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.expression import Formula
 from decompose_core.interfaces import Domain, KernelLoss, Loss, MatrixLoss
-from decompose_core.measure import Measure
-from decompose_core.posing.matrices import read_costs
-from decompose_core.problem.domain import check_rows
+from decompose_core.model.arrays import Array
+from decompose_core.model.expression import Formula
+from decompose_core.model.measure import Measure
+from decompose_core.reading.costs import read_costs
+from decompose_core.reading.domain import check_rows
 from decompose_core.testing import shortcuts
 from decompose_core.testing.fixtures import Direct, measure_of, uneven
 from decompose_core.testing.judging import (

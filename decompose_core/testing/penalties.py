@@ -5,9 +5,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
 from decompose_core.interfaces import ConstraintPenalty, PenaltyValue
-from decompose_core.measure import Groups
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Groups
 from decompose_core.testing.fixtures import Normal, measure_of, uneven
 from decompose_core.testing.judging import (
     agree,

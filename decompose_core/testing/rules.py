@@ -9,13 +9,13 @@ import attrs
 import numpy as np
 
 from decompose_core import api, registry
-from decompose_core.arrays import Array
-from decompose_core.encoding import Frame
 from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import Rule
-from decompose_core.measure import normalised
-from decompose_core.posing.binding import TableData
-from decompose_core.posing.naming import Naming
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import normalised
+from decompose_core.reading.encoding import Frame
+from decompose_core.reading.naming import Naming
+from decompose_core.reading.rules import TableData
 from decompose_core.result import Result
 from decompose_core.testing.fixtures import Direct, SquaredGap
 from decompose_core.testing.judging import agree, distinct, examining, require, within

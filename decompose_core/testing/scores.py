@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.arrays import Array
 from decompose_core.interfaces import FittedDensity, ScoreEstimator
-from decompose_core.measure import Measure
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Measure
 from decompose_core.testing.fixtures import measure_of, uneven
 from decompose_core.testing.judging import (
     agree,

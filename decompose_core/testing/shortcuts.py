@@ -3,11 +3,11 @@
 import attrs
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.expression import Formula
-from decompose_core.features import Features
 from decompose_core.interfaces import Curvature, KernelLoss, Loss
-from decompose_core.measure import Measure
+from decompose_core.model.arrays import Array
+from decompose_core.model.expression import Formula
+from decompose_core.model.features import Features
+from decompose_core.model.measure import Measure
 from decompose_core.testing.judging import ROUNDING, agree, numbers, require
 
 _TOLERANCE = 1e-6

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core import scoring
-from decompose_core.driver import Run
 from decompose_core.errors import DecomposeWarning, InputError, NoSplitFoundError, suggest
 from decompose_core.interfaces import Solver, Status
-from decompose_core.problem import Problem
-from decompose_core.problem.problem import FEATURES
-from decompose_core.result import Result
+from decompose_core.model import Problem
+from decompose_core.model.problem import FEATURES
+from decompose_core.result import Result, scoring
+from decompose_core.running import Run
 from decompose_core.testing import cases
 from decompose_core.testing.cases import Case
 from decompose_core.testing.fixtures import Slicer, measure_of

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.arrays import Array
-from decompose_core.targets import Distribution
+from decompose_core.model.arrays import Array
+from decompose_core.model.targets import Distribution
 from decompose_core.testing.judging import (
     agree_with_gradient,
     examining,

@@ -8,8 +8,8 @@ import scipy.stats
 
 import brute
 import decompose_core as dc
-from decompose_core import scoring
-from decompose_core.threads import map_in_threads
+from decompose_core.model.threads import map_in_threads
+from decompose_core.result import scoring
 from kernels import Cauchy
 
 ROWS = np.random.default_rng(0).normal(size=(300, 2))

@@ -9,7 +9,7 @@ import pytest
 import threadpoolctl
 
 import decompose_core as dc
-from decompose_core.threads import single_threaded_blas
+from decompose_core.model.threads import single_threaded_blas
 
 DOUBLING = """
 from decompose_core.compiled import jit

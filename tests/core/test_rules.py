@@ -35,7 +35,7 @@ class Fixed(dc.Solver):
 
     labels: object = None
     fails: bool = False
-    handles = dc.problem.problem.FEATURES
+    handles = dc.model.problem.FEATURES
 
     def init(self, problem, start, ctx):
         return None

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 import decompose_core as dc
-from decompose_core.posing import matrices
+from decompose_core.reading import costs as matrices
 
 NAMES = list("abcdefgh")
 

@@ -28,7 +28,8 @@ def check_blocks(blocks: Blocks) -> Proofs:
     counts, sizes, k = blocks.counts, blocks.problem.sizes, blocks.problem.k
     if len(counts) < np.count_nonzero(sizes.fewest_rows):
         yield impossible(
-            f"keeping rows {blocks.together} leaves enough for only {len(counts)} of the {k} groups",
+            f"keeping rows {blocks.together} leaves enough for only {len(counts)} of the {k} "
+            "groups",
             "Make fewer groups",
         )
     if counts.max() > sizes.upper.max():

@@ -1,5 +1,0 @@
-"""A kernel traced into a small program, which can be differentiated and compiled."""
-
-from decompose_core.expression.formula import Formula
-
-__all__ = ["Formula"]

@@ -1,1 +1,0 @@
-"""From the user's ids, tags, matrices and rules to a `Problem`, and back to sentences."""

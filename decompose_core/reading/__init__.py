@@ -1,0 +1,1 @@
+"""From the arguments and the cells of a table to one `Problem`."""

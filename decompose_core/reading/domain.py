@@ -1,0 +1,80 @@
+"""Checking that a loss is defined on the population."""
+
+from typing import Any
+
+import numpy as np
+
+from decompose_core.errors import InputError, PluginError
+from decompose_core.interfaces import Domain, Loss
+from decompose_core.interfaces.backend import Backend
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Measure, normalised
+from decompose_core.model.targets import Distribution
+
+_PROBED_ROWS = 48
+_UNSCALE = "That is after standardising. Choose scale='none' (--scale none)."
+
+
+def _domain_of(loss: Loss, dim: int) -> Domain:
+    if not isinstance(domain := loss.domain(dim), Domain):
+        raise PluginError(f"{type(loss).__name__}.domain must return dc.Domain(lower, upper).")
+    return domain
+
+
+def check_rows(loss: Loss, points: Array, is_scaled: bool = False) -> None:
+    """Refuse rows outside the loss's domain. Skipped rows are NaN, and pass."""
+    domain = _domain_of(loss, points.shape[1])
+    cure = _UNSCALE if is_scaled else domain.hint or "Correct those values."
+    for bound, is_outside, side in (
+        (domain.lower, np.less_equal, "above"),
+        (domain.upper, np.greater_equal, "below"),
+    ):
+        if np.isfinite(bound).any() and (outside := is_outside(points, bound)).any():
+            raise InputError(
+                f"The loss needs values {side} {np.asarray(bound).tolist()}, but there is "
+                f"{points[outside][0]:g} in {{rows}}. {cure}",
+                rows=np.flatnonzero(outside.any(axis=1)),
+            )
+
+
+def check_distribution(loss: Loss, target: Distribution) -> None:
+    domain = _domain_of(loss, target.dim)
+    lower, upper = target.bounds
+    beyond = (np.less_equal, np.greater_equal) if target.is_discrete else (np.less, np.greater)
+    below = beyond[0](lower, domain.lower) & np.isfinite(domain.lower)
+    above = beyond[1](upper, domain.upper) & np.isfinite(domain.upper)
+    if below.any() or above.any():
+        raise InputError(
+            f"The distribution ranges from {lower.tolist()} to {upper.tolist()}, outside the "
+            f"loss's domain, between {domain.lower} and {domain.upper}. Bound or truncate the "
+            f"distribution. {domain.hint}".strip()
+        )
+    if domain.moment and not target.has_moment(domain.moment):
+        moment = {1: "mean", 2: "variance"}.get(int(domain.moment), "moment of that order")
+        raise InputError(
+            f"The distribution has no finite {moment}, so this loss is infinite for every split. "
+            "Truncate the distribution, or choose a loss that grows more slowly."
+        )
+
+
+def probe_kernel(loss: Loss, points: Array, backend: Backend) -> None:
+    """Let a kernel that cannot be traced, or is not finite, fail before any work is done."""
+    probes = points[:: max(1, len(points) // _PROBED_ROWS)]
+    if len(probes) and loss.pairwise(probes, probes, backend) is None:
+        _probe_shapes(loss, Measure(probes, normalised(None, len(probes)), backend))
+
+
+def _probe_shapes(loss: Loss, measure: Measure) -> None:
+    probes: list[tuple[str, Any, tuple[int, ...], str]] = [
+        ("value", loss.value(measure), (), "one number")
+    ]
+    if loss.has_potential:
+        potential = loss.potential(measure.points, measure)
+        probes.append(("potential", potential, (len(measure),), "a number per row"))
+    for method, found, shape, wanted in probes:
+        if found is None or np.shape(found) != shape:
+            what = "None" if found is None else f"an array of shape {np.shape(found)}"
+            raise PluginError(
+                f"{type(loss).__name__}.{method} gave {what}. It must return {wanted}. "
+                "decompose_core.testing.check_loss checks the rest."
+            )

@@ -1,0 +1,217 @@
+"""The figures of a finished split, computed from its points, weights and labels alone."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from decompose_core.errors import InputError
+from decompose_core.interfaces import Backend, KernelLoss, Loss, MatrixLoss, ShareCost
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Groups, Measure
+from decompose_core.model.targets import Target
+from decompose_core.reading.encoding.frame import as_categories, factorised
+
+EXACT_PAIRS = 1e10
+_ALWAYS_EXACT_ROWS = 2_000
+_PAIRINGS = 32
+_SHUFFLED_PAIRS = 2e7
+_DIAGONAL_ROWS = 8192
+_BLOCK_ROWS = 16_000
+_MATRIX_LINES = 256
+_REFERENCE_POINTS = 2**15
+_DIRECTIONS = 32
+_QUANTILES = 2048
+
+
+def group_losses(
+    loss: Loss, groups: Groups, exact_pairs: float | None = None, combine: str = "mean"
+) -> tuple[Array, float | None]:
+    """Each group's loss, and the standard error of the combined loss if it had to be estimated.
+
+    Under "sum" a group's loss is the sum over its pairs, and otherwise it is L.
+    """
+    if combine == "sum":
+        values, errors = _pair_sums(loss, groups, exact_pairs)
+    else:
+        values, errors = _values(loss, groups, exact_pairs)
+    if not errors.any():
+        return values, None
+    factors = {"mean": groups.shares, "sum": 1, "max": values == values[groups.shares > 0].max()}
+    return values, float(np.linalg.norm(factors[combine] * errors))
+
+
+def combined(losses: Array, shares: Array, combine: str) -> float:
+    """One number from the groups' losses."""
+    if combine == "max":
+        return float(losses[shares > 0].max())
+    return float(losses.sum() if combine == "sum" else shares @ losses)
+
+
+def total_loss(loss: Loss, groups: Groups, combine: str, exact_pairs: float | None = None) -> float:
+    return combined(group_losses(loss, groups, exact_pairs, combine)[0], groups.shares, combine)
+
+
+def _pair_sums(loss: Loss, groups: Groups, exact_pairs: float | None) -> tuple[Array, Array]:
+    k, labels = len(groups), groups.labels
+    if isinstance(loss, MatrixLoss):
+        return _matrix_sums(loss, groups), np.zeros(k)
+    unweighted = Groups.of(groups.pooled.on(groups.points), labels, k)
+    values, errors = _values(loss, unweighted, exact_pairs)
+    counts = np.bincount(labels, minlength=k).astype(float)
+    with_itself = np.bincount(labels, diagonal(loss, groups.points, groups.backend), k)
+    sums = np.where(counts > 1, (counts**2 * values - with_itself) / 2, 0.0)
+    return sums, counts**2 * errors / 2
+
+
+def _matrix_sums(loss: MatrixLoss, groups: Groups) -> Array:
+    """The cells themselves are added, so that whole costs give a whole sum."""
+    rows, costs = groups.points[:, 0].astype(np.int64), loss.costs
+    if isinstance(costs, np.ndarray):
+        sums: Array = np.zeros(len(groups))
+        for group, members in enumerate(groups.members):
+            own = rows[members]
+            for start in range(0, len(own), _MATRIX_LINES):
+                block = costs[np.ix_(own[start : start + _MATRIX_LINES], own[start:])]
+                sums[group] += np.triu(block, 1).sum(dtype=np.float64)
+    else:
+        cells, labels = costs[rows][:, rows].tocoo(), groups.labels
+        inside = (cells.row < cells.col) & (labels[cells.row] == labels[cells.col])
+        sums = np.bincount(labels[cells.row[inside]], cells.data[inside], len(groups))
+    return np.asarray(loss.sign * sums + 0.0)
+
+
+def _values(loss: Loss, groups: Groups, exact_pairs: float | None) -> tuple[Array, Array]:
+    """L of each group, and its standard error."""
+    pairs = float(np.square(np.bincount(groups.labels).astype(float)).sum())
+    # By symmetry only half of the pairs are computed.
+    is_costly = sums_every_pair(loss) and pairs / 2 > (exact_pairs or EXACT_PAIRS)
+    values, errors = np.zeros(len(groups)), np.zeros(len(groups))
+    if is_costly and isinstance(loss, KernelLoss):
+        for group in np.flatnonzero(groups.shares > 0).tolist():
+            if len(measure := groups[group]) > _ALWAYS_EXACT_ROWS:
+                values[group], errors[group] = _estimate(loss, measure)
+            else:
+                values[group] = loss.value(measure)
+    else:
+        values[:] = loss.group_values(groups)
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"The loss {type(loss).__name__} is not finite on these rows. It must be finite for "
+            "every pair, x = y included: guard it with xp.where, or rescale the columns."
+        )
+    return values, errors
+
+
+def objective_of(
+    loss: Loss,
+    share_cost: ShareCost | None,
+    population: Measure,
+    labels: Array,
+    combine: str = "mean",
+) -> float:
+    """The objective of any labels. Rows labelled −1 and skipped rows are left out."""
+    kept = (labels >= 0) & ~np.isnan(population.points[:, 0])
+    if not population.weights[kept].any():
+        raise InputError("No row with any weight has a group. Give labels other than -1 or blank.")
+    used, labels = np.unique(labels[kept], return_inverse=True)
+    counted = population.on(population.points[kept], population.weights[kept])
+    groups = Groups.of(counted, labels, len(used))
+    cost = 0.0 if share_cost is None else np.sum(share_cost.value(groups.shares))
+    return total_loss(loss, groups, combine) + float(cost)
+
+
+def random_loss(
+    loss: Loss, groups: Groups, combine: str, exact_pairs: float | None, most_shuffles: int
+) -> float:
+    """The expected combined loss of these labels in random order."""
+    pool, count, rng = groups.pooled, len(groups.labels), np.random.default_rng(0)
+    as_one = Groups.of(pool, np.zeros(count, dtype=np.int64), 1)
+    if combine == "sum":
+        sizes = np.bincount(groups.labels).astype(float)
+        together = sizes @ (sizes - 1) / max(count * (count - 1), 1)
+        return float(together * total_loss(loss, as_one, combine, exact_pairs))
+    squares, used = float(pool.weights @ pool.weights), np.count_nonzero(groups.shares)
+    # The formula is exact for equal weights, and near where no row is heavy in its group.
+    is_light = np.ptp(pool.weights) == 0 or used * squares < 0.01
+    if combine == "max" or not (has_pairs(loss, pool) and is_light) or count == 1:
+        shuffles = int(np.clip(_SHUFFLED_PAIRS * used / count**2, 4, most_shuffles))
+        splits = (
+            Groups.of(pool, rng.permutation(groups.labels), len(groups)) for _ in range(shuffles)
+        )
+        return float(np.mean([total_loss(loss, each, combine, exact_pairs) for each in splits]))
+    whole, own = total_loss(loss, as_one, combine, exact_pairs), mean_diagonal(loss, pool)
+    others = (whole - squares * own) / (1 - squares)
+    return float(others + used * squares * (own - others))
+
+
+def mean_diagonal(loss: Loss, pool: Measure) -> float:
+    """The mean of ℓ(x, x), for a loss with a kernel. Many rows are sampled."""
+    some = np.random.default_rng(0).permutation(np.flatnonzero(pool.weights))[:_DIAGONAL_ROWS]
+    values = diagonal(loss, pool.points[some], pool.backend)
+    return float(np.average(values, weights=pool.weights[some]))
+
+
+def diagonal(loss: Loss, points: Array, backend: Backend) -> Array:
+    """ℓ(x, x) of each point, for a loss with a kernel."""
+    blocks = np.array_split(points, -(-len(points) // 64))
+    return np.concatenate([np.diag(loss.pairwise(b, b, backend)) for b in blocks])  # type: ignore[arg-type]
+
+
+def has_pairs(loss: Loss, pool: Measure) -> bool:
+    """Whether the loss is made of a cost for each pair of rows."""
+    return loss.pairwise(pool.points[:1], pool.points[:1], pool.backend) is not None
+
+
+def read_any_labels(given: Any, rows: int) -> Array:
+    """Group names of any kind as numbers. A blank or −1 means no group."""
+    column = as_categories(given)
+    if len(column) != rows:
+        raise InputError(f"There are {len(column):,} labels for {rows:,} rows. Give one for each.")
+    names, codes = factorised(column)
+    return np.where(np.isin(names, ["", "-1"])[codes], -1, codes)
+
+
+def sums_every_pair(loss: Loss) -> bool:
+    """True for a kernel loss with no closed form for its value."""
+    return type(loss).value is KernelLoss.value
+
+
+def _estimate(loss: KernelLoss, measure: Measure) -> tuple[float, float]:
+    """Pair every row with a random other, a few times. Each row's own effect then cancels."""
+    rng = np.random.default_rng(0)
+    order = rng.permutation(len(measure))
+    points, weights = np.asfortranarray(measure.points[order]), measure.weights[order]
+    formula = loss.formula(measure.dim)
+
+    def paired(shift: int) -> float:
+        others, products = np.roll(points, shift, axis=0), weights * np.roll(weights, shift)
+        blocks = (slice(start, start + _BLOCK_ROWS) for start in range(0, len(order), _BLOCK_ROWS))
+        return sum(float(products[b] @ formula.evaluate(points[b], others[b])[0]) for b in blocks)
+
+    totals = (len(order) - 1) * np.array([paired(shift) for shift in range(1, _PAIRINGS + 1)])
+    return paired(0) + float(totals.mean()), float(totals.std(ddof=1)) / math.sqrt(_PAIRINGS)
+
+
+def infeasibility(pool: Measure, target: Target) -> float:
+    """The sliced Wasserstein distance from the pool to the target, in standard deviations."""
+    rng = np.random.default_rng(0)
+    reference = target.sample(_REFERENCE_POINTS, rng)
+    spread = np.where(np.ptp(reference, axis=0) > 0, reference.std(axis=0), 1.0)
+    directions = rng.normal(size=(_DIRECTIONS if pool.dim > 1 else 1, pool.dim))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True) * spread
+    levels = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+    weights = None if np.ptp(pool.weights) == 0 else pool.weights
+    gaps = [
+        _quantiles(pool.points @ direction, weights, levels)
+        - _quantiles(reference @ direction, None, levels)
+        for direction in directions
+    ]
+    return float(np.sqrt(np.mean(np.square(gaps))))
+
+
+def _quantiles(values: Array, weights: Array | None, levels: Array) -> Array:
+    if weights is None:
+        return np.sort(values)[(levels * len(values)).astype(np.int64)]
+    order = np.argsort(values)
+    return values[order[np.searchsorted(np.cumsum(weights[order]), levels)]]

@@ -1,0 +1,251 @@
+"""From a solver's split to a result: check it, number its groups, and score it."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from decompose_core import registry
+from decompose_core.distributed.scoring import scored
+from decompose_core.errors import PluginError
+from decompose_core.interfaces import Check, Context, Prices, Split, Status
+from decompose_core.model import Problem
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Groups, Measure
+from decompose_core.model.targets import Distribution, Table
+from decompose_core.model.targets.partitioned import Block, Labeller, PartitionedTable
+from decompose_core.model.validity import broken_rule, broken_size, out_of_order
+from decompose_core.result import Result, checks, scoring
+from decompose_core.running.job import Job
+
+MESSAGES = {
+    Status.CONVERGED: "",
+    Status.MAX_STEPS: "The run reached max_steps. Raise it for a better split.",
+    Status.TIME_LIMIT: "The run reached time_limit. Raise it for a better split.",
+    Status.STOPPED: "The run was stopped before its end. Let it go on for a better split.",
+    Status.INTERRUPTED: "The run was interrupted. This is the best split that it had found.",
+    Status.OFF_TARGET: "The groups do not add up to the target. Use the solver's defaults.",
+    Status.CONSTRAINT_UNMET: "A constraint is not kept. Raise its tolerance.",
+    Status.DIVERGED: (
+        "The objective stopped being finite, and this is the last split before that. Take smaller "
+        "steps, or check that the loss is finite for every pair."
+    ),
+}
+
+
+def conclude(
+    job: Job, split: Split, status: Status, history: Mapping[str, Array], ctx: Context
+) -> Result:
+    problem = job.problem
+    if isinstance(problem.target, PartitionedTable):
+        groups, order, fields = _of_partitions(job, problem.target, split, ctx)
+    else:
+        population, labels = _checked(job, split, ctx)
+        order = _numbering(problem, Groups.of(population, labels, problem.k))
+        groups = Groups.of(population, np.argsort(order)[labels], problem.k)
+        fields = _figures(job, groups)
+    split = attrs.evolve(split, prices=reordered(split.prices, order))
+    result = _result(job, groups, fields, split, status, history)
+    if not result.is_table:
+        place = result._place if result._has_rule else None
+        holdout = registry.service("holdout")
+        return holdout.judge(result, problem, result._groups.pooled, place, job.limits.seed)
+    notes = (*result.notes, *checks.forced_shares(problem, result.shares))
+    # The shares of connected groups are the one size that a solver may miss.
+    if result.converged and not (sizes := result.checks[-1]).kept:
+        result = attrs.evolve(result, status=Status.CONSTRAINT_UNMET, message=sizes.text)
+    return attrs.evolve(result, notes=notes)
+
+
+def judged(job: Job, labels: Array) -> Result:
+    """The result of a table's labels as they are, whatever rules they break."""
+    problem, table = job.problem, job.problem.table
+    population = Measure(table.points, table.weights, job.setting.backend, job.limits.n_jobs)
+    groups = Groups.of(population, labels, problem.k)
+    result = _result(job, groups, _figures(job, groups), Split(labels), Status.CONVERGED, {})
+    rules = problem.requirements()
+    is_valid = result.checks[-1].kept and not (
+        problem.ordered and out_of_order(problem, labels).size
+    )
+    if is_valid and all(rule.permits(labels, problem.k) for rule in rules):
+        return result
+    message = "These labels break a rule that must hold. The checks say which."
+    return attrs.evolve(result, status=Status.CONSTRAINT_UNMET, message=message)
+
+
+def _result(
+    job: Job,
+    groups: Groups,
+    fields: dict[str, Any],
+    split: Split,
+    status: Status,
+    history: Mapping[str, Array],
+) -> Result:
+    problem, data, is_table = job.problem, job.data, job.setting.is_table
+    loss = scoring.combined(fields["group_losses"], fields["shares"], problem.combine)
+    objective = (
+        loss + problem.cost_of(fields["shares"]) + checks.cost_of_rules(problem, groups.labels)
+    )
+    constraints = tuple(checks.constraint_checks(problem, groups))
+    status, message = _outcome(split, status, constraints)
+    rule_set = attrs.evolve(job.setting.rule_set, is_priced="priced" in problem.needs)
+    of_rules: tuple[Check, ...] = ()
+    if data is not None:
+        of_rules = tuple(checks.rule_checks(problem, rule_set.rules, data, fields["labels"]))
+        fields["annotations"] = checks.annotations(rule_set.rules, data, fields["labels"])
+    sizes = checks.size_check(problem, fields["sizes"], fields["shares"], rule_set.naming)
+    sample = groups if "partitioned" in problem.needs else None
+    return Result(
+        **fields,
+        loss=loss,
+        objective=objective,
+        lower_bound=lower_bound_of(split, objective) if is_table else None,
+        exact=is_table and bool(split.exact),
+        infeasibility=0.0 if is_table else scoring.infeasibility(groups.pooled, problem.target),
+        status=status,
+        message=message,
+        history=history
+        if len(history.get("objective", ()))
+        else {"objective": np.array([objective])},
+        config=job.config,
+        balance_gaps=problem.rules.balance_gaps(problem.sizes, groups.labels),
+        checks=(*of_rules, *constraints, sizes) if is_table else constraints,
+        notes=(*job.notes, *(data.notes if data else ()), *split.notes),
+        trajectory=split.trajectory,
+        setting=attrs.evolve(
+            job.setting, prices=split.prices, sample=sample, sizes=problem.sizes, rule_set=rule_set
+        ),
+    )
+
+
+def _figures(job: Job, groups: Groups) -> dict[str, Any]:
+    """The result's fields about the rows and the groups."""
+    losses, error = scoring.group_losses(job.problem.loss, groups, combine=job.problem.combine)
+    sizes = np.bincount(groups.labels, minlength=len(groups))
+    figures = {"sizes": sizes, "group_losses": losses, "loss_error": error}
+    return {**_every_row(job, groups), "shares": groups.shares, **figures}
+
+
+def _of_partitions(
+    job: Job, table: PartitionedTable, split: Split, ctx: Context
+) -> tuple[Groups, Array, dict[str, Any]]:
+    """A sample of each group, which group took each number, and the result's fields."""
+    problem = job.problem
+    if split.labeller is None:
+        raise _solver_fault(job, "a partitioned table's split needs a labeller")
+    found = scored(table, split.labeller, problem.loss, problem.k, ctx)
+    if fault := broken_size(problem.sizes, found.sizes, found.shares, table.heaviest):
+        raise _solver_fault(job, fault)
+    order = numbering_by(found.firsts, problem)
+    numbers = np.argsort(order)
+    fields = {
+        **table.lazily(functools.partial(_renumbered, split.labeller, numbers)),
+        "shares": found.shares[order],
+        "sizes": found.sizes[order],
+        "group_losses": found.losses[order],
+        "loss_error": found.loss_error,
+    }
+    return Groups.of(found.sample.pooled, numbers[found.sample.labels], problem.k), order, fields
+
+
+def _renumbered(labeller: Labeller, numbers: Array, block: Block) -> Array:
+    return np.asarray(numbers[labeller(block)])
+
+
+def _solver_fault(job: Job, fault: str) -> PluginError:
+    return PluginError(
+        f"The solver {registry.name_of('solver', job.solver)!r} returned a split that breaks a "
+        f"rule ({fault}). That is a fault in the solver: report it, and choose another."
+    )
+
+
+def _checked(job: Job, split: Split, ctx: Context) -> tuple[Measure, Array]:
+    problem, labels = job.problem, np.asarray(split.labels)
+    fault = broken_rule(problem, labels)
+    if isinstance(problem.target, Table):
+        population = ctx.measure(problem.table.points, problem.table.weights)
+    elif split.points is None or np.shape(split.points) != (len(labels), problem.target.dim):
+        fault = "a distribution's split needs points of shape (n, d), one for each label"
+    else:
+        population = ctx.measure(np.asarray(split.points), split.weights)
+        if not (np.isfinite(population.points).all() and np.isfinite(population.weights).all()):
+            fault = "points and weights must be finite"
+    if fault:
+        raise _solver_fault(job, fault)
+    is_sample = split.weights is None and split.trajectory is None
+    if isinstance(problem.target, Distribution) and is_sample:
+        tails = registry.service("holdout").add_tail_points(problem, population.points)
+        if tails is not None:
+            return ctx.measure(*tails[:2]), labels[tails[2]]
+    return population, labels
+
+
+def _numbering(problem: Problem, groups: Groups) -> Array:
+    """Which group takes each number."""
+    if problem.ordered:
+        return np.arange(problem.k)
+    firsts = groups.points[:, 0] - groups.points[0, 0]
+    counts, last = np.bincount(groups.labels, minlength=problem.k), np.full(problem.k, np.inf)
+    sums = np.bincount(groups.labels, firsts, problem.k)
+    unweighted = np.divide(sums, counts, out=last, where=counts > 0)
+    weighted = np.bincount(groups.labels, firsts * groups.masses, problem.k)
+    means = np.divide(weighted, groups.shares, out=unweighted, where=groups.shares > 0)
+    order = numbering_by(means, problem)
+    # A constraint does not say which groups it tells apart, so it is asked about both numberings.
+    renumbered = Groups.of(groups.pooled, np.argsort(order)[groups.labels], problem.k)
+    for constraint in problem.constraints:
+        before, after = (
+            checks.constraint_violation(problem, constraint, each) for each in (groups, renumbered)
+        )
+        if not np.isclose(before, after, rtol=1e-6, atol=1e-6 * constraint.tolerance):
+            return np.arange(problem.k)
+    return order
+
+
+def numbering_by(means: Array, problem: Problem) -> Array:
+    """Groups that can trade places go by their means. Any other group keeps its number."""
+    classes = problem.group_classes()
+    order = np.empty(problem.k, dtype=np.int64)
+    order[np.argsort(classes, kind="stable")] = np.lexsort((means, classes))
+    return order
+
+
+def reordered(prices: Prices | None, order: Array) -> Prices | None:
+    if prices is None:
+        return None
+    stand_ins = prices.stand_ins and tuple(prices.stand_ins[group] for group in order)
+    return Prices(np.asarray(prices.prices, dtype=np.float64)[order], stand_ins)
+
+
+def _outcome(split: Split, status: Status, constraints: tuple[Check, ...]) -> tuple[Status, str]:
+    if split.status is not None and (status is Status.CONVERGED or split.status is Status.DIVERGED):
+        status, message = split.status, split.message or MESSAGES[split.status]
+    else:
+        message = f"{MESSAGES[status]} {split.message}".strip()
+    for check in constraints:
+        if not check.kept:
+            status = Status.CONSTRAINT_UNMET if status is Status.CONVERGED else status
+            message += f" {check.text} Raise the tolerance, or make fewer groups."
+    return status, message.strip()
+
+
+def lower_bound_of(split: Split, objective: float) -> float | None:
+    if split.exact:
+        return objective
+    if split.lower_bound is None:
+        return None
+    # A tight bound can pass the objective by rounding alone.
+    is_rounding = 0 < split.lower_bound - objective <= 1e-9 * abs(objective)
+    return objective if is_rounding else float(split.lower_bound)
+
+
+def _every_row(job: Job, groups: Groups) -> dict[str, Any]:
+    """Points, weights and labels with the skipped rows put back."""
+    if job.points is None or len(job.points) == len(groups.labels):
+        points = groups.points if job.points is None else job.points
+        return {"points": points, "weights": groups.masses, "labels": groups.labels}
+    weights, labels = np.zeros(len(job.points)), np.full(len(job.points), -1)
+    weights[job.kept], labels[job.kept] = groups.masses, groups.labels
+    return {"points": job.points, "weights": weights, "labels": labels}

@@ -1,5 +1,0 @@
-"""The population: a table, or a probability distribution."""
-
-from decompose_core.targets.base import Distribution, Table, Target
-
-__all__ = ["Distribution", "Table", "Target"]
