@@ -4,14 +4,16 @@ import warnings
 from typing import Any
 
 from decompose_core import registry
-from decompose_core.distributed import Source, surveyed
 from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import Backend, Curvature, Engine
-from decompose_core.model import Problem
+from decompose_core.model import Problem, limits
 from decompose_core.model.measure import Measure
 from decompose_core.reading import domain
 from decompose_core.reading.arguments import Arguments
 from decompose_core.reading.encoding import Encoder
+from decompose_core.reading.encoding.encoder import Column
+from decompose_core.reading.encoding.frame import Frame, Key
+from decompose_core.reading.partitions import PartitionReader
 
 _PAIRS_OF_A_PASS = 1e9
 
@@ -21,10 +23,16 @@ def pose_partitioned(
 ) -> tuple[Problem, Encoder, Backend]:
     """Survey the table, unless the arguments alone show that the job cannot run on a cluster."""
     _refuse_what_needs_memory(arguments)
-    source = Source.of(engine, rows, arguments.per_row["sample_weight"])
-    roles = arguments.choice.roles(source.schema, [source.weight_column or ""])
-    standardise, seed = arguments.standardises(roles), arguments.limits.seed
-    table = surveyed(source, roles, standardise, arguments.missing, arguments.loss, seed)
+    schema, weights = Frame.of(engine.schema(rows)), arguments.per_row["sample_weight"]
+    weight_column = str(schema.key(weights)) if isinstance(weights, str) else None
+    roles = arguments.choice.roles(schema, [weight_column or ""])
+    encoder = _unscaled_encoder(schema, roles, arguments.missing)
+    arguments.loss.domain(len(encoder.names))
+    used = dict.fromkeys([*roles, *filter(None, [weight_column])])
+    columns = [schema.originals.get(key, key) for key in used]
+    pieces = engine.partitions(rows, columns, None if weight_column else weights)
+    reader = PartitionReader(encoder, weight_column, arguments.loss, arguments.standardises(roles))
+    table = registry.service("passes").survey(engine, pieces, reader, arguments.limits.seed)
     sizes = arguments.sizes.filled().for_table(len(table), table.is_weighted)
     backend, miniature = arguments.backend.choose(_PAIRS_OF_A_PASS), table.miniature
     loss = arguments.loss.adapt(Measure(miniature.points, miniature.weights, backend))
@@ -38,6 +46,17 @@ def pose_partitioned(
             stacklevel=2,
         )
     return Problem(table, loss, sizes, arguments.share_cost), table.reader.encoder, backend
+
+
+def _unscaled_encoder(schema: Frame, roles: dict[Key, str], missing: str) -> Encoder:
+    limits.check_table(0, len(roles))
+    if others := [key for key in roles if not schema.is_numeric(key)]:
+        raise InputError(
+            f"Column {others[0]!r} does not hold numbers, and categories and dates do not work on "
+            "a cluster. Turn it into numbers first, or leave it out."
+        )
+    columns = tuple(Column(key, role) for key, role in roles.items())
+    return Encoder(columns, missing, schema.keys, schema.is_named)
 
 
 def _refuse_what_needs_memory(arguments: Arguments) -> None:

@@ -8,7 +8,7 @@ from decompose_core.model.arrays import Array
 
 
 class Engine(abc.ABC):
-    """Runs the core's tasks on a table that is not in memory. Provisional.
+    """Runs the tasks of a pass on a table that is not in memory. Provisional.
 
     It is registered under the kind "engine", and is chosen by the type of the target alone. A
     task is a tuple of arguments, some of which are partitions that are not yet computed.

@@ -7,9 +7,12 @@ from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
 from decompose_core.errors import ImpossibleError
+from decompose_core.interfaces.engine import Engine
+from decompose_core.interfaces.solver import Context
 from decompose_core.model import Problem
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import Measure
+from decompose_core.model.targets.partitioned import Labeller, PartitionedTable
 
 
 @runtime_checkable
@@ -52,4 +55,20 @@ class Holdout(Protocol):
         """The result with its `holdout`. It is not `converged` if there is reason to doubt it.
 
         `pool` holds its points, and `place` is its rule for new ones, if it has one.
+        """
+
+
+@runtime_checkable
+class Passes(Protocol):
+    """The first and the last pass over a partitioned table."""
+
+    def survey(self, engine: Engine, pieces: list[tuple[Any, Any]], reader: Any, seed: int) -> Any:
+        """A `PartitionedTable`. Its `reader` is the `PartitionReader`, fitted to all rows."""
+
+    def score(
+        self, table: PartitionedTable, labeller: Labeller, loss: Any, k: int, ctx: Context
+    ) -> Any:
+        """The split's `sizes`, `shares`, `losses` and `loss_error`, from its labels alone.
+
+        Also `firsts`, each group's mean of the first column, and `sample`, a few rows of each.
         """

@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from decompose_core import registry
-from decompose_core.distributed.scoring import scored
 from decompose_core.errors import PluginError
 from decompose_core.interfaces import Check, Context, Prices, Split, Status
 from decompose_core.model import Problem
@@ -135,7 +134,7 @@ def _of_partitions(
     problem = job.problem
     if split.labeller is None:
         raise _solver_fault(job, "a partitioned table's split needs a labeller")
-    found = scored(table, split.labeller, problem.loss, problem.k, ctx)
+    found = registry.service("passes").score(table, split.labeller, problem.loss, problem.k, ctx)
     if fault := broken_size(problem.sizes, found.sizes, found.shares, table.heaviest):
         raise _solver_fault(job, fault)
     order = numbering_by(found.firsts, problem)

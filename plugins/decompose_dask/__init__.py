@@ -8,3 +8,4 @@ __all__: list[str] = []
 @dc.hookimpl
 def decompose_register(registry: dc.Registry) -> None:
     registry.add("engine", "dask", "decompose_dask.engine:Dask")
+    registry.add("passes", "default", "decompose_dask.passes.service:Passes")

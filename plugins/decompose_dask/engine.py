@@ -1,4 +1,4 @@
-"""Running the core's tasks as Dask graphs."""
+"""Running the tasks of a pass as Dask graphs."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -7,24 +7,30 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core.distributed.drawing import floors_from
-from decompose_core.distributed.passes import Fingerprint, Partition, Pass, unchanged_blocks
-from decompose_core.distributed.reader import Reader
-from decompose_core.interfaces import Engine
-from decompose_core.model.arrays import Array
-from decompose_core.model.targets.partitioned import Labeller, PartitionedTable, Tally, Visit
-from decompose_core.model.threads import single_threaded_blas
+import decompose_core as dc
+from decompose_dask.passes.sampling import floors_from
+from decompose_dask.passes.scanning import (
+    Fingerprint,
+    Labeller,
+    Partition,
+    Pass,
+    Reader,
+    Visit,
+    unchanged_blocks,
+)
 
 
 @attrs.frozen(eq=False)
-class EngineTable(PartitionedTable):
-    engine: Engine
+class EngineTable(dc.PartitionedTable):
+    """A surveyed table. `reader` is fitted to it."""
+
+    engine: dc.Engine
     partitions: tuple[Partition, ...]
     reader: Reader
-    survey: Tally
+    survey: dc.Tally
     is_weighted: bool
     heaviest: float
-    extremes: Array
+    extremes: dc.Array
 
     def tally(
         self,
@@ -32,14 +38,14 @@ class EngineTable(PartitionedTable):
         strata: int,
         rng: np.random.Generator,
         combine: Callable[[Any, Any], Any] = operator.add,
-    ) -> Tally:
+    ) -> dc.Tally:
         floors = floors_from(self.survey, visit(self.survey.rows)[0], strata)
         plan = Pass(self.reader, visit, floors, combine, int(rng.integers(2**62)))
         outcome = plan.over(self.engine, self.partitions)
         if outcome.error is not None:
             raise outcome.error
-        assert outcome.draft is not None
-        return outcome.draft.finished()
+        assert outcome.reservoir is not None
+        return outcome.reservoir.to_tally()
 
     def lazily(self, labeller: Labeller) -> dict[str, Any]:
         return {
@@ -48,7 +54,7 @@ class EngineTable(PartitionedTable):
             "labels": self._lazy(labeller, np.array(-1)),
         }
 
-    def _lazy(self, values: Labeller, blank: Array) -> Any:
+    def _lazy(self, values: Labeller, blank: dc.Array) -> Any:
         """An array with a chunk for each partition, and `blank` for a skipped row."""
         tasks = [each.task for each in self.partitions]
         lengths = [each.fingerprint[0] for each in self.partitions if each.fingerprint]
@@ -59,11 +65,11 @@ class EngineTable(PartitionedTable):
 class _Column:
     reader: Reader
     values: Labeller
-    blank: Array
+    blank: dc.Array
 
-    def of(self, rows: Any, weights: Any, first: int, expected: Fingerprint) -> Array:
+    def of(self, rows: Any, weights: Any, first: int, expected: Fingerprint) -> dc.Array:
         column = np.full((len(rows), *self.blank.shape), self.blank)
-        with single_threaded_blas():
-            for block in unchanged_blocks(self.reader, rows, weights, first, expected):
+        with unchanged_blocks(self.reader, rows, weights, first, expected) as blocks:
+            for block in blocks:
                 column[block.positions - first] = self.values(block)
         return column

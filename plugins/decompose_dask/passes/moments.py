@@ -3,19 +3,19 @@
 import attrs
 import numpy as np
 
-from decompose_core.model.arrays import Array
+import decompose_core as dc
 
 
 @attrs.frozen(eq=False)
 class Moments:
     """`masses` has shape (K, 1); `means` and `squares`, the summed squared deviations, (K, d)."""
 
-    masses: Array
-    means: Array
-    squares: Array
+    masses: dc.Array
+    means: dc.Array
+    squares: dc.Array
 
     @classmethod
-    def of(cls, values: Array, weights: Array, labels: Array, k: int) -> "Moments":
+    def of(cls, values: dc.Array, weights: dc.Array, labels: dc.Array, k: int) -> "Moments":
         masses = np.bincount(labels, weights, k)
         means, squares = np.zeros((2, k, values.shape[1]))
         for column, cells in enumerate(values.T):
@@ -34,5 +34,5 @@ class Moments:
         return Moments(masses, means, self.squares + other.squares + self.masses * part * gaps**2)
 
     @property
-    def variances(self) -> Array:
+    def variances(self) -> dc.Array:
         return np.asarray(self.squares / np.where(self.masses, self.masses, 1))

@@ -1,9 +1,10 @@
 """What runs on a worker: from one partition to checked blocks of points."""
 
+import contextlib
 import functools
 import zlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -12,8 +13,11 @@ from decompose_core.errors import InputError, renumbered
 from decompose_core.interfaces import Loss
 from decompose_core.model.arrays import Array
 from decompose_core.model.targets.partitioned import Block
+from decompose_core.model.threads import single_threaded_blas
 from decompose_core.reading import domain
 from decompose_core.reading.encoding import Encoder, Frame
+from decompose_core.reading.encoding.encoder import refuse_tiny
+from decompose_core.reading.encoding.fitting import standardised
 from decompose_core.reading.per_row import read_weights
 
 _BLOCK_ROWS = 65_536
@@ -22,16 +26,51 @@ _FINGERPRINT_ROWS = 64
 
 
 @attrs.frozen(eq=False)
-class Reader:
-    """Weights are multiplied by `unit`. Rows are checked against the domain of `loss`, if any."""
+class PartitionReader:
+    """It is sent to the workers. Weights are multiplied by `unit`.
+
+    While `needs_scales`, the points are in the columns' own units, and so are not yet checked
+    against the domain of the loss.
+    """
 
     encoder: Encoder
     weight_column: str | None
-    loss: Loss | None
+    loss: Loss
+    needs_scales: bool
     unit: float = 1.0
 
-    def blocks(self, rows: Any, weights: Any, first: int) -> Iterator[Block]:
-        """The rows that are not skipped, with positions counted from `first`."""
+    def fit(self, means: Array, variances: Array, extremes: Array, total: float) -> Self:
+        """The reader for later passes, from the survey's moments, extreme rows and total weight."""
+        refuse_tiny(self.encoder.names, extremes, each_counts=self.needs_scales)
+        encoder = (
+            standardised(self.encoder, means, variances) if self.needs_scales else self.encoder
+        )
+        return attrs.evolve(self, encoder=encoder, needs_scales=False, unit=1 / total)
+
+    def rescale(self, points: Array) -> Array:
+        """Points that the survey read, as this reader would give them."""
+        columns = self.encoder.columns
+        centres, scales = np.array([(c.centre, c.scale) for c in columns for _ in c.names]).T
+        return np.asarray((points - centres) / scales)
+
+    def check_domain(self, block: Block) -> None:
+        """Refuse rows on which the loss is not defined."""
+        try:
+            domain.check_rows(self.loss, block.points)
+        except InputError as error:
+            raise renumbered(error, block.positions.__getitem__) from None
+
+    def renumber(self, error: Exception, position_of: Callable[[Any], Any]) -> Exception:
+        """The same error, with other positions for any rows that it names."""
+        return renumbered(error, position_of) if isinstance(error, InputError) else error
+
+    @contextlib.contextmanager
+    def blocks(self, rows: Any, weights: Any, first: int) -> Iterator[Iterator[Block]]:
+        """The rows that are not skipped, counted from `first`. Meanwhile BLAS has one thread."""
+        with single_threaded_blas():
+            yield self._blocks(rows, weights, first)
+
+    def _blocks(self, rows: Any, weights: Any, first: int) -> Iterator[Block]:
         if weights is not None and len(weights) != len(rows):
             raise InputError(
                 f"A partition has {len(rows):,} rows and {len(weights):,} weights. Partition them "
@@ -55,7 +94,7 @@ class Reader:
 
     def _block(self, frame: Frame, weights: Any, first: int) -> Block:
         points = self.encoder.encode(frame)
-        if self.loss is not None:
+        if not self.needs_scales:
             domain.check_rows(self.loss, points)
         masses = np.ones(len(points)) if weights is None else read_weights(frame, weights)
         block = Block(points, masses * self.unit, np.arange(first, first + len(points)))

@@ -3,14 +3,9 @@
 import attrs
 import numpy as np
 
-from decompose_core.distributed.moments import Moments
-from decompose_core.interfaces import Context, Loss
-from decompose_core.model.arrays import Array
-from decompose_core.model.features import Features
-from decompose_core.model.measure import Groups, Measure
-from decompose_core.model.targets.partitioned import Block, Labeller, PartitionedTable, Tally
-from decompose_core.model.validity import ranges
-from decompose_core.result import scoring
+import decompose_core as dc
+from decompose_dask.passes.moments import Moments
+from decompose_dask.passes.scanning import Labeller
 
 _TOLERANCE = 1e-7
 _MAX_RANK = 48
@@ -20,22 +15,22 @@ _ROUNDING = 1e-9
 
 
 @attrs.frozen(eq=False)
-class Scored:
+class Scores:
     """`sample` has rows of each group, weighted to stand for it."""
 
-    sizes: Array
-    shares: Array
-    losses: Array
+    sizes: dc.Array
+    shares: dc.Array
+    losses: dc.Array
     loss_error: float | None
-    firsts: Array  # Each group's mean of the first column.
-    sample: Groups
+    firsts: dc.Array  # Each group's mean of the first column.
+    sample: dc.Groups
 
 
 @attrs.frozen(eq=False)
 class _Summary:
     moments: Moments  # Of the first column, and then of the features.
-    lowest: Array
-    highest: Array
+    lowest: dc.Array
+    highest: dc.Array
 
     def __add__(self, other: "_Summary") -> "_Summary":
         return _Summary(
@@ -48,36 +43,46 @@ class _Summary:
 @attrs.frozen(eq=False)
 class _Summariser:
     labeller: Labeller
-    features: Features
+    features: dc.Features
     k: int
 
-    def __call__(self, block: Block) -> tuple[Array, _Summary]:
+    def __call__(self, block: dc.Block) -> tuple[dc.Array, _Summary]:
         labels = self.labeller(block)
         values = np.vstack([block.points[:, 0], self.features.transform(block.points).T])
         moments = Moments.of(values.T, block.weights, labels, self.k)
-        return labels, _Summary(moments, *ranges(values[0], labels, self.k))
+        lowest, highest = np.full(self.k, np.inf), np.full(self.k, -np.inf)
+        np.minimum.at(lowest, labels, values[0])
+        np.maximum.at(highest, labels, values[0])
+        return labels, _Summary(moments, lowest, highest)
 
 
-def scored(table: PartitionedTable, labeller: Labeller, loss: Loss, k: int, ctx: Context) -> Scored:
+def score(
+    table: dc.PartitionedTable, labeller: Labeller, loss: dc.Loss, k: int, ctx: dc.Context
+) -> Scores:
     """The features' part of the loss is summed over every row, and what they miss is sampled."""
-    features = loss.features(table.outline(ctx.backend), _TOLERANCE, _MAX_RANK) or Features(
+    features = loss.features(table.outline(ctx.backend), _TOLERANCE, _MAX_RANK) or dc.Features(
         lambda points: points[:, :0], np.empty(0), np.inf
     )
     tally = table.tally(_Summariser(labeller, features, k), k, np.random.default_rng(0))
     shares, moments = tally.masses / tally.masses.sum(), tally.summary.moments
     sample = _sample(tally, ctx.measure(tally.rows.points))
     if len(tally.rows) == len(table):
-        losses, error = scoring.group_losses(loss, sample)
+        losses, error = loss.group_values(sample), None
     else:
         losses = 2 * moments.variances[:, 1:] @ features.signs
-        missed, errors = np.array([_missed(loss, features, group) for group in sample]).T
+        missed, errors = np.array([_residual_loss(loss, features, group) for group in sample]).T
         is_exact = features.error == 0 and shares @ abs(missed) <= _ROUNDING * shares @ abs(losses)
         error = None if is_exact else float(np.linalg.norm(shares * errors))
         losses = losses if is_exact else losses + missed
-    return Scored(tally.counts, shares, losses, error, moments.means[:, 0], sample)
+    if not np.isfinite(losses).all():
+        raise dc.InputError(
+            f"The loss {type(loss).__name__} is not finite on these rows. Guard its kernel with "
+            "xp.where, or rescale the columns."
+        )
+    return Scores(tally.counts, shares, losses, error, moments.means[:, 0], sample)
 
 
-def _sample(tally: Tally, rows: Measure) -> Groups:
+def _sample(tally: dc.Tally, rows: dc.Measure) -> dc.Groups:
     points, labels, k = rows.points, tally.strata, len(tally.counts)
     drawn = np.bincount(labels, tally.stands_for, k)
     weights = tally.stands_for * (tally.masses / np.where(drawn, drawn, 1))[labels]
@@ -85,10 +90,10 @@ def _sample(tally: Tally, rows: Measure) -> Groups:
         ends = np.concatenate([tally.summary.lowest, tally.summary.highest])
         points, labels = np.vstack([points, ends[:, None]]), np.append(labels, [range(k)] * 2)
         weights = np.append(weights, np.zeros(2 * k))
-    return Groups.of(rows.on(points, weights), labels, k)
+    return dc.Groups.of(rows.on(points, weights), labels, k)
 
 
-def _missed(loss: Loss, features: Features, group: Measure) -> tuple[float, float]:
+def _residual_loss(loss: dc.Loss, features: dc.Features, group: dc.Measure) -> tuple[float, float]:
     """The loss less the features' part of it, and the standard error of that, from batches."""
     order = np.random.default_rng(0).permutation(np.flatnonzero(group.weights))
     count = min(len(order), max(_FEWEST_BATCHES, len(order) // _BATCH_ROWS))
