@@ -1,110 +1,125 @@
-"""The flags that commands share, with their help."""
+"""Each flag's name, type and help, declared once. A command lists the flags that it takes."""
 
+from inspect import Parameter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 
-def flag(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+def flag(
+    name: str, kind: Any, metavar: str, text: str, *spellings: str, default: Any = None
+) -> Parameter:
+    """A flag with a value, which is required if `default` is `...`. A list can be repeated."""
+    option = typer.Option(default, *spellings, metavar=metavar, help=text, show_default=False)
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=option, annotation=kind)
 
 
-File = Annotated[
+def switch(name: str, text: str) -> Parameter:
+    """A flag with no value."""
+    option = typer.Option(False, f"--{name.replace('_', '-')}", help=text)
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=option, annotation=bool)
+
+
+def argument(name: str, kind: Any, metavar: str, text: str, default: Any = ...) -> Parameter:
+    """A positional argument, which is required unless it has a default."""
+    value = typer.Argument(default, metavar=metavar, help=text)
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=value, annotation=kind)
+
+
+FILE = argument("file", Path, "FILE", "CSV, TSV, xlsx or Parquet; - for standard input.")
+READING = (
+    flag("separator", str, "CHAR", "The file's separator (or tab), if misjudged."),
+    flag("decimal", str, "MARK", "point or comma, if the file leaves it open."),
+    flag("encoding", str, "NAME", "The file's encoding, such as shift_jis."),
+    flag("header", int, "LINE", "The line that names the columns; 0 for none."),
+    flag("sheet", str, "NAME", "The sheet of a workbook. Default: the first."),
+    flag("dates", str, "ORDER", "day-first or month-first, for dates like 01/02/2024."),
+)
+
+GROUPS = (
+    flag("names", str, "A,B,...", "A name for each group. It sets their number."),
+    flag("by", str, "COL", "Make the groups inside each section of this column."),
+)
+OBJECTIVE = (
+    flag(
+        "columns",
+        list[str],
+        "COL,...",
+        "Columns to make similar within a group. Default: the numeric ones.",
+    ),
+    flag("diverse", list[str], "COL,...", "Columns in which groups mirror the whole."),
+    flag("geo", list[str], "LAT,LON", "Columns of a position, in degrees."),
+    flag(
+        "matrix",
+        Path,
+        "FILE",
+        "A cost for each pair of rows: a square table, an edge list or .npy.",
+    ),
+    flag("loss", str, "NAME", "What to minimise; see `decompose plugins`."),
+    flag("combine", str, "HOW", "The groups' losses: mean (default), sum over pairs, or max."),
+)
+
+MAX_SIZE = flag("max_size", str, "N", "The most rows: one number, or one for each group.")
+SIZES = (
+    flag("shares", str, "LIST", "Proportions such as 0.2,0.8, or equal, or free."),
+    flag("sizes", str, "LIST", "The exact number of rows in each group."),
+    flag("group_size", int, "N", "Rows in each group. Needs --diverse or --loss."),
+    flag("min_size", str, "N", "The fewest rows: one number, or one for each group."),
+    MAX_SIZE,
+    switch("may_be_empty", "Let groups stay empty."),
+    switch("ordered", "Make intervals of the one column."),
+    flag("ties", str, "HOW", "split (default), or together to keep equal values."),
+)
+PER_ROW = (
+    flag("weight", str, "COL", "Each row's weight. Shares then count weight."),
+    flag("balance", list[str], "COL,...", "Categories to spread evenly."),
+    flag("together", list[str], "COL", "Tags: rows with the same tag share a group."),
+    flag("apart", list[str], "COL", "Tags: rows with the same tag never share a group."),
+    flag("fixed", list[str], "COL", "A pinned row's group: its name, or number from 1."),
+)
+ID = flag("id", str, "COL", "The names or ids by which cells refer to rows.", "--id")
+RULES = (
+    flag("rules", list[Path], "FILE.toml", "Rules, as [[rules]] tables."),
+    ID,
+    flag("friends", list[str], "COL,...", "Each row gets one of the rows that it names."),
+    flag("avoid", list[str], "COL,...", "Each row gets none of the rows that it names."),
+    flag("allowed", list[str], "COL", "The groups open to each row; a blank is all."),
+    flag("cap", list[str], "COL=N", "The most of this amount that a group may hold."),
+    flag("previous", list[str], "COL", "Each row's group so far; see --max-moves."),
+    flag("max_moves", list[str], "N|P%", "How many may leave that group. Default: 0."),
+    switch("connected", "Keep each group in one piece."),
+    flag(
+        "neighbours", list[Path], "EDGES.csv", "The pairs of rows that touch. Implies --connected."
+    ),
+    flag("homes", list[str], "COL", "Marks one row as the home of each group."),
+)
+CELLS = (
+    flag("scale", str, "HOW", "auto (default), none or standard."),
+    flag("missing", str, "HOW", "For blanks: error (default), impute or skip."),
+)
+
+SET = flag(
+    "assignments", list[str], "KEY=VALUE", "Any option, as in loss.scale=400. Repeatable.", "--set"
+)
+PLUGIN = flag("plugin", list[Path], "FILE.py", "Run a file that registers components.")
+SEED = flag("seed", int, "N", "The same seed gives the same split. Default: 0.")
+SOLVING = (
+    flag("solver", str, "NAME", "The algorithm. Default: auto."),
+    SET,
+    PLUGIN,
+    SEED,
+    flag("time_limit", float, "SECONDS", "Time to spend, and to stop after."),
+)
+
+OUT = flag(
+    "out",
     Path,
-    typer.Argument(metavar="FILE", help="CSV, TSV, xlsx or Parquet; - for standard input."),
-]
-
-K = Annotated[
-    str | None,
-    flag("N", "The number of groups; a range such as 2-12; or fewest.", "-k", "--groups"),
-]
-Names = Annotated[str | None, flag("A,B,...", "A name for each group. It sets their number.")]
-By = Annotated[str | None, flag("COL", "Make the groups inside each section of this column.")]
-Shares = Annotated[str | None, flag("LIST", "Proportions such as 0.2,0.8, or equal, or free.")]
-Sizes = Annotated[str | None, flag("LIST", "The exact number of rows in each group.")]
-GroupSize = Annotated[int | None, flag("N", "Rows in each group. Needs --diverse or --loss.")]
-MinSize = Annotated[str | None, flag("N", "The fewest rows: one number, or one for each group.")]
-MaxSize = Annotated[str | None, flag("N", "The most rows: one number, or one for each group.")]
-MayBeEmpty = Annotated[bool, typer.Option("--may-be-empty", help="Let groups stay empty.")]
-Ordered = Annotated[bool, typer.Option("--ordered", help="Make intervals of the one column.")]
-Ties = Annotated[str | None, flag("HOW", "split (default), or together to keep equal values.")]
-
-Columns = Annotated[
-    list[str] | None,
-    flag("COL,...", "Columns to make similar within a group. Default: the numeric ones."),
-]
-Diverse = Annotated[list[str] | None, flag("COL,...", "Columns in which groups mirror the whole.")]
-Geo = Annotated[list[str] | None, flag("LAT,LON", "Columns of a position, in degrees.")]
-Matrix = Annotated[
-    Path | None, flag("FILE", "A cost for each pair of rows: a square table, an edge list or .npy.")
-]
-Scale = Annotated[str | None, flag("HOW", "auto (default), none or standard.")]
-Missing = Annotated[str | None, flag("HOW", "For blanks: error (default), impute or skip.")]
-
-Weight = Annotated[str | None, flag("COL", "Each row's weight. Shares then count weight.")]
-Balance = Annotated[list[str] | None, flag("COL,...", "Categories to spread evenly.")]
-Together = Annotated[list[str] | None, flag("COL", "Tags: rows with the same tag share a group.")]
-Apart = Annotated[
-    list[str] | None, flag("COL", "Tags: rows with the same tag never share a group.")
-]
-Fixed = Annotated[
-    list[str] | None, flag("COL", "A pinned row's group: its name, or number from 1.")
-]
-
-Rules = Annotated[list[Path] | None, flag("FILE.toml", "Rules, as [[rules]] tables.")]
-Id = Annotated[str | None, flag("COL", "The names or ids by which cells refer to rows.", "--id")]
-Friends = Annotated[
-    list[str] | None, flag("COL,...", "Each row gets one of the rows that it names.")
-]
-Avoid = Annotated[
-    list[str] | None, flag("COL,...", "Each row gets none of the rows that it names.")
-]
-Allowed = Annotated[list[str] | None, flag("COL", "The groups open to each row; a blank is all.")]
-Cap = Annotated[list[str] | None, flag("COL=N", "The most of this amount that a group may hold.")]
-Previous = Annotated[list[str] | None, flag("COL", "Each row's group so far; see --max-moves.")]
-MaxMoves = Annotated[list[str] | None, flag("N|P%", "How many may leave that group. Default: 0.")]
-Connected = Annotated[bool, typer.Option("--connected", help="Keep each group in one piece.")]
-Neighbours = Annotated[
-    list[Path] | None, flag("EDGES.csv", "The pairs of rows that touch. Implies --connected.")
-]
-Homes = Annotated[list[str] | None, flag("COL", "Marks one row as the home of each group.")]
-
-Loss = Annotated[str | None, flag("NAME", "What to minimise; see `decompose plugins`.")]
-Combine = Annotated[
-    str | None, flag("HOW", "The groups' losses: mean (default), sum over pairs, or max.")
-]
-Solver = Annotated[str | None, flag("NAME", "The algorithm. Default: auto.")]
-Set = Annotated[
-    list[str] | None, flag("KEY=VALUE", "Any option, as in loss.scale=400. Repeatable.", "--set")
-]
-Plugin = Annotated[list[Path] | None, flag("FILE.py", "Run a file that registers components.")]
-Seed = Annotated[int | None, flag("N", "The same seed gives the same split. Default: 0.")]
-TimeLimit = Annotated[float | None, flag("SECONDS", "Time to spend, and to stop after.")]
-
-Out = Annotated[
-    Path | None,
-    flag("FILE", "Write the groups: .csv, .tsv, .xlsx, .parquet, a .geojson map, or - to print."),
-]
-EscapeFormulas = Annotated[
-    bool, typer.Option("--escape-formulas", help="In a CSV output, keep cells like =1+1 as text.")
-]
-Save = Annotated[Path | None, flag("MODEL", "Save the result, for `decompose place`.")]
-Report = Annotated[Path | None, flag("PAGE.html", "Write a page that presents the groups.")]
-Title = Annotated[str | None, flag("TEXT", "The heading of the summary and the page.")]
-Rounds = Annotated[int | None, flag("R", "Make so many splits, in which few pairs meet twice.")]
-Draws = Annotated[int | None, flag("N", "Make so many random balanced splits, for an experiment.")]
-Prove = Annotated[
-    bool, typer.Option("--prove", help="Prove how near the split is to the best, in up to 30 s.")
-]
-Arrivals = Annotated[
-    float | None, flag("PER_MINUTE", "How many players arrive, to show waits in seconds.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
-
-Separator = Annotated[str | None, flag("CHAR", "The file's separator (or tab), if misjudged.")]
-Decimal = Annotated[str | None, flag("MARK", "point or comma, if the file leaves it open.")]
-Encoding = Annotated[str | None, flag("NAME", "The file's encoding, such as shift_jis.")]
-Header = Annotated[int | None, flag("LINE", "The line that names the columns; 0 for none.")]
-Dates = Annotated[str | None, flag("ORDER", "day-first or month-first, for dates like 01/02/2024.")]
-Sheet = Annotated[str | None, flag("NAME", "The sheet of a workbook. Default: the first.")]
+    "FILE",
+    "Write the groups: .csv, .tsv, .xlsx, .parquet, a .geojson map, or - to print.",
+)
+ESCAPE_FORMULAS = switch("escape_formulas", "In a CSV output, keep cells like =1+1 as text.")
+SAVE = flag("save", Path, "MODEL", "Save the result, for `decompose place`.")
+REPORT = flag("report", Path, "PAGE.html", "Write a page that presents the groups.")
+TITLE = flag("title", str, "TEXT", "The heading of the summary and the page.")
+JSON = switch("json", "Print one JSON object on standard output.")

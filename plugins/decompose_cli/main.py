@@ -3,9 +3,11 @@
 import errno
 import gc
 import importlib
+import inspect
 import os
 import sys
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -50,6 +52,16 @@ def main() -> None:
         gc.freeze()
 
 
+def _command(*flags: inspect.Parameter) -> Callable[[Any], Any]:
+    """Make a function a command with these flags, which Typer reads from its signature."""
+
+    def register(function: Any) -> Any:
+        function.__signature__ = inspect.Signature(flags)
+        return app.command(cls=_Command)(function)
+
+    return register
+
+
 def _dispatch(command: str, given: dict[str, Any]) -> None:
     try:
         from decompose_cli.console import execute
@@ -89,76 +101,41 @@ def _root(
     """Split a table or a distribution into groups of chosen sizes, similar or diverse."""
 
 
-@app.command(cls=_Command)
-def split(
-    file: Annotated[
-        Path | None,
-        typer.Argument(
-            metavar="FILE",
-            help="CSV, TSV, xlsx, Parquet or a folder of Parquet files; - for standard input.",
-        ),
-    ] = None,
-    k: f.K = None,
-    names: f.Names = None,
-    by: f.By = None,
-    columns: f.Columns = None,
-    diverse: f.Diverse = None,
-    geo: f.Geo = None,
-    matrix: f.Matrix = None,
-    loss: f.Loss = None,
-    combine: f.Combine = None,
-    rounds: f.Rounds = None,
-    draws: f.Draws = None,
-    out: f.Out = None,
-    escape_formulas: f.EscapeFormulas = False,
-    shares: f.Shares = None,
-    sizes: f.Sizes = None,
-    group_size: f.GroupSize = None,
-    min_size: f.MinSize = None,
-    max_size: f.MaxSize = None,
-    may_be_empty: f.MayBeEmpty = False,
-    ordered: f.Ordered = False,
-    ties: f.Ties = None,
-    weight: f.Weight = None,
-    balance: f.Balance = None,
-    together: f.Together = None,
-    apart: f.Apart = None,
-    fixed: f.Fixed = None,
-    rules: f.Rules = None,
-    id: f.Id = None,
-    friends: f.Friends = None,
-    avoid: f.Avoid = None,
-    allowed: f.Allowed = None,
-    cap: f.Cap = None,
-    previous: f.Previous = None,
-    max_moves: f.MaxMoves = None,
-    connected: f.Connected = False,
-    neighbours: f.Neighbours = None,
-    homes: f.Homes = None,
-    scale: f.Scale = None,
-    missing: f.Missing = None,
-    compare: Annotated[str | None, f.flag("COL", "Also score the split in this column.")] = None,
-    prove: f.Prove = False,
-    arrivals: f.Arrivals = None,
-    save: f.Save = None,
-    report: f.Report = None,
-    title: f.Title = None,
-    json: f.Json = False,
-    solver: f.Solver = None,
-    assignments: f.Set = None,
-    plugin: f.Plugin = None,
-    seed: f.Seed = None,
-    time_limit: f.TimeLimit = None,
-    scheduler: Annotated[
-        str | None, f.flag("ADDRESS", "Split Parquet files on this Dask cluster; local starts one.")
-    ] = None,
-    separator: f.Separator = None,
-    decimal: f.Decimal = None,
-    encoding: f.Encoding = None,
-    header: f.Header = None,
-    sheet: f.Sheet = None,
-    dates: f.Dates = None,
-) -> None:
+@_command(
+    f.argument(
+        "file",
+        Path,
+        "FILE",
+        "CSV, TSV, xlsx, Parquet or a folder of Parquet files; - for standard input.",
+        default=None,
+    ),
+    f.flag(
+        "k", str, "N", "The number of groups; a range such as 2-12; or fewest.", "-k", "--groups"
+    ),
+    *f.GROUPS,
+    *f.OBJECTIVE,
+    f.flag("rounds", int, "R", "Make so many splits, in which few pairs meet twice."),
+    f.flag("draws", int, "N", "Make so many random balanced splits, for an experiment."),
+    f.OUT,
+    f.ESCAPE_FORMULAS,
+    *f.SIZES,
+    *f.PER_ROW,
+    *f.RULES,
+    *f.CELLS,
+    f.flag("compare", str, "COL", "Also score the split in this column."),
+    f.switch("prove", "Prove how near the split is to the best, in up to 30 s."),
+    f.flag("arrivals", float, "PER_MINUTE", "How many players arrive, to show waits in seconds."),
+    f.SAVE,
+    f.REPORT,
+    f.TITLE,
+    f.JSON,
+    *f.SOLVING,
+    f.flag(
+        "scheduler", str, "ADDRESS", "Split Parquet files on this Dask cluster; local starts one."
+    ),
+    *f.READING,
+)
+def split(**given: Any) -> None:
     """Split the rows of a table into groups.
 
     \b
@@ -170,164 +147,100 @@ def split(
     Workshops:    split guests.csv --group-size 4 --rounds 5 --out tables.csv
     Pair costs:   split stops.csv -k 5 --matrix minutes.csv --out routes.csv
     """
-    _dispatch("split", locals())
+    _dispatch("split", given)
 
 
-@app.command(cls=_Command)
-def place(
-    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A result from `split --save`.")],
-    file: f.File,
-    out: f.Out = None,
-    escape_formulas: f.EscapeFormulas = False,
-    extend: Annotated[
-        bool, typer.Option("--extend", help="Add the rows to the groups, keeping sizes and rules.")
-    ] = False,
-    save: f.Save = None,
-    report: f.Report = None,
-    json: f.Json = False,
-    columns: Annotated[
-        list[str] | None, f.flag("COL,...", "This file's names for the saved columns, in order.")
-    ] = None,
-    matrix: Annotated[
-        Path | None, f.flag("FILE", "The new rows' costs to the saved rows, as for split.")
-    ] = None,
-    weight: f.Weight = None,
-    balance: f.Balance = None,
-    together: f.Together = None,
-    apart: f.Apart = None,
-    fixed: f.Fixed = None,
-    id: f.Id = None,
-    rules: Annotated[
-        list[Path] | None, f.flag("FILE.toml", "Rules in place of the saved ones.")
-    ] = None,
-    max_size: f.MaxSize = None,
-    seed: f.Seed = None,
-    plugin: f.Plugin = None,
-    separator: f.Separator = None,
-    decimal: f.Decimal = None,
-    encoding: f.Encoding = None,
-    header: f.Header = None,
-    sheet: f.Sheet = None,
-    dates: f.Dates = None,
-) -> None:
+@_command(
+    f.argument("model", Path, "MODEL", "A result from `split --save`."),
+    f.FILE,
+    f.OUT,
+    f.ESCAPE_FORMULAS,
+    f.switch("extend", "Add the rows to the groups, keeping sizes and rules."),
+    f.SAVE,
+    f.REPORT,
+    f.JSON,
+    f.flag("columns", list[str], "COL,...", "This file's names for the saved columns, in order."),
+    f.flag("matrix", Path, "FILE", "The new rows' costs to the saved rows, as for split."),
+    *f.PER_ROW,
+    f.ID,
+    f.flag("rules", list[Path], "FILE.toml", "Rules in place of the saved ones."),
+    f.MAX_SIZE,
+    f.SEED,
+    f.PLUGIN,
+    *f.READING,
+)
+def place(**given: Any) -> None:
     """Put newcomers into saved groups, and move nobody.
 
     Each row goes where the saved cut-offs or prices send it. With --extend the sizes and rules
     count too, and are read from the same columns as in the first run.
     """
-    _dispatch("place", locals())
+    _dispatch("place", given)
 
 
-@app.command(cls=_Command)
-def evaluate(
-    file: f.File,
-    labels: Annotated[str, f.flag("COL", "The column that names each row's group.")],
-    columns: f.Columns = None,
-    diverse: f.Diverse = None,
-    geo: f.Geo = None,
-    matrix: f.Matrix = None,
-    loss: f.Loss = None,
-    combine: f.Combine = None,
-    k: Annotated[str | None, f.flag("N", "The number of groups.", "-k", "--groups")] = None,
-    names: f.Names = None,
-    by: f.By = None,
-    shares: f.Shares = None,
-    sizes: f.Sizes = None,
-    group_size: f.GroupSize = None,
-    min_size: f.MinSize = None,
-    max_size: f.MaxSize = None,
-    may_be_empty: f.MayBeEmpty = False,
-    ordered: f.Ordered = False,
-    ties: f.Ties = None,
-    weight: f.Weight = None,
-    balance: f.Balance = None,
-    together: f.Together = None,
-    apart: f.Apart = None,
-    fixed: f.Fixed = None,
-    rules: f.Rules = None,
-    id: f.Id = None,
-    friends: f.Friends = None,
-    avoid: f.Avoid = None,
-    allowed: f.Allowed = None,
-    cap: f.Cap = None,
-    previous: f.Previous = None,
-    max_moves: f.MaxMoves = None,
-    connected: f.Connected = False,
-    neighbours: f.Neighbours = None,
-    homes: f.Homes = None,
-    scale: f.Scale = None,
-    missing: f.Missing = None,
-    compare: Annotated[
-        bool, typer.Option("--compare", help="Also find the best split with the same sizes.")
-    ] = False,
-    report: f.Report = None,
-    title: f.Title = None,
-    json: f.Json = False,
-    assignments: f.Set = None,
-    plugin: f.Plugin = None,
-    separator: f.Separator = None,
-    decimal: f.Decimal = None,
-    encoding: f.Encoding = None,
-    header: f.Header = None,
-    sheet: f.Sheet = None,
-    dates: f.Dates = None,
-) -> None:
+@_command(
+    f.FILE,
+    f.flag("labels", str, "COL", "The column that names each row's group.", default=...),
+    *f.OBJECTIVE,
+    f.flag("k", str, "N", "The number of groups.", "-k", "--groups"),
+    *f.GROUPS,
+    *f.SIZES,
+    *f.PER_ROW,
+    *f.RULES,
+    *f.CELLS,
+    f.switch("compare", "Also find the best split with the same sizes."),
+    f.REPORT,
+    f.TITLE,
+    f.JSON,
+    f.SET,
+    f.PLUGIN,
+    *f.READING,
+)
+def evaluate(**given: Any) -> None:
     """Score a split that the table already has, and check it against rules."""
-    _dispatch("evaluate", locals())
+    _dispatch("evaluate", given)
 
 
-@app.command(cls=_Command)
-def run(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG.toml", help="The problem.")],
-    out: f.Out = None,
-    escape_formulas: f.EscapeFormulas = False,
-    save: f.Save = None,
-    report: f.Report = None,
-    json: f.Json = False,
-    solver: f.Solver = None,
-    assignments: f.Set = None,
-    plugin: f.Plugin = None,
-    seed: f.Seed = None,
-    time_limit: f.TimeLimit = None,
-) -> None:
+@_command(
+    f.argument("config", Path, "CONFIG.toml", "The problem."),
+    f.OUT,
+    f.ESCAPE_FORMULAS,
+    f.SAVE,
+    f.REPORT,
+    f.JSON,
+    *f.SOLVING,
+)
+def run(**given: Any) -> None:
     """Solve the problem in a config file: a table or a distribution."""
-    _dispatch("run", locals())
+    _dispatch("run", given)
 
 
-@app.command(cls=_Command)
-def example(
-    name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="Leave it out for a list.")
-    ] = None,
-    out: f.Out = None,
-    save: f.Save = None,
-    report: f.Report = None,
-    json: f.Json = False,
-    solver: f.Solver = None,
-    assignments: f.Set = None,
-    plugin: f.Plugin = None,
-    seed: f.Seed = None,
-    time_limit: f.TimeLimit = None,
-    figure: Annotated[
-        Path | None, f.flag("FILE", "Draw the paper's figure of it, as .png, .svg or .pdf.")
-    ] = None,
-) -> None:
+@_command(
+    f.argument("name", str, "[NAME]", "Leave it out for a list.", default=None),
+    f.OUT,
+    f.SAVE,
+    f.REPORT,
+    f.JSON,
+    *f.SOLVING,
+    f.flag("figure", Path, "FILE", "Draw the paper's figure of it, as .png, .svg or .pdf."),
+)
+def example(**given: Any) -> None:
     """List the paper's examples, or run one beside its optimum."""
-    _dispatch("example", locals())
+    _dispatch("example", given)
 
 
-@app.command(cls=_Command)
-def plugins(json: f.Json = False, plugin: f.Plugin = None) -> None:
+@_command(f.JSON, f.PLUGIN)
+def plugins(**given: Any) -> None:
     """List the components, with their options and packages."""
-    _dispatch("plugins", locals())
+    _dispatch("plugins", given)
 
 
-@app.command(cls=_Command)
-def new_plugin(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="The component's name.")],
-    kind: Annotated[
-        str, f.flag("KIND", "Such as loss (default), penalty or solver.", "--kind")
-    ] = "loss",
-) -> None:
+@_command(
+    f.argument("name", str, "NAME", "The component's name."),
+    f.flag(
+        "kind", str, "KIND", "Such as loss (default), penalty or solver.", "--kind", default="loss"
+    ),
+)
+def new_plugin(**given: Any) -> None:
     """Write a package to start from, in ./NAME."""
-    _dispatch("new_plugin", locals())
+    _dispatch("new_plugin", given)
