@@ -18,6 +18,7 @@ from decompose_core.testing.fixtures import (
     Normal,
     OneTerm,
     SquaredGap,
+    Width,
 )
 
 LOSSES = {
@@ -51,12 +52,14 @@ def tables(rng: np.random.Generator) -> list[Array]:
 
 def table_cases(topic: str, rows: list[Array], losses: Mapping[str, Any]) -> Iterator[Case]:
     """Ways to pose one topic, from the most usual. A solver needs to accept only one of them."""
+    if topic == "value alone":
+        losses = {"a loss that has no potential": Width()}
     for (name, loss), table, k in itertools.product(losses.items(), rows, (3, 2)):
         arguments = {"k": k, "loss": loss, **_rules(table, k)[topic]}
         if arguments.get("ties"):
             table = _with_ties(table)
         if table.shape[1] == 1 or not {"ordered", "ties"} & arguments.keys():
-            title = f"{topic}, with {name}, {table.shape[1]} column(s) and {k} groups"
+            title = f"{topic}, with {name}, {table.shape[1]} column(s) and {arguments['k']} groups"
             yield Case(title, table, arguments)
             if table.shape[1] == 1 and not {"ordered", "balance", "rules"} & arguments.keys():
                 yield _as_intervals(Case(title, table, arguments))
@@ -104,6 +107,12 @@ TABLE_TOPICS = {
     "ordered": {"ordered"},
     "ties": {"ties"},
     "constraints": {"constraints"},
+    "the sum over pairs": {"sum"},
+    "the largest loss": {"max"},
+    "value alone": {"value_only"},
+    "more groups than rows": {"may_be_empty", "free_shares"},
+    "a min_size that empties a group": {"may_be_empty", "free_shares", "size_bounds"},
+    "a least load that empties a group": {"may_be_empty", "free_shares", "load"},
     **{f"the term {word}": {word} for word in _WORDS},
     "a soft rule": {"assignment", "soft"},
     "a priced rule": {"assignment", "priced"},
@@ -124,6 +133,7 @@ def _rules(table: Array, k: int) -> dict[str, dict[str, Any]]:
     apart = [order[5 : 5 + k], order[-2 - k : -2], [order[9], order[-7]], [order[10], order[11]]]
     fixed = np.full(count, -1)
     fixed[[order[12], order[13], order[14], order[-8]]] = [k - 1, 0, k - 1, 0]
+    too_many = terms.Load(np.ones(count), least=count // k + 1)
     start = np.where(np.arange(count) % 5, 0, -1)
     return {
         "equal shares": {},
@@ -140,6 +150,12 @@ def _rules(table: Array, k: int) -> dict[str, dict[str, Any]]:
         "ordered": {"ordered": True},
         "ties": {"ties": "together"},
         "constraints": {"constraints": [LevelMeans()]},
+        "the sum over pairs": {"combine": "sum"},
+        "the largest loss": {"combine": "max"},
+        "value alone": {},
+        "more groups than rows": {"may_be_empty": True, "k": count + k},
+        "a min_size that empties a group": {"may_be_empty": True, "min_size": count // k + 1},
+        "a least load that empties a group": {"may_be_empty": True, "rules": [OneTerm(too_many)]},
         **{topic: {"rules": [rule]} for topic, rule in _terms(ranks, k).items()},
     }
 

@@ -105,6 +105,14 @@ class LogSpread(Loss):
         return 2 * (at - measure.weights @ measure.points) * np.exp(-self.value(measure))
 
 
+@attrs.frozen
+class Width(Loss):
+    """The range of the first column, which has a value and no potential."""
+
+    def value(self, measure: Measure) -> float:
+        return float(np.ptp(measure.points[measure.weights > 0, 0]))
+
+
 def _squared_offsets(at: Array, measure: Measure) -> Array:
     return np.asarray(np.square(at - measure.weights @ measure.points).sum(axis=1))
 

@@ -36,9 +36,9 @@ _OVERFLOWING = 1e100
 def check_loss(loss: Any, *, points: Any = None) -> None:
     """Check a loss against finite differences, and its shortcuts against its kernel.
 
-    `potential` must be the first variation of `value`, and `gradient`, if there is one, the
-    gradient of `potential`. Closed forms, `pairwise` and `features` must agree with the kernel,
-    and a claim to be concave or convex must hold.
+    `value` must follow the weights. `potential`, if there is one, must be the first variation of
+    `value`, and `gradient` the gradient of `potential`. Closed forms, `pairwise` and `features`
+    must agree with the kernel, and a claim to be concave or convex must hold.
 
     Args:
         loss: A name, a mapping or an instance.
@@ -115,12 +115,17 @@ def _check_on(given: Loss, rows: Array, rng: np.random.Generator) -> None:
     check_rows(given, rows)
     population = uneven(rows, rng)
     loss = given.adapt(population)
+    require(
+        loss.has_potential or not _has_gradient(loss),
+        "gradient is the gradient of potential, so it needs a potential too.",
+    )
     new, group = rows[:_NEW_ROWS], uneven(rows[_NEW_ROWS:][:_GROUP_ROWS], rng)
     with unchanged("The weights", group.weights, population.weights):
         shortcuts.check_kernel(loss, population, group, new)
         _check_shapes(loss, group, new)
         _check_weights(loss, group)
-        _check_potential(loss, group, new)
+        if loss.has_potential:
+            _check_potential(loss, group, new)
         if _has_gradient(loss):
             agree_with_gradient(
                 loss.gradient(new, group),
@@ -140,7 +145,7 @@ def _has_gradient(loss: Loss) -> bool:
 def _check_shapes(loss: Loss, group: Measure, new: Array) -> None:
     for whose, measure in (("", group), (" of a group of one row", group.on(group.points[:1]))):
         numbers(f"value{whose}", loss.value(measure), ())
-        for at in (new, measure.points):
+        for at in (new, measure.points) if loss.has_potential else ():
             numbers(f"potential{whose}", loss.potential(at, measure), at.shape[:1])
             if _has_gradient(loss):
                 numbers(f"gradient{whose}", loss.gradient(at, measure), at.shape)
@@ -151,10 +156,11 @@ def _check_weights(loss: Loss, group: Measure) -> None:
     points = np.vstack([group.points, group.points[:5]])[::-1].copy()
     weights = np.concatenate([group.weights[:5] / 2, group.weights[5:], group.weights[:5] / 2])
     value = loss.value(group)
+    spread = np.ptp(loss.potential(points, group)) if loss.has_potential else 0.0
     agree(
         loss.value(group.on(points, weights[::-1])),
         value,
-        1e-6 * (abs(value) + np.ptp(loss.potential(points, group))) + 1e-14,
+        1e-6 * (abs(value) + spread) + 1e-14,
         "value must use measure.weights: a row counts the same as two copies of half its weight.",
     )
 

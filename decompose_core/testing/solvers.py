@@ -11,7 +11,7 @@ from decompose_core.errors import DecomposeWarning, InputError, NoSplitFoundErro
 from decompose_core.interfaces import Solver, Status
 from decompose_core.model import Problem
 from decompose_core.model.problem import FEATURES
-from decompose_core.result import Result, scoring
+from decompose_core.result import Result
 from decompose_core.running import Run
 from decompose_core.testing import cases
 from decompose_core.testing.cases import Case
@@ -30,6 +30,13 @@ _FEW_STEPS = 12
 _MOST_STEPS = 20_000
 _TINY_ROWS = 8
 _OFF_TARGET = 0.25
+_TINY_JOBS: list[tuple[str, str, dict[str, Any]]] = [
+    ("", "table", {}),
+    (" under combine='sum'", "sum", {"combine": "sum", "sizes": [2, 6]}),
+    (" under combine='max'", "max", {"combine": "max", "sizes": [3, 5]}),
+    (" with may_be_empty", "may_be_empty", {"may_be_empty": True}),
+]
+"""Jobs for brute force: a title, the word that a solver must claim, and the arguments."""
 
 
 def check_solver(solver: Any, *, rows: Any = None, loss: Any = None) -> None:
@@ -37,8 +44,9 @@ def check_solver(solver: Any, *, rows: Any = None, loss: Any = None) -> None:
 
     Its split must be valid after no step, one step and several. It must repeat with the same
     seed and any number of threads, whether or not `finish` was called on the way. A lower bound,
-    or a claim to be exact, is compared with brute force. Problems that `why_not` refuses are left
-    out, with a warning if that leaves a claim untested.
+    or a claim to be exact, is compared with brute force, under each `combine` that it claims and
+    with empty groups. Problems that `why_not` refuses are left out, with a warning if that leaves a
+    claim untested.
 
     Args:
         solver: A name, a mapping or an instance.
@@ -139,15 +147,15 @@ def _check_rules(solver: Solver, case: Case) -> None:
         with within("before any step"):
             run.result()
         with within("after one step"):
-            _advanced(run, 1)
-        result = _advanced(run, _MOST_STEPS if is_soft else _FEW_STEPS)
+            _advance(run, 1)
+        result = _advance(run, _MOST_STEPS if is_soft else _FEW_STEPS)
     require(result.status is not Status.DIVERGED, "the objective of each step must be finite.")
     if is_soft:
         require(run.done, f"step must report done, and it did not in {_MOST_STEPS:,} steps.")
         _check_soft_rules(problem, result)
 
 
-def _advanced(run: Run, steps: int) -> Result:
+def _advance(run: Run, steps: int) -> Result:
     for _ in itertools.islice(run, steps):
         pass
     return run.result()
@@ -173,7 +181,7 @@ def _check_soft_rules(problem: Problem, result: Result) -> None:
 
 def _check_repeats(solver: Solver, case: Case) -> None:
     def outcome(run: Run, steps: int) -> tuple[list[int], list[float]]:
-        result = _advanced(run, steps)
+        result = _advance(run, steps)
         return result.labels.tolist(), result.history["objective"].tolist()
 
     first = outcome(case.start(solver), _FEW_STEPS)
@@ -187,7 +195,7 @@ def _check_repeats(solver: Solver, case: Case) -> None:
     )
     watched = case.start(solver)
     watched.result()
-    _advanced(watched, 1)
+    _advance(watched, 1)
     require(
         outcome(watched, _FEW_STEPS - 1) == first,
         "finish must leave the state as it was, so that the run can go on.",
@@ -195,21 +203,36 @@ def _check_repeats(solver: Solver, case: Case) -> None:
 
 
 def _tiny_cases(solver: Solver, tables: list[Any], losses: Mapping[str, Any]) -> Iterator[Case]:
-    for (name, loss), table in itertools.product(losses.items(), tables):
-        case = Case(name, table[:_TINY_ROWS], {"k": 2, "loss": loss})
+    ways = [(title, given) for title, word, given in _TINY_JOBS if word in solver.handles]
+    for (name, loss), table, (title, given) in itertools.product(losses.items(), tables, ways):
+        case = Case(name + title, table[:_TINY_ROWS], {"k": 2, "loss": loss, **given})
         yield from _accepted(solver, [case], [])
+
+
+def _brute_force(problem: Problem) -> float:
+    """The least objective of two groups of unweighted rows, from the definitions."""
+    points, loss, found = problem.table.points, problem.loss, []
+    for flags in itertools.product((False, True), repeat=len(points)):
+        groups = [points[np.equal(flags, side)] for side in (False, True)]
+        if problem.sizes.excess(np.array([len(rows) for rows in groups])).any():
+            continue
+        filled = [measure_of(rows) for rows in groups if len(rows)]
+        if problem.combine == "sum":
+            costs: list[Any] = [loss.pairwise(g.points, g.points, g.backend) for g in filled]
+            found.append(sum(np.triu(matrix, 1).sum() for matrix in costs))
+        elif problem.combine == "max":
+            found.append(max(loss.value(group) for group in filled))
+        else:
+            found.append(sum(len(group) * loss.value(group) for group in filled) / len(points))
+    return float(min(found))
 
 
 def _check_bound(solver: Solver, case: Case) -> None:
     run = case.start(solver)
-    results = run.result(), _advanced(run, _FEW_STEPS)
+    results = run.result(), _advance(run, _FEW_STEPS)
     if all(result.lower_bound is None for result in results):
         return
-    population, rows = measure_of(run.problem.table.points), np.arange(_TINY_ROWS)
-    best = min(
-        scoring.objective_of(run.problem.loss, None, population, np.isin(rows, half).astype(int))
-        for half in itertools.combinations(rows[1:], _TINY_ROWS // 2)
-    )
+    best = _brute_force(run.problem)
     for result in results:
         claim = "it claims to be exact at" if result.exact else "its lower_bound is"
         require(

@@ -125,3 +125,11 @@ def test_options_reach_the_check():
     check_loss("power")
     with pytest.raises(AssertionError, match=r"The loss 'power' fails.*claims concave"):
         check_loss({"name": "power", "power": 3})
+
+
+def test_a_loss_may_have_a_value_alone():
+    check_loss(changed(dc.Loss, value=Variance.value))
+    with pytest.raises(AssertionError, match=r"value must use measure\.weights"):
+        check_loss(changed(dc.Loss, value=lambda self, measure: measure.points.var()))
+    with pytest.raises(AssertionError, match="needs a potential too"):
+        check_loss(changed(dc.Loss, value=Variance.value, gradient=Variance.gradient))

@@ -59,7 +59,47 @@ def sorting_in_place(self, problem, ctx):
     return problem.table.points
 
 
+def exact_for_filled_means(self, problem, state, ctx):
+    """Brute force that overlooks `combine`, and that a group may be empty."""
+    split, points = Sorter.finish(self, problem, state, ctx), state[0]
+    if len(points) > 8:
+        return split
+
+    def mean_loss(labels):
+        groups = (points[labels == group] for group in (0, 1))
+        return sum(len(rows) * problem.loss.value(ctx.measure(rows)) for rows in groups)
+
+    splits = np.array(list(itertools.product((0, 1), repeat=8)))
+    ones, sizes = splits.sum(axis=1), problem.sizes
+    valid = splits[(sizes.lower[1] <= ones) & (ones <= min(sizes.upper[1], 7))]
+    return dc.Split(min(valid, key=mean_loss), exact=True)
+
+
+def asking_for_potentials(self, problem, ctx):
+    problem.loss.potential(problem.table.points, ctx.measure(problem.table.points))
+    return problem.table.points
+
+
+def evenly(self, problem, state, ctx):
+    if len(state[0]) == 8:
+        return exact_for_filled_means(self, problem, state, ctx)
+    if problem.sizes.may_be_empty:
+        return dc.Split(np.arange(len(state[0])) % problem.k)
+    return Sorter.finish(self, problem, state, ctx)
+
+
+def only_empty(self, problem):
+    return None if problem.sizes.may_be_empty else "it is for empty groups"
+
+
+EMPTY = ("may_be_empty", "free_shares")
 FAULTS = [
+    (changed("sum", finish=exact_for_filled_means), "combine='sum'.*claims to be exact"),
+    (changed("max", finish=exact_for_filled_means), "combine='max'.*claims to be exact"),
+    (changed(*EMPTY, finish=evenly), "may_be_empty.*claims to be exact"),
+    (changed(*EMPTY, "size_bounds", finish=evenly, why_not=only_empty), "min_size that empties"),
+    (changed(*EMPTY, "load", finish=evenly), "least load that empties a group"),
+    (changed("value_only", points=asking_for_potentials), "value alone.*has no potential"),
     *((changed(rule), f"breaks a rule .{rule}") for rule in ("together", "apart", "fixed")),
     (changed("balance"), "breaks a rule .balance"),
     (changed("ties"), "breaks a rule .ties"),
@@ -90,7 +130,16 @@ def test_a_fault_is_named(solver, rule):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("solver", [changed(), changed("ordered", "free_shares"), sampler(1)])
+@pytest.mark.parametrize(
+    "solver",
+    [
+        changed(),
+        changed("ordered", "free_shares"),
+        changed("sum", "max", "value_only"),
+        changed(finish=exact_for_filled_means),
+        sampler(1),
+    ],
+)
 def test_the_same_solver_passes_when_it_claims_only_what_it_does(solver):
     check_solver(solver)
 
