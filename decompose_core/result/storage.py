@@ -1,4 +1,4 @@
-"""The format of a saved result."""
+"""Writing a result to a file, and building it again from one."""
 
 import contextlib
 import os
@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import attrs
+import msgspec
 import numpy as np
 
 from decompose_core import registry
 from decompose_core.errors import DecomposeError, DecomposeWarning, InputError, PluginError
-from decompose_core.interfaces import KINDS, Check, MatrixLoss, Prices, Status
+from decompose_core.interfaces import KINDS, Check, MatrixLoss, Prices
 from decompose_core.model import Sizes
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import Groups, Measure
@@ -26,20 +27,19 @@ from decompose_core.reading.per_row import PerRow
 from decompose_core.reading.rules import RuleSet
 from decompose_core.registry import defaults, options
 from decompose_core.registry.catalogue import SCRIPT
-from decompose_core.result import checks
+from decompose_core.result import checks, schema
 from decompose_core.result.archive import DamageError, read_archive, write_archive
-from decompose_core.result.packing import pack, unpack
+from decompose_core.result.consistency import check_consistency
+from decompose_core.result.migrations import PACKED, migrate
+from decompose_core.result.packing import pack
+from decompose_core.result.schema import FORMAT, VERSION, Header
 from decompose_core.result.setting import Sections, Setting
-from decompose_core.result.validation import check_arrays, check_types
-
-FORMAT = "decompose-result"
-VERSION = 2
 
 _ARRAYS = ("points", "weights", "labels", "shares", "sizes", "group_losses")
-_NUMBERS = ("loss", "objective", "infeasibility")
-_OPTIONAL_NUMBERS = ("loss_error", "lower_bound")
-_PLAIN = ("exact", "status", "message", "balance_gaps", "notes", "metadata")
-_PACKED = ("config", "rules", "columns", "ids", "id_column", "checks", "annotations", "bounds")
+_PLAIN = (
+    *("loss", "objective", "infeasibility", "loss_error", "lower_bound", "holdout"),
+    *("exact", "status", "message", "balance_gaps", "metadata"),
+)
 _COMPONENTS = {
     "loss": "loss",
     "share_cost": "share_cost",
@@ -69,8 +69,9 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Sett
     header = {
         "format": FORMAT,
         "version": VERSION,
-        **{name: fields[name] for name in (*_NUMBERS, *_OPTIONAL_NUMBERS, *_PLAIN)},
-        **{name: pack(with_arrays[name], packed) for name in _PACKED},
+        **{name: fields[name] for name in _PLAIN},
+        "notes": fields["notes"],
+        **{name: pack(with_arrays[name], packed) for name in PACKED},
         "plugins": list(_plugins_of({**fields["config"], "rules": rules})),
         "group_names": rule_set.naming.group_names,
         "is_priced": rule_set.is_priced,
@@ -78,7 +79,6 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Sett
         "alternatives": list(fields["alternatives"].items()),
         "alternative_figures": list(fields["alternative_figures"].items()),
         "history": list(fields["history"]),
-        "holdout": fields["holdout"],
         "is_table": setting.is_table,
         "encoder": attrs.asdict(setting.encoder),
         "balance": {name: values for name, (values, _) in balance.items()},
@@ -106,27 +106,22 @@ def read(
 ) -> dict[str, Any]:
     """The arguments of `Result`."""
     try:
-        header, arrays = read_archive(_as_path(path))
-        if (
-            header["format"] != FORMAT
-            or type(header["version"]) is not int
-            or header["version"] < 1
-        ):
-            raise DamageError("it is a file of another kind")
-        if header["version"] > VERSION:
+        document, arrays = read_archive(_as_path(path))
+        if (version := msgspec.convert(document, schema.Stamp).version) > VERSION:
             raise InputError(
-                f"{path} was saved by a newer decompose, in format version {header['version']}; "
+                f"{path} was saved by a newer decompose, in format version {version}; "
                 f"this one reads up to version {VERSION}. Upgrade decompose to open it."
             )
-        if header["version"] > 1:
-            header |= {name: unpack(header[name], arrays) for name in _PACKED}
-        check_types(header)
-        _require_plugins(path, header["plugins"])
+        header = msgspec.convert(migrate(document, arrays), Header)
+        if header.checks is None and version > 1:
+            raise DamageError("it has no checks")
+        _require_plugins(path, header.plugins)
         return _fields(header, arrays, extend, prove)
     except DecomposeError:
         raise
     except (
         DamageError,
+        msgspec.ValidationError,
         ArithmeticError,
         AttributeError,
         LookupError,
@@ -175,8 +170,7 @@ def _named_rule(rule: Any) -> Any:
 
 
 def _bounds(sizes: Sizes | None) -> Any:
-    fields = sizes and attrs.astuple(sizes, recurse=False)[:5]
-    return fields and [np.asarray(each).tolist() for each in fields]
+    return sizes and [np.asarray(each).tolist() for each in attrs.astuple(sizes, recurse=False)]
 
 
 def _plugins_of(config: Mapping[str, Any]) -> Iterator[dict[str, str]]:
@@ -185,31 +179,30 @@ def _plugins_of(config: Mapping[str, Any]) -> Iterator[dict[str, str]]:
             yield {"kind": entry.kind, "name": entry.name, "package": entry.package}
 
 
-def _require_plugins(path: str | os.PathLike[str], plugins: list[dict[str, str]]) -> None:
+def _require_plugins(path: str | os.PathLike[str], plugins: list[schema.Plugin]) -> None:
     for plugin in plugins:
-        if plugin["name"] in registry.names(plugin["kind"]):
+        if plugin.name in registry.names(plugin.kind):
             continue
         cure = (
             "Register it again with dc.register, or load its file with --plugin."
-            if plugin["package"] == SCRIPT
-            else f"Install the package {plugin['package']!r}, and allow it in DECOMPOSE_PLUGINS "
+            if plugin.package == SCRIPT
+            else f"Install the package {plugin.package!r}, and allow it in DECOMPOSE_PLUGINS "
             "if that is set."
         )
-        message = f"{path} uses the {plugin['kind']} {plugin['name']!r}, which is missing. {cure}"
-        if plugin["kind"] in _NEEDED_TO_OPEN:
+        message = f"{path} uses the {plugin.kind} {plugin.name!r}, which is missing. {cure}"
+        if plugin.kind in _NEEDED_TO_OPEN:
             raise PluginError(message)
-        also = " or extending it" if plugin["kind"] == "rule" else ""
+        also = " or extending it" if plugin.kind == "rule" else ""
         message += f" Only repeating the run{also} needs it."
         warnings.warn(message, DecomposeWarning, stacklevel=2)
 
 
 def _fields(
-    header: Any, arrays: dict[str, Array], extend: Callable[..., Any], prove: Callable[..., Any]
+    header: Header, arrays: dict[str, Array], extend: Callable[..., Any], prove: Callable[..., Any]
 ) -> dict[str, Any]:
-    encoder = Encoder.from_data(header["encoder"])
-    check_arrays(header, arrays, encoder)
-    earlier = {"group_names": None, "combine": "mean", "may_be_empty": False}
-    config, kept = {**earlier, **header["config"]}, arrays["labels"] >= 0
+    encoder = Encoder.from_data(msgspec.to_builtins(header.encoder))
+    check_consistency(header, arrays, encoder)
+    config, kept = header.config, arrays["labels"] >= 0
     backend = registry.create("backend", defaults.BACKEND).choose(float(len(kept)) ** 2)
     loss = registry.create("loss", config["loss"])
     if encoder.diverse.any():
@@ -225,59 +218,52 @@ def _fields(
         share_cost=config["share_cost"] and registry.create("share_cost", config["share_cost"]),
         backend=backend,
         per_row=_per_row(header, arrays),
-        is_table=bool(header["is_table"]),
+        is_table=header.is_table,
         extend=extend,
         prove=prove,
         prices=_prices(arrays),
         cuts=arrays.get("cuts"),
-        rule_set=_rule_set(header, config),
-        sections=_sections(header.get("sections")),
-        sizes=_sizes(header.get("bounds")),
+        rule_set=_rule_set(header),
+        sections=Sections(*msgspec.structs.astuple(header.sections)) if header.sections else None,
+        sizes=_sizes(header.bounds) if header.bounds else None,
     )
-    found = tuple(
-        Check(rule, kept, violation, tuple(rows), tuple(groups), text)
-        for rule, kept, violation, rows, groups, text in header.get("checks", ())
-    )
-    if header["version"] == 1 and setting.is_table:
-        setting, found = _checked_anew(setting, config, arrays)
+    found = tuple(Check(*msgspec.structs.astuple(check)) for check in header.checks or ())
+    if header.checks is None and header.is_table:
+        setting, found = _recompute_checks(setting, config, arrays)
     return {
         **{name: arrays[name] for name in _ARRAYS},
-        **{name: float(header[name]) for name in _NUMBERS},
-        **{name: header[name] and float(header[name]) for name in _OPTIONAL_NUMBERS},
-        **{name: header[name] for name in _PLAIN},
-        "status": Status(header["status"]),
-        "notes": tuple(header["notes"]),
-        "history": {name: arrays[f"history/{i}"] for i, name in enumerate(header["history"])},
+        **{name: getattr(header, name) for name in _PLAIN},
+        "notes": tuple(header.notes),
+        "history": {name: arrays[f"history/{i}"] for i, name in enumerate(header.history)},
         "config": config,
         "trajectory": arrays.get("trajectory"),
         "checks": found,
-        "alternatives": dict(header.get("alternatives", ())),
-        "holdout": tuple(map(float, header.get("holdout") or ())) or None,
-        "alternative_figures": dict(header.get("alternative_figures", ())),
-        "annotations": header.get("annotations", {}),
+        "alternatives": dict(header.alternatives),
+        "alternative_figures": dict(msgspec.to_builtins(header.alternative_figures)),
+        "annotations": header.annotations,
         "setting": setting,
     }
 
 
-def _rule_set(header: Any, config: Mapping[str, Any]) -> RuleSet:
-    names, first = read_group_names(header.get("group_names")), config.get("count_from") or 0
-    naming = Naming(header.get("ids"), header.get("id_column"), names, first)
-    rules, columns = tuple(header.get("rules", ())), dict(header.get("columns", ()))
-    return RuleSet(rules, naming, columns, header.get("is_priced", False))
+def _rule_set(header: Header) -> RuleSet:
+    names, first = read_group_names(header.group_names), header.config.get("count_from") or 0
+    naming = Naming(header.ids, header.id_column, names, first)
+    return RuleSet(tuple(header.rules), naming, dict(header.columns), header.is_priced)
 
 
-def _sections(saved: Any) -> Sections | None:
-    return saved and Sections(tuple(saved[0]), tuple(saved[1]), saved[2])
+def _sizes(bounds: schema.Bounds) -> Sizes:
+    return Sizes(
+        np.array(bounds.lower, dtype=np.int64),
+        np.array(bounds.upper, dtype=np.int64),
+        None if bounds.shares is None else np.array(bounds.shares),
+        bounds.by_mass,
+        bounds.is_bounded,
+        bounds.may_be_empty,
+        None if bounds.stays_filled is None else np.array(bounds.stays_filled),
+    )
 
 
-def _sizes(bounds: Any) -> Sizes | None:
-    if bounds is None:
-        return None
-    lower, upper = (np.array(each, dtype=np.int64) for each in bounds[:2])
-    return Sizes(lower, upper, bounds[2] and np.array(bounds[2], dtype=np.float64), *bounds[3:])
-
-
-def _checked_anew(
+def _recompute_checks(
     setting: Setting, config: Mapping[str, Any], arrays: dict[str, Array]
 ) -> tuple[Setting, tuple[Check, ...]]:
     """Format 1 holds neither the checks nor the size bounds, so they are worked out."""
@@ -304,17 +290,17 @@ def _checked_anew(
     return attrs.evolve(setting, sizes=problem.sizes), found
 
 
-def _per_row(header: Any, arrays: dict[str, Array]) -> PerRow:
+def _per_row(header: Header, arrays: dict[str, Array]) -> PerRow:
     balance = {
         name: np.array(values, dtype=object)[arrays[f"balance/{i}"]]
-        for i, (name, values) in enumerate(header["balance"].items())
+        for i, (name, values) in enumerate(header.balance.items())
     }
     together, apart = (
-        tuple((tag, np.array(rows, dtype=np.int64)) for tag, rows in header[name])
-        for name in ("together", "apart")
+        tuple((tag, np.array(rows, dtype=np.int64)) for tag, rows in sets)
+        for sets in (header.together, header.apart)
     )
     weights, fixed = arrays.get("sample_weight"), arrays.get("fixed")
-    return PerRow(weights, balance, together, apart, fixed, header["sources"])
+    return PerRow(weights, balance, together, apart, fixed, dict(header.sources.items()))
 
 
 def _prices(arrays: dict[str, Array]) -> Prices | None:

@@ -144,7 +144,7 @@ def enormous(header, members):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda header, _: header.update(version=3), "newer decompose.*version 3"),
+        (lambda header, _: header.update(version=4), "newer decompose.*version 4"),
         (lambda header, _: header.pop("encoder"), "damaged"),
         (lambda _, members: members.pop("labels.npy"), "damaged"),
         (lambda _, members: members.update({"weights.npy": members["shares.npy"]}), "damaged"),

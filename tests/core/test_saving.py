@@ -124,3 +124,44 @@ def test_a_tampered_file_is_refused_or_works(kind, tmp_path):
             except dc.DecomposeError:
                 refused += 1
     assert refused > TRIES / 2
+
+
+def rewritten(path, **changes):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    members["result.json"] = json.dumps(json.loads(members["result.json"]) | changes)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"version": 4}, "saved by a newer decompose"),
+        ({"version": True}, r"is damaged.*\$\.version"),
+        ({"format": "other"}, r"not a saved result.*\$\.format"),
+        ({"status": "fine"}, r"is damaged.*\$\.status"),
+        ({"checks": None}, "it has no checks"),
+        ({"bounds": [[1, 1], [6, 6], None, False, False, True, [True]]}, "fault in its bounds"),
+    ],
+)
+def test_the_error_names_the_part_that_is_wrong(changes, message, tmp_path):
+    with_arrays().save(tmp_path / "saved")
+    with pytest.raises(dc.InputError, match=message):
+        dc.load(rewritten(tmp_path / "saved", **changes))
+
+
+@pytest.mark.parametrize(("combine", "objective"), [("sum", 1 + 9 + 4 + 4), ("max", 28 / 9)])
+@pytest.mark.parametrize("empty", [{"may_be_empty": True}, {"min_size": [2, 0, 1]}])
+def test_the_objective_and_an_empty_group_come_back(combine, objective, empty, tmp_path):
+    rows, labels = [0.0, 1, 3, 7, 9], [0, 0, 0, 2, 2]
+    dc.audit(rows, labels, k=3, combine=combine, **empty).save(tmp_path / "saved")
+    loaded = dc.load(tmp_path / "saved")
+    assert loaded.sizes.tolist() == [3, 0, 2] and loaded.converged
+    assert loaded.objective == pytest.approx(objective) == loaded.evaluate(labels)
+    assert dc.audit(rows, labels, **loaded.config).checks == loaded.checks
+    assert loaded._setting.sizes.can_be_empty.tolist() == [
+        "may_be_empty" in empty or group == 1 for group in range(3)
+    ]

@@ -60,3 +60,9 @@ def test_saved_classes_take_a_late_pupil_under_their_rules():
     pupil = {"name": "Zed New", "sex": "M", "maths": 50, "reading": 50, "support": "no"}
     pupil |= {"friends": result.ids[5], "can_attend": "", "not_with": "", "last_year": ""}
     assert result.extend([pupil]).labels.tolist() == [*result.labels, result.labels[5]]
+
+
+@pytest.mark.parametrize("name", ["1-leagues.model", "2-sections.model"])
+def test_older_formats_mean_the_mean_of_filled_groups(name):
+    config = dc.load(SAVED / name).config
+    assert (config["combine"], config["may_be_empty"]) == ("mean", False)

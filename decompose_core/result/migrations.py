@@ -1,0 +1,42 @@
+"""From the document of an older format to the newest, one format at a time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from decompose_core.model.arrays import Array
+from decompose_core.result.packing import unpack
+
+Document = dict[str, Any]
+
+PACKED = ("config", "rules", "columns", "ids", "id_column", "checks", "annotations", "bounds")
+"""The keys whose values may refer to arrays, from format 2 on."""
+
+
+def migrate(document: Document, arrays: Mapping[str, Array]) -> Document:
+    """The document as the newest format has it, with the arrays that it refers to put in."""
+    version = document["version"]
+    if version > 1:
+        document = document | {name: unpack(document[name], arrays) for name in PACKED}
+    for step in (_from_1_to_2, _from_2_to_3)[version - 1 :]:
+        document = step(document)
+    return document
+
+
+def _from_1_to_2(document: Document) -> Document:
+    """Format 2 added rules, names, sections, ranges of k, checks and the size bounds."""
+    return document | {
+        **dict.fromkeys(("ids", "id_column", "group_names", "sections", "checks", "bounds")),
+        **{name: [] for name in ("rules", "columns", "alternatives", "alternative_figures")},
+        "annotations": {},
+        "is_priced": False,
+    }
+
+
+def _from_2_to_3(document: Document) -> Document:
+    """Format 3 added `combine` and empty groups."""
+    added = {"combine": "mean", "may_be_empty": False}
+    return document | {
+        "config": {"group_names": None, **document["config"], **added},
+        "bounds": document["bounds"] and [*document["bounds"], False, None],
+        "holdout": document.get("holdout"),
+    }
