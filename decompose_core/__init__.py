@@ -73,6 +73,9 @@ else:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(importlib.import_module(_MOVED[name]), name)
 
+    def __dir__() -> list[str]:
+        return [*globals(), *_MOVED]
+
 
 __all__ = [
     "INTERFACE_VERSION",

@@ -69,8 +69,12 @@ def _checked_draws(target: Distribution) -> Array:
 def _check_score(target: Distribution, at: Array) -> None:
     score = numbers("score", target.score(at), at.shape)
     if type(target).score is not Distribution.score:
-        rule = "score must be the gradient of log_density."
-        agree_with_gradient(score, target.log_density, at, rule)
+        # Finite differences must not step over the edge of the support.
+        shifts = np.diag(at.std(axis=0)) / 500
+        around = [target.log_density(at + shift) for shift in (*shifts, *-shifts)]
+        if (inside := np.isfinite(around).all(axis=0)).any():
+            rule = "score must be the gradient of log_density."
+            agree_with_gradient(score[inside], target.log_density, at[inside], rule)
 
 
 def _check_draws_follow_density(target: Distribution, points: Array, logs: Array) -> None:
@@ -92,9 +96,12 @@ def _check_draws_follow_density(target: Distribution, points: Array, logs: Array
 
 
 def _check_normaliser(target: Distribution, points: Array) -> None:
-    low, high = np.quantile(points, [0.1, 0.9])
-    grid = np.linspace(low, high, _DRAWS)[:, None]
-    mass = np.exp(target.log_density(grid) - target.log_normaliser).mean() * (high - low) / 0.8
+    """By the midpoint rule, between the first and the last decile."""
+    knots = np.interp(
+        np.linspace(0, 256, _DRAWS), range(257), np.quantile(points, np.linspace(0.1, 0.9, 257))
+    )
+    logs = target.log_density((knots[1:, None] + knots[:-1, None]) / 2) - target.log_normaliser
+    mass = np.exp(logs) @ np.diff(knots) / 0.8
     require(
         abs(mass - 1) < _MASS_ERROR,
         f"The density must integrate to exp(log_normaliser), and it has {mass:.3g} times that.",

@@ -108,8 +108,8 @@ def _read_components(given: Any) -> tuple[dc.Distribution, ...]:
             components.append(dc.create("target", each))
         except dc.InputError as error:
             raise dc.InputError(
-                f"Component {position} of the Mixture, a {type(each).__name__}, is not a "
-                f"distribution such as scipy.stats.norm(0, 1). {error}"
+                f"Component {position} of the Mixture is not a distribution that can be used, as "
+                f"scipy.stats.norm(0, 1) is. {error}"
             ) from None
     if len({component.dim for component in components}) > 1:
         raise dc.InputError(

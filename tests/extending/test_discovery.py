@@ -6,11 +6,13 @@ from pathlib import Path
 import pytest
 
 import decompose_core as dc
+from decompose_core.registry import discovery
 
 ROWS = [0, 10, 1, 11]
 LOSS = """
 import attrs
 import decompose_core as dc
+from decompose_core.registry import discovery
 
 @attrs.frozen
 class Gap(dc.KernelLoss):
@@ -141,3 +143,11 @@ def test_a_single_file_serves_a_split_and_its_newcomers(cli, rediscover, ending)
     rediscover()
     assert "--plugin" in cli("place m rows.csv").error
     assert cli("place m rows.csv --plugin gap.py --json").json["labels"] == [0, 1, 0, 1]
+
+
+def test_the_classes_that_live_in_a_plugin_can_be_imported_while_plugins_load(monkeypatch):
+    monkeypatch.setattr(discovery._this_thread, "is_discovering", True, raising=False)
+    from decompose_core import Density, Mixture
+
+    assert issubclass(Density, dc.Distribution) and issubclass(Mixture, dc.Distribution)
+    assert {*dc.__all__} <= {*dir(dc)}

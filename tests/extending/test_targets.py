@@ -82,7 +82,8 @@ def test_the_kit_finds_a_density_with_the_wrong_mass():
         stats.cauchy(),
         stats.dirichlet([2, 3, 4]),
         stats.multivariate_normal([0, 1, 2]),
-        dc.Mixture([stats.norm(), stats.norm(9, 2)], [1, 3]),
+        dc.Mixture([stats.norm(), stats.norm(1e4, 0.1)], [1, 3]),
+        dc.Mixture([stats.uniform(), stats.uniform(100, 1)]),
         dc.Density(lambda x: -np.abs(x[:, 0])),
     ],
 )
