@@ -4,7 +4,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from decompose_core import terms
-from decompose_core.api import audit, decompose, draws, evaluate, load, rounds, start
 from decompose_core.errors import (
     DecomposeError,
     DecomposeWarning,
@@ -46,6 +45,7 @@ from decompose_core.model.arrays import Array
 from decompose_core.model.expression import Formula
 from decompose_core.model.features import Features
 from decompose_core.model.measure import Groups, Measure
+from decompose_core.model.names import fold_name
 from decompose_core.model.targets import Distribution, Table, Target
 from decompose_core.model.targets.partitioned import Block, PartitionedTable, Tally
 from decompose_core.registry import (
@@ -61,6 +61,7 @@ from decompose_core.registry import (
 from decompose_core.registry.defaults import MOVED as _MOVED
 from decompose_core.result import Comparison, Result
 from decompose_core.running import Run
+from decompose_core.running.calls import audit, decompose, draws, evaluate, load, rounds, start
 
 if TYPE_CHECKING:
     Density: Any
@@ -135,6 +136,7 @@ __all__ = [
     "decompose",
     "draws",
     "evaluate",
+    "fold_name",
     "hookimpl",
     "load",
     "names",

@@ -11,6 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
+
+from decompose_core.model import working_time
 
 __all__ = ["FAST_MATH", "jit"]
 
@@ -24,6 +27,17 @@ with contextlib.suppress(ImportError, AttributeError, TypeError, ValueError):
     from numba.core import entrypoints
 
     entrypoints.init_all()
+
+
+class _CompileTimer(event.Listener):
+    def on_start(self, _: Any) -> None:
+        working_time.pause()
+
+    def on_end(self, _: Any) -> None:
+        working_time.resume()
+
+
+event.register("numba:compile", _CompileTimer())
 
 
 @functools.cache

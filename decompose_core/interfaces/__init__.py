@@ -37,6 +37,7 @@ UNLISTED_KINDS: dict[str, type] = {
     "engine": Engine,
     "clashes": services.Clashes,
     "holdout": services.Holdout,
+    "workflows": services.Workflows,
     "passes": services.Passes,
 }
 

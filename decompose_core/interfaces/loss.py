@@ -114,7 +114,7 @@ class Loss(abc.ABC):
         """The loss that makes diverse the columns marked true, and the others similar."""
         raise InputError(
             f"The loss {type(self).__name__} cannot make chosen columns diverse. Leave the loss "
-            "at its default, or name the columns with columns= (--columns), not with diverse."
+            "at its default, or name the columns with columns=, not with diverse."
         )
 
     def win_rates(self, at: Array, measure: Measure) -> Array | None:

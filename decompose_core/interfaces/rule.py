@@ -129,6 +129,15 @@ class Rule(abc.ABC):
     def terms(self, data: RuleData, k: int) -> Sequence[Term]:
         """What the rule asks of a split of this table into k groups."""
 
+    def for_sections(self, data: RuleData, sections: Sequence[Array]) -> "Sequence[Rule] | None":
+        """A rule for each set of rows, to be asked about a table of those rows alone.
+
+        It lets `by` and a choice of k read the cells once. Options with a value for each row must
+        be cut down. With None, `terms` sees the whole table again for each section, with the
+        other sections' rows skipped.
+        """
+        return None
+
     def describe(self, data: RuleData, labels: Array, check: Check) -> str:
         """A sentence on how the split fares. `check.text` holds a plain one."""
         return check.text

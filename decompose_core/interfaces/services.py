@@ -72,3 +72,32 @@ class Passes(Protocol):
 
         Also `firsts`, each group's mean of the first column, and `sample`, a few rows of each.
         """
+
+
+@runtime_checkable
+class Workflows(Protocol):
+    """Work that takes several runs, or that starts from a result. A job is a `reading.job.Job`."""
+
+    def solve(self, job: Any) -> Any:
+        """The result of a job with `by`, a range of k or "fewest"."""
+
+    def audit(self, frame: Any, labels: Any, arguments: Any) -> Any:
+        """The result of labels that were made elsewhere."""
+
+    def draws(self, job: Any, count: int) -> Array:
+        """See `decompose_core.draws`."""
+
+    def rounds(self, job: Any, count: int) -> list[Any]:
+        """See `decompose_core.rounds`."""
+
+    def extend(self, result: Any, rows: Any, given: dict[str, Any]) -> Any:
+        """See `Result.extend`, whose keyword arguments are `given`."""
+
+    def prove(self, result: Any, time_limit: Any, progress: bool) -> Any:
+        """See `Result.prove`."""
+
+    def cost_of_rules(self, result: Any, labels: Any) -> float:
+        """What a result's priced rules add to the objective of other labels."""
+
+    def predictor(self, result: Any) -> Any:
+        """What places new rows in a result's groups, and has its `cuts` and `prices`."""

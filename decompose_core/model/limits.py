@@ -5,6 +5,9 @@ from decompose_core.errors import InputError
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000
 MAX_GROUPS = 40_000
+MAX_SECTIONS = 20_000
+MAX_ROUNDS = 1_000
+MAX_DRAWS = 100_000
 MAX_CELLS = 100_000_000
 MAX_DENSE_MATRIX_ROWS = 20_000
 MAX_ROWS_TIMES_GROUPS = 2_000_000_000
@@ -48,6 +51,14 @@ def check_groups(groups: int) -> None:
         raise InputError(
             f"{groups:,} groups are past the limit of {MAX_GROUPS:,}. Split the table into a few "
             "large parts first, and then split each part."
+        )
+
+
+def check_sections(sections: int) -> None:
+    if sections > MAX_SECTIONS:
+        raise InputError(
+            f"by makes {sections:,} sections, past the limit of {MAX_SECTIONS:,}. Check that it "
+            "names the right column, or split a part of the table at a time."
         )
 
 

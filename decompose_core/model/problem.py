@@ -166,5 +166,7 @@ class Problem:
         return attrs.evolve(self, target=table, sizes=sizes, rules=Rules(), ties=False)
 
     def cost_of(self, shares: Array) -> float:
-        """Σ R(p_k)."""
+        """Σ R(p_k). A group that may be empty costs nothing while it is."""
+        if self.sizes.may_be_empty:
+            shares = shares[shares > 0]
         return 0.0 if self.share_cost is None else float(np.sum(self.share_cost.value(shares)))

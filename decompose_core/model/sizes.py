@@ -167,7 +167,7 @@ class SizeRequest:
     def count_groups(self, rows: int | None) -> int:
         """K, on which every argument that implies it must agree."""
         if not (implied := self.implied_groups(rows)):
-            raise InputError("Say how many groups: give k (-k), shares, sizes or group_size.")
+            raise InputError("Say how many groups: give k, shares, sizes or group_size.")
         if len(set(implied.values())) > 1:
             found = ", ".join(f"{count} by {name}" for name, count in implied.items())
             raise InputError(f"The number of groups is {found}. Make them agree, or leave k out.")
@@ -194,10 +194,6 @@ class SizeRequest:
         for name in ("sizes", "group_size", "min_size", "max_size"):
             if getattr(self, name) is not None:
                 raise InputError(f"{name} counts rows, and a distribution has none. Use shares.")
-        if self.may_be_empty:
-            raise InputError(
-                "may_be_empty is for tables, and this is a distribution. Leave it out."
-            )
         k = self.count_groups(None)
         return Sizes(np.ones(k, dtype=np.int64), np.full(k, 2**62), self.proportions(k))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from decompose_core import registry
 from decompose_core.errors import DecomposeWarning, InputError, suggest
-from decompose_core.interfaces import Backend, ConstraintPenalty, Loss, Rule, ShareCost, Solver
+from decompose_core.interfaces import Backend, ConstraintPenalty, Loss, Rule, ShareCost
 from decompose_core.model import limits
 from decompose_core.model.sizes import SizeRequest, whole_number
 from decompose_core.reading.encoding import Choice, Encoder
@@ -111,24 +111,12 @@ class Arguments:
             combine=given["combine"],
         )
 
-    def refuse_several_runs(self, call: str) -> None:
-        if self.counts or self.by is not None:
-            raise InputError(
-                f"{'A choice of k' if self.counts else 'by'} takes several runs, and {call} cannot "
-                "make them. Leave it out, or use decompose."
-            )
-
-    def with_k(self, k: int) -> "Arguments":
-        """For one of several numbers of groups, which takes the first k names."""
-        names, sizes = self.group_names and self.group_names[:k], attrs.evolve(self.sizes, k=k)
-        return attrs.evolve(self, sizes=sizes, group_names=names, counts=None)
-
-    def with_time(self, spent: float, part: float = 1.0) -> "Arguments":
-        """With a part of the time that is left."""
-        if (limit := self.limits.time_limit) is None:
-            return self
-        left = attrs.evolve(self.limits, time_limit=max(limit - spent, 0) * part)
-        return attrs.evolve(self, limits=left)
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any], **changes: Any) -> "Arguments":
+        """The arguments of an earlier result, with no solver chosen and no limit set."""
+        unset = (*PER_ROW, "ids", "by", "init", "rules", "callback", "n_jobs", "time_limit")
+        blank = {**dict.fromkeys((*unset, "max_steps", "constraints")), "progress": False}
+        return cls.read({"count_from": 0, **config, **blank, "solver": defaults.SOLVER, **changes})
 
     def standardises(self, roles: Mapping[Any, str]) -> bool:
         if self.scale != "auto":
@@ -136,8 +124,8 @@ class Arguments:
         scalable = sum(role in ("similar", "diverse") for role in roles.values())
         return self.loss.wants_scaling and len(roles) > 1 and scalable > 0
 
-    def config(self, encoder: Encoder, k: int, solver: Solver, backend: Backend) -> dict[str, Any]:
-        """The arguments as plain data, with defaults filled in and `auto` resolved."""
+    def config(self, encoder: Encoder) -> dict[str, Any]:
+        """The arguments as plain data, with defaults filled in."""
 
         def keys(*roles: str) -> list[Any] | None:
             is_explicit = encoder.is_named or self.choice != Choice(None, None, None)
@@ -147,7 +135,6 @@ class Arguments:
         config: dict[str, Any] = registry.as_config(
             {
                 **attrs.asdict(self.sizes),
-                "k": k,
                 "group_names": self.group_names,
                 **({"count_from": self.count_from} if self.count_from else {}),
                 "columns": keys("similar"),
@@ -161,8 +148,8 @@ class Arguments:
                 "ordered": self.ordered,
                 "ties": self.ties,
                 "constraints": self.constraints,
-                "solver": solver,
-                "backend": backend,
+                "solver": self.solver,
+                "backend": self.backend,
                 "seed": self.limits.seed,
                 "max_steps": self.limits.max_steps,
                 "time_limit": self.limits.time_limit,
@@ -197,8 +184,8 @@ def _warn_of_free_weights(given: Mapping[str, Any], rules: tuple[Rule, ...]) -> 
     if not any(np.array_equal(value, weights) for value in options):
         warnings.warn(
             f"The rule {registry.name_of('rule', freeing[0])} leaves the sizes free, so the groups "
-            "will not be equal in weight. If they should be, say shares='equal' (--shares equal). "
-            "If not, say shares='free' (--shares free).",
+            "will not be equal in weight. If they should be, say shares='equal'. "
+            "If not, say shares='free'.",
             DecomposeWarning,
             stacklevel=2,
         )
@@ -210,7 +197,7 @@ def _warn_of_bounds_on_rows(given: Mapping[str, Any], rules: tuple[Rule, ...]) -
     if bounds and given["sample_weight"] is not None and not is_meant:
         warnings.warn(
             f"{bounds[0]} counts rows, not weight. To bound each group's weight, use the rule "
-            "'total' (--cap COLUMN=N). If rows are meant, say shares='free' (--shares free).",
+            "'total'. If rows are meant, say shares='free'.",
             DecomposeWarning,
             stacklevel=2,
         )

@@ -16,7 +16,7 @@ from decompose_core.reading.arguments import Arguments
 from decompose_core.reading.encoding import Frame
 from decompose_core.reading.encoding.frame import Key
 from decompose_core.reading.naming import Naming
-from decompose_core.reading.rules import TableData
+from decompose_core.reading.table_data import TableData
 from decompose_core.registry import defaults
 
 
@@ -38,7 +38,7 @@ def measured_columns(
         if arguments.ordered or arguments.ties == "together":
             raise InputError(
                 "ordered and ties='together' need one numeric column, and none is left. Name one "
-                "with columns= (--columns)."
+                "with columns=."
             )
         limits.check_table(frame.length, 1)
         return {}
@@ -73,7 +73,8 @@ def _read_by_rules(
     repeated until it finds no more.
     """
     read: set[Key] = set()
-    k = arguments.sizes.guess_groups(frame.length)
+    names = naming.group_names if arguments.counts else None
+    k = len(names) if names else arguments.sizes.guess_groups(frame.length)
     shares = normalised(arguments.sizes.proportions(k), k)
     waiting = list(arguments.rules)
     while waiting:

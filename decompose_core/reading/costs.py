@@ -15,7 +15,6 @@ from decompose_core.model.measure import Measure
 from decompose_core.model.targets import Table
 from decompose_core.reading.encoding import Frame
 from decompose_core.reading.encoding.frame import as_raw, is_sparse, raw_text
-from decompose_core.reading.naming import folded
 
 NameRow = Callable[[int], str]
 
@@ -61,7 +60,7 @@ def square_size(given: Any) -> int:
     shape = shape_of(given)
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         found = f"it has the shape {shape}" if shape else f"this is a {type(given).__name__}"
-        cure = "To split a table by such a matrix, give it as the loss's option costs (--matrix)."
+        cure = "To split a table by such a matrix, give it as the loss's option costs=."
         if len(shape) == 1:
             cure = "If it came from pdist, pass it through scipy.spatial.distance.squareform."
         elif hasattr(given, "set_index") and shape[1] == shape[0] + 1:
@@ -215,39 +214,6 @@ def _asymmetry(
     )
 
 
-def read_newcomers_costs(loss: Loss, rows: Any, costs: Any, ids: Array | None) -> tuple[Any, Any]:
-    """The new rows, and their lines of the matrix, which are None for any other loss.
-
-    A line has a row's costs to the old rows, and perhaps then to the new ones. Without `costs`,
-    the rows are those lines.
-    """
-    if not isinstance(loss, MatrixLoss):
-        if costs is not None:
-            raise InputError("costs is for groups that were made from a matrix. Leave it out.")
-        return rows, None
-    given, before = rows if costs is None else costs, loss.costs.shape[0]
-    if len(shape := shape_of(given)) == 1 and shape[0] == before:
-        is_series = hasattr(given, "to_frame") and hasattr(given, "T")
-        given = given.to_frame().T if is_series else np.reshape(given, (1, -1))
-        shape = (1, before)
-    if len(shape) != 2 or not shape[0] or shape[1] not in (before, before + shape[0]):
-        raise InputError(
-            "These groups were made from a matrix, so give the new rows' costs: a line for each "
-            f"new row, and a column for each of the {before:,} old ones"
-            f"{f', not the shape {shape}' if shape else ''}. Beside a table of the new rows, "
-            "give them as costs= (--matrix)."
-        )
-    block = read_block(given, "new row {}".format, "column {}".format)
-    if ids is not None and (names := edge_ids(getattr(given, "columns", ()))) is not None:
-        block = block[:, _old_rows_first(names, ids, edge_ids(getattr(given, "index", ())))]
-    frame = without_columns(shape[0]) if costs is None else Frame.of(rows)
-    if frame.length != shape[0]:
-        raise InputError(
-            f"costs has {shape[0]:,} lines for {frame.length:,} new rows. Give one for each."
-        )
-    return frame, block
-
-
 def edge_ids(edge: Any) -> Array | None:
     """The ids along an edge of a data frame, unless they are only its default ones."""
     names = list(edge) if np.iterable(edge) else []
@@ -255,19 +221,3 @@ def edge_ids(edge: Any) -> Array | None:
     if names in ([*counted], [f"column_{i}" for i in counted]):
         return None
     return raw_text(as_raw(names))
-
-
-def _old_rows_first(names: Array, ids: Array, new_ids: Array | None) -> list[int]:
-    at = {folded(name): column for column, name in enumerate(names)}
-    if lacking := [name for name in ids if name and folded(name) not in at]:
-        raise InputError(
-            f"The new rows' costs have no column for the old row {lacking[0]!r}"
-            + f" and {len(lacking) - 1:,} more" * (len(lacking) > 1)
-            + ". Name the columns by the old rows' ids, or give an array in their order."
-        )
-    old = [at[folded(name)] if name else row for row, name in enumerate(ids)]
-    if len(set(old)) < len(old):
-        raise InputError("The old rows' ids repeat. Give the costs as an array, in their order.")
-    others = sorted(set(range(len(names))) - set(old))
-    named = [] if new_ids is None else [at.get(folded(name), -1) for name in new_ids]
-    return old + (named if sorted(named) == others else others)

@@ -12,7 +12,7 @@ from decompose_core.model.measure import Measure, normalised
 from decompose_core.model.targets import Distribution
 
 _PROBED_ROWS = 48
-_UNSCALE = "That is after standardising. Choose scale='none' (--scale none)."
+_UNSCALE = "That is after standardising. Choose scale='none'."
 
 
 def _domain_of(loss: Loss, dim: int) -> Domain:

@@ -1,4 +1,4 @@
-"""Matching a matrix of pair costs to the rows of a table, and to rows that come later."""
+"""Matching a matrix of pair costs to the rows of a table."""
 
 import difflib
 import itertools
@@ -9,13 +9,13 @@ import numpy as np
 
 from decompose_core.errors import InputError
 from decompose_core.interfaces import MatrixLoss
-from decompose_core.model import limits
 from decompose_core.model.arrays import Array
+from decompose_core.model.names import fold_name
 from decompose_core.reading.arguments import Arguments
 from decompose_core.reading.costs import edge_ids, read_costs, square_size, without_columns
 from decompose_core.reading.encoding import Frame
-from decompose_core.reading.encoding.frame import as_raw, is_sparse, raw_text
-from decompose_core.reading.naming import folded, read_ids
+from decompose_core.reading.encoding.frame import as_raw, raw_text
+from decompose_core.reading.naming import read_ids
 
 
 def with_costs(frame: Frame, arguments: Arguments) -> tuple[Frame, Arguments, tuple[str, ...]]:
@@ -54,11 +54,11 @@ def with_costs(frame: Frame, arguments: Arguments) -> tuple[Frame, Arguments, tu
 
 def _row_names(frame: Frame, edge: Array) -> Array:
     """The index, or a column of text, that holds the edge's ids. Failing that, the edge."""
-    wanted, index = sorted(map(folded, edge)), getattr(frame.source, "index", None)
+    wanted, index = sorted(map(fold_name, edge)), getattr(frame.source, "index", None)
     columns = (frame.raw(key) for key in frame.keys if not frame.is_numeric(key))
     indexes = [as_raw(list(index))] if np.iterable(index) else []
     for cells in itertools.chain(indexes, columns):
-        if sorted(map(folded, names := raw_text(cells))) == wanted:
+        if sorted(map(fold_name, names := raw_text(cells))) == wanted:
             return names
     return edge
 
@@ -104,8 +104,11 @@ def _positions(ids: Array, edge: Array) -> Array:
     """Where each id stands on an edge of the matrix."""
     if np.array_equal(ids, edge):
         return np.arange(len(ids))
-    at, wanted = {folded(name): i for i, name in enumerate(edge)}, list(map(folded, ids))
-    for names, keys, where in ((edge, list(map(folded, edge)), "matrix"), (ids, wanted, "table")):
+    at, wanted = {fold_name(name): i for i, name in enumerate(edge)}, list(map(fold_name, ids))
+    for names, keys, where in (
+        (edge, list(map(fold_name, edge)), "matrix"),
+        (ids, wanted, "table"),
+    ):
         if len(last := {key: i for i, key in enumerate(keys)}) < len(keys):
             twice = next(names[i] for i, key in enumerate(keys) if last[key] != i)
             raise InputError(f"The {where} has the id {twice!r} twice. Give each row its own.")
@@ -124,40 +127,3 @@ def _positions(ids: Array, edge: Array) -> Array:
 
 def _some(names: list[str]) -> str:
     return ", ".join(map(repr, names[:5])) + f" and {len(names) - 5:,} more" * (len(names) > 5)
-
-
-def with_newcomers(loss: MatrixLoss, block: Any) -> tuple[MatrixLoss, list[str]]:
-    """The loss of the old rows and the new, from the new rows' lines of the matrix, and notes."""
-    from scipy.sparse import block_array, csr_array
-
-    old, added = loss.costs, block.shape[0]
-    before = old.shape[0]
-    limits.check_matrix(before + added, is_sparse(old))
-    across = block[:, :before]
-    across = _dense(across) if not is_sparse(old) else csr_array(across, dtype=np.float64)
-    if block.shape[1] > before:
-        among, found = read_costs(block[:, before:], lambda row: str(before + row))
-        notes = list(found)
-    else:
-        among = csr_array((added, added)) if is_sparse(old) else _estimated(old, across)
-        taken = "they count as 0" if is_sparse(old) else "those of the most similar old rows count"
-        notes = [f"No costs among the new rows were given, so {taken}."] * (added > 1)
-    if is_sparse(old):
-        joined = block_array([[old, across.T], [across, csr_array(among)]], format="csr")
-    else:
-        joined = np.empty((before + added,) * 2, dtype=old.dtype)
-        joined[:before, :before], joined[before:, before:] = old, _dense(among)
-        joined[before:, :before], joined[:before, before:] = across, across.T
-    return attrs.evolve(loss, costs=joined), notes
-
-
-def _dense(block: Any) -> Array:
-    return np.asarray(block.toarray() if is_sparse(block) else block)
-
-
-def _estimated(old: Array, across: Array) -> Array:
-    """Costs among new rows. Each is replaced by the old row whose line is most like its own."""
-    gaps = np.einsum("ij,ij->i", old, old) - 2 * across.astype(old.dtype) @ old
-    among = across[:, (nearest := gaps.argmin(axis=1))].astype(np.float64)
-    np.fill_diagonal(among, old[nearest, nearest])
-    return np.asarray((among + among.T) / 2)

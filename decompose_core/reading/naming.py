@@ -9,6 +9,7 @@ import numpy as np
 
 from decompose_core.errors import InputError, name_rows, reworded, suggest
 from decompose_core.model.arrays import Array
+from decompose_core.model.names import fold_name
 from decompose_core.reading.encoding.frame import Frame, as_raw, factorised, raw_text
 
 _NAMED = 5
@@ -62,26 +63,21 @@ def is_column_name(given: Any) -> bool:
     return isinstance(given, str | int | np.integer) and not isinstance(given, bool)
 
 
-def raw_column(frame: Frame, name: str, given: Any) -> Array:
+def raw_column(frame: Frame, name: str, given: Any, rows: int | None = None) -> Array:
     """A value for each row, from a column's name or from the values themselves."""
     if is_column_name(given):
         return frame.raw(given)
     if not np.iterable(given):
         raise InputError(f"{name} takes a column's name or a value for each row, not {given!r}.")
-    if len(column := as_raw(given)) != frame.length:
+    if len(column := as_raw(given)) != (rows := frame.length if rows is None else rows):
         raise InputError(
-            f"{name} has {len(column):,} values for {frame.length:,} rows. Give one for each row."
+            f"{name} has {len(column):,} values for {rows:,} rows. Give one for each row."
         )
     return column
 
 
 def read_ids(frame: Frame, given: Any) -> Array | None:
     return None if given is None else raw_text(raw_column(frame, "ids", given))
-
-
-def folded(name: str) -> str:
-    """A name without its case and spacing."""
-    return "".join(name.casefold().split())
 
 
 def read_group_names(given: Any) -> tuple[str, ...] | None:
@@ -96,9 +92,9 @@ def read_group_names(given: Any) -> tuple[str, ...] | None:
         )
     seen: set[str] = set()
     for name in names:
-        if folded(name) in seen:
+        if fold_name(name) in seen:
             raise InputError(f"group_names has {name!r} twice. Give each group its own name.")
-        seen.add(folded(name))
+        seen.add(fold_name(name))
     return names
 
 
@@ -107,7 +103,7 @@ def names_in(text: Array) -> tuple[str, ...]:
     spelt: dict[str, str] = {}
     for value in dict.fromkeys(text.tolist()):
         if value not in ("", "-1"):
-            spelt.setdefault(folded(value), value)
+            spelt.setdefault(fold_name(value), value)
     return in_order(spelt.values())
 
 
@@ -134,13 +130,13 @@ def read_groups(
     known = {"": -1, "-1": -1}
     if not any(name.isdecimal() for name in shown):
         known |= {str(group + first): group for group in range(k)}
-    known |= {folded(name): group for group, name in enumerate(shown)}
+    known |= {fold_name(name): group for group, name in enumerate(shown)}
     values, codes = factorised(text)
     for code, value in enumerate(values):
-        if folded(value) not in known:
+        if fold_name(value) not in known:
             raise InputError(
                 f"{what} names the group {value!r} in {{rows}}, and there is no such group. "
                 f"{suggest(value, shown)}",
                 rows=np.flatnonzero(codes == code),
             )
-    return np.array([known[folded(value)] for value in values], dtype=np.int64)[codes]
+    return np.array([known[fold_name(value)] for value in values], dtype=np.int64)[codes]

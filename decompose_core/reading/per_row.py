@@ -10,8 +10,18 @@ import numpy as np
 
 from decompose_core.errors import InputError, suggest
 from decompose_core.model.arrays import Array
-from decompose_core.reading.encoding.frame import Frame, Key, as_categories, as_column, as_raw
-from decompose_core.reading.naming import Naming, folded, names_in, read_groups
+from decompose_core.model.names import fold_name
+from decompose_core.model.rules import Rules, joined_blocks
+from decompose_core.reading.encoding.frame import (
+    Frame,
+    Key,
+    as_categories,
+    as_column,
+    as_raw,
+    factorised,
+)
+from decompose_core.reading.naming import Naming, names_in, read_groups
+from decompose_core.reading.sections import without_section
 from decompose_core.reading.tags import means_nobody, read_tags, warn_of_names
 
 RowSets = tuple[tuple[str | None, Array], ...]
@@ -32,9 +42,17 @@ class PerRow:
 
     @classmethod
     def read(
-        cls, frame: Frame, given: Mapping[str, Any], naming: Naming, rows: range | None = None
+        cls,
+        frame: Frame,
+        given: Mapping[str, Any],
+        naming: Naming,
+        rows: range | None = None,
+        sections: Array | None = None,
     ) -> "PerRow":
-        """Read the arguments of `decompose`. Pairs may name `rows`, by default the frame's."""
+        """Read the arguments of `decompose`. Pairs may name `rows`, by default the frame's.
+
+        `sections` has each row's section, which may stand before the group's name in `fixed`.
+        """
         given = {name: frame.renamed(value) for name, value in given.items()}
         if frame.originals and isinstance(names := given.get("balance"), list):
             keys = [frame.renamed(name) for name in names]
@@ -52,7 +70,7 @@ class PerRow:
             _read_balance(frame, given.get("balance"), sources.get("balance")),
             sets("together"),
             sets("apart"),
-            None if fixed is None else _read_pins(frame, fixed, naming),
+            None if fixed is None else _read_pins(frame, fixed, naming.group_names, sections),
             sources,
             tuple(notes),
         )
@@ -61,6 +79,26 @@ class PerRow:
     def reserved(self) -> set[Key]:
         """Columns that serve a rule, and so are not features unless they are named."""
         return {key for keys in self.sources.values() for key in keys}
+
+    def as_rules(self, kept: Array, rows: int, tied: Array | None = None) -> Rules:
+        """The rules, renumbered for the rows that are kept. Rows equal in `tied` stay together."""
+        position = np.full(rows if self.together or self.apart else 0, -1)
+        if position.size:
+            position[kept] = np.arange(len(kept))
+
+        def renumbered(sets: RowSets) -> tuple[Array, ...]:
+            moved = (position[members] for _, members in sets)
+            return tuple(left for members in moved if len(left := members[members >= 0]) > 1)
+
+        together = renumbered(self.together)
+        fixed = None if self.fixed is None else self.fixed[kept]
+        return Rules(
+            balance={name: factorised(text[kept])[1] for name, text in self.balance.items()},
+            together=together,
+            apart=renumbered(self.apart),
+            fixed=fixed if fixed is not None and (fixed >= 0).any() else None,
+            blocks=joined_blocks(together, tied, len(kept)),
+        )
 
 
 def read_column(frame: Frame, name: str, given: Any) -> Array:
@@ -90,26 +128,33 @@ def read_labels(frame: Frame, name: str, given: Any) -> Array:
     return labels.astype(np.int64)
 
 
-def _pin_text(frame: Frame, given: Any) -> Array | None:
+def _pin_text(
+    frame: Frame, given: Any, names: tuple[str, ...] | None, sections: Array | None
+) -> Array | None:
     """The cells of `fixed` as text, unless they are numbers."""
-    if given is None or (cells := read_column(frame, "fixed", given)).dtype != object:
+    if given is None or (column := read_column(frame, "fixed", given)).dtype != object:
         return None
-    return np.array(["" if means_nobody(cell) else cell for cell in cells.tolist()], dtype=object)
+    cells, known = column.tolist(), None if names is None else set(map(fold_name, names))
+    if sections is not None:
+        cells = [without_section(*each, known) for each in zip(cells, sections, strict=True)]
+    blank = {cell for cell in set(cells) if means_nobody(cell) and cell not in (names or ())}
+    return np.array(["" if cell in blank else cell for cell in cells], dtype=object)
 
 
-def pinned_names(frame: Frame, given: Any) -> tuple[str, ...]:
+def pinned_names(frame: Frame, given: Any, sections: Array | None) -> tuple[str, ...]:
     """The groups that `fixed` calls by name."""
-    names = () if (text := _pin_text(frame, given)) is None else names_in(text)
+    names = () if (text := _pin_text(frame, given, None, sections)) is None else names_in(text)
     return () if all(name.isdecimal() for name in names) else names
 
 
-def _read_pins(frame: Frame, given: Any, naming: Naming) -> Array:
-    if (text := _pin_text(frame, given)) is None:
+def _read_pins(
+    frame: Frame, given: Any, names: tuple[str, ...] | None, sections: Array | None
+) -> Array:
+    if (text := _pin_text(frame, given, names, sections)) is None:
         return read_labels(frame, "fixed", given)
-    if (names := naming.group_names) is not None:
-        is_named = np.isin(cells := read_column(frame, "fixed", given), np.array(names, object))
-        return read_groups("fixed", np.where(is_named, cells, text), names, len(names))
-    if named := pinned_names(frame, given):
+    if names is not None:
+        return read_groups("fixed", text, names, len(names))
+    if named := pinned_names(frame, given, sections):
         raise InputError(f"fixed names the group {named[0]!r}, but the groups have only numbers.")
     return read_labels(frame, "fixed", [float(cell or -1) for cell in text])
 
@@ -193,13 +238,13 @@ def _rows_by_id(naming: Naming) -> Callable[[Any], Any]:
     def index() -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
         for row, each in enumerate(() if naming.ids is None else naming.ids):
-            found.setdefault(folded(each), []).append(row)
+            found.setdefault(fold_name(each), []).append(row)
         return found
 
     def row_of(item: Any) -> Any:
         if naming.ids is None or not isinstance(item, str):
             return item
-        if len(rows := index().get(folded(item), [])) != 1:
+        if len(rows := index().get(fold_name(item), [])) != 1:
             cure = "Make the ids differ." if rows else suggest(item, naming.ids)
             raise InputError(f"{len(rows) or 'No'} rows have the id {item!r}. {cure}")
         return rows[0]

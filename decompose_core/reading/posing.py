@@ -1,4 +1,4 @@
-"""From the user's rows and arguments to a checked `Problem`."""
+"""Giving a job's problem its sizes and its rules' terms, and choosing its solver."""
 
 import warnings
 
@@ -7,132 +7,135 @@ import numpy as np
 
 from decompose_core import registry
 from decompose_core.errors import DecomposeWarning, InputError, name_rows, with_clashing_rules
-from decompose_core.interfaces import MatrixLoss, Rule
-from decompose_core.model import limits
+from decompose_core.interfaces import MatrixLoss
+from decompose_core.model import Problem, Sizes, limits
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import normalised
-from decompose_core.model.problem import Problem
-from decompose_core.model.rules import Rules, joined_blocks
-from decompose_core.model.sizes import SizeRequest, Sizes
-from decompose_core.model.targets import Table
-from decompose_core.reading.encoding import Encoder
-from decompose_core.reading.encoding.frame import Frame, factorised
-from decompose_core.reading.naming import Naming
-from decompose_core.reading.per_row import PerRow, RowSets
-from decompose_core.reading.rules import TableData, bind
+from decompose_core.model.notes import SOLVER, Note
+from decompose_core.model.targets import Distribution
+from decompose_core.reading.encoding.frame import is_sparse
+from decompose_core.reading.job import Job
+from decompose_core.reading.partitioned import sizes_on_cluster
+from decompose_core.reading.solvers import choose_solver
+from decompose_core.reading.starts import read_start
+from decompose_core.terms import Requirement
+
+_LINES_PROBED = 64
 
 
-def kept_rows(points: Array) -> Array:
-    """The positions of the rows that were not skipped for a blank."""
-    kept = np.flatnonzero(~np.isnan(points[:, 0]))
-    if not kept.size:
-        raise InputError(
-            "Every row has a blank, so all were skipped. Leave out the emptiest column, or "
-            "choose missing='impute' (--missing impute)."
-        )
-    return kept
+def pose(job: Job, sizes: Sizes | None = None) -> Job:
+    """The job, ready to run. Rules that can quickly be seen to clash are refused.
 
-
-def table_of(points: Array, weights: Array | None, kept: Array) -> Table:
-    if len(kept) < len(points):
-        points, weights = points[kept], None if weights is None else weights[kept]
-    if weights is not None and not weights.any():
-        raise InputError("Every weight is zero. Give at least one row a sample_weight above 0.")
-    if weights is None or np.ptp(weights) == 0:
-        return Table(points, normalised(None, len(points)))
-    return Table(points, normalised(weights / weights.max(), len(points)), True)
-
-
-def pose(
-    bare: Problem,
-    per_row: PerRow,
-    rules: tuple[Rule, ...],
-    data: TableData,
-    sizes: Sizes | SizeRequest,
-    is_lenient: bool = False,
-) -> tuple[Problem, TableData]:
-    """The problem with its sizes and rules, and the table as those rules saw it.
-
-    Rules that can quickly be seen to clash are refused, unless `is_lenient`.
+    `sizes` take the place of those that the arguments ask for.
     """
-    table, kept = bare.table, np.flatnonzero(data.kept)
-    if (bare.ordered or bare.ties) and table.dim != 1:
+    request = job.arguments.sizes
+    if job.data is not None:
+        job = _pose_table(job, sizes)
+    elif isinstance(job.problem.target, Distribution):
+        job = attrs.evolve(job, problem=attrs.evolve(job.problem, sizes=request.for_distribution()))
+    else:
+        sizes = sizes_on_cluster(job.problem.target, request)
+        job = attrs.evolve(job, problem=attrs.evolve(job.problem, sizes=sizes))
+    solver, reason = choose_solver(job.arguments.solver, job.problem)
+    notes = (Note(reason, SOLVER), *job.notes) if reason else job.notes
+    job = attrs.evolve(job, solver=solver, notes=notes)
+    return attrs.evolve(job, start=read_start(job))
+
+
+def pose_to_judge(job: Job, sizes: Sizes | None = None) -> Job:
+    """The job of a table whose labels are given, so that its rules and sizes may clash."""
+    if sizes is None:
+        table = job.problem.table
+        sizes = job.arguments.sizes.for_audit(len(table), table.is_weighted, _largest_tie(job))
+    return _with_terms(job, sizes)
+
+
+def _pose_table(job: Job, sizes: Sizes | None) -> Job:
+    request, table, is_asked = job.arguments.sizes, job.problem.table, sizes is None
+    posed = _with_terms(
+        job, sizes or request.for_table(len(table), table.is_weighted, _largest_tie(job))
+    )
+    problem = posed.problem
+    if problem.sizes.may_be_empty and is_asked and (reason := _why_filled(posed)):
+        if request.may_be_empty:
+            raise InputError(f"No group may be empty here, as {reason}. Leave may_be_empty out.")
+        note = f"min_size is 0, but every group keeps a row, as {reason}."
+        job = attrs.evolve(job, notes=(*job.notes, note))
+        return _pose_table(job.with_arguments(sizes=request.filled()), None)
+    positions = posed.table_data.in_table(posed.kept)
+    if clash := registry.service("clashes").find(problem, positions):
+        notes = posed.notes_of(clash.rules)
+        raise job.naming.reworded(with_clashing_rules(clash), after=notes)
+    _warn_of_heavy_rows(problem, positions)
+    if is_asked:
+        _warn_of_mean_on_graph(problem)
+    return posed
+
+
+def _why_filled(job: Job) -> str | None:
+    """Why no group can stay empty, though the sizes allow it."""
+    if job.problem.constraints:
+        return "the constraints compare all of the groups"
+    if job.arguments.sizes.may_be_empty:
+        return None
+    if "custom" in job.problem.needs:
+        return "a rule with a Custom term counts on that, unless may_be_empty is given"
+    try:
+        choose_solver(job.arguments.solver, job.problem)
+    except InputError:
+        return "the solver cannot leave one empty"
+    return None
+
+
+def _ties(job: Job) -> Array | None:
+    """A number for each row, equal for equal values, if those must share a group."""
+    problem = job.problem
+    if (problem.ordered or problem.ties) and problem.table.dim != 1:
         raise InputError(
-            f"ordered and ties='together' need one numeric column, and there are {table.dim}. "
-            "Name one with columns= (--columns)."
+            "ordered and ties='together' need one numeric column, and there are "
+            f"{problem.table.dim}. Name one with columns=."
         )
-    tied = np.unique(table.points[:, 0], return_inverse=True)[1] if bare.ties else None
-    if isinstance(sizes, SizeRequest):
-        largest_tie = 1 if tied is None else int(np.bincount(tied).max())
-        sized = sizes.for_audit if is_lenient else sizes.for_table
-        sizes = sized(len(table), table.is_weighted, largest_tie)
-    limits.check_rows_times_groups(len(table), k := len(sizes.lower))
-    shares = normalised(sizes.shares, k)
-    data = attrs.evolve(data, shares=shares, is_ordered=bare.ordered, notes=list(per_row.notes))
-    if isinstance(bare.loss, MatrixLoss):
-        data = attrs.evolve(data, matrix=bare.loss)
-    shorthand = rules_of(per_row, kept, len(data), tied)
+    return np.unique(problem.table.points[:, 0], return_inverse=True)[1] if problem.ties else None
+
+
+def _largest_tie(job: Job) -> int:
+    return 1 if (tied := _ties(job)) is None else int(np.bincount(tied).max())
+
+
+def _with_terms(job: Job, sizes: Sizes) -> Job:
+    data, k = job.table_data, len(sizes.lower)
+    limits.check_rows_times_groups(len(job.problem.table), k)
+    shorthand = job.per_row.as_rules(job.kept, len(data), _ties(job))
     for codes in shorthand.balance.values():
         limits.check_categories(int(codes.max()) + 1, k)
-    bound = attrs.evolve(shorthand, requirements=bind(rules, data, k))
-    problem = attrs.evolve(bare, sizes=sizes, rules=bound)
-    try:
-        _refuse_unknown_pins(problem, kept)
-        if not is_lenient:
-            if clash := registry.service("clashes").find(problem, kept):
-                raise with_clashing_rules(clash)
-            _warn_of_heavy_rows(problem, kept)
-    except InputError as error:
-        notes = data.notes_of(getattr(error, "rules", ()), str(error))
-        raise data.naming.reworded(error, after=notes) from None
-    return problem, data
-
-
-def data_of(
-    frame: Frame, naming: Naming, points: Array, table: Table, encoder: Encoder
-) -> TableData:
-    """The table as rules see it. `pose` fills in the shares."""
-    weights = table.weights
-    if len(table) < len(points):
-        weights = np.zeros(len(points))
-        weights[kept_rows(points)] = table.weights
-    return TableData(
-        frame, naming, points, weights, np.ones(1), encoder.has_geo, diverse=encoder.diverse
-    )
-
-
-def _refuse_unknown_pins(problem: Problem, kept: Array) -> None:
-    fixed = problem.rules.fixed
-    if fixed is not None and (beyond := np.flatnonzero(fixed >= problem.k)).size:
-        raise InputError(
-            f"fixed pins {{rows}} to a group that does not exist: there are only {problem.k}. "
-            "Correct the group, or make more groups.",
-            rows=kept[beyond],
+    names = job.naming.group_names
+    naming = attrs.evolve(job.naming, group_names=names and names[:k])
+    shares, notes = normalised(sizes.shares, k), list(job.notes)
+    rules = tuple(r if r.has_terms else r.with_terms(shares, naming, notes) for r in job.rules)
+    if shorthand.fixed is not None and (beyond := job.kept[shorthand.fixed >= k]).size:
+        message = (
+            f"fixed pins {{rows}} to a group that does not exist: there are only {k}. Correct the "
+            "group, or make more groups."
         )
-
-
-def rules_of(per_row: PerRow, kept: Array, rows: int, tied: Array | None = None) -> Rules:
-    """The rules, renumbered for the rows that were kept."""
-    position = np.full(rows if per_row.together or per_row.apart else 0, -1)
-    if position.size:
-        position[kept] = np.arange(len(kept))
-
-    def renumbered(sets: RowSets) -> tuple[Array, ...]:
-        moved = (position[members] for _, members in sets)
-        return tuple(left for members in moved if len(left := members[members >= 0]) > 1)
-
-    together = renumbered(per_row.together)
-    fixed = None if per_row.fixed is None else per_row.fixed[kept]
-    return Rules(
-        balance={name: factorised(text[kept])[1] for name, text in per_row.balance.items()},
-        together=together,
-        apart=renumbered(per_row.apart),
-        fixed=fixed if fixed is not None and (fixed >= 0).any() else None,
-        blocks=joined_blocks(together, tied, len(kept)),
+        raise data.locate(InputError(message, rows=beyond))
+    requirements = tuple(_in_unit(rule.requirement, job.price_unit) for rule in rules)
+    every_rule = attrs.evolve(shorthand, requirements=requirements)
+    return attrs.evolve(
+        job,
+        problem=attrs.evolve(job.problem, sizes=sizes, rules=every_rule),
+        naming=naming,
+        data=data.with_groups(shares, naming, notes),
+        rules=rules,
+        notes=tuple(notes),
     )
 
 
-def _warn_of_heavy_rows(problem: Problem, kept: Array) -> None:
+def _in_unit(rule: Requirement, unit: float) -> Requirement:
+    terms = tuple(attrs.evolve(term, price=term.price and term.price / unit) for term in rule.terms)
+    return attrs.evolve(rule, terms=terms, price=rule.price and rule.price / unit)
+
+
+def _warn_of_heavy_rows(problem: Problem, positions: Array) -> None:
     if not problem.sizes.by_mass or problem.sizes.shares is None:
         return
     weights, shares = problem.table.weights, problem.sizes.shares
@@ -141,9 +144,26 @@ def _warn_of_heavy_rows(problem: Problem, kept: Array) -> None:
         weights, joined = np.bincount(blocks, weights)[blocks], ", which must share a group,"
     if (heavy := np.flatnonzero(weights > shares.max() * (1 + 1e-9))).size:
         warnings.warn(
-            f"The weight of {name_rows(kept[heavy], len(heavy))} (counting from 0){joined} is more "
-            f"than a whole group's share: {weights[heavy].max():.1%} against {shares.max():.1%}. "
-            "It cannot be divided, so the shares will be uneven. Make fewer groups to avoid this.",
+            f"The weight of {name_rows(positions[heavy], len(heavy))} (counting from 0){joined} is "
+            f"more than a whole group's share: {weights[heavy].max():.1%} against "
+            f"{shares.max():.1%}. It cannot be divided, so the shares will be uneven. Make fewer "
+            "groups to avoid this.",
+            DecomposeWarning,
+            stacklevel=2,
+        )
+
+
+def _warn_of_mean_on_graph(problem: Problem) -> None:
+    """A graph is a matrix that is sparse, or mostly 0."""
+    loss, sizes = problem.loss, problem.sizes
+    is_even = problem.k == 1 or sizes.is_equal or sizes.upper.max() - sizes.fewest_rows.min() <= 1
+    if not isinstance(loss, MatrixLoss) or problem.combine != "mean" or is_even:
+        return
+    step = 1 + loss.costs.shape[0] // _LINES_PROBED
+    if is_sparse(loss.costs) or np.mean(loss.costs[::step] == 0) > 0.5:
+        warnings.warn(
+            "With unequal or free sizes, the mean over the groups rewards small dense groups, "
+            "and not a small cut. To count every link of the graph alike, choose combine='sum'.",
             DecomposeWarning,
             stacklevel=2,
         )

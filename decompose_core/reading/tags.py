@@ -9,8 +9,8 @@ import numpy as np
 
 from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.model.arrays import Array
+from decompose_core.model.names import fold_name
 from decompose_core.reading.encoding.frame import Frame, Key, raw_text
-from decompose_core.reading.naming import folded
 
 _SEPARATORS = re.compile(r"[,;|]")
 _NOBODY = frozenset(
@@ -22,7 +22,7 @@ _MOSTLY = 0.5
 
 
 def means_nobody(text: str) -> bool:
-    return folded(text).strip(_FILLERS) in _NOBODY
+    return fold_name(text).strip(_FILLERS) in _NOBODY
 
 
 def read_tags(name: str, cells: Array, notes: list[str]) -> dict[str, list[int]]:
@@ -59,19 +59,18 @@ def warn_of_names(frame: Frame, name: str, key: Key, tagged: Mapping[str, list[i
         cells = frame.raw(other)
         if cells.dtype.kind == "f" and (cells != cells.round()).any():
             continue
-        values = [folded(value) for value in raw_text(cells).tolist()]
+        values = [fold_name(value) for value in raw_text(cells).tolist()]
         row_of = {value: row for row, value in enumerate(values) if value}
         if len(row_of) < len(values) - values.count(""):
             continue
-        named = {tag: row_of[folded(tag)] for tag in tagged if folded(tag) in row_of}
+        named = {tag: row_of[fold_name(tag)] for tag in tagged if fold_name(tag) in row_of}
         strangers = [tag for tag, row in named.items() if row not in tagged[tag]]
         if strangers and len(named) >= _MOSTLY * len(tagged):
             rule = "friends" if name == "together" else "avoid"
             warnings.warn(
                 f"{name} reads {key!r} as tags: it binds the rows that share a tag, and not a row "
                 f"to the one that it names. But tags such as {strangers[0]!r} are values of "
-                f"{other!r}. If they name rows, use ids={other!r} with the rule {rule!r} "
-                f"(--id {other} --{rule} {key}).",
+                f"{other!r}. If they name rows, use ids={other!r} with the rule {rule!r}.",
                 DecomposeWarning,
                 stacklevel=2,
             )

@@ -1,4 +1,4 @@
-"""A description of every component, for `decompose plugins`."""
+"""A description of every component, with its options and its package."""
 
 import inspect
 from typing import Any

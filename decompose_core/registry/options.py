@@ -32,7 +32,7 @@ class _WrongTypeError(Exception):
 
 
 def option(default: Any, help: str, *, validator: Any = None) -> Any:
-    """An attrs field with the line of help that `decompose plugins` shows.
+    """An attrs field with the line of help that `plugins` lists.
 
     Annotate the field with an interface, such as `Integrator`, to make it a nested component;
     its default may then be a name.

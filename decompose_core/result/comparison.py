@@ -6,7 +6,7 @@ Losses are counted from an ideal, since many have a constant that no split can c
 import attrs
 import numpy as np
 
-from decompose_core.interfaces import Loss, MatrixLoss
+from decompose_core.interfaces import Curvature, Loss, MatrixLoss
 from decompose_core.model.measure import Groups, Measure
 from decompose_core.result import scoring
 from decompose_core.result.setting import Setting
@@ -14,6 +14,8 @@ from decompose_core.result.setting import Setting
 _SAME = 5e-4
 _ROUNDING = 1e-12
 _PROBED_ROWS = 64
+_ROWS_FOR_CURVATURE = 200
+_NEARLY = 0.15
 _EXACT_PAIRS = 5e7
 _GROUPS_SHUFFLED = 1_000
 
@@ -95,6 +97,27 @@ class Baseline:
         wholes = (Groups.of(own.pooled, 0 * own.labels, 1) for _, own in sections)
         floors = [scoring.total_loss(loss, whole, "mean") for whole in wholes]
         return cls(at_random, scoring.combined(np.array(floors), masses, combine))
+
+
+def is_diverse(loss: Loss, population: Measure) -> bool:
+    """Whether the loss asks for groups that each mirror the whole."""
+    if loss.curvature() != Curvature.UNKNOWN:
+        return loss.curvature() == Curvature.CONVEX
+    if isinstance(loss, MatrixLoss):
+        return _is_nearly_convex(loss, population)
+    features = loss.features(population, 1e-2, 16)
+    return features is not None and bool((features.signs < 0).all())
+
+
+def _is_nearly_convex(loss: MatrixLoss, population: Measure) -> bool:
+    """True of negated distances, and not of negated similarities, which have the same sign."""
+    if not isinstance(loss.costs, np.ndarray):
+        return False
+    some = np.random.default_rng(0).permutation(population.points)[:_ROWS_FOR_CURVATURE]
+    kernel = np.asarray(loss.pairwise(some, some, population.backend))
+    centred = kernel - kernel.mean(axis=0) - kernel.mean(axis=1)[:, None] + kernel.mean()
+    values = np.linalg.eigvalsh(centred)
+    return bool(np.linalg.norm(values.clip(max=0)) < _NEARLY * np.linalg.norm(values))
 
 
 def _alone(loss: Loss, pool: Measure) -> float | None:

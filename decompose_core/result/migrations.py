@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from decompose_core.model.arrays import Array
+from decompose_core.model.notes import BOUND
 from decompose_core.result.packing import unpack
 
 Document = dict[str, Any]
@@ -33,10 +34,12 @@ def _from_1_to_2(document: Document) -> Document:
 
 
 def _from_2_to_3(document: Document) -> Document:
-    """Format 3 added `combine` and empty groups."""
+    """Format 3 added `combine`, empty groups and the kinds of notes."""
     added = {"combine": "mean", "may_be_empty": False}
     return document | {
         "config": {"group_names": None, **document["config"], **added},
         "bounds": document["bounds"] and [*document["bounds"], False, None],
         "holdout": document.get("holdout"),
+        # Every note of a proof began with these words.
+        "notes": [(note, BOUND * note.startswith("The bound")) for note in document["notes"]],
     }

@@ -2,7 +2,6 @@
 
 import functools
 import os
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,28 +9,16 @@ import attrs
 import numpy as np
 
 from decompose_core import registry
-from decompose_core.errors import DecomposeWarning, InputError
+from decompose_core.errors import InputError
 from decompose_core.interfaces import Check, MatrixLoss, ShareCost, Status
 from decompose_core.model.arrays import Array, as_floats
 from decompose_core.model.measure import Groups, Measure
 from decompose_core.model.sizes import whole_number
 from decompose_core.model.threads import available_cores
-from decompose_core.reading import domain
-from decompose_core.reading.costs import loss_points, read_newcomers_costs
-from decompose_core.reading.encoding.frame import as_raw, raw_text
-from decompose_core.reading.engines import in_memory
-from decompose_core.reading.naming import names_for, read_groups
+from decompose_core.reading.costs import loss_points
 from decompose_core.registry import defaults
-from decompose_core.result import (
-    checks,
-    comparison,
-    constrained,
-    placing,
-    scoring,
-    storage,
-    summary,
-)
-from decompose_core.result.setting import Addition, Setting
+from decompose_core.result import comparison, scoring, storage, summary
+from decompose_core.result.setting import Setting
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
@@ -47,8 +34,8 @@ class Result:
         labels: Shape (n,), from 0 to K − 1, and −1 for a skipped row.
         shares: Each group's part of the whole weight.
         sizes: Each group's number of rows.
-        group_losses: L of each group.
-        loss: Σ p_k L(μ_k) of exactly these points, weights and labels.
+        group_losses: L of each group, or under "sum" the sum over its pairs. An empty one has 0.
+        loss: The groups' losses as `combine` makes them one number, by default Σ p_k L(μ_k).
         objective: The loss, plus Σ R(p_k), plus what the priced rules cost.
         loss_error: The standard error of `loss` if it had to be estimated, or None.
         lower_bound: A proven bound on the objective of any valid split, or None.
@@ -64,12 +51,14 @@ class Result:
         trajectory: For a flow, snapshots of the particles, of shape (frames, n, d).
         metadata: Plain data of your own that was given to `save`.
         checks: How the split fares under each of `rules` in order, then under `balance`,
-            `together`, `apart`, `fixed`, `ties`, `ordered`, each constraint, and the sizes.
+            `together`, `apart`, `fixed`, `ties`, `ordered`, each constraint, the weights of
+            connected groups, and the sizes.
         annotations: Columns of text that the rules add for each row, such as where it moved from.
         alternatives: If `k` was a range, the objective of each k that has a split.
         holdout: For a distribution, the objective of `predict` on fresh draws, and its standard
             error. None for a table, and for diverse groups, which have no `predict`.
         alternative_figures: For the same k, the "loss" and the "shares" of that split.
+        setting: What the framework keeps in order to place and add rows. Its form may change.
     """
 
     points: Array
@@ -97,7 +86,7 @@ class Result:
     alternatives: Mapping[int, float] = attrs.field(factory=dict)
     holdout: tuple[float, float] | None = None
     alternative_figures: Mapping[int, Mapping[str, Any]] = attrs.field(factory=dict)
-    _setting: Setting
+    setting: Setting
 
     @property
     def converged(self) -> bool:
@@ -107,27 +96,27 @@ class Result:
     @property
     def is_table(self) -> bool:
         """False if a distribution was split."""
-        return self._setting.is_table
+        return self.setting.is_table
 
     @property
     def is_matrix(self) -> bool:
         """True if the costs came from a matrix, and not from the values in `points`."""
-        return isinstance(self._setting.loss, MatrixLoss)
+        return isinstance(self.setting.loss, MatrixLoss)
 
     @property
     def ids(self) -> Array | None:
         """Each row's id as text, if `ids` was given."""
-        return self._setting.rule_set.naming.ids
+        return self.setting.rule_set.naming.ids
 
     @property
     def group_names(self) -> tuple[str, ...] | None:
         """Each group's name, if the groups have names."""
-        return self._setting.rule_set.naming.group_names
+        return self.setting.rule_set.naming.group_names
 
     @property
     def sections(self) -> tuple[str, ...] | None:
         """Each group's section, if `by` was given."""
-        sections = self._setting.sections
+        sections = self.setting.sections
         return None if sections is None else tuple(sections.of_groups())
 
     @property
@@ -138,18 +127,18 @@ class Result:
     @functools.cached_property
     def is_diverse(self) -> bool:
         """True if the loss asks for groups that each mirror the whole."""
-        return placing.is_diverse(self._setting.loss, self._groups.pooled)
+        return comparison.is_diverse(self.setting.loss, self._groups.pooled)
 
     @functools.cached_property
     def table(self) -> dict[str, Array]:
         """The columns that were used, by name and in their own units. Categories are text."""
         self._need_rows("table")
-        return self._setting.encoder.decode(self.points)
+        return self.setting.encoder.decode(self.points)
 
     @property
     def rule_columns(self) -> dict[Any, Array]:
         """The columns that `rules` read, by name and as they were given."""
-        return {name: cells.copy() for name, cells in self._setting.rule_set.columns.items()}
+        return {name: cells.copy() for name, cells in self.setting.rule_set.columns.items()}
 
     @functools.cached_property
     def gap(self) -> float | None:
@@ -163,7 +152,7 @@ class Result:
             return 0.0
         if not self.is_diverse:
             return excess / abs(self.objective) if self.objective else None
-        if self._setting.sample is not None:
+        if self.setting.sample is not None:
             return None
         room = self._baseline.at_random - self.loss + excess
         # Where every split is as good as any other, both differences are only rounding.
@@ -176,13 +165,8 @@ class Result:
 
         See `Prices` for the cost. None where `predict` has no rule, or needs more than prices.
         """
-        setting = self._setting
-        is_measured = setting.encoder.columns or self.is_matrix
-        if not is_measured or not self._has_rule or self._is_constrained or self._has_territories:
-            return None
-        if self._intervals and setting.sections is None:
-            return placing.prices_at_borders(setting.loss, self._groups, self._intervals)
-        return np.array(setting.prices.prices) if setting.prices else np.zeros(len(self.sizes))
+        prices: Array | None = self._predictor.prices()
+        return prices
 
     @property
     def cuts(self) -> Array | None:
@@ -190,28 +174,34 @@ class Result:
 
         A value equal to a cut belongs above it.
         """
-        if self._intervals and self._setting.encoder.columns[0].categories is None:
-            return self._intervals.cuts
-        return None
+        cuts: Array | None = self._predictor.cuts()
+        return cuts
 
     @property
     def rules(self) -> dict[str, Any]:
         """The per-row arguments that were given, in a form that `decompose` takes."""
-        per_row, rule_set = self._setting.per_row, self._setting.rule_set
+        per_row, rule_set = self.setting.per_row, self.setting.rule_set
         id_column = rule_set.naming.id_column
         given = {
             "sample_weight": per_row.weights,
             "balance": dict(per_row.balance) or None,
             "together": [rows.tolist() for _, rows in per_row.together if len(rows) > 1] or None,
             "apart": [rows.tolist() for _, rows in per_row.apart if len(rows) > 1] or None,
-            "fixed": per_row.fixed,
+            "fixed": self._pins_as_given(),
             "rules": registry.as_config(rule_set.rules) or None,
             "ids": self.ids if id_column is None else id_column,
         }
-        if sections := self._setting.sections:
+        if sections := self.setting.sections:
             of_rows = np.append(sections.of_groups(), "")[self.labels]
             given["by"] = of_rows if sections.column is None else sections.column
         return {name: value for name, value in given.items() if value is not None}
+
+    def _pins_as_given(self) -> Array | None:
+        """Pins count the groups that were offered, of which a choice of k may have used some."""
+        fixed, offered = self.setting.per_row.fixed, self.config["group_names"]
+        if fixed is None or self.sections or not (offered and self.group_names):
+            return fixed
+        return np.array([*map(offered.index, self.group_names), -1])[fixed]
 
     def predict(self, rows: Any, *, costs: Any = None) -> Array:
         """Each new row's group, by the prices or cuts that balanced the groups, sizes aside.
@@ -221,80 +211,12 @@ class Result:
         Under `connected` or `homes`, a row joins the group of the nearest old row, as on the map.
         If the groups came from a matrix, give the new rows' costs, as for `extend`.
         """
-        labels = self._placed(rows, costs)
-        followed = defaults.TERRITORY_RULES if self._has_territories else ()
-        given = self.checks[: len(self._setting.rule_set.rules)]
-        if named := [check for check in given if check.rule not in followed]:
-            warnings.warn(
-                "predict places each row alone, and ignores the rules "
-                f"({', '.join(dict.fromkeys(check.rule for check in named))}). Use extend "
-                "(decompose place --extend) to keep them.",
-                DecomposeWarning,
-                stacklevel=2,
-            )
+        labels: Array = self._predictor.predict(rows, costs)
         return labels
 
-    def _placed(self, rows: Any, costs: Any = None) -> Array:
-        setting = self._setting
-        rows, block = read_newcomers_costs(setting.loss, rows, costs, self.ids)
-        if block is not None:
-            return placing.place_by_costs(in_memory(rows), block, setting, self._groups)
-        if not setting.encoder.columns:
-            raise InputError(
-                "These groups were made by rules alone, so no group is nearest to a row. Use "
-                "extend (decompose place --extend) to add rows and move nobody."
-            )
-        points = setting.encoder.encode(frame := in_memory(rows))
-        domain.check_rows(setting.loss, points)
-        labels, kept = np.full(len(points), -1), ~np.isnan(points[:, 0])
-        if self._has_territories:
-            labels[kept] = placing.place_nearest(
-                points[kept], self._groups, setting.encoder.has_geo
-            )
-            return labels
-        if not self._has_rule:
-            raise InputError(
-                "Diverse groups have no rule for a single row: the best group depends on who else "
-                "joins. Use extend (decompose place --extend) to add rows and move nobody."
-            )
-        if setting.sections is not None:
-            return placing.place_in_sections(frame, points, setting, self._groups)
-        labels[kept] = self._place(points[kept])
-        return labels
-
-    def _place(self, points: Array) -> Array:
-        if self._is_constrained and len(points):
-            return self._constrained_rule(points)
-        setting = self._setting
-        return placing.place(points, setting.loss, self._groups, setting.prices, self._intervals)
-
     @functools.cached_property
-    def _has_rule(self) -> bool:
-        prices = self._setting.prices
-        if self._setting.sections and prices and not (prices.stand_ins or prices.prices.any()):
-            prices = None
-        return placing.has_rule(self._setting.loss, self._groups, prices)
-
-    @property
-    def _has_territories(self) -> bool:
-        encoder = self._setting.encoder
-        is_plane = len(encoder.columns) == self.points.shape[1] == 2 and not self.is_diverse
-        is_mapped = (encoder.has_geo or is_plane) and not (self.is_matrix or self.sections)
-        return is_mapped and any(check.rule in defaults.TERRITORY_RULES for check in self.checks)
-
-    @property
-    def _is_constrained(self) -> bool:
-        return bool(self.config["constraints"]) and len(self.sizes) > 1 and not self._intervals
-
-    @functools.cached_property
-    def _constrained_rule(self) -> constrained.Rule:
-        loss, groups = self._setting.loss, self._groups
-        measures = list(placing.measures_of(groups, self._setting.prices))
-        return constrained.constrained_rule(
-            groups,
-            lambda at: np.column_stack([placing.costs_of(at, loss, each) for each in measures]),
-            self.config["constraints"],
-        )
+    def _predictor(self) -> Any:
+        return registry.service("workflows").predictor(self)
 
     def prove(self, time_limit: float | None = 30, *, progress: bool = False) -> "Result":
         """The same split of a table with a tighter `lower_bound`, and so a smaller `gap`.
@@ -306,7 +228,7 @@ class Result:
             progress: Show a bar on standard error during long work.
         """
         self._need_rows("prove")
-        proved: Result = self._setting.prove(self, time_limit, progress)
+        proved: Result = registry.service("workflows").prove(self, time_limit, progress)
         return proved
 
     def extend(
@@ -347,42 +269,22 @@ class Result:
             costs: For a matrix: a line for each newcomer, with its costs to the old rows, and
                 then, if they are known, to the newcomers.
         """
+        given = {name: value for name, value in locals().items() if name not in ("self", "rows")}
         self._need_rows("extend")
-        per_row = {
-            "sample_weight": sample_weight,
-            "balance": balance,
-            "together": together,
-            "apart": apart,
-            "fixed": fixed,
-        }
-        addition = Addition(rows, per_row, max_size, seed, rules, ids, costs)
-        extended: Result = self._setting.extend(self, addition)
+        extended: Result = registry.service("workflows").extend(self, rows, given)
         return extended
 
     def evaluate(self, labels: Any) -> float:
         """The objective of another split of the same points, such as the one in use today."""
         self._need_rows("evaluate")
-        setting = self._setting
         codes = scoring.read_any_labels(labels, len(self.labels))
-        if not setting.rule_set.is_priced:
-            return self._score(codes, setting.share_cost)
-        if setting.sections is not None:
-            raise InputError(
-                "evaluate cannot price the rules of a result that was made with by. Use dc.audit "
-                "with the same arguments."
-            )
-        # A priced rule may tell the groups apart, so the labels must be this result's own.
-        problem = setting.problem(self.points, self.weights, self.config)[0]
-        names = names_for(labels, cells := as_raw(labels), self.group_names)
-        codes = read_groups("labels", raw_text(cells), names, problem.k)
-        if (own := codes[self.labels >= 0]).min() < 0:
-            raise InputError(
-                "A priced rule needs a group for every row. Fill in the labels, or use dc.audit."
-            )
-        return self._score(codes, setting.share_cost) + checks.cost_of_rules(problem, own)
+        objective = self._score(codes, self.setting.share_cost)
+        if self.setting.rule_set.is_priced:
+            objective += registry.service("workflows").cost_of_rules(self, labels)
+        return objective
 
     def _score(self, codes: Array, share_cost: ShareCost | None) -> float:
-        setting = self._setting
+        setting = self.setting
         population = Measure(self._loss_points, self.weights, setting.backend, available_cores())
         return scoring.objective_of(
             setting.loss, share_cost, population, codes, self.config["combine"]
@@ -401,23 +303,23 @@ class Result:
             other = self._score(scoring.read_any_labels(labels, len(self.labels)), None)
         if floor is None or min(self.loss, other) < floor - 1e-9 * abs(floor):
             return comparison.Comparison(self.loss, other, None, "")
-        ideal = comparison.ideal(self._setting, self._groups.pooled, self.is_diverse)
+        ideal = comparison.ideal(self.setting, self._groups.pooled, self.is_diverse)
         return comparison.Comparison(self.loss, other, float(floor), ideal)
 
     @functools.cached_property
     def _baseline(self) -> comparison.Baseline:
         is_mixed = bool(self.config["diverse"])
         return comparison.Baseline.of(
-            self._setting, self._groups, self.config["combine"], self.is_diverse, is_mixed
+            self.setting, self._groups, self.config["combine"], self.is_diverse, is_mixed
         )
 
     @property
     def has_win_rates(self) -> bool:
         """True if the loss is about matches, as the Elo losses are, and the rows are in memory."""
-        if self._setting.sample is not None:
+        if self.setting.sample is not None:
             return False
         one = self._groups.pooled.on(self._groups.points[:1])
-        return self._setting.loss.win_rates(one.points, one) is not None
+        return self.setting.loss.win_rates(one.points, one) is not None
 
     def win_rates(self, labels: Any = None) -> Array:
         """Each row's mean chance of beating a member of its own group, itself included.
@@ -440,7 +342,7 @@ class Result:
         rates = np.full(len(codes), np.nan)
         for members, group in zip(groups.members, groups, strict=True):
             if len(members):
-                rates[rows[members]] = self._setting.loss.win_rates(group.points, group)
+                rates[rows[members]] = self.setting.loss.win_rates(group.points, group)
         return rates
 
     def density(self, group: int, at: Any) -> Array:
@@ -484,39 +386,22 @@ class Result:
         elif metadata is not None:
             raise InputError(f"metadata must be a mapping, not {type(metadata).__name__}.")
         fields["config"] = registry.as_config(self.config)
-        storage.write(path, fields, fields.pop("_setting"))
+        storage.write(path, fields, fields.pop("setting"))
 
     def _need_rows(self, what: str) -> None:
-        if self._setting.sample is not None:
+        if self.setting.sample is not None:
             raise InputError(
                 f"{what} does not work on a cluster, as the rows are not in memory. Write the "
                 "labels out with Dask, and use predict for new rows."
             )
 
-    @functools.cached_property
-    def _intervals(self) -> placing.Intervals | None:
-        setting = self._setting
-        if (
-            not setting.encoder.columns
-            or self.is_matrix
-            or not self.sizes.all()
-            or setting.sections
-        ):
-            return None
-        return placing.intervals_of(self._groups, setting.encoder.columns[0], setting.cuts)
-
     @property
     def _loss_points(self) -> Array:
-        return loss_points(self._setting.loss, self.points)
+        return loss_points(self.setting.loss, self.points)
 
     @functools.cached_property
     def _groups(self) -> Groups:
-        if self._setting.sample is not None:
-            return self._setting.sample
-        kept = self.labels >= 0 if self.skipped else slice(None)
-        backend, threads = self._setting.backend, available_cores()
-        population = Measure(self._loss_points[kept], self.weights[kept], backend, threads)
-        return Groups.of(population, self.labels[kept], len(self.sizes))
+        return self.setting.groups(self.points, self.weights, self.labels, len(self.sizes))
 
     def __repr__(self) -> str:
         sizes = np.array2string(self.sizes, threshold=12, separator=", ")

@@ -124,7 +124,7 @@ class Header(Struct):
     exact: bool
     status: Status
     message: str
-    notes: list[str]
+    notes: list[tuple[str, str]]
     checks: list[Check] | None
     balance_gaps: dict[str, Count]
     annotations: dict[str, np.ndarray]

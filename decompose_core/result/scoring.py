@@ -9,6 +9,7 @@ from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, KernelLoss, Loss, MatrixLoss, ShareCost
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import Groups, Measure
+from decompose_core.model.names import fold_name
 from decompose_core.model.targets import Target
 from decompose_core.reading.encoding.frame import as_categories, factorised
 
@@ -169,7 +170,8 @@ def read_any_labels(given: Any, rows: int) -> Array:
     if len(column) != rows:
         raise InputError(f"There are {len(column):,} labels for {rows:,} rows. Give one for each.")
     names, codes = factorised(column)
-    return np.where(np.isin(names, ["", "-1"])[codes], -1, codes)
+    keys, same = factorised(np.array([fold_name(name) for name in names], dtype=object))
+    return np.where(np.isin(keys, ["", "-1"])[same], -1, same)[codes]
 
 
 def sums_every_pair(loss: Loss) -> bool:

@@ -1,22 +1,24 @@
 """What a result keeps so that it can place, score and add rows later."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from decompose_core.interfaces import Backend, Loss, Prices, ShareCost
-from decompose_core.model import Problem, Sizes
-from decompose_core.model.arrays import Array
-from decompose_core.model.measure import Groups
-from decompose_core.model.targets import Table
-from decompose_core.reading import posing
+from decompose_core.model import Sizes
+from decompose_core.model.arrays import Array, members_by_label
+from decompose_core.model.measure import Groups, Measure
+from decompose_core.model.threads import available_cores
+from decompose_core.reading.arguments import Arguments
 from decompose_core.reading.costs import loss_points
 from decompose_core.reading.encoding import Encoder, Frame
+from decompose_core.reading.inputs import table_job
+from decompose_core.reading.job import Job
 from decompose_core.reading.per_row import PerRow
-from decompose_core.reading.rules import RuleSet, TableData, read_rules
+from decompose_core.reading.rules import RuleSet
 
 
 @attrs.frozen(eq=False)
@@ -33,25 +35,13 @@ class Sections:
 
 
 @attrs.frozen(eq=False)
-class Addition:
-    """The arguments of `Result.extend`. `per_row` has the weights, categories, tags and pins."""
-
-    rows: Any
-    per_row: Mapping[str, Any]
-    max_size: Any
-    seed: int | None
-    rules: Any
-    ids: Any
-    costs: Any
-
-
-@attrs.frozen(eq=False)
 class Setting:
-    """`extend` and `prove` are handed in from above, because they need the driver.
+    """How the rows were read and scored, and what the split was held to.
 
-    `sizes` are the bounds that the split was held to.
-    `cuts` are those of the result that this one extends.
-    `sample` stands for the groups of a partitioned table, whose rows are not in memory.
+    Attributes:
+        cuts: Those of the result that this one extends.
+        sample: Stands for the groups of a partitioned table, whose rows are not in memory.
+        sizes: The bounds that the split was held to.
     """
 
     encoder: Encoder
@@ -60,8 +50,6 @@ class Setting:
     backend: Backend
     per_row: PerRow
     is_table: bool
-    extend: Callable[[Any, Addition], Any]
-    prove: Callable[..., Any]
     prices: Prices | None = None
     cuts: Array | None = None
     sample: Groups | None = None
@@ -69,36 +57,29 @@ class Setting:
     sizes: Sizes | None = None
     sections: Sections | None = None
 
+    def groups(self, points: Array, weights: Array, labels: Array, k: int) -> Groups:
+        """A result's groups as the loss sees them, without the skipped rows."""
+        if self.sample is not None:
+            return self.sample
+        kept = labels >= 0 if labels.min() < 0 else slice(None)
+        points = loss_points(self.loss, points)[kept]
+        population = Measure(points, weights[kept], self.backend, available_cores())
+        return Groups.of(population, labels[kept], k)
+
     def each_section(self, groups: Groups) -> Iterator[tuple[slice, float, Groups]]:
         """The numbers of its groups, its part of the weight, and its groups numbered from 0."""
-        for first, end in itertools.pairwise(
-            self.sections.firsts if self.sections else (0, len(groups))
-        ):
-            inside = (first <= groups.labels) & (groups.labels < end)
-            population = groups.pooled.on(groups.points[inside], groups.masses[inside])
-            own = Groups.of(population, groups.labels[inside] - first, end - first)
+        firsts = self.sections.firsts if self.sections else (0, len(groups))
+        of_groups = np.repeat(np.arange(len(firsts) - 1), np.diff(firsts))
+        members = members_by_label(of_groups[groups.labels], len(firsts) - 1)
+        for (first, end), rows in zip(itertools.pairwise(firsts), members, strict=True):
+            population = groups.pooled.on(groups.points[rows], groups.masses[rows])
+            own = Groups.of(population, groups.labels[rows] - first, end - first)
             yield slice(first, end), float(groups.shares[first:end].sum()), own
 
-    def problem(
-        self, points: Array, weights: Array, config: Mapping[str, Any]
-    ) -> tuple[Problem, TableData]:
-        """The problem that gave a table's result, and the table as its rules saw it."""
-        assert self.sections is None, "each section is a problem of its own"
-        assert self.sizes is not None, "only a distribution has no sizes"
-        kept = posing.kept_rows(points)
-        table = Table(
-            loss_points(self.loss, points)[kept], weights[kept], bool(np.ptp(weights[kept]))
-        )
-        bare = Problem(
-            table,
-            self.loss,
-            self.sizes,
-            self.share_cost,
-            ordered=config["ordered"],
-            ties=config["ties"] == "together",
-            combine=config["combine"],
-        )
+    def job(self, points: Array, config: Mapping[str, Any], **changes: Any) -> Job:
+        """The job of these rows, as `read_job` made it. `changes` replace some arguments."""
+        given = {"loss": self.loss, "share_cost": self.share_cost, "backend": self.backend}
+        arguments = Arguments.from_config(config, rules=self.rule_set.rules, **given, **changes)
         frame = attrs.evolve(Frame.of(self.rule_set.columns), length=len(points))
-        data = posing.data_of(frame, self.rule_set.naming, points, table, self.encoder)
-        rules = read_rules(self.rule_set.rules)
-        return posing.pose(bare, self.per_row, rules, data, self.sizes, is_lenient=True)
+        naming = attrs.evolve(self.rule_set.naming, group_names=arguments.group_names)
+        return table_job(frame, points, self.loss, arguments, self.encoder, naming, self.per_row)

@@ -4,7 +4,7 @@ import contextlib
 import os
 import reprlib
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +18,13 @@ from decompose_core.interfaces import KINDS, Check, MatrixLoss, Prices
 from decompose_core.model import Sizes
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import Groups, Measure
-from decompose_core.model.sizes import SizeRequest
+from decompose_core.model.notes import kind_of, note_of_kind
 from decompose_core.reading.costs import loss_points, read_costs, shape_of
 from decompose_core.reading.encoding import Encoder
 from decompose_core.reading.encoding.frame import factorised
 from decompose_core.reading.naming import Naming, read_group_names
 from decompose_core.reading.per_row import PerRow
+from decompose_core.reading.posing import pose_to_judge
 from decompose_core.reading.rules import RuleSet
 from decompose_core.registry import defaults, options
 from decompose_core.registry.catalogue import SCRIPT
@@ -70,7 +71,7 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Sett
         "format": FORMAT,
         "version": VERSION,
         **{name: fields[name] for name in _PLAIN},
-        "notes": fields["notes"],
+        "notes": [(str(note), kind_of(note)) for note in fields["notes"]],
         **{name: pack(with_arrays[name], packed) for name in PACKED},
         "plugins": list(_plugins_of({**fields["config"], "rules": rules})),
         "group_names": rule_set.naming.group_names,
@@ -101,9 +102,7 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Sett
     write_archive(_as_path(path), header, {name: a for name, a in arrays.items() if a is not None})
 
 
-def read(
-    path: str | os.PathLike[str], extend: Callable[..., Any], prove: Callable[..., Any]
-) -> dict[str, Any]:
+def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The arguments of `Result`."""
     try:
         document, arrays = read_archive(_as_path(path))
@@ -116,7 +115,7 @@ def read(
         if header.checks is None and version > 1:
             raise DamageError("it has no checks")
         _require_plugins(path, header.plugins)
-        return _fields(header, arrays, extend, prove)
+        return _fields(header, arrays)
     except DecomposeError:
         raise
     except (
@@ -184,7 +183,7 @@ def _require_plugins(path: str | os.PathLike[str], plugins: list[schema.Plugin])
         if plugin.name in registry.names(plugin.kind):
             continue
         cure = (
-            "Register it again with dc.register, or load its file with --plugin."
+            "Register it again with dc.register()."
             if plugin.package == SCRIPT
             else f"Install the package {plugin.package!r}, and allow it in DECOMPOSE_PLUGINS "
             "if that is set."
@@ -197,9 +196,7 @@ def _require_plugins(path: str | os.PathLike[str], plugins: list[schema.Plugin])
         warnings.warn(message, DecomposeWarning, stacklevel=2)
 
 
-def _fields(
-    header: Header, arrays: dict[str, Array], extend: Callable[..., Any], prove: Callable[..., Any]
-) -> dict[str, Any]:
+def _fields(header: Header, arrays: dict[str, Array]) -> dict[str, Any]:
     encoder = Encoder.from_data(msgspec.to_builtins(header.encoder))
     check_consistency(header, arrays, encoder)
     config, kept = header.config, arrays["labels"] >= 0
@@ -219,8 +216,6 @@ def _fields(
         backend=backend,
         per_row=_per_row(header, arrays),
         is_table=header.is_table,
-        extend=extend,
-        prove=prove,
         prices=_prices(arrays),
         cuts=arrays.get("cuts"),
         rule_set=_rule_set(header),
@@ -233,7 +228,7 @@ def _fields(
     return {
         **{name: arrays[name] for name in _ARRAYS},
         **{name: getattr(header, name) for name in _PLAIN},
-        "notes": tuple(header.notes),
+        "notes": tuple(note_of_kind(*each) for each in header.notes),
         "history": {name: arrays[f"history/{i}"] for i, name in enumerate(header.history)},
         "config": config,
         "trajectory": arrays.get("trajectory"),
@@ -267,25 +262,21 @@ def _recompute_checks(
     setting: Setting, config: Mapping[str, Any], arrays: dict[str, Array]
 ) -> tuple[Setting, tuple[Check, ...]]:
     """Format 1 holds neither the checks nor the size bounds, so they are worked out."""
-    points, weights, labels, counts = (arrays[n] for n in ("points", "weights", "labels", "sizes"))
-    free = Sizes.of_shares(None, len(counts), int(counts.sum()))
-    problem, data = attrs.evolve(setting, sizes=free).problem(points, weights, config)
-    table = problem.table
-    request = SizeRequest.read(*(config[field.name] for field in attrs.fields(SizeRequest)))
-    largest_tie = np.unique(table.points, return_counts=True)[1].max() if problem.ties else 1
+    points, labels, counts, shares = (arrays[n] for n in ("points", "labels", "sizes", "shares"))
+    known = [each for each in config["constraints"] if each["name"] in registry.names("penalty")]
+    unsized, labels = setting.job(points, config, constraints=known), labels[labels >= 0]
+    job = pose_to_judge(unsized, Sizes.of_shares(None, len(counts), len(labels)))
     # An extended result has outgrown the sizes in its config.
     with contextlib.suppress(InputError):
-        sizes = request.for_table(len(table), table.is_weighted, int(largest_tie))
-        asked = attrs.evolve(problem, sizes=sizes)
-        if checks.size_check(asked, counts, arrays["shares"], data.naming).kept:
-            problem = asked
-    known = [each for each in config["constraints"] if each["name"] in registry.names("penalty")]
-    problem = attrs.evolve(problem, constraints=tuple(registry.create("penalty", c) for c in known))
-    population = Measure(table.points, table.weights, setting.backend)
+        asked = pose_to_judge(unsized)
+        if all(c.kept for c in checks.size_checks(asked.problem, counts, shares, job.naming)):
+            job = asked
+    problem = job.problem
+    population = Measure(problem.table.points, problem.table.weights, setting.backend)
     found = (
-        *checks.rule_checks(problem, (), data, labels),
-        *checks.constraint_checks(problem, Groups.of(population, labels[labels >= 0], problem.k)),
-        checks.size_check(problem, counts, arrays["shares"], data.naming),
+        *checks.rule_checks(job, labels),
+        *checks.constraint_checks(problem, Groups.of(population, labels, problem.k)),
+        *checks.size_checks(problem, counts, shares, job.naming),
     )
     return attrs.evolve(setting, sizes=problem.sizes), found
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from decompose_core.interfaces import Status
 from decompose_core.model.arrays import Array
+from decompose_core.model.notes import BOUND, kind_of
 from decompose_core.model.validity import ranges
 from decompose_core.registry import defaults
 from decompose_core.result.checks import balance_sentences
@@ -20,8 +21,7 @@ _COLUMNS_LISTED = 20
 _COLUMNS_IN_A_TABLE = 5
 _PROVED_GAP = 1e-9
 LOOSE_GAP = 0.2
-PROOF_NOTE = "The bound"
-"""How every note that a proof leaves begins. The next proof replaces those."""
+_COMBINED = {"mean": "", "sum": " summed over pairs", "max": " of the worst group"}
 
 
 def summarise(result: "Result", first: int) -> str:
@@ -30,7 +30,7 @@ def summarise(result: "Result", first: int) -> str:
     origin = ", as they were given" if solver == defaults.SOLVER else f" and the solver {solver}"
     heading = (
         f"{int(result.sizes.sum()):,} {unit} in {len(result.sizes):,} groups, by the loss "
-        f"{_name(result.config['loss'])}{origin}"
+        f"{_name(result.config['loss'])}{_COMBINED[result.config['combine']]}{origin}"
     )
     error = "" if result.loss_error is None else f" ± {result.loss_error:.2g} (estimated)"
     objective = f"Objective {result.objective:.6g}{error}{_quality(result)}."
@@ -52,10 +52,10 @@ def _gain(result: "Result") -> list[str]:
 
 
 def _checks(result: "Result") -> list[str]:
-    """Balance is among the remarks, and sizes that are kept go without saying."""
-    count = len(result._setting.rule_set.rules)
-    others = [check for check in result.checks[count:] if check.rule != "balance"]
-    shown = [*result.checks[:count], *(c for c in others if not c.kept or c.rule != "sizes")]
+    """Sizes that are kept go without saying, and so does balance, which is among the remarks."""
+    count = len(result.setting.rule_set.rules)
+    others = (c for c in result.checks[count:] if not c.kept or c.rule not in ("sizes", "balance"))
+    shown = [*result.checks[:count], *others]
     lines = [f"  {'kept  ' if c.kept else 'broken'}  {c.rule}: {c.text}" for c in shown]
     return ["", "Rules", *lines] if shown else []
 
@@ -93,7 +93,7 @@ def remarks(result: "Result") -> list[str]:
     is_plain = result.is_table and not result.rules.keys() - {"sample_weight", "ids"}
     if is_plain and (parted := _parted_values(result)):
         on_one_column = result.points.shape[1] == 1
-        cure = " Use ties='together' (--ties together) to keep them." if on_one_column else ""
+        cure = " Use ties='together' to keep them." if on_one_column else ""
         found.append(f"Equal rows were parted to keep the sizes ({parted:,} tied).{cure}")
     return found
 
@@ -108,8 +108,9 @@ def _quality(result: "Result") -> str:
     if result.gap is None:
         return ""
     if result.gap >= LOOSE_GAP:
-        was_tried = any(note.startswith(PROOF_NOTE) for note in result.notes)
-        hint = "" if was_tried else " (prove, or --prove, narrows it)"
+        was_tried = _name(result.config["solver"]) == defaults.PROVER["name"]
+        was_tried |= BOUND in map(kind_of, result.notes)
+        hint = "" if was_tried else " (prove() narrows it)"
         return f", with only a loose bound: a gap of {_percent(result.gap)}{hint}"
     if result.loss_error is not None:
         return f", and no split is below {_floor(result)}"
@@ -136,7 +137,10 @@ def _table(result: "Result", first: int) -> list[str]:
         **({"section": list(result.sections)} if result.sections else {}),
         "size": [f"{size:,}" for size in result.sizes],
         "share": [f"{share:.1%}" for share in result.shares],
-        "loss": [f"{loss:.4g}" for loss in result.group_losses],
+        "loss": [
+            f"{loss:.4g}" * bool(n)
+            for loss, n in zip(result.group_losses, result.sizes, strict=True)
+        ],
     }
     contents = list(_contents(result).items()) if isinstance(result.labels, np.ndarray) else []
     lines: list[str] = []

@@ -1,6 +1,5 @@
-"""The one loop that runs every solver."""
+"""The public calls, the one loop around a solver, and the checks of what it returns."""
 
-from decompose_core.running.job import Job, Limits, choose_solver
 from decompose_core.running.run import Run
 
-__all__ = ["Job", "Limits", "Run", "choose_solver"]
+__all__ = ["Run"]

@@ -16,8 +16,9 @@ from decompose_core.model.measure import Groups, Measure
 from decompose_core.model.targets import Distribution, Table
 from decompose_core.model.targets.partitioned import Block, Labeller, PartitionedTable
 from decompose_core.model.validity import broken_rule, broken_size, out_of_order
-from decompose_core.result import Result, checks, scoring
-from decompose_core.running.job import Job
+from decompose_core.reading.job import Job
+from decompose_core.reading.rules import RuleSet
+from decompose_core.result import Result, Setting, checks, scoring
 
 MESSAGES = {
     Status.CONVERGED: "",
@@ -32,6 +33,7 @@ MESSAGES = {
         "steps, or check that the loss is finite for every pair."
     ),
 }
+BROKEN_LABELS = "These labels break a rule that must hold. The checks say which."
 
 
 def conclude(
@@ -41,16 +43,17 @@ def conclude(
     if isinstance(problem.target, PartitionedTable):
         groups, order, fields = _of_partitions(job, problem.target, split, ctx)
     else:
-        population, labels = _checked(job, split, ctx)
+        population, labels = _check_split(job, split, ctx)
         order = _numbering(problem, Groups.of(population, labels, problem.k))
         groups = Groups.of(population, np.argsort(order)[labels], problem.k)
         fields = _figures(job, groups)
-    split = attrs.evolve(split, prices=reordered(split.prices, order))
+    split = attrs.evolve(split, prices=_reordered(split.prices, order))
     result = _result(job, groups, fields, split, status, history)
     if not result.is_table:
-        place = result._place if result._has_rule else None
+        predictor = registry.service("workflows").predictor(result)
+        place = predictor.place_points if predictor.has_rule else None
         holdout = registry.service("holdout")
-        return holdout.judge(result, problem, result._groups.pooled, place, job.limits.seed)
+        return holdout.judge(result, problem, groups.pooled, place, job.limits.seed)
     notes = (*result.notes, *checks.forced_shares(problem, result.shares))
     # The shares of connected groups are the one size that a solver may miss.
     if result.converged and not (sizes := result.checks[-1]).kept:
@@ -58,10 +61,10 @@ def conclude(
     return attrs.evolve(result, notes=notes)
 
 
-def judged(job: Job, labels: Array) -> Result:
+def judge(job: Job, labels: Array) -> Result:
     """The result of a table's labels as they are, whatever rules they break."""
     problem, table = job.problem, job.problem.table
-    population = Measure(table.points, table.weights, job.setting.backend, job.limits.n_jobs)
+    population = Measure(table.points, table.weights, job.backend, job.limits.n_jobs)
     groups = Groups.of(population, labels, problem.k)
     result = _result(job, groups, _figures(job, groups), Split(labels), Status.CONVERGED, {})
     rules = problem.requirements()
@@ -70,8 +73,7 @@ def judged(job: Job, labels: Array) -> Result:
     )
     if is_valid and all(rule.permits(labels, problem.k) for rule in rules):
         return result
-    message = "These labels break a rule that must hold. The checks say which."
-    return attrs.evolve(result, status=Status.CONSTRAINT_UNMET, message=message)
+    return attrs.evolve(result, status=Status.CONSTRAINT_UNMET, message=BROKEN_LABELS)
 
 
 def _result(
@@ -82,19 +84,20 @@ def _result(
     status: Status,
     history: Mapping[str, Array],
 ) -> Result:
-    problem, data, is_table = job.problem, job.data, job.setting.is_table
+    problem, is_table = job.problem, not isinstance(job.problem.target, Distribution)
     loss = scoring.combined(fields["group_losses"], fields["shares"], problem.combine)
     objective = (
         loss + problem.cost_of(fields["shares"]) + checks.cost_of_rules(problem, groups.labels)
     )
     constraints = tuple(checks.constraint_checks(problem, groups))
     status, message = _outcome(split, status, constraints)
-    rule_set = attrs.evolve(job.setting.rule_set, is_priced="priced" in problem.needs)
     of_rules: tuple[Check, ...] = ()
-    if data is not None:
-        of_rules = tuple(checks.rule_checks(problem, rule_set.rules, data, fields["labels"]))
-        fields["annotations"] = checks.annotations(rule_set.rules, data, fields["labels"])
-    sizes = checks.size_check(problem, fields["sizes"], fields["shares"], rule_set.naming)
+    notes = list(job.notes)
+    if job.data is not None:
+        of_rules = tuple(checks.rule_checks(job, groups.labels))
+        fields["annotations"] = checks.annotations(job, groups.labels)
+        notes += (note for rule in job.rules for note in rule.data.notes)
+    sizes = checks.size_checks(problem, fields["sizes"], fields["shares"], job.naming)
     sample = groups if "partitioned" in problem.needs else None
     return Result(
         **fields,
@@ -108,14 +111,26 @@ def _result(
         history=history
         if len(history.get("objective", ()))
         else {"objective": np.array([objective])},
-        config=job.config,
+        config=job.config(),
         balance_gaps=problem.rules.balance_gaps(problem.sizes, groups.labels),
-        checks=(*of_rules, *constraints, sizes) if is_table else constraints,
-        notes=(*job.notes, *(data.notes if data else ()), *split.notes),
+        checks=(*of_rules, *constraints, *sizes) if is_table else constraints,
+        notes=(*dict.fromkeys(notes), *split.notes),
         trajectory=split.trajectory,
-        setting=attrs.evolve(
-            job.setting, prices=split.prices, sample=sample, sizes=problem.sizes, rule_set=rule_set
-        ),
+        setting=attrs.evolve(setting_of(job), prices=split.prices, sample=sample),
+    )
+
+
+def setting_of(job: Job) -> Setting:
+    problem, columns = job.problem, {} if job.data is None else job.data.columns
+    return Setting(
+        encoder=job.encoder,
+        loss=problem.loss,
+        share_cost=problem.share_cost,
+        backend=job.backend,
+        per_row=job.per_row,
+        is_table=not isinstance(problem.target, Distribution),
+        rule_set=RuleSet(job.arguments.rules, job.naming, columns, "priced" in problem.needs),
+        sizes=problem.sizes,
     )
 
 
@@ -133,11 +148,11 @@ def _of_partitions(
     """A sample of each group, which group took each number, and the result's fields."""
     problem = job.problem
     if split.labeller is None:
-        raise _solver_fault(job, "a partitioned table's split needs a labeller")
+        raise solver_fault(job, "a partitioned table's split needs a labeller")
     found = registry.service("passes").score(table, split.labeller, problem.loss, problem.k, ctx)
     if fault := broken_size(problem.sizes, found.sizes, found.shares, table.heaviest):
-        raise _solver_fault(job, fault)
-    order = numbering_by(found.firsts, problem)
+        raise solver_fault(job, fault)
+    order = _numbering_by(found.firsts, problem)
     numbers = np.argsort(order)
     fields = {
         **table.lazily(functools.partial(_renumbered, split.labeller, numbers)),
@@ -153,14 +168,14 @@ def _renumbered(labeller: Labeller, numbers: Array, block: Block) -> Array:
     return np.asarray(numbers[labeller(block)])
 
 
-def _solver_fault(job: Job, fault: str) -> PluginError:
+def solver_fault(job: Job, fault: str) -> PluginError:
     return PluginError(
         f"The solver {registry.name_of('solver', job.solver)!r} returned a split that breaks a "
         f"rule ({fault}). That is a fault in the solver: report it, and choose another."
     )
 
 
-def _checked(job: Job, split: Split, ctx: Context) -> tuple[Measure, Array]:
+def _check_split(job: Job, split: Split, ctx: Context) -> tuple[Measure, Array]:
     problem, labels = job.problem, np.asarray(split.labels)
     fault = broken_rule(problem, labels)
     if isinstance(problem.target, Table):
@@ -172,7 +187,7 @@ def _checked(job: Job, split: Split, ctx: Context) -> tuple[Measure, Array]:
         if not (np.isfinite(population.points).all() and np.isfinite(population.weights).all()):
             fault = "points and weights must be finite"
     if fault:
-        raise _solver_fault(job, fault)
+        raise solver_fault(job, fault)
     is_sample = split.weights is None and split.trajectory is None
     if isinstance(problem.target, Distribution) and is_sample:
         tails = registry.service("holdout").add_tail_points(problem, population.points)
@@ -191,7 +206,7 @@ def _numbering(problem: Problem, groups: Groups) -> Array:
     unweighted = np.divide(sums, counts, out=last, where=counts > 0)
     weighted = np.bincount(groups.labels, firsts * groups.masses, problem.k)
     means = np.divide(weighted, groups.shares, out=unweighted, where=groups.shares > 0)
-    order = numbering_by(means, problem)
+    order = _numbering_by(means, problem)
     # A constraint does not say which groups it tells apart, so it is asked about both numberings.
     renumbered = Groups.of(groups.pooled, np.argsort(order)[groups.labels], problem.k)
     for constraint in problem.constraints:
@@ -203,7 +218,7 @@ def _numbering(problem: Problem, groups: Groups) -> Array:
     return order
 
 
-def numbering_by(means: Array, problem: Problem) -> Array:
+def _numbering_by(means: Array, problem: Problem) -> Array:
     """Groups that can trade places go by their means. Any other group keeps its number."""
     classes = problem.group_classes()
     order = np.empty(problem.k, dtype=np.int64)
@@ -211,7 +226,7 @@ def numbering_by(means: Array, problem: Problem) -> Array:
     return order
 
 
-def reordered(prices: Prices | None, order: Array) -> Prices | None:
+def _reordered(prices: Prices | None, order: Array) -> Prices | None:
     if prices is None:
         return None
     stand_ins = prices.stand_ins and tuple(prices.stand_ins[group] for group in order)
@@ -242,9 +257,9 @@ def lower_bound_of(split: Split, objective: float) -> float | None:
 
 def _every_row(job: Job, groups: Groups) -> dict[str, Any]:
     """Points, weights and labels with the skipped rows put back."""
-    if job.points is None or len(job.points) == len(groups.labels):
-        points = groups.points if job.points is None else job.points
+    points = groups.points if job.data is None else job.data.points
+    if len(points) == len(groups.labels):
         return {"points": points, "weights": groups.masses, "labels": groups.labels}
-    weights, labels = np.zeros(len(job.points)), np.full(len(job.points), -1)
+    weights, labels = np.zeros(len(points)), np.full(len(points), -1)
     weights[job.kept], labels[job.kept] = groups.masses, groups.labels
-    return {"points": job.points, "weights": weights, "labels": labels}
+    return {"points": points, "weights": weights, "labels": labels}

@@ -1,8 +1,9 @@
-"""What the driver adds when a solver finds no split: the nearest one, or the rules that clash."""
+"""What is added when a solver finds no split: the nearest one, or the rules that clash."""
 
 import contextlib
 from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
 from decompose_core import registry
@@ -12,47 +13,49 @@ from decompose_core.errors import (
     NoSplitFoundError,
     with_clashing_rules,
 )
+from decompose_core.interfaces import Check
 from decompose_core.model import Problem
 from decompose_core.model.validity import malformed
-from decompose_core.running.conclusion import judged
-from decompose_core.running.context import any_valid_split
-from decompose_core.running.job import Job
+from decompose_core.reading.job import Job
+from decompose_core.running.clock import GRACE_SECONDS, Clock
+from decompose_core.running.conclusion import judge
+from decompose_core.running.feasibility import find_valid_split
 
 _MOST_ROWS_NARROWED = 60
 _SECONDS_A_TRIAL = 0.5
 
 
 @contextlib.contextmanager
-def explained(job: Job) -> Iterator[None]:
+def explain_failures(job: Job, clock: Clock) -> Iterator[None]:
     try:
         yield
     except (ImpossibleError, NoSplitFoundError) as error:
-        if job.data is None or getattr(error, "_is_explained", False):
+        if job.data is None:
             raise
-        found = _with_rules(job, error) if isinstance(error, ImpossibleError) else error
+        found = _with_rules(job, error, clock) if isinstance(error, ImpossibleError) else error
         advice = registry.service("clashes").size_advice(job.problem)
-        if isinstance(found, NoSplitFoundError):
-            advice = _with_nearest(job, found) + advice
-        elif "sizes" not in found.rules:
-            advice = ""
-        hard = [rule.name for rule in job.problem.requirements() if rule.is_hard]
-        advice += job.data.notes_of(getattr(found, "rules", hard), advice)
-        vars(found)["_is_explained"] = True
-        raise job.data.naming.reworded(found, after=advice) from None
+        if isinstance(found, ImpossibleError):
+            advice = (advice if "sizes" in found.rules else "") + job.notes_of(found.rules)
+        else:
+            hard = [rule.name for rule in job.problem.requirements() if rule.is_hard]
+            broken = _attach_nearest(job, found, hard)
+            # A rule's check says more than its notes.
+            noted = job.notes_of([name for name in hard if not broken or name != broken.rule])
+            advice = (f" In the nearest split: {broken.text}" if broken else "") + advice + noted
+        raise job.naming.reworded(found, after=advice) from None
 
 
-def _with_nearest(job: Job, error: NoSplitFoundError) -> str:
+def _attach_nearest(job: Job, error: NoSplitFoundError, hard: list[str]) -> Check | None:
+    """Give the error its `nearest` result, and return the check of it that matters most."""
     if error.labels is None or malformed(job.problem, labels := np.asarray(error.labels)):
-        return ""
-    error.nearest = judged(job, labels.astype(np.int64))
-    yielding = {rule.name for rule in job.problem.requirements() if not rule.is_hard}
-    broken = sorted(
-        (c for c in error.nearest.checks if not c.kept), key=lambda c: c.rule in yielding
-    )
-    return f" In the nearest split: {broken[0].text}" if broken else ""
+        return None
+    error.nearest = judge(job, labels.astype(np.int64))
+    yielding = {rule.name for rule in job.problem.requirements()} - set(hard)
+    broken = (check for check in error.nearest.checks if not check.kept)
+    return min(broken, key=lambda check: check.rule in yielding, default=None)
 
 
-def _with_rules(job: Job, error: ImpossibleError) -> ImpossibleError:
+def _with_rules(job: Job, error: ImpossibleError, clock: Clock) -> ImpossibleError:
     problem = job.problem
     if error.rules:
         return error
@@ -62,8 +65,11 @@ def _with_rules(job: Job, error: ImpossibleError) -> ImpossibleError:
         return error
 
     def proof(fewer: Problem) -> ImpossibleError | None:
+        if (left := clock.left(grace=GRACE_SECONDS)) == 0:
+            return None
         try:
-            any_valid_split(job, fewer, _SECONDS_A_TRIAL)
+            seconds = min(left or _SECONDS_A_TRIAL, _SECONDS_A_TRIAL)
+            find_valid_split(attrs.evolve(job, problem=fewer), seconds)
         except InputError as found:
             return error if isinstance(found, ImpossibleError) else None
         return None

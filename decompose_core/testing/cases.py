@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import api, terms
+from decompose_core import terms
 from decompose_core.model.arrays import Array
-from decompose_core.running import Run
+from decompose_core.running import Run, calls
 from decompose_core.testing.fixtures import (
     Bell,
     Direct,
@@ -39,7 +39,7 @@ class Case:
 
     def start(self, solver: Any, **changes: Any) -> Run:
         settings = {"backend": Direct(), "n_jobs": 1, **self.arguments, **changes}
-        return api.start(self.target, solver=solver, **settings)
+        return calls.start(self.target, solver=solver, **settings)
 
 
 def tables(rng: np.random.Generator) -> list[Array]:

@@ -8,15 +8,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import api, registry
+from decompose_core import registry
 from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.interfaces import Rule
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import normalised
 from decompose_core.reading.encoding import Frame
 from decompose_core.reading.naming import Naming
-from decompose_core.reading.rules import TableData
+from decompose_core.reading.table_data import TableData
 from decompose_core.result import Result
+from decompose_core.running import calls
 from decompose_core.testing.fixtures import Direct, SquaredGap
 from decompose_core.testing.judging import agree, distinct, examining, require, within
 
@@ -55,7 +56,7 @@ def check_rule(
             rows, arguments = _made_up(made, arguments)
 
         def audit(labels: Array, judged: Rule = made) -> Result:
-            return api.audit(rows, labels, rules=[judged], **{"backend": Direct(), **arguments})
+            return calls.audit(rows, labels, rules=[judged], **{"backend": Direct(), **arguments})
 
         count = Frame.of(rows).length
         k = len(audit(np.zeros(count, dtype=np.int64)).sizes)

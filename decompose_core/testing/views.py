@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.api import decompose
 from decompose_core.errors import DecomposeError
 from decompose_core.result import Result
+from decompose_core.running.calls import decompose
 from decompose_core.testing.fixtures import Direct, Matches, Normal, Slicer, SquaredGap
 from decompose_core.testing.judging import distinct, examining, require, unchanged, within
 

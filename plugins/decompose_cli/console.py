@@ -17,9 +17,25 @@ Flags = Mapping[str, Any]
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _BOTH_SPELLINGS = re.compile(r"\w+=(?:'\w+'(?: or '\w+')?)? \((--[^)]*)\)")
-_ARGUMENT = re.compile(
-    r"(?<![\w'\"/.=-])(sample_weight|group_size|m(?:in|ax)_size|time_limit)(?![\w/=]|\.\w)"
-)
+_START = r"(?<![\w'\"/.=-])"
+_SETTING = re.compile(_START + r"(combine|missing|scale|shares|ties)='(\w+)'(?: or '(\w+)')?")
+# The library names no flag. These are its words for what a flag does.
+_FLAGS = {
+    "columns=": "--columns",
+    "costs=": "--matrix",
+    "dc.register()": "--plugin FILE.py",
+    "extend()": "decompose place --extend",
+    "group_size": "--group-size",
+    "max_size": "--max-size",
+    "may_be_empty": "--may-be-empty",
+    "min_size": "--min-size",
+    "prove()": "--prove",
+    "sample_weight": "--weight",
+    "time_limit": "--time-limit",
+    "use the rule 'homes'": "use --homes",
+    "use the rule 'total'": "use --cap COLUMN=N",
+}
+_ARGUMENT = re.compile(_START + f"({'|'.join(map(re.escape, _FLAGS))})" + r"(?![\w/=]|\.\w)")
 _FROM_ZERO = re.compile(r"rows? (\d+(?:, \d+)*)( and [\d,]+ more)? \(counting from 0\)")
 
 
@@ -85,7 +101,10 @@ def _fault_in_metadata(error: Exception) -> str | None:
 def in_flags(message: str) -> str:
     """A message of the library, with flags in place of Python's arguments."""
     message = _BOTH_SPELLINGS.sub(lambda match: match[1].replace(", ", " or "), message)
-    return _ARGUMENT.sub(lambda m: "--" + m[1].removeprefix("sample_").replace("_", "-"), message)
+    message = _SETTING.sub(
+        lambda m: " or ".join(f"--{m[1]} {value}" for value in m.groups()[1:] if value), message
+    )
+    return _ARGUMENT.sub(lambda match: _FLAGS[match[1]], message)
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """The groups that are open to each row."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -7,7 +8,7 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_rules.reading.cells import Items, as_matrix
-from decompose_rules.reading.names import folded
+from decompose_rules.reading.cutting import cut_option
 from decompose_rules.reading.references import groups_in, is_yes_or_no
 from decompose_rules.wording import cases, counted
 
@@ -58,13 +59,17 @@ class Allowed(dc.Rule):
 
     def _from_cells(self, data: dc.RuleData, k: int) -> dc.Array:
         items = Items.per_row(data, self.groups, "groups")
-        words = _EVERY_GROUP - {folded(name) for name in data.group_names or ()}
-        every = {each for each in set(items.values) if folded(str(each)) in words}
+        words = _EVERY_GROUP - {dc.fold_name(name) for name in data.group_names or ()}
+        every = {each for each in set(items.values) if dc.fold_name(str(each)) in words}
         listed = np.zeros((len(data), k), dtype=bool)
         listed[items.cells[[each in every for each in items.values]]] = True
         rest = attrs.evolve(items, values=[-1 if each in every else each for each in items.values])
         listed[groups_in(data, rest)] = True
         return listed
+
+    def for_sections(self, data: dc.RuleData, sections: Sequence[dc.Array]) -> list[dc.Rule]:
+        parts = cut_option(data, self.groups, "groups", sections)
+        return [attrs.evolve(self, groups=part) for part in parts]
 
     def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
         if check.kept:

@@ -1,5 +1,6 @@
 """Each row is apart from the rows that it names."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -7,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 import decompose_core as dc
+from decompose_rules.reading.cutting import cut_graph
 from decompose_rules.reading.references import named_rows
 from decompose_rules.wording import cases, counted
 
@@ -19,6 +21,10 @@ class Avoid(dc.Rule):
 
     def terms(self, data: dc.RuleData, k: int) -> list[dc.terms.Term]:
         return [dc.terms.Pairs(named_rows(data, self.who, "who"))]
+
+    def for_sections(self, data: dc.RuleData, sections: Sequence[dc.Array]) -> list[dc.Rule]:
+        graphs = cut_graph(named_rows(data, self.who, "who"), sections)
+        return [attrs.evolve(self, who=graph) for graph in graphs]
 
     def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
         if check.kept:

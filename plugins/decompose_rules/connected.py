@@ -1,6 +1,7 @@
 """Each group is one piece of a map or a graph."""
 
 import reprlib
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -11,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 import decompose_core as dc
 from decompose_rules.neighbours import neighbouring_rows
 from decompose_rules.reading.cells import Items, as_matrix
+from decompose_rules.reading.cutting import cut_graph
 from decompose_rules.reading.references import as_graph, graph_entries, is_yes_or_no, rows_in
 from decompose_rules.wording import cases
 
@@ -60,6 +62,12 @@ class Connected(dc.Rule):
                 "pair must name one row."
             )
         return found[::2], found[1::2]
+
+    def for_sections(self, data: dc.RuleData, sections: Sequence[dc.Array]) -> list[dc.Rule]:
+        if self.neighbours is None and len(sections) > 1:
+            return [self] * len(sections)
+        graphs = cut_graph(self._graph(data), sections)
+        return [attrs.evolve(self, neighbours=graph) for graph in graphs]
 
     def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
         if check.kept:

@@ -1,5 +1,6 @@
 """Bounds on how many rows of a category each group has."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -8,7 +9,7 @@ from scipy import sparse
 
 import decompose_core as dc
 from decompose_rules.reading.cells import NO, YES, as_text
-from decompose_rules.reading.names import as_number, folded, nearest
+from decompose_rules.reading.names import as_number, nearest
 from decompose_rules.reading.references import for_each_group
 from decompose_rules.wording import between, cases, counted
 
@@ -24,22 +25,7 @@ class Count(dc.Rule):
     or_none: bool = dc.option(False, "A group may also have none of a category.")
 
     def terms(self, data: dc.RuleData, k: int) -> list[dc.terms.Term]:
-        return [self._load(data, *self._categories(data))]
-
-    def _load(self, data: dc.RuleData, names: list[str], codes: dc.Array) -> dc.terms.Load:
-        if self.least is None and self.most is None:
-            raise dc.InputError("give least, most or both.")
-        least = for_each_group(data, self.least, "least", -np.inf)
-        most = for_each_group(data, self.most, "most", np.inf)
-        for name, bound in (("least", least), ("most", most)):
-            if (wrong := np.isfinite(bound) & ((bound < 0) | (bound != bound.round()))).any():
-                raise dc.InputError(
-                    f"{name} counts rows, so it must be a whole number of 0 or more, not "
-                    f"{bound[wrong][0]:g}."
-                )
-        rows = np.flatnonzero(codes >= 0)
-        flags = sparse.csr_array((np.ones(len(rows)), (rows, codes[rows])), (len(data), len(names)))
-        return dc.terms.Load(flags, least[:, None], most[:, None], self.or_none)
+        return _CountOfCodes(self, *self._categories(data)).terms(data, k)
 
     def _categories(self, data: dc.RuleData) -> tuple[list[str], dc.Array]:
         """The categories that are counted, and each row's position among them, or −1."""
@@ -48,7 +34,9 @@ class Count(dc.Rule):
         if listing := [row for row, cell in enumerate(values) if isinstance(cell, list)]:
             raise dc.InputError("of has a list for {rows}. Give one category each.", rows=listing)
         texts = [cell if type(cell) is str else as_text(cell) for cell in values]
-        keys = {text: folded(text) for text in dict.fromkeys(np.array(texts, object)[data.kept])}
+        keys = {
+            text: dc.fold_name(text) for text in dict.fromkeys(np.array(texts, object)[data.kept])
+        }
         spelt: dict[str, str] = {}
         for text, key in keys.items():
             if spelt.setdefault(key, text.strip()) != text.strip():
@@ -68,7 +56,7 @@ class Count(dc.Rule):
         """The spellings of `value`. Where all cells say yes or no, any way to say it counts."""
         if np.ndim(np.array(self.value, dtype=object)):
             raise dc.InputError("value takes one category. Give a rule for each.")
-        key = folded(as_text(self.value))
+        key = dc.fold_name(as_text(self.value))
         if key and key in YES | NO and spelt.keys() <= YES | NO and not _are_codes(key, spelt):
             return set(YES if key in YES else NO - {""})
         if key in spelt:
@@ -82,16 +70,61 @@ class Count(dc.Rule):
     def _in(self) -> str:
         return f" in {self.of}" if isinstance(self.of, str) else ""
 
-    def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
+    def for_sections(self, data: dc.RuleData, sections: Sequence[dc.Array]) -> list[dc.Rule]:
         names, codes = self._categories(data)
-        k, title = len(data.shares), self.of if isinstance(self.of, str) else "category"
-        load = self._load(data, names, codes).checked(len(data), k)
+        found: list[dc.Rule] = []
+        for rows in sections:
+            # Unless one value is counted, a section counts the categories that it has.
+            present = (
+                np.unique(codes[rows][codes[rows] >= 0]) if self.value is None else np.zeros(1, int)
+            )
+            own = np.where(codes[rows] < 0, -1, np.searchsorted(present, codes[rows]))
+            found.append(_CountOfCodes(self, [names[code] for code in present], own))
+        return found
+
+    def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
+        return _CountOfCodes(self, *self._categories(data)).describe(data, labels, check)
+
+
+@attrs.frozen(eq=False)
+class _CountOfCodes(dc.Rule):
+    """`Count` once its cells are read. `codes` are positions among `names`, or −1."""
+
+    rule: Count
+    names: list[str]
+    codes: dc.Array
+
+    def terms(self, data: dc.RuleData, k: int) -> list[dc.terms.Term]:
+        return [self._load(data)] if self.names else []
+
+    def _load(self, data: dc.RuleData) -> dc.terms.Load:
+        names, codes = self.names, self.codes
+        if self.rule.least is None and self.rule.most is None:
+            raise dc.InputError("give least, most or both.")
+        least = for_each_group(data, self.rule.least, "least", -np.inf)
+        most = for_each_group(data, self.rule.most, "most", np.inf)
+        for name, bound in (("least", least), ("most", most)):
+            if (wrong := np.isfinite(bound) & ((bound < 0) | (bound != bound.round()))).any():
+                raise dc.InputError(
+                    f"{name} counts rows, so it must be a whole number of 0 or more, not "
+                    f"{bound[wrong][0]:g}."
+                )
+        rows = np.flatnonzero(codes >= 0)
+        flags = sparse.csr_array((np.ones(len(rows)), (rows, codes[rows])), (len(data), len(names)))
+        return dc.terms.Load(flags, least[:, None], most[:, None], self.rule.or_none)
+
+    def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
+        names, codes = self.names, self.codes
+        if not names:
+            return "There is nothing to count."
+        k, title = len(data.shares), self.rule.of if isinstance(self.rule.of, str) else "category"
+        load = self._load(data).checked(len(data), k)
         least, most = load.least[:, 0], load.most[:, 0]
-        or_none = " or none" if self.or_none else ""
+        or_none = " or none" if self.rule.or_none else ""
         if check.kept:
             is_one = (least == least[0]).all() and (most == most[0]).all()
             bounds = between(least[0], most[0]) if is_one else "its due number"
-            which = f"of each {title}" if self.value is None else f"with {title} {names[0]!r}"
+            which = f"of each {title}" if self.rule.value is None else f"with {title} {names[0]!r}"
             return f"Each group has {bounds}{or_none} {which}."
 
         def worded(cell: dc.Array) -> str:
@@ -104,8 +137,9 @@ class Count(dc.Rule):
                 f"{between(least[group], most[group])}{or_none}"
             )
 
-        # A skipped row is in no category, so any group will do for it.
-        return f"A count is off: {cases(np.argwhere(load.excess(labels.clip(0), k)), worded)}."
+        # A skipped row is in no category, so any group with rows will do for it.
+        filled = np.where(labels < 0, labels.max(), labels)
+        return f"A count is off: {cases(np.argwhere(load.excess(filled, k)), worded)}."
 
 
 def _are_codes(key: str, spelt: dict[str, str]) -> bool:

@@ -1,11 +1,13 @@
 """Each row is with some of the rows that it names."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import attrs
 import numpy as np
 
 import decompose_core as dc
+from decompose_rules.reading.cutting import cut_graph
 from decompose_rules.reading.references import named_rows
 from decompose_rules.wording import cases, counted
 
@@ -28,6 +30,10 @@ class Friends(dc.Rule):
         graph = named_rows(data, self.who, "who")
         most = len(data) if self.least == "all" else min(self.least, len(data))
         return dc.terms.Cover(graph, np.minimum(np.diff(graph.indptr), most))
+
+    def for_sections(self, data: dc.RuleData, sections: Sequence[dc.Array]) -> list[dc.Rule]:
+        graphs = cut_graph(named_rows(data, self.who, "who"), sections)
+        return [attrs.evolve(self, who=graph) for graph in graphs]
 
     def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
         if check.kept:

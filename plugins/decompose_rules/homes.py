@@ -1,7 +1,7 @@
 """One row for each group to stay around."""
 
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -9,7 +9,6 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_rules.reading.cells import NO, YES, Items, as_text
-from decompose_rules.reading.names import folded
 from decompose_rules.reading.references import one_group_each, rows_in
 from decompose_rules.wording import cases, counted, group_name
 
@@ -61,6 +60,11 @@ class Homes(dc.Rule):
             raise dc.InputError("a home is skipped for a blank: {rows}. Fill it in.", rows=skipped)
         return np.asarray(homes[np.argsort(groups)])
 
+    def for_sections(self, data: dc.RuleData, sections: Sequence[dc.Array]) -> list[dc.Rule] | None:
+        if not isinstance(self.rows, str):
+            return None
+        return [self] * len(sections)
+
     def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
         if check.kept:
             return "Every group has its home."
@@ -92,9 +96,13 @@ def _marked(data: dc.RuleData, given: Any) -> tuple[dc.Array, dc.Array]:
     If there are too many, the skipped ones are left out, as they may belong to other sections.
     """
     items = Items.per_row(data, given, "rows")
-    words = [folded(as_text(value)) for value in items.values]
+    words = [dc.fold_name(as_text(value)) for value in items.values]
     homes, groups = items.cells[np.array([word in YES for word in words], dtype=bool)], None
-    if not (len(marks := set(words) - NO) == 1 and marks <= YES and len(homes) > 1):
+    if not (
+        len(marks := set(words) - NO) == 1
+        and marks <= YES
+        and (len(homes) > 1 or len(data.shares) == 1)
+    ):
         groups = one_group_each(data, items, len(data))
         homes = np.flatnonzero(groups >= 0)
     if len(homes) > len(data.shares):

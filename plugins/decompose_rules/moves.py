@@ -1,6 +1,7 @@
 """A limit on how many rows leave the group that they had."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -8,6 +9,7 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_rules.reading.cells import Items, read_fraction
+from decompose_rules.reading.cutting import cut_option
 from decompose_rules.reading.references import one_group_each
 from decompose_rules.wording import cases, counted, group_name
 
@@ -39,6 +41,12 @@ class Moves(dc.Rule):
             )
         is_part = most < 1 or "%" in str(self.most)
         return math.floor(round(most * np.count_nonzero(before >= 0), 9) if is_part else most)
+
+    def for_sections(self, data: dc.RuleData, sections: Sequence[dc.Array]) -> list[dc.Rule]:
+        parts = cut_option(data, self.previous, "previous", sections)
+        if len(sections) > 1 and read_fraction(self.most):
+            data.note("Under moves, the limit holds for each section alone, not for their sum.")
+        return [attrs.evolve(self, previous=part) for part in parts]
 
     def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
         before = self._before(data)

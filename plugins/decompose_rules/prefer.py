@@ -1,5 +1,6 @@
 """The groups that each row would like."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -7,6 +8,7 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_rules.reading.cells import Items, as_matrix, column_names, read_amounts
+from decompose_rules.reading.cutting import cut_option
 from decompose_rules.reading.references import groups_in
 from decompose_rules.wording import cases, counted, number
 
@@ -63,6 +65,11 @@ class Prefer(dc.Rule):
             data.note("Where a row has costs below 0, they are counted from its lowest.")
             return np.asarray(costs - least)
         return costs
+
+    def for_sections(self, data: dc.RuleData, sections: Sequence[dc.Array]) -> list[dc.Rule]:
+        choices = cut_option(data, self.choices, "choices", sections)
+        costs = cut_option(data, self.costs, "costs", sections)
+        return [attrs.evolve(self, choices=a, costs=b) for a, b in zip(choices, costs, strict=True)]
 
     def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
         if self.costs is not None:

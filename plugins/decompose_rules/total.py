@@ -1,5 +1,6 @@
 """Bounds on each group's sum of an amount."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -7,6 +8,7 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_rules.reading.cells import read_amounts, read_fraction
+from decompose_rules.reading.cutting import cut_option
 from decompose_rules.reading.references import for_each_group
 from decompose_rules.wording import between, cases, number
 
@@ -46,6 +48,10 @@ class Total(dc.Rule):
         aims = data.shares * amounts.sum()
         return aims - tolerance * np.abs(aims), aims + tolerance * np.abs(aims)
 
+    def for_sections(self, data: dc.RuleData, sections: Sequence[dc.Array]) -> list[dc.Rule]:
+        parts = cut_option(data, self.of, "of", sections)
+        return [attrs.evolve(self, of=part) for part in parts]
+
     def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
         amounts = read_amounts(data, self.of, "of")
         least, most = self._bounds(data, amounts)
@@ -54,7 +60,8 @@ class Total(dc.Rule):
         if check.kept:
             is_one = (least == least[0]).all() and (most == most[0]).all()
             bounds = between(least[0], most[0]) if is_one else "within its bounds"
-            span = f"from {number(sums.min())} to {number(sums.max())}"
+            filled = sums[np.unique(labels[data.kept])]
+            span = f"from {number(filled.min())} to {number(filled.max())}"
             return f"Each group's {subject} is {bounds}: they range {span}."
 
         def worded(group: int) -> str:

@@ -107,7 +107,7 @@ def test_draws_that_hardly_differ_get_a_warning_whose_advice_works():
     ("target", "arguments", "message"),
     [
         (TABLE, {"count": 0}, "count"),
-        (TABLE, {"count": 10**9}, "too many to hold"),
+        (TABLE, {"count": 10**9}, "past the limit of 100,000"),
         (TABLE, {"init": [0, 1] * 24}, "init is for one split"),
         (TABLE, {"time_limit": 0}, "time_limit was reached"),
         (TABLE, {"apart": [[0, 1, 2]]}, "Proved impossible"),

@@ -57,7 +57,7 @@ def test_a_saved_result_comes_back_whole(tmp_path):
     result.save(tmp_path / "teams", metadata={"year": 7})
     loaded = dc.load(tmp_path / "teams")
     for field in attrs.fields(dc.Result):
-        if field.name not in ("_setting", "metadata"):
+        if field.name not in ("setting", "metadata"):
             np.testing.assert_equal(getattr(loaded, field.name), getattr(result, field.name))
     np.testing.assert_equal(loaded.rules, result.rules)
     assert loaded.metadata == {"year": 7} and loaded.summary() == result.summary()

@@ -225,7 +225,7 @@ def test_norway_is_a_tag():
 
 
 def test_tags_that_name_other_rows_draw_a_warning():
-    with pytest.warns(dc.DecomposeWarning, match="--id name --avoid not"):
+    with pytest.warns(dc.DecomposeWarning, match="ids='name' with the rule 'avoid'"):
         dc.decompose(PUPILS.assign(**{"not": ["di", "", "", "", "Bo; Cy", ""]}), 2, apart="not")
     with warnings.catch_warnings(action="error"):
         dc.decompose(PUPILS.assign(head=["Ada", "Ada", "", "", "Ed", "Ed"]), 2, together="head")
@@ -243,7 +243,7 @@ def test_pins_by_name():
 
 
 def test_a_bound_on_rows_beside_weights_draws_a_warning():
-    with pytest.warns(dc.DecomposeWarning, match=r"counts rows.*--cap"):
+    with pytest.warns(dc.DecomposeWarning, match=r"counts rows.*the rule 'total'"):
         dc.decompose(PUPILS, 2, sample_weight="load", max_size=10)
 
 

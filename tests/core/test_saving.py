@@ -162,6 +162,6 @@ def test_the_objective_and_an_empty_group_come_back(combine, objective, empty, t
     assert loaded.sizes.tolist() == [3, 0, 2] and loaded.converged
     assert loaded.objective == pytest.approx(objective) == loaded.evaluate(labels)
     assert dc.audit(rows, labels, **loaded.config).checks == loaded.checks
-    assert loaded._setting.sizes.can_be_empty.tolist() == [
+    assert loaded.setting.sizes.can_be_empty.tolist() == [
         "may_be_empty" in empty or group == 1 for group in range(3)
     ]

@@ -100,7 +100,7 @@ def test_groups_in_cells_count_across_the_sections():
 
 def test_the_fewest_groups_do_not_depend_on_the_brief_searches(monkeypatch):
     """Bins of 100 can be filled exactly, which a search with no time at all does not find."""
-    monkeypatch.setattr("decompose_core.api.fewest._HASTE", 0)
+    monkeypatch.setattr("decompose_workflows.fewest._BRIEF_PART", 0)
     rng = np.random.default_rng(0)
     amounts = np.diff(np.sort(rng.integers(1, 100, (8, 4))), prepend=0, append=100).ravel()
     result = dc.decompose(
@@ -147,7 +147,8 @@ def test_newcomers_join_their_own_sections_under_the_rules(arguments, tmp_path):
     late = {"x": [0, 1, 2], "region": ["south"] * 3, "name": list("abc"), "sex": list("fmf")}
     late |= {"friends": [f"P{friend}", "", ""], "can": [f"P{friend}", "", ""]}
     old.extend(late).save(tmp_path / "m")
-    new = dc.load(tmp_path / "m").extend({**late, "region": ["north"] * 3, "name": list("def")})
+    later = {**late, "region": ["north"] * 3, "name": list("def"), "friends": [""] * 3}
+    new = dc.load(tmp_path / "m").extend(later)
     assert (new.labels[:60] == old.labels).all() and new.labels[60] == old.labels[friend]
     assert [new.sections[group] for group in new.labels[60:]] == ["south"] * 3 + ["north"] * 3
     assert (new.group_names, new.config) == (old.group_names, old.config)

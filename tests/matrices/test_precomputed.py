@@ -53,7 +53,7 @@ def test_audit_and_evaluate_give_the_plain_sum(form, sign):
     table = {"w": weights, "unused": [np.nan] * 9}
     result = dc.audit(table, labels, loss=by(form(costs), sign), sample_weight="w")
     assert (result.objective, result.evaluate(labels)) == (expected, expected)
-    matrix, found = result._setting.loss.matrix()
+    matrix, found = result.setting.loss.matrix()
     assert (matrix.shape, found) == ((8, 8), sign)
 
 
@@ -178,7 +178,7 @@ def test_a_huge_matrix_is_copied_once_and_keeps_its_differences(monkeypatch, off
     names = [f"r{row}" for row in range(600)]
     frame = pd.DataFrame(costs, names, names).iloc[::-1]
     result = dc.audit({"id": names}, labels, ids="id", loss=by(frame))
-    assert result._setting.loss.matrix()[0].dtype == kind
+    assert result.setting.loss.matrix()[0].dtype == kind
     assert result.objective - offset == pytest.approx(objective(costs - offset, labels), rel=1e-5)
     assert np.array_equal(frame.to_numpy()[::-1], costs)
 

@@ -8,12 +8,13 @@ from scipy.sparse.csgraph import connected_components
 
 import decompose_core as dc
 from decompose_rules import neighbours
+from decompose_workflows.auditing import problem_of
 
 
 def links(rows, **arguments):
     rule = {"name": "connected", "soft": True}
     result = dc.audit(np.asarray(rows, float), [0] * len(rows), rules=[rule], **arguments)
-    problem, _ = result._setting.problem(result.points, result.weights, result.config)
+    problem = problem_of(result)
     graph = problem.rules.requirements[0].terms[0].graph
     assert connected_components(graph)[0] == 1 and result.checks[0].kept
     return {(i, j) for i, j in np.transpose(graph.nonzero()).tolist() if i < j}

@@ -56,6 +56,10 @@ class Term(abc.ABC):
     def at_fault(self, labels: Array, k: int) -> tuple[Array, Array]:
         """The rows and the groups that cause the violation."""
 
+    def for_groups(self, groups: Array) -> "Term":
+        """The term for the split that has only these of its groups, numbered in this order."""
+        return self
+
     def group_classes(self, k: int) -> Array:
         """A number for each group. Groups with the same number can trade places."""
         return np.zeros(k, dtype=np.int64)

@@ -56,6 +56,9 @@ class Load(Term):
     def restricted(self, kept: Array, rows: int) -> "Load":
         return attrs.evolve(self, amounts=self.amounts[kept])
 
+    def for_groups(self, groups: Array) -> "Load":
+        return attrs.evolve(self, least=self.least[groups], most=self.most[groups])
+
     def sums(self, labels: Array, k: int) -> Array:
         """Each group's sum of each column, of shape (K, m)."""
         amounts, width = self.amounts, self.amounts.shape[1]
@@ -134,6 +137,9 @@ class Assignment(Term):
 
     def restricted(self, kept: Array, rows: int) -> "Assignment":
         return attrs.evolve(self, costs=self.costs[kept])
+
+    def for_groups(self, groups: Array) -> "Assignment":
+        return attrs.evolve(self, costs=self.costs[:, groups])
 
     def cheapest(self) -> Array:
         """Each row's one cheapest group, or −1 where several cost the same."""

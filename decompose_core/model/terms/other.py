@@ -11,6 +11,7 @@ from decompose_core.errors import InputError, PluginError
 from decompose_core.model import limits
 from decompose_core.model.arrays import Array, as_floats
 from decompose_core.model.terms.base import Term, read_numbers
+from decompose_core.model.terms.linear import Assignment
 
 _NOBODY = np.zeros(0, dtype=np.int64)
 
@@ -46,6 +47,11 @@ class Pin(Term):
 
     def restricted(self, kept: Array, rows: int) -> "Pin":
         return attrs.evolve(self, groups=self.groups[kept])
+
+    def for_groups(self, groups: Array) -> Assignment:
+        """A row that is pinned to a group that is left out is elsewhere, wherever it goes."""
+        is_elsewhere = (self.groups[:, None] >= 0) & (self.groups[:, None] != groups)
+        return Assignment(is_elsewhere.astype(np.float64), price=self.price)
 
     def violation(self, labels: Array, k: int) -> float:
         return float(np.count_nonzero((self.groups >= 0) & (self.groups != labels)))

@@ -184,7 +184,7 @@ def read_cells(cells: Array, column: Column, missing: str) -> tuple[Array, Array
     if missing == "error" and blank.any():
         raise InputError(
             f"{title} is blank or NaN in {{rows}}. Fill the values in, or choose "
-            "missing='impute' or 'skip' (--missing impute, --missing skip).",
+            "missing='impute' or 'skip'.",
             rows=np.flatnonzero(blank),
         )
     return cells, blank
@@ -199,7 +199,7 @@ def _beyond(title: str, role: str, value: float) -> str:
     if np.isinf(value):
         return (
             f"{title} is infinite in {{rows}}. Correct the values, or blank them and choose "
-            "missing='impute' or 'skip' (--missing)."
+            "missing='impute' or 'skip'."
         )
     return f"{title} is too large to square in {{rows}} ({value:g}). Use a larger unit."
 

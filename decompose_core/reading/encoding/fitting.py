@@ -60,7 +60,7 @@ class Choice:
         if not roles:
             raise InputError(
                 "The table has no numeric column to split by. Name the columns to use, categories "
-                "included, with columns= (--columns)."
+                "included, with columns=."
             )
         return {part: role for key, role in roles.items() for part in frame.parts(key)}
 
@@ -116,7 +116,7 @@ def _typed(frame: Frame, key: Key, role: str, missing: str) -> Column:
             return Column(key, role, categories=kept)
     cells, blank = read_cells(cells, column, missing)
     if blank.all():
-        raise InputError(f"Column {key!r} has no values. Leave it out, with columns= (--columns).")
+        raise InputError(f"Column {key!r} has no values. Leave it out, with columns=.")
     return attrs.evolve(column, fill=float(np.median(cells[~blank])) if missing == "impute" else 0)
 
 

@@ -47,8 +47,7 @@ class Frame:
             return rows
         if isinstance(rows, str | bytes | os.PathLike):
             raise InputError(
-                f"Expected rows, not the text {rows!r}. Read the file into a data frame first, "
-                "or use the command: decompose split FILE."
+                f"Expected rows, not the text {rows!r}. Read the file into a data frame first."
             )
         if isinstance(rows, list | tuple) and rows and isinstance(rows[0], Mapping):
             rows = _columns_of_records(rows)

@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
-from decompose_rules.reading.names import folded
 
 YES = frozenset({"yes", "y", "true", "1", "x", "✓", "✔"})
 NO = frozenset({"no", "n", "false", "0", "-", "none", ""})
@@ -78,10 +77,16 @@ def as_text(cell: Any) -> str:
     return plain if isinstance(plain, str) else repr(plain).removesuffix(".0")
 
 
+class ColumnNames(tuple[Any, ...]):
+    """Known to be names of columns, even if there are as many of them as rows."""
+
+
 def column_names(data: dc.RuleData, given: Any) -> list[Any]:
     """The columns that an option names, or none if it holds the values themselves."""
     if isinstance(given, str | numbers.Integral) and not isinstance(given, bool):
         return [given]
+    if isinstance(given, ColumnNames):
+        return list(given)
     if not (isinstance(given, list | tuple) and 0 < len(given) != len(data)):
         return []
     if not all(isinstance(name, str) for name in given):
@@ -132,6 +137,6 @@ def as_matrix(given: Any, shape: tuple[int, int]) -> dc.Array | None:
 
 def read_fraction(given: Any) -> float | None:
     """A number, or text such as "8%" as 0.08. None if it is neither, or is below 0."""
-    text = folded(given) if isinstance(given, str) else ""
+    text = dc.fold_name(given) if isinstance(given, str) else ""
     number = _as_float(text[:-1].replace(",", ".")) / 100 if text[-1:] == "%" else _as_float(given)
     return number if 0 <= number < math.inf and not isinstance(given, bool) else None

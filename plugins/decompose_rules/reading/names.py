@@ -3,8 +3,9 @@
 import difflib
 import functools
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+
+import decompose_core as dc
 
 NOBODY = frozenset(
     {"", "-", "--", "-1", "none", "no", "nobody", "noone", "n/a", "na", "nan", "null", "false"}
@@ -13,19 +14,9 @@ NOBODY = frozenset(
 
 _SEPARATORS = re.compile(r"[,;|\r\n\uff0c\u3001\uff1b]")
 _CONJUNCTIONS = re.compile(r"(?i)(?:^|\s)(?:and|or)\s|[&/+]|(?<=\d)\s+(?=\d)")
-_SPACING = re.compile(r"(?<!\d) | (?!\d)")
 _NUMBER = re.compile(r"\+?(-?)0*(\d+?)(?:\.0*|(\.\d*?[1-9])0*)?")
-_LOOKALIKES = str.maketrans("’\u2018`–—−", "'''---", "\u200b\ufeff")
 _WRAPPING = " \t[](){}'\".“”"
 _LONGEST_COMPARED = 80
-
-
-def folded(text: str) -> str:
-    """Text without its case and spacing. A space between digits stays, since 3 5 is not 35."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text)
-    words = text.casefold().translate(_LOOKALIKES).split()
-    return words[0] if len(words) == 1 else _SPACING.sub("", " ".join(words))
 
 
 def as_number(key: str) -> str | None:
@@ -35,8 +26,8 @@ def as_number(key: str) -> str | None:
 
 
 def most_like(wrong: str, names: Iterable[str]) -> list[str]:
-    spelt = {folded(name): name for name in names if name}
-    key = folded(wrong)[:_LONGEST_COMPARED]
+    spelt = {dc.fold_name(name): name for name in names if name}
+    key = dc.fold_name(wrong)[:_LONGEST_COMPARED]
     near = difflib.get_close_matches(key, spelt, n=3)
     near = near or [each for each in spelt if len(key) > 1 and key in each][:3]
     return [spelt[each] for each in near]
@@ -44,7 +35,7 @@ def most_like(wrong: str, names: Iterable[str]) -> list[str]:
 
 def nearest(wrong: str, names: Iterable[str]) -> str:
     """A sentence that offers the names most like a wrong one."""
-    shown = list({folded(name): name for name in names if name}.values())
+    shown = list({dc.fold_name(name): name for name in names if name}.values())
     if near := most_like(wrong, shown):
         return f"Did you mean {' or '.join(map(repr, near))}?"
     return f"Choose from: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else ''}."
@@ -63,7 +54,7 @@ class Names:
     def __init__(self, named: Iterable[tuple[int, str]]) -> None:
         self._positions: dict[str, list[int]] = {}
         for position, name in named:
-            if key := folded(name):
+            if key := dc.fold_name(name):
                 self._positions.setdefault(key, []).append(position)
         self._most_parts = max(map(len, map(_SEPARATORS.split, self._positions)), default=1)
 
@@ -97,14 +88,14 @@ class Names:
                     yield misfit.name
 
     def _matches(self, name: str) -> list[int]:
-        key = folded(name)
+        key = dc.fold_name(name)
         return self._positions.get(key) or self.numbers.get(as_number(key) or "", [])
 
     def _in_part(self, part: str) -> list[int]:
         for name in (part, part.strip(_WRAPPING)):
             if matches := self._matches(name):
                 return _only(name.strip(), matches)
-            if folded(name) in NOBODY:
+            if dc.fold_name(name) in NOBODY:
                 return []
         pieces = [piece.strip(_WRAPPING) for piece in _CONJUNCTIONS.split(part) if piece.strip()]
         if not pieces or not all(map(self._matches, pieces)):
@@ -129,7 +120,7 @@ class Names:
                 is_known = any(map(self._matches, (text, text.strip(_WRAPPING))))
                 if is_known or start == end - 1:
                     (unknown, count), _, is_tied = best[start]
-                    unknown += not is_known and folded(text) not in NOBODY
+                    unknown += not is_known and dc.fold_name(text) not in NOBODY
                     readings.append(((unknown, count + 1), start, is_tied))
             score, start, is_tied = min(readings)
             best.append((score, start, is_tied or sum(each[0] == score for each in readings) > 1))

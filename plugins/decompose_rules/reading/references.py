@@ -14,7 +14,6 @@ from decompose_rules.reading.names import (
     MisfitError,
     Names,
     as_number,
-    folded,
     most_like,
     nearest,
 )
@@ -190,7 +189,7 @@ def _by_name_or_number(data: dc.RuleData, items: Items, known: Sequence[str], no
             )
         return by_number
     if noun == "group" and not names.numbers:
-        taken = {folded(name) for name in known}
+        taken = {dc.fold_name(name) for name in known}
         numbered = [each for each in _numbered(count, first, noun) if each[1] not in taken]
         names = Names([*enumerate(known), *numbered])
     try:
@@ -199,7 +198,7 @@ def _by_name_or_number(data: dc.RuleData, items: Items, known: Sequence[str], no
         others = _other_unknown(items, names, error.name, known)
         raise _misfit(data, items, error, known, noun, others) from None
     for at in np.unique(found[1]).tolist():
-        if len(known[at]) < len("nobody ") and folded(known[at]) in NOBODY:
+        if len(known[at]) < len("nobody ") and dc.fold_name(known[at]) in NOBODY:
             data.note(f"In {items.option}, {known[at]!r} is taken as the {noun} of that name.")
     return found
 

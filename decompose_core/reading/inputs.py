@@ -1,0 +1,229 @@
+"""Reading a target and its cells, once for each call."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from decompose_core import registry
+from decompose_core.errors import InputError
+from decompose_core.interfaces import Backend, Loss, MatrixLoss
+from decompose_core.model import Problem, Sizes
+from decompose_core.model.arrays import Array
+from decompose_core.model.measure import Measure, normalised
+from decompose_core.model.names import fold_name
+from decompose_core.model.notes import READING, Note
+from decompose_core.model.targets import Distribution, Table, Target
+from decompose_core.reading import domain
+from decompose_core.reading.arguments import Arguments
+from decompose_core.reading.columns import measured_columns
+from decompose_core.reading.costs import loss_points
+from decompose_core.reading.encoding import Encoder, Frame, fit_encoder
+from decompose_core.reading.encoding.encoder import refuse_tiny
+from decompose_core.reading.engines import engine_for
+from decompose_core.reading.job import Job
+from decompose_core.reading.matrices import refuse_without_table, with_costs
+from decompose_core.reading.naming import Naming, is_column_name, read_ids
+from decompose_core.reading.partitioned import survey_table
+from decompose_core.reading.per_row import PerRow, pinned_names
+from decompose_core.reading.rules import BoundRule
+from decompose_core.reading.sections import read_section_cells, sections_of
+from decompose_core.reading.table_data import TableData
+from decompose_core.registry import defaults
+
+_PASSES_EXPECTED = 100
+_PAIRS_OF_A_DISTRIBUTION = 1e9
+_ADAPTING_SAMPLE = 4096
+_SPARE_NAMES_TIMES_ROWS = 20_000_000
+
+
+def read_job(target: Any, arguments: Arguments) -> Job:
+    """The job of any target, with no sizes yet."""
+    if distribution := registry.as_distribution(target):
+        refuse_without_table(arguments)
+        return _read_distribution(distribution, arguments)
+    if engine := engine_for(target):
+        refuse_without_table(arguments)
+        table, loss, encoder, backend = survey_table(engine, target, arguments)
+        sample = table.sample(_ADAPTING_SAMPLE, np.random.default_rng(0))
+        return _job(table, loss, arguments, encoder, backend, loss.describe(sample))
+    init = arguments.init
+    return read_table(Frame.of(target), arguments, init if isinstance(init, str) else None)
+
+
+def read_table(
+    frame: Frame, arguments: Arguments, also_reserved: Any = None, left_out: Array | None = None
+) -> Job:
+    """`also_reserved` names a column that is not to be measured. Rows `left_out` are skipped."""
+    frame, arguments, notes = with_costs(frame, arguments)
+    ids, by, sections = frame.renamed(arguments.ids), frame.renamed(arguments.by), None
+    if by is not None:
+        sections, section_notes = read_section_cells(frame, by)
+        notes += section_notes
+    arguments = _with_named_pins(frame, arguments, sections)
+    id_column = frame.key(ids) if is_column_name(ids) else None
+    naming = Naming(read_ids(frame, ids), id_column, arguments.group_names, arguments.count_from)
+    per_row = PerRow.read(frame, arguments.per_row, naming, sections=sections)
+    others = {frame.key(name) for name in (ids, by, also_reserved) if is_column_name(name)}
+    roles = measured_columns(frame, arguments, naming, per_row.reserved | others, per_row.weights)
+    standardise = arguments.standardises(roles)
+    if roles:
+        encoder = fit_encoder(frame, roles, per_row.weights, standardise, arguments.missing)
+    else:
+        encoder = Encoder((), arguments.missing, frame.keys, frame.is_named)
+        if not isinstance(arguments.loss, MatrixLoss):
+            arguments = attrs.evolve(arguments, loss=registry.create("loss", defaults.NO_LOSS))
+    points = encoder.encode(frame)
+    if left_out is not None:
+        points[left_out] = np.nan
+    if sections is not None and arguments.missing == "skip":
+        points[sections == ""] = np.nan
+    loss = arguments.loss.diversified(encoder.diverse) if encoder.diverse.any() else arguments.loss
+    domain.check_rows(loss, points, is_scaled=standardise)
+    job = table_job(frame, points, loss, arguments, encoder, naming, per_row)
+    read = (Note(note, READING) for note in (*notes, *per_row.notes))
+    job = attrs.evolve(job, notes=(*job.notes, *read))
+    _refuse_sum_without_pairs(job)
+    if sections is None:
+        return job
+    try:
+        return attrs.evolve(
+            job, sections=sections_of(sections, job.kept, frame, by, arguments.missing)
+        )
+    except InputError as error:
+        raise naming.reworded(error) from None
+
+
+def table_job(
+    frame: Frame,
+    points: Array,
+    loss: Loss,
+    arguments: Arguments,
+    encoder: Encoder,
+    naming: Naming,
+    per_row: PerRow,
+) -> Job:
+    """The job of rows that are already numbers. `frame` has the cells that the rules read."""
+    if not (kept := np.flatnonzero(~np.isnan(points[:, 0]))).size:
+        raise InputError(
+            "Every row has a blank, so all were skipped. Leave out the emptiest column, or "
+            "choose missing='impute'."
+        )
+    table = table_of(loss_points(loss, points), per_row.weights, kept)
+    refuse_tiny(encoder.names, table.points, each_counts=False)
+    backend = arguments.backend.choose(_PASSES_EXPECTED * float(len(table)) ** 2 * table.dim)
+    loss = loss.adapt(Measure(table.points, table.weights, backend))
+    domain.probe_kernel(loss, table.points, backend)
+    weights = table.weights
+    if len(kept) < len(points):
+        weights = np.zeros(len(points))
+        weights[kept] = table.weights
+    data = TableData(
+        frame,
+        naming,
+        points,
+        weights,
+        shares=np.ones(1),
+        has_geo=encoder.has_geo,
+        is_ordered=arguments.ordered,
+        diverse=encoder.diverse,
+        matrix=loss if isinstance(loss, MatrixLoss) else None,
+    )
+    job = _job(table, loss, arguments, encoder, backend, loss.describe(table.points))
+    rules = tuple(BoundRule.of(rule, data) for rule in arguments.rules)
+    return attrs.evolve(job, naming=naming, per_row=per_row, data=data, rules=rules)
+
+
+def table_of(points: Array, weights: Array | None, kept: Array) -> Table:
+    if len(kept) < len(points):
+        points, weights = points[kept], None if weights is None else weights[kept]
+    if weights is not None and not weights.any():
+        raise InputError("Every weight is zero. Give at least one row a sample_weight above 0.")
+    if weights is None or np.ptp(weights) == 0:
+        return Table(points, normalised(None, len(points)))
+    return Table(points, normalised(weights / weights.max(), len(points)), True)
+
+
+def _refuse_sum_without_pairs(job: Job) -> None:
+    loss, first = job.problem.loss, job.problem.table.points[:1]
+    if job.problem.combine == "sum" and loss.pairwise(first, first, job.backend) is None:
+        raise InputError(
+            "combine='sum' adds up a cost for each pair of rows, and the loss "
+            f"{registry.name_of('loss', loss)!r} has no pairs. Use combine='mean' or 'max', or a "
+            "loss with a kernel or a matrix, such as 'variance' or 'precomputed'."
+        )
+
+
+def _with_named_pins(frame: Frame, arguments: Arguments, sections: Array | None) -> Arguments:
+    """If `fixed` names groups that have no names yet, they take those, and the rest a number."""
+    fixed = frame.renamed(arguments.per_row["fixed"])
+    if arguments.group_names or not (names := pinned_names(frame, fixed, sections)):
+        return arguments
+    counts, request = arguments.counts, arguments.sizes
+    if isinstance(counts, tuple):
+        k = counts[-1]
+    elif counts:
+        k = min(frame.length, len(names) + _SPARE_NAMES_TIMES_ROWS // frame.length)
+    elif request.implied_groups(frame.length):
+        k = request.count_groups(frame.length)
+    else:
+        request = attrs.evolve(request, k=(k := len(names)))
+    if len(names) > k:
+        raise InputError(
+            f"fixed names {len(names):,} groups ({', '.join(names[:10])}), and there are only "
+            f"{k:,}. Correct the names, or make more groups."
+        )
+    taken, first = set(map(fold_name, names)), len(names) + arguments.count_from
+    numbered = (f"Group {number}" for number in range(first, first + k))
+    names += tuple(name for name in numbered if fold_name(name) not in taken)
+    return attrs.evolve(arguments, sizes=request, group_names=names[:k])
+
+
+def _read_distribution(target: Distribution, arguments: Arguments) -> Job:
+    for_tables = {
+        **arguments.per_row,
+        **{f"The rule {registry.name_of('rule', rule)!r}": rule for rule in arguments.rules},
+        "ids": arguments.ids,
+        "by": arguments.by,
+        **{name: keys or None for name, keys in attrs.asdict(arguments.choice).items()},
+        "scale='standard'": arguments.scale == "standard" or None,
+        "ties": arguments.ties == "together" or None,
+        f"combine={arguments.combine!r}": arguments.combine != "mean" or None,
+        "may_be_empty": arguments.sizes.may_be_empty or None,
+    }
+    if given := [name for name, value in for_tables.items() if value is not None]:
+        raise InputError(f"{given[0]} is for tables, and this is a distribution. Leave it out.")
+    if arguments.ordered and target.dim != 1:
+        raise InputError(f"ordered needs one dimension, and there are {target.dim}. Leave it out.")
+    backend = arguments.backend.choose(_PAIRS_OF_A_DISTRIBUTION)
+    domain.check_distribution(arguments.loss, target)
+    sample = target.sample(_ADAPTING_SAMPLE, np.random.default_rng(0))
+    encoder = Encoder.plain(target.dim)
+    refuse_tiny(encoder.names, sample, each_counts=False)
+    loss = arguments.loss.adapt(Measure(sample, normalised(None, len(sample)), backend))
+    domain.probe_kernel(loss, sample, backend)
+    unscaled = attrs.evolve(arguments, scale="none")
+    return _job(target, loss, unscaled, encoder, backend, loss.describe(sample))
+
+
+def _job(
+    target: Target,
+    loss: Loss,
+    arguments: Arguments,
+    encoder: Encoder,
+    backend: Backend,
+    note: str | None,
+) -> Job:
+    problem = Problem(
+        target,
+        loss,
+        Sizes.of_shares(None, 1, 2**62),
+        arguments.share_cost,
+        ordered=arguments.ordered,
+        ties=arguments.ties == "together",
+        constraints=arguments.constraints,
+        combine=arguments.combine,
+    )
+    naming = Naming(group_names=arguments.group_names, count_from=arguments.count_from)
+    notes = (note,) if note else ()
+    return Job(problem, arguments, encoder, backend, naming, arguments.solver, notes=notes)

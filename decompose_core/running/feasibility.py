@@ -1,0 +1,46 @@
+"""Looking for any split that keeps the hard rules, with no regard for the loss."""
+
+import attrs
+import numpy as np
+
+from decompose_core import registry
+from decompose_core.model import Problem
+from decompose_core.model.arrays import Array
+from decompose_core.reading.job import Job
+from decompose_core.reading.solvers import choose_solver
+from decompose_core.registry import defaults
+from decompose_core.running.clock import Clock
+from decompose_core.running.loop import Loop, RunContext
+from decompose_core.terms import Assignment, Requirement
+
+
+def find_valid_split(
+    job: Job, seconds: float | None, *, is_brief: bool = False, start: Array | None = None
+) -> Array:
+    """The labels, or the solver's error. A brief search may give up before its time is up."""
+    problem = _hard_part(job.problem)
+    solver = registry.create("solver", defaults.QUICK_SOLVER)
+    if not is_brief or solver.refusal(problem):
+        solver = choose_solver(defaults.SOLVER, problem)[0]
+    rng, clock = np.random.default_rng(job.limits.seed), Clock(seconds)
+    ctx = RunContext(rng, job.backend, job.limits.n_jobs, clock, None if is_brief else seconds)
+    with clock.running(), clock.catching_ctrl_c():
+        try:
+            return np.asarray(Loop(solver, problem, start, ctx).finish().labels)
+        finally:
+            if clock.is_interrupted:
+                raise KeyboardInterrupt
+
+
+def _hard_part(problem: Problem) -> Problem:
+    requirements = tuple(filter(_can_forbid, problem.rules.requirements))
+    rules = attrs.evolve(problem.rules, balance={}, requirements=requirements)
+    loss = problem.loss if problem.ordered else registry.create("loss", defaults.NO_LOSS)
+    return attrs.evolve(
+        problem, loss=loss, share_cost=None, rules=rules, constraints=(), combine="mean"
+    )
+
+
+def _can_forbid(rule: Requirement) -> bool:
+    costs = (term.costs for term in rule.terms if isinstance(term, Assignment))
+    return rule.is_hard or any(np.isinf(each).any() for each in costs)

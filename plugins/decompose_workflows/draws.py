@@ -1,0 +1,110 @@
+"""`draws`: many independent splits of one table."""
+
+import warnings
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from decompose_core import Array, DecomposeWarning, InputError, Problem, Result, StepInfo, registry
+from decompose_core.reading.job import Job
+from decompose_core.reading.naming import Naming
+from decompose_core.reading.posing import pose
+from decompose_core.registry import defaults
+from decompose_core.result.checks import size_checks
+from decompose_core.running.clock import Clock
+from decompose_core.running.conclusion import judge
+from decompose_core.running.failures import explain_failures
+from decompose_core.running.loop import RunContext
+from decompose_core.running.progress import progress_bar
+from decompose_workflows.one_draw import draw
+from decompose_workflows.ranges import with_chosen_k
+from decompose_workflows.sections import split_sections
+
+_MOST_LABELS = 2**28
+_ENOUGH_FOR_A_TEST = 40
+
+
+def make_draws(job: Job, count: int) -> Array:
+    for name, given in {"init": job.arguments.init, "callback": job.limits.callback}.items():
+        if given is not None:
+            raise InputError(f"{name} is for one split, and draws makes many. Leave it out.")
+    if job.data is None:
+        raise InputError(
+            "draws needs a table in memory. Take a sample of a distribution, or compute() a "
+            "table on a cluster."
+        )
+    if count * (rows := len(job.data)) > _MOST_LABELS:
+        raise InputError(
+            f"{count:,} draws of {rows:,} rows are too many to hold. Make at most "
+            f"{_MOST_LABELS // rows:,} in a call, and change the seed for more."
+        )
+    clock = Clock(job.limits.time_limit)
+    with clock.running(), progress_bar(job.limits.progress, None) as show:
+        draws = _Draws(np.full((count, rows), -1), len(job.problem.table), clock, show)
+        if (job := job.with_limits(time_limit=None)).sections is None:
+            draws.fill(job, 0)
+        else:
+            split_sections(job, lambda section: [draws.fill(section.job, section.first)])
+    _warn_if_alike(draws.labels)
+    return draws.labels
+
+
+@attrs.define(eq=False)
+class _Draws:
+    """Fills in `labels`, one section at a time. `rows` counts those that are not skipped."""
+
+    labels: Array
+    rows: int
+    clock: Clock
+    show: Callable[[StepInfo], None]
+    done: int = 0
+
+    def fill(self, job: Job, first: int) -> Result:
+        """Returns the result of the first draw. `first` is the number of the first group."""
+        members, count = job.table_data.in_table(job.kept), len(self.labels)
+        job = pose(with_chosen_k(job, self.clock.left(0.5 * len(members) / self.rows)))
+        quick, asked = registry.create("solver", defaults.QUICK_SOLVER), job.arguments.solver
+        if registry.name_of("solver", asked) == defaults.SOLVER and not quick.refusal(job.problem):
+            job = attrs.evolve(job, solver=quick)
+        for number, labels in enumerate(self.labels):
+            rng = np.random.default_rng([job.limits.seed, first, number])
+            ctx = RunContext(rng, job.backend, job.limits.n_jobs, self.clock, None)
+            with explain_failures(job, self.clock):
+                labels[members] = first + draw(job, asked, ctx)
+            self.done += len(members)
+            if self.clock.is_out_of_time():
+                raise InputError(
+                    f"time_limit was reached after {self.done // self.rows:,} of {count:,} draws. "
+                    "Raise it, or ask for fewer draws."
+                )
+            self.show(StepInfo(np.nan, progress=self.done / self.rows / count))
+        if job.problem.is_connected:
+            _warn_of_missed_shares(job.problem, self.labels[:, members] - first)
+        return judge(job, self.labels[0, members] - first)
+
+
+def _warn_of_missed_shares(problem: Problem, draws: Array) -> None:
+    """The shares of connected groups are the one size that a solver may miss."""
+    k, weights = problem.k, problem.table.weights
+    sums = ((np.bincount(each, minlength=k), np.bincount(each, weights, k)) for each in draws)
+    verdicts = (all(check.kept for check in size_checks(problem, *each, Naming())) for each in sums)
+    if missed := len(draws) - sum(verdicts):
+        warnings.warn(
+            f"In {missed:,} of the {len(draws):,} draws, the connected groups miss their shares of "
+            "the weight. Divide the heaviest rows, or add neighbours.",
+            DecomposeWarning,
+            stacklevel=5,
+        )
+
+
+def _warn_if_alike(labels: Array) -> None:
+    different = len({hash(each.tobytes()) for each in labels})
+    if different < min(_ENOUGH_FOR_A_TEST, len(labels) / 2):
+        warnings.warn(
+            f"The {len(labels):,} draws hold only {different} different ones, as few splits are "
+            "this good under the rules. A randomisation test then cannot give a small p-value. "
+            "For more variety, use fewer rules, or max_steps=0 to skip the search for balance.",
+            DecomposeWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,1 @@
+"""Sending new rows to the groups of a result, each row alone."""

@@ -1,0 +1,111 @@
+"""`rounds`: several splits of one table, in which few pairs meet twice."""
+
+import attrs
+import numpy as np
+
+from decompose_core import (
+    Array,
+    InputError,
+    NoSplitFoundError,
+    Result,
+    Split,
+    Status,
+    StepInfo,
+    registry,
+)
+from decompose_core.model.validity import broken_rule
+from decompose_core.reading.job import Job
+from decompose_core.reading.posing import pose
+from decompose_core.registry import defaults
+from decompose_core.running.clock import Clock
+from decompose_core.running.conclusion import conclude
+from decompose_core.running.failures import explain_failures
+from decompose_core.running.loop import RunContext
+from decompose_core.running.progress import progress_bar
+from decompose_workflows.cutting import Section
+from decompose_workflows.ranges import with_chosen_k
+from decompose_workflows.repeats import count_repeats
+from decompose_workflows.sections import split_sections
+
+_MOST_LABELS = 2**26
+
+
+def make_rounds(job: Job, count: int) -> list[Result]:
+    _refuse_misfits(job, count)
+    of_sections: list[Array] = []
+
+    def search(section: Section) -> list[Result]:
+        found = _search(section.job, count)
+        of_sections.append(np.array([result.labels for result in found]))
+        return found
+
+    results = _search(job, count) if job.sections is None else split_sections(job, search)
+    labels = np.array([result.labels for result in results])
+    repeats, note = count_repeats(labels, of_sections or [labels], job.naming)
+    counted = {} if repeats is None else {"repeats": np.array([float(repeats)])}
+    return [
+        attrs.evolve(result, notes=(*result.notes, note), history={**result.history, **counted})
+        for result in results
+    ]
+
+
+def _refuse_misfits(job: Job, count: int) -> None:
+    arguments = job.arguments
+    if arguments.init is not None or arguments.ordered:
+        name = "ordered" if arguments.ordered else "init"
+        raise InputError(f"{name} is for one split, and rounds must differ. Leave it out.")
+    if isinstance(arguments.counts, tuple):
+        raise InputError("rounds needs one number of groups, not a range. Give k or group_size.")
+    if job.data is None:
+        raise InputError("rounds needs a table in memory, with a row for each person.")
+    if count * len(job.data) > _MOST_LABELS:
+        most = _MOST_LABELS // len(job.data)
+        raise InputError(f"{count:,} rounds are too many to hold. Ask for at most {most:,}.")
+
+
+def _search(job: Job, count: int) -> list[Result]:
+    limits = job.limits
+    with (clock := Clock(limits.time_limit)).running():
+        job = with_chosen_k(job, clock.left(0.5))
+        if registry.name_of("solver", job.arguments.solver) == defaults.SOLVER:
+            job = job.with_arguments(solver=registry.create("solver", defaults.ROUNDS_SOLVER))
+        job, rng = pose(job), np.random.default_rng(limits.seed)
+        ctx = RunContext(rng, job.backend, limits.n_jobs, clock, limits.time_limit)
+        with clock.catching_ctrl_c(), explain_failures(job, clock):
+            labels, status = _follow_solver(job, count, ctx)
+            _refuse_unfinished(job, labels, status)
+        return [conclude(job, Split(each), status, {}, ctx) for each in labels]
+
+
+def _follow_solver(job: Job, count: int, ctx: RunContext) -> tuple[Array, Status]:
+    limits, labels = job.limits, None
+    # A solver may have an option of this name.
+    steps = job.solver.rounds(job.problem, count, ctx) if callable(job.solver.rounds) else ()
+    with progress_bar(limits.progress, None) as show:
+        for step, (labels, progress) in enumerate(steps):
+            show(info := StepInfo(np.nan, progress=progress))
+            ends = {
+                Status.INTERRUPTED: ctx.is_interrupted(),
+                Status.STOPPED: step and limits.callback and limits.callback(info),
+                Status.TIME_LIMIT: ctx.clock.is_out_of_time(),
+                Status.MAX_STEPS: step == limits.max_steps,
+            }
+            if any(ends.values()):
+                return labels, next(end for end, holds in ends.items() if holds)
+    if labels is None:
+        raise InputError(
+            f"The solver {registry.name_of('solver', job.solver)!r} makes one split at a time. For "
+            f"rounds, use the solver {defaults.ROUNDS_SOLVER}."
+        )
+    return labels, Status.CONVERGED
+
+
+def _refuse_unfinished(job: Job, labels: Array, status: Status) -> None:
+    """A search that was stopped early may not have mended every round yet."""
+    for number, each in enumerate(labels if status is not Status.CONVERGED else ()):
+        if fault := broken_rule(job.problem, np.asarray(each)):
+            raise NoSplitFoundError(
+                f"The search was stopped ({status}) before round {number + 1} kept every rule "
+                f"({fault}). Raise max_steps or time_limit, or ask for fewer rounds.",
+                labels=each,
+            )
