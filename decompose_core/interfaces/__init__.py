@@ -36,7 +36,7 @@ KINDS: dict[str, type] = {
 UNLISTED_KINDS: dict[str, type] = {
     "engine": Engine,
     "clashes": services.Clashes,
-    "holdout": services.Holdout,
+    "distributions": services.Distributions,
     "workflows": services.Workflows,
     "passes": services.Passes,
 }

@@ -8,10 +8,12 @@ from typing import Any, Protocol, runtime_checkable
 
 from decompose_core.errors import ImpossibleError
 from decompose_core.interfaces.engine import Engine
+from decompose_core.interfaces.loss import Domain
 from decompose_core.interfaces.solver import Context
 from decompose_core.model import Problem
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import Measure
+from decompose_core.model.targets import Distribution, Target
 from decompose_core.model.targets.partitioned import Labeller, PartitionedTable
 
 
@@ -35,8 +37,14 @@ class Clashes(Protocol):
 
 
 @runtime_checkable
-class Holdout(Protocol):
-    """Finishes the split of a distribution."""
+class Distributions(Protocol):
+    """Checks a distribution before it is split, and its split afterwards."""
+
+    def check_domain(self, domain: Domain, target: Distribution) -> None:
+        """Raise an `InputError` unless a loss with this domain is finite on the target."""
+
+    def infeasibility(self, pool: Measure, target: Target) -> float:
+        """See `Result.infeasibility`."""
 
     def add_tail_points(self, problem: Problem, points: Array) -> tuple[Array, Array, Array] | None:
         """Points and weights that also cover the far tails, and the old point behind each.
@@ -44,7 +52,7 @@ class Holdout(Protocol):
         None if the quantiles in `points` miss nothing.
         """
 
-    def judge(
+    def hold_out(
         self,
         result: Any,
         problem: Problem,

@@ -9,13 +9,12 @@ from decompose_core.interfaces import Domain, Loss
 from decompose_core.interfaces.backend import Backend
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import Measure, normalised
-from decompose_core.model.targets import Distribution
 
 _PROBED_ROWS = 48
 _UNSCALE = "That is after standardising. Choose scale='none'."
 
 
-def _domain_of(loss: Loss, dim: int) -> Domain:
+def domain_of(loss: Loss, dim: int) -> Domain:
     if not isinstance(domain := loss.domain(dim), Domain):
         raise PluginError(f"{type(loss).__name__}.domain must return dc.Domain(lower, upper).")
     return domain
@@ -23,7 +22,7 @@ def _domain_of(loss: Loss, dim: int) -> Domain:
 
 def check_rows(loss: Loss, points: Array, is_scaled: bool = False) -> None:
     """Refuse rows outside the loss's domain. Skipped rows are NaN, and pass."""
-    domain = _domain_of(loss, points.shape[1])
+    domain = domain_of(loss, points.shape[1])
     cure = _UNSCALE if is_scaled else domain.hint or "Correct those values."
     for bound, is_outside, side in (
         (domain.lower, np.less_equal, "above"),
@@ -35,26 +34,6 @@ def check_rows(loss: Loss, points: Array, is_scaled: bool = False) -> None:
                 f"{points[outside][0]:g} in {{rows}}. {cure}",
                 rows=np.flatnonzero(outside.any(axis=1)),
             )
-
-
-def check_distribution(loss: Loss, target: Distribution) -> None:
-    domain = _domain_of(loss, target.dim)
-    lower, upper = target.bounds
-    beyond = (np.less_equal, np.greater_equal) if target.is_discrete else (np.less, np.greater)
-    below = beyond[0](lower, domain.lower) & np.isfinite(domain.lower)
-    above = beyond[1](upper, domain.upper) & np.isfinite(domain.upper)
-    if below.any() or above.any():
-        raise InputError(
-            f"The distribution ranges from {lower.tolist()} to {upper.tolist()}, outside the "
-            f"loss's domain, between {domain.lower} and {domain.upper}. Bound or truncate the "
-            f"distribution. {domain.hint}".strip()
-        )
-    if domain.moment and not target.has_moment(domain.moment):
-        moment = {1: "mean", 2: "variance"}.get(int(domain.moment), "moment of that order")
-        raise InputError(
-            f"The distribution has no finite {moment}, so this loss is infinite for every split. "
-            "Truncate the distribution, or choose a loss that grows more slowly."
-        )
 
 
 def probe_kernel(loss: Loss, points: Array, backend: Backend) -> None:

@@ -196,7 +196,9 @@ def _read_distribution(target: Distribution, arguments: Arguments) -> Job:
     if arguments.ordered and target.dim != 1:
         raise InputError(f"ordered needs one dimension, and there are {target.dim}. Leave it out.")
     backend = arguments.backend.choose(_PAIRS_OF_A_DISTRIBUTION)
-    domain.check_distribution(arguments.loss, target)
+    registry.service("distributions").check_domain(
+        domain.domain_of(arguments.loss, target.dim), target
+    )
     sample = target.sample(_ADAPTING_SAMPLE, np.random.default_rng(0))
     encoder = Encoder.plain(target.dim)
     refuse_tiny(encoder.names, sample, each_counts=False)

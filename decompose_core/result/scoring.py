@@ -10,7 +10,6 @@ from decompose_core.interfaces import Backend, KernelLoss, Loss, MatrixLoss, Sha
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import Groups, Measure
 from decompose_core.model.names import fold_name
-from decompose_core.model.targets import Target
 from decompose_core.reading.encoding.frame import as_categories, factorised
 
 EXACT_PAIRS = 1e10
@@ -20,9 +19,6 @@ _SHUFFLED_PAIRS = 2e7
 _DIAGONAL_ROWS = 8192
 _BLOCK_ROWS = 16_000
 _MATRIX_LINES = 256
-_REFERENCE_POINTS = 2**15
-_DIRECTIONS = 32
-_QUANTILES = 2048
 
 
 def group_losses(
@@ -193,27 +189,3 @@ def _estimate(loss: KernelLoss, measure: Measure) -> tuple[float, float]:
 
     totals = (len(order) - 1) * np.array([paired(shift) for shift in range(1, _PAIRINGS + 1)])
     return paired(0) + float(totals.mean()), float(totals.std(ddof=1)) / math.sqrt(_PAIRINGS)
-
-
-def infeasibility(pool: Measure, target: Target) -> float:
-    """The sliced Wasserstein distance from the pool to the target, in standard deviations."""
-    rng = np.random.default_rng(0)
-    reference = target.sample(_REFERENCE_POINTS, rng)
-    spread = np.where(np.ptp(reference, axis=0) > 0, reference.std(axis=0), 1.0)
-    directions = rng.normal(size=(_DIRECTIONS if pool.dim > 1 else 1, pool.dim))
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True) * spread
-    levels = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
-    weights = None if np.ptp(pool.weights) == 0 else pool.weights
-    gaps = [
-        _quantiles(pool.points @ direction, weights, levels)
-        - _quantiles(reference @ direction, None, levels)
-        for direction in directions
-    ]
-    return float(np.sqrt(np.mean(np.square(gaps))))
-
-
-def _quantiles(values: Array, weights: Array | None, levels: Array) -> Array:
-    if weights is None:
-        return np.sort(values)[(levels * len(values)).astype(np.int64)]
-    order = np.argsort(values)
-    return values[order[np.searchsorted(np.cumsum(weights[order]), levels)]]

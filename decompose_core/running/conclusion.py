@@ -52,8 +52,9 @@ def conclude(
     if not result.is_table:
         predictor = registry.service("workflows").predictor(result)
         place = predictor.place_points if predictor.has_rule else None
-        holdout = registry.service("holdout")
-        return holdout.judge(result, problem, groups.pooled, place, job.limits.seed)
+        return registry.service("distributions").hold_out(
+            result, problem, groups.pooled, place, job.limits.seed
+        )
     notes = (*result.notes, *checks.forced_shares(problem, result.shares))
     # The shares of connected groups are the one size that a solver may miss.
     if result.converged and not (sizes := result.checks[-1]).kept:
@@ -98,6 +99,11 @@ def _result(
         fields["annotations"] = checks.annotations(job, groups.labels)
         notes += (note for rule in job.rules for note in rule.data.notes)
     sizes = checks.size_checks(problem, fields["sizes"], fields["shares"], job.naming)
+    infeasibility = 0.0
+    if not is_table:
+        infeasibility = registry.service("distributions").infeasibility(
+            groups.pooled, problem.target
+        )
     sample = groups if "partitioned" in problem.needs else None
     return Result(
         **fields,
@@ -105,7 +111,7 @@ def _result(
         objective=objective,
         lower_bound=lower_bound_of(split, objective) if is_table else None,
         exact=is_table and bool(split.exact),
-        infeasibility=0.0 if is_table else scoring.infeasibility(groups.pooled, problem.target),
+        infeasibility=infeasibility,
         status=status,
         message=message,
         history=history
@@ -190,7 +196,7 @@ def _check_split(job: Job, split: Split, ctx: Context) -> tuple[Measure, Array]:
         raise solver_fault(job, fault)
     is_sample = split.weights is None and split.trajectory is None
     if isinstance(problem.target, Distribution) and is_sample:
-        tails = registry.service("holdout").add_tail_points(problem, population.points)
+        tails = registry.service("distributions").add_tail_points(problem, population.points)
         if tails is not None:
             return ctx.measure(*tails[:2]), labels[tails[2]]
     return population, labels

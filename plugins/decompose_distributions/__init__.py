@@ -11,4 +11,4 @@ def decompose_register(registry: dc.Registry) -> None:
     registry.add(
         "target", "scipy_multivariate", "decompose_distributions.multivariate:Multivariate"
     )
-    registry.add("holdout", "default", "decompose_distributions.holdout:Holdout")
+    registry.add("distributions", "default", "decompose_distributions.service:Distributions")

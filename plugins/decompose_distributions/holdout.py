@@ -29,36 +29,27 @@ _SHARED_ATOM = (
 Place = Callable[[dc.Array], dc.Array]
 
 
-class Holdout:
-    """Finishes the split of any distribution. The core calls it as the service "holdout"."""
-
-    def add_tail_points(
-        self, problem: dc.Problem, points: dc.Array
-    ) -> tuple[dc.Array, dc.Array, dc.Array] | None:
-        target = _distribution(problem)
-        return add_tail_points(target, points, problem.loss.domain(target.dim).moment)
-
-    def judge(
-        self,
-        result: dc.Result,
-        problem: dc.Problem,
-        pool: dc.Measure,
-        place: Place | None,
-        seed: int,
-    ) -> dc.Result:
-        target = _distribution(problem)
-        doubts = list(sampling_doubts(target))
-        if place is not None:
-            holdout, found = _score_fresh_draws(result, problem, pool, place, seed)
-            result = attrs.evolve(result, holdout=holdout)
-            if not target.is_discrete:
-                doubts += found
-            elif abs(holdout[0] - result.objective) > _ALLOWED_MISS * abs(result.objective):
-                result = attrs.evolve(result, notes=(*result.notes, _SHARED_ATOM))
-        if not doubts or not result.converged:
-            return attrs.evolve(result, notes=(*result.notes, *sampling_doubts(target)))
-        warnings.warn(message := " ".join(doubts), dc.DecomposeWarning, stacklevel=2)
-        return attrs.evolve(result, status=dc.Status.OFF_TARGET, message=message)
+def hold_out(
+    result: dc.Result,
+    problem: dc.Problem,
+    pool: dc.Measure,
+    place: Place | None,
+    seed: int,
+) -> dc.Result:
+    """The result with its `holdout`. It is not `converged` if there is reason to doubt it."""
+    target = _distribution(problem)
+    doubts = list(sampling_doubts(target))
+    if place is not None:
+        holdout, found = _score_fresh_draws(result, problem, pool, place, seed)
+        result = attrs.evolve(result, holdout=holdout)
+        if not target.is_discrete:
+            doubts += found
+        elif abs(holdout[0] - result.objective) > _ALLOWED_MISS * abs(result.objective):
+            result = attrs.evolve(result, notes=(*result.notes, _SHARED_ATOM))
+    if not doubts or not result.converged:
+        return attrs.evolve(result, notes=(*result.notes, *sampling_doubts(target)))
+    warnings.warn(message := " ".join(doubts), dc.DecomposeWarning, stacklevel=2)
+    return attrs.evolve(result, status=dc.Status.OFF_TARGET, message=message)
 
 
 def _distribution(problem: dc.Problem) -> dc.Distribution:
