@@ -38,6 +38,7 @@ UNLISTED_KINDS: dict[str, type] = {
     "clashes": services.Clashes,
     "distributions": services.Distributions,
     "workflows": services.Workflows,
+    "storage": services.Storage,
     "passes": services.Passes,
 }
 

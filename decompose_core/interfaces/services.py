@@ -67,6 +67,17 @@ class Distributions(Protocol):
 
 
 @runtime_checkable
+class Storage(Protocol):
+    """The file of a result. `fields` are the arguments of `Result`."""
+
+    def write(self, path: Any, fields: dict[str, Any], setting: Any) -> None:
+        """See `Result.save`."""
+
+    def read(self, path: Any) -> dict[str, Any]:
+        """The fields, with the setting among them."""
+
+
+@runtime_checkable
 class Passes(Protocol):
     """The first and the last pass over a partitioned table."""
 

@@ -17,7 +17,7 @@ from decompose_core.model.sizes import whole_number
 from decompose_core.model.threads import available_cores
 from decompose_core.reading.costs import loss_points
 from decompose_core.registry import defaults
-from decompose_core.result import comparison, scoring, storage, summary
+from decompose_core.result import comparison, scoring, summary
 from decompose_core.result.setting import Setting
 
 
@@ -386,7 +386,7 @@ class Result:
         elif metadata is not None:
             raise InputError(f"metadata must be a mapping, not {type(metadata).__name__}.")
         fields["config"] = registry.as_config(self.config)
-        storage.write(path, fields, fields.pop("setting"))
+        registry.service("storage").write(path, fields, fields.pop("setting"))
 
     def _need_rows(self, what: str) -> None:
         if self.setting.sample is not None:

@@ -19,7 +19,7 @@ from decompose_core.reading.engines import in_memory
 from decompose_core.reading.inputs import read_job, read_table
 from decompose_core.reading.posing import pose
 from decompose_core.registry import defaults
-from decompose_core.result import Result, scoring, storage
+from decompose_core.result import Result, scoring
 from decompose_core.running.pins import warn_of_far_pins
 from decompose_core.running.run import Run
 
@@ -263,4 +263,4 @@ def evaluate(
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Open a result that `Result.save` wrote, in this or any earlier release."""
-    return Result(**storage.read(path))
+    return Result(**registry.service("storage").read(path))

@@ -1,11 +1,9 @@
-"""Writing a result to a file, and building it again from one."""
+"""Building a result from a file."""
 
 import contextlib
 import os
-import reprlib
 import warnings
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -14,98 +12,32 @@ import numpy as np
 
 from decompose_core import registry
 from decompose_core.errors import DecomposeError, DecomposeWarning, InputError, PluginError
-from decompose_core.interfaces import KINDS, Check, MatrixLoss, Prices
+from decompose_core.interfaces import Check, MatrixLoss, Prices
 from decompose_core.model import Sizes
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import Groups, Measure
-from decompose_core.model.notes import kind_of, note_of_kind
+from decompose_core.model.notes import note_of_kind
 from decompose_core.reading.costs import loss_points, read_costs, shape_of
 from decompose_core.reading.encoding import Encoder
-from decompose_core.reading.encoding.frame import factorised
 from decompose_core.reading.naming import Naming, read_group_names
 from decompose_core.reading.per_row import PerRow
 from decompose_core.reading.posing import pose_to_judge
 from decompose_core.reading.rules import RuleSet
-from decompose_core.registry import defaults, options
+from decompose_core.registry import defaults
 from decompose_core.registry.catalogue import SCRIPT
-from decompose_core.result import checks, schema
-from decompose_core.result.archive import DamageError, read_archive, write_archive
-from decompose_core.result.consistency import check_consistency
-from decompose_core.result.migrations import PACKED, migrate
-from decompose_core.result.packing import pack
-from decompose_core.result.schema import FORMAT, VERSION, Header
+from decompose_core.result import checks
 from decompose_core.result.setting import Sections, Setting
-
-_ARRAYS = ("points", "weights", "labels", "shares", "sizes", "group_losses")
-_PLAIN = (
-    *("loss", "objective", "infeasibility", "loss_error", "lower_bound", "holdout"),
-    *("exact", "status", "message", "balance_gaps", "metadata"),
-)
-_COMPONENTS = {
-    "loss": "loss",
-    "share_cost": "share_cost",
-    "solver": "solver",
-    "backend": "backend",
-    "constraints": "penalty",
-    "rules": "rule",
-}
-_NEEDED_TO_OPEN = ("loss", "share_cost")
-
-
-def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Setting) -> None:
-    per_row, prices, rule_set = setting.per_row, setting.prices, setting.rule_set
-    rules = [_named_rule(rule) for rule in registry.as_config(rule_set.rules)]
-    packed: dict[str, Array] = {}
-    with_arrays = {
-        "config": _named(fields["config"]),
-        "rules": rules,
-        "columns": list(rule_set.columns.items()),
-        "ids": rule_set.naming.ids,
-        "id_column": rule_set.naming.id_column,
-        "checks": [attrs.astuple(check, recurse=False) for check in fields["checks"]],
-        "annotations": fields["annotations"],
-        "bounds": _bounds(setting.sizes) if setting.is_table else None,
-    }
-    balance = {name: factorised(text) for name, text in per_row.balance.items()}
-    header = {
-        "format": FORMAT,
-        "version": VERSION,
-        **{name: fields[name] for name in _PLAIN},
-        "notes": [(str(note), kind_of(note)) for note in fields["notes"]],
-        **{name: pack(with_arrays[name], packed) for name in PACKED},
-        "plugins": list(_plugins_of({**fields["config"], "rules": rules})),
-        "group_names": rule_set.naming.group_names,
-        "is_priced": rule_set.is_priced,
-        "sections": setting.sections and attrs.astuple(setting.sections),
-        "alternatives": list(fields["alternatives"].items()),
-        "alternative_figures": list(fields["alternative_figures"].items()),
-        "history": list(fields["history"]),
-        "is_table": setting.is_table,
-        "encoder": attrs.asdict(setting.encoder),
-        "balance": {name: values for name, (values, _) in balance.items()},
-        "together": per_row.together,
-        "apart": per_row.apart,
-        "sources": per_row.sources,
-    }
-    arrays = {
-        **packed,
-        **{name: fields[name] for name in (*_ARRAYS, "trajectory")},
-        **{f"history/{i}": values for i, values in enumerate(fields["history"].values())},
-        **{f"balance/{i}": codes for i, (_, codes) in enumerate(balance.values())},
-        "sample_weight": per_row.weights,
-        "fixed": per_row.fixed,
-        "cuts": setting.cuts,
-        "prices": prices and prices.prices,
-    }
-    for group, (points, weights) in enumerate((prices and prices.stand_ins) or ()):
-        arrays[f"stand_ins/{group}"] = np.column_stack([weights, points])
-    write_archive(_as_path(path), header, {name: a for name, a in arrays.items() if a is not None})
+from decompose_storage import schema
+from decompose_storage.archive import DamageError, read_archive
+from decompose_storage.consistency import check_consistency
+from decompose_storage.migrations import migrate
+from decompose_storage.schema import VERSION, Header
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The arguments of `Result`."""
     try:
-        document, arrays = read_archive(_as_path(path))
+        document, arrays = read_archive(path)
         if (version := msgspec.convert(document, schema.Stamp).version) > VERSION:
             raise InputError(
                 f"{path} was saved by a newer decompose, in format version {version}; "
@@ -134,50 +66,6 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         ) from error
 
 
-def _as_path(given: Any) -> Path:
-    if not isinstance(given, str | os.PathLike) or "\0" in os.fsdecode(given):
-        raise InputError(f"Expected the path of a file, not {reprlib.repr(given)}.")
-    return Path(os.fsdecode(given))
-
-
-def _named(value: Any) -> Any:
-    """The config, with a component that was never registered recorded by its class's name."""
-    if isinstance(value, dict):
-        return {key: _named(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_named(item) for item in value]
-    kind = next((kind for kind, base in KINDS.items() if isinstance(value, base)), None)
-    if kind in _NEEDED_TO_OPEN:
-        raise InputError(
-            f"A saved result finds its {kind} by name, and {type(value).__name__} has none. Call "
-            f"dc.register({kind!r}, 'a-name', {type(value).__name__}), then save again."
-        )
-    return value if kind is None else {"name": type(value).__name__}
-
-
-def _named_rule(rule: Any) -> Any:
-    """A rule that was never registered goes by its class's name, with the options that fit."""
-    if isinstance(rule, Mapping):
-        return rule
-    fields = options.fields_of(type(rule)).items()
-    given = registry.as_config({name: getattr(rule, field.name) for name, (field, _) in fields})
-    try:
-        pack(given, {})
-    except InputError:
-        given = {"options that could not be saved": None}
-    return {"name": type(rule).__name__, **given}
-
-
-def _bounds(sizes: Sizes | None) -> Any:
-    return sizes and [np.asarray(each).tolist() for each in attrs.astuple(sizes, recurse=False)]
-
-
-def _plugins_of(config: Mapping[str, Any]) -> Iterator[dict[str, str]]:
-    for argument, kind in _COMPONENTS.items():
-        for entry in registry.entries_in(kind, config[argument]):
-            yield {"kind": entry.kind, "name": entry.name, "package": entry.package}
-
-
 def _require_plugins(path: str | os.PathLike[str], plugins: list[schema.Plugin]) -> None:
     for plugin in plugins:
         if plugin.name in registry.names(plugin.kind):
@@ -189,7 +77,7 @@ def _require_plugins(path: str | os.PathLike[str], plugins: list[schema.Plugin])
             "if that is set."
         )
         message = f"{path} uses the {plugin.kind} {plugin.name!r}, which is missing. {cure}"
-        if plugin.kind in _NEEDED_TO_OPEN:
+        if plugin.kind in schema.NEEDED_TO_OPEN:
             raise PluginError(message)
         also = " or extending it" if plugin.kind == "rule" else ""
         message += f" Only repeating the run{also} needs it."
@@ -226,8 +114,8 @@ def _fields(header: Header, arrays: dict[str, Array]) -> dict[str, Any]:
     if header.checks is None and header.is_table:
         setting, found = _recompute_checks(setting, config, arrays)
     return {
-        **{name: arrays[name] for name in _ARRAYS},
-        **{name: getattr(header, name) for name in _PLAIN},
+        **{name: arrays[name] for name in schema.ARRAYS},
+        **{name: getattr(header, name) for name in schema.PLAIN},
         "notes": tuple(note_of_kind(*each) for each in header.notes),
         "history": {name: arrays[f"history/{i}"] for i, name in enumerate(header.history)},
         "config": config,

@@ -5,7 +5,7 @@ from typing import Any
 
 from decompose_core.model.arrays import Array
 from decompose_core.model.notes import BOUND
-from decompose_core.result.packing import unpack
+from decompose_storage.packing import unpack
 
 Document = dict[str, Any]
 

@@ -11,6 +11,16 @@ from decompose_core.interfaces import Status
 FORMAT = "decompose-result"
 VERSION = 3
 
+ARRAYS = ("points", "weights", "labels", "shares", "sizes", "group_losses")
+"""The fields of a result that are saved as arrays."""
+PLAIN = (
+    *("loss", "objective", "infeasibility", "loss_error", "lower_bound", "holdout"),
+    *("exact", "status", "message", "balance_gaps", "metadata"),
+)
+"""The fields of a result that the document holds as they are."""
+NEEDED_TO_OPEN = ("loss", "share_cost")
+"""The kinds of component without which a file cannot be opened."""
+
 Count = Annotated[int, Meta(ge=0)]
 Counts = Count | list[Count] | None
 Finite = Annotated[float, Meta(gt=-1e308, lt=1e308)]

@@ -8,8 +8,8 @@ import numpy as np
 
 from decompose_core.model.arrays import Array
 from decompose_core.reading.encoding import Encoder
-from decompose_core.result.archive import DamageError
-from decompose_core.result.schema import Header
+from decompose_storage.archive import DamageError
+from decompose_storage.schema import Header
 
 
 def _expect(holds: Any, what: str) -> None:

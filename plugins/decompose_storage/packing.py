@@ -12,7 +12,7 @@ import numpy as np
 from decompose_core.errors import InputError
 from decompose_core.model.arrays import Array
 from decompose_core.reading.encoding.frame import as_raw, factorised
-from decompose_core.result.archive import DamageError
+from decompose_storage.archive import DamageError
 
 _LONG_LIST = 1000
 

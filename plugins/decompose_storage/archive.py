@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import reprlib
 import secrets
 import zipfile
 import zlib
@@ -23,7 +24,9 @@ class DamageError(Exception):
     """The file is not what `write_archive` writes."""
 
 
-def write_archive(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
+def write_archive(target: Any, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
+    """Write the whole file, or leave what was there."""
+    path = _as_path(target)
     try:
         document = json.dumps(header, default=_plain).encode()
     except (RecursionError, TypeError, ValueError) as error:
@@ -50,7 +53,9 @@ def write_archive(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Ar
             temporary.unlink()
 
 
-def read_archive(path: Path) -> tuple[Any, dict[str, Array]]:
+def read_archive(source: Any) -> tuple[Any, dict[str, Array]]:
+    """The document, and the arrays by name."""
+    path = _as_path(source)
     try:
         file = path.open("rb")
     except OSError as error:
@@ -93,3 +98,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return dict(value)
     raise TypeError(f"{value!r} is not a number, text, list or mapping")
+
+
+def _as_path(given: Any) -> Path:
+    if not isinstance(given, str | os.PathLike) or "\0" in os.fsdecode(given):
+        raise InputError(f"Expected the path of a file, not {reprlib.repr(given)}.")
+    return Path(os.fsdecode(given))
