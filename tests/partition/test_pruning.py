@@ -5,9 +5,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from decompose_partition.transport import assign_counts
-from decompose_partition.transport.exact import solve_exactly
 from decompose_partition.transport.pruning import is_prunable, spatial_order
-from decompose_partition.transport.sweep import NOTHING, Costs, Demand, Duals
+from decompose_partition.transport.sweep import NOTHING, Costs, Demand, Duals, solve_exactly
 
 
 @pytest.mark.parametrize("is_weighted", [False, True])

@@ -1,14 +1,15 @@
-"""Alternate between the groups' means and the cheapest assignment with the wanted sizes."""
+"""Lloyd's method: in turn the groups' means, and the cheapest assignment of the wanted sizes."""
 
 import contextlib
 from collections.abc import Callable
+from typing import Protocol
 
 import attrs
 import numpy as np
 
 from ..transport.scan import Floats, Labels
-from ..transport.sweep import NOTHING, Duals, Mapper, StoppedError, sweep
-from .subproblem import Fit, GroupSums, Subproblem
+from ..transport.sweep import NOTHING, Costs, Duals, Mapper, StoppedError, sweep
+from .subproblem import Fit, Subproblem
 
 
 @attrs.frozen
@@ -27,26 +28,38 @@ class Schedule:
     momentum: float = 0.8
 
 
+class Groups(Protocol):
+    """What a descent moves rows between: `GroupSums` in feature space, or `Potentials`."""
+
+    subproblem: Subproblem
+    labels: Labels
+    means: Floats
+    squares: float  # The value without the share costs.
+    concave: bool
+    is_diverse: np.ndarray  # For each column of the means.
+
+    def costs(self, centres: Floats, stay_penalty: Floats) -> Costs: ...
+
+    def relabel(self, labels: Labels) -> int: ...
+
+    def fit(self, duals: Duals) -> Fit: ...
+
+
 class Descent:
     """One descent, which can be run a piece at a time. `best` is valid after the first sweep."""
 
     def __init__(
-        self,
-        subproblem: Subproblem,
-        centres: Floats,
-        duals: Duals,
-        labels: Labels | None,
-        schedule: Schedule,
+        self, groups: Groups, duals: Duals, labels: Labels | None, schedule: Schedule
     ) -> None:
-        self.subproblem, self.duals, self.schedule = subproblem, duals.copy(), schedule
-        self.sums = GroupSums(subproblem, centres)
-        self.centres = self.last_means = centres
+        self.groups, self.subproblem = groups, groups.subproblem
+        self.duals, self.schedule = duals.copy(), schedule
+        self.centres = self.last_means = groups.means.copy()
         self.stay_penalty = NOTHING
-        self.previous = self.sums.labels if labels is None else labels
+        self.previous = self.groups.labels if labels is None else labels
         self.sweeps = self.stale = self.streak = 0
         self.last_value = np.inf
-        self.damping = np.where(subproblem.signs > 0, 1.0, 0.5)
-        self.last_move = np.zeros_like(centres)
+        self.damping = np.where(groups.is_diverse, 0.5, 1.0)
+        self.last_move = np.zeros(1)
         self.done = False
         self.best: Fit
 
@@ -59,22 +72,22 @@ class Descent:
 
     def _sweep(self, mapper: Mapper) -> None:
         subproblem, duals, schedule = self.subproblem, self.duals, self.schedule
-        costs = subproblem.costs(self.centres, self.stay_penalty)
+        costs = self.groups.costs(self.centres, self.stay_penalty)
         self.previous = sweep(costs, subproblem.demand, duals, self.previous, mapper)
-        moved = self.sums.relabel(self.previous)
+        moved = self.groups.relabel(self.previous)
         duals.work += moved * (20 + 3 * len(subproblem.signs))
-        fit = self.sums.fit(duals)
+        fit = self.groups.fit(duals)
         self.sweeps += 1
         record = self.best.value if self.sweeps > 1 else np.inf
         if fit.value <= record or self.sweeps == 1:
             self.best = fit
         is_annealing = self.sweeps < schedule.cooling
-        gained = record - fit.value > schedule.tolerance * abs(self.sums.squares)
+        gained = record - fit.value > schedule.tolerance * abs(self.groups.squares)
         self.stale = 0 if gained or is_annealing else self.stale + 1
-        patience = 3 if subproblem.concave else 12
+        patience = 3 if self.groups.concave else 12
         settled = not moved and not is_annealing and self.stale > 1
         self.done = self.sweeps >= schedule.sweeps or self.stale >= patience or settled
-        if subproblem.concave:
+        if self.groups.concave:
             self._extrapolate(fit, is_annealing, moved)
         else:
             self._damp(fit)
@@ -96,7 +109,7 @@ class Descent:
         """Diverse features overshoot, so their centres take shorter steps while they swing."""
         move = fit.means - self.centres
         swings = (move * self.last_move).sum(axis=0) < 0
-        self.damping = np.minimum(self.damping * np.where(swings, 0.5, 1.2), 1.0)
-        self.damping[self.subproblem.signs > 0] = 1.0
+        damping = np.minimum(self.damping * np.where(swings, 0.5, 1.2), 1.0)
+        self.damping = np.where(self.groups.is_diverse, damping, 1.0)
         self.centres = self.centres + self.damping * move
         self.last_move = move

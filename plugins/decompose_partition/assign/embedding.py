@@ -13,7 +13,9 @@ from .subproblem import Subproblem
 
 def find_features(problem: dc.Problem, ctx: dc.Context) -> dc.Features | None:
     table = problem.table
-    rank = int(np.clip(SETTINGS.feature_values / len(table), 16, 128))
+    seconds = np.inf if ctx.time_limit is None else ctx.time_limit
+    values = min(SETTINGS.feature_values, SETTINGS.values_per_second * (seconds + 0.25))
+    rank = int(np.clip(values / len(table), 16, 128))
     population = ctx.measure(table.points, table.weights)
     found = problem.loss.features(population, 1e-6 if table.dim == 1 else 1e-4, rank)
     is_short = found is not None and found.error > 0 and table.dim > rank / 2

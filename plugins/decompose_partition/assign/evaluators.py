@@ -5,7 +5,7 @@ All work in a subproblem's units: weights have mean 1, and a value is n / 2 time
 
 import abc
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 import attrs
@@ -16,22 +16,17 @@ import decompose_core as dc
 from ..transport.distances import TILE, fill_block
 from ..transport.scan import Floats, Labels
 from ..transport.settings import SETTINGS as TRANSPORT
-from ..transport.sweep import Mapper
+from ..transport.sweep import NO_CENTRES, Costs, Duals, Mapper, StoppedError
 from .settings import SETTINGS
 from .subproblem import Fit, Subproblem, fit_of, members_of
 
 Values = TypeVar("Values", float, Floats)
 
 
-@attrs.frozen(eq=False)
-class Scored:
-    value: float
-    labels: Labels
-    masses: Floats
-    means: Floats | None = None
+EVERY_ROW = slice(None)
 
 
-def with_unevenness(split: Scored | Fit, wanted: Floats) -> float:
+def with_unevenness(split: Fit, wanted: Floats) -> float:
     """The value with a charge for uneven masses, or the least even split would often win."""
     errors = np.abs(split.masses - wanted) / np.maximum(wanted, 1e-9)
     return split.value + 10 * max(errors.max() - TRANSPORT.close_enough, 0.0) * abs(split.value)
@@ -39,34 +34,29 @@ def with_unevenness(split: Scored | Fit, wanted: Floats) -> float:
 
 class Evaluator(abc.ABC):
     @abc.abstractmethod
-    def score(self, labels: Labels) -> Scored: ...
+    def score(self, labels: Labels, duals: Duals) -> Fit: ...
 
     @abc.abstractmethod
-    def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
+    def costs(self, split: Fit, rows: np.ndarray | slice) -> Floats:
         """The first variation, groups by rows."""
 
     @abc.abstractmethod
     def gram(self, rows: np.ndarray) -> Floats | None:
         """Half the kernel between these rows, or None if the loss has no kernel."""
 
-    def prepare(self, split: Scored) -> Iterator[None]:
-        """Do the slow part of `costs` ahead, in short pieces."""
-        yield from ()
+    def follow(self, labels: Labels, should_stop: Callable[[], bool]) -> bool:
+        """Do the slow part of `costs` ahead. False if it was stopped."""
+        return True
 
 
 class FeatureEvaluator(Evaluator):
     def __init__(self, subproblem: Subproblem, mapper: Mapper = map) -> None:
         self.subproblem, self.mapper = subproblem, mapper
 
-    def score(self, labels: Labels) -> Scored:
-        return self.of_fit(fit_of(self.subproblem, labels))
+    def score(self, labels: Labels, duals: Duals) -> Fit:
+        return fit_of(self.subproblem, labels, duals)
 
-    @staticmethod
-    def of_fit(fit: Fit) -> Scored:
-        return Scored(fit.value, fit.labels, fit.masses, fit.means)
-
-    def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
-        assert split.means is not None
+    def costs(self, split: Fit, rows: np.ndarray | slice) -> Floats:
         return self.distances(split.means, rows)
 
     def gram(self, rows: np.ndarray) -> Floats:
@@ -104,11 +94,12 @@ class LossEvaluator(Evaluator):
         value = mass * self.loss.value(self.measure(rows)) / 2 if mass else 0.0
         return _finite(value, self.loss) + self.subproblem.share_cost(np.array([mass]))
 
-    def score(self, labels: Labels) -> Scored:
+    def score(self, labels: Labels, duals: Duals) -> Fit:
         value = sum(self.group_value(rows) for rows in members_of(labels, self.subproblem.k))
-        return Scored(value, labels, np.bincount(labels, self.weights, self.subproblem.k))
+        masses = np.bincount(labels, self.weights, self.subproblem.k)
+        return Fit(value, labels, NO_CENTRES, masses, duals.copy())
 
-    def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
+    def costs(self, split: Fit, rows: np.ndarray | slice) -> Floats:
         groups = map(self.measure, members_of(split.labels, self.subproblem.k))
         return np.array([first_variation(self.loss, self.points[rows], g) for g in groups]) / 2
 
@@ -126,18 +117,16 @@ class KernelEvaluator(Evaluator):
         everyone = np.arange(self.subproblem.n)
         small = self.subproblem.n <= SETTINGS.cached_kernel_rows
         self.kernel = self._half_kernel(everyone, everyone) if small else None
-        self.busy = False
 
-    def score(self, labels: Labels) -> Scored:
-        far = np.count_nonzero(labels != self.labels) > self.subproblem.n / (2 * self.subproblem.k)
-        if self.kernel is None and (far or self.busy):
-            return self.plain.score(labels)
+    def score(self, labels: Labels, duals: Duals) -> Fit:
+        if self._is_far(labels):
+            return self.plain.score(labels, duals)
         masses, inner = self._group_sums(labels)
         value = float(np.sum(inner / masses)) + self.subproblem.share_cost(masses)
-        return Scored(value, labels, masses)
+        return Fit(value, labels, NO_CENTRES, masses, duals.copy())
 
-    def costs(self, split: Scored, rows: np.ndarray | slice) -> Floats:
-        if self.busy:
+    def costs(self, split: Fit, rows: np.ndarray | slice) -> Floats:
+        if self._is_far(split.labels):
             return self.plain.costs(split, rows)
         masses, inner = self._group_sums(split.labels)
         return (2 * self.sums[:, rows] - (inner / masses)[:, None]) / masses[:, None]
@@ -147,14 +136,16 @@ class KernelEvaluator(Evaluator):
             return self._half_kernel(rows, rows)
         return self.kernel.take(rows, axis=0).take(rows, axis=1)
 
-    def prepare(self, split: Scored) -> Iterator[None]:
-        self.busy = True
-        yield from self._follow(split.labels)
-        self.busy = False
+    def follow(self, labels: Labels, should_stop: Callable[[], bool]) -> bool:
+        return not any(should_stop() for _ in self._follow(labels))
+
+    def _is_far(self, labels: Labels) -> bool:
+        """Whether to update the sums would take longer than to score the groups afresh."""
+        moved = int(np.count_nonzero(labels != self.labels))
+        return self.kernel is None and moved > self.subproblem.n / (2 * self.subproblem.k)
 
     def _group_sums(self, labels: Labels) -> tuple[Floats, Floats]:
-        for _ in self._follow(labels):
-            pass
+        self.follow(labels, bool)
         own = self.sums[labels, np.arange(self.subproblem.n)]
         masses = np.bincount(labels, self.weights, self.subproblem.k)
         return np.maximum(masses, 1e-100), np.bincount(
@@ -243,6 +234,41 @@ class KernelEvaluator(Evaluator):
         kernel = plain.loss.pairwise(plain.points[rows], plain.points[others], plain.ctx.backend)
         assert kernel is not None
         return np.ascontiguousarray(kernel / 2)
+
+
+class Potentials:
+    """Groups under the true loss, for a descent. Each row's cost in a group stands for its mean."""
+
+    is_diverse = np.ones(1, bool)
+
+    def __init__(
+        self,
+        evaluator: LossEvaluator | KernelEvaluator,
+        split: Fit,
+        concave: bool,
+        should_stop: Callable[[], bool],
+    ) -> None:
+        self.evaluator, self.subproblem = evaluator, evaluator.subproblem
+        self.concave, self.should_stop = concave, should_stop
+        self._take(split)
+
+    def costs(self, centres: Floats, stay_penalty: Floats) -> Costs:
+        return Costs(centres, factors=self.subproblem.costs(centres).factors)
+
+    def relabel(self, labels: Labels) -> int:
+        if moved := int(np.count_nonzero(labels != self.labels)):
+            if not self.evaluator.follow(labels, self.should_stop):
+                raise StoppedError
+            self._take(self.evaluator.score(labels, self.split.duals))
+        return moved
+
+    def fit(self, duals: Duals) -> Fit:
+        return attrs.evolve(self.split, means=self.means, duals=duals.copy())
+
+    def _take(self, split: Fit) -> None:
+        self.split, self.labels = split, split.labels
+        self.squares = split.value - self.subproblem.share_cost(split.masses)
+        self.means = np.ascontiguousarray(self.evaluator.costs(split, EVERY_ROW))
 
 
 def first_variation(loss: dc.Loss, at: Floats, group: dc.Measure) -> Floats:

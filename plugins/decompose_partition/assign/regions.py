@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..transport.distances import distances
 from ..transport.exact import round_masses
 from ..transport.scan import Labels
-from ..transport.sweep import NOTHING, Demand, Duals
+from ..transport.sweep import NOTHING, Demand
 from . import starts
 from .descent import Descent, Schedule
-from .evaluators import FeatureEvaluator, with_unevenness
-from .subproblem import Fit, Subproblem, fit_of
+from .evaluators import with_unevenness
+from .subproblem import Fit, GroupSums, Subproblem, fit_of
 
 
 def neighbourhoods(fit: Fit, most: int, rng: np.random.Generator) -> list[np.ndarray]:
@@ -53,7 +54,7 @@ def improve_region(
     table = subproblem.table.take(rows, axis=1)
     part = Subproblem(table, subproblem.signs, weights, demand, subproblem.share_costs)
     before = fit_of(part, own)
-    descent = Descent(part, before.means, Duals.initial(len(groups)), before.labels, schedule)
+    descent = Descent(GroupSums(part, before.means), before.duals, before.labels, schedule)
     descent.run(should_stop, np.inf)
     if not descent.sweeps:
         return 0.0
@@ -61,7 +62,7 @@ def improve_region(
     is_better = found.value < before.value
     if has_fixed_masses:
         wanted, prices = bounds[0], found.duals.prices[:-1, None]
-        costs = FeatureEvaluator(part).distances(found.means, slice(None)) - prices
+        costs = distances(table, found.means, part.signs) - prices
         found = fit_of(part, round_masses(costs, weights, wanted, found.labels))
         is_better = with_unevenness(found, wanted) < with_unevenness(before, wanted)
     if is_better and np.bincount(found.labels, minlength=part.k).all():

@@ -8,18 +8,13 @@ import numpy as np
 
 import decompose_core as dc
 
+from ..overtime import Overtime
 from ..transport.scan import Floats, Labels
-from ..transport.sweep import Duals
+from ..transport.sweep import Costs, Duals, solve_exactly
 from . import starts
 from .embedding import constant_term, embed, spectral_bound
-from .evaluators import (
-    Evaluator,
-    FeatureEvaluator,
-    KernelEvaluator,
-    LossEvaluator,
-    Scored,
-)
-from .polish import EVERY_ROW, Polisher
+from .evaluators import EVERY_ROW, Evaluator, FeatureEvaluator, KernelEvaluator, LossEvaluator
+from .polish import Polisher
 from .pricing import centred
 from .search import Search
 from .settings import SETTINGS
@@ -32,7 +27,8 @@ class Run:
 
     def __init__(self, surrogate: Surrogate, start: Any, effort: float, ctx: dc.Context) -> None:
         self.surrogate, self.problem, self.ctx = surrogate, surrogate.problem, ctx
-        self.effort = effort
+        # Under a limit, effort only puts off the end. So more of it cannot give a worse split.
+        self.effort, self.persistence = effort if ctx.time_limit is None else 1.0, max(effort, 1.0)
         self.embedding = embed(surrogate.problem, surrogate.features, ctx)
         self.subproblem = subproblem = self.embedding.subproblem
         self.evaluator = self._choose_evaluator()
@@ -52,12 +48,12 @@ class Run:
             swap_rows = SETTINGS.cached_kernel_rows
         elif self.by_features and concave and subproblem.n > swap_rows:
             swap_rows = min(swap_rows, SETTINGS.swap_rows_per_group * subproblem.k)
+        self.is_late = Overtime(ctx).is_over if subproblem.pass_work > SETTINGS.brief_pass else bool
         self.polisher = Polisher(
-            subproblem, self.problem.sizes, self.evaluator, concave, swap_rows, ctx.map
+            subproblem, self.problem.sizes, self.evaluator, concave, swap_rows, ctx, self.is_late
         )
-        self.search = Search(subproblem, ctx, effort)
+        self.search = Search(subproblem, ctx, self.effort, self.is_late)
         self.rng = ctx.rng.spawn(1)[0]
-        self.duals = Duals.initial(subproblem.k)
         self.margin, self.ceiling = 0.0, np.inf
         self.offered: set[int] = set()
         self.start = None if start is None else np.array(start, dtype=np.int32)
@@ -72,13 +68,13 @@ class Run:
         return dc.StepInfo(objective, self.done, 1.0 if self.done else 0.9 * self.search.progress)
 
     def split(self) -> dc.Split:
-        best, duals = self.best, self.duals
+        best = self.best
         if not (self.done or self.is_forced) and (fit := self.search.best()):
-            found = self.polisher.whole_rows(fit.labels, fit.duals.prices[:-1])
-            if self._improves(found):
-                best, duals = found, fit.duals
-        labels, prices = self._priced(best, duals.copy())
-        bound = spectral_bound(self.problem, self.subproblem) if self.embedding.error == 0 else None
+            found = best if fit.labels is best.labels else self.polisher.whole_rows(fit)
+            best = found if self._improves(found) else best
+        labels, prices = self._priced(best)
+        has_bound = self.embedding.error == 0 and not self.is_late()
+        bound = spectral_bound(self.problem, self.subproblem) if has_bound else None
         return self.surrogate.restore(
             dc.Split(
                 labels.astype(np.int64),
@@ -120,32 +116,36 @@ class Run:
         has_kernel = problem.loss.pairwise(point, point, self.ctx.backend) is not None
         return KernelEvaluator(plain) if has_kernel else plain
 
-    def _first_split(self) -> Scored:
+    def _first_split(self) -> Fit:
         subproblem, polisher = self.subproblem, self.polisher
         if self.start is not None and polisher.is_valid(self.start):
-            given = self.evaluator.score(self.start)
+            given = self.evaluator.score(self.start, Duals.initial(subproblem.k))
             self.ceiling, self.margin = given.value, self._uncertainty(given)
             return given
-        order = np.arange(subproblem.n) if polisher.concave else self.rng.permutation(subproblem.n)
-        labels = starts.cut(subproblem, order, np.arange(subproblem.k))
-        if polisher.is_valid(labels):
-            return self.evaluator.score(labels)
-        return polisher.whole_rows(labels, np.zeros(subproblem.k))
+        if self.ctx.time_limit is not None and subproblem.signs[0] > 0:
+            fit = self.search.halved
+        else:
+            n = subproblem.n
+            order = np.arange(n) if polisher.concave else self.rng.permutation(n)
+            fit = fit_of(subproblem, starts.cut(subproblem, order, np.arange(subproblem.k)))
+        if not polisher.is_valid(fit.labels):
+            return polisher.whole_rows(fit)
+        return fit if self.by_features else self.evaluator.score(fit.labels, fit.duals)
 
-    def _uncertainty(self, split: Scored) -> float:
+    def _uncertainty(self, split: Fit) -> float:
         """What inexact features must gain on a start before we believe that it is beaten."""
         error = self.embedding.error if self.by_features else 0.0
         return abs(split.value) * min(max(error, 1e-5), 1e-2) if error else 0.0
 
-    def _improves(self, split: Scored) -> bool:
+    def _improves(self, split: Fit) -> bool:
         invalid, value = self.polisher.rank(self.best)
         beats = self.polisher.rank(split) < (invalid, value - self.margin)
         return beats and split.value <= self.ceiling
 
-    def _offer(self, split: Scored, duals: Duals) -> None:
+    def _offer(self, split: Fit) -> None:
         if split is self.best or not self._improves(split):
             return
-        self.best, self.duals, self.margin = split, duals, 0.0
+        self.best, self.margin = split, 0.0
         if self._is_intervals(split.labels):
             self.best_intervals = split.value
 
@@ -176,7 +176,7 @@ class Run:
         if isinstance(self.evaluator, LossEvaluator):
             yield from self._exchange()
         elif self.ctx.time_limit is not None:
-            for count, _ in enumerate(self._watch(self.search.prolong())):
+            for count, _ in enumerate(self._watch(self.search.prolong(self.persistence))):
                 yield
                 if count % 16 == 15 and self.search.fits:
                     yield from self._polish_fit(self.search.fits[0])
@@ -187,18 +187,17 @@ class Run:
         problem, ctx = self.problem, self.ctx
         if self.subproblem.n > SETTINGS.swap_rows and self.effort <= 1 and ctx.time_limit is None:
             return
-        effort, rounds_left = self.effort * SETTINGS.exchange_effort, 1 + 2 * bool(ctx.time_limit)
-        while rounds_left and effort <= 1e6:
+        # An inner solver does not fill the time, so under a limit it is asked again and again.
+        effort, fruitless = self.effort * SETTINGS.exchange_effort, 0
+        while fruitless <= 2 + np.log2(self.persistence) and effort <= 1e6:
             before, solver = self.best, {"name": "exchange", "effort": effort}
             labels = ctx.solve(problem, solver, before.labels).labels.astype(np.int32)
             if self.polisher.is_valid(labels):
-                self._offer(self.evaluator.score(labels), self.duals)
-            # An inner solver does not fill the time, so it is asked again while it gains.
-            effort, rounds_left = (
-                2 * effort,
-                rounds_left - (self.best is before or not ctx.time_limit),
-            )
+                self._offer(self.evaluator.score(labels, before.duals))
             yield
+            if ctx.time_limit is None:
+                return
+            effort, fruitless = 2 * effort, fruitless + (self.best is before)
 
     def _splits_of_a_line(self) -> Generator[None, None, list[Labels]]:
         subproblem, sizes = self.subproblem, self.problem.sizes
@@ -212,9 +211,9 @@ class Run:
             with contextlib.suppress(dc.NoSplitFoundError, dc.ImpossibleError):
                 intervals.append(self.ctx.solve(self.problem, "intervals").labels.astype(np.int32))
         for labels in intervals:
-            split = self.polisher.whole_rows(labels, np.zeros(subproblem.k))
+            split = self.polisher.whole_rows(fit_of(subproblem, labels))
             self.margin = 0.0 if self.ceiling == np.inf else self.margin
-            self._offer(split, self.duals)
+            self._offer(split)
             yield
         self.margin = self._uncertainty(self.best)
         return intervals + wrapped if not self.search.by_regions_only else []
@@ -223,8 +222,7 @@ class Run:
         is_direct = self.by_features and not self.subproblem.by_mass
         for _ in steps:
             if is_direct and self.search.fits:
-                fit = self.search.fits[0]
-                self._offer(FeatureEvaluator.of_fit(fit), fit.duals)
+                self._offer(self.search.fits[0])
             yield
 
     def _finish(self) -> Iterator[None]:
@@ -238,7 +236,7 @@ class Run:
             return
         for fit in fits[:count]:
             yield from self._polish_fit(fit)
-        yield from self._polish(self.best, self.duals.copy())
+        yield from self._polish(self.best)
         if not self.polisher.concave:
             dealt = starts.cut(
                 subproblem, self.rng.permutation(subproblem.n), np.arange(subproblem.k)
@@ -248,50 +246,48 @@ class Run:
 
     def _polish_fit(self, fit: Fit) -> Iterator[None]:
         if (key := hash(fit.labels.tobytes())) not in self.offered:
-            duals = fit.duals.copy()
-            split = self.polisher.whole_rows(fit.labels, duals.prices[:-1])
-            self._offer(split, duals)
-            yield from self._polish(split, duals)
+            self._offer(split := self.polisher.whole_rows(fit))
+            yield from self._polish(split)
             self.offered.add(key)
 
-    def _polish(self, split: Scored, duals: Duals) -> Iterator[None]:
+    def _polish(self, split: Fit) -> Iterator[None]:
         if self._is_fine_grained:
             return
         if (key := hash(split.labels.tobytes())) in self.offered:
             return
-        latest, duals.should_stop = split, self.ctx.should_stop
-        for latest in self.polisher.polish(split, duals, self.rng):
-            self._offer(latest, duals)
+        latest = split
+        for latest in self.polisher.polish(split, self.rng):
+            self._offer(latest)
             yield
         self.offered |= {key, hash(latest.labels.tobytes())}
 
-    def _priced(self, split: Scored, duals: Duals) -> tuple[Labels, dc.Prices | None]:
+    def _priced(self, split: Fit) -> tuple[Labels, dc.Prices | None]:
         subproblem, labels = self.subproblem, split.labels
         curvature = self.problem.loss.curvature()
         if subproblem.signs[0] < 0 or curvature in (dc.Curvature.CONVEX, dc.Curvature.MIXED):
             return labels, None
-        prices = self._final_prices(split, duals)
+        prices = self._final_prices(split)
         if len(subproblem.weights) and not (subproblem.weights > 0).all():
             idle = np.flatnonzero(subproblem.weights == 0)
             nearest = labels.copy()
             nearest[idle] = (self.evaluator.costs(split, idle) - prices[:, None]).argmin(axis=0)
             labels = nearest if self.polisher.is_valid(nearest) else labels
-        stand_ins = None if split.means is None else self.embedding.stand_ins(split.means)
+        stand_ins = self.embedding.stand_ins(split.means) if self.by_features else None
         return labels, dc.Prices(2 * prices, stand_ins)
 
-    def _final_prices(self, split: Scored, duals: Duals) -> Floats:
-        subproblem, sizes = self.subproblem, self.problem.sizes
+    def _final_prices(self, split: Fit) -> Floats:
+        subproblem, sizes, duals = self.subproblem, self.problem.sizes, split.duals.copy()
+        if self.is_forced:
+            return duals.prices[:-1]
         is_cheap = self.by_features or subproblem.n <= SETTINGS.cached_kernel_rows or self.done
-        if (
-            self.is_forced
-            or subproblem.n * subproblem.k > SETTINGS.dense_costs // 8
-            or not is_cheap
-        ):
-            if np.isinf(duals.reach).any() and not self.is_forced:  # A start that was not beaten.
+        is_cheap &= subproblem.n * subproblem.k <= SETTINGS.dense_costs // 8
+        if not (is_cheap and self.evaluator.follow(split.labels, self.ctx.should_stop)):
+            if np.isinf(duals.reach).any():  # No descent gave this split.
                 duals = self.search.duals_for(fit_of(subproblem, split.labels))
             return duals.prices[:-1]
         costs = self.evaluator.costs(split, EVERY_ROW)
-        self.polisher.transport(costs, split.labels, duals)
+        dense = Costs(costs, factors=subproblem.costs(costs).factors)
+        solve_exactly(dense, subproblem.demand, duals, split.labels, self.ctx.map)
         counts = np.bincount(split.labels, minlength=subproblem.k)
         is_free = (sizes.lower < counts) & (counts < sizes.upper) & (sizes.shares is None)
         return centred(costs, split.labels, duals.prices[:-1], is_free)
@@ -299,7 +295,7 @@ class Run:
     def _objective(self, value: float) -> float:
         return 2 * value / self.subproblem.n + self.constant
 
-    def _notes(self, split: Scored) -> Iterator[str]:
+    def _notes(self, split: Fit) -> Iterator[str]:
         if self.by_features and self.embedding.error > SETTINGS.rough_error:
             yield (
                 "The table is too large to sum this loss over every pair, so the split was found "

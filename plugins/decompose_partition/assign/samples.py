@@ -1,13 +1,15 @@
 """Coarse to fine: nested samples, and the way from their prices to a descent on more rows."""
 
+import contextlib
+from collections.abc import Callable
+
 import numpy as np
 
-from ..transport.scan import Floats, Labels
-from ..transport.sweep import Duals, reach_of, sweep
+from ..transport.sweep import StoppedError, allow_for_noise, warm_up
 from .descent import Descent, Schedule
 from .settings import SETTINGS
 from .starts import Start
-from .subproblem import Fit, Subproblem, members_of
+from .subproblem import Fit, GroupSums, Subproblem, with_counts
 
 
 def _sample_size(subproblem: Subproblem) -> int:
@@ -48,49 +50,25 @@ def effective_dimension(subproblem: Subproblem) -> float:
     return float(np.trace(gram) ** 2 / np.sum(gram**2)) if gram.any() else 1.0
 
 
-def descent_from(subproblem: Subproblem, start: Start, schedule: Schedule) -> Descent:
-    """A transport with cold prices is slow on many rows, so a sample finds them first."""
+def descent_from(
+    subproblem: Subproblem, start: Start, schedule: Schedule, should_stop: Callable[[], bool]
+) -> Descent:
     centres, duals, labels = start
-    size = max(SETTINGS.small_table // 2, _sample_size(subproblem))
-    if subproblem.n > 4 * size and np.isinf(duals.reach).any():
-        sample = subproblem.sample(np.random.default_rng(0).integers(subproblem.n, size=size))
-        duals, found = duals.copy(), np.full(size, -1, np.int32)
-        for _ in range(2):
-            found = sweep(sample.costs(centres), sample.demand, duals, found)
-        _allow_for_noise(duals, subproblem, centres, size)
-    return Descent(subproblem, centres, duals, labels, schedule)
+    duals = duals.copy()
+    if np.isinf(duals.reach).any() and subproblem.n > 2 * SETTINGS.small_table:
+        duals.should_stop = should_stop
+        with contextlib.suppress(StoppedError):
+            warm_up(subproblem.costs(centres), subproblem.demand, duals)
+    return Descent(GroupSums(subproblem, centres), duals, labels, schedule)
 
 
 def carried(fit: Fit, subproblem: Subproblem, schedule: Schedule) -> Descent:
-    duals = fit.duals.copy()
-    _allow_for_noise(duals, subproblem, fit.means, len(fit.labels))
-    labels = _stretched(fit.labels, subproblem) if subproblem.is_ordered else None
-    return Descent(subproblem, fit.means, duals, labels, schedule)
-
-
-def _stretched(labels: Labels, subproblem: Subproblem) -> Labels:
-    """Each row takes its stratum's group, and a few then move so that the sizes hold.
-
-    From a valid split the transport needs no arcs to far groups, which are slow to find.
-    """
-    n, k = subproblem.n, subproblem.k
-    labels = np.repeat(labels, np.diff(np.arange(len(labels) + 1) * n // len(labels)))
-    if subproblem.by_mass:
-        return labels
-    counts = np.bincount(labels, minlength=k)
-    lower, upper = subproblem.demand.bounds.astype(np.int64)
-    wanted = counts.clip(lower, upper)
-    missing = n - wanted.sum()
-    room = upper - wanted if missing > 0 else wanted - lower
-    wanted += np.sign(missing) * np.diff(np.minimum(np.cumsum(room), abs(missing)), prepend=0)
-    surplus = [rows[most:] for rows, most in zip(members_of(labels, k), wanted, strict=True)]
-    labels[np.concatenate(surplus)] = np.repeat(np.arange(k), (wanted - counts).clip(0))
-    return labels
-
-
-def _allow_for_noise(
-    duals: Duals, subproblem: Subproblem, centres: Floats, sample_size: int
-) -> None:
-    """Set the reach that prices from a sample need on a larger subproblem."""
-    part = 3 * np.sqrt(subproblem.k / sample_size)
-    duals.reach[:] = reach_of(subproblem.costs(centres), duals.prices, part)
+    """A descent on more rows, from a split of a sample."""
+    duals, labels = fit.duals.copy(), None
+    allow_for_noise(subproblem.costs(fit.means), duals, len(fit.labels))
+    if subproblem.is_ordered:
+        # From a valid split the transport needs no arcs to far groups, which are slow to find.
+        strata = np.arange(len(fit.labels) + 1) * subproblem.n // len(fit.labels)
+        labels = np.repeat(fit.labels, np.diff(strata))
+        labels = labels if subproblem.by_mass else with_counts(labels, subproblem.demand.bounds)
+    return Descent(GroupSums(subproblem, fit.means), duals, labels, schedule)

@@ -24,9 +24,11 @@ from .ties import find_ties
 class Search:
     """Iterate over its methods to search, and ask for `best` at any time."""
 
-    def __init__(self, subproblem: Subproblem, ctx: dc.Context, effort: float) -> None:
-        self.full, self.ctx, self.effort = subproblem, ctx, effort
-        self.rng = ctx.rng.spawn(1)[0]
+    def __init__(
+        self, subproblem: Subproblem, ctx: dc.Context, effort: float, is_late: Callable[[], bool]
+    ) -> None:
+        self.full, self.ctx, self.effort, self.is_late = subproblem, ctx, effort, is_late
+        self.rng, self._halving_rng = ctx.rng.spawn(2)
         self.subproblems = nested_samples(subproblem, self.rng)
         self.ties = find_ties(subproblem)
         if self.ties:
@@ -51,6 +53,11 @@ class Search:
         """The best splits of all rows, if the search has come that far."""
         return self.pool.fits if self.pool.subproblem is self.full else []
 
+    @functools.cached_property
+    def halved(self) -> Fit:
+        """A fair split of all rows, which needs no transport."""
+        return fit_of(self.full, starts.halve(self.full, self._halving_rng, self.is_late))
+
     def best(self) -> Fit | None:
         """A split of all rows, whatever the stage, unless a stopped run cannot wait for one.
 
@@ -58,40 +65,39 @@ class Search:
         """
         if self.fits:
             return self.fits[0]
-        if self.pool.fits:
-            return self._finished(carried(self.pool.fits[0], self.full, Schedule(sweeps=1)))
-        is_long = self.full.table.size * np.log2(self.full.k) > SETTINGS.hurried_values
-        if is_long and self.ctx.is_interrupted():
+        if self.is_late():
             return None
-        return fit_of(self.full, starts.halve(self.full, np.random.default_rng(0)))
+        if not self.pool.fits:
+            return self.halved
+        return self._swept(carried(self.pool.fits[0], self.full, Schedule(sweeps=1)))
 
     def duals_for(self, fit: Fit) -> Duals:
         """Prices for a split that no descent gave. They stay at 0 if they would take too long."""
-        if self.full.pass_work > 4 * SETTINGS.regions_only_pass and self.by_regions_only:
+        is_slow = self.full.pass_work > 4 * SETTINGS.regions_only_pass and self.by_regions_only
+        if is_slow or self.is_late():
             return fit.duals
-        descent = descent_from(self.full, (fit.means, fit.duals, fit.labels), Schedule(sweeps=1))
-        return (self._finished(descent) or fit).duals
+        start = fit.means, fit.duals, fit.labels
+        descent = descent_from(self.full, start, Schedule(sweeps=1), self.is_late)
+        return (self._swept(descent) or fit).duals
 
-    def _finished(self, descent: Descent) -> Fit | None:
-        ctx, began, allowed = self.ctx, self.ctx.elapsed(), np.inf
-        if ctx.is_interrupted():
-            allowed = SETTINGS.hurried_seconds
-            if self.full.pass_work > 1e9 * allowed:
-                return None
-        elif ctx.time_limit is not None:
-            allowed = max(SETTINGS.overtime_seconds, ctx.time_limit / 2)
-        descent.run(lambda: ctx.elapsed() > began + allowed, np.inf, ctx.map)
+    def _swept(self, descent: Descent) -> Fit | None:
+        descent.run(self.is_late, np.inf, self.ctx.map)
         return descent.best if descent.sweeps else None
 
     def explore(self, is_brief: bool) -> Iterator[None]:
         """A brief search evolves only on the first sample, which is enough for even quantiles."""
         if self.by_regions_only:
             self.pool = Pool(self.full)
-            self.pool.add(fit_of(self.full, starts.halve(self.full, self.rng)))
+            self.pool.add(self.halved)
         else:
-            yield from self._evolve_first()
-            for subproblem in self.subproblems[1:]:
-                yield from self._refine(subproblem)
+            for _ in itertools.chain(
+                self._evolve_first(), *map(self._refine, self.subproblems[1:-1])
+            ):
+                yield
+                if self._has_sampled_enough():
+                    break
+            if len(self.subproblems) > 1:
+                yield from self._refine(self.last)
             if not is_brief:
                 yield from self._evolve_last()
             if self.ties:
@@ -102,6 +108,16 @@ class Search:
             least_rounds = round(6 * self.effort) if self.by_regions_only else 0
             work = SETTINGS.regions_only_work if self.by_regions_only else SETTINGS.region_work
             yield from self._by_regions(work * self.effort, least_rounds, patience=6)
+
+    def _has_sampled_enough(self) -> bool:
+        """Whether the time that is left is needed for all rows."""
+        limit, is_sample = self.ctx.time_limit, self.pool.subproblem is not self.last
+        if limit is None or not (is_sample and self.pool.fits):
+            return False
+        return self.ctx.elapsed() > SETTINGS.sample_time * limit
+
+    def _start(self, subproblem: Subproblem, start: starts.Start, schedule: Schedule) -> Descent:
+        return descent_from(subproblem, start, schedule, self.ctx.should_stop)
 
     def resume(self, labels: Labels) -> Iterator[None]:
         """Go on from a valid split."""
@@ -118,16 +134,16 @@ class Search:
         )
         begun = [starts.from_labels(self.full, labels, self.rng) for labels in given]
         pool = self.pool if self.pool.subproblem is self.full else Pool(self.full)
-        yield from self._descend(
-            [descent_from(self.full, start, schedule) for start in begun], pool
-        )
+        yield from self._descend([self._start(self.full, start, schedule) for start in begun], pool)
 
-    def prolong(self) -> Iterator[None]:
+    def prolong(self, effort: float) -> Iterator[None]:
         """Go on with all rows, until the search has been fruitless for long."""
         if self.full.k > 2 * SETTINGS.region_groups and self.full.concave:
-            yield from self._by_regions(np.inf, 0, patience=60)
+            yield from self._by_regions(np.inf, 0, patience=round(60 * effort))
         if not self.by_regions_only:
-            yield from self._evolve(np.inf, patience=20 * _patience(self.full), doubling=True)
+            yield from self._evolve(
+                np.inf, round(20 * effort * _patience(self.full)), doubling=True
+            )
 
     def _by_regions(self, allowed: float, least_rounds: int, patience: int) -> Iterator[None]:
         subproblem, began, fruitless = self.full, self.work, 0
@@ -221,7 +237,7 @@ class Search:
         temperature = self.temperature * 2 ** rng.uniform(-1, 2)
         schedule = Schedule(sweeps, 1e-6 if subproblem is self.last else 1e-4, temperature, cooling)
         if new or not fits:
-            return descent_from(subproblem, starts.fresh(subproblem, rng), schedule)
+            return self._start(subproblem, starts.fresh(subproblem, rng), schedule)
         parent, mate = (fits[min(rng.integers(len(fits), size=2))] for _ in range(2))
         draw = rng.random()
         if draw < 0.3 and np.ptp(subproblem.demand.bounds, axis=1).any():
@@ -232,7 +248,7 @@ class Search:
             start = fits[0].means, fits[0].duals, fits[0].labels
         else:
             start = starts.relocate(subproblem, parent, rng)
-        return descent_from(subproblem, start, schedule)
+        return self._start(subproblem, start, schedule)
 
     def _refine(self, subproblem: Subproblem) -> Iterator[None]:
         """Refine on more rows every split that sampling noise may have kept from first place."""
@@ -249,13 +265,12 @@ class Search:
         places = max(most, 1 if is_rugged and subproblem is self.last else 2)
         fits = [fit for fit in fits[:places] if fit.value <= fits[0].value + margin]
         descents = [carried(fit, subproblem, schedule) for fit in fits]
-        if (
-            subproblem is not self.last
-        ):  # Some good splits are no optimum at all on a smaller sample.
+        # Some good splits are no optimum at all on a smaller sample.
+        if subproblem is not self.last:
             rngs = self.rng.spawn(max(0, most // 2 - len(fits) // 2))
             descents += self._each(
                 subproblem,
-                lambda rng: descent_from(subproblem, starts.fresh(subproblem, rng), schedule),
+                lambda rng: self._start(subproblem, starts.fresh(subproblem, rng), schedule),
                 rngs,
             )
         yield from self._descend(descents, Pool(subproblem))
@@ -281,19 +296,18 @@ class Search:
 
     def _pieces(self, descents: list[Descent]) -> Iterator[None]:
         """Run the descents to their ends, a short piece at a time."""
+
+        def should_stop() -> bool:
+            is_sample = descents[0].subproblem in self.subproblems[:-1]
+            return self.ctx.should_stop() or (is_sample and self._has_sampled_enough())
+
         while running := [descent for descent in descents if not descent.done]:
-            piece = functools.partial(
-                Descent.run,
-                should_stop=self.ctx.should_stop,
-                work=SETTINGS.piece_work / len(running),
-            )
+            work = SETTINGS.piece_work / len(running)
+            piece = functools.partial(Descent.run, should_stop=should_stop, work=work)
             if len(running) == 1:
                 piece(running[0], mapper=self.ctx.map)
             else:
-                largest = max(
-                    (descent.subproblem for descent in running), key=lambda one: one.pass_work
-                )
-                self._each(largest, piece, running)
+                self._each(running[0].subproblem, piece, running)
             yield
         self.work += sum(descent.duals.work for descent in descents)
 

@@ -63,13 +63,13 @@ class Settings:
     threaded_pass: float = 1.5e5
     """The least work of a sweep for which descents run in threads."""
 
-    # An early stop, which alone goes by the clock
-    hurried_seconds: float = 0.3
-    """After Ctrl-C, how long a last sweep of all rows may take."""
-    overtime_seconds: float = 5.0
-    """The least time for that after a time limit."""
-    hurried_values: float = 1e7
-    """After Ctrl-C, the most values that halving may go through."""
+    # Limits, which alone go by the clock
+    sample_time: float = 0.5
+    """The part of a time limit that samples may take."""
+    brief_pass: float = 3e7
+    """The most work of a sweep for which a split is finished however late it is."""
+    values_per_second: float = 2e7
+    """The feature values that are computed for each second of a time limit."""
 
     # Many groups
     many_groups: int = 32

@@ -1,6 +1,7 @@
 """Where descents begin: spread-out seeds, recursive halving, and changes to good splits."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -71,8 +72,13 @@ def cut(subproblem: Subproblem, order: np.ndarray, groups: np.ndarray) -> Labels
     return labels
 
 
-def halve(subproblem: Subproblem, rng: np.random.Generator) -> Labels:
-    """Cut the rows in two across a long axis, again and again. Each turn cuts every part."""
+def halve(
+    subproblem: Subproblem, rng: np.random.Generator, should_stop: Callable[[], bool] = bool
+) -> Labels:
+    """Cut the rows in two across a long axis, again and again. Each turn cuts every part.
+
+    After a stop, the parts are cut along their last axes.
+    """
     n, k, supply = subproblem.n, subproblem.k, subproblem.demand.supply
     groups = rng.permutation(k).astype(np.int32)
     filled = np.append(0.0, np.cumsum(nominal_sizes(subproblem)[groups]))
@@ -80,9 +86,12 @@ def halve(subproblem: Subproblem, rng: np.random.Generator) -> Labels:
     # Part p holds the groups from cuts[p] to cuts[p + 1], and the rows from ends[p] to ends[p + 1].
     cuts, ends = np.array([0, k]), np.array([0, n])
     while len(cuts) <= k:
-        _project(table, ends, rng.standard_normal((len(ends) - 1, len(table))), along)
-        rising = along.argsort()
-        table, order = table.take(rising, axis=1), order[rising]
+        if len(cuts) == 2 or not should_stop():
+            _project(table, ends, rng.standard_normal((len(ends) - 1, len(table))), along)
+            rising = along.argsort()
+            order = order[rising]
+            for feature in table:
+                feature[:] = feature[rising]
         parts = np.flatnonzero(np.diff(cuts) > 1)
         low, high, first, last = cuts[parts], cuts[parts + 1], ends[parts], ends[parts + 1]
         middle = (low + high) // 2

@@ -70,27 +70,20 @@ class Subproblem:
     def sample(self, rows: np.ndarray, masses: Floats | None = None) -> "Subproblem":
         """These rows, with their weights or `masses`. Shares and prices keep their meaning."""
         ratio = len(rows) / self.n
-        weights, bounds = self.weights, self.demand.bounds * ratio
+        weights, share_costs = self.weights, self.share_costs
         if len(weights):
             weights = (weights[rows] if masses is None else masses) + 1e-9
             weights /= weights.mean()
-        if not self.by_mass:
-            bounds = np.array([np.floor(bounds[0]), np.ceil(bounds[1])])
-            if np.maximum(bounds[0], 1).sum() <= len(rows):
-                bounds[0] = np.maximum(bounds[0], 1)
-        marginal, share_costs = self.demand.marginal, self.share_costs
         if len(share_costs):
             at = np.linspace(0, self.n, len(rows) + 1)
             share_costs = ratio * np.interp(at, np.arange(self.n + 1), share_costs)
-            marginal = np.diff(share_costs) if len(marginal) else marginal
-        supply = weights if self.by_mass else NOTHING
-        demand = Demand(bounds, supply, marginal, self.demand.tolerance * ratio)
+        demand = self.demand.scaled(self.n, len(rows), weights if self.by_mass else NOTHING)
         return Subproblem(self.table.take(rows, axis=1), self.signs, weights, demand, share_costs)
 
 
 @attrs.frozen(eq=False)
 class Fit:
-    """A split of a subproblem. Where shares count mass, its value is that of the divided rows."""
+    """A split of a subproblem. Where shares count mass, a descent's may divide some rows."""
 
     value: float
     labels: Labels
@@ -107,6 +100,10 @@ class GroupSums:
         self.labels = np.full(subproblem.n, -1, np.int32)
         self.means, self.masses = near.copy(), np.zeros(len(near))
         self.squares = 0.0
+        self.concave, self.is_diverse = subproblem.concave, subproblem.signs < 0
+
+    def costs(self, centres: Floats, stay_penalty: Floats) -> Costs:
+        return self.subproblem.costs(centres, stay_penalty)
 
     def relabel(self, labels: Labels) -> int:
         """Returns how many rows moved."""
@@ -145,6 +142,19 @@ def members_of(labels: Labels, k: int) -> list[np.ndarray]:
     # NumPy sorts 16-bit keys by radix, in linear time.
     order = np.argsort(labels.astype(np.uint16) if k <= 2**16 else labels, kind="stable")
     return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def with_counts(labels: Labels, bounds: Floats) -> Labels:
+    """The labels, with as few rows moved as bring the counts within bounds, whatever it costs."""
+    (lower, upper), k = bounds.astype(np.int64), bounds.shape[1]
+    counts, labels = np.bincount(labels, minlength=k), labels.copy()
+    wanted = counts.clip(lower, upper)
+    missing = len(labels) - wanted.sum()
+    room = upper - wanted if missing > 0 else wanted - lower
+    wanted += np.sign(missing) * np.diff(np.minimum(np.cumsum(room), abs(missing)), prepend=0)
+    surplus = [rows[most:] for rows, most in zip(members_of(labels, k), wanted, strict=True)]
+    labels[np.concatenate(surplus)] = np.repeat(np.arange(k), (wanted - counts).clip(0))
+    return labels
 
 
 def fit_of(subproblem: Subproblem, labels: Labels, duals: Duals | None = None) -> Fit:

@@ -1,15 +1,15 @@
 """The cheapest assignment of rows to groups, from a matrix of costs."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .repair import close_enough, repair_masses
 from .scan import Floats, Labels
 from .settings import SETTINGS
-from .sweep import NOTHING, Costs, Demand, Duals, Mapper, reach_of, sweep
+from .sweep import NOTHING, Costs, Demand, Duals, reach_of, solve_exactly, sweep, warm_up
 
 
 class Assignment(NamedTuple):
@@ -90,6 +90,7 @@ def round_masses(
     labels: Labels,
     counts: np.ndarray | None = None,
     elsewhere: Floats | float = 0.0,
+    should_stop: Callable[[], bool] = bool,
 ) -> Labels:
     """`repair_masses`, but first the heavy rows stay put while the light ones are transported.
 
@@ -100,7 +101,12 @@ def round_masses(
     light = np.flatnonzero(weights < np.abs(error).max() / 4)
     room = np.bincount(labels[light], weights[light], k) - error
     is_off = (np.abs(error) > 10 * close_enough(wanted, weights)).any()
-    if is_off and len(light) > 8 * k and weights[light].sum() > 2 * np.abs(error).sum():
+    if (
+        is_off
+        and not should_stop()
+        and len(light) > 8 * k
+        and weights[light].sum() > 2 * np.abs(error).sum()
+    ):
         supply = weights[light] / weights[light].mean()
         amounts = room.clip(0) * (len(light) / room.clip(0).sum())
         demand, duals = Demand(np.array([amounts, amounts]), supply), Duals.initial(k)
@@ -108,22 +114,7 @@ def round_masses(
         transport = sweep if k > SETTINGS.many_groups else solve_exactly
         labels[light] = transport(costs, demand, duals, labels[light].astype(np.int32))
         cost = cost - duals.prices[:k, None]
-    return repair_masses(cost, weights, wanted, labels, counts, elsewhere)
-
-
-def solve_exactly(
-    costs: Costs, demand: Demand, duals: Duals, previous: Labels, mapper: Mapper = map
-) -> Labels:
-    """Sweep with a growing reach until the result is proved optimal."""
-    duals.width = len(duals.reach)
-    demand = attrs.evolve(demand, tolerance=0.0)
-    for attempt in range(8):
-        reach = duals.reach.copy()
-        previous = sweep(costs, demand, duals, previous, mapper)
-        if duals.exact:
-            break
-        duals.reach[:] = 2 * max(reach.max(), duals.reach.max()) if attempt < 5 else np.inf
-    return previous
+    return repair_masses(cost, weights, wanted, labels, counts, elsewhere, should_stop)
 
 
 def _by_group(cost: ArrayLike) -> Floats:
@@ -137,32 +128,15 @@ def _by_group(cost: ArrayLike) -> Floats:
 def _from_matrix(table: Floats, demand: Demand, prices: Floats | None) -> Assignment:
     k, n = table.shape
     duals = Duals.initial(k, prices)
-    if n > max(SETTINGS.cold_rows, 64 * k):
-        if prices is None:
-            rows = np.random.default_rng(0).integers(n, size=n // 8)
-            duals.prices[:k] = _sample_prices(table, demand, rows)
+    if prices is None:
+        warm_up(Costs(table), demand, duals)
+    elif n > 4 * max(SETTINGS.cold_rows, 16 * k):
         duals.reach[:] = reach_of(Costs(table), duals.prices, 0.1)
     labels = np.full(n, -1, np.int32)
-    if (
-        k > SETTINGS.many_groups
-    ):  # A few arcs for each row find nearly the right prices, far sooner.
+    # A few arcs for each row find nearly the right prices, far sooner.
+    if k > SETTINGS.many_groups:
         for _ in range(2):
             labels = sweep(Costs(table), demand, duals, labels)
         duals.reach[:] = duals.reach.max()
     labels = solve_exactly(Costs(table), demand, duals, labels)
     return Assignment(labels, duals.prices[:k].copy())
-
-
-def _sample_prices(table: Floats, demand: Demand, rows: np.ndarray) -> Floats:
-    n, size = table.shape[1], len(rows)
-    bounds, supply = demand.bounds * (size / n), demand.supply
-    if len(supply):
-        supply = supply[rows] + 1e-9
-        supply /= supply.mean()
-    else:
-        bounds = np.array([np.floor(bounds[0]), np.ceil(bounds[1])])
-    marginal = demand.marginal
-    if len(marginal):
-        marginal = marginal[np.arange(size) * n // size]
-    sample = np.ascontiguousarray(table[:, rows])
-    return _from_matrix(sample, Demand(bounds, supply, marginal), None).prices

@@ -1,9 +1,12 @@
 """Bring the masses of groups of whole rows close to the wanted ones, at little cost."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .scan import Floats, Labels
 from .settings import SETTINGS
+from .sweep import Costs, Demand, Duals, sweep
 
 
 def repair_masses(
@@ -13,38 +16,44 @@ def repair_masses(
     labels: Labels,
     counts: np.ndarray | None = None,
     elsewhere: Floats | float = 0.0,
+    should_stop: Callable[[], bool] = bool,
 ) -> Labels:
     """Move or swap rows, cheapest first for each unit of squared imbalance that goes.
 
     `cost` is groups by rows, for each unit of weight and net of prices. `counts` holds the least
     and the most rows of each group, and `elsewhere` its mass in rows that are not given. Where
     the counts do not bind, no mass ends further from the wanted one than the largest weight.
+    `should_stop` ends the work only once that holds.
     """
     k, n = cost.shape
     if counts is None:
         counts = np.array([np.ones(k), np.full(k, n)])
     labels = fit_counts(cost, weights, labels, counts)
-    regret = cost - cost[labels, np.arange(n)]
-    regret[labels, np.arange(n)] = np.inf
-    order = np.argsort(regret.min(axis=0), kind="stable")
+    largest, fine = np.full(k, weights.max()), close_enough(wanted, weights)
+
+    def is_settled(error: Floats, enough: Floats) -> bool:
+        return bool((np.abs(error) <= (largest if should_stop() else enough)).all())
+
+    order = np.argsort(regrets(cost.copy(), labels), kind="stable")
     order = order[weights[order] > 0]
     # Near groups give the fine balance. Only the promise of the largest weight may need far ones.
-    stages = [
-        (
-            order[: max(SETTINGS.repair_rows, 4 * k)],
-            SETTINGS.nearest_groups,
-            close_enough(wanted, weights),
-        )
-    ]
-    stages.append((order, k, np.full(k, weights.max())))
-    for rows, choices, enough in stages:
+    near = order[: max(SETTINGS.repair_rows, 4 * k)]
+    for rows, choices, enough in (near, SETTINGS.nearest_groups, fine), (order, k, largest):
         error = np.bincount(labels, weights, k) + elsewhere - wanted
-        if (np.abs(error) > enough).any():
+        if not is_settled(error, enough):
             room = np.abs(counts - np.bincount(labels, minlength=k))
             border = _Border(cost[:, rows], weights[rows], labels[rows], choices)
-            border.even_out(error, enough, room)
+            while not is_settled(error, enough) and border.even_out(error, enough, room):
+                pass
             labels[rows] = border.labels
     return labels
+
+
+def regrets(cost: Floats, labels: Labels) -> Floats:
+    """What each row would lose by its best move. This overwrites `cost`."""
+    own = labels, np.arange(len(labels))
+    staying, cost[own] = cost[own], np.inf
+    return np.asarray(cost.min(axis=0) - staying)
 
 
 def close_enough(wanted: Floats, weights: Floats) -> Floats:
@@ -53,23 +62,13 @@ def close_enough(wanted: Floats, weights: Floats) -> Floats:
 
 def fit_counts(cost: Floats, weights: Floats, labels: Labels, counts: np.ndarray) -> Labels:
     """A copy of the labels in which cheap moves have brought the row counts within bounds."""
-    k, n = cost.shape
-    labels = labels.copy()
-    sizes = np.bincount(labels, minlength=k)
-    while (sizes < counts[0]).any() or (sizes > counts[1]).any():
-        short, over = sizes < counts[0], sizes > counts[1]
-        spare = sizes - (counts[1] if over.any() else counts[0])
-        room = (counts[0] if short.any() else counts[1]) - sizes
-        target = int(room.argmax())
-        regret = weights * (cost[target] - cost[labels, np.arange(n)])
-        movable = np.flatnonzero(spare[labels] > 0)
-        movable = movable[np.argsort(regret[movable], kind="stable")]
-        for row in movable[: int(room[target])]:
-            if spare[labels[row]] > 0:
-                spare[labels[row]] -= 1
-                labels[row] = target
-        sizes = np.bincount(labels, minlength=k)
-    return labels
+    sizes = np.bincount(labels, minlength=len(cost))
+    if (sizes >= counts[0]).all() and (sizes <= counts[1]).all():
+        return labels.copy()
+    # No move may gain, or rows would move that need not.
+    extra = (cost - cost[labels, np.arange(len(labels))]).clip(0)
+    costs, demand = Costs(np.ascontiguousarray(extra * weights)), Demand(counts.astype(float))
+    return sweep(costs, demand, Duals.initial(len(cost)), labels.astype(np.int32))
 
 
 class _Border:
@@ -84,35 +83,31 @@ class _Border:
         self.far = float(np.median(regret[-1] - regret[0]))
         self.swaps_left = int(SETTINGS.swap_pairs / min(n, SETTINGS.swap_rows) ** 2)
 
-    def even_out(self, error: Floats, enough: Floats, room: np.ndarray) -> None:
-        """`room` says how many rows each group may lose, then gain."""
-        while (is_off := np.abs(error) > enough).any():
-            rows, groups, ratios = self._cheap_moves(error, is_off, room)
-            is_far = not len(rows) or self._extra(rows[0], groups[0]) > self.far
-            if self.swaps_left and is_far:
-                self.swaps_left -= 1
-                ratio, one, other = self._best_swap(error, is_off)
-                if ratio < ratios.min(initial=np.inf):
-                    first, second = self.labels[[one, other]]
-                    self._move(one, second, error, room)
-                    self._move(other, first, error, room)
-                    continue
-            if not len(rows):
-                return
-            self._move(rows[0], groups[0], error, room)
-            for row, group, ratio in zip(rows[1:], groups[1:], ratios[1:], strict=True):
-                own = self.labels[row]
-                gain = error[own] - error[group] - self.weights[row]
-                is_needed = error[own] > enough[own] or -error[group] > enough[group]
-                has_room = room[0, own] > 0 and room[1, group] > 0
-                is_still_cheap = gain > 0 and self._extra(row, group) <= 1.2 * ratio * gain
-                if (
-                    is_needed
-                    and has_room
-                    and is_still_cheap
-                    and ratio <= 3 * ratios[len(rows) // 8]
-                ):
-                    self._move(row, group, error, room)
+    def even_out(self, error: Floats, enough: Floats, room: np.ndarray) -> bool:
+        """Make some moves, if any help. `room` is the rows that each group may lose, then gain."""
+        is_off = np.abs(error) > enough
+        rows, groups, ratios = self._cheap_moves(error, is_off, room)
+        is_far = not len(rows) or self._extra(rows[0], groups[0]) > self.far
+        if self.swaps_left and is_far:
+            self.swaps_left -= 1
+            ratio, one, other = self._best_swap(error, is_off)
+            if ratio < ratios.min(initial=np.inf):
+                first, second = self.labels[[one, other]]
+                self._move(one, second, error, room)
+                self._move(other, first, error, room)
+                return True
+        if not len(rows):
+            return False
+        self._move(rows[0], groups[0], error, room)
+        for row, group, ratio in zip(rows[1:], groups[1:], ratios[1:], strict=True):
+            own = self.labels[row]
+            gain = error[own] - error[group] - self.weights[row]
+            is_needed = error[own] > enough[own] or -error[group] > enough[group]
+            has_room = room[0, own] > 0 and room[1, group] > 0
+            is_still_cheap = gain > 0 and self._extra(row, group) <= 1.2 * ratio * gain
+            if is_needed and has_room and is_still_cheap and ratio <= 3 * ratios[len(rows) // 8]:
+                self._move(row, group, error, room)
+        return True
 
     def _extra(self, rows: np.ndarray, groups: np.ndarray) -> Floats:
         return self.cost[groups, rows] - self.cost[self.labels[rows], rows]

@@ -11,8 +11,12 @@ class Settings:
     """The most rows that one thread scans at a time."""
     probe_rows: int = 1000
     """The rows from which a reach is estimated."""
-    cold_rows: int = 4096
-    """Above this many rows, a sample finds the first prices."""
+    sample_ratio: int = 6
+    """The first prices come from a sample of one row in so many."""
+    cold_rows: int = 1000
+    """The fewest rows in such a sample."""
+    cold_group: int = 30
+    """The fewest for each group."""
     many_groups: int = 24
     """Above this many groups, a few arcs for each row find the first prices."""
     nearest_groups: int = 4

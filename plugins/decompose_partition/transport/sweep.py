@@ -37,6 +37,10 @@ class Costs:
     factors: Floats = NOTHING  # Multiplies each row's costs.
     stay_penalty: Floats = NOTHING  # By group: the fraction added to the cost of staying in it.
 
+    def of_rows(self, rows: np.ndarray) -> "Costs":
+        factors = self.factors[rows] if len(self.factors) else NOTHING
+        return attrs.evolve(self, table=self.table.take(rows, axis=1), factors=factors)
+
 
 @attrs.frozen(eq=False)
 class Demand:
@@ -46,6 +50,17 @@ class Demand:
     supply: Floats = NOTHING  # Each row's amount, with mean 1. By default all are 1.
     marginal: Floats = NOTHING  # Rising: what it costs any group to grow from i to i + 1.
     tolerance: float = 0.0  # An amount that may stay misplaced, sooner than scan again.
+
+    def scaled(self, n: int, size: int, supply: Floats) -> "Demand":
+        """The same shares of `size` rows with this supply, in place of n."""
+        bounds, marginal = self.bounds * (size / n), self.marginal
+        if not len(supply):
+            bounds = np.array([np.floor(bounds[0]), np.ceil(bounds[1])])
+            if np.maximum(bounds[0], 1).sum() <= size and bounds[1].all():
+                bounds[0] = np.maximum(bounds[0], 1)
+        if len(marginal):
+            marginal = marginal[(2 * np.arange(size) + 1) * n // (2 * size)]
+        return Demand(bounds, supply, marginal, self.tolerance * (size / n))
 
 
 @attrs.define(eq=False)
@@ -108,6 +123,41 @@ def sweep(
     return labels
 
 
+def solve_exactly(
+    costs: Costs, demand: Demand, duals: Duals, previous: Labels, mapper: Mapper = map
+) -> Labels:
+    """Sweep with a growing reach until the result is proved optimal."""
+    duals.width = len(duals.reach)
+    demand = attrs.evolve(demand, tolerance=0.0)
+    for attempt in range(8):
+        reach = duals.reach.copy()
+        previous = sweep(costs, demand, duals, previous, mapper)
+        if duals.exact:
+            break
+        duals.reach[:] = 2 * max(reach.max(), duals.reach.max()) if attempt < 5 else np.inf
+    return previous
+
+
+def warm_up(costs: Costs, demand: Demand, duals: Duals) -> None:
+    """A sweep from cold prices is slow on many rows, so a sample finds them first."""
+    k, n = len(duals.reach), costs.table.shape[1]
+    if (size := n // SETTINGS.sample_ratio) < max(SETTINGS.cold_rows, SETTINGS.cold_group * k):
+        return
+    rows = np.random.default_rng(0).integers(n, size=size)
+    supply = demand.supply[rows] + 1e-9 if len(demand.supply) else NOTHING
+    sample = costs.of_rows(rows), demand.scaled(n, size, supply * size / (supply.sum() or 1))
+    warm_up(*sample, duals)
+    labels = np.full(size, -1, np.int32)
+    for _ in range(2):
+        labels = sweep(*sample, duals, labels)
+    allow_for_noise(costs, duals, size)
+
+
+def allow_for_noise(costs: Costs, duals: Duals, sample_size: int) -> None:
+    """Set the reach that prices from a sample need on more rows."""
+    duals.reach[:] = reach_of(costs, duals.prices, 3 * np.sqrt(len(duals.reach) / sample_size))
+
+
 def _stride_for(load: Floats, demand: Demand, previous: Labels) -> int:
     """Above 0 if the prices are so far off that a sample with this stride should mend them."""
     n, k = len(previous), len(load)
@@ -131,8 +181,7 @@ def _correct_prices(
     part = np.bincount(labels, supply if len(supply) else None, k)
     spare = np.trunc((demand.bounds - whole) / stride)
     bounds = part + np.array([np.minimum(spare[0], 0), np.maximum(spare[1], 0)])
-    table, factors = costs.table[:, ::stride].copy(), costs.factors[::stride].copy()
-    sample = attrs.evolve(costs, table=table, factors=factors)
+    sample = costs.of_rows(np.arange(0, len(previous), stride))
     sweep(sample, Demand(bounds.clip(0), supply, tolerance=np.inf), duals, labels, mapper)
 
 
@@ -142,9 +191,10 @@ def reach_of(costs: Costs, prices: Floats, part: float) -> float:
     if part >= 1 or k == 1:
         return np.inf
     rows = np.linspace(0, n - 1, min(n, SETTINGS.probe_rows)).astype(int)
-    block = distances(costs.table.take(rows, axis=1), costs.centres, costs.signs)
-    if len(costs.factors):
-        block *= costs.factors[rows]
+    probe = costs.of_rows(rows)
+    block = distances(probe.table, costs.centres, costs.signs)
+    if len(probe.factors):
+        block *= probe.factors
     nearest = np.partition(block - prices[:k, None], 1, axis=0)
     return float(np.sort(nearest[1] - nearest[0])[int(part * len(rows))])
 
