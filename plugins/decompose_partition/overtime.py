@@ -9,6 +9,10 @@ _SECONDS = 0.3
 _PART_OF_THE_LIMIT = 0.08
 
 
+class StoppedError(Exception):
+    """A long piece of work was given up, because the run was asked to stop."""
+
+
 @attrs.define(eq=False)
 class Overtime:
     """One allowance for all the work that follows a time limit or Ctrl-C."""

@@ -248,7 +248,8 @@ def test_clumps_of_very_different_spread_are_each_split_apart():
 
 @pytest.mark.parametrize("weighted", [False, True])
 def test_a_stop_in_the_middle_of_a_sweep_leaves_a_valid_split(weighted, monkeypatch):
-    from decompose_partition.transport.sweep import Duals, StoppedError
+    from decompose_partition.overtime import StoppedError
+    from decompose_partition.transport.sweep import Duals
 
     rows, weights = cloud(40_000), np.arange(40_000) % 3 + 1.0 if weighted else None
     run = dc.start(rows, 4, solver="assign", sample_weight=weights)

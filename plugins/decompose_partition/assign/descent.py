@@ -7,8 +7,9 @@ from typing import Protocol
 import attrs
 import numpy as np
 
+from ..overtime import StoppedError
 from ..transport.scan import Floats, Labels
-from ..transport.sweep import NOTHING, Costs, Duals, Mapper, StoppedError, sweep
+from ..transport.sweep import NOTHING, Costs, Duals, Mapper, sweep
 from .subproblem import Fit, Subproblem
 
 
@@ -26,6 +27,7 @@ class Schedule:
     temperature: float = 0.0
     cooling: int = 0  # Sweeps over which the temperature falls to 0.
     momentum: float = 0.8
+    patience: int = 3  # Sweeps without gain. Diverse groups get four times as many.
 
 
 class Groups(Protocol):
@@ -84,7 +86,7 @@ class Descent:
         is_annealing = self.sweeps < schedule.cooling
         gained = record - fit.value > schedule.tolerance * abs(self.groups.squares)
         self.stale = 0 if gained or is_annealing else self.stale + 1
-        patience = 3 if self.groups.concave else 12
+        patience = schedule.patience * (1 if self.groups.concave else 4)
         settled = not moved and not is_annealing and self.stale > 1
         self.done = self.sweeps >= schedule.sweeps or self.stale >= patience or settled
         if self.groups.concave:

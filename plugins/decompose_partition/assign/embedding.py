@@ -5,6 +5,7 @@ import numpy as np
 
 import decompose_core as dc
 
+from ..spectral import most_explained
 from ..transport.scan import Floats
 from ..transport.sweep import NOTHING, Demand
 from .settings import SETTINGS
@@ -169,20 +170,16 @@ def constant_term(problem: dc.Problem, subproblem: Subproblem, ctx: dc.Context) 
 
 
 def spectral_bound(problem: dc.Problem, subproblem: Subproblem) -> float | None:
-    """K means span K - 1 dimensions, so at best they explain that many principal components."""
+    """A lower bound without the constant term, unless it would be trivial or slow."""
     rank = len(subproblem.signs)
     if (subproblem.concave and rank < subproblem.k) or (
         subproblem.n + 20 * rank
     ) * rank**2 > SETTINGS.bound_work:
         return None
     covariance = _covariance(subproblem)
-    values, vectors = np.linalg.eigh(covariance)
-    root = vectors * np.sqrt(np.maximum(values, 0))
-    spectrum = np.linalg.eigvalsh(root.T * subproblem.signs @ root)[::-1]
-    explained = np.maximum(spectrum[: subproblem.k - 1], 0).sum()
-    rounding = 1e-12 * np.abs(spectrum).sum()
+    whole = float(subproblem.signs @ np.diag(covariance))
     least_cost = problem.cost_of(np.full(subproblem.k, 1 / subproblem.k))
-    return float(2 * (spectrum.sum() - explained - rounding)) + least_cost
+    return 2 * (whole - most_explained(covariance, subproblem.signs, subproblem.k)) + least_cost
 
 
 def _covariance(subproblem: Subproblem) -> Floats:

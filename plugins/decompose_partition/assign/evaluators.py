@@ -13,10 +13,11 @@ import numpy as np
 
 import decompose_core as dc
 
+from ..overtime import StoppedError
 from ..transport.distances import TILE, fill_block
 from ..transport.scan import Floats, Labels
 from ..transport.settings import SETTINGS as TRANSPORT
-from ..transport.sweep import NO_CENTRES, Costs, Duals, Mapper, StoppedError
+from ..transport.sweep import NO_CENTRES, Costs, Duals, Mapper
 from .settings import SETTINGS
 from .subproblem import Fit, Subproblem, fit_of, members_of
 

@@ -9,6 +9,7 @@ import numpy as np
 
 import decompose_core as dc
 
+from ..intervals.binned import equal_intervals_will_do
 from .pricing import border_prices
 from .settings import SETTINGS
 
@@ -35,7 +36,7 @@ def settle_by_intervals(problem: dc.Problem, ctx: dc.Context) -> Settled | None:
     count = k * -(-SETTINGS.miniature_rows // k)
     miniature = np.sort(points, axis=0)[(2 * np.arange(count) + 1) * len(points) // (2 * count)]
     kernel = loss.pairwise(miniature, miniature, ctx.backend)
-    if kernel is None or _is_beaten(kernel, k, ctx.rng.spawn(1)[0]):
+    if kernel is None or not equal_intervals_will_do(kernel, k, ctx.rng.spawn(1)[0]):
         return None
     labels = ctx.solve(problem, "intervals").labels
     groups = dc.Groups.of(ctx.measure(points), labels, k)
@@ -59,29 +60,3 @@ def _is_short_line(problem: dc.Problem) -> bool:
         and 1 < k <= SETTINGS.line_groups
         and max(SETTINGS.miniature_rows, 8 * k) <= rows <= SETTINGS.line_rows
     )
-
-
-def _is_beaten(kernel: dc.Array, k: int, rng: np.random.Generator) -> bool:
-    """Whether a descent from some other split of the miniature ends below its intervals."""
-    from scipy.optimize import linear_sum_assignment
-
-    count = len(kernel)
-    in_order = np.arange(count) * k // count
-    rolled = [np.roll(in_order, shift) for shift in range(count // k)]
-    shuffled = [rng.permutation(in_order) for _ in range(SETTINGS.miniature_starts)]
-
-    def sums_and_value(labels: dc.Array) -> tuple[dc.Array, float]:
-        sums = kernel @ (labels[:, None] == np.arange(k))
-        return sums, float(sums[np.arange(count), labels].sum())
-
-    least = sums_and_value(in_order)[1]
-    least -= 1e-9 * abs(least)
-    rolled.sort(key=lambda labels: sums_and_value(labels)[1])
-    for labels in [*rolled[:4], rolled[-1], *shuffled]:
-        last, (sums, value) = np.inf, sums_and_value(labels)
-        while least <= value < last:
-            labels = in_order[linear_sum_assignment(sums[:, in_order])[1]]
-            last, (sums, value) = value, sums_and_value(labels)
-        if value < least:
-            return True
-    return False

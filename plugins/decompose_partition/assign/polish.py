@@ -24,7 +24,7 @@ from .settings import SETTINGS
 from .subproblem import Fit, GroupSums, Subproblem, with_counts
 from .swaps import swap_passes
 
-_SCHEDULE = Schedule(sweeps=60, tolerance=1e-7)
+_SCHEDULE = Schedule(sweeps=60, tolerance=1e-7, patience=1)
 
 Steps = Generator[Fit, None, Fit]
 

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..transport.sweep import StoppedError, allow_for_noise, warm_up
+from ..overtime import StoppedError
+from ..transport.sweep import allow_for_noise, warm_up
 from .descent import Descent, Schedule
 from .settings import SETTINGS
 from .starts import Start

@@ -120,8 +120,6 @@ class Settings:
     """The most groups for that."""
     miniature_rows: int = 144
     """The quantiles on which intervals are compared with other splits."""
-    miniature_starts: int = 12
-    """The random starts of that comparison."""
 
 
 SETTINGS = Settings()

@@ -92,9 +92,18 @@ class Outline:
         names += ["ordered"] * self.problem.ordered
         return list(dict.fromkeys(names))
 
+    def unweighted(self) -> "Outline":
+        """The same splits, of rows that all weigh the same."""
+        table, sizes = self.problem.table, attrs.evolve(self.problem.sizes, by_mass=False)
+        even = dc.Table(table.points, np.full(len(table), 1 / len(table)))
+        problem = attrs.evolve(self.problem, target=even, sizes=sizes)
+        least, most = _share_range(problem, self.labels)
+        return attrs.evolve(self, problem=problem, least=least, most=most)
+
     def instance(self, kernel: dc.Array) -> Instance:
         """With each unit as one row, and without the units that have no weight."""
         weights, k = self.problem.table.weights, self.problem.k
+        may_be_empty = self.problem.sizes.can_be_empty
         totals = np.bincount(self.units, weights)
         kept = np.flatnonzero(totals > 0)
         members = sparse.csr_array((np.ones(len(weights)), (self.units, np.arange(len(weights)))))
@@ -104,7 +113,8 @@ class Outline:
         apart = self._apart()
         if apart is not None:
             apart = members @ (members @ apart).T > 0
-        fewest = max(int((self.least > 0).sum()), k - int((totals == 0).sum()), 1)
+        filled = np.count_nonzero(np.bincount(self.labels, minlength=k) * ~may_be_empty)
+        fewest = max(int((self.least > 0).sum()), int(filled - (totals == 0).sum()), 1)
         labels = self.labels[np.unique(self.units, return_index=True)[1][kept]]
         groups = fewest, min(k, len(kept))
         kernel = (kernel + kernel.T) / 2
@@ -125,6 +135,19 @@ class Outline:
         for weights in pairs:
             apart[weights.nonzero()] = True
         return apart.astype(np.float32)
+
+
+def exact_features(problem: dc.Problem, most: float, ctx: dc.Context) -> dc.Features | None:
+    """The loss's features, if they are exact and at most so many. A few rows are tried first."""
+    points, weights = problem.table.points, problem.table.weights
+    for population in (
+        ctx.measure(points[:: max(1, len(points) // 16)]),
+        ctx.measure(points, weights),
+    ):
+        features = problem.loss.features(population)
+        if features is None or features.error or len(features.signs) > most:
+            return None
+    return features
 
 
 def _affordable(costs: dc.Array, budget: float) -> dc.Array:
@@ -155,7 +178,7 @@ def _units(rows: int, sets: list[dc.Array]) -> dc.Array:
 def _share_range(problem: dc.Problem, labels: dc.Array) -> tuple[dc.Array, dc.Array]:
     sizes, weights, k = problem.sizes, problem.table.weights, problem.k
     counts, rising = np.bincount(labels, minlength=k), np.sort(weights)
-    least = np.append(0, np.cumsum(rising))[np.minimum(sizes.lower, counts)]
+    least = np.append(0, np.cumsum(rising))[np.minimum(sizes.fewest_rows, counts)]
     most = np.append(0, np.cumsum(rising[::-1]))[np.clip(sizes.upper, counts, len(weights))]
     if sizes.by_mass and sizes.shares is not None:
         heaviest = np.bincount(problem.blocks(), weights).max()

@@ -10,7 +10,8 @@ from scipy import sparse
 
 import decompose_core as dc
 
-from .instance import Instance, Outline
+from ..spectral import most_explained
+from .instance import Instance, Outline, exact_features
 from .quantised import by_cells
 from .relaxation import Relaxation
 
@@ -28,8 +29,8 @@ def bounds(outline: Outline, seconds: float, ctx: dc.Context) -> Iterator[float]
     """Those that suit the loss, the quickest first."""
     problem = outline.problem
     table, curvature = problem.table, problem.loss.curvature()
-    if isinstance(problem.loss, dc.MatrixLoss) and sparse.issparse(problem.loss.matrix()[0]):
-        yield by_edges(outline, *problem.loss.matrix())
+    if graph := graph_of(problem):
+        yield by_edges(outline, *graph)
         return
     is_spectral = yield from spectral(problem, ctx)
     if is_spectral and curvature is dc.Curvature.CONVEX:
@@ -45,14 +46,11 @@ def bounds(outline: Outline, seconds: float, ctx: dc.Context) -> Iterator[float]
 
 
 def spectral(problem: dc.Problem, ctx: dc.Context) -> Generator[float, None, bool]:
-    """K means span K − 1 dimensions, so at best they explain that many principal components."""
+    """The spectral bound. Returns whether the loss has one."""
     points, weights = problem.table.points, problem.table.weights
-    few = points[:: max(1, len(points) // 16)]
-    probe = problem.loss.features(ctx.measure(few))
-    if probe is None or probe.error or len(points) * len(probe.signs) ** 2 > _SPECTRAL_WORK:
-        return False
-    features = problem.loss.features(population := ctx.measure(points, weights))
-    if features is None or features.error or len(features.signs) > _SAMPLE_ROWS[1]:
+    population = ctx.measure(points, weights)
+    widest = min(_SAMPLE_ROWS[1], (_SPECTRAL_WORK / len(points)) ** 0.5)
+    if (features := exact_features(problem, widest, ctx)) is None:
         return False
     blocks = list(_blocks(len(points), _BLOCK_VALUES // len(features.signs)))
     mean = sum(weights[rows] @ features.transform(points[rows]) for rows in blocks)
@@ -61,10 +59,7 @@ def spectral(problem: dc.Problem, ctx: dc.Context) -> Generator[float, None, boo
         offsets = features.transform(points[rows]) - mean
         covariance += offsets.T * weights[rows] @ offsets
         yield -np.inf
-    values, vectors = np.linalg.eigh(covariance)
-    root = vectors * np.sqrt(values.clip(0))
-    spectrum = np.linalg.eigvalsh(root.T * features.signs @ root)[::-1]
-    explained = spectrum[: problem.k - 1].clip(0).sum() + _ROUNDING * np.abs(spectrum).sum()
+    explained = most_explained(covariance, features.signs, problem.k)
     yield float(problem.loss.value(population) - 2 * explained)
     return True
 
@@ -75,11 +70,9 @@ def by_rows(outline: Outline, ctx: dc.Context) -> Iterator[float]:
     Under a convex loss, no split is better than groups that each mirror the whole.
     """
     problem = outline.problem
-    points, weights = problem.table.points, problem.table.weights
-    mass = outline.lightest
+    weights, mass = problem.table.weights, outline.lightest
     is_convex, total, size = problem.loss.curvature() is dc.Curvature.CONVEX, 0.0, 0.0
-    for rows in _blocks(len(points), _BLOCK_VALUES // len(points)):
-        kernel = kernel_of(problem, points[rows], points, ctx)
+    for rows, kernel in kernel_blocks(problem, ctx):
         if is_convex:
             taken = weights
         elif problem.table.is_weighted:
@@ -141,12 +134,26 @@ def by_samples(outline: Outline, size: int, deadline: float, ctx: dc.Context) ->
         relaxation = Relaxation(sample, ctx.rng)
         for step in range(_MOST_SAMPLE_STEPS):
             relaxation.step()
-            if step % 10 == 9:
-                yield -np.inf
-                if step > _MOST_SAMPLE_STEPS // 8 and ctx.elapsed() > until:
-                    break
+            yield -np.inf
+            if step % 10 == 9 and step > _MOST_SAMPLE_STEPS // 8 and ctx.elapsed() > until:
+                break
         total += max(mass * relaxation.bound() - alone[rows].sum(), 0.0)
         yield total
+
+
+def graph_of(problem: dc.Problem) -> tuple[sparse.csr_array, float] | None:
+    """The loss's matrix and its sign, if that is sparse."""
+    loss = problem.loss
+    if isinstance(loss, dc.MatrixLoss) and sparse.issparse(loss.matrix()[0]):
+        return loss.matrix()
+    return None
+
+
+def kernel_blocks(problem: dc.Problem, ctx: dc.Context) -> Iterator[tuple[slice, dc.Array]]:
+    """The whole kernel, a few rows at a time. Each block is a copy."""
+    points = problem.table.points
+    for rows in _blocks(len(points), _BLOCK_VALUES // len(points)):
+        yield rows, kernel_of(problem, points[rows], points, ctx).copy()
 
 
 def kernel_of(problem: dc.Problem, x: dc.Array, y: dc.Array, ctx: dc.Context) -> dc.Array:

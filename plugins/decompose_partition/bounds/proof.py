@@ -1,13 +1,13 @@
 """Which bounds are tried for a split, and for how long."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import attrs
 import numpy as np
 
 import decompose_core as dc
 
-from . import linear_memory
+from . import linear_memory, pair_sums
 from .further_costs import least_further_cost
 from .instance import Outline
 from .relaxation import Relaxation
@@ -19,6 +19,7 @@ class Settings:
 
     Attributes:
         dense_rows: The most rows for which the relaxation is solved whole.
+        cubes_per_second: Under a time limit, the rows cubed may be this many for each second.
         steps: The steps of ADMM in a round. Each round ends with a bound and new cuts.
         plain_rounds: The rounds before the first cuts.
         cuts_per_row: The most new cuts of each kind in a round.
@@ -28,6 +29,7 @@ class Settings:
     """
 
     dense_rows: int = 2500
+    cubes_per_second: float = 2e9
     steps: int = 20
     plain_rounds: int = 2
     cuts_per_row: int = 15
@@ -59,29 +61,53 @@ class Proof:
         return True
 
     def _bounds(self) -> Iterator[float]:
-        problem, ctx, points = self.problem, self.ctx, self.problem.table.points
+        """The largest loss of a group is at least the mean, so that bounds "max" too."""
+        problem = self.problem
+        if problem.combine != "sum":
+            yield from self._of_the_mean(self.outline)
+        elif (graph := linear_memory.graph_of(problem)) and not self._is_dense():
+            self._note_looseness()
+            yield pair_sums.by_negative_edges(*graph)
+        else:
+            yield from pair_sums.bounds(self.outline, self._of_the_mean, self.ctx)
+
+    def _of_the_mean(self, outline: Outline) -> Iterator[float]:
+        problem, ctx, points = outline.problem, self.ctx, outline.problem.table.points
         if problem.loss.pairwise(points[:1], points[:1], ctx.backend) is None:
             if problem.loss.curvature() is dc.Curvature.CONVEX:
                 whole = problem.loss.value(ctx.measure(points, problem.table.weights))
                 yield whole - 1e-12 * abs(whole)
             else:
                 self.notes = ("The bound cannot be raised, as this loss is not a sum over pairs.",)
-        elif len(points) <= SETTINGS.dense_rows:
+        elif self._is_dense():
             self.notes = tuple(self._weaknesses())
             yield from linear_memory.spectral(problem, ctx)
-            yield from linear_memory.by_rows(self.outline, ctx)
-            yield from self._relaxed()
+            yield from linear_memory.by_rows(outline, ctx)
+            yield from self._relaxed(outline)
         else:
-            self.notes = (
-                f"The bound is a loose one, as the table has more than {SETTINGS.dense_rows:,} "
-                "rows. The split may be much nearer to the best than the gap says.",
-            )
+            self._note_looseness()
             limit = ctx.time_limit
             seconds = SETTINGS.seconds if limit is None else limit - ctx.elapsed()
-            yield from linear_memory.bounds(self.outline, seconds, ctx)
+            yield from linear_memory.bounds(outline, seconds, ctx)
+
+    def _is_dense(self) -> bool:
+        """Whether the relaxation is solved whole. Its steps cannot be stopped halfway."""
+        rows, seconds = len(self.problem.table), self.ctx.time_limit or np.inf
+        return rows <= SETTINGS.dense_rows and rows**3 <= SETTINGS.cubes_per_second * (seconds + 1)
+
+    def _note_looseness(self) -> None:
+        cause = f"the table has more than {SETTINGS.dense_rows:,} rows"
+        if len(self.problem.table) <= SETTINGS.dense_rows:
+            cause = "the time limit is short for so many rows"
+        self.notes = (
+            f"The bound is a loose one, as {cause}. The split may be much nearer to the best than "
+            "the gap says.",
+        )
 
     def _weaknesses(self) -> Iterator[str]:
         outline, sizes = self.outline, self.problem.sizes
+        if self.problem.combine == "max":
+            yield "The bound is that of the groups' mean loss, which may be far below the largest."
         if names := outline.left_out:
             yield (
                 f"The bound does not use all of the rules ({', '.join(names)}). The split may be "
@@ -95,32 +121,36 @@ class Proof:
                     "rows allow. Among splits as even as this one, the gap may be much smaller."
                 )
 
-    def _relaxed(self) -> Iterator[float]:
-        points = self.problem.table.points
-        instance = self.outline.instance(
-            linear_memory.kernel_of(self.problem, points, points, self.ctx)
-        )
+    def _relaxed(self, outline: Outline) -> Iterator[float]:
+        problem, ctx, points = outline.problem, self.ctx, outline.problem.table.points
+        instance = outline.instance(linear_memory.kernel_of(problem, points, points, ctx))
         yield -np.inf
-        relaxation = Relaxation(instance, self.ctx.rng)
-        gaps = [np.inf] * SETTINGS.patience
+        relaxation = Relaxation(instance, ctx.rng)
+        gaps, has_time = [np.inf] * SETTINGS.patience, True
         while True:
-            began = self.ctx.elapsed()
+            yield -np.inf
+            began = ctx.elapsed()
             yield (bound := relaxation.bound())
-            bound_seconds = self.ctx.elapsed() - began
+            bound_seconds = ctx.elapsed() - began
             gaps.append(min(relaxation.start_value - bound, gaps[-1]))
             is_stalled = gaps[-1] > (1 - SETTINGS.least_gain) * gaps[-1 - SETTINGS.patience]
-            if is_stalled or gaps[-1] <= SETTINGS.closed * relaxation.scale:
+            if gaps[-1] <= SETTINGS.closed * relaxation.scale or (is_stalled and has_time):
+                return
+            if not has_time:
+                self.notes += ("The bound's search was cut short. More time may narrow the gap.",)
                 return
             if len(gaps) > SETTINGS.patience + SETTINGS.plain_rounds:
                 relaxation.add_cuts(SETTINGS.cuts_per_row * len(instance.weights))
-            yield from self._round(relaxation, bound_seconds)
+            has_time = yield from self._round(relaxation, bound_seconds)
 
-    def _round(self, relaxation: Relaxation, bound_seconds: float) -> Iterator[float]:
-        """If the time would run out within the round, its steps so far get a bound first."""
-        limit = self.ctx.time_limit or np.inf
-        yield -np.inf
-        for _ in range(SETTINGS.steps):
+    def _round(self, relaxation: Relaxation, reserve: float) -> Generator[float, None, bool]:
+        """False if it ended early, to leave the reserve of seconds for a last bound."""
+        limit, quickest = self.ctx.time_limit or np.inf, np.inf  # The first step may compile.
+        for step in range(SETTINGS.steps):
+            yield -np.inf
             began = self.ctx.elapsed()
             relaxation.step()
-            now = self.ctx.elapsed()
-            yield relaxation.bound() if limit - now < now - began + bound_seconds else -np.inf
+            quickest = min(quickest, self.ctx.elapsed() - began)
+            if step and limit - self.ctx.elapsed() < quickest + reserve:
+                return False
+        return True

@@ -12,7 +12,7 @@ import numpy as np
 
 import decompose_core as dc
 
-from .instance import Instance, Outline
+from .instance import Instance, Outline, exact_features
 from .relaxation import Relaxation
 
 _CELLS = 1000
@@ -28,12 +28,10 @@ def by_cells(outline: Outline, ctx: dc.Context) -> Iterator[float]:
     problem, table, k = outline.problem, outline.problem.table, outline.problem.k
     if table.dim > _MOST_FEATURES or 8 * k > _CELLS:
         return
-    probe = problem.loss.features(ctx.measure(table.points[:: max(1, len(table) // 16)]))
-    if probe is None or probe.error:
+    features = exact_features(problem, np.inf, ctx)
+    if features is None or (features.signs != 1).any():
         return
-    features = problem.loss.features(population := ctx.measure(table.points, table.weights))
-    if features is None or features.error or (features.signs != 1).any():
-        return
+    population = ctx.measure(table.points, table.weights)
     kept = np.flatnonzero(table.weights > 0)
     points, weights = features.transform(table.points[kept]), table.weights[kept]
     whole, spread = problem.loss.value(population), weights @ np.square(points - weights @ points)

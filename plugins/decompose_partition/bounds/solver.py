@@ -31,6 +31,7 @@ class Prove(dc.Solver):
         {"table", "weights", "free_shares", "size_bounds", "balance", "together", "apart", "fixed"}
         | {"ties", "constraints", "load", "assignment", "pairs", "cover", "connected", "merge"}
         | {"pin", "quota", "custom", "soft", "priced", "matrix"}
+        | {"sum", "max", "may_be_empty", "value_only"}
     )
 
     def why_not(self, problem: dc.Problem) -> str | None:
@@ -72,7 +73,20 @@ def _objective(problem: dc.Problem, labels: dc.Array, ctx: dc.Context) -> float:
     groups = dc.Groups.of(
         ctx.measure(problem.table.points, problem.table.weights), labels, problem.k
     )
-    strides = ((group, 1 + len(group) // _SCORED_ROWS) for group in groups)
-    losses = [problem.loss.value(g.on(g.points[::s], g.weights[::s])) for g, s in strides]
+    losses, counts = np.zeros(problem.k), np.bincount(labels, minlength=problem.k)
+    for number in np.flatnonzero(counts if problem.combine == "sum" else groups.shares):
+        stride = 1 + counts[number] // _SCORED_ROWS
+        points = problem.table.points[groups.members[number][::stride]]
+        if problem.combine != "sum":
+            losses[number] = problem.loss.value(
+                ctx.measure(points, groups[number].weights[::stride])
+            )
+        elif len(points) > 1:
+            kernel = problem.loss.pairwise(points, points, ctx.backend)
+            assert kernel is not None
+            pairs = math.comb(counts[number], 2) / math.comb(len(points), 2)
+            losses[number] = np.triu(kernel, 1).sum() * pairs
+    combined = {"sum": losses.sum(), "max": losses[groups.shares > 0].max()}
     priced = sum(rule.cost(labels, problem.k) for rule in problem.requirements())
-    return float(groups.shares @ losses) + problem.cost_of(groups.shares) + priced
+    loss = combined.get(problem.combine, groups.shares @ losses)
+    return float(loss) + problem.cost_of(groups.shares) + priced

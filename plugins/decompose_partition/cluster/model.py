@@ -46,7 +46,7 @@ class Model:
             tally.strata // RINGS,
             tally.stands_for,
             tally.counts.reshape(-1, RINGS).sum(axis=1),
-            tally.summary.totals[0],
+            tally.summary.totals,
             tally.summary.squares,
         )
 

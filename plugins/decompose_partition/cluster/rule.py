@@ -64,7 +64,7 @@ def totals(lifted: dc.Array, weights: dc.Array, labels: dc.Array, k: int) -> dc.
 
 @attrs.frozen(eq=False)
 class Sums:
-    """`totals` for each rule, and the weighted sum of the rows' signed squared lengths."""
+    """The groups' `totals`, and the weighted sum of the rows' signed squared lengths."""
 
     totals: dc.Array
     squares: float
@@ -75,19 +75,18 @@ class Sums:
 
 @attrs.frozen(eq=False)
 class Trial:
-    """Applies rules to a block. The strata are the groups and rings of the first rule."""
+    """Applies a rule to a block. The strata are its groups and rings."""
 
-    rules: tuple[Rule, ...]
+    rule: Rule
 
     def __call__(self, block: dc.Block) -> tuple[dc.Array, Sums]:
-        first = self.rules[0]
-        lifted = np.asfortranarray(first.features.transform(block.points))
-        placed = [rule.place(lifted, block.positions) for rule in self.rules]
-        found = [totals(lifted, block.weights, labels, first.k) for labels, _ in placed]
-        labels, gaps = placed[0]
-        octaves = np.frexp(np.clip(gaps / (first.unit * _INNERMOST_RING), 1, 4.0 ** (RINGS - 1)))[1]
-        squares = float(block.weights @ np.square(lifted) @ first.features.signs)
-        return labels * RINGS + (octaves - 1) // 2, Sums(np.array(found), squares)
+        rule = self.rule
+        lifted = np.asfortranarray(rule.features.transform(block.points))
+        labels, gaps = rule.place(lifted, block.positions)
+        octaves = np.frexp(np.clip(gaps / (rule.unit * _INNERMOST_RING), 1, 4.0 ** (RINGS - 1)))[1]
+        squares = float(block.weights @ np.square(lifted) @ rule.features.signs)
+        sums = Sums(totals(lifted, block.weights, labels, rule.k), squares)
+        return labels * RINGS + (octaves - 1) // 2, sums
 
 
 @attrs.frozen(eq=False)

@@ -5,9 +5,9 @@ import numpy as np
 
 import decompose_core as dc
 
-from .model import Model, Settled, expected_value
-from .openings import find_openings
+from .model import Model, Settled
 from .rule import RINGS, Labeller, Rule, Trial
+from .start import initial_rule
 
 _PASSES = 8
 _MOST_PASSES = 30
@@ -17,9 +17,9 @@ _CLOSE_ENOUGH = 1e-5
 
 @attrs.frozen(eq=False)
 class _Progress:
-    """`rules` are for the next pass, and `expected` is the value that the first should reach."""
+    """`rule` is for the next pass, and `expected` is the value that it should reach."""
 
-    rules: tuple[Rule, ...]
+    rule: Rule
     expected: float
     passes: int = 0
     best: Settled | None = None
@@ -34,12 +34,13 @@ class ClusterRun:
         self.bounds = np.array([sizes.lower, sizes.upper]) / len(self.table)
         if sizes.shares is not None:
             self.bounds = np.array([sizes.shares] * 2)
-        openings = find_openings(problem, self.table, self.bounds, effort, ctx)
-        first, surveyed = openings[0], self.table.survey.rows
-        self.progress = _Progress(tuple(each.rule for each in openings), first.value)
+        # Under a limit, a longer search of the sample would take the time of the passes.
+        first_effort = effort if ctx.time_limit is None else 1.0
+        rule, value, labels = initial_rule(problem, self.table, self.bounds, first_effort, ctx)
+        self.progress, surveyed = _Progress(rule, value), self.table.survey.rows
         if len(surveyed) == len(self.table):  # The sample is the table, and is split already.
-            labeller = Labeller(first.rule, surveyed.positions, first.labels)
-            whole = Settled(first.value, labeller, first.rule.prices, is_tight=True)
+            labeller = Labeller(rule, surveyed.positions, labels)
+            whole = Settled(value, labeller, rule.prices, is_tight=True)
             self.progress = attrs.evolve(self.progress, best=whole, done=True)
         self.most_passes = int(np.clip(_PASSES * effort, 2, _MOST_PASSES))
         self.seed = int(ctx.rng.integers(2**62))
@@ -52,7 +53,7 @@ class ClusterRun:
         return dc.StepInfo(objective, now.done, min(now.passes / self.most_passes, 1.0))
 
     def split(self) -> dc.Split:
-        now = attrs.evolve(self.progress, rules=self.progress.rules[:1])
+        now = self.progress
         while now.best is None:
             now = self._after_pass(now, moves_means=False)
         rule = now.best.labeller.rule
@@ -72,21 +73,15 @@ class ClusterRun:
                 "try another seed."
             )
         rng, passes = np.random.default_rng([self.seed, now.passes]), now.passes + 1
-        tally = self.table.tally(Trial(now.rules), RINGS * self.problem.k, rng)
-        values = [
-            expected_value(rule, found, tally.summary.squares, self.bounds)
-            for rule, found in zip(now.rules, tally.summary.totals, strict=True)
-        ]
-        if winner := int(np.argmin(values)):
-            return _Progress((now.rules[winner],), values[winner], passes)
-        model = Model.of(now.rules[0], tally)
+        tally = self.table.tally(Trial(now.rule), RINGS * self.problem.k, rng)
+        model = Model.of(now.rule, tally)
         enough = _CLOSE_ENOUGH * model.rule.unit
         best = _better(now.best, model.settled(self.problem.sizes, self.table.heaviest), enough)
         steps = _STEPS_BETWEEN_PASSES if moves_means else 0
         rule, expected = model.descended(self.bounds, steps, enough)
         is_good = best is not None and best.is_tight and best.value <= expected + 2 * enough
         done = is_good or (best is not None and passes >= self.most_passes)
-        return _Progress((rule,), expected, passes, best, done)
+        return _Progress(rule, expected, passes, best, done)
 
 
 def _better(old: Settled | None, new: Settled | None, enough: float) -> Settled | None:

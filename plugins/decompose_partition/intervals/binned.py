@@ -1,11 +1,11 @@
-"""A quick look, on a binned column with free shares, for a split that beats the best intervals.
+"""A quick look, on a miniature of a column, for a split that beats the best intervals.
 
-Under a kernel that levels off, such as Elo's, two far ends may do better in one group. Such a
-split is sought by cutting too many intervals and merging some, and by joining the two tails.
+Under a kernel that levels off, such as Elo's, two far ends may do better in one group. Lloyd's
+method seeks such a split from starts of other shapes. It is plain NumPy, and so compiles nothing.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
@@ -17,13 +17,14 @@ MOST_GROUPS = 40
 _BINS = 120
 _TAILS = (0.02, 0.1, 0.3)
 _MOST_STEPS = 12
+_RANDOM_STARTS = 12
 _NEAR = 0.01
 _NOTABLE_GAIN = 2e-4
 _NOTABLE_STRAYS = 0.05
 
 
 def intervals_will_do(problem: dc.Problem) -> bool:
-    """False if a split of another shape comes near them, or if the bins cannot tell."""
+    """With free shares: false if another shape comes near them, or if the bins cannot tell."""
     if (bins := _Bins.of(problem)) is None:
         return False
     k = problem.k
@@ -42,7 +43,29 @@ def intervals_will_do(problem: dc.Problem) -> bool:
         return value < least + _NEAR * abs(least) / k and bins.strays(labels) > _NOTABLE_STRAYS / k
 
     starts = [best, *(bins.merged(each, k) for each in finer), *bins.with_joined_tails(k)]
-    return not any(is_rival(*found) for start in starts for found in bins.descent(start, k))
+    descents = (bins.descent(start, k, lambda slopes: slopes.argmin(axis=1)) for start in starts)
+    return not any(is_rival(*found) for descent in descents for found in descent)
+
+
+def equal_intervals_will_do(kernel: dc.Array, k: int, rng: np.random.Generator) -> bool:
+    """False if a descent beats them. The kernel is of quantiles, as many as a multiple of k."""
+    from scipy.optimize import linear_sum_assignment
+
+    count = len(kernel)
+    bins, in_order = (
+        _Bins(np.full(count, 1 / count), kernel / count**2),
+        np.arange(count) * k // count,
+    )
+    rolled = sorted((np.roll(in_order, shift) for shift in range(count // k)), key=bins.objective)
+    shuffled = [rng.permutation(in_order) for _ in range(_RANDOM_STARTS)]
+    least = bins.objective(in_order)
+
+    def place(slopes: dc.Array) -> dc.Array:
+        return np.asarray(in_order[linear_sum_assignment(slopes[:, in_order])[1]])
+
+    starts = [*rolled[:4], rolled[-1], *shuffled]
+    values = (value for start in starts for _, value in bins.descent(start, k, place))
+    return all(value >= least - 1e-9 * abs(least) for value in values)
 
 
 @attrs.frozen(eq=False)
@@ -51,7 +74,7 @@ class _Bins:
 
     weights: dc.Array
     sums: dc.Array
-    share_cost: dc.ShareCost | None
+    share_cost: dc.ShareCost | None = None
 
     @classmethod
     def of(cls, problem: dc.Problem) -> "_Bins | None":
@@ -121,8 +144,10 @@ class _Bins:
         for low, high in itertools.product(2 * np.array(_TAILS) / k, repeat=2):
             yield np.linspace(low, 1 - high, k).searchsorted(places) % k
 
-    def descent(self, labels: dc.Array, k: int) -> Iterator[tuple[dc.Array, float]]:
-        """Lloyd's steps, for as long as they gain."""
+    def descent(
+        self, labels: dc.Array, k: int, place: Callable[[dc.Array], dc.Array]
+    ) -> Iterator[tuple[dc.Array, float]]:
+        """Lloyd's steps, for as long as they gain. `place` labels bins by their costs."""
         last = np.inf
         for _ in range(_MOST_STEPS):
             flags = np.eye(k)[labels]
@@ -134,4 +159,4 @@ class _Bins:
             slopes = 2 * pulls / self.weights[:, None] / masses - within / masses**2
             if self.share_cost is not None:
                 slopes += self.share_cost.derivative(masses)
-            labels = slopes.argmin(axis=1)
+            labels = place(slopes)

@@ -13,10 +13,13 @@ from decompose_partition.intervals.violations import Part
 
 _MOST_EXTENSIONS = 200_000
 
+Scores = Callable[[int, dc.Array, dc.Array], dc.Array]
+"""From the number of an interval, its starts and its ends, to the scores of each pair."""
+
 
 def within_budgets(
     candidates: list[dc.Array],
-    scores_of: Callable[[int, dc.Array, dc.Array], dc.Array],
+    scores_of: Scores,
     budgets: list[Part],
     places: list[int],
 ) -> tuple[dc.Array, dc.Array, bool]:

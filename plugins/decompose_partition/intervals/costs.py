@@ -8,6 +8,7 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_partition.intervals.line import Line
+from decompose_partition.overtime import Overtime, StoppedError
 
 EXACT_KERNEL_ROWS = 3_000
 _STORED_VALUES = 20_000_000
@@ -54,7 +55,7 @@ def _new_costs(loss: dc.Loss, line: Line, ctx: dc.Context) -> Costs:
             return KernelCosts.of(kernel, line)
     if features is None:
         return ValueCosts(loss, line, population)
-    return FeatureCosts.of(features, line)
+    return FeatureCosts.of(features, line, Overtime(ctx))
 
 
 def _per_mass(sums: dc.Array, line: Line, starts: dc.Array, ends: dc.Array) -> dc.Array:
@@ -99,12 +100,14 @@ class FeatureCosts:
     affordable = 6e7
 
     @classmethod
-    def of(cls, features: dc.Features, line: Line) -> "FeatureCosts":
+    def of(cls, features: dc.Features, line: Line, overtime: Overtime) -> "FeatureCosts":
         rows, width = len(line.order), len(features.signs) + 1
         stride = 1 if width == 2 else -(-rows * width // _STORED_VALUES)
         block = stride * max(1, _BLOCK_ROWS // stride)
         parts = []
         for start in range(0, rows, block):
+            if start and overtime.is_over():
+                raise StoppedError
             terms = _terms(features, line, slice(start, start + block))
             marks = np.arange(0, len(terms), stride)
             parts.append(terms if stride == 1 else np.add.reduceat(terms, marks))

@@ -1,20 +1,25 @@
 """The fast exact programme for variance, where a later end never has an earlier best start."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 import decompose_core as dc
 from decompose_core.compiled import jit
 from decompose_partition.intervals.costs import FeatureCosts
 from decompose_partition.intervals.line import Layout
+from decompose_partition.overtime import StoppedError
 
 
-def best_cuts(layout: Layout, costs: FeatureCosts) -> dc.Array:
+def best_cuts(layout: Layout, costs: FeatureCosts, should_stop: Callable[[], bool]) -> dc.Array:
     line, sizes = layout.line, layout.sizes
     sums, squares = (np.ascontiguousarray(column[line.stops]) for column in costs.sums.T)
     is_free = line.earliest is None and not sizes.is_bounded and sizes.shares is None
     totals, choices = np.full(len(sums), np.inf), []
     totals[0] = 0
     for interval in range(len(layout.groups)):
+        if should_stop():
+            raise StoppedError
         ends = np.arange(layout.first[interval + 1], layout.last[interval + 1] + 1)
         first, last = (0 * ends, ends - 1) if is_free else layout.starts(interval, ends)
         window = layout.first[interval], layout.last[interval]

@@ -1,5 +1,6 @@
 """The dynamic programme over cuts: on every stop if that is affordable, else on finer grids."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable
@@ -8,11 +9,12 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
-from decompose_partition.intervals.budgets import within_budgets
+from decompose_partition.intervals.budgets import Scores, within_budgets
 from decompose_partition.intervals.costs import Costs, FeatureCosts
 from decompose_partition.intervals.line import Layout
 from decompose_partition.intervals.ranking import SIZES, best_along, is_better, miss, seeks_sizes
 from decompose_partition.intervals.violations import Part
+from decompose_partition.overtime import StoppedError
 
 _NARROWEST_GRID = 150
 _GRID_FOR_A_GROUP = 8
@@ -23,6 +25,8 @@ _MOST_TABLED_STOPS = 3_001
 _MOST_ROUNDS = 200
 _MONOTONE_FROM = 2e6
 MONOTONE_CELLS = 2e8
+_BRIEF_MONOTONE_CELLS = 5e6
+_GRID_PART = 4
 _UNAFFORDABLE_SHARE = 1e200
 _EFFORT_OF_A_BUDGET = 500
 
@@ -60,23 +64,32 @@ class Programme:
     table: dc.Array | None = None
 
     def solve(self, feasible: dc.Array) -> Solution:
-        layout = self.layout
-        widths = (layout.last - layout.first + 1).astype(float)
-        pairs = widths[:-1] @ widths[1:]
+        """A stop ends a long comparison of all cuts. The first grid, which is quick, stands in."""
+        widths = (self.layout.last - self.layout.first + 1).astype(float)
+        with contextlib.suppress(StoppedError):
+            if found := self._on_every_stop(widths):
+                return found
+        return attrs.evolve(self._refined(feasible, widths.max()), is_complete=False)
+
+    def _on_every_stop(self, widths: dc.Array) -> Solution | None:
+        layout, pairs = self.layout, widths[:-1] @ widths[1:]
         if pairs > _MONOTONE_FROM and widths.sum() <= MONOTONE_CELLS and self._is_monotone():
             from decompose_partition.intervals.monotone import best_cuts
 
             assert isinstance(self.costs, FeatureCosts)
-            return Solution(cuts := best_cuts(layout, self.costs), self.score(cuts), True)
+            is_long = widths.sum() > _BRIEF_MONOTONE_CELLS
+            cuts = best_cuts(layout, self.costs, self.should_stop if is_long else bool)
+            return Solution(cuts, self.score(cuts), True)
         # Rough costs prove nothing, however many are compared, but a rule may need every stop.
         is_worthwhile = self.costs.is_exact or self.parts or pairs <= _WORTH_SCORING_ROUGHLY
-        if pairs <= self._affordable and is_worthwhile:
-            stops = len(layout.line.stops)
-            # Where the windows overlap, one table of all intervals is less work than each alone.
-            is_tabled = 2 * stops**2 < pairs and stops <= _MOST_TABLED_STOPS
-            every_stop = list(map(np.arange, layout.first, layout.last + 1))
-            return (self._tabled() if is_tabled else self)._best(every_stop)
-        return attrs.evolve(self._refined(feasible, widths.max()), is_complete=False)
+        if pairs > self._affordable or not is_worthwhile:
+            return None
+        stops = len(layout.line.stops)
+        # Where the windows overlap, one table of all intervals is less work than each alone.
+        is_tabled = 2 * stops**2 < pairs and stops <= _MOST_TABLED_STOPS
+        every_stop = list(map(np.arange, layout.first, layout.last + 1))
+        should_stop = self.should_stop if pairs > self._affordable / _GRID_PART else bool
+        return (self._tabled() if is_tabled else self)._best(every_stop, should_stop)
 
     def score(self, cuts: dc.Array) -> dc.Array:
         return self._best(list(cuts[:, None])).score
@@ -124,7 +137,7 @@ class Programme:
         return isinstance(costs, FeatureCosts) and is_variance(costs.features, costs.line.points)
 
     def _refined(self, feasible: dc.Array, span: float) -> Solution:
-        count = int(math.sqrt(self._affordable / len(feasible) / 4))
+        count = int(math.sqrt(self._affordable / len(feasible) / _GRID_PART))
         enough = max(_NARROWEST_GRID, _GRID_FOR_A_GROUP * len(feasible))
         grid, reach = min(max(count, 2), enough), min(max(count // 4, 1), _WIDEST_WINDOW)
         best = self._best([self._grid(cut, at, grid) for cut, at in enumerate(feasible)])
@@ -150,26 +163,31 @@ class Programme:
         by_rank = np.linspace(first, last, count).astype(np.int64)
         return np.unique(np.clip(np.concatenate([[known], by_rank, by_value]), first, last))
 
-    def _best(self, candidates: list[dc.Array]) -> Solution:
+    def _best(self, candidates: list[dc.Array], should_stop: Callable[[], bool] = bool) -> Solution:
+        def scores(interval: int, starts: dc.Array, ends: dc.Array) -> dc.Array:
+            if should_stop():
+                raise StoppedError
+            return self._scores(interval, starts, ends)
+
         if self._budgets:
             places = [self._ranks.index(part.rank) for part in self._budgets]
-            cuts, found, is_complete = within_budgets(
-                candidates, self._scores, self._budgets, places
-            )
+            cuts, found, is_complete = within_budgets(candidates, scores, self._budgets, places)
         else:
-            (cuts, found), is_complete = self._shortest_path(candidates), True
+            (cuts, found), is_complete = self._shortest_path(candidates, scores), True
         score = np.zeros(self.length)
         score[self._ranks] = found
         return Solution(cuts, score if np.isfinite(score[-1]) else score + np.inf, is_complete)
 
-    def _shortest_path(self, candidates: list[dc.Array]) -> tuple[dc.Array, dc.Array]:
+    def _shortest_path(
+        self, candidates: list[dc.Array], scores: Scores
+    ) -> tuple[dc.Array, dc.Array]:
         totals, choices = np.zeros((len(self._ranks), 1)), []
         for interval, starts in enumerate(candidates[:-1]):
             ends, block = candidates[interval + 1], max(1, _BLOCK_VALUES // len(starts))
             chosen, reached = np.empty(len(ends), np.int64), np.empty((len(totals), len(ends)))
             for at in range(0, len(ends), block):
                 below = max(starts.searchsorted(ends[at : at + block][-1]), 1)
-                sums = self._scores(interval, starts[:below], ends[at : at + block])
+                sums = scores(interval, starts[:below], ends[at : at + block])
                 sums += totals[:, :below, None]
                 chosen[at : at + block] = best = best_along(sums)
                 reached[:, at : at + block] = sums[:, best, np.arange(len(best))]

@@ -23,6 +23,7 @@ from decompose_partition.intervals.ranking import (
 )
 from decompose_partition.intervals.ties import Ties
 from decompose_partition.intervals.violations import parts_of
+from decompose_partition.overtime import StoppedError
 
 _MOST_LISTED_SPLITS = 30_000
 _MOST_LISTED_LABELS = 5_000_000
@@ -61,6 +62,12 @@ class Search:
 
     def steps(self) -> Iterator[float]:
         """Yields the part of the work that is done."""
+        try:
+            yield from self._steps()
+        except StoppedError:
+            self.is_complete = False
+
+    def _steps(self) -> Iterator[float]:
         ties = self._ties()
         if ties is not None and self.problem.ordered and self._compare_every_split(ties):
             return

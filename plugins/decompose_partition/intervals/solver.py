@@ -49,6 +49,7 @@ class Intervals(dc.Solver):
 
     handles: ClassVar[frozenset[str]] = _RULES | frozenset(
         {"table", "distribution", "weights", "free_shares", "size_bounds", "ordered", "ties"}
+        | {"value_only"}
     )
 
     def why_not(self, problem: dc.Problem) -> str | None:

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..overtime import StoppedError
 from .distances import distances
 from .paths import BALANCED, EDGE, MOVE, NODE, PAUSED, balance
 from .pruning import BLOCK, is_prunable, list_candidates
@@ -17,10 +18,6 @@ NO_CENTRES = np.empty((0, 0))
 NO_ENDS = np.empty(0, np.int64)
 
 Mapper = Callable[[Callable[[Any], Any], Any], Iterable[Any]]
-
-
-class StoppedError(Exception):
-    """A sweep was given up, because `Duals.should_stop` said so."""
 
 
 @attrs.frozen(eq=False)
