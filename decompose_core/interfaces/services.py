@@ -81,8 +81,11 @@ class Storage(Protocol):
 class Passes(Protocol):
     """The first and the last pass over a partitioned table."""
 
-    def survey(self, engine: Engine, pieces: list[tuple[Any, Any]], reader: Any, seed: int) -> Any:
-        """A `PartitionedTable`. Its `reader` is the `PartitionReader`, fitted to all rows."""
+    def survey(self, engine: Engine, rows: Any, arguments: Any) -> tuple[Any, Any, Any, Any]:
+        """The `PartitionedTable`, the loss adapted to it, its encoder, and the backend."""
+
+    def sizes(self, table: PartitionedTable, request: Any) -> Any:
+        """The `Sizes` that a `SizeRequest` means for the table."""
 
     def score(
         self, table: PartitionedTable, labeller: Labeller, loss: Any, k: int, ctx: Context

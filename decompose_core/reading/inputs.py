@@ -24,7 +24,6 @@ from decompose_core.reading.engines import engine_for
 from decompose_core.reading.job import Job
 from decompose_core.reading.matrices import refuse_without_table, with_costs
 from decompose_core.reading.naming import Naming, is_column_name, read_ids
-from decompose_core.reading.partitioned import survey_table
 from decompose_core.reading.per_row import PerRow, pinned_names
 from decompose_core.reading.rules import BoundRule
 from decompose_core.reading.sections import read_section_cells, sections_of
@@ -44,7 +43,7 @@ def read_job(target: Any, arguments: Arguments) -> Job:
         return _read_distribution(distribution, arguments)
     if engine := engine_for(target):
         refuse_without_table(arguments)
-        table, loss, encoder, backend = survey_table(engine, target, arguments)
+        table, loss, encoder, backend = registry.service("passes").survey(engine, target, arguments)
         sample = table.sample(_ADAPTING_SAMPLE, np.random.default_rng(0))
         return _job(table, loss, arguments, encoder, backend, loss.describe(sample))
     init = arguments.init

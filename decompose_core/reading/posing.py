@@ -15,7 +15,6 @@ from decompose_core.model.notes import SOLVER, Note
 from decompose_core.model.targets import Distribution
 from decompose_core.reading.encoding.frame import is_sparse
 from decompose_core.reading.job import Job
-from decompose_core.reading.partitioned import sizes_on_cluster
 from decompose_core.reading.solvers import choose_solver
 from decompose_core.reading.starts import read_start
 from decompose_core.terms import Requirement
@@ -34,7 +33,7 @@ def pose(job: Job, sizes: Sizes | None = None) -> Job:
     elif isinstance(job.problem.target, Distribution):
         job = attrs.evolve(job, problem=attrs.evolve(job.problem, sizes=request.for_distribution()))
     else:
-        sizes = sizes_on_cluster(job.problem.target, request)
+        sizes = registry.service("passes").sizes(job.problem.target, request)
         job = attrs.evolve(job, problem=attrs.evolve(job.problem, sizes=sizes))
     solver, reason = choose_solver(job.arguments.solver, job.problem)
     notes = (Note(reason, SOLVER), *job.notes) if reason else job.notes

@@ -3,37 +3,18 @@
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, Protocol, Self
+from typing import Any
 
 import attrs
 import numpy as np
 
 import decompose_core as dc
+from decompose_dask.passes.reader import PartitionReader
 from decompose_dask.passes.sampling import Reservoir, merge_reservoirs, sample_rows
 
 Fingerprint = tuple[int, int]
 Visit = Callable[[dc.Block], tuple[dc.Array, Any]]
 Labeller = Callable[[dc.Block], dc.Array]
-
-
-class Reader(Protocol):
-    """Turns a partition's cells into points. The core makes it, and documents each method."""
-
-    def blocks(
-        self, rows: Any, weights: Any, first: int
-    ) -> AbstractContextManager[Iterator[dc.Block]]: ...
-
-    def fingerprint(self, rows: Any) -> Fingerprint: ...
-
-    def fit(
-        self, means: dc.Array, variances: dc.Array, extremes: dc.Array, total: float
-    ) -> Self: ...
-
-    def rescale(self, points: dc.Array) -> dc.Array: ...
-
-    def check_domain(self, block: dc.Block) -> None: ...
-
-    def renumber(self, error: Exception, position_of: Callable[[Any], Any]) -> Exception: ...
 
 
 @attrs.frozen(eq=False)
@@ -67,7 +48,7 @@ class Scan:
 class Pass:
     """Visits every block, and samples the rows of each stratum."""
 
-    reader: Reader
+    reader: PartitionReader
     visit: Visit
     floors: dc.Array
     combine: Callable[[Any, Any], Any]
@@ -80,7 +61,7 @@ class Pass:
 
 
 def unchanged_blocks(
-    reader: Reader, rows: Any, weights: Any, first: int, expected: Fingerprint | None
+    reader: PartitionReader, rows: Any, weights: Any, first: int, expected: Fingerprint | None
 ) -> AbstractContextManager[Iterator[dc.Block]]:
     """`reader.blocks`, unless the partition differs from what the survey saw."""
     if expected is not None and reader.fingerprint(rows) != tuple(expected):

@@ -7,7 +7,8 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_dask.passes.moments import Moments
-from decompose_dask.passes.scanning import Partition, Pass, Reader
+from decompose_dask.passes.reader import PartitionReader
+from decompose_dask.passes.scanning import Partition, Pass
 from decompose_dask.passes.table import EngineTable
 
 # Until the partitions' lengths are known, each is given this many positions.
@@ -42,7 +43,7 @@ def _summarise(block: dc.Block) -> tuple[dc.Array, _Overview]:
 
 
 def survey(
-    engine: dc.Engine, pieces: list[tuple[object, object]], reader: Reader, seed: int
+    engine: dc.Engine, pieces: list[tuple[object, object]], reader: PartitionReader, seed: int
 ) -> EngineTable:
     """The table, with its reader fitted. `pieces` are each partition's rows and weights."""
     partitions, tally = _first_pass(engine, pieces, reader, seed)
@@ -66,7 +67,7 @@ def survey(
 
 
 def _first_pass(
-    engine: dc.Engine, pieces: list[tuple[object, object]], reader: Reader, seed: int
+    engine: dc.Engine, pieces: list[tuple[object, object]], reader: PartitionReader, seed: int
 ) -> tuple[tuple[Partition, ...], dc.Tally]:
     spaced = [Partition(*piece, number * _SPACING) for number, piece in enumerate(pieces)]
     outcome = Pass(reader, _summarise, np.zeros(1), operator.add, seed).over(engine, spaced)

@@ -8,13 +8,13 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
+from decompose_dask.passes.reader import PartitionReader
 from decompose_dask.passes.sampling import floors_from
 from decompose_dask.passes.scanning import (
     Fingerprint,
     Labeller,
     Partition,
     Pass,
-    Reader,
     Visit,
     unchanged_blocks,
 )
@@ -26,7 +26,7 @@ class EngineTable(dc.PartitionedTable):
 
     engine: dc.Engine
     partitions: tuple[Partition, ...]
-    reader: Reader
+    reader: PartitionReader
     survey: dc.Tally
     is_weighted: bool
     heaviest: float
@@ -63,7 +63,7 @@ class EngineTable(dc.PartitionedTable):
 
 @attrs.frozen(eq=False)
 class _Column:
-    reader: Reader
+    reader: PartitionReader
     values: Labeller
     blank: dc.Array
 

@@ -1,4 +1,4 @@
-"""Reading a table that is not in memory."""
+"""From the arguments of a call to a surveyed table and its sizes."""
 
 import warnings
 from typing import Any
@@ -14,14 +14,16 @@ from decompose_core.reading.arguments import Arguments
 from decompose_core.reading.encoding import Encoder
 from decompose_core.reading.encoding.encoder import Column
 from decompose_core.reading.encoding.frame import Frame, Key
-from decompose_core.reading.partitions import PartitionReader
+from decompose_dask.passes.reader import PartitionReader
+from decompose_dask.passes.surveying import survey
+from decompose_dask.passes.table import EngineTable
 
 _PAIRS_OF_A_PASS = 1e9
 
 
 def survey_table(
     engine: Engine, rows: Any, arguments: Arguments
-) -> tuple[Any, Loss, Encoder, Backend]:
+) -> tuple[EngineTable, Loss, Encoder, Backend]:
     """Survey the table, unless the arguments alone show that the job cannot run on a cluster."""
     _refuse_what_needs_memory(arguments)
     schema, weights = Frame.of(engine.schema(rows)), arguments.per_row["sample_weight"]
@@ -33,14 +35,15 @@ def survey_table(
     columns = [schema.originals.get(key, key) for key in used]
     pieces = engine.partitions(rows, columns, None if weight_column else weights)
     reader = PartitionReader(encoder, weight_column, arguments.loss, arguments.standardises(roles))
-    table = registry.service("passes").survey(engine, pieces, reader, arguments.limits.seed)
+    table = survey(engine, pieces, reader, arguments.limits.seed)
     backend, miniature = arguments.backend.choose(_PAIRS_OF_A_PASS), table.miniature
     loss = arguments.loss.adapt(Measure(miniature.points, miniature.weights, backend))
     domain.probe_kernel(loss, miniature.points, backend)
     return table, loss, table.reader.encoder, backend
 
 
-def sizes_on_cluster(table: Any, request: SizeRequest) -> Sizes:
+def sizes_on_cluster(table: EngineTable, request: SizeRequest) -> Sizes:
+    """The sizes for this table, with a warning if one row outweighs a group."""
     sizes = request.filled().for_table(len(table), table.is_weighted)
     if sizes.by_mass and sizes.shares is not None and table.heaviest > sizes.shares.max():
         heavy = table.survey.rows.positions[table.survey.rows.weights.argmax()]
