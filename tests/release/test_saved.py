@@ -66,3 +66,20 @@ def test_saved_classes_take_a_late_pupil_under_their_rules():
 def test_older_formats_mean_the_mean_of_filled_groups(name):
     config = dc.load(SAVED / name).config
     assert (config["combine"], config["may_be_empty"]) == ("mean", False)
+
+
+@pytest.mark.parametrize("name", ["2-proved.model", "3-proved.model"])
+def test_a_new_proof_replaces_the_notes_of_a_saved_one(name):
+    result = dc.load(SAVED / name)
+    solver, cut_short = result.notes
+    assert cut_short.kind == "bound" and "cut short" in cut_short
+    notes = result.prove(time_limit=0.01).notes
+    assert solver in notes and sum("cut short" in note for note in notes) <= 1
+    assert not any(note is cut_short for note in notes)
+
+
+def test_a_saved_empty_group_keeps_its_name_and_its_exemption():
+    result = dc.load(SAVED / "3-empty.model")
+    assert result.group_names[1] == "car" and result.config["may_be_empty"]
+    table = {"name": result.ids, **result.table, **result.rule_columns}
+    assert dc.audit(table, result.labels, **result.config, **result.rules).converged
