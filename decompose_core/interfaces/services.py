@@ -101,7 +101,7 @@ class Workflows(Protocol):
     """Work that takes several runs, or that starts from a result. A job is a `reading.job.Job`."""
 
     def solve(self, job: Any) -> Any:
-        """The result of a job with `by`, a range of k or "fewest"."""
+        """The result of a job, in sections or not, for any form of k."""
 
     def audit(self, frame: Any, labels: Any, arguments: Any) -> Any:
         """The result of labels that were made elsewhere."""
@@ -118,8 +118,11 @@ class Workflows(Protocol):
     def prove(self, result: Any, time_limit: Any, progress: bool) -> Any:
         """See `Result.prove`."""
 
-    def cost_of_rules(self, result: Any, labels: Any) -> float:
-        """What a result's priced rules add to the objective of other labels."""
+    def explain(self, job: Any, error: Exception, clock: Any) -> Exception:
+        """A solver's failure, with the nearest split or the rules that clash."""
+
+    def describer(self, result: Any) -> Any:
+        """What works out a result's summary, comparisons and other figures."""
 
     def predictor(self, result: Any) -> Any:
         """What places new rows in a result's groups, and has its `cuts` and `prices`."""

@@ -4,7 +4,11 @@ import re
 import unicodedata
 
 _SPACING = re.compile(r"(?<!\d) | (?!\d)")
-_LOOKALIKES = str.maketrans("’\u2018`–—−", "'''---", "\u200b\ufeff")
+_LOOKALIKES = str.maketrans(
+    "’\u2018`\u00b4\u201c\u201d\u2010\u2011–—−",
+    "''''\"\"-----",
+    "\u200b\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\ufeff",
+)
 
 
 def fold_name(text: str) -> str:
@@ -13,6 +17,6 @@ def fold_name(text: str) -> str:
     A space between digits stays, since 3 5 is not 35.
     """
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text)
+        text = unicodedata.normalize("NFKC", text.translate(_LOOKALIKES))
     words = text.casefold().translate(_LOOKALIKES).split()
     return words[0] if len(words) == 1 else _SPACING.sub("", " ".join(words))

@@ -1,4 +1,4 @@
-"""One result type for every solver."""
+"""One result type for every solver. It is data: the service "workflows" does its methods' work."""
 
 import functools
 import os
@@ -10,14 +10,11 @@ import numpy as np
 
 from decompose_core import registry
 from decompose_core.errors import InputError
-from decompose_core.interfaces import Check, MatrixLoss, ShareCost, Status
-from decompose_core.model.arrays import Array, as_floats
-from decompose_core.model.measure import Groups, Measure
+from decompose_core.interfaces import Check, MatrixLoss, Status
+from decompose_core.model.arrays import Array
 from decompose_core.model.sizes import whole_number
-from decompose_core.model.threads import available_cores
-from decompose_core.reading.costs import loss_points
 from decompose_core.registry import defaults
-from decompose_core.result import comparison, scoring, summary
+from decompose_core.result.comparison import Comparison
 from decompose_core.result.setting import Setting
 
 
@@ -127,7 +124,7 @@ class Result:
     @functools.cached_property
     def is_diverse(self) -> bool:
         """True if the loss asks for groups that each mirror the whole."""
-        return comparison.is_diverse(self.setting.loss, self._groups.pooled)
+        return bool(self._describer.is_diverse)
 
     @functools.cached_property
     def table(self) -> dict[str, Array]:
@@ -146,18 +143,8 @@ class Result:
 
         For diverse groups the divisor is a random split's expected objective less the bound.
         """
-        if self.lower_bound is None:
-            return None
-        if (excess := self.objective - self.lower_bound) <= 0:
-            return 0.0
-        if not self.is_diverse:
-            return excess / abs(self.objective) if self.objective else None
-        if self.setting.sample is not None:
-            return None
-        room = self._baseline.at_random - self.loss + excess
-        # Where every split is as good as any other, both differences are only rounding.
-        is_rounding = max(excess, room) <= 1e-9 * abs(self.objective)
-        return 0.0 if is_rounding else excess / room if room > 0 else None
+        gap: float | None = self._describer.gap()
+        return gap
 
     @functools.cached_property
     def prices(self) -> Array | None:
@@ -213,10 +200,6 @@ class Result:
         """
         labels: Array = self._predictor.predict(rows, costs)
         return labels
-
-    @functools.cached_property
-    def _predictor(self) -> Any:
-        return registry.service("workflows").predictor(self)
 
     def prove(self, time_limit: float | None = 30, *, progress: bool = False) -> "Result":
         """The same split of a table with a tighter `lower_bound`, and so a smaller `gap`.
@@ -277,20 +260,9 @@ class Result:
     def evaluate(self, labels: Any) -> float:
         """The objective of another split of the same points, such as the one in use today."""
         self._need_rows("evaluate")
-        codes = scoring.read_any_labels(labels, len(self.labels))
-        objective = self._score(codes, self.setting.share_cost)
-        if self.setting.rule_set.is_priced:
-            objective += registry.service("workflows").cost_of_rules(self, labels)
-        return objective
+        return float(self._describer.evaluate(labels))
 
-    def _score(self, codes: Array, share_cost: ShareCost | None) -> float:
-        setting = self.setting
-        population = Measure(self._loss_points, self.weights, setting.backend, available_cores())
-        return scoring.objective_of(
-            setting.loss, share_cost, population, codes, self.config["combine"]
-        )
-
-    def compare(self, labels: Any = None) -> comparison.Comparison:
+    def compare(self, labels: Any = None) -> Comparison:
         """How much better this split is than another, in the measure of the summary and the report.
 
         Args:
@@ -298,28 +270,13 @@ class Result:
                 random splits with the same sizes.
         """
         self._need_rows("compare")
-        other, floor = self._baseline.at_random, self._baseline.floor
-        if labels is not None:
-            other = self._score(scoring.read_any_labels(labels, len(self.labels)), None)
-        if floor is None or min(self.loss, other) < floor - 1e-9 * abs(floor):
-            return comparison.Comparison(self.loss, other, None, "")
-        ideal = comparison.ideal(self.setting, self._groups.pooled, self.is_diverse)
-        return comparison.Comparison(self.loss, other, float(floor), ideal)
-
-    @functools.cached_property
-    def _baseline(self) -> comparison.Baseline:
-        is_mixed = bool(self.config["diverse"])
-        return comparison.Baseline.of(
-            self.setting, self._groups, self.config["combine"], self.is_diverse, is_mixed
-        )
+        found: Comparison = self._describer.compare(labels)
+        return found
 
     @property
     def has_win_rates(self) -> bool:
         """True if the loss is about matches, as the Elo losses are, and the rows are in memory."""
-        if self.setting.sample is not None:
-            return False
-        one = self._groups.pooled.on(self._groups.points[:1])
-        return self.setting.loss.win_rates(one.points, one) is not None
+        return bool(self._describer.has_win_rates())
 
     def win_rates(self, labels: Any = None) -> Array:
         """Each row's mean chance of beating a member of its own group, itself included.
@@ -330,43 +287,19 @@ class Result:
             labels: Another split of the same points, such as today's, or zeros for one league.
         """
         self._need_rows("win_rates")
-        if not self.has_win_rates:
-            raise InputError(
-                "This loss says nothing of who wins a match. Split with the loss 'elo' or "
-                "'elo-rating', or give your own loss a method win_rates."
-            )
-        codes = self.labels if labels is None else scoring.read_any_labels(labels, len(self.labels))
-        rows = np.flatnonzero((codes >= 0) & (self.labels >= 0))
-        population = self._groups.pooled.on(self._loss_points[rows], self.weights[rows])
-        groups = Groups.of(population, codes[rows], codes.max() + 1)
-        rates = np.full(len(codes), np.nan)
-        for members, group in zip(groups.members, groups, strict=True):
-            if len(members):
-                rates[rows[members]] = self.setting.loss.win_rates(group.points, group)
-        return rates
+        return np.asarray(self._describer.win_rates(labels))
 
     def density(self, group: int, at: Any) -> Array:
         """A kernel estimate of one group's density at points in the coordinates of `points`."""
-        if not isinstance(group, int | np.integer) or not 0 <= group < len(self.sizes):
-            raise InputError(f"There is no group {group!r}. They are 0 to {len(self.sizes) - 1}.")
-        if self.is_matrix:
-            raise InputError("These groups were made from a matrix, so they have no density.")
-        dim, where = self.points.shape[1], as_floats(at)
-        if where is None or not np.isfinite(where).all():
-            raise InputError(f"density takes an array of finite numbers, of shape (m, {dim}).")
-        if where.shape[-1:] != (dim,) and (dim > 1 or where.ndim > 1):
-            raise InputError(f"density takes points of shape (m, {dim}), not {where.shape}.")
-        measure = self._groups[int(group)]
-        fitted = registry.create("score", defaults.SCORE).tune(measure).fit(measure)
-        return np.asarray(np.exp(fitted.log_density(where.reshape(-1, dim))))
+        return np.asarray(self._describer.density(group, at))
 
     def remarks(self) -> list[str]:
         """The notes, and sentences on skipped rows, balance, and equal rows that were parted."""
-        return summary.remarks(self)
+        return list(self._describer.remarks())
 
     def summary(self, *, first: int = 0) -> str:
         """The split in a few lines of text, with groups numbered from `first`."""
-        return summary.summarise(self, whole_number("first", first, 0))
+        return str(self._describer.summary(whole_number("first", first, 0)))
 
     def plot(self, view: Any = defaults.VIEW) -> Any:
         """A picture, by a `view` such as "groups", "win-rates", "waits", "history" or "flow"."""
@@ -395,13 +328,13 @@ class Result:
                 "labels out with Dask, and use predict for new rows."
             )
 
-    @property
-    def _loss_points(self) -> Array:
-        return loss_points(self.setting.loss, self.points)
+    @functools.cached_property
+    def _predictor(self) -> Any:
+        return registry.service("workflows").predictor(self)
 
     @functools.cached_property
-    def _groups(self) -> Groups:
-        return self.setting.groups(self.points, self.weights, self.labels, len(self.sizes))
+    def _describer(self) -> Any:
+        return registry.service("workflows").describer(self)
 
     def __repr__(self) -> str:
         sizes = np.array2string(self.sizes, threshold=12, separator=", ")

@@ -15,8 +15,6 @@ from decompose_core.reading.encoding.frame import as_categories, factorised
 EXACT_PAIRS = 1e10
 _ALWAYS_EXACT_ROWS = 2_000
 _PAIRINGS = 32
-_SHUFFLED_PAIRS = 2e7
-_DIAGONAL_ROWS = 8192
 _BLOCK_ROWS = 16_000
 _MATRIX_LINES = 256
 
@@ -118,46 +116,10 @@ def objective_of(
     return total_loss(loss, groups, combine) + float(cost)
 
 
-def random_loss(
-    loss: Loss, groups: Groups, combine: str, exact_pairs: float | None, most_shuffles: int
-) -> float:
-    """The expected combined loss of these labels in random order."""
-    pool, count, rng = groups.pooled, len(groups.labels), np.random.default_rng(0)
-    as_one = Groups.of(pool, np.zeros(count, dtype=np.int64), 1)
-    if combine == "sum":
-        sizes = np.bincount(groups.labels).astype(float)
-        together = sizes @ (sizes - 1) / max(count * (count - 1), 1)
-        return float(together * total_loss(loss, as_one, combine, exact_pairs))
-    squares, used = float(pool.weights @ pool.weights), np.count_nonzero(groups.shares)
-    # The formula is exact for equal weights, and near where no row is heavy in its group.
-    is_light = np.ptp(pool.weights) == 0 or used * squares < 0.01
-    if combine == "max" or not (has_pairs(loss, pool) and is_light) or count == 1:
-        shuffles = int(np.clip(_SHUFFLED_PAIRS * used / count**2, 4, most_shuffles))
-        splits = (
-            Groups.of(pool, rng.permutation(groups.labels), len(groups)) for _ in range(shuffles)
-        )
-        return float(np.mean([total_loss(loss, each, combine, exact_pairs) for each in splits]))
-    whole, own = total_loss(loss, as_one, combine, exact_pairs), mean_diagonal(loss, pool)
-    others = (whole - squares * own) / (1 - squares)
-    return float(others + used * squares * (own - others))
-
-
-def mean_diagonal(loss: Loss, pool: Measure) -> float:
-    """The mean of ℓ(x, x), for a loss with a kernel. Many rows are sampled."""
-    some = np.random.default_rng(0).permutation(np.flatnonzero(pool.weights))[:_DIAGONAL_ROWS]
-    values = diagonal(loss, pool.points[some], pool.backend)
-    return float(np.average(values, weights=pool.weights[some]))
-
-
 def diagonal(loss: Loss, points: Array, backend: Backend) -> Array:
     """ℓ(x, x) of each point, for a loss with a kernel."""
     blocks = np.array_split(points, -(-len(points) // 64))
     return np.concatenate([np.diag(loss.pairwise(b, b, backend)) for b in blocks])  # type: ignore[arg-type]
-
-
-def has_pairs(loss: Loss, pool: Measure) -> bool:
-    """Whether the loss is made of a cost for each pair of rows."""
-    return loss.pairwise(pool.points[:1], pool.points[:1], pool.backend) is not None
 
 
 def read_any_labels(given: Any, rows: int) -> Array:

@@ -20,7 +20,6 @@ from decompose_core.reading.inputs import read_job, read_table
 from decompose_core.reading.posing import pose
 from decompose_core.registry import defaults
 from decompose_core.result import Result, scoring
-from decompose_core.running.pins import warn_of_far_pins
 from decompose_core.running.run import Run
 
 
@@ -125,10 +124,8 @@ def decompose(
     given = dict(locals())
     given.update(given.pop("unknown"))
     arguments = _read({name: value for name, value in given.items() if name != "target"})
-    job = read_job(target, arguments)
-    if arguments.counts or arguments.by is not None:
-        return warn_of_far_pins(registry.service("workflows").solve(job))
-    return warn_of_far_pins(Run(pose(job)).finish())
+    result: Result = registry.service("workflows").solve(read_job(target, arguments))
+    return result
 
 
 _DEFAULTS = {
@@ -167,8 +164,8 @@ def audit(target: Any, labels: Any, **options: Any) -> Result:
     arguments = _read(options)
     if registry.as_distribution(target):
         raise InputError("audit judges the labels of a table, and this is a distribution.")
-    result = registry.service("workflows").audit(in_memory(target), labels, arguments)
-    return warn_of_far_pins(result)
+    result: Result = registry.service("workflows").audit(in_memory(target), labels, arguments)
+    return result
 
 
 def draws(target: Any, count: int = 1000, **options: Any) -> Array:

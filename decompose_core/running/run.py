@@ -1,12 +1,14 @@
 """A run of one job: its history, its progress bar, its callback and its result."""
 
+import contextlib
 from collections.abc import Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 
-from decompose_core.errors import InputError
+from decompose_core import registry
+from decompose_core.errors import ImpossibleError, InputError, NoSplitFoundError
 from decompose_core.interfaces import Status, StepInfo
 from decompose_core.model import Problem
 from decompose_core.model.arrays import Array
@@ -14,11 +16,21 @@ from decompose_core.reading.job import Job
 from decompose_core.result import Result
 from decompose_core.running.clock import Clock
 from decompose_core.running.conclusion import MESSAGES, conclude
-from decompose_core.running.failures import explain_failures
 from decompose_core.running.loop import Loop, RunContext
 from decompose_core.running.progress import progress_bar
 
 _ORDINARY_ENDS = (Status.CONVERGED, Status.MAX_STEPS, Status.TIME_LIMIT)
+
+
+@contextlib.contextmanager
+def explain_failures(job: Job, clock: Clock) -> Iterator[None]:
+    """A solver's failure on a table gains the nearest split, or the rules that clash."""
+    try:
+        yield
+    except (ImpossibleError, NoSplitFoundError) as error:
+        if job.data is None:
+            raise
+        raise registry.service("workflows").explain(job, error, clock) from None
 
 
 class Run:

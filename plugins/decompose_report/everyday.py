@@ -16,6 +16,8 @@ def everyday_loss(result: dc.Result) -> tuple[str, Callable[[float], str]]:
     """A title, and the loss turned into units that the reader knows, where there are any."""
     subject, config = Subject(result), result.config
     loss = wording.component_name(config["loss"])
+    if config["combine"] != "mean":
+        return "", lambda v: ""
     if loss in _ELO:
         return "Favourite's chance in a typical match", lambda v: f"{0.5 + math.sqrt(v):.1%}"
     is_plain = loss == "variance" and isinstance(config["loss"], dict) and not config["diverse"]

@@ -111,6 +111,9 @@ def variation_of(subject: Subject) -> list[tuple[str, ...]]:
         cells = []
         for statistic in (subject.means, subject.spreads):
             drawn = [statistic(values, draw)[np.unique(draw)].std() for draw in random]
-            cells += [float(statistic(values).std()), float(np.mean(drawn))]
+            cells += [
+                float(statistic(values)[subject.result.sizes > 0].std()),
+                float(np.mean(drawn)),
+            ]
         rows.append((title, *wording.on_scale(cells, max(cells))))
     return rows

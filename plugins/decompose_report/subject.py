@@ -150,9 +150,9 @@ class Subject:
     def means(self, values: dc.Array, labels: dc.Array | None = None) -> dc.Array:
         """Each group's weighted mean. A group with no weight counts its rows alike."""
         labels = self.labels if labels is None else labels
-        masses = np.bincount(labels, self.weights)
-        plain = np.bincount(labels, values) / np.maximum(np.bincount(labels), 1)
-        totals = np.bincount(labels, self.weights * values)
+        masses = np.bincount(labels, self.weights, self.k)
+        plain = np.bincount(labels, values, self.k) / np.bincount(labels, minlength=self.k).clip(1)
+        totals = np.bincount(labels, self.weights * values, self.k)
         return np.divide(totals, masses, out=plain, where=masses > 0)
 
     def spreads(self, values: dc.Array, labels: dc.Array | None = None) -> dc.Array:
@@ -161,9 +161,13 @@ class Subject:
         return np.sqrt(self.means((values - self.means(values, labels)[labels]) ** 2, labels))
 
     def ranges(self, values: dc.Array) -> tuple[dc.Array, dc.Array]:
-        ordered = values[np.concatenate(self.members)]
-        starts = np.cumsum(self.result.sizes) - self.result.sizes
-        return np.minimum.reduceat(ordered, starts), np.maximum.reduceat(ordered, starts)
+        """Each group's lowest and highest value. An empty group has the lowest of all for both."""
+        filled, sizes = self.result.sizes > 0, self.result.sizes[self.result.sizes > 0]
+        ordered, starts = values[np.concatenate(self.members)], np.cumsum(sizes) - sizes
+        lowest, highest = np.full((2, self.k), values.min())
+        lowest[filled] = np.minimum.reduceat(ordered, starts)
+        highest[filled] = np.maximum.reduceat(ordered, starts)
+        return lowest, highest
 
     def sample(self, most: int) -> dc.Array:
         """At most so many positions in a shuffled order, so that no group hides another."""

@@ -83,8 +83,6 @@ class GroupChoices:
                 f"No {k:,} of the named groups were found that keep the rules. List only the "
                 "groups to use in group_names."
             )
-        if self.has_cut_rules:
-            proofs[0].groups_needed = 0  # It was worked out from the bounds of these groups.
         raise proofs[0]
 
     def job_for(self, groups: Array) -> Job:

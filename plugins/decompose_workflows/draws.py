@@ -14,9 +14,9 @@ from decompose_core.registry import defaults
 from decompose_core.result.checks import size_checks
 from decompose_core.running.clock import Clock
 from decompose_core.running.conclusion import judge
-from decompose_core.running.failures import explain_failures
 from decompose_core.running.loop import RunContext
 from decompose_core.running.progress import progress_bar
+from decompose_core.running.run import explain_failures
 from decompose_workflows.one_draw import draw
 from decompose_workflows.ranges import with_chosen_k
 from decompose_workflows.sections import split_sections

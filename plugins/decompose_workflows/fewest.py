@@ -26,8 +26,8 @@ from decompose_core.reading.job import Job
 from decompose_core.registry import defaults
 from decompose_core.running.clock import GRACE_SECONDS, Clock
 from decompose_core.running.conclusion import MESSAGES, judge
-from decompose_core.running.feasibility import find_valid_split
 from decompose_workflows.choosing import GroupChoices
+from decompose_workflows.feasibility import find_valid_split
 
 _BRIEF_PART = 0.04
 """The part of the time left that the first brief search gets."""
@@ -96,7 +96,8 @@ class Scan:
                 return None
             needed = min(_groups_needed(error), self.most + 1)
             # The bounds may depend on k, so a jump is made only if its far end fails likewise.
-            can_jump = needed > k + 1 and not self.is_open(needed - 1)
+            can_jump = needed > k + 1 and not self.choices.has_cut_rules
+            can_jump = can_jump and not self.is_open(needed - 1)
             if can_jump and _groups_needed(self.failures.get(needed - 1)) >= needed:
                 self.proved.update(range(k, needed))
                 k = needed - 1

@@ -18,12 +18,12 @@ from decompose_core.reading.costs import loss_for
 from decompose_core.reading.run_limits import Limits
 from decompose_core.registry import defaults
 from decompose_core.result import Result, scoring
-from decompose_core.result.summary import LOOSE_GAP
 from decompose_core.running.clock import Clock
 from decompose_core.running.conclusion import lower_bound_of
 from decompose_core.running.loop import Loop, RunContext
 from decompose_core.running.progress import progress_bar
 from decompose_workflows.auditing import problem_of
+from decompose_workflows.describing.summary import LOOSE_GAP
 
 _ROUNDING = 1e-6
 _CLOSED_GAP = 1e-4

@@ -19,9 +19,9 @@ from decompose_core.reading.posing import pose
 from decompose_core.registry import defaults
 from decompose_core.running.clock import Clock
 from decompose_core.running.conclusion import conclude
-from decompose_core.running.failures import explain_failures
 from decompose_core.running.loop import RunContext
 from decompose_core.running.progress import progress_bar
+from decompose_core.running.run import explain_failures
 from decompose_workflows.cutting import Section
 from decompose_workflows.ranges import with_chosen_k
 from decompose_workflows.repeats import count_repeats

@@ -1,10 +1,17 @@
 """What the core calls as the service "workflows"."""
 
+from typing import Any
+
 from decompose_core import Result
+from decompose_core.reading.arguments import Arguments
+from decompose_core.reading.encoding import Frame
 from decompose_core.reading.job import Job
-from decompose_workflows.auditing import audit, cost_of_rules
+from decompose_workflows.auditing import audit
+from decompose_workflows.describing.describer import Describer
 from decompose_workflows.draws import make_draws
 from decompose_workflows.extending.extend import extend
+from decompose_workflows.failures import explain
+from decompose_workflows.far_pins import warn_of_far_pins
 from decompose_workflows.predicting.predictor import Predictor
 from decompose_workflows.proving import prove
 from decompose_workflows.ranges import solve_for_any_k
@@ -13,9 +20,9 @@ from decompose_workflows.sections import split_sections
 
 
 class Workflows:
-    audit = staticmethod(audit)
-    cost_of_rules = staticmethod(cost_of_rules)
+    describer = staticmethod(Describer)
     draws = staticmethod(make_draws)
+    explain = staticmethod(explain)
     extend = staticmethod(extend)
     predictor = staticmethod(Predictor)
     prove = staticmethod(prove)
@@ -23,5 +30,9 @@ class Workflows:
 
     def solve(self, job: Job) -> Result:
         if job.sections is None:
-            return solve_for_any_k(job)
-        return split_sections(job, lambda section: [solve_for_any_k(section.job)])[0]
+            return warn_of_far_pins(solve_for_any_k(job))
+        [result] = split_sections(job, lambda section: [solve_for_any_k(section.job)])
+        return warn_of_far_pins(result)
+
+    def audit(self, frame: Frame, labels: Any, arguments: Arguments) -> Result:
+        return warn_of_far_pins(audit(frame, labels, arguments))

@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+from decompose_cli.console import in_flags
 from decompose_core.registry.discovery import catalogue
 
 SIX = {"name": ["Ada", "Bo", "Cy", "Di", "Ed", "Fay"], "score": [1, 2, 3, 9, 5, 6]}
@@ -183,6 +184,34 @@ def test_sections_are_split_alone_evaluated_and_joined(groups, cli, table):
     assert dict(zip(answer["groups"], answer["sizes"], strict=True)) == Counter(at.values())
     table("new.csv", x=[8, 8], area=["n", "S"])
     assert cli("place m new.csv --out -").out.split("\r\n")[1:3] == ["8,n,N High", "8,S,S Low"]
+
+
+@pytest.mark.parametrize("names", ["", "--names High,Low"])
+@pytest.mark.parametrize("flag", ["--previous", "--fixed"])
+def test_the_output_of_sections_can_be_given_back(cli, table, flag, names):
+    table("t.csv", x=[1, 2, 3, 9, 5, 6, 20, 7], y=[1, 9, 2, 8, 1, 9, 2, 8], area=[*"NNNNSSSS"])
+    cli("split t.csv --names Low,High --by area --columns x --out first.csv")
+    cli(f"split first.csv {names} --by area --columns y {flag} group --out second.csv")
+    assert list(table("second.csv")["group_2"]) == list(table("first.csv")["group"])
+
+
+def test_combine_and_empty_groups_reach_the_library(cli, table):
+    table("t.csv", x=[0, 1, 10, 13], now=[1, 1, 3, 3])
+    line = "evaluate t.csv --labels now -k 3 --json --combine"
+    assert cli(f"{line} max").json["objective"] == 4.5
+    assert not cli(f"{line} sum").json["checks"][-1]["kept"]
+    answer = cli(f"{line} sum --may-be-empty").json
+    assert answer["objective"] == pytest.approx(10) and answer["checks"][-1]["kept"]
+
+
+def test_the_words_of_the_library_become_flags():
+    message = (
+        "Choose missing='impute' or 'skip', name columns=, or use the rule 'homes'. Use extend()."
+    )
+    assert in_flags(message) == (
+        "Choose --missing impute or --missing skip, name --columns, or use --homes. Use "
+        "decompose place --extend."
+    )
 
 
 def test_a_range_of_k_gives_every_objective(cli, table):

@@ -273,6 +273,20 @@ def test_odd_jobs_give_a_page_of_finite_figures(page, name):
     assert len(rows(section(markup, "groups"))) == len(result.sizes) + 2
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("used", [(0, 1), (1, 2)])
+@pytest.mark.parametrize(
+    "options", [{"columns": 0}, {"columns": [0, 1]}, {"diverse": 0}, {"geo": [0, 1]}]
+)
+def test_an_empty_group_has_a_line_with_no_figures(page, options, used):
+    labels = np.repeat(used, 4)
+    result = dc.audit(CLOUD[:8], labels, k=3, may_be_empty=True, combine="max", **options)
+    markup = page(result)
+    [empty] = {0, 1, 2} - set(used)
+    assert set(rows(section(markup, "groups"))[1 + empty][1:]) == {"0", ""}
+    assert "that of the worst group" in markup
+
+
 def test_a_loaded_result_gives_the_same_page(page, tmp_path):
     result, cells = job("pupils")
     result.save(tmp_path / "saved")

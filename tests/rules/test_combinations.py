@@ -88,3 +88,19 @@ def test_connected_draws_that_miss_their_shares_warn():
     rules = [{"name": "connected", "neighbours": [[row, row + 1] for row in range(1, 11)]}]
     with pytest.warns(dc.DecomposeWarning, match="In 2 of the 2 draws"):
         dc.draws(TABLE, count=2, k=2, sample_weight=BEFORE + 1, rules=rules)
+
+
+def test_connected_groups_that_miss_their_weights_have_a_broken_check():
+    rules = [{"name": "connected", "neighbours": [[0, 1], [1, 2], [2, 3]]}]
+    result = dc.decompose(np.arange(4), 2, sample_weight=[30, 24.5, 20, 25.5], rules=rules)
+    assert [(c.rule, c.kept) for c in result.checks][1:] == [("weights", False), ("sizes", True)]
+    assert (
+        "9.0% from its share" in result.checks[1].text and "as asked" not in result.checks[2].text
+    )
+    assert "broken  weights" in result.summary()
+    assert dc.decompose(np.arange(4), 2, sample_weight=[3, 2, 1, 4], rules=rules).checks[1].kept
+
+
+def test_a_balance_that_is_relaxed_is_listed_among_the_rules():
+    result = dc.decompose(np.arange(4), 2, balance=list("aabb"), together=[[0, 1]])
+    assert "broken  balance" in result.summary()

@@ -54,6 +54,8 @@ class Columns:
     roles: dict[str, list[str]] = attrs.Factory(dict)
     # The groups' names and their number, as far as they are known.
     groups: tuple[Sequence[str] | None, int | None] = (None, None)
+    # The column of the sections, if there are any.
+    by: int | None = None
     # The file of pair costs, which has been read already if it came without a table.
     matrix: Path | Matrix | None = None
 
@@ -204,7 +206,9 @@ class Columns:
         return names if key == "balance" or len(names) > 1 else names[0]
 
     def _pins(self, columns: list[int], key: str) -> np.ndarray:
-        each = np.array([read_groups(self.sheet, c, _flag(key), *self.groups) for c in columns])
+        each = np.array(
+            [read_groups(self.sheet, c, _flag(key), *self.groups, self.by) for c in columns]
+        )
         pins = each.max(axis=0)
         if (torn := np.flatnonzero(((each >= 0) & (each != pins)).any(axis=0))).size:
             raise dc.InputError(

@@ -18,9 +18,23 @@ _NUMBER = re.compile(r"[0-9]{1,9}")
 _NUMERIC = re.compile(r"[-+]?[\d.,]+")
 
 
-def group_cells(sheet: Sheet, column: int) -> np.ndarray:
-    """A column that names groups, as we may have written it ourselves."""
-    return formulas.unescaped(sheet.text(column)).str.strip_chars().to_numpy()
+def group_cells(
+    sheet: Sheet, column: int, by: int | None = None, names: Iterable[str] | None = None
+) -> np.ndarray:
+    """A column that names groups, as we may have written it ourselves.
+
+    We write a row's section, which is in the column `by`, before its group. That is taken off,
+    unless the whole cell is one of `names`.
+    """
+    cells = formulas.unescaped(sheet.text(column)).str.strip_chars().to_numpy()
+    if by is None:
+        return cells
+    known, own = set(map(name_key, names or ())), []
+    for cell, section in zip(cells.tolist(), sheet.text(by), strict=True):
+        words, count = cell.split(), len(section.split())
+        is_led = 0 < count < len(words) and name_key(" ".join(words[:count])) == name_key(section)
+        own.append(" ".join(words[count:]) if is_led and name_key(cell) not in known else cell)
+    return np.array(own, dtype=object)
 
 
 def names_in(cells: Iterable[str]) -> list[str]:
@@ -63,10 +77,15 @@ def completed(found: list[str], count: int, source: str) -> list[str]:
 
 
 def read_groups(
-    sheet: Sheet, column: int, flag: str, names: Sequence[str] | None, count: int | None
+    sheet: Sheet,
+    column: int,
+    flag: str,
+    names: Sequence[str] | None,
+    count: int | None,
+    by: int | None = None,
 ) -> np.ndarray:
     """Each row's group from 0, by its name or its number from 1, and −1 for a blank."""
-    cells = group_cells(sheet, column)
+    cells = group_cells(sheet, column, by, names)
     by_name = {name_key(name): group for group, name in enumerate(names or ())}
     takes_numbers = not by_name or not are_numbers(by_name)
     count = len(by_name) or count

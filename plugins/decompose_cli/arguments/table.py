@@ -71,9 +71,12 @@ def arguments_for(
         elif settings.get(key):
             raise dc.InputError(f"{key} takes column names, not {settings[key]!r}.")
     _read_rule_columns(columns, named)
+    columns.by = next(iter(found["by"]), None)
     _infer_groups(columns, arguments, found["fixed"], named)
     columns.groups = arguments.get("group_names"), group_names.stated_count(arguments)
-    if "by" in arguments:  # The numbers run on across the sections.
+    if "by" in arguments and not arguments.get(
+        "group_names"
+    ):  # The numbers run on across the sections.
         columns.groups = None, None
     for key in (*SHORTHAND, "ids"):
         if found[key]:
@@ -219,10 +222,13 @@ def _infer_groups(
     columns: Columns, arguments: Settings, fixed: list[int], named: list[RuleColumn]
 ) -> None:
     """Without --names, the groups take the names that cells give them, and perhaps their number."""
-    if arguments.get("group_names") is not None or "by" in arguments:
+    if arguments.get("group_names") is not None:
         return
     sheet, whole = columns.sheet, [each for each in named if each.reading == "group"]
-    cells = {c: group_names.group_cells(sheet, c) for c in [*(e.column for e in whole), *fixed]}
+    cells = {
+        c: group_names.group_cells(sheet, c, columns.by)
+        for c in [*(e.column for e in whole), *fixed]
+    }
     counts = COUNTS - {"shares"} if isinstance(arguments.get("shares"), str) else COUNTS
     count, is_open = group_names.stated_count(arguments), not arguments.keys() & counts
     for each in whole:
@@ -231,10 +237,10 @@ def _infer_groups(
             marked = sum(
                 cell in words and fold(cell) not in ("0", "n") for cell in cells.pop(each.column)
             )
-            if is_open:
+            if is_open and "by" not in arguments:
                 count, is_open = arguments.setdefault("k", marked), False
     names = group_names.names_in(cell for each in cells.values() for cell in each)
-    if not names:
+    if not names or ("by" in arguments and group_names.are_numbers(names)):
         return
     source = f"The column {listing([repr(sheet.names[column]) for column in cells], 3)}"
     if group_names.are_numbers(names) and (not whole or _count_from_one(names, count)):

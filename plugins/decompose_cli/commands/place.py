@@ -52,7 +52,8 @@ def run(flags: Flags) -> str:
     _read_features(columns, saved, settings.get("columns"))
     settings["costs"] = _read_costs(columns, saved, settings, flags["matrix"])
     if isinstance(by := saved.rules.get("by"), str):
-        columns.rule("by", [columns.sheet.find(by, "The saved groups are in sections")], [by])
+        columns.by = columns.sheet.find(by, "The saved groups are in sections")
+        columns.rule("by", [columns.by], [by])
     result, labels = (_extend if flags["extend"] else _predict)(columns, saved, settings)
     roles = {**saved.metadata.get("roles", {}), **columns.roles}
     metadata = {**saved.metadata, **columns.metadata(), "roles": roles}

@@ -139,7 +139,7 @@ def fold(text: str) -> str:
 def name_key(name: str) -> str:
     """What counts of a row's or a group's name: 7, 007 and 7.0 are one name."""
     whole = _WHOLE_NUMBER.fullmatch(name)
-    return whole[1] if whole else fold(name).replace(" ", "")
+    return whole[1] if whole else dc.fold_name(name)
 
 
 def _letters(text: str) -> str:

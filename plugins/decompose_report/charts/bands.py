@@ -127,11 +127,15 @@ def _cut_lines(subject: Subject, cuts: dc.Array, x: Axis) -> list[Line]:
 def _tags(subject: Subject, values: dc.Array, x: Axis, height: float, first: int) -> list[Tag]:
     if subject.k > _MOST_LINES:
         return []
-    middles = np.array([np.quantile(values[own], 0.5, method="lower") for own in subject.members])
+    groups = np.flatnonzero(subject.result.sizes).tolist()
+    middles = np.array(
+        [np.quantile(values[subject.members[g]], 0.5, method="lower") for g in groups]
+    )
     shown, marks = _with_room(x.fraction(middles), _ROOM_FOR_A_TAG), subject.group_marks(first)
     # Names are wider than numbers, so neighbours take different heights.
     levels = np.argsort(np.argsort(middles)) % (3 if max(map(len, marks)) > 2 else 1)
-    return [Tag(middles[g], height * (1 + 1.3 * levels[g]), g, marks[g]) for g in sorted(shown)]
+    heights = height * (1 + 1.3 * levels)
+    return [Tag(middles[i], heights[i], groups[i], marks[groups[i]]) for i in sorted(shown)]
 
 
 def _with_room(fractions: dc.Array, room: float) -> set[int]:

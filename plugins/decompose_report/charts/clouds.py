@@ -103,6 +103,6 @@ def _filled(frame: Chart, subject: Subject, plane: dc.Array, first: int, most_do
 def _tags(subject: Subject, plane: dc.Array, first: int) -> list[Tag]:
     if subject.k > _MOST_TAGS or subject.is_teams:
         return []
-    middles = np.array([np.median(plane[members], axis=0) for members in subject.members])
-    marks = subject.group_marks(first)
-    return [Tag(x, y, group, marks[group]) for group, (x, y) in enumerate(middles.tolist())]
+    filled, marks = np.flatnonzero(subject.result.sizes).tolist(), subject.group_marks(first)
+    middles = {g: np.median(plane[subject.members[g]], axis=0).tolist() for g in filled}
+    return [Tag(x, y, group, marks[group]) for group, (x, y) in middles.items()]

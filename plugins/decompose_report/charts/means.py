@@ -13,13 +13,14 @@ def means(subject: Subject, title: str, values: dc.Array, first: int, most_dots:
     overall, own = subject.mean(values), subject.means(values)
     shown = subject.sample(most_dots)
     groups = np.unique(np.linspace(0, subject.k - 1, min(subject.k, most_dots)).round()).astype(int)
+    groups = groups[subject.result.sizes[groups] > 0]
     across = subject.labels[shown] + np.random.default_rng(0).uniform(-0.2, 0.2, len(shown))
     member_widths = np.full(len(shown), 0.7 * dot_width(len(shown)))
     mean_widths = np.full(len(groups), np.clip(600 / subject.k, 3, 11))
     x = Axis("group", first - 0.7, first + subject.k - 0.3, "whole")
     if subject.result.group_names == tuple(marks := subject.group_marks(first)):
         x = attrs.evolve(x, marks=tuple(enumerate(marks, first)))
-    y = Axis.around(title, np.concatenate([values[shown], own]))
+    y = Axis.around(title, np.concatenate([values[shown], own[groups]]))
     chance = _chance(subject, values)
     low, high = max(overall - chance, y.low), min(overall + chance, y.high)
     band = Area(np.repeat([x.low, x.high], 2), np.array([low, high, high, low]), None, 0.16)

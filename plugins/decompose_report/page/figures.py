@@ -33,7 +33,7 @@ class Figure:
 
 
 def figures_of(subject: Subject, weight_title: str, waiting: Waiting) -> list[Figure]:
-    return [
+    figures = [
         *_amounts(subject, weight_title),
         *_totals(subject),
         *_range(subject),
@@ -42,6 +42,13 @@ def figures_of(subject: Subject, weight_title: str, waiting: Waiting) -> list[Fi
         *_chances(subject),
         *_waits(waiting),
         *(_mix(subject, name, cells) for name, cells in _categories(subject).items()),
+    ]
+    sizes = subject.result.sizes
+    return [
+        attrs.evolve(
+            each, cells=[cell if n else "" for cell, n in zip(each.cells, sizes, strict=True)]
+        )
+        for each in figures
     ]
 
 
@@ -84,7 +91,7 @@ def _amounts(subject: Subject, weight_title: str) -> list[Figure]:
     shares = Figure("share", [f"{share:.{decimals}%}" for share in result.shares], "100%")
     if not subject.is_weighted:
         return [] if result.is_table and np.ptp(result.sizes) <= 1 else [shares]
-    totals = np.bincount(subject.labels, result.rules["sample_weight"][subject.rows])
+    totals = np.bincount(subject.labels, result.rules["sample_weight"][subject.rows], subject.k)
     cells = [wording.number(total) for total in totals]
     return [Figure(f"total {weight_title}", cells, wording.number(totals.sum())), shares]
 
@@ -101,7 +108,7 @@ def _totals(subject: Subject) -> list[Figure]:
     found = []
     for name, amounts in _ruled(subject, "total").items():
         if amounts.dtype.kind in "biuf":
-            totals = np.bincount(subject.labels, np.nan_to_num(amounts))
+            totals = np.bincount(subject.labels, np.nan_to_num(amounts), subject.k)
             *cells, overall = (wording.number(total, 7) for total in (*totals, totals.sum()))
             found.append(Figure(f"total {name}", cells, overall))
     return found

@@ -190,6 +190,10 @@ def _method(result: dc.Result) -> list[str]:
     if solver == "auto":  # A run would have put its choice here.
         origin = f"The groups were given, and scored by the loss {loss}."
     found = [f"{origin} The objective is {result.objective:.8g}."]
+    if config["combine"] == "sum":
+        found.append("The loss is summed over all pairs that share a group.")
+    elif config["combine"] == "max":
+        found.append("The loss is that of the worst group.")
     if result.loss_error is not None:
         found.append(f"It is an estimate, with a standard error of {result.loss_error:.2g}.")
     if result.exact:

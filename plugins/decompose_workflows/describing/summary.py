@@ -1,19 +1,17 @@
 """A result in words."""
 
 import decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from decompose_core import Result
 from decompose_core.interfaces import Status
 from decompose_core.model.arrays import Array
 from decompose_core.model.notes import BOUND, kind_of
 from decompose_core.model.validity import ranges
 from decompose_core.registry import defaults
 from decompose_core.result.checks import balance_sentences
-
-if TYPE_CHECKING:
-    from decompose_core.result.result import Result
 
 _GROUPS_LISTED = 30
 _ROWS_LISTED = 30
@@ -24,7 +22,7 @@ LOOSE_GAP = 0.2
 _COMBINED = {"mean": "", "sum": " summed over pairs", "max": " of the worst group"}
 
 
-def summarise(result: "Result", first: int) -> str:
+def summarise(result: Result, first: int) -> str:
     unit = "rows" if result.is_table else "points"
     solver = _name(result.config["solver"])
     origin = ", as they were given" if solver == defaults.SOLVER else f" and the solver {solver}"
@@ -44,14 +42,14 @@ def summarise(result: "Result", first: int) -> str:
     return "\n".join([*lines, *result.remarks(), *_checks(result), *_annotations(result, first)])
 
 
-def _gain(result: "Result") -> list[str]:
+def _gain(result: Result) -> list[str]:
     has_loss = _name(result.config["loss"]) != defaults.NO_LOSS
     has_choice = len(result.sizes) > len(set(result.sections or [""]))
     is_scored = has_loss and has_choice and isinstance(result.labels, np.ndarray)
     return [result.compare().text()] if is_scored and result.status != Status.OFF_TARGET else []
 
 
-def _checks(result: "Result") -> list[str]:
+def _checks(result: Result) -> list[str]:
     """Sizes that are kept go without saying, and so does balance, which is among the remarks."""
     count = len(result.setting.rule_set.rules)
     others = (c for c in result.checks[count:] if not c.kept or c.rule not in ("sizes", "balance"))
@@ -60,7 +58,7 @@ def _checks(result: "Result") -> list[str]:
     return ["", "Rules", *lines] if shown else []
 
 
-def _annotations(result: "Result", first: int) -> list[str]:
+def _annotations(result: Result, first: int) -> list[str]:
     """The rows that a rule has something to say of, such as those that moved."""
     lines, groups = [], _group_titles(result, first)
     tables: dict[bytes, list[str]] = {}
@@ -80,11 +78,11 @@ def _annotations(result: "Result", first: int) -> list[str]:
     return lines
 
 
-def _group_titles(result: "Result", first: int) -> list[str]:
+def _group_titles(result: Result, first: int) -> list[str]:
     return list(result.group_names or map(str, range(first, first + len(result.sizes))))
 
 
-def remarks(result: "Result") -> list[str]:
+def remarks(result: Result) -> list[str]:
     found = list(result.notes)
     if skipped := result.skipped:
         found.append(f"{skipped:,} of the rows had a blank and got no group.")
@@ -102,7 +100,7 @@ def _name(component: Any) -> str:
     return str(component["name"]) if isinstance(component, dict) else type(component).__name__
 
 
-def _quality(result: "Result") -> str:
+def _quality(result: Result) -> str:
     if result.exact:
         return ", proved the best possible"
     if result.gap is None:
@@ -126,11 +124,11 @@ def _percent(part: float) -> str:
     return f"{np.format_float_positional(np.ceil(100 * part / step) * step, 12, trim='-')}%"
 
 
-def _floor(result: "Result") -> str:
+def _floor(result: Result) -> str:
     return f"{decimal.Context(6, decimal.ROUND_FLOOR).create_decimal(result.lower_bound or 0):g}"
 
 
-def _table(result: "Result", first: int) -> list[str]:
+def _table(result: Result, first: int) -> list[str]:
     """Columns that do not fit beside the sizes follow in further tables."""
     groups = {"group": _group_titles(result, first)}
     beside = {
@@ -154,7 +152,7 @@ def _table(result: "Result", first: int) -> list[str]:
     return lines
 
 
-def _numeric(result: "Result") -> list[str]:
+def _numeric(result: Result) -> list[str]:
     return [name for name, cells in result.table.items() if cells.dtype != object]
 
 
@@ -166,7 +164,7 @@ def _aligned(columns: dict[str, list[str]], total: int, unit: str) -> list[str]:
     return [*lines, f"... and {more:,} more {unit}"] if more > 0 else lines
 
 
-def _contents(result: "Result") -> dict[str, list[str]]:
+def _contents(result: Result) -> dict[str, list[str]]:
     kept, k = result.labels >= 0, len(result.sizes)
     labels, weights = result.labels[kept], result.weights[kept]
     columns: dict[str, Array] = {}
@@ -186,7 +184,7 @@ def _contents(result: "Result") -> dict[str, list[str]]:
     }
 
 
-def _parted_values(result: "Result") -> int:
+def _parted_values(result: Result) -> int:
     """How many rows have an equal row in another group, where groups are to be similar."""
     if not isinstance(result.labels, np.ndarray) or result.is_diverse or result.is_matrix:
         return 0

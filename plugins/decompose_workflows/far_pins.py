@@ -36,7 +36,7 @@ def warn_of_far_pins(result: Result) -> Result:
         f"A pinned row lies far from its group: {listed(cases, len(rows))}. A pin does not draw "
         f"its group to it. For that, use the rule {defaults.HOMES!r}."
     )
-    warnings.warn(note, DecomposeWarning, stacklevel=3)
+    warnings.warn(note, DecomposeWarning, stacklevel=4)
     return attrs.evolve(result, notes=(*result.notes, note))
 
 

@@ -1,8 +1,5 @@
 """What is added when a solver finds no split: the nearest one, or the rules that clash."""
 
-import contextlib
-from collections.abc import Iterator
-
 import attrs
 import numpy as np
 
@@ -19,30 +16,25 @@ from decompose_core.model.validity import malformed
 from decompose_core.reading.job import Job
 from decompose_core.running.clock import GRACE_SECONDS, Clock
 from decompose_core.running.conclusion import judge
-from decompose_core.running.feasibility import find_valid_split
+from decompose_workflows.feasibility import find_valid_split
 
 _MOST_ROWS_NARROWED = 60
 _SECONDS_A_TRIAL = 0.5
 
 
-@contextlib.contextmanager
-def explain_failures(job: Job, clock: Clock) -> Iterator[None]:
-    try:
-        yield
-    except (ImpossibleError, NoSplitFoundError) as error:
-        if job.data is None:
-            raise
-        found = _with_rules(job, error, clock) if isinstance(error, ImpossibleError) else error
-        advice = registry.service("clashes").size_advice(job.problem)
-        if isinstance(found, ImpossibleError):
-            advice = (advice if "sizes" in found.rules else "") + job.notes_of(found.rules)
-        else:
-            hard = [rule.name for rule in job.problem.requirements() if rule.is_hard]
-            broken = _attach_nearest(job, found, hard)
-            # A rule's check says more than its notes.
-            noted = job.notes_of([name for name in hard if not broken or name != broken.rule])
-            advice = (f" In the nearest split: {broken.text}" if broken else "") + advice + noted
-        raise job.naming.reworded(found, after=advice) from None
+def explain(job: Job, error: ImpossibleError | NoSplitFoundError, clock: Clock) -> InputError:
+    """The solver's error, with what can be found out about it before the clock runs out."""
+    found = _with_rules(job, error, clock) if isinstance(error, ImpossibleError) else error
+    advice = registry.service("clashes").size_advice(job.problem)
+    if isinstance(found, ImpossibleError):
+        advice = (advice if "sizes" in found.rules else "") + job.notes_of(found.rules)
+    else:
+        hard = [rule.name for rule in job.problem.requirements() if rule.is_hard]
+        broken = _attach_nearest(job, found, hard)
+        # A rule's check says more than its notes.
+        noted = job.notes_of([name for name in hard if not broken or name != broken.rule])
+        advice = (f" In the nearest split: {broken.text}" if broken else "") + advice + noted
+    return job.naming.reworded(found, after=advice)
 
 
 def _attach_nearest(job: Job, error: NoSplitFoundError, hard: list[str]) -> Check | None:

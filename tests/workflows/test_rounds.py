@@ -93,3 +93,26 @@ def test_rounds_work_inside_sections_and_with_a_custom_term():
 def test_bad_input_is_refused(options, words):
     with pytest.raises(dc.InputError, match=words):
         dc.rounds(np.arange(12.0), **{"k": 3, **options})
+
+
+@pytest.mark.parametrize("steps", [0, 1, 3])
+def test_rounds_that_stop_early_are_valid_or_not_found(steps):
+    line = np.column_stack([np.arange(59), np.arange(1, 60)])
+    rule = {"name": "connected", "neighbours": line}
+    try:
+        results = dc.rounds(np.arange(60), 3, k=4, rules=rule, max_steps=steps)
+    except dc.NoSplitFoundError:
+        return
+    assert all(np.count_nonzero(np.diff(result.labels)) == 3 for result in results)
+
+
+def test_a_round_that_is_not_mended_in_time_is_not_found():
+    class Unmended(dc.Solver):
+        init = step = finish = lambda *_: None
+
+        def rounds(self, problem, count, ctx):
+            while True:
+                yield np.zeros((count, 4), dtype=int), 0.0
+
+    with pytest.raises(dc.NoSplitFoundError, match="before round 1 kept every rule"):
+        dc.rounds(np.arange(4), 2, k=2, solver=Unmended(), max_steps=3)
