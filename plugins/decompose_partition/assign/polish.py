@@ -72,15 +72,26 @@ class Polisher:
     def whole_rows(self, fit: Fit, guide: Evaluator | None = None) -> Fit:
         """Score a split of the search, first repairing the damage if it divides rows."""
         labels = fit.labels
-        if self.subproblem.by_mass and not (self.is_late() and self.is_valid(labels)):
+        if self.subproblem.by_mass and not (self._lacks_time() and self.is_valid(labels)):
             labels = self._repair(fit, guide or FeatureEvaluator(self.subproblem, self.ctx.map))
         return self.evaluator.score(labels, fit.duals)
+
+    @property
+    def _repaired_rows(self) -> int:
+        k = self.subproblem.k
+        return min(self.subproblem.n, max(SETTINGS.dense_costs // k, 4 * k))
+
+    def _lacks_time(self) -> bool:
+        """With thousands of groups, a repair holds so many costs that it is slow to stop."""
+        seconds = (self.ctx.time_limit or np.inf) - self.ctx.elapsed()
+        affordable = max(SETTINGS.dense_costs, SETTINGS.values_per_second * seconds)
+        return self.is_late() or self._repaired_rows * self.subproblem.k > affordable
 
     def _repair(self, fit: Fit, guide: Evaluator) -> Labels:
         k, weights, labels = self.subproblem.k, self.subproblem.row_weights, fit.labels.copy()
         split = guide.score(labels, fit.duals)
-        rows = self._border(guide, split, max(SETTINGS.dense_costs // k, 4 * k))
-        if self.is_late() and self.is_valid(labels):
+        rows = self._border(guide, split, self._repaired_rows)
+        if self._lacks_time() and self.is_valid(labels):
             return labels
         counts = self.counts - np.bincount(np.delete(labels, rows), minlength=k)
         if counts[1].min() < 0 or not counts[0].clip(0).sum() <= len(rows) <= counts[1].sum():

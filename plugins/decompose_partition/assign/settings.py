@@ -66,10 +66,10 @@ class Settings:
     # Limits, which alone go by the clock
     sample_time: float = 0.5
     """The part of a time limit that samples may take."""
-    brief_pass: float = 3e7
+    brief_pass: float = 5e6
     """The most work of a sweep for which a split is finished however late it is."""
     values_per_second: float = 2e7
-    """The feature values that are computed for each second of a time limit."""
+    """The features or dense costs that a second of a time limit allows."""
 
     # Many groups
     many_groups: int = 32

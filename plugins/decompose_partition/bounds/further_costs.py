@@ -23,14 +23,19 @@ def least_further_cost(outline: Outline) -> float:
 
 def _least_share_cost(outline: Outline) -> float:
     """R is convex, so its sum is least where the shares are as even as their bounds allow."""
-    if outline.problem.share_cost is None:
+    problem = outline.problem
+    if problem.share_cost is None:
         return 0.0
+    if problem.sizes.may_be_empty:  # An empty group pays nothing, so every count is tried.
+        used = np.arange(max(np.count_nonzero(outline.least), 1), problem.k + 1)
+        cost = float(np.min(used * problem.share_cost.value(1 / used)))
+        return cost - _SLACK * abs(cost)
     low, high = 0.0, 1.0
     for _ in range(60):
         level = (low + high) / 2
         is_short = np.clip(level, outline.least, outline.most).sum() < 1
         low, high = (level, high) if is_short else (low, level)
-    cost = outline.problem.cost_of(np.clip(high, outline.least, outline.most))
+    cost = problem.cost_of(np.clip(high, outline.least, outline.most))
     return cost - _SLACK * abs(cost)
 
 

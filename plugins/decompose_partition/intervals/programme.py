@@ -14,7 +14,7 @@ from decompose_partition.intervals.costs import Costs, FeatureCosts
 from decompose_partition.intervals.line import Layout
 from decompose_partition.intervals.ranking import SIZES, best_along, is_better, miss, seeks_sizes
 from decompose_partition.intervals.violations import Part
-from decompose_partition.overtime import StoppedError
+from decompose_partition.overtime import Overtime, StoppedError
 
 _NARROWEST_GRID = 150
 _GRID_FOR_A_GROUP = 8
@@ -60,11 +60,11 @@ class Programme:
     costs: Costs
     length: int
     parts: tuple[Part, ...]
-    should_stop: Callable[[], bool]
+    overtime: Overtime
     table: dc.Array | None = None
 
     def solve(self, feasible: dc.Array) -> Solution:
-        """A stop ends a long comparison of all cuts. The first grid, which is quick, stands in."""
+        """A stop ends a long comparison of all cuts. Grids, which are quick, then stand in."""
         widths = (self.layout.last - self.layout.first + 1).astype(float)
         with contextlib.suppress(StoppedError):
             if found := self._on_every_stop(widths):
@@ -78,7 +78,7 @@ class Programme:
 
             assert isinstance(self.costs, FeatureCosts)
             is_long = widths.sum() > _BRIEF_MONOTONE_CELLS
-            cuts = best_cuts(layout, self.costs, self.should_stop if is_long else bool)
+            cuts = best_cuts(layout, self.costs, self.overtime.ctx.should_stop if is_long else bool)
             return Solution(cuts, self.score(cuts), True)
         # Rough costs prove nothing, however many are compared, but a rule may need every stop.
         is_worthwhile = self.costs.is_exact or self.parts or pairs <= _WORTH_SCORING_ROUGHLY
@@ -88,7 +88,9 @@ class Programme:
         # Where the windows overlap, one table of all intervals is less work than each alone.
         is_tabled = 2 * stops**2 < pairs and stops <= _MOST_TABLED_STOPS
         every_stop = list(map(np.arange, layout.first, layout.last + 1))
-        should_stop = self.should_stop if pairs > self._affordable / _GRID_PART else bool
+        should_stop = (
+            self.overtime.ctx.should_stop if pairs > self._affordable / _GRID_PART else bool
+        )
         return (self._tabled() if is_tabled else self)._best(every_stop, should_stop)
 
     def score(self, cuts: dc.Array) -> dc.Array:
@@ -140,10 +142,13 @@ class Programme:
         count = int(math.sqrt(self._affordable / len(feasible) / _GRID_PART))
         enough = max(_NARROWEST_GRID, _GRID_FOR_A_GROUP * len(feasible))
         grid, reach = min(max(count, 2), enough), min(max(count // 4, 1), _WIDEST_WINDOW)
-        best = self._best([self._grid(cut, at, grid) for cut, at in enumerate(feasible)])
+        try:
+            best = self._on_grid(feasible, grid, self.overtime.is_over)
+        except StoppedError:
+            return self._on_grid(feasible, max(grid // _GRID_PART, 2), bool)
         step = math.ceil(span / grid)
         for _ in range(_MOST_ROUNDS):
-            if not step or self.should_stop():
+            if not step or self.overtime.is_over():
                 break
             windows = best.cuts[:, None] + step * np.arange(-reach, reach + 1)
             windows = np.clip(windows, self.layout.first[:, None], self.layout.last[:, None])
@@ -153,6 +158,9 @@ class Programme:
                 step = 0 if step == 1 else -(-step // max(2, reach // 3))
             best = found if improves else best
         return best
+
+    def _on_grid(self, feasible: dc.Array, count: int, should_stop: Callable[[], bool]) -> Solution:
+        return self._best([self._grid(*each, count) for each in enumerate(feasible)], should_stop)
 
     def _grid(self, cut: int, known: int, count: int) -> dc.Array:
         """Stops spread evenly by rank, and evenly by value so that a long tail is not missed."""

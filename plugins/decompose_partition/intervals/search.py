@@ -23,7 +23,7 @@ from decompose_partition.intervals.ranking import (
 )
 from decompose_partition.intervals.ties import Ties
 from decompose_partition.intervals.violations import parts_of
-from decompose_partition.overtime import StoppedError
+from decompose_partition.overtime import Overtime, StoppedError
 
 _MOST_LISTED_SPLITS = 30_000
 _MOST_LISTED_LABELS = 5_000_000
@@ -44,7 +44,7 @@ class Search:
 
     def __init__(self, problem: dc.Problem, ranking: Ranking, ctx: dc.Context) -> None:
         self.problem, self.ranking, self.ctx = problem, ranking, ctx
-        self.orders = Orders.of(problem, ranking)
+        self.orders, self.overtime = Orders.of(problem, ranking), Overtime(ctx)
         self.layout: Layout | None = None
         self.cuts = np.zeros(0, dtype=np.int64)
         self.score = np.full(ranking.length, np.inf)
@@ -133,7 +133,7 @@ class Search:
         costs = costs_of(problem, layout.line, self.ctx)
         self.has_exact_costs &= costs.is_exact
         parts = tuple(part for each in ranking.scored for part in parts_of(each, order, problem.k))
-        return Programme(problem, layout, costs, ranking.length, parts, self.ctx.should_stop)
+        return Programme(problem, layout, costs, ranking.length, parts, self.overtime)
 
     def _rules_score(self, layout: Layout, cuts: dc.Array) -> dc.Array:
         if not self.ranking.scored:

@@ -15,6 +15,7 @@ from .scan import Floats
 
 BALANCED, STUCK, PAUSED = 0, 1, 2
 WORK_BETWEEN_PAUSES = 15_000_000
+WORK_OF_A_DEEP_POP = 100  # A heap that outgrows the cache must not put off a pause.
 
 Index = Any  # Cast to int64 at every call, or numba compiles the function once for each type.
 
@@ -156,7 +157,7 @@ def balance(
         if arcs[index].flow > 0:
             offer(arcs, index, nodes, edges, moves, used)
     seen = np.empty(sink + 1, np.int64)
-    status, work, source, idle = BALANCED, 0, 0, 0
+    status, work, pops, source, idle = BALANCED, 0, 0, 0, 0
     while idle <= sink and status == BALANCED:
         source = source + 1 if source < sink else 0
         if nodes[source].excess <= slack:
@@ -191,7 +192,7 @@ def balance(
                         continue
                     while via >= 0 and arcs[moves[via].source].flow <= 0:
                         via = pop(moves, via)
-                        work += 8
+                        work, pops = work + 8, pops + 1
                     edges[edge].top = via
                     following = np.int64(edges[edge].next)
                     if via < 0:
@@ -275,6 +276,6 @@ def balance(
             else:
                 nodes[here].quota -= amount
             here = parent
-        if work > WORK_BETWEEN_PAUSES + 8 * len(arcs):
+        if work + WORK_OF_A_DEEP_POP * pops > WORK_BETWEEN_PAUSES + 8 * len(arcs):
             status = PAUSED
     return status, work
