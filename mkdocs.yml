@@ -50,7 +50,9 @@ nav:
       - cli.md
       - files.md
       - rules.md
+      - sections.md
       - losses.md
+      - objectives.md
       - pair-costs.md
       - distributions.md
       - proofs.md

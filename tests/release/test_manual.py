@@ -9,7 +9,7 @@ import decompose_core as dc
 
 ROOT = Path(__file__).parents[2]
 PAGES = (
-    *("index", "library", "rules", "losses", "saved-results"),
+    *("index", "library", "rules", "sections", "losses", "objectives", "saved-results"),
     "guides/experiments",
     *("solvers/assign", "solvers/exchange", "solvers/intervals"),
 )
