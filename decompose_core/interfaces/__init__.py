@@ -38,6 +38,8 @@ UNLISTED_KINDS: dict[str, type] = {
     "clashes": services.Clashes,
     "distributions": services.Distributions,
     "workflows": services.Workflows,
+    "kernels": services.Kernels,
+    "progress": services.Progress,
     "storage": services.Storage,
     "passes": services.Passes,
 }

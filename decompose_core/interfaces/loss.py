@@ -14,14 +14,14 @@ from decompose_core.errors import InputError
 from decompose_core.interfaces.backend import Backend
 from decompose_core.model.arrays import Array
 from decompose_core.model.expression import Formula
-from decompose_core.model.features import Features, find_features
+from decompose_core.model.features import Features
 from decompose_core.model.measure import Groups, Measure
-from decompose_core.model.quadrature import grid_for
 from decompose_core.model.threads import map_in_threads
 
 _SYMMETRIC_BLOCKS = 16
 _SMALLEST_BLOCK = 1024
 _THREADED_ROWS = 500
+_ROWS_FOR_A_GRID = 4000
 
 
 class Curvature(enum.StrEnum):
@@ -139,7 +139,8 @@ class KernelLoss(Loss):
 
     def value(self, measure: Measure) -> float:
         formula = self.formula(measure.dim)
-        measure = grid_for(formula, measure) or measure
+        if len(measure) >= _ROWS_FOR_A_GRID:
+            measure = _kernels().grid_for(formula, measure) or measure
         points, weights = measure.points, measure.weights
         rows = max(_SMALLEST_BLOCK, -(-len(measure) // _SYMMETRIC_BLOCKS))
         total = 0.0
@@ -169,7 +170,8 @@ class KernelLoss(Loss):
         self, population: Measure, tolerance: float = 1e-4, max_rank: int = 128
     ) -> Features | None:
         pairwise = functools.partial(self.pairwise, backend=population.backend)
-        return find_features(pairwise, population, tolerance, max_rank)
+        in_threads = functools.partial(map_in_threads, threads=population.threads)
+        return _kernels().find_features(pairwise, population, tolerance, max_rank, in_threads)
 
     def pairwise(self, x: Array, y: Array, backend: Backend) -> Array:
         values = backend.matrix(self.formula(x.shape[1]), x, y)
@@ -181,6 +183,12 @@ class KernelLoss(Loss):
                 "x = y included: guard it with xp.where, or rescale the columns."
             )
         return values
+
+
+def _kernels() -> Any:
+    from decompose_core import registry  # The registry imports the interfaces.
+
+    return registry.service("kernels")
 
 
 @attrs.frozen

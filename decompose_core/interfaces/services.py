@@ -67,6 +67,30 @@ class Distributions(Protocol):
 
 
 @runtime_checkable
+class Kernels(Protocol):
+    """Approximations that spare a `KernelLoss` the sum over all pairs."""
+
+    def find_features(
+        self, pairwise: Any, population: Measure, tolerance: float, max_rank: int, in_threads: Any
+    ) -> Any:
+        """See `Loss.features`. `in_threads(function, items)` runs the blocks of a transform."""
+
+    def grid_for(self, formula: Any, measure: Measure) -> Measure | None:
+        """A few weighted points over which the kernel sums as over the rows, if any are found."""
+
+    def estimate(self, loss: Any, measure: Measure) -> tuple[float, float]:
+        """The loss from random pairs, and its standard error."""
+
+
+@runtime_checkable
+class Progress(Protocol):
+    """What a user sees of a long run."""
+
+    def bar(self, time_limit: float | None) -> Any:
+        """A context that gives a function to call with each `StepInfo`."""
+
+
+@runtime_checkable
 class Storage(Protocol):
     """The file of a result. `fields` are the arguments of `Result`."""
 
@@ -117,6 +141,9 @@ class Workflows(Protocol):
 
     def prove(self, result: Any, time_limit: Any, progress: bool) -> Any:
         """See `Result.prove`."""
+
+    def read_start(self, job: Any) -> Any:
+        """The solver's `start`, from an `init` of labels, clouds or an earlier result."""
 
     def explain(self, job: Any, error: Exception, clock: Any) -> Exception:
         """A solver's failure, with the nearest split or the rules that clash."""

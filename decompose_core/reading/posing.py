@@ -16,7 +16,6 @@ from decompose_core.model.targets import Distribution
 from decompose_core.reading.encoding.frame import is_sparse
 from decompose_core.reading.job import Job
 from decompose_core.reading.solvers import choose_solver
-from decompose_core.reading.starts import read_start
 from decompose_core.terms import Requirement
 
 _LINES_PROBED = 64
@@ -38,7 +37,7 @@ def pose(job: Job, sizes: Sizes | None = None) -> Job:
     solver, reason = choose_solver(job.arguments.solver, job.problem)
     notes = (Note(reason, SOLVER), *job.notes) if reason else job.notes
     job = attrs.evolve(job, solver=solver, notes=notes)
-    return attrs.evolve(job, start=read_start(job))
+    return attrs.evolve(job, start=registry.service("workflows").read_start(job))
 
 
 def pose_to_judge(job: Job, sizes: Sizes | None = None) -> Job:

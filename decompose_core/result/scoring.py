@@ -1,10 +1,10 @@
 """The figures of a finished split, computed from its points, weights and labels alone."""
 
-import math
 from typing import Any
 
 import numpy as np
 
+from decompose_core import registry
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, KernelLoss, Loss, MatrixLoss, ShareCost
 from decompose_core.model.arrays import Array
@@ -14,8 +14,6 @@ from decompose_core.reading.encoding.frame import as_categories, factorised
 
 EXACT_PAIRS = 1e10
 _ALWAYS_EXACT_ROWS = 2_000
-_PAIRINGS = 32
-_BLOCK_ROWS = 16_000
 _MATRIX_LINES = 256
 
 
@@ -85,7 +83,7 @@ def _values(loss: Loss, groups: Groups, exact_pairs: float | None) -> tuple[Arra
     if is_costly and isinstance(loss, KernelLoss):
         for group in np.flatnonzero(groups.shares > 0).tolist():
             if len(measure := groups[group]) > _ALWAYS_EXACT_ROWS:
-                values[group], errors[group] = _estimate(loss, measure)
+                values[group], errors[group] = registry.service("kernels").estimate(loss, measure)
             else:
                 values[group] = loss.value(measure)
     else:
@@ -135,19 +133,3 @@ def read_any_labels(given: Any, rows: int) -> Array:
 def sums_every_pair(loss: Loss) -> bool:
     """True for a kernel loss with no closed form for its value."""
     return type(loss).value is KernelLoss.value
-
-
-def _estimate(loss: KernelLoss, measure: Measure) -> tuple[float, float]:
-    """Pair every row with a random other, a few times. Each row's own effect then cancels."""
-    rng = np.random.default_rng(0)
-    order = rng.permutation(len(measure))
-    points, weights = np.asfortranarray(measure.points[order]), measure.weights[order]
-    formula = loss.formula(measure.dim)
-
-    def paired(shift: int) -> float:
-        others, products = np.roll(points, shift, axis=0), weights * np.roll(weights, shift)
-        blocks = (slice(start, start + _BLOCK_ROWS) for start in range(0, len(order), _BLOCK_ROWS))
-        return sum(float(products[b] @ formula.evaluate(points[b], others[b])[0]) for b in blocks)
-
-    totals = (len(order) - 1) * np.array([paired(shift) for shift in range(1, _PAIRINGS + 1)])
-    return paired(0) + float(totals.mean()), float(totals.std(ddof=1)) / math.sqrt(_PAIRINGS)

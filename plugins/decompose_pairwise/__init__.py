@@ -11,3 +11,4 @@ def decompose_register(registry: dc.Registry) -> None:
     registry.add("backend", "numpy", "decompose_pairwise.blocked:NumPy")
     registry.add("backend", "numba", "decompose_pairwise.jitted:Numba")
     registry.add("backend", "keops", "decompose_pairwise.keops:KeOps")
+    registry.add("kernels", "default", "decompose_pairwise.approximations.service:Kernels")

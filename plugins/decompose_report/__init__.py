@@ -104,3 +104,4 @@ def decompose_register(registry: dc.Registry) -> None:
     registry.add("view", "waits", "decompose_report.plots.views:Waits")
     registry.add("view", "history", "decompose_report.plots.views:History")
     registry.add("view", "flow", "decompose_report.plots.views:Flow")
+    registry.add("progress", "default", "decompose_report.progress:Progress")

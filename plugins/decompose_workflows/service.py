@@ -17,6 +17,7 @@ from decompose_workflows.proving import prove
 from decompose_workflows.ranges import solve_for_any_k
 from decompose_workflows.rounds import make_rounds
 from decompose_workflows.sections import split_sections
+from decompose_workflows.starts import read_start
 
 
 class Workflows:
@@ -26,6 +27,7 @@ class Workflows:
     extend = staticmethod(extend)
     predictor = staticmethod(Predictor)
     prove = staticmethod(prove)
+    read_start = staticmethod(read_start)
     rounds = staticmethod(make_rounds)
 
     def solve(self, job: Job) -> Result:

@@ -301,7 +301,7 @@ def test_progress_shows_the_bound(monkeypatch, capsys):
     monkeypatch.setenv("TTY_COMPATIBLE", "1")
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr("decompose_core.running.progress._DELAY_SECONDS", 0)
+    monkeypatch.setattr("decompose_report.progress._DELAY_SECONDS", 0)
     dc.decompose(datasets.load_iris().data, 3).prove(progress=True)
     assert "lower bound 1.08" in capsys.readouterr().err
 

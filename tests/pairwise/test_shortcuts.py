@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import decompose_core as dc
-from decompose_core.model.quadrature import grid_for
+from decompose_pairwise.approximations.quadrature import grid_for
 from decompose_pairwise.jitted import suits_numpy
 from kernels import KERNELS, XP, Cauchy
 

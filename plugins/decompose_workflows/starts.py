@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core import registry
+from decompose_core import Result, registry
 from decompose_core.errors import InputError
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import normalised
@@ -14,6 +14,7 @@ from decompose_core.reading.job import Job
 from decompose_core.reading.per_row import read_labels
 from decompose_core.reading.table_data import TableData
 from decompose_core.registry import as_distribution
+from decompose_workflows.predicting.predictor import Predictor
 
 
 def read_start(job: Job) -> Array | tuple[Target, ...] | None:
@@ -21,11 +22,11 @@ def read_start(job: Job) -> Array | tuple[Target, ...] | None:
     init, k = job.arguments.init, job.problem.k
     if init is None:
         return None
-    if _is_result(init) and len(init.sizes) != k:
+    if isinstance(init, Result) and len(init.sizes) != k:
         raise InputError(f"init has {len(init.sizes)} groups, and k is {k}. Make them agree.")
     if job.data is None or _is_clouds(init):
         return _clouds(init, job)
-    if _is_result(init):
+    if isinstance(init, Result):
         labels = _labels_from(init, job.data)
     else:
         labels = read_labels(job.data.frame, "init", init)
@@ -34,17 +35,13 @@ def read_start(job: Job) -> Array | tuple[Target, ...] | None:
     return labels[job.kept]
 
 
-def _is_result(init: Any) -> bool:
-    return hasattr(type(init), "predict") and hasattr(init, "group_losses")
-
-
-def _labels_from(earlier: Any, data: TableData) -> Array:
+def _labels_from(earlier: Result, data: TableData) -> Array:
     is_as_long = len(earlier.labels) == len(data)
     if earlier.is_matrix and not is_as_long:
         raise InputError("init was made from a matrix of other rows. Give labels as init.")
     if not earlier.is_matrix and not np.array_equal(earlier.points, data.points, equal_nan=True):
         try:
-            return registry.service("workflows").predictor(earlier).place_rows(data.frame, None)
+            return Predictor(earlier).place_rows(data.frame, None)
         except InputError:
             if not is_as_long:
                 raise
@@ -64,7 +61,7 @@ def _clouds(init: Any, job: Job) -> tuple[Target, ...]:
             f"The solver {registry.name_of('solver', job.solver)!r} cannot start from a cloud or "
             "distribution for each group. Choose a flow as the solver, or leave init out."
         )
-    if _is_result(init):
+    if isinstance(init, Result):
         members = [init.labels == group for group in range(problem.k)]
         clouds: list[Target] = [_cloud(init.points[m], init.weights[m]) for m in members]
     elif _is_clouds(init) and len(init) == problem.k:

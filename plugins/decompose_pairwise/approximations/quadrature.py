@@ -6,11 +6,8 @@ import itertools
 import attrs
 import numpy as np
 
-from decompose_core.model.arrays import Array
-from decompose_core.model.expression import Formula
-from decompose_core.model.measure import Measure
+import decompose_core as dc
 
-_FEWEST_ROWS = 4000
 _NODES = (16, 24, 32, 40, 48, 56, 64, 80)
 _CHECKS = 64
 _TOLERANCE = 1e-11
@@ -18,7 +15,7 @@ _BLOCK_ROWS = 2048
 _ROUGH = frozenset({"where", "lt", "le", "eq", "ne", "abs"})
 
 
-def grid_for(formula: Formula, measure: Measure) -> Measure | None:
+def grid_for(formula: dc.Formula, measure: dc.Measure) -> dc.Measure | None:
     """Chebyshev nodes, with signed weights, over which the kernel sums as it does over the rows.
 
     The weights give every polynomial up to the grid's degree its mean over the rows. A grid is
@@ -26,13 +23,13 @@ def grid_for(formula: Formula, measure: Measure) -> Measure | None:
     rows and at some of the nodes. There is none for more than two columns.
     """
     points, n = measure.points, len(measure)
-    if measure.dim > 2 or n < _FEWEST_ROWS or any(step.op in _ROUGH for step in formula.program):
-        return None
     counts = [count for count in _NODES if 3 * count**measure.dim < n]
+    if measure.dim > 2 or not counts or any(step.op in _ROUGH for step in formula.program):
+        return None
     ends = np.array([[column.min(), column.max()] for column in points.T])
     middle, half = ends.mean(axis=1), np.ptp(ends, axis=1) / 2
     moments = _moments((points - middle) / np.where(half, half, 1), measure.weights, counts[-1])
-    rows = [*points.argmin(axis=0), *points.argmax(axis=0), *range(0, n, n // _CHECKS)]
+    rows = [*points.argmin(axis=0), *points.argmax(axis=0), *range(0, n, max(n // _CHECKS, 1))]
     direct = measure.integrate(formula, points[rows])
     for count in counts:
         angles = (np.arange(count) + 0.5) * np.pi / count
@@ -50,12 +47,14 @@ def grid_for(formula: Formula, measure: Measure) -> Measure | None:
     return None
 
 
-def _agrees(formula: Formula, grid: Measure, scale: float, at: Array, direct: Array) -> bool:
+def _agrees(
+    formula: dc.Formula, grid: dc.Measure, scale: float, at: dc.Array, direct: dc.Array
+) -> bool:
     with np.errstate(invalid="ignore"):
         return bool(np.abs(grid.integrate(formula, at) - direct).max() < _TOLERANCE * scale)
 
 
-def _moments(scaled: Array, weights: Array, count: int) -> Array:
+def _moments(scaled: dc.Array, weights: dc.Array, count: int) -> dc.Array:
     """The weighted sums of products of Chebyshev polynomials, one of each column."""
     total = np.zeros((count, count if scaled.shape[1] == 2 else 1))
     for start, stop in itertools.pairwise([*range(0, len(scaled), _BLOCK_ROWS), len(scaled)]):
