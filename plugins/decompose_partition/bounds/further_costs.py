@@ -27,7 +27,7 @@ def _least_share_cost(outline: Outline) -> float:
     if problem.share_cost is None:
         return 0.0
     if problem.sizes.may_be_empty:  # An empty group pays nothing, so every count is tried.
-        used = np.arange(max(np.count_nonzero(outline.least), 1), problem.k + 1)
+        used: dc.Array = np.arange(max(np.count_nonzero(outline.least), 1), problem.k + 1)
         cost = float(np.min(used * problem.share_cost.value(1 / used)))
         return cost - _SLACK * abs(cost)
     low, high = 0.0, 1.0
