@@ -76,3 +76,16 @@ def test_a_split_with_an_empty_group_is_proved():
     result = dc.audit(rows, [0, 0, 0, 2, 2, 2, 2], **job).prove()
     least = least_objective(cdist(rows, rows, "sqeuclidean"), 3, "mean", SIZES[2][1], np.ones(7))
     assert 0.8 * least < result.lower_bound <= least
+
+
+@pytest.mark.parametrize("theta", [0.01, 1, 100])
+def test_an_empty_group_pays_no_share_cost(theta):
+    rows = np.random.default_rng(0).normal(size=(6, 2))
+    cost = {"name": "power", "theta": theta, "beta": 1}
+    job = {"k": 3, "may_be_empty": True, "scale": "none", "share_cost": cost}
+    costs, least = cdist(rows, rows, "sqeuclidean"), np.inf
+    for labels in map(np.array, itertools.product(range(3), repeat=6)):
+        groups = [labels == group for group in set(labels)]
+        paid = (costs[np.ix_(g, g)].sum() / g.sum() / 6 + theta / g.mean() for g in groups)
+        least = min(least, sum(paid))
+    assert theta <= dc.audit(rows, np.arange(6) % 3, **job).prove().lower_bound <= least

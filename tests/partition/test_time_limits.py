@@ -50,9 +50,9 @@ def test_more_effort_under_a_limit_is_no_worse(limit, clock):
 
 
 def test_a_stopped_programme_gives_near_cuts_and_claims_no_optimum(clock, monkeypatch):
-    monkeypatch.setattr(programme, "_BRIEF_MONOTONE_CELLS", 0)
+    monkeypatch.setattr(programme, "_MONOTONE_CELLS_A_SECOND", 1)
     values = np.random.default_rng(0).lognormal(size=20_000)
-    best = dc.decompose(values, 30, shares="free")
-    stopped = dc.decompose(values, 30, shares="free", time_limit=0.25)
+    best = dc.decompose(values, 100, shares="free")
+    stopped = dc.decompose(values, 100, shares="free", time_limit=1.5)
     assert best.exact and not stopped.exact
-    assert squares(values, stopped.labels) < 1.1 * squares(values, best.labels)
+    assert squares(values, stopped.labels) < 1.25 * squares(values, best.labels)

@@ -25,7 +25,7 @@ _MOST_TABLED_STOPS = 3_001
 _MOST_ROUNDS = 200
 _MONOTONE_FROM = 2e6
 MONOTONE_CELLS = 2e8
-_BRIEF_MONOTONE_CELLS = 5e6
+_MONOTONE_CELLS_A_SECOND = 1e7
 _GRID_PART = 4
 _UNAFFORDABLE_SHARE = 1e200
 _EFFORT_OF_A_BUDGET = 500
@@ -66,20 +66,27 @@ class Programme:
     def solve(self, feasible: dc.Array) -> Solution:
         """A stop ends a long comparison of all cuts. Grids, which are quick, then stand in."""
         widths = (self.layout.last - self.layout.first + 1).astype(float)
+        pairs, cells, ctx = widths[:-1] @ widths[1:], widths.sum(), self.overtime.ctx
+        rough = None
         with contextlib.suppress(StoppedError):
-            if found := self._on_every_stop(widths):
+            if pairs > _MONOTONE_FROM and cells <= MONOTONE_CELLS and self._is_monotone():
+                seconds = cells / _MONOTONE_CELLS_A_SECOND
+                if seconds > (ctx.time_limit or np.inf) - ctx.elapsed():  # It may not finish.
+                    rough = self._refined(feasible, widths.max())
+                return self._by_monotony()
+            if found := self._on_every_stop(pairs):
                 return found
-        return attrs.evolve(self._refined(feasible, widths.max()), is_complete=False)
+        return attrs.evolve(rough or self._refined(feasible, widths.max()), is_complete=False)
 
-    def _on_every_stop(self, widths: dc.Array) -> Solution | None:
-        layout, pairs = self.layout, widths[:-1] @ widths[1:]
-        if pairs > _MONOTONE_FROM and widths.sum() <= MONOTONE_CELLS and self._is_monotone():
-            from decompose_partition.intervals.monotone import best_cuts
+    def _by_monotony(self) -> Solution:
+        from decompose_partition.intervals.monotone import best_cuts
 
-            assert isinstance(self.costs, FeatureCosts)
-            is_long = widths.sum() > _BRIEF_MONOTONE_CELLS
-            cuts = best_cuts(layout, self.costs, self.overtime.ctx.should_stop if is_long else bool)
-            return Solution(cuts, self.score(cuts), True)
+        assert isinstance(self.costs, FeatureCosts)
+        cuts = best_cuts(self.layout, self.costs, self.overtime.is_over)
+        return Solution(cuts, self.score(cuts), True)
+
+    def _on_every_stop(self, pairs: float) -> Solution | None:
+        layout = self.layout
         # Rough costs prove nothing, however many are compared, but a rule may need every stop.
         is_worthwhile = self.costs.is_exact or self.parts or pairs <= _WORTH_SCORING_ROUGHLY
         if pairs > self._affordable or not is_worthwhile:
@@ -88,10 +95,7 @@ class Programme:
         # Where the windows overlap, one table of all intervals is less work than each alone.
         is_tabled = 2 * stops**2 < pairs and stops <= _MOST_TABLED_STOPS
         every_stop = list(map(np.arange, layout.first, layout.last + 1))
-        should_stop = (
-            self.overtime.ctx.should_stop if pairs > self._affordable / _GRID_PART else bool
-        )
-        return (self._tabled() if is_tabled else self)._best(every_stop, should_stop)
+        return (self._tabled() if is_tabled else self)._best(every_stop, self.overtime.is_over)
 
     def score(self, cuts: dc.Array) -> dc.Array:
         return self._best(list(cuts[:, None])).score
