@@ -248,6 +248,9 @@ class SizeRequest:
             implied = Sizes.of_shares(self.proportions(k), k, rows)
             lower = np.maximum(self.sizes or implied.lower, self.min_size or 1)
             upper = np.minimum(self.sizes or implied.upper, self.max_size or 2**40)
+            if implied.shares is None and self.allows_empty:
+                upper = np.broadcast_to(self.max_size or rows, k)
+                return Sizes(lower, upper, None, False, True, True, ~self.can_be_empty(k))
             return Sizes(lower, upper, implied.shares, is_bounded=True)
 
     def bounds(self, k: int, rows: int) -> tuple[Array, Array]:

@@ -54,11 +54,9 @@ def read_table(
     frame: Frame, arguments: Arguments, also_reserved: Any = None, left_out: Array | None = None
 ) -> Job:
     """`also_reserved` names a column that is not to be measured. Rows `left_out` are skipped."""
-    frame, arguments, notes = with_costs(frame, arguments)
-    ids, by, sections = frame.renamed(arguments.ids), frame.renamed(arguments.by), None
-    if by is not None:
-        sections, section_notes = read_section_cells(frame, by)
-        notes += section_notes
+    frame, arguments, on_costs = with_costs(frame, arguments)
+    ids, by, notes = frame.renamed(arguments.ids), frame.renamed(arguments.by), list(on_costs)
+    sections = None if by is None else read_section_cells(frame, by, notes)
     arguments = _with_named_pins(frame, arguments, sections)
     id_column = frame.key(ids) if is_column_name(ids) else None
     naming = Naming(read_ids(frame, ids), id_column, arguments.group_names, arguments.count_from)

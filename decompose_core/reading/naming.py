@@ -140,3 +140,21 @@ def read_groups(
                 rows=np.flatnonzero(codes == code),
             )
     return np.array([known[fold_name(value)] for value in values], dtype=np.int64)[codes]
+
+
+def category_codes(text: Array) -> Array:
+    """A number from 0 for each cell, equal for cells that differ only in case or spacing."""
+    values, codes = factorised(text)
+    firsts: dict[str, int] = {}
+    return np.array([firsts.setdefault(fold_name(each), len(firsts)) for each in values])[codes]
+
+
+def first_spellings(what: str, values: Iterable[str], notes: list[str]) -> dict[str, str]:
+    """For each value, the first that differs from it only in case or spacing. `notes` is told."""
+    firsts: dict[str, str] = {}
+    spelt = {each: firsts.setdefault(fold_name(each), each) for each in dict.fromkeys(values)}
+    if len(firsts) < len(spelt):
+        merged = [f"{each!r} as {first!r}" for each, first in spelt.items() if each != first]
+        shown = listed(merged[:3], len(merged))
+        notes.append(f"{what} that differ only in case or spacing count as one: {shown}.")
+    return spelt

@@ -18,9 +18,14 @@ from decompose_core.reading.encoding.frame import (
     as_categories,
     as_column,
     as_raw,
-    factorised,
 )
-from decompose_core.reading.naming import Naming, names_in, read_groups
+from decompose_core.reading.naming import (
+    Naming,
+    category_codes,
+    first_spellings,
+    names_in,
+    read_groups,
+)
 from decompose_core.reading.sections import without_section
 from decompose_core.reading.tags import means_nobody, read_tags, warn_of_names
 
@@ -62,12 +67,16 @@ class PerRow:
         rows = range(frame.length) if rows is None else rows
         notes: list[str] = []
 
+        balance = _read_balance(frame, given.get("balance"), sources.get("balance"))
+        for name, cells in balance.items():
+            first_spellings(f"In {name}, categories", cells.tolist(), notes)
+
         def sets(name: str) -> RowSets:
             return _read_sets(frame, name, given.get(name), sources.get(name), naming, rows, notes)
 
         return cls(
             None if weights is None else read_weights(frame, weights),
-            _read_balance(frame, given.get("balance"), sources.get("balance")),
+            balance,
             sets("together"),
             sets("apart"),
             None if fixed is None else _read_pins(frame, fixed, naming.group_names, sections),
@@ -93,7 +102,7 @@ class PerRow:
         together = renumbered(self.together)
         fixed = None if self.fixed is None else self.fixed[kept]
         return Rules(
-            balance={name: factorised(text[kept])[1] for name, text in self.balance.items()},
+            balance={name: category_codes(text[kept]) for name, text in self.balance.items()},
             together=together,
             apart=renumbered(self.apart),
             fixed=fixed if fixed is not None and (fixed >= 0).any() else None,

@@ -10,9 +10,8 @@ from decompose_core.errors import InputError
 from decompose_core.model import limits
 from decompose_core.model.arrays import Array
 from decompose_core.model.names import fold_name
-from decompose_core.model.notes import READING, Note
 from decompose_core.reading.encoding.frame import Frame, factorised, raw_text
-from decompose_core.reading.naming import in_order, is_column_name, raw_column
+from decompose_core.reading.naming import first_spellings, in_order, is_column_name, raw_column
 
 
 @attrs.frozen(eq=False)
@@ -24,15 +23,11 @@ class RowSections:
     column: Any = None
 
 
-def read_section_cells(frame: Frame, by: Any) -> tuple[Array, tuple[Note, ...]]:
-    """Each row's section, in the first of its spellings, and a note if there were several."""
+def read_section_cells(frame: Frame, by: Any, notes: list[str]) -> Array:
+    """Each row's section, in the first of its spellings."""
     cells = raw_text(raw_column(frame, "by", by)).tolist()
-    firsts: dict[str, str] = {}
-    spelt = {cell: firsts.setdefault(fold_name(cell), cell) for cell in dict.fromkeys(cells)}
-    merged = [f"{cell!r} as {first!r}" for cell, first in spelt.items() if cell != first]
-    note = f"Sections that differ only in case or spacing count as one: {', '.join(merged[:3])}."
-    notes = (Note(note, READING),) if merged else ()
-    return np.array([spelt[cell] for cell in cells], dtype=object), notes
+    spelt = first_spellings("Sections", cells, notes)
+    return np.array([spelt[cell] for cell in cells], dtype=object)
 
 
 def sections_of(cells: Array, kept: Array, frame: Frame, by: Any, missing: str) -> RowSections:

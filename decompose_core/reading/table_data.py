@@ -1,5 +1,6 @@
 """The table as a rule sees it."""
 
+from collections.abc import Sized
 from typing import Any
 
 import attrs
@@ -56,7 +57,8 @@ class TableData:
         given = self.frame.renamed(given)
         if is_column_name(given):
             return self[given]
-        if self.positions is not None:  # `Rule.for_sections` has cut the values down.
+        if self.positions is not None and isinstance(given, Sized) and len(given) == len(self):
+            # `Rule.for_sections` has cut the values down.
             return self._with_own_names(raw_column(self.frame, option, given, len(self)))
         return self._shown(raw_column(self.frame, option, given))
 

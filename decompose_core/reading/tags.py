@@ -11,6 +11,7 @@ from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.model.arrays import Array
 from decompose_core.model.names import fold_name
 from decompose_core.reading.encoding.frame import Frame, Key, raw_text
+from decompose_core.reading.naming import first_spellings
 
 _SEPARATORS = re.compile(r"[,;|]")
 _NOBODY = frozenset(
@@ -44,7 +45,12 @@ def read_tags(name: str, cells: Array, notes: list[str]) -> dict[str, list[int]]
         notes.append(
             f"In {name}, these were read as no tag: {', '.join(map(repr, sorted(empty)))}."
         )
-    return {tag: tagged[tag] for tag in sorted(tagged.keys() - empty)}
+    merged: dict[str, list[int]] = {}
+    for tag, first in first_spellings(
+        f"In {name}, tags", sorted(tagged.keys() - empty), notes
+    ).items():
+        merged[first] = sorted({*merged[first], *tagged[tag]}) if first in merged else tagged[tag]
+    return merged
 
 
 def warn_of_names(frame: Frame, name: str, key: Key, tagged: Mapping[str, list[int]]) -> None:

@@ -25,6 +25,7 @@ Found = TypeVar("Found")
 _SETS_TRIED = 64
 _SETS_SEARCHED = 3
 _WIDTHS_IN_A_ROW = 32
+_MOST_COSTS = 20_000_000
 
 
 class GroupChoices:
@@ -89,18 +90,32 @@ class GroupChoices:
         """The job for these of the groups, which has no sizes yet."""
         k, names = len(groups), self.names and tuple(self.names[group] for group in groups)
         job = self.job.with_groups(k, names)
-        if (fixed := job.per_row.fixed) is not None:
-            job = attrs.evolve(job, per_row=attrs.evolve(job.per_row, fixed=_pins(fixed, groups)))
-        rules, notes = list(job.rules), list(job.notes)
-        for position in range(len(rules)):
-            if wide := self._wider_reading(position, job):
-                terms = tuple(term.for_groups(groups) for term in wide.requirement.terms)
-                cut = attrs.evolve(wide.requirement, terms=terms)
-                rules[position] = attrs.evolve(wide, requirement=cut, groups=groups)
-                notes += wide.data.notes
-                if not self.names:
-                    notes.append(f"The rule {cut.name} names groups beyond the {k:,} in use.")
-        return attrs.evolve(job, rules=tuple(rules), notes=tuple(dict.fromkeys(notes)))
+        if job.data is None:
+            return job
+        limits.check_rows_times_groups(len(job.problem.table), k)
+        notes = list(job.notes)
+        rules = tuple(self._rule_for(at, groups, job, notes) for at in range(len(job.rules)))
+        per_row = attrs.evolve(job.per_row, fixed=_pins_among(job, groups))
+        return attrs.evolve(job, per_row=per_row, rules=rules, notes=tuple(dict.fromkeys(notes)))
+
+    def _rule_for(self, position: int, groups: Array, job: Job, notes: list[str]) -> BoundRule:
+        """The rule with its terms for these groups. What it notes goes to `notes`."""
+        k, wide = len(groups), self._wide.get(position)
+        if wide is None or len(wide.data.shares) <= k:
+            try:
+                return job.rules[position].with_terms(np.full(k, 1 / k), job.naming, notes)
+            except InputError:
+                if position in self._wide:
+                    raise
+                self._wide[position] = wide = self._read_for_more(position, k)
+                if wide is None:
+                    raise
+        terms = tuple(term.for_groups(groups) for term in wide.requirement.terms)
+        cut = attrs.evolve(wide.requirement, terms=terms)
+        notes += wide.data.notes
+        if not self.names:
+            notes.append(f"The rule {cut.name} names groups beyond the {k:,} in use.")
+        return attrs.evolve(wide, requirement=cut, groups=groups)
 
     def _read(self, position: int, width: int) -> BoundRule:
         naming = attrs.evolve(self.job.naming, group_names=self.names and self.names[:width])
@@ -119,24 +134,14 @@ class GroupChoices:
         elif any(np.ptp(term.group_classes(width)) for term in terms):
             self._wide[position] = wide
 
-    def _wider_reading(self, position: int, job: Job) -> BoundRule | None:
-        """The rule for more groups than the job has, if it cannot be read for just those."""
-        k = job.arguments.sizes.k or 1
-        if position not in self._wide:
-            try:
-                job.rules[position].with_terms(np.full(k, 1 / k), job.naming, [])
-            except InputError:
-                self._wide[position] = self._read_for_more(position, k)
-        wide = self._wide.get(position)
-        return wide if wide and len(wide.data.shares) > k else None
-
     def _read_for_more(self, position: int, k: int) -> BoundRule | None:
-        most = len(self.names or ()) or min(len(self.job.table_data), limits.MAX_GROUPS)
+        """The rule for some number of groups beyond k for which its cells make sense."""
+        rows = len(self.job.table_data)
+        most = len(self.names) if self.names else min(_MOST_COSTS // rows, limits.MAX_GROUPS)
         near = range(k + 1, k + 1 + _WIDTHS_IN_A_ROW)
-        far = (near[-1] << doublings for doublings in range(1, most.bit_length()))
-        for width in dict.fromkeys(
-            min(width, max(most, near[-1] * (not self.names))) for width in (*near, *far)
-        ):
+        far = (near[-1] << doublings for doublings in range(1, rows.bit_length()))
+        every_name = [len(self.names)] if self.names else []
+        for width in (width for width in (*every_name, *near, *far) if k < width <= most):
             with contextlib.suppress(InputError):
                 wide = self._read(position, width)
                 is_cuttable = not any(isinstance(t, Custom) for t in wide.requirement.terms)
@@ -162,18 +167,21 @@ class GroupChoices:
             yield np.sort(chosen)
 
 
-def _pins(fixed: Array, groups: Array) -> Array:
-    """The pins, numbered among these groups."""
-    if (lost := np.flatnonzero((fixed >= 0) & ~np.isin(fixed, groups))).size:
+def _pins_among(job: Job, groups: Array) -> Array | None:
+    """The job's pins, numbered among these groups."""
+    if (fixed := job.per_row.fixed) is None:
+        return None
+    is_pinned, is_there = (fixed >= 0) & job.table_data.kept, np.isin(fixed, groups)
+    if (lost := np.flatnonzero(is_pinned & ~is_there)).size:
         error = ImpossibleError(
             f"Proved impossible: fixed pins {{rows}} to a group that is not among the "
             f"{len(groups):,}. Make more groups.",
             rows=lost,
             rules=["fixed"],
         )
-        error.groups_needed = len(np.unique(fixed[fixed >= 0]))
-        raise error
-    return np.where(fixed >= 0, np.searchsorted(groups, fixed), -1)
+        error.groups_needed = len(np.unique(fixed[is_pinned]))
+        raise job.table_data.locate(error)
+    return np.where(is_there, np.searchsorted(groups, fixed), -1)
 
 
 def _forbids(term: Term) -> bool:

@@ -104,3 +104,13 @@ def test_connected_groups_that_miss_their_weights_have_a_broken_check():
 def test_a_balance_that_is_relaxed_is_listed_among_the_rules():
     result = dc.decompose(np.arange(4), 2, balance=list("aabb"), together=[[0, 1]])
     assert "broken  balance" in result.summary()
+
+
+def test_spellings_of_a_tag_or_a_category_count_as_one():
+    table = {"x": [0, 1, 8, 9], "kind": ["F", "f", "M", " m"], "family": ["Lee", "", "", "LEE"]}
+    result = dc.decompose(table, 2, balance="kind")
+    assert result.labels[0] != result.labels[1] and "'f' as 'F'" in " ".join(result.notes)
+    result = dc.decompose(table, 2, together="family")
+    assert result.labels[0] == result.labels[3] and "'Lee' as 'LEE'" in " ".join(result.notes)
+    grown = result.extend({"x": [5], "family": ["lee"]})
+    assert grown.labels[4] == grown.labels[0]

@@ -140,11 +140,13 @@ def join_per_row(earlier: PerRow, new: PerRow, before: int, added: int, shift: i
     def united(first: RowSets, second: RowSets) -> RowSets:
         tagged = {tag: rows for tag, rows in first if tag is not None}
         listed = [(tag, rows) for tag, rows in first if tag is None]
+        spelt = {fold_name(tag): tag for tag in tagged}
         for tag, rows in second:
             if tag is None:
                 listed.append((None, np.sort((rows + shift) % (before + added))))
             else:  # A newcomer with a known tag joins that tag's set.
-                tagged[tag] = np.concatenate([tagged.get(tag, rows[:0]), rows + before])
+                known = tag if tag in tagged else spelt.get(fold_name(tag), tag)
+                tagged[known] = np.concatenate([tagged.get(known, rows[:0]), rows + before])
         return (*listed, *tagged.items())
 
     blanks = np.full(added, "", dtype=object)
