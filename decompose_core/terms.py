@@ -1,18 +1,10 @@
 """What a rule asks of a split, as arrays. Solvers know these terms, and no rule."""
 
-from decompose_core.model.terms import (
-    Assignment,
-    Connected,
-    Cover,
-    Custom,
-    Load,
-    Merge,
-    Pairs,
-    Pin,
-    Quota,
-    Requirement,
-    Term,
-)
+from decompose_core.model.terms.base import Term
+from decompose_core.model.terms.graphs import Connected, Cover, Merge, Pairs
+from decompose_core.model.terms.linear import Assignment, Load
+from decompose_core.model.terms.other import Custom, Pin, Quota
+from decompose_core.model.terms.requirement import Requirement
 
 __all__ = [
     "Assignment",

@@ -135,7 +135,7 @@ class KernelLoss(Loss):
 
     def formula(self, dim: int) -> Formula:
         """The symmetrised kernel, traced for points of `dim` columns."""
-        return _traced(_Identity(self), dim)
+        return _trace_kernel(_Identity(self), dim)
 
     def value(self, measure: Measure) -> float:
         formula = self.formula(measure.dim)
@@ -208,7 +208,7 @@ class _Identity:
 
 
 @functools.lru_cache(maxsize=64)
-def _traced(key: _Identity, dim: int) -> Formula:
+def _trace_kernel(key: _Identity, dim: int) -> Formula:
     return Formula.trace(key.loss.kernel, dim).symmetrised()
 
 

@@ -130,10 +130,10 @@ class Workflows(Protocol):
     def audit(self, frame: Any, labels: Any, arguments: Any) -> Any:
         """The result of labels that were made elsewhere."""
 
-    def draws(self, job: Any, count: int) -> Array:
+    def draws(self, target: Any, count: Any, arguments: Any) -> Array:
         """See `decompose_core.draws`."""
 
-    def rounds(self, job: Any, count: int) -> list[Any]:
+    def rounds(self, target: Any, rounds: Any, arguments: Any) -> list[Any]:
         """See `decompose_core.rounds`."""
 
     def extend(self, result: Any, rows: Any, given: dict[str, Any]) -> Any:

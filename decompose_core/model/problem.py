@@ -15,7 +15,8 @@ from decompose_core.model.shorthand import as_requirements
 from decompose_core.model.sizes import Sizes
 from decompose_core.model.targets import Distribution, Table, Target
 from decompose_core.model.targets.partitioned import PartitionedTable
-from decompose_core.model.terms import Merge, Requirement
+from decompose_core.model.terms.graphs import Merge
+from decompose_core.model.terms.requirement import Requirement
 
 if TYPE_CHECKING:
     from decompose_core.interfaces import ConstraintPenalty, Loss, ShareCost

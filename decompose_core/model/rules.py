@@ -7,7 +7,8 @@ import numpy as np
 
 from decompose_core.model.arrays import Array
 from decompose_core.model.sizes import Sizes
-from decompose_core.model.terms import Quota, Requirement
+from decompose_core.model.terms.other import Quota
+from decompose_core.model.terms.requirement import Requirement
 
 
 @attrs.frozen(eq=False)

@@ -8,7 +8,11 @@ import numpy as np
 from decompose_core.model.arrays import Array, members_by_label
 from decompose_core.model.rules import Rules
 from decompose_core.model.sizes import Sizes
-from decompose_core.model.terms import Load, Merge, Pairs, Pin, Quota, Requirement, Term
+from decompose_core.model.terms.base import Term
+from decompose_core.model.terms.graphs import Merge, Pairs
+from decompose_core.model.terms.linear import Load
+from decompose_core.model.terms.other import Pin, Quota
+from decompose_core.model.terms.requirement import Requirement
 
 _MOST_PAIRED = 32
 

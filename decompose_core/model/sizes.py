@@ -147,7 +147,7 @@ class SizeRequest:
         is_zero = self.min_size is not None and np.equal(self.min_size, 0)
         return np.broadcast_to(self.may_be_empty or is_zero, k)
 
-    def filled(self) -> "SizeRequest":
+    def without_empty_groups(self) -> "SizeRequest":
         """The same request, with no group allowed to stay empty."""
         least = None if self.min_size is None else np.maximum(self.min_size, 1).tolist()
         return attrs.evolve(self, min_size=least, may_be_empty=False)

@@ -6,10 +6,10 @@ from decompose_core.model.arrays import Array
 from decompose_core.model.problem import Problem
 from decompose_core.model.sizes import Sizes
 from decompose_core.model.targets import Table
-from decompose_core.model.terms import Assignment
+from decompose_core.model.terms.linear import Assignment
 
 
-def malformed(problem: Problem, labels: Array) -> str | None:
+def fault_in_labels(problem: Problem, labels: Array) -> str | None:
     """Why these are not the labels of a split into k groups, if they are not."""
     if labels.dtype.kind not in "iu" or labels.ndim != 1 or not labels.size:
         return "labels must be one whole number for each row"
@@ -22,7 +22,7 @@ def malformed(problem: Problem, labels: Array) -> str | None:
 
 def broken_rule(problem: Problem, labels: Array) -> str | None:
     """The first hard rule that the labels break, in words."""
-    if fault := malformed(problem, labels):
+    if fault := fault_in_labels(problem, labels):
         return fault
     labels = labels.astype(np.int64, copy=False)
     counts = np.bincount(labels, minlength=problem.k)

@@ -29,12 +29,12 @@ def measured_columns(
         return choice.roles(frame, reserved)
     if isinstance(arguments.loss, MatrixLoss):
         return _places(frame, arguments, naming, reserved, weights)
-    if arguments.rules and _unused(frame, reserved):
+    if arguments.rules and _unused_columns(frame, reserved):
         reserved = reserved | _read_by_rules(frame, arguments, naming, reserved, weights)
     has_rules = arguments.rules or any(each is not None for each in arguments.per_row.values())
     is_none = registry.name_of("loss", arguments.loss) == defaults.NO_LOSS
     can_do_without = is_none or (has_rules and not arguments.is_loss_chosen)
-    if can_do_without and frame.length and not _unused(frame, reserved):
+    if can_do_without and frame.length and not _unused_columns(frame, reserved):
         if arguments.ordered or arguments.ties == "together":
             raise InputError(
                 "ordered and ties='together' need one numeric column, and none is left. Name one "
@@ -49,13 +49,15 @@ def _places(
     frame: Frame, arguments: Arguments, naming: Naming, reserved: set[Key], weights: Array | None
 ) -> dict[Key, str]:
     """Beside a matrix no column is measured, but a rule may ask where the rows are."""
-    if not any(rule.reads_points for rule in arguments.rules) or not _unused(frame, reserved):
+    if not any(rule.reads_points for rule in arguments.rules) or not _unused_columns(
+        frame, reserved
+    ):
         return {}
     reserved = reserved | _read_by_rules(frame, arguments, naming, reserved, weights)
-    return arguments.choice.roles(frame, reserved) if _unused(frame, reserved) else {}
+    return arguments.choice.roles(frame, reserved) if _unused_columns(frame, reserved) else {}
 
 
-def _unused(frame: Frame, reserved: Collection[Key]) -> list[Key]:
+def _unused_columns(frame: Frame, reserved: Collection[Key]) -> list[Key]:
     free = (key for key in frame.keys if key not in reserved)
     return [key for key in free if frame.is_numeric(key) or not frame.is_named]
 
@@ -78,7 +80,7 @@ def _read_by_rules(
     shares = normalised(arguments.sizes.proportions(k), k)
     waiting = list(arguments.rules)
     while waiting:
-        free = [key for key in _unused(frame, {*read, *reserved}) if frame.is_numeric(key)]
+        free = [key for key in _unused_columns(frame, {*read, *reserved}) if frame.is_numeric(key)]
         columns = [frame[part] for key in free for part in frame.parts(key)]
         points = np.column_stack(columns or [np.zeros(frame.length)])
         data = TableData(

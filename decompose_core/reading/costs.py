@@ -83,14 +83,14 @@ def read_costs(
     square_size(given)
     is_own = isinstance(given, list | tuple)
     if any(not np.array_equal(order, np.arange(len(order))) for order in orders):
-        given, is_own = _reordered(_as_numbers(given), *orders), True
+        given, is_own = _reorder_matrix(_as_numbers(given), *orders), True
     costs = read_block(given, name_row, name_row)
     if is_sparse(costs):
         return _symmetric_sparse(costs, name_row)
     return _symmetric_dense(costs, name_row, is_own)
 
 
-def _reordered(given: Array, lines: Array, columns: Array) -> Array:
+def _reorder_matrix(given: Array, lines: Array, columns: Array) -> Array:
     costs: Array = np.empty(given.shape, _precision(given))
     for start in range(0, len(lines), step := _TILE // 8):
         costs[start : start + step] = given[lines[start : start + step]][:, columns]

@@ -59,7 +59,7 @@ def _pose_table(job: Job, sizes: Sizes | None) -> Job:
             raise InputError(f"No group may be empty here, as {reason}. Leave may_be_empty out.")
         note = f"min_size is 0, but every group keeps a row, as {reason}."
         job = attrs.evolve(job, notes=(*job.notes, note))
-        return _pose_table(job.with_arguments(sizes=request.filled()), None)
+        return _pose_table(job.with_arguments(sizes=request.without_empty_groups()), None)
     positions = posed.table_data.in_table(posed.kept)
     if clash := registry.service("clashes").find(problem, positions):
         notes = posed.notes_of(clash.rules)

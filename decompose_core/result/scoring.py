@@ -34,7 +34,7 @@ def group_losses(
     return values, float(np.linalg.norm(factors[combine] * errors))
 
 
-def combined(losses: Array, shares: Array, combine: str) -> float:
+def combine_losses(losses: Array, shares: Array, combine: str) -> float:
     """One number from the groups' losses."""
     if combine == "max":
         return float(losses[shares > 0].max())
@@ -42,7 +42,9 @@ def combined(losses: Array, shares: Array, combine: str) -> float:
 
 
 def total_loss(loss: Loss, groups: Groups, combine: str, exact_pairs: float | None = None) -> float:
-    return combined(group_losses(loss, groups, exact_pairs, combine)[0], groups.shares, combine)
+    return combine_losses(
+        group_losses(loss, groups, exact_pairs, combine)[0], groups.shares, combine
+    )
 
 
 def _pair_sums(loss: Loss, groups: Groups, exact_pairs: float | None) -> tuple[Array, Array]:

@@ -1,7 +1,6 @@
 """What a result keeps so that it can place, score and add rows later."""
 
-import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -9,7 +8,7 @@ import numpy as np
 
 from decompose_core.interfaces import Backend, Loss, Prices, ShareCost
 from decompose_core.model import Sizes
-from decompose_core.model.arrays import Array, members_by_label
+from decompose_core.model.arrays import Array
 from decompose_core.model.measure import Groups, Measure
 from decompose_core.model.threads import available_cores
 from decompose_core.reading.arguments import Arguments
@@ -65,16 +64,6 @@ class Setting:
         points = loss_points(self.loss, points)[kept]
         population = Measure(points, weights[kept], self.backend, available_cores())
         return Groups.of(population, labels[kept], k)
-
-    def each_section(self, groups: Groups) -> Iterator[tuple[slice, float, Groups]]:
-        """The numbers of its groups, its part of the weight, and its groups numbered from 0."""
-        firsts = self.sections.firsts if self.sections else (0, len(groups))
-        of_groups = np.repeat(np.arange(len(firsts) - 1), np.diff(firsts))
-        members = members_by_label(of_groups[groups.labels], len(firsts) - 1)
-        for (first, end), rows in zip(itertools.pairwise(firsts), members, strict=True):
-            population = groups.pooled.on(groups.points[rows], groups.masses[rows])
-            own = Groups.of(population, groups.labels[rows] - first, end - first)
-            yield slice(first, end), float(groups.shares[first:end].sum()), own
 
     def job(self, points: Array, config: Mapping[str, Any], **changes: Any) -> Job:
         """The job of these rows, as `read_job` made it. `changes` replace some arguments."""

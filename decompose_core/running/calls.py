@@ -10,10 +10,8 @@ import attrs
 from decompose_core import registry
 from decompose_core.errors import InputError, suggest
 from decompose_core.interfaces import StepInfo
-from decompose_core.model import limits
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import Measure
-from decompose_core.model.sizes import whole_number
 from decompose_core.reading.arguments import Arguments
 from decompose_core.reading.engines import in_memory
 from decompose_core.reading.inputs import read_job, read_table
@@ -187,12 +185,7 @@ def draws(target: Any, count: int = 1000, **options: Any) -> Array:
     arguments = _read({"scale": "auto", **options})
     if not (arguments.is_loss_chosen or arguments.choice.columns or arguments.choice.geo):
         arguments = attrs.evolve(arguments, loss=registry.create("loss", defaults.DIVERSE_LOSS))
-    if (count := whole_number("count", count, 1)) > limits.MAX_DRAWS:
-        raise InputError(
-            f"{count:,} draws are past the limit of {limits.MAX_DRAWS:,}. Make fewer in a call, "
-            "and change the seed for more."
-        )
-    found: Array = registry.service("workflows").draws(read_job(target, arguments), count)
+    found: Array = registry.service("workflows").draws(target, count, arguments)
     return found
 
 
@@ -208,21 +201,7 @@ def rounds(target: Any, rounds: int = 6, **options: Any) -> list[Result]:
         **options: The arguments of `decompose`. `time_limit` covers the whole call. If there is
             no column to measure, the loss is `none`.
     """
-    if (count := whole_number("rounds", rounds, 1)) > limits.MAX_ROUNDS:
-        raise InputError(
-            f"{count:,} rounds are past the limit of {limits.MAX_ROUNDS:,}. Ask for fewer, or use "
-            "draws for many independent splits."
-        )
-    arguments = _read(options)
-    try:
-        job = read_job(target, arguments)
-    except InputError:
-        if arguments.is_loss_chosen:
-            raise
-        # A list of names is enough for rounds, though it has nothing to measure.
-        no_loss = registry.create("loss", defaults.NO_LOSS)
-        job = read_job(target, attrs.evolve(arguments, loss=no_loss))
-    found: list[Result] = registry.service("workflows").rounds(job, count)
+    found: list[Result] = registry.service("workflows").rounds(target, rounds, _read(options))
     return found
 
 

@@ -41,14 +41,14 @@ def conclude(
 ) -> Result:
     problem = job.problem
     if isinstance(problem.target, PartitionedTable):
-        groups, order, fields = _of_partitions(job, problem.target, split, ctx)
+        groups, order, fields = _score_partitions(job, problem.target, split, ctx)
     else:
         population, labels = _check_split(job, split, ctx)
-        order = _numbering(problem, Groups.of(population, labels, problem.k))
+        order = _number_groups(problem, Groups.of(population, labels, problem.k))
         groups = Groups.of(population, np.argsort(order)[labels], problem.k)
-        fields = _figures(job, groups)
-    split = attrs.evolve(split, prices=_reordered(split.prices, order))
-    result = _result(job, groups, fields, split, status, history)
+        fields = _score_groups(job, groups)
+    split = attrs.evolve(split, prices=_reorder_prices(split.prices, order))
+    result = _build_result(job, groups, fields, split, status, history)
     if not result.is_table:
         predictor = registry.service("workflows").predictor(result)
         place = predictor.place_points if predictor.has_rule else None
@@ -67,7 +67,9 @@ def judge(job: Job, labels: Array) -> Result:
     problem, table = job.problem, job.problem.table
     population = Measure(table.points, table.weights, job.backend, job.limits.n_jobs)
     groups = Groups.of(population, labels, problem.k)
-    result = _result(job, groups, _figures(job, groups), Split(labels), Status.CONVERGED, {})
+    result = _build_result(
+        job, groups, _score_groups(job, groups), Split(labels), Status.CONVERGED, {}
+    )
     rules = problem.requirements()
     is_valid = result.checks[-1].kept and not (
         problem.ordered and out_of_order(problem, labels).size
@@ -77,7 +79,7 @@ def judge(job: Job, labels: Array) -> Result:
     return attrs.evolve(result, status=Status.CONSTRAINT_UNMET, message=BROKEN_LABELS)
 
 
-def _result(
+def _build_result(
     job: Job,
     groups: Groups,
     fields: dict[str, Any],
@@ -86,7 +88,7 @@ def _result(
     history: Mapping[str, Array],
 ) -> Result:
     problem, is_table = job.problem, not isinstance(job.problem.target, Distribution)
-    loss = scoring.combined(fields["group_losses"], fields["shares"], problem.combine)
+    loss = scoring.combine_losses(fields["group_losses"], fields["shares"], problem.combine)
     objective = (
         loss + problem.cost_of(fields["shares"]) + checks.cost_of_rules(problem, groups.labels)
     )
@@ -140,15 +142,15 @@ def setting_of(job: Job) -> Setting:
     )
 
 
-def _figures(job: Job, groups: Groups) -> dict[str, Any]:
+def _score_groups(job: Job, groups: Groups) -> dict[str, Any]:
     """The result's fields about the rows and the groups."""
     losses, error = scoring.group_losses(job.problem.loss, groups, combine=job.problem.combine)
     sizes = np.bincount(groups.labels, minlength=len(groups))
     figures = {"sizes": sizes, "group_losses": losses, "loss_error": error}
-    return {**_every_row(job, groups), "shares": groups.shares, **figures}
+    return {**_with_skipped_rows(job, groups), "shares": groups.shares, **figures}
 
 
-def _of_partitions(
+def _score_partitions(
     job: Job, table: PartitionedTable, split: Split, ctx: Context
 ) -> tuple[Groups, Array, dict[str, Any]]:
     """A sample of each group, which group took each number, and the result's fields."""
@@ -158,10 +160,10 @@ def _of_partitions(
     found = registry.service("passes").score(table, split.labeller, problem.loss, problem.k, ctx)
     if fault := broken_size(problem.sizes, found.sizes, found.shares, table.heaviest):
         raise solver_fault(job, fault)
-    order = _numbering_by(found.firsts, problem)
+    order = _number_by_means(found.firsts, problem)
     numbers = np.argsort(order)
     fields = {
-        **table.lazily(functools.partial(_renumbered, split.labeller, numbers)),
+        **table.lazily(functools.partial(_renumber_block, split.labeller, numbers)),
         "shares": found.shares[order],
         "sizes": found.sizes[order],
         "group_losses": found.losses[order],
@@ -170,7 +172,7 @@ def _of_partitions(
     return Groups.of(found.sample.pooled, numbers[found.sample.labels], problem.k), order, fields
 
 
-def _renumbered(labeller: Labeller, numbers: Array, block: Block) -> Array:
+def _renumber_block(labeller: Labeller, numbers: Array, block: Block) -> Array:
     return np.asarray(numbers[labeller(block)])
 
 
@@ -202,7 +204,7 @@ def _check_split(job: Job, split: Split, ctx: Context) -> tuple[Measure, Array]:
     return population, labels
 
 
-def _numbering(problem: Problem, groups: Groups) -> Array:
+def _number_groups(problem: Problem, groups: Groups) -> Array:
     """Which group takes each number."""
     if problem.ordered:
         return np.arange(problem.k)
@@ -212,7 +214,7 @@ def _numbering(problem: Problem, groups: Groups) -> Array:
     unweighted = np.divide(sums, counts, out=last, where=counts > 0)
     weighted = np.bincount(groups.labels, firsts * groups.masses, problem.k)
     means = np.divide(weighted, groups.shares, out=unweighted, where=groups.shares > 0)
-    order = _numbering_by(means, problem)
+    order = _number_by_means(means, problem)
     # A constraint does not say which groups it tells apart, so it is asked about both numberings.
     renumbered = Groups.of(groups.pooled, np.argsort(order)[groups.labels], problem.k)
     for constraint in problem.constraints:
@@ -224,7 +226,7 @@ def _numbering(problem: Problem, groups: Groups) -> Array:
     return order
 
 
-def _numbering_by(means: Array, problem: Problem) -> Array:
+def _number_by_means(means: Array, problem: Problem) -> Array:
     """Groups that can trade places go by their means. Any other group keeps its number."""
     classes = problem.group_classes()
     order = np.empty(problem.k, dtype=np.int64)
@@ -232,7 +234,7 @@ def _numbering_by(means: Array, problem: Problem) -> Array:
     return order
 
 
-def _reordered(prices: Prices | None, order: Array) -> Prices | None:
+def _reorder_prices(prices: Prices | None, order: Array) -> Prices | None:
     if prices is None:
         return None
     stand_ins = prices.stand_ins and tuple(prices.stand_ins[group] for group in order)
@@ -261,7 +263,7 @@ def lower_bound_of(split: Split, objective: float) -> float | None:
     return objective if is_rounding else float(split.lower_bound)
 
 
-def _every_row(job: Job, groups: Groups) -> dict[str, Any]:
+def _with_skipped_rows(job: Job, groups: Groups) -> dict[str, Any]:
     """Points, weights and labels with the skipped rows put back."""
     points = groups.points if job.data is None else job.data.points
     if len(points) == len(groups.labels):

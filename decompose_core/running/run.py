@@ -55,7 +55,7 @@ class Run:
     @property
     def state(self) -> Any:
         """The solver's own state. Its form is the solver's affair."""
-        return self._started().state
+        return self._start_once().state
 
     @property
     def done(self) -> bool:
@@ -76,7 +76,7 @@ class Run:
 
     def step(self) -> StepInfo:
         """Take one step."""
-        if (loop := self._started()).ended is not None:
+        if (loop := self._start_once()).ended is not None:
             raise InputError("This run has ended. Ask `done` before a step, and take `result()`.")
         with self._clock.running(), explain_failures(self._job, self._clock):
             return loop.step()
@@ -87,7 +87,7 @@ class Run:
 
     def result(self) -> Result:
         """The best valid split so far. The run can go on afterwards, as if never asked."""
-        loop = self._started()
+        loop = self._start_once()
         rng = np.random.default_rng([self._job.limits.seed, len(loop.steps)])
         ctx = attrs.evolve(self._ctx, rng=rng)
         interrupted = Status.INTERRUPTED if self._clock.is_interrupted else Status.STOPPED
@@ -102,7 +102,7 @@ class Run:
         clock.is_interrupted = False
         bar = progress_bar(limits.progress, limits.time_limit)
         with clock.running(), clock.catching_ctrl_c(), bar as show:
-            self._started()
+            self._start_once()
             try:
                 while not (self.done or clock.is_interrupted):
                     show(info := self.step())
@@ -119,7 +119,7 @@ class Run:
             return attrs.evolve(result, status=status, message=MESSAGES[status])
         return result
 
-    def _started(self) -> Loop:
+    def _start_once(self) -> Loop:
         if self._loop is None:
             job = self._job
             with self._clock.running(), explain_failures(job, self._clock):

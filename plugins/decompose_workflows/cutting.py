@@ -1,11 +1,12 @@
 """Cutting a job down to the rows of each section."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 
-from decompose_core import Array, InputError, PluginError, Rule, ShareCost
+from decompose_core import Array, Groups, InputError, PluginError, Rule, ShareCost
 from decompose_core.model.arrays import members_by_label
 from decompose_core.reading.costs import loss_for
 from decompose_core.reading.inputs import table_of
@@ -13,6 +14,7 @@ from decompose_core.reading.job import Job
 from decompose_core.reading.per_row import PerRow, RowSets
 from decompose_core.reading.rules import BoundRule, attributed_to
 from decompose_core.reading.table_data import TableData
+from decompose_core.result import Setting
 
 
 @attrs.frozen(eq=False)
@@ -140,6 +142,17 @@ class Cutter:
             apart=self._apart[number],
             fixed=None if fixed is None else (fixed - before).clip(-1),
         )
+
+
+def each_section(setting: Setting, groups: Groups) -> Iterator[tuple[slice, float, Groups]]:
+    """For each section of a result: the numbers of its groups, its weight, and its groups."""
+    firsts = setting.sections.firsts if setting.sections else (0, len(groups))
+    of_groups = np.repeat(np.arange(len(firsts) - 1), np.diff(firsts))
+    members = members_by_label(of_groups[groups.labels], len(firsts) - 1)
+    for (first, end), rows in zip(itertools.pairwise(firsts), members, strict=True):
+        population = groups.pooled.on(groups.points[rows], groups.masses[rows])
+        own = Groups.of(population, groups.labels[rows] - first, end - first)
+        yield slice(first, end), float(groups.shares[first:end].sum()), own
 
 
 def _sets_by_section(sets: RowSets, codes: Array, in_section: Array, count: int) -> list[RowSets]:

@@ -2,11 +2,16 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
 
 from decompose_core import Array, DecomposeWarning, InputError, Problem, Result, StepInfo, registry
+from decompose_core.model import limits
+from decompose_core.model.sizes import whole_number
+from decompose_core.reading.arguments import Arguments
+from decompose_core.reading.inputs import read_job
 from decompose_core.reading.job import Job
 from decompose_core.reading.naming import Naming
 from decompose_core.reading.posing import pose
@@ -25,7 +30,13 @@ _MOST_LABELS = 2**28
 _ENOUGH_FOR_A_TEST = 40
 
 
-def make_draws(job: Job, count: int) -> Array:
+def make_draws(target: Any, count: Any, arguments: Arguments) -> Array:
+    if (count := whole_number("count", count, 1)) > limits.MAX_DRAWS:
+        raise InputError(
+            f"{count:,} draws are past the limit of {limits.MAX_DRAWS:,}. Make fewer in a call, "
+            "and change the seed for more."
+        )
+    job = read_job(target, arguments)
     for name, given in {"init": job.arguments.init, "callback": job.limits.callback}.items():
         if given is not None:
             raise InputError(f"{name} is for one split, and draws makes many. Leave it out.")

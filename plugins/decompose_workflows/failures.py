@@ -12,7 +12,7 @@ from decompose_core.errors import (
 )
 from decompose_core.interfaces import Check
 from decompose_core.model import Problem
-from decompose_core.model.validity import malformed
+from decompose_core.model.validity import fault_in_labels
 from decompose_core.reading.job import Job
 from decompose_core.running.clock import GRACE_SECONDS, Clock
 from decompose_core.running.conclusion import judge
@@ -39,7 +39,7 @@ def explain(job: Job, error: ImpossibleError | NoSplitFoundError, clock: Clock) 
 
 def _attach_nearest(job: Job, error: NoSplitFoundError, hard: list[str]) -> Check | None:
     """Give the error its `nearest` result, and return the check of it that matters most."""
-    if error.labels is None or malformed(job.problem, labels := np.asarray(error.labels)):
+    if error.labels is None or fault_in_labels(job.problem, labels := np.asarray(error.labels)):
         return None
     error.nearest = judge(job, labels.astype(np.int64))
     yielding = {rule.name for rule in job.problem.requirements()} - set(hard)

@@ -134,7 +134,10 @@ def _holds_for_more(error: InputError | None) -> bool:
 def fewest(job: Job) -> Result:
     clock = Clock(job.limits.time_limit)
     with clock.running():
-        scan = Scan(GroupChoices(job.with_arguments(sizes=job.arguments.sizes.filled())), clock)
+        scan = Scan(
+            GroupChoices(job.with_arguments(sizes=job.arguments.sizes.without_empty_groups())),
+            clock,
+        )
         best = _climb(scan, is_brief=True) or _climb(scan, is_brief=False)
         if best is None:
             raise scan.refusal()

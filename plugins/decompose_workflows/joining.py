@@ -104,7 +104,7 @@ def _figures(job: Job, parts: Parts, fixed_cost: float) -> dict[str, Any]:
     units = np.array([section.job.price_unit for section, _ in parts])
     shares = np.concatenate([section.mass * result.shares for section, result in parts])
     losses = np.concatenate([result.group_losses for result in results])
-    loss = scoring.combined(losses, shares, combine)
+    loss = scoring.combine_losses(losses, shares, combine)
     costs = units * [result.objective - result.loss for result in results]
     bounds = np.array([result.lower_bound for result in results], dtype=np.float64)
     bound, is_exact = units @ bounds, all(result.exact for result in results)

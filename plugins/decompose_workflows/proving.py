@@ -23,6 +23,7 @@ from decompose_core.running.conclusion import lower_bound_of
 from decompose_core.running.loop import Loop, RunContext
 from decompose_core.running.progress import progress_bar
 from decompose_workflows.auditing import problem_of
+from decompose_workflows.cutting import each_section
 from decompose_workflows.describing.summary import LOOSE_GAP
 
 _ROUNDING = 1e-6
@@ -88,7 +89,7 @@ def _bound(
         if not (loop.steps and loop.steps[-1].done):
             notes.append("The bound's search was cut short. More time may narrow the gap.")
     masses = np.array([mass for mass, _, _ in parts])
-    bound = scoring.combined(np.array(bounds), masses, result.config["combine"])
+    bound = scoring.combine_losses(np.array(bounds), masses, result.config["combine"])
     return bound + _least_share_cost(result), notes
 
 
@@ -104,7 +105,7 @@ def _parts(result: Result) -> Iterator[tuple[float, Problem, Array]]:
         return
     whole = setting.sizes
     assert whole is not None
-    for numbers, mass, own in setting.each_section(groups):
+    for numbers, mass, own in each_section(setting, groups):
         table = Table(own.points, own.masses, bool(np.ptp(own.masses)))
         sizes = Sizes(
             whole.lower[numbers], whole.upper[numbers], None, may_be_empty=whole.may_be_empty

@@ -90,9 +90,9 @@ def _best_of(choices: GroupChoices, counts: tuple[int, ...], clock: Clock) -> Re
     for kind, words in ((ImpossibleError, "There is no split"), (InputError, "No split was found")):
         if missed := [k for k in list(failures) if isinstance(failures[k], kind)]:
             errors = [failures.pop(k) for k in missed]
-            notes.append(f"{words} for k of {_listed(missed)}. {errors[0]}")
+            notes.append(f"{words} for k of {_list_counts(missed)}. {errors[0]}")
     if untried:
-        notes.append(f"There was no time for k of {_listed(untried)}.")
+        notes.append(f"There was no time for k of {_list_counts(untried)}.")
         best = attrs.evolve(best, status=Status.TIME_LIMIT, message=MESSAGES[Status.TIME_LIMIT])
     return attrs.evolve(
         best, alternatives=objectives, alternative_figures=figures, notes=(*best.notes, *notes)
@@ -103,7 +103,8 @@ def _comparison(
     k: int, objectives: dict[int, float], broken: dict[int, set[str]], job: Job
 ) -> list[str]:
     notes = [
-        f"Of the numbers of groups tried ({_listed(objectives)}), {k} has the lowest objective."
+        f"Of the numbers of groups tried ({_list_counts(objectives)}), {k} has the lowest "
+        "objective."
     ]
     if k == max(objectives) and len(objectives) > 1:
         notes[0] += " More may be better still" + (
@@ -131,13 +132,15 @@ def _refusal(
     if untried:
         return NoSplitFoundError(
             f"No split was found before time_limit, which left no time for k of "
-            f"{_listed(untried)}. Raise it, or narrow the range."
+            f"{_list_counts(untried)}. Raise it, or narrow the range."
         )
     k, advice = (unproved or list(failures))[0], ""
     if choices.job.data is not None and not unproved:
         with contextlib.suppress(InputError):
             advice = _nearest_count(Scan(choices, clock), k)
-    return reworded(failures[k], f"No k of {_listed(failures)} gives a split. With {k}: ", advice)
+    return reworded(
+        failures[k], f"No k of {_list_counts(failures)} gives a split. With {k}: ", advice
+    )
 
 
 def _nearest_count(scan: Scan, refused: int) -> str:
@@ -155,6 +158,6 @@ def _nearest_count(scan: Scan, refused: int) -> str:
     return f" The largest k that may work is {low:,}."
 
 
-def _listed(counts: Collection[int]) -> str:
+def _list_counts(counts: Collection[int]) -> str:
     low, high = min(counts), max(counts)
     return f"{low} to {high}" if 2 < len(counts) == high - low + 1 else ", ".join(map(str, counts))

@@ -1,5 +1,7 @@
 """`rounds`: several splits of one table, in which few pairs meet twice."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -13,7 +15,11 @@ from decompose_core import (
     StepInfo,
     registry,
 )
+from decompose_core.model import limits
+from decompose_core.model.sizes import whole_number
 from decompose_core.model.validity import broken_rule
+from decompose_core.reading.arguments import Arguments
+from decompose_core.reading.inputs import read_job
 from decompose_core.reading.job import Job
 from decompose_core.reading.posing import pose
 from decompose_core.registry import defaults
@@ -30,7 +36,13 @@ from decompose_workflows.sections import split_sections
 _MOST_LABELS = 2**26
 
 
-def make_rounds(job: Job, count: int) -> list[Result]:
+def make_rounds(target: Any, rounds: Any, arguments: Arguments) -> list[Result]:
+    if (count := whole_number("rounds", rounds, 1)) > limits.MAX_ROUNDS:
+        raise InputError(
+            f"{count:,} rounds are past the limit of {limits.MAX_ROUNDS:,}. Ask for fewer, or use "
+            "draws for many independent splits."
+        )
+    job = _read(target, arguments)
     _refuse_misfits(job, count)
     of_sections: list[Array] = []
 
@@ -49,6 +61,17 @@ def make_rounds(job: Job, count: int) -> list[Result]:
     ]
 
 
+def _read(target: Any, arguments: Arguments) -> Job:
+    try:
+        return read_job(target, arguments)
+    except InputError:
+        if arguments.is_loss_chosen:
+            raise
+        # A list of names is enough for rounds, though it has nothing to measure.
+        no_loss = registry.create("loss", defaults.NO_LOSS)
+        return read_job(target, attrs.evolve(arguments, loss=no_loss))
+
+
 def _refuse_misfits(job: Job, count: int) -> None:
     arguments = job.arguments
     if arguments.init is not None or arguments.ordered:
@@ -64,13 +87,12 @@ def _refuse_misfits(job: Job, count: int) -> None:
 
 
 def _search(job: Job, count: int) -> list[Result]:
-    limits = job.limits
-    with (clock := Clock(limits.time_limit)).running():
+    with (clock := Clock(job.limits.time_limit)).running():
         job = with_chosen_k(job, clock.left(0.5))
         if registry.name_of("solver", job.arguments.solver) == defaults.SOLVER:
             job = job.with_arguments(solver=registry.create("solver", defaults.ROUNDS_SOLVER))
-        job, rng = pose(job), np.random.default_rng(limits.seed)
-        ctx = RunContext(rng, job.backend, limits.n_jobs, clock, limits.time_limit)
+        job, rng = pose(job), np.random.default_rng(job.limits.seed)
+        ctx = RunContext(rng, job.backend, job.limits.n_jobs, clock, clock.limit)
         with clock.catching_ctrl_c(), explain_failures(job, clock):
             labels, status = _follow_solver(job, count, ctx)
             _refuse_unfinished(job, labels, status)
@@ -78,17 +100,17 @@ def _search(job: Job, count: int) -> list[Result]:
 
 
 def _follow_solver(job: Job, count: int, ctx: RunContext) -> tuple[Array, Status]:
-    limits, labels = job.limits, None
+    callback, labels = job.limits.callback, None
     # A solver may have an option of this name.
     steps = job.solver.rounds(job.problem, count, ctx) if callable(job.solver.rounds) else ()
-    with progress_bar(limits.progress, None) as show:
+    with progress_bar(job.limits.progress, None) as show:
         for step, (labels, progress) in enumerate(steps):
             show(info := StepInfo(np.nan, progress=progress))
             ends = {
                 Status.INTERRUPTED: ctx.is_interrupted(),
-                Status.STOPPED: step and limits.callback and limits.callback(info),
+                Status.STOPPED: step and callback and callback(info),
                 Status.TIME_LIMIT: ctx.clock.is_out_of_time(),
-                Status.MAX_STEPS: step == limits.max_steps,
+                Status.MAX_STEPS: step == job.limits.max_steps,
             }
             if any(ends.values()):
                 return labels, next(end for end, holds in ends.items() if holds)

@@ -149,7 +149,7 @@ def test_group_size_leaves_nobody_alone():
         (TEN, {"k": 2, "fixed": [2] + [-1] * 9}, "does not exist"),
         (TEN, {"k": 2, "init": [5] * 10}, "groups are 0 to 1"),
         (TEN, {"k": 2, "solver": "assign", "apart": [[0, 1]]}, "not handle apart.*exchange"),
-        ({"elo": [1, None, 3]}, {"k": 2}, "'elo'.*row 1.*--missing"),
+        ({"elo": [1, None, 3]}, {"k": 2}, "'elo'.*row 1.*missing="),
         ({"elo": [1, np.inf, 3]}, {"k": 2, "missing": "impute"}, "'elo' is infinite in row 1"),
         ({"elo": [1, 2, 3]}, {"k": 2, "columns": "Elo"}, "Did you mean 'elo'"),
         ({"elo": ["1", "2", "3x"]}, {"k": 2, "columns": "elo"}, "text in row 2"),

@@ -78,11 +78,11 @@ class Formula:
                 f"A kernel must return one number for each pair of points, not {found}. "
                 "Add the columns up: return xp.sum(...)."
             )
-        return cls(dim, *_pruned(graph, [lift(graph, value).nodes.item()]), tuple(graph.params))
+        return cls(dim, *_prune(graph, [lift(graph, value).nodes.item()]), tuple(graph.params))
 
     def symmetrised(self) -> "Formula":
         """The formula for (f(x, y) + f(y, x)) / 2."""
-        return Formula(self.dim, *_symmetrised((self.program, self.outputs)), self.params)
+        return Formula(self.dim, *_symmetrise((self.program, self.outputs)), self.params)
 
     def gradient(self, *, with_value: bool = False) -> "Formula":
         """The derivatives of the first output by each column of x, after its value if asked."""
@@ -122,7 +122,7 @@ def _last_uses(program: Program, outputs: tuple[int, ...]) -> list[list[int]]:
     return spent
 
 
-def _pruned(graph: Graph, outputs: Sequence[int]) -> Shape:
+def _prune(graph: Graph, outputs: Sequence[int]) -> Shape:
     """What the outputs need, depth first, so that few values are alive at once."""
     renamed: dict[int, int] = {}
     program: list[Instruction] = []
@@ -138,7 +138,7 @@ def _pruned(graph: Graph, outputs: Sequence[int]) -> Shape:
     return tuple(program), tuple(renamed[output] for output in outputs)
 
 
-def _replayed(graph: Graph, shape: Shape, *, swapped: bool = False) -> list[int]:
+def _replay(graph: Graph, shape: Shape, *, swapped: bool = False) -> list[int]:
     sides = {"x": "y", "y": "x"} if swapped else {}
     nodes: list[int] = []
     for op, args, value in shape[0]:
@@ -147,17 +147,17 @@ def _replayed(graph: Graph, shape: Shape, *, swapped: bool = False) -> list[int]
 
 
 @functools.lru_cache(maxsize=128)
-def _symmetrised(shape: Shape) -> Shape:
+def _symmetrise(shape: Shape) -> Shape:
     graph = Graph()
-    orders = zip(_replayed(graph, shape), _replayed(graph, shape, swapped=True), strict=True)
+    orders = zip(_replay(graph, shape), _replay(graph, shape, swapped=True), strict=True)
     half = graph.const(0.5)
     means = [a if a == b else graph.apply("mul", half, graph.total([a, b])) for a, b in orders]
-    return _pruned(graph, means)
+    return _prune(graph, means)
 
 
 @functools.lru_cache(maxsize=128)
 def _gradient(shape: Shape, dim: int, with_value: bool) -> Shape:
     graph = Graph()
-    output = _replayed(graph, shape)[0]
+    output = _replay(graph, shape)[0]
     slopes = [derivative(graph, output, column) for column in range(dim)]
-    return _pruned(graph, [output, *slopes] if with_value else slopes)
+    return _prune(graph, [output, *slopes] if with_value else slopes)

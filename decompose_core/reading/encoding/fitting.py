@@ -77,7 +77,7 @@ def fit_encoder(
     limits.check_table(frame.length, len(roles))
     if not frame.length:
         raise InputError("The table has no rows. Give at least one row for each group.")
-    columns = [_typed(frame, key, role, missing) for key, role in roles.items()]
+    columns = [_read_typed_column(frame, key, role, missing) for key, role in roles.items()]
     limits.check_table(frame.length, sum(len(column.names) for column in columns))
     listed = {key.rpartition("[")[0] for key in roles if isinstance(key, str)}
     whole = (frame.parts(key) if str(key) in listed else [key] for key in frame.keys)
@@ -86,7 +86,7 @@ def fit_encoder(
     return _fitted_scales(encoder, frame, weights) if standardise else encoder
 
 
-def _typed(frame: Frame, key: Key, role: str, missing: str) -> Column:
+def _read_typed_column(frame: Frame, key: Key, role: str, missing: str) -> Column:
     column = Column(key, role)
     if frame.matrix is not None and missing != "impute":
         return column

@@ -44,7 +44,7 @@ def survey_table(
 
 def sizes_on_cluster(table: EngineTable, request: SizeRequest) -> Sizes:
     """The sizes for this table, with a warning if one row outweighs a group."""
-    sizes = request.filled().for_table(len(table), table.is_weighted)
+    sizes = request.without_empty_groups().for_table(len(table), table.is_weighted)
     if sizes.by_mass and sizes.shares is not None and table.heaviest > sizes.shares.max():
         heavy = table.survey.rows.positions[table.survey.rows.weights.argmax()]
         warnings.warn(

@@ -5,6 +5,7 @@ import numpy as np
 
 from decompose_core import Curvature, Groups, Loss, MatrixLoss, Measure
 from decompose_core.result import Setting, scoring
+from decompose_workflows.cutting import each_section
 
 _PROBED_ROWS = 64
 _ROWS_FOR_CURVATURE = 200
@@ -28,13 +29,13 @@ class Baseline:
     ) -> "Baseline":
         """`is_mixed` says that some columns are diverse. Similar groups then have no floor."""
         loss = setting.loss
-        sections = [(mass, own) for _, mass, own in setting.each_section(groups) if mass]
+        sections = [(mass, own) for _, mass, own in each_section(setting, groups) if mass]
         # Diverse groups differ so little from the whole that an estimate would hide the gain.
         pairs = scoring.EXACT_PAIRS if is_diverse else _EXACT_PAIRS
         shuffles = max(_GROUPS_SHUFFLED // len(groups), 4)
         masses = np.array([mass for mass, _ in sections])
         each = [_random_loss(loss, own, combine, pairs, shuffles) for _, own in sections]
-        at_random = scoring.combined(np.array(each), masses, combine)
+        at_random = scoring.combine_losses(np.array(each), masses, combine)
         if not is_diverse:
             floor = None if is_mixed else _alone(loss, groups.pooled)
             # A sum leaves out the pairs of a row with itself, so only a floor of 0 carries over.
@@ -43,7 +44,7 @@ class Baseline:
             return cls(at_random, None)
         wholes = (Groups.of(own.pooled, 0 * own.labels, 1) for _, own in sections)
         floors = [scoring.total_loss(loss, whole, "mean") for whole in wholes]
-        return cls(at_random, scoring.combined(np.array(floors), masses, combine))
+        return cls(at_random, scoring.combine_losses(np.array(floors), masses, combine))
 
 
 def is_diverse(loss: Loss, population: Measure) -> bool:

@@ -74,7 +74,7 @@ def _annotations(result: Result, first: int) -> list[str]:
             **{title: result.annotations[title][shown].tolist() for title in titles},
             "now in": [groups[result.labels[row]] for row in shown],
         }
-        lines += ["", *_aligned(columns, len(rows), "rows")]
+        lines += ["", *_align_columns(columns, len(rows), "rows")]
     return lines
 
 
@@ -89,7 +89,7 @@ def remarks(result: Result) -> list[str]:
     found += balance_sentences(result.balance_gaps)
     # Under a rule or in sections, it need not be the sizes that part equal rows.
     is_plain = result.is_table and not result.rules.keys() - {"sample_weight", "ids"}
-    if is_plain and (parted := _parted_values(result)):
+    if is_plain and (parted := _count_parted_rows(result)):
         on_one_column = result.points.shape[1] == 1
         cure = " Use ties='together' to keep them." if on_one_column else ""
         found.append(f"Equal rows were parted to keep the sizes ({parted:,} tied).{cure}")
@@ -146,7 +146,7 @@ def _table(result: Result, first: int) -> list[str]:
         own = dict(contents[start : start + _COLUMNS_IN_A_TABLE])
         columns = groups | ({} if start else beside) | own
         listed = {title: values[:_GROUPS_LISTED] for title, values in columns.items()}
-        lines += [""] * bool(start) + _aligned(listed, len(result.sizes), "groups")
+        lines += [""] * bool(start) + _align_columns(listed, len(result.sizes), "groups")
     if contents and (more := len(_numeric(result)) - _COLUMNS_LISTED) > 0:
         lines.append(f"... and the means of {more:,} more columns")
     return lines
@@ -156,7 +156,7 @@ def _numeric(result: Result) -> list[str]:
     return [name for name, cells in result.table.items() if cells.dtype != object]
 
 
-def _aligned(columns: dict[str, list[str]], total: int, unit: str) -> list[str]:
+def _align_columns(columns: dict[str, list[str]], total: int, unit: str) -> list[str]:
     cells = [[title, *values] for title, values in columns.items()]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
     lines = ["  ".join(line) for line in zip(*padded, strict=True)]
@@ -184,7 +184,7 @@ def _contents(result: Result) -> dict[str, list[str]]:
     }
 
 
-def _parted_values(result: Result) -> int:
+def _count_parted_rows(result: Result) -> int:
     """How many rows have an equal row in another group, where groups are to be similar."""
     if not isinstance(result.labels, np.ndarray) or result.is_diverse or result.is_matrix:
         return 0

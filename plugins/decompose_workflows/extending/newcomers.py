@@ -131,13 +131,13 @@ def _lists(per_row: PerRow) -> list[tuple[int, ...]]:
 def join_per_row(earlier: PerRow, new: PerRow, before: int, added: int, shift: int) -> PerRow:
     """The arguments of the whole table. `shift` is added to the positions in the new lists."""
 
-    def stacked(first: Array | None, second: Array | None, blank: Any) -> Array | None:
+    def stack(first: Array | None, second: Array | None, blank: Any) -> Array | None:
         if first is None and second is None:
             return None
         parts = zip((first, second), (before, added), strict=True)
         return np.concatenate([np.full(n, blank) if part is None else part for part, n in parts])
 
-    def united(first: RowSets, second: RowSets) -> RowSets:
+    def unite(first: RowSets, second: RowSets) -> RowSets:
         tagged = {tag: rows for tag, rows in first if tag is not None}
         listed = [(tag, rows) for tag, rows in first if tag is None]
         spelt = {fold_name(tag): tag for tag in tagged}
@@ -151,14 +151,14 @@ def join_per_row(earlier: PerRow, new: PerRow, before: int, added: int, shift: i
 
     blanks = np.full(added, "", dtype=object)
     return PerRow(
-        weights=stacked(earlier.weights, new.weights, 1.0),
+        weights=stack(earlier.weights, new.weights, 1.0),
         balance={
             name: np.concatenate([text, new.balance.get(name, blanks)])
             for name, text in earlier.balance.items()
         },
-        together=united(earlier.together, new.together),
-        apart=united(earlier.apart, new.apart),
-        fixed=stacked(earlier.fixed, new.fixed, -1),
+        together=unite(earlier.together, new.together),
+        apart=unite(earlier.apart, new.apart),
+        fixed=stack(earlier.fixed, new.fixed, -1),
         sources={**earlier.sources, **new.sources},
         notes=new.notes,
     )

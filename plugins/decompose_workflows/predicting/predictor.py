@@ -23,6 +23,7 @@ from decompose_core.reading.encoding.frame import Frame, factorised, raw_text
 from decompose_core.reading.engines import in_memory
 from decompose_core.registry import defaults
 from decompose_core.result import Setting
+from decompose_workflows.cutting import each_section
 from decompose_workflows.new_costs import read_newcomers_costs
 from decompose_workflows.predicting import constrained, placing
 
@@ -127,7 +128,7 @@ class Predictor:
         assert prices is not None
         members = members_by_label(np.where(kept, codes, -1), codes.max(initial=0) + 1)
         for (numbers, _, own), rows in zip(
-            setting.each_section(self._groups), members, strict=False
+            each_section(setting, self._groups), members, strict=False
         ):
             if not len(rows):
                 continue
