@@ -17,7 +17,7 @@ FIXED = [0, *[-1] * 39]
 @pytest.mark.parametrize("geo", [[0, 1], None])
 def test_a_far_pin_is_named(geo):
     labels = np.append(0, 1 - LABELS[1:])
-    words = r"Atlanta is [\d,.]+( km)? from the middle of Ann\. .* homes"
+    words = r"Atlanta is [\d,.]+( km)? from the middle of Ann\. .* 'homes'"
     with pytest.warns(dc.DecomposeWarning, match=words):
         result = dc.audit(TOWNS, labels, geo=geo, fixed=FIXED, ids=IDS, group_names=["Ann", "Bo"])
     assert "Atlanta" in result.notes[-1]
