@@ -15,7 +15,7 @@ from .settings import SETTINGS
 
 
 @attrs.frozen(eq=False)
-class Settled:
+class FinishedRun:
     """A run with nothing left to do."""
 
     found: dc.Split
@@ -28,7 +28,7 @@ class Settled:
         return self.found
 
 
-def settle_by_intervals(problem: dc.Problem, ctx: dc.Context) -> Settled | None:
+def finish_by_intervals(problem: dc.Problem, ctx: dc.Context) -> FinishedRun | None:
     """The best intervals, unless there is a sign of a better split."""
     if not _is_short_line(problem):
         return None
@@ -48,7 +48,7 @@ def settle_by_intervals(problem: dc.Problem, ctx: dc.Context) -> Settled | None:
     if prices is None:
         return None
     objective = float(groups.shares @ losses + problem.cost_of(groups.shares))
-    return Settled(dc.Split(labels, prices=dc.Prices(prices)), objective)
+    return FinishedRun(dc.Split(labels, prices=dc.Prices(prices)), objective)
 
 
 def _is_short_line(problem: dc.Problem) -> bool:

@@ -22,7 +22,7 @@ from .subproblem import Fit, fit_of
 from .surrogate import Surrogate
 
 
-class Run:
+class TableRun:
     """`best` is always a valid split of all rows, and the history reports only that."""
 
     def __init__(self, surrogate: Surrogate, start: Any, effort: float, ctx: dc.Context) -> None:
@@ -166,17 +166,17 @@ class Run:
         if self.problem.table.dim == 1:
             given = yield from self._splits_of_a_line()
         if self.start is None:
-            yield from self._watch(search.explore(self.surrogate.is_quantiles))
-            yield from self._watch(search.descend_from(given))
+            yield from self._offer_as_found(search.explore(self.surrogate.is_quantiles))
+            yield from self._offer_as_found(search.descend_from(given))
         elif self.polisher.is_valid(self.start):
-            yield from self._watch(search.resume(self.start))
+            yield from self._offer_as_found(search.resume(self.start))
         else:
-            yield from self._watch(search.descend_from([self.start]))
+            yield from self._offer_as_found(search.descend_from([self.start]))
         yield from self._finish()
         if isinstance(self.evaluator, LossEvaluator):
             yield from self._exchange()
         elif self.ctx.time_limit is not None:
-            for count, _ in enumerate(self._watch(self.search.prolong(self.persistence))):
+            for count, _ in enumerate(self._offer_as_found(self.search.prolong(self.persistence))):
                 yield
                 if count % 16 == 15 and self.search.fits:
                     yield from self._polish_fit(self.search.fits[0])
@@ -218,7 +218,7 @@ class Run:
         self.margin = self._uncertainty(self.best)
         return intervals + wrapped if not self.search.by_regions_only else []
 
-    def _watch(self, steps: Iterator[None]) -> Iterator[None]:
+    def _offer_as_found(self, steps: Iterator[None]) -> Iterator[None]:
         is_direct = self.by_features and not self.subproblem.by_mass
         for _ in steps:
             if is_direct and self.search.fits:

@@ -63,7 +63,7 @@ def descent_from(
     return Descent(GroupSums(subproblem, centres), duals, labels, schedule)
 
 
-def carried(fit: Fit, subproblem: Subproblem, schedule: Schedule) -> Descent:
+def descent_from_sample(fit: Fit, subproblem: Subproblem, schedule: Schedule) -> Descent:
     """A descent on more rows, from a split of a sample."""
     duals, labels = fit.duals.copy(), None
     allow_for_noise(subproblem.costs(fit.means), duals, len(fit.labels))

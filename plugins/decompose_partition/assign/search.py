@@ -15,7 +15,7 @@ from . import starts
 from .descent import Descent, Schedule
 from .pool import Pool
 from .regions import improve_region, neighbourhoods
-from .samples import carried, descent_from, effective_dimension, nested_samples
+from .samples import descent_from, descent_from_sample, effective_dimension, nested_samples
 from .settings import SETTINGS
 from .subproblem import Fit, Subproblem, fit_of, members_of
 from .ties import find_ties
@@ -69,7 +69,7 @@ class Search:
             return None
         if not self.pool.fits:
             return self.halved
-        return self._swept(carried(self.pool.fits[0], self.full, Schedule(sweeps=1)))
+        return self._swept(descent_from_sample(self.pool.fits[0], self.full, Schedule(sweeps=1)))
 
     def duals_for(self, fit: Fit) -> Duals:
         """Prices for a split that no descent gave. They stay at 0 if they would take too long."""
@@ -264,7 +264,7 @@ class Search:
         most = min(int(allowed / (usual * subproblem.pass_work)) // 2 * 2, SETTINGS.pool)
         places = max(most, 1 if is_rugged and subproblem is self.last else 2)
         fits = [fit for fit in fits[:places] if fit.value <= fits[0].value + margin]
-        descents = [carried(fit, subproblem, schedule) for fit in fits]
+        descents = [descent_from_sample(fit, subproblem, schedule) for fit in fits]
         # Some good splits are no optimum at all on a smaller sample.
         if subproblem is not self.last:
             rngs = self.rng.spawn(max(0, most // 2 - len(fits) // 2))

@@ -4,7 +4,7 @@ import attrs
 
 
 @attrs.frozen
-class Settings:
+class AssignSettings:
     """Work is counted in rough nanoseconds and never timed, so that a seed gives one split."""
 
     # Features
@@ -122,4 +122,4 @@ class Settings:
     """The quantiles on which intervals are compared with other splits."""
 
 
-SETTINGS = Settings()
+SETTINGS = AssignSettings()

@@ -8,8 +8,8 @@ import decompose_core as dc
 
 if TYPE_CHECKING:
     from ..cluster.run import ClusterRun
-    from .line import Settled
-    from .run import Run
+    from .line import FinishedRun
+    from .run import TableRun
 
 _MOST_GROUPS_ON_A_CLUSTER = 256
 
@@ -55,15 +55,15 @@ class Assign(dc.Solver):
 
     def init(
         self, problem: dc.Problem, start: Any, ctx: dc.Context
-    ) -> "Run | ClusterRun | Settled":
-        from .line import settle_by_intervals
+    ) -> "TableRun | ClusterRun | FinishedRun":
+        from .line import finish_by_intervals
 
         is_usual = start is None and self.effort <= 1 and ctx.time_limit is None
-        if is_usual and (settled := settle_by_intervals(problem, ctx)):
-            return settled
+        if is_usual and (finished := finish_by_intervals(problem, ctx)):
+            return finished
 
         from ..cluster.run import ClusterRun
-        from .run import Run
+        from .run import TableRun
         from .surrogate import in_spatial_order, labels_from_clouds, surrogate_for
 
         if "partitioned" in problem.needs:
@@ -71,12 +71,14 @@ class Assign(dc.Solver):
         surrogate = surrogate_for(problem, start, self.sample_size, ctx)
         if isinstance(start, tuple):
             start = labels_from_clouds(surrogate.problem, start, ctx)
-        return Run(*in_spatial_order(surrogate, start), self.effort, ctx)
+        return TableRun(*in_spatial_order(surrogate, start), self.effort, ctx)
 
-    def step(self, problem: dc.Problem, state: "Run", ctx: dc.Context) -> tuple["Run", dc.StepInfo]:
+    def step(
+        self, problem: dc.Problem, state: "TableRun", ctx: dc.Context
+    ) -> tuple["TableRun", dc.StepInfo]:
         return state, state.step()
 
-    def finish(self, problem: dc.Problem, state: "Run", ctx: dc.Context) -> dc.Split:
+    def finish(self, problem: dc.Problem, state: "TableRun", ctx: dc.Context) -> dc.Split:
         return state.split()
 
     @staticmethod

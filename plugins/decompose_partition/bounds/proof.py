@@ -14,7 +14,7 @@ from .relaxation import Relaxation
 
 
 @attrs.frozen
-class Settings:
+class ProofSettings:
     """The constants of a proof.
 
     Attributes:
@@ -39,7 +39,7 @@ class Settings:
     seconds: float = 30.0
 
 
-SETTINGS = Settings()
+SETTINGS = ProofSettings()
 _NOTABLE_MISS = 0.05
 
 

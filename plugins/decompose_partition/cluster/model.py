@@ -7,7 +7,7 @@ import decompose_core as dc
 
 from ..transport import assign_counts, assign_masses
 from ..transport.exact import price_masses
-from .rule import RINGS, Labeller, Rule, totals
+from .rule import RINGS, Labeller, PriceRule, totals
 
 _STEPS_WORTH_WAITING = 20
 _FEWEST_STEPS = 3
@@ -15,7 +15,7 @@ _COSTS_ALLOWED = 120_000_000
 
 
 @attrs.frozen(eq=False)
-class Settled:
+class ExactSplit:
     """A valid split. `is_tight` if only rows near a border had to move to make it so."""
 
     value: float
@@ -25,10 +25,10 @@ class Settled:
 
 
 @attrs.frozen(eq=False)
-class Model:
+class SampledTable:
     """A value is half of the loss, as the features give it."""
 
-    rule: Rule
+    rule: PriceRule
     rows: dc.Block
     lifted: dc.Array
     labels: dc.Array
@@ -38,7 +38,7 @@ class Model:
     squares: float
 
     @classmethod
-    def of(cls, rule: Rule, tally: dc.Tally) -> "Model":
+    def of(cls, rule: PriceRule, tally: dc.Tally) -> "SampledTable":
         return cls(
             rule,
             tally.rows,
@@ -50,21 +50,23 @@ class Model:
             tally.summary.squares,
         )
 
-    def repriced(self, rule: Rule, bounds: dc.Array) -> tuple[Rule, dc.Array]:
+    def with_new_prices(self, rule: PriceRule, bounds: dc.Array) -> tuple[PriceRule, dc.Array]:
         """The rule with prices that keep the groups' masses within bounds, and their totals."""
         unseen = self.totals[:, 0] - np.bincount(self.labels, self.stands_for, rule.k)
         costs = rule.costs(self.lifted, self.rows.positions).T
         labels, prices = price_masses(costs, self.stands_for, bounds - unseen, rule.prices)
         return attrs.evolve(rule, prices=prices), self._totals_with(labels, self.stands_for)
 
-    def descended(self, bounds: dc.Array, steps: int, enough: float) -> tuple[Rule, float]:
+    def after_lloyd_steps(
+        self, bounds: dc.Array, steps: int, enough: float
+    ) -> tuple[PriceRule, float]:
         """The rule repriced, with new means if they gain `enough`, and the value to expect."""
-        rule, found = self.repriced(self.rule, bounds)
+        rule, found = self.with_new_prices(self.rule, bounds)
         value = expected_value(rule, found, self.squares, bounds)
         unmoved = rule, value
         for _ in range(min(steps, max(_FEWEST_STEPS, _COSTS_ALLOWED // (len(self.rows) * rule.k)))):
             means = np.divide(found[:, 1:], found[:, :1], rule.means.copy(), where=found[:, :1] > 0)
-            moved, after = self.repriced(attrs.evolve(rule, means=means), bounds)
+            moved, after = self.with_new_prices(attrs.evolve(rule, means=means), bounds)
             gain = value - expected_value(moved, after, self.squares, bounds)
             if gain > 0:
                 rule, found, value = moved, after, value - gain
@@ -72,7 +74,7 @@ class Model:
                 break
         return (rule, value) if value < unmoved[1] - enough else unmoved
 
-    def settled(self, sizes: dc.Sizes, heaviest: float) -> Settled | None:
+    def exact_split(self, sizes: dc.Sizes, heaviest: float) -> ExactSplit | None:
         """Move sampled rows, and no others, to make the sizes exact. None if they are too few."""
         rule, weights = self.rule, self.rows.weights
         costs = rule.costs(self.lifted, self.rows.positions).T
@@ -87,7 +89,7 @@ class Model:
             if (upper < 0).any() or lower.sum() > len(weights):
                 return None
             labels, prices = assign_counts(costs, lower, upper, prices=rule.prices)
-        return Settled(
+        return ExactSplit(
             _value(self._totals_with(labels, weights), self.squares, rule.features.signs),
             Labeller(rule, self.rows.positions, labels),
             prices,
@@ -103,7 +105,7 @@ class Model:
         return np.asarray(self.totals + joined - left)
 
 
-def expected_value(rule: Rule, found: dc.Array, squares: float, bounds: dc.Array) -> float:
+def expected_value(rule: PriceRule, found: dc.Array, squares: float, bounds: dc.Array) -> float:
     """The value of groups with these totals, once their masses are brought within bounds."""
     wanted = np.where(rule.prices > 0, *bounds)
     return _value(found, squares, rule.features.signs) + float(rule.prices @ (wanted - found[:, 0]))

@@ -17,10 +17,10 @@ _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
 
 @attrs.frozen(eq=False)
-class Rule:
+class PriceRule:
     """A row goes where its signed squared distance to a mean, less that group's price, is least.
 
-    Prices alone cannot part equal rows, so each row's costs are tilted by a little `jitter`
+    Prices alone cannot part equal rows, so each row's costs get a small tie-break, `jitter`,
     that depends on its position. `unit` is a typical cost.
     """
 
@@ -74,10 +74,10 @@ class Sums:
 
 
 @attrs.frozen(eq=False)
-class Trial:
+class BlockSums:
     """Applies a rule to a block. The strata are its groups and rings."""
 
-    rule: Rule
+    rule: PriceRule
 
     def __call__(self, block: dc.Block) -> tuple[dc.Array, Sums]:
         rule = self.rule
@@ -93,7 +93,7 @@ class Trial:
 class Labeller:
     """The rule's labels, except at `positions`, the rows that made the sizes exact."""
 
-    rule: Rule
+    rule: PriceRule
     positions: dc.Array
     labels: dc.Array
 

@@ -5,8 +5,8 @@ import numpy as np
 
 import decompose_core as dc
 
-from .model import Model, Settled
-from .rule import RINGS, Labeller, Rule, Trial
+from .model import ExactSplit, SampledTable
+from .rule import RINGS, BlockSums, Labeller, PriceRule
 from .start import initial_rule
 
 _PASSES = 8
@@ -19,10 +19,10 @@ _CLOSE_ENOUGH = 1e-5
 class _Progress:
     """`rule` is for the next pass, and `expected` is the value that it should reach."""
 
-    rule: Rule
+    rule: PriceRule
     expected: float
     passes: int = 0
-    best: Settled | None = None
+    best: ExactSplit | None = None
     done: bool = False
 
 
@@ -40,7 +40,7 @@ class ClusterRun:
         self.progress, surveyed = _Progress(rule, value), self.table.survey.rows
         if len(surveyed) == len(self.table):  # The sample is the table, and is split already.
             labeller = Labeller(rule, surveyed.positions, labels)
-            whole = Settled(value, labeller, rule.prices, is_tight=True)
+            whole = ExactSplit(value, labeller, rule.prices, is_tight=True)
             self.progress = attrs.evolve(self.progress, best=whole, done=True)
         self.most_passes = int(np.clip(_PASSES * effort, 2, _MOST_PASSES))
         self.seed = int(ctx.rng.integers(2**62))
@@ -73,18 +73,18 @@ class ClusterRun:
                 "try another seed."
             )
         rng, passes = np.random.default_rng([self.seed, now.passes]), now.passes + 1
-        tally = self.table.tally(Trial(now.rule), RINGS * self.problem.k, rng)
-        model = Model.of(now.rule, tally)
+        tally = self.table.tally(BlockSums(now.rule), RINGS * self.problem.k, rng)
+        model = SampledTable.of(now.rule, tally)
         enough = _CLOSE_ENOUGH * model.rule.unit
-        best = _better(now.best, model.settled(self.problem.sizes, self.table.heaviest), enough)
+        best = _better(now.best, model.exact_split(self.problem.sizes, self.table.heaviest), enough)
         steps = _STEPS_BETWEEN_PASSES if moves_means else 0
-        rule, expected = model.descended(self.bounds, steps, enough)
+        rule, expected = model.after_lloyd_steps(self.bounds, steps, enough)
         is_good = best is not None and best.is_tight and best.value <= expected + 2 * enough
         done = is_good or (best is not None and passes >= self.most_passes)
         return _Progress(rule, expected, passes, best, done)
 
 
-def _better(old: Settled | None, new: Settled | None, enough: float) -> Settled | None:
+def _better(old: ExactSplit | None, new: ExactSplit | None, enough: float) -> ExactSplit | None:
     """Of two that are about as good, the one without stray rows."""
     found = [split for split in (old, new) if split is not None]
     return min(found, key=lambda split: split.value - enough * split.is_tight, default=None)

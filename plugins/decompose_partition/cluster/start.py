@@ -7,8 +7,8 @@ import numpy as np
 
 import decompose_core as dc
 
-from .model import Model, expected_value
-from .rule import Rule, totals
+from .model import SampledTable, expected_value
+from .rule import PriceRule, totals
 
 _TOLERANCE, _TOLERANCE_ON_A_LINE = 1e-4, 1e-6
 _MAX_RANK = 64
@@ -24,7 +24,7 @@ def initial_rule(
     bounds: dc.Array,
     effort: float,
     ctx: dc.Context,
-) -> tuple[Rule, float, dc.Array]:
+) -> tuple[PriceRule, float, dc.Array]:
     """The rule, the value to expect of it, and the sample's labels that it came from."""
     sample, survey, k = table.miniature, table.survey.rows, problem.k
     if len(sample) < k:
@@ -40,12 +40,12 @@ def initial_rule(
     mean_squares = weights @ np.square(lifted)
     within = float(weights @ np.square(lifted - means[labels]).sum(axis=1))
     unit = max(within, 1e-6 * float(mean_squares.sum())) or 1.0
-    rule = Rule(features, means, np.zeros(k), unit, _JITTER * unit * _largest_tie(lifted))
+    rule = PriceRule(features, means, np.zeros(k), unit, _JITTER * unit * _largest_tie(lifted))
     placed, squares = rule.place(lifted, survey.positions)[0], float(mean_squares @ features.signs)
     counts, sums = np.bincount(placed, minlength=k), totals(lifted, weights, placed, k)
-    model = Model(rule, survey, lifted, placed, weights, counts, sums, squares)
+    model = SampledTable(rule, survey, lifted, placed, weights, counts, sums, squares)
     given = expected_value(rule, found, squares, bounds)
-    rule, value = model.descended(bounds, math.ceil(_STEPS * min(effort, 1.0)), 2e-5 * unit)
+    rule, value = model.after_lloyd_steps(bounds, math.ceil(_STEPS * min(effort, 1.0)), 2e-5 * unit)
     if (features.signs < 0).any() and value > given + _WORSE_BY_PRICES * unit:
         raise dc.InputError(
             "This loss makes groups that are at least partly diverse, and those do not work on "

@@ -16,7 +16,7 @@ _BLOCK_ROWS = 65_536
 _TOLERANCE = 1e-9
 
 
-class Costs(Protocol):
+class IntervalCosts(Protocol):
     @property
     def is_exact(self) -> bool: ...
 
@@ -31,14 +31,14 @@ class Costs(Protocol):
 _KNOWN: weakref.WeakKeyDictionary[dc.Table, tuple[dc.Loss, Any]] = weakref.WeakKeyDictionary()
 
 
-def costs_of(problem: dc.Problem, line: Line, ctx: dc.Context) -> Costs:
+def costs_of(problem: dc.Problem, line: Line, ctx: dc.Context) -> IntervalCosts:
     """The running sums last as long as the table, to serve every k and every order of its ties."""
     known: Any
     loss, known = _KNOWN.get(problem.table, (None, None))
     if loss is not problem.loss or not _has_same_weights(problem.table, known.line, line):
         known = _new_costs(problem.loss, line, ctx)
         _KNOWN[problem.table] = problem.loss, known
-    found: Costs = attrs.evolve(known, line=line)
+    found: IntervalCosts = attrs.evolve(known, line=line)
     return found
 
 
@@ -46,7 +46,7 @@ def _has_same_weights(table: dc.Table, line: Line, other: Line) -> bool:
     return not table.is_weighted or np.array_equal(line.weights, other.weights)
 
 
-def _new_costs(loss: dc.Loss, line: Line, ctx: dc.Context) -> Costs:
+def _new_costs(loss: dc.Loss, line: Line, ctx: dc.Context) -> IntervalCosts:
     population = ctx.measure(line.points, line.weights)
     features = loss.features(population, _TOLERANCE, 64)
     if (features is None or features.error) and len(population) <= EXACT_KERNEL_ROWS:

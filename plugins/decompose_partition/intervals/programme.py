@@ -10,7 +10,7 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_partition.intervals.budgets import Scores, within_budgets
-from decompose_partition.intervals.costs import Costs, FeatureCosts
+from decompose_partition.intervals.costs import FeatureCosts, IntervalCosts
 from decompose_partition.intervals.line import Layout
 from decompose_partition.intervals.ranking import SIZES, best_along, is_better, miss, seeks_sizes
 from decompose_partition.intervals.violations import Part
@@ -57,7 +57,7 @@ class Programme:
 
     problem: dc.Problem
     layout: Layout
-    costs: Costs
+    costs: IntervalCosts
     length: int
     parts: tuple[Part, ...]
     overtime: Overtime

@@ -4,7 +4,7 @@ import attrs
 
 
 @attrs.frozen
-class Settings:
+class TransportSettings:
     block_rows: int = 128
     """The rows whose costs are held at once."""
     chunk_rows: int = 16_384
@@ -40,4 +40,4 @@ class Settings:
     """The most pairs that it looks at."""
 
 
-SETTINGS = Settings()
+SETTINGS = TransportSettings()
