@@ -39,7 +39,7 @@ class Search:
         self.pool = Pool(self.subproblems[0])
         self.dimension = effective_dimension(self.subproblems[0])
         self.temperature = 0.4 / self.dimension
-        self.work = self.progress = 0.0
+        self.work = self.progress = self.rows_swept = 0.0
         # In many dimensions most of a group's neighbours fall outside its region.
         is_slow = self.subproblems[0].pass_work > SETTINGS.regions_only_pass * np.clip(
             self.dimension / 2, 1, 4
@@ -114,7 +114,9 @@ class Search:
         limit, is_sample = self.ctx.time_limit, self.pool.subproblem is not self.last
         if limit is None or not (is_sample and self.pool.fits):
             return False
-        return self.ctx.elapsed() > SETTINGS.sample_time * limit
+        elapsed = self.ctx.elapsed()
+        sweep_seconds = elapsed * self.last.n / max(self.rows_swept, 1)
+        return limit - elapsed < min(SETTINGS.reserved_sweeps * sweep_seconds, limit / 2)
 
     def _start(self, subproblem: Subproblem, start: starts.Start, schedule: Schedule) -> Descent:
         return descent_from(subproblem, start, schedule, self.ctx.should_stop)
@@ -301,6 +303,7 @@ class Search:
             is_sample = descents[0].subproblem in self.subproblems[:-1]
             return self.ctx.should_stop() or (is_sample and self._has_sampled_enough())
 
+        swept_before = self.rows_swept
         while running := [descent for descent in descents if not descent.done]:
             work = SETTINGS.piece_work / len(running)
             piece = functools.partial(Descent.run, should_stop=should_stop, work=work)
@@ -308,6 +311,7 @@ class Search:
                 piece(running[0], mapper=self.ctx.map)
             else:
                 self._each(running[0].subproblem, piece, running)
+            self.rows_swept = swept_before + sum(d.sweeps * d.subproblem.n for d in descents)
             yield
         self.work += sum(descent.duals.work for descent in descents)
 

@@ -64,8 +64,8 @@ class AssignSettings:
     """The least work of a sweep for which descents run in threads."""
 
     # Limits, which alone go by the clock
-    sample_time: float = 0.5
-    """The part of a time limit that samples may take."""
+    reserved_sweeps: int = 3
+    """Samples leave time for so many sweeps of all rows, or else half of the limit."""
     brief_pass: float = 5e6
     """The most work of a sweep for which a split is finished however late it is."""
     values_per_second: float = 2e7

@@ -13,9 +13,8 @@ from decompose_core.compiled import jit
 
 from .scan import Floats
 
-BALANCED, STUCK, PAUSED = 0, 1, 2
-WORK_BETWEEN_PAUSES = 15_000_000
-WORK_OF_A_DEEP_POP = 100  # A heap that outgrows the cache must not put off a pause.
+BALANCED, STUCK, PAUSED, FULL = range(4)
+WORK_BETWEEN_PAUSES = 500_000
 
 Index = Any  # Cast to int64 at every call, or numba compiles the function once for each type.
 
@@ -143,21 +142,23 @@ def balance(
     nodes: np.ndarray,
     edges: np.ndarray,
     moves: np.ndarray,
+    used: np.ndarray,
 ) -> tuple[int, int]:
     """Move flow along the arcs until each load is within `slack` of a quota that is optimal.
 
-    `drop` gathers how far each price has to fall. After PAUSED, call again with the same
-    arguments. STUCK means that the arcs are too few. Also returns the edges looked at.
+    `drop` gathers how far each price has to fall. `used` counts the moves and the edges, and then
+    holds the last source, or -1 to begin. After PAUSED, call again with the same arguments, and
+    after FULL, begin again. STUCK means that the arcs are too few. Also returns the edges seen.
     """
     sink = len(load)
-    open_quotas(load, bounds, marginal, prices, drop, nodes)
-    used = np.empty(2, np.int64)
-    used[0] = used[1] = 0
-    for index in range(len(arcs)):
-        if arcs[index].flow > 0:
-            offer(arcs, index, nodes, edges, moves, used)
+    if used[2] < 0:
+        open_quotas(load, bounds, marginal, prices, drop, nodes)
+        used[0] = used[1] = used[2] = 0
+        for index in range(len(arcs)):
+            if arcs[index].flow > 0:
+                offer(arcs, index, nodes, edges, moves, used)
     seen = np.empty(sink + 1, np.int64)
-    status, work, pops, source, idle = BALANCED, 0, 0, 0, 0
+    status, work, source, idle = BALANCED, 0, used[2], 0
     while idle <= sink and status == BALANCED:
         source = source + 1 if source < sink else 0
         if nodes[source].excess <= slack:
@@ -192,7 +193,7 @@ def balance(
                         continue
                     while via >= 0 and arcs[moves[via].source].flow <= 0:
                         via = pop(moves, via)
-                        work, pops = work + 8, pops + 1
+                        work += 8
                     edges[edge].top = via
                     following = np.int64(edges[edge].next)
                     if via < 0:
@@ -268,7 +269,7 @@ def balance(
                 load[parent] -= amount
                 load[here] += amount
                 if used[0] + sink > len(moves):
-                    status = PAUSED
+                    status = FULL
                 elif is_new:
                     offer(arcs, target, nodes, edges, moves, used)
             elif here == sink:
@@ -276,6 +277,6 @@ def balance(
             else:
                 nodes[here].quota -= amount
             here = parent
-        if work + WORK_OF_A_DEEP_POP * pops > WORK_BETWEEN_PAUSES + 8 * len(arcs):
-            status = PAUSED
+        if work > WORK_BETWEEN_PAUSES and status == BALANCED:
+            status, used[2] = PAUSED, source
     return status, work

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..overtime import StoppedError
 from .distances import distances
-from .paths import BALANCED, EDGE, MOVE, NODE, PAUSED, balance
+from .paths import BALANCED, EDGE, FULL, MOVE, NODE, PAUSED, balance
 from .pruning import BLOCK, is_prunable, list_candidates
 from .scan import ARC, Floats, Labels, read_flow, scan
 from .settings import SETTINGS
@@ -253,15 +253,17 @@ def _balance_all(
     k = len(load)
     slack = 1e-10 * len(demand.supply)
     room = 3 * len(arcs) + 4 * k + 2048
-    nodes = np.empty(k + 1, NODE)
+    nodes, status = np.empty(k + 1, NODE), FULL
     while True:
-        if len(demand.supply):  # A row that lies in several groups offers its moves from each.
-            room += k * k
+        if status == FULL:
+            if len(demand.supply):  # A row that lies in several groups offers its moves from each.
+                room += k * k
+            heaps = np.empty(room, EDGE), np.empty(room, MOVE), np.full(3, -1)
+            duals.work += (30 + 0.2 * k) * len(arcs)
         status, work = balance(
-            arcs, load, demand.bounds, demand.marginal, duals.prices, drop, slack,
-            nodes, np.empty(room, EDGE), np.empty(room, MOVE),
-        )  # fmt: skip
-        duals.work += 10 * work + (30 + 0.2 * k) * len(arcs)
-        if status != PAUSED:
+            arcs, load, demand.bounds, demand.marginal, duals.prices, drop, slack, nodes, *heaps
+        )
+        duals.work += 10 * work
+        if status not in (PAUSED, FULL):
             return 0.0 if status == BALANCED else float(nodes["excess"].clip(0).sum())
         duals.stop_if_asked()
