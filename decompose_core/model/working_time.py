@@ -1,4 +1,4 @@
-"""A timer that stands still while code is compiled, so that a first run keeps its time limit."""
+"""A timer that stands still while code is compiled or loaded, so that a run keeps its time."""
 
 import time
 

@@ -22,13 +22,17 @@ Outcome = TypeVar("Outcome")
 
 @attrs.frozen(eq=False)
 class RunContext:
-    """See `Context`. The clock stops a solver, and `time_limit` is the time that it may fill."""
+    """See `Context`. The clock stops a solver, and `time_limit` is the time that it may fill.
+
+    If `is_strict`, the clock also interrupts a solver that has no valid split yet.
+    """
 
     rng: np.random.Generator
     backend: Backend
     n_jobs: int
     clock: Clock
     time_limit: float | None
+    is_strict: bool = False
 
     def elapsed(self) -> float:
         return self.clock.elapsed()
@@ -37,7 +41,7 @@ class RunContext:
         return self.clock.is_interrupted or self.clock.is_out_of_time()
 
     def is_interrupted(self) -> bool:
-        return self.clock.is_interrupted
+        return self.should_stop() if self.is_strict else self.clock.is_interrupted
 
     def measure(self, points: Array, weights: Array | None = None) -> Measure:
         return Measure(points, normalised(weights, len(points)), self.backend, self.n_jobs)

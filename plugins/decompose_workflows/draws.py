@@ -52,7 +52,9 @@ def make_draws(target: Any, count: Any, arguments: Arguments) -> Array:
         )
     clock = Clock(job.limits.time_limit)
     with clock.running(), progress_bar(job.limits.progress, None) as show:
-        draws = _Draws(np.full((count, rows), -1), len(job.problem.table), clock, show)
+        labels = np.empty((count, rows), dtype=np.int64)
+        labels[:, ~job.data.kept] = -1
+        draws = _Draws(labels, len(job.problem.table), clock, show)
         if (job := job.with_limits(time_limit=None)).sections is None:
             draws.fill(job, 0)
         else:

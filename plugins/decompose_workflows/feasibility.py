@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from decompose_core import registry
+from decompose_core import NoSplitFoundError, registry
 from decompose_core.model import Problem
 from decompose_core.model.arrays import Array
 from decompose_core.reading.job import Job
@@ -23,10 +23,15 @@ def find_valid_split(
     if not is_brief or solver.refusal(problem):
         solver = choose_solver(defaults.SOLVER, problem)[0]
     rng, clock = np.random.default_rng(job.limits.seed), Clock(seconds)
-    ctx = RunContext(rng, job.backend, job.limits.n_jobs, clock, None if is_brief else seconds)
+    to_fill = None if is_brief else seconds
+    ctx = RunContext(rng, job.backend, job.limits.n_jobs, clock, to_fill, is_strict=True)
     with clock.running(), clock.catching_ctrl_c():
         try:
             return np.asarray(Loop(solver, problem, start, ctx).finish().labels)
+        except KeyboardInterrupt:
+            if not clock.is_out_of_time():
+                raise
+            raise NoSplitFoundError("None was found in the time. Raise time_limit.") from None
         finally:
             if clock.is_interrupted:
                 raise KeyboardInterrupt

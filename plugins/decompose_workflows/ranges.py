@@ -78,14 +78,17 @@ def _best_of(choices: GroupChoices, counts: tuple[int, ...], clock: Clock) -> Re
             result = choices.solve(k := untried.pop(0), run)
         except InputError as error:
             failures[k] = error
+            if isinstance(error, NoSplitFoundError) and best is None and clock.limit is not None:
+                untried.reverse()  # Searches fail slowly, and the other end may be easier.
             continue
         objectives[k], broken[k] = result.objective, _broken_rules(result, choices.job)
         figures[k] = {"loss": result.loss, "shares": result.shares.tolist()}
-        best = result if best is None or result.objective < best.objective else best
+        best = min(best or result, result, key=lambda each: (each.objective, len(each.sizes)))
         if result.status in (Status.INTERRUPTED, Status.STOPPED):
             best, untried = attrs.evolve(best, status=result.status, message=result.message), []
     if best is None:
         raise _refusal(choices, failures, untried, clock)
+    objectives, figures = dict(sorted(objectives.items())), dict(sorted(figures.items()))
     notes = _comparison(len(best.sizes), objectives, broken, choices.job)
     for kind, words in ((ImpossibleError, "There is no split"), (InputError, "No split was found")):
         if missed := [k for k in list(failures) if isinstance(failures[k], kind)]:
@@ -160,4 +163,8 @@ def _nearest_count(scan: Scan, refused: int) -> str:
 
 def _list_counts(counts: Collection[int]) -> str:
     low, high = min(counts), max(counts)
-    return f"{low} to {high}" if 2 < len(counts) == high - low + 1 else ", ".join(map(str, counts))
+    return (
+        f"{low} to {high}"
+        if 2 < len(counts) == high - low + 1
+        else ", ".join(map(str, sorted(counts)))
+    )

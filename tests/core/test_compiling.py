@@ -32,3 +32,19 @@ def notices(cache, progress):
 def test_a_first_run_says_that_it_compiles_unless_nobody_watches(tmp_path):
     assert [notices(tmp_path / "one", "shown") for _ in range(2)] == [1, 0]
     assert notices(tmp_path / "other", "hidden") == 0
+
+
+def test_the_clock_stands_still_while_code_is_compiled(monkeypatch):
+    from numba.core import event
+
+    import decompose_core.compiled  # noqa: F401
+    from decompose_core.running.clock import Clock
+
+    now = [0.0]
+    monkeypatch.setattr("decompose_core.model.working_time._compiling", 0.0)
+    monkeypatch.setattr("decompose_core.model.working_time.time.monotonic", lambda: now[0])
+    with (clock := Clock(5)).running():
+        with event.trigger_event("numba:compile"), event.trigger_event("numba:compile"):
+            now[0] += 20
+        now[0] += 2
+        assert clock.left() == 3
