@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import baseline
 import measuring
 import numpy as np
 import polars as pl
-from annealer import annealed
 from matrix_jobs import cut, metis, neighbour_graph, pieces, uniform_matrix, valleys, within_groups
 from measuring import Line, timed
 from page import run_jobs
@@ -31,11 +31,12 @@ def _split(matrix: Any, k: int, sign: int = -1, **options: Any) -> dc.Array:
 def diverse() -> Iterator[Line]:
     for rows, k in ((120, 10), (240, 12), (480, 20)):
         matrix = uniform_matrix(rows)
-        theirs = max(within_groups(matrix, annealed(matrix, k, 10, seed)) for seed in range(2))
+        sizes = {"least": rows // k, "most": rows // k}
+        theirs = within_groups(matrix, baseline.solve(-matrix, k, seconds=20, **sizes))
         seconds, splits = timed(lambda seed, m=matrix, k=k: _split(m, k, time_limit=5, seed=seed))
         worst = min(within_groups(matrix, labels) for labels in splits) / theirs
         cells = [f"most diverse, {rows} rows in {k}", f"{worst:.4f} of the peer's sum"]
-        cells += [f"{seconds:.2g} s", "the better of two 10 s anneals", "0.998"]
+        cells += [f"{seconds:.2g} s", "the plain annealer in 20 s", "0.998"]
         yield cells, worst >= 0.998
 
 

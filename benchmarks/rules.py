@@ -159,6 +159,51 @@ def own() -> Iterator[Line]:
     yield cells, seconds <= 1.2 * built_in
 
 
+def worst() -> Iterator[Line]:
+    def largest(places: dc.Array, labels: dc.Array) -> float:
+        return max(places[labels == group].var(axis=0).sum() for group in range(10))
+
+    runs = []
+    for seed in range(measuring.SEEDS):
+        places = clumps(10**4, 12, np.random.default_rng(seed))
+        seconds, result = _once(lambda x=places: dc.decompose(x, 10, combine="max", n_jobs=1))
+        usual = largest(places, dc.decompose(places, 10).labels)
+        runs.append((largest(places, result.labels) / usual, seconds))
+    ratio, seconds = np.mean(runs, axis=0)
+    cells = ['10⁴ rows in uneven clumps, `combine="max"`', f"worst group {ratio:.2f} of the peer's"]
+    yield [*cells, f"{seconds:.2g} s", '`combine="mean"`', "0.85"], ratio <= 0.85
+
+
+class _LogDeterminant(dc.Loss):
+    def value(self, measure: dc.Measure) -> float:
+        return float(np.linalg.slogdet(self._covariance(measure))[1])
+
+    def _covariance(self, measure: dc.Measure) -> dc.Array:
+        gaps = measure.points - measure.weights @ measure.points
+        return (gaps.T * measure.weights) @ gaps + 1e-3 * np.eye(measure.dim)
+
+
+class _WithPotential(_LogDeterminant):
+    def potential(self, at: dc.Array, measure: dc.Measure) -> dc.Array:
+        gaps = at - measure.weights @ measure.points
+        return ((gaps @ np.linalg.inv(self._covariance(measure))) * gaps).sum(axis=1)
+
+
+def no_kernel() -> Iterator[Line]:
+    rng, count = np.random.default_rng(0), 10**4
+    clump, shapes = rng.integers(6, size=count), rng.normal(size=(6, 3, 3))
+    rows = np.einsum("nij,nj->ni", shapes[clump], rng.normal(size=(count, 3)))
+    rows += 2 * rng.normal(size=(6, 3))[clump]
+    demand = rng.lognormal(size=count)
+    rules = [{"name": "total", "of": demand, "most": 1.03 * demand.sum() / 6}]
+    given = {"balance": rng.integers(2, size=count), "rules": rules, "shares": "equal", "n_jobs": 1}
+    theirs = dc.evaluate(rows, dc.decompose(rows, 6, **given).labels, loss=_LogDeterminant())
+    for name, loss in (("a potential", _WithPotential()), ("`value` alone", _LogDeterminant())):
+        found = dc.decompose(rows, 6, loss=loss, time_limit=10, **given).objective
+        cells = [f"a log-determinant with {name}, 10⁴ rows, two rules", f"{found:.3f}", "10 s"]
+        yield [*cells, f"the split of `variance`: {theirs:.3f}", "lower"], found < theirs
+
+
 def _repeats(results: list[dc.Result]) -> int:
     met = sum(result.labels[:, None] == result.labels for result in results)
     return int((np.triu(met, 1) - 1).clip(0).sum())
@@ -176,4 +221,5 @@ def rounds() -> Iterator[Line]:
 if __name__ == "__main__":
     School.of(60, 3).split(n_jobs=1)
     dc.decompose(stops(300, 5)[0], 5, balance=np.arange(300) % 2, sample_weight=np.arange(1, 301))
-    sys.exit(run_jobs("rules", [classes, vans, moves, long, apart, own, rounds], sys.argv[1:]))
+    jobs = [classes, vans, moves, long, apart, own, worst, no_kernel, rounds]
+    sys.exit(run_jobs("rules", jobs, sys.argv[1:]))

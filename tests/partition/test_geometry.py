@@ -12,8 +12,8 @@ from decompose_partition.search.settings import SETTINGS
 FORMS = {
     "matrix": (1.0, {}),
     "large matrix": (1.0, {"matrix_rows": 8}),
-    "small graph": (0.04, {}),
-    "graph": (0.04, {"dense_graph_units": 8}),
+    "graph with a table": (0.04, {}),
+    "graph": (0.04, {"table_cells_an_edge": 0}),
 }
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import decompose_core as dc
-from decompose_partition.search import feasibility, programme
+from decompose_partition.search import run
+from decompose_partition.search.exact.programme import Verdict
 from decompose_partition.search.settings import SETTINGS
 from rule_oracle import random_case
 
@@ -80,7 +81,7 @@ def test_pairs_cannot_fill_groups_of_odd_size():
 
 
 def test_a_failure_without_a_proof_says_so(monkeypatch):
-    monkeypatch.setattr(feasibility, "programme", lambda *_: programme.Verdict())
+    monkeypatch.setattr(run, "any_split", lambda *_: Verdict())
     with pytest.raises(dc.NoSplitFoundError, match=r"apart.*may exist"):
         dc.decompose(np.arange(41), 2, apart=ring(41))
 

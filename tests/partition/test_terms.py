@@ -5,16 +5,12 @@ import signal
 import threading
 
 import attrs
-import numba
 import numpy as np
 import pytest
-from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 
 import decompose_core as dc
-import term_oracle
 from decompose_core import terms
-from decompose_partition.search import deltas, highs
 from decompose_partition.search.settings import SETTINGS
 from term_oracle import Given, Mix
 
@@ -48,45 +44,6 @@ def test_the_search_alone_finds_nearly_every_optimum(monkeypatch):
     assert None not in ranks
     assert not any(result.exact for result in found)
     assert sum(r != pytest.approx(best) for r, (_, best) in zip(ranks, feasible, strict=True)) <= 1
-
-
-@numba.njit
-def changes_of(costs, model, at, i, j, b, changes, walk):
-    """Add to `changes` what the swap would do to each tier, and give the change of the loss."""
-    move = (i, j, at.labels[i], b)
-    deltas.add_linear_changes(model, at, model.weights, move, changes)
-    for part in range(2 if len(at.row_labels) else 0):
-        deltas.add_graph_changes(model, at.row_labels, model.weights, move, part, changes, walk)
-    return deltas.objective_change(costs, at, i, j, at.labels[i], b)
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_each_compiled_change_is_that_of_the_plain_evaluators(seed):
-    rng, n, k = np.random.default_rng(seed), 24, 3
-    made = [maker(rng, n, k) for maker in term_oracle.MAKERS[:-1]]
-    prices = rng.uniform(0.1, 1, len(made))
-    rules = [Given(term, price=price) for (term, _), price in zip(made, prices, strict=True)]
-    points, pins = rng.normal(size=(n, 2)), np.where(np.arange(n) >= n - k, np.arange(n) % k, -1)
-    arguments = {"rules": rules, "shares": "free", "together": [[0, 1, 2]], "fixed": pins}
-    state = dc.start(points, k, solver="exchange", **arguments).state.search
-    search, units = state.incumbent(), state.constraints.units
-    arrays, scratch = (
-        (search.objective.costs, search.constraints.model, search.at),
-        search.scratch(),
-    )
-
-    def objective():
-        labels = units.row_labels(search.labels)
-        return dc.evaluate(points, labels) + prices @ [judge(labels) for _, judge in made]
-
-    for i, j, group in rng.integers([units.count, units.count + 5, k], size=(40, 3)).tolist():
-        j, group = (j, int(search.labels[j])) if j < units.count else (units.count, group)
-        if group != search.labels[i]:
-            before, changes = objective(), np.zeros(len(scratch.changes))
-            loss = changes_of(*arrays, i, j, group, changes, (scratch.marks, scratch.queue))
-            deltas.swap(*arrays, i, j, group)
-            assert (loss + changes[-1]) / n == pytest.approx(objective() - before, abs=1e-9)
-    assert search.value() + search.objective.offset == pytest.approx(objective())
 
 
 def test_a_proof_covers_quotas_in_proportion():
@@ -194,12 +151,3 @@ def test_ctrl_c_ends_the_search_for_a_first_split():
     with pytest.raises(KeyboardInterrupt):
         dc.decompose(np.arange(60), 3, rules=[Given(terms.Custom(never_kept))])
     assert len(calls) < 200
-
-
-@pytest.mark.parametrize(("total", "status"), [(3, highs.INFEASIBLE), (4, 0)])
-def test_a_long_programme_runs_in_a_process_of_its_own(total, status, monkeypatch):
-    monkeypatch.setattr(highs, "_BRIEF_ENTRIES", 0)
-    line = sparse.csr_array([[2.0, 2.0]])
-    arrays = {name: getattr(line, name) for name in ("data", "indices", "indptr")}
-    arrays |= {"lower": [total], "upper": [total], "most": np.ones(2)}
-    assert highs.solve(arrays, 30, lambda: False)[0] == status

@@ -1,81 +1,84 @@
 """Compiled: sweeps of several rounds in turn, each priced by who meets in the others."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from .arrays import (
-    Costs,
-    Floats,
-    Ints,
-    Model,
-    Neighbourhood,
-    Penalties,
-    Position,
-    Schedule,
-    Scratch,
-)
-from .deltas import called, entry
-from .sweep import sweep
+from .compiling import called, entry
+from .model import Position
+from .moves import MoveArrays
+from .sweep import Record, Stage, sweep
+from .units import Floats, Ints
 
 DEARER = 0.125
 """Each further meeting of one pair costs this much more, so that repeats are spread."""
 
 
+class Meetings(NamedTuple):
+    labels: Ints
+    """Of all units, with a line for each round."""
+    best: Ints
+    met: Floats
+    """In how many rounds each two units meet."""
+    pairs: Floats
+    """The pairs of rows in such a meeting."""
+    cost: Floats
+    """That of the present rounds, that of the best, and the least that is possible."""
+    forced: Ints
+
+
 @called
-def _count(met: Floats, pairs: Floats, groups: Ints, step: float, rows: Floats) -> float:
+def _count(met: Floats, pairs: Floats, labels: Ints, step: float, matrix: Floats) -> float:
     """Add a round's meetings or take them away, and give the change in the cost of repeats.
 
-    `rows` gets half of what each pair would cost in the round that is absent.
+    `matrix` gets half of what each pair would cost in the round that is absent.
     """
     change = 0.0
-    for i in range(len(rows) - 1):
-        for j in range(len(groups)):
-            meets = groups[i] == groups[j]
+    for i in range(len(labels)):
+        for j in range(len(labels)):
+            meets = labels[i] == labels[j]
             others = met[i, j] - (meets and step < 0.0)
             met[i, j] += step * meets
             cost = pairs[i, j] * (others > 0.0) * (0.5 + 0.5 * DEARER * (others - 1.0))
-            rows[i, j] = cost
+            matrix[i, j] = cost
             change += step * meets * cost
     return change
 
 
 @entry
 def sweep_rounds(
-    costs: Costs,
-    model: Model,
-    positions: Any,
-    meetings: Any,
-    hood: Neighbourhood,
-    penalties: Penalties,
-    schedule: Schedule,
-    scratch: Scratch,
-    tries: int,
-    seeds: Ints,
+    at: Position,
+    moves: MoveArrays,
+    record: Record,
+    families: Any,
+    stage: Stage,
+    meetings: Meetings,
+    visits: int,
 ) -> None:
-    """Visit a round for each seed. `meetings` has the arrays that `JointRounds` describes."""
-    labels, row_labels, totals, loads, spent = positions
-    met, pairs, groups, prices, cost, best = meetings
-    units, sums, rows = labels.shape[1] - 1, totals.sums, costs.rows
-    for visit in range(len(seeds)):
-        r = visit % len(labels)
-        for i in range(units):
-            groups[i] = labels[r, i]
-        cost[0] += _count(met, pairs, groups, -1.0, prices)
-        for g in range(len(sums)):
+    """One position takes the place of each round in turn, and sweeps it."""
+    labels, best, met, pairs, cost, forced = meetings
+    (rounds, units), sums, matrix = labels.shape, at.loss.sums, at.loss.matrix
+    for visit in range(visits):
+        own, count = labels[visit % rounds], 0
+        cost[0] += _count(met, pairs, own, -1.0, matrix)
+        for group in range(len(sums)):
             for i in range(units):
-                sums[g, i] = 0.5 * prices[i, units + g]
+                sums[group, i] = 0.0
         for i in range(units):
             for j in range(units):
-                rows[i, j] = prices[i, j]
-                sums[groups[i], j] += prices[i, j]
-        at = Position(labels[r], row_labels[r], totals, loads[r], spent[r])
-        sweep(costs, model, at, hood, penalties, schedule, scratch, tries, seeds[visit])
+                sums[at.labels[i], j] += matrix[i, j]
+            forced[count, 0], forced[count, 1] = i, own[i]
+            count += own[i] != at.labels[i]
+        seed = stage.seed + visit * 2654435761
+        visited = Stage(
+            stage.temperature, stage.work, stage.interval, stage.most_swaps, seed, forced[:count]
+        )
+        sweep(at, moves, record, families, visited)
         for i in range(units):
-            groups[i] = labels[r, i]
-        cost[0] += _count(met, pairs, groups, 1.0, prices)
+            own[i] = at.labels[i]
+        cost[0] += _count(met, pairs, own, 1.0, matrix)
         if cost[0] < cost[1] - 1e-6:
             cost[1] = cost[0]
-            for r in range(len(labels)):
+            for each in range(rounds):
                 for i in range(units):
-                    best[r, i] = labels[r, i]
+                    best[each, i] = labels[each, i]
             if cost[1] <= cost[2] + 1e-6:
                 return

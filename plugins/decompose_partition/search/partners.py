@@ -4,11 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from .arrays import Floats, Ints
-from .constraints import Constraints
-from .deltas import entry
+from .compiling import entry
+from .units import Floats, Ints
 
 _WIDTH = 12
 _ALL_PAIRS = 1024
@@ -29,44 +27,15 @@ def near_partners(places: Floats, classes: Ints, rng: np.random.Generator) -> In
     return np.hstack([near, alike])
 
 
-def wanted_rows(constraints: Constraints, units: Ints, rng: np.random.Generator) -> Ints:
-    """For each unit, some rows that a cover wants in its group. No lines if there is no cover."""
-    graphs, shape = (
-        constraints.model.graphs,
-        (constraints.units.count + 1, len(constraints.units.owner)),
-    )
-    if not (needs := graphs.links["least"] > 0).any():
-        return np.zeros((0, 0), dtype=np.int64)
-    counts = graphs.links["stop"] - graphs.links["start"]
-    heads = graphs.unit_of[np.repeat(graphs.links["owner"][needs], counts[needs])]
-    wishes = csr_array(
-        (np.ones(len(heads)), (heads, graphs.linked[np.repeat(needs, counts)])), shape
-    )
-    return _some_of_each(wishes[units], graphs.unit_rows[graphs.unit_start[units]], rng)
-
-
-def linked_partners(graph: Any, units: Ints, rng: np.random.Generator) -> Ints:
-    """For each of these units, the places among them of some of its neighbours."""
-    return _some_of_each(graph[units][:, units], np.arange(len(units)), rng)
-
-
-def near_borders(graph: Any, labels: Ints, depth: int) -> Ints:
-    """The units within so many steps of a unit that has a neighbour in another group, or none."""
-    counts = np.diff(graph.indptr)
-    heads, is_near = np.repeat(np.arange(len(labels)), counts), counts == 0
-    is_near[heads[labels[heads] != labels[graph.indices]]] = True
-    for _ in range(depth):
-        is_near[graph.indices[is_near[heads]]] = True
-    return np.flatnonzero(is_near)
-
-
-def _some_of_each(graph: Any, otherwise: Ints, rng: np.random.Generator) -> Ints:
-    """A fixed number of each row's entries, repeated if it has few."""
+def some_neighbours(graph: Any, rng: np.random.Generator) -> Any:
+    """A fixed number of each line's entries, repeated if it has few, or else the unit itself."""
+    graph.eliminate_zeros()
     counts = np.diff(graph.indptr)[:, None]
-    steps = np.arange(_WIDTH) * np.maximum(counts, _WIDTH) // _WIDTH + rng.integers(1 << 30)
+    width = int(np.clip(np.quantile(counts, 0.99), 1, 2 * _WIDTH))
+    steps = np.arange(width) * np.maximum(counts, width) // width + rng.integers(1 << 30)
     places = graph.indptr[:-1, None] + steps % counts.clip(1)
     found = np.append(graph.indices, 0)[places.clip(max=graph.nnz)]
-    return np.where(counts > 0, found, otherwise[:, None]).astype(np.int64)
+    return np.where(counts > 0, found, np.arange(len(counts))[:, None]).astype(np.int32)
 
 
 def leaves(places: Floats, most: int, rng: np.random.Generator) -> Iterator[Ints]:

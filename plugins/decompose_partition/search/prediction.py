@@ -6,9 +6,8 @@ import decompose_core as dc
 
 from ..assign.pricing import centred
 from ..transport import assign_counts, assign_masses
-from .arrays import Floats, Ints
-from .objective import Objective
-from .units import Units, sum_by
+from .losses.objective import Objective
+from .units import Floats, Ints, Units, sum_by
 
 _SAMPLE = 32_768
 _MOST_COSTS = 4_000_000
@@ -25,6 +24,8 @@ def prices_for(
     table, k, sizes = problem.table, problem.k, problem.sizes
     if objective.curvature != dc.Curvature.CONCAVE or k > _MOST_GROUPS:
         return None
+    if problem.combine != "mean" or not np.bincount(labels, minlength=k).all():
+        return None
     # An exact transport cannot be stopped, and it slows down with the square of the groups.
     count = min(_SAMPLE, _MOST_COSTS // k, max(8 * k, _TRANSPORT_WORK // k**2))
     count = min(count, max(8 * k, _SAMPLE // 8)) if ctx.should_stop() else count
@@ -32,8 +33,8 @@ def prices_for(
         np.arange(len(table)) if len(table) <= count else ctx.rng.choice(len(table), count, False)
     )
     if objective.row_places is not None and units.are_rows and table.weights.all():
-        costs, stand_ins = objective.joining_costs(labels, objective.totals(labels), rows), None
-        costs /= objective.costs.mass[rows, None]
+        costs, stand_ins = objective.joining_costs(labels, rows), None
+        costs /= objective.of_units["mass"][rows, None]
     else:
         costs, stand_ins = _costs(objective, labels, rows, ctx)
     counts, shares = np.bincount(labels), np.bincount(labels, table.weights)

@@ -9,36 +9,44 @@ from scipy import sparse
 
 import decompose_core as dc
 
-from .arrays import ROWS, Costs, Ints, Neighbourhood, Totals
-from .meetings import DEARER, sweep_rounds
-from .penalised import weights_without_prices
+from .losses.forms import MatrixTerms
+from .losses.objective import Objective
+from .meetings import DEARER, Meetings, sweep_rounds
+from .model import Model
+from .moves import Moves
+from .penalties import Penalties
+from .run import Search
 from .settings import SETTINGS
-from .state import SearchState
+from .sweep import Stage
+from .tiers import Role
+from .units import Ints
+from .walk import Walk
 
 _HOTTEST, _COLDEST = 0.3, 0.1
 _FIRST_TRIES, _TRIES_BETWEEN_CHECKS = 2e5, 2e6
 _TRIES_A_SQUARED_SEAT = 2e4
-_MOST_PAIRS = 500_000
+_MOST_PAIRS, _JOINT_UNITS = 500_000, 1024
+_PRECEDENCE = 1e6
 
 
 def in_rounds(
     problem: dc.Problem, count: int, effort: float, ctx: dc.Context
 ) -> Iterator[tuple[Ints, float]]:
     """Yields the labels, with a line for each round, and the progress."""
-    state = SearchState(problem, None, ctx, may_enumerate=False)
-    units, objective = state.constraints.units, state.objective
-    labels = np.tile(units.row_labels(state.best.labels), (count, 1))
-    has_loss = objective.spread > 0 or state.constraints.is_priced or bool(problem.share_cost)
-    is_joint = 1 < units.count <= SETTINGS.joint_round_units and not state.evaluator.customs
+    search = Search(problem, None, effort, ctx, may_enumerate=False)
+    model, units = search.model, search.units
+    labels = np.tile(units.row_labels(search.best.labels), (count, 1))
+    has_loss = model.has_objective or model.objective.is_opaque
+    is_joint = 1 < units.count <= _JOINT_UNITS and not model.constraints.customs
     is_joint &= units.k > 1 and count > 1
     yield labels, 0.0
     is_fewest = False
     if is_joint:
-        joint = JointRounds(state, count)
+        joint = JointRounds(model, search.best.labels, count, ctx)
         for progress in joint.anneal(effort, 0.85 if has_loss else 1.0):
-            labels = np.array([units.row_labels(each) for each in joint.best])
+            labels = np.array([each[units.owner] for each in joint.meetings.best])
             yield labels, 0.7 * progress
-        is_fewest = joint.is_at_floor or state.constraints.is_plain
+        is_fewest = joint.is_at_floor or joint.is_plain
     for turn in range(0 if is_fewest and not has_loss else count * (1 + (count > 1))):
         # The first pass over identical rounds heeds only those that it has made.
         others = (
@@ -74,56 +82,45 @@ def _kept_from(problem: dc.Problem, others: Ints) -> dc.Problem:
 
 
 class JointRounds:
-    """All rounds under one temperature. The search's objective is then the cost of the repeats.
+    """All rounds under one temperature. The search's loss is then the cost of the repeats."""
 
-    Attributes:
-        met: In how many rounds each unit meets each unit, and then each group's pinned rows.
-        pairs: The pairs of rows in such a meeting. Those with pinned rows are listed once, and so
-            count twice.
-        cost: That of the present rounds, that of the best, and the least that is possible.
-    """
-
-    def __init__(self, state: SearchState, count: int) -> None:
-        self.search, self.ctx = state.incumbent().assured(), state.ctx
-        units, at = state.constraints.units, self.search.at
-        n, k, (sizes, pinned) = units.count, units.k, units.add_up()
-        self.best = np.tile(self.search.labels, (count, 1))
-        groups = np.append(self.search.labels, np.arange(k))
-        met = count * (groups[:n, None] == groups).astype(np.float64)
-        pairs = np.outer(sizes, np.append(sizes, 2 * pinned))
-        np.fill_diagonal(pairs, 0)
+    def __init__(self, model: Model, labels: Ints, count: int, ctx: dc.Context) -> None:
+        units, constraints, self.ctx = model.units, model.constraints, ctx
+        n, every, rows = units.count, units.with_pinned(labels), units.add_up()[:-1]
+        self.sizes = np.bincount(every, rows).astype(np.int64)
+        self.is_plain = units.are_rows and all(e.role is Role.ROWS for e in constraints.tiers.terms)
+        met = count * (every[:, None] == every).astype(np.float64)
+        pairs = np.outer(rows, rows) * ~np.eye(len(rows), dtype=bool)
         first = (pairs * met).sum() / 2 / count * (count - 1) * (1 + DEARER * (count - 2) / 2)
-        self.cost = np.array([first, first, _least_cost(state, count)])
-        self.meetings = (met, pairs, groups, np.zeros((n + 1, n + k)), self.cost, self.best)
-        totals = Totals(np.zeros((k, n + 1)), np.zeros(k), np.ones(k))
-        labels, row_labels, loads, spent = (
-            np.stack([each] * count) for each in (at.labels, at.row_labels, at.loads, at.spent)
+        cost = np.array([first, first, _least_cost(self.sizes, count) * units.are_rows])
+        rounds, forced = np.tile(every, (count, 1)), np.zeros((len(every), 2), np.int64)
+        self.meetings = Meetings(rounds, rounds.copy(), met, pairs, cost, forced)
+        self.scale = float(rows[:n].mean() ** 2 * max(1.0, n / units.k / 8) ** 0.5)
+        size, problem = units.total + 1, attrs.evolve(model.problem, combine="sum", share_cost=None)
+        terms, places = MatrixTerms(np.zeros((size, size))), np.zeros((n, 1))
+        repeats = Objective(
+            problem, units, terms, np.zeros(size), places, dc.Curvature.CONVEX, 0.0, 1.0
         )
-        self.positions = (labels, row_labels, totals, loads, spent)
-        self.costs = Costs(np.zeros((n + 1, n + 1)), np.zeros(0), np.zeros(n + 1), np.zeros(0), 1.0)
-        self.scale = float(sizes.mean() ** 2 * max(1.0, n / k / 8) ** 0.5)
-        self.penalties = self.search.strict._replace(
-            weights=weights_without_prices(state.constraints)
+        model = Model(repeats, constraints)
+        self.moves = Moves(model, np.arange(n), ctx.rng)
+        self.walk, self.fixed = (
+            Walk(model, self.moves, labels, ctx.rng),
+            Penalties(constraints, 0.0),
         )
-        self.hood = state.whole_neighbourhood
-        if not state.constraints.is_connected:
-            bounds = state.problem.sizes
-            only_swaps = state.constraints.is_plain and (bounds.lower == bounds.upper).all()
-            anyone = np.zeros((n, 0), dtype=np.int64)
-            self.hood = Neighbourhood(
-                np.arange(n), anyone, np.arange(k), 1.0 if only_swaps else 0.7
-            )
+        self.scale *= len(units.owner) / 2
+        earliness = (constraints.last_tier - constraints.tier).clip(max=20)
+        self.walk.at.bounds["weight"] *= self.scale * _PRECEDENCE**earliness * (earliness > 0)
 
     @property
     def is_at_floor(self) -> bool:
-        return bool(self.cost[1] <= self.cost[2] + 1e-6)
+        return bool(self.meetings.cost[1] <= self.meetings.cost[2] + 1e-6)
 
     def anneal(self, effort: float, part_of_time: float) -> Iterator[float]:
         """Longer and longer anneals. Where repeats cannot be avoided, less work is spent."""
-        constraints, sizes = self.search.constraints, self.search.at.loads[:, ROWS]
-        must_repeat = self.cost[2] > 0 or sizes.max() > len(sizes)
-        most = min(SETTINGS.round_tries, _TRIES_A_SQUARED_SEAT * self.best.size**2) * effort
-        most /= (1 + 15 * must_repeat) * (1 + 3 * (not constraints.is_plain))
+        must_repeat = self.meetings.cost[2] > 0 or self.sizes.max() > len(self.sizes)
+        seats = self.meetings.best.size
+        most = min(5 * SETTINGS.usual_work, _TRIES_A_SQUARED_SEAT * seats**2) * effort
+        most /= (1 + 15 * must_repeat) * (1 + 3 * (not self.is_plain))
         limit, done = self.ctx.time_limit, 0.0
         for turn in itertools.count():
             tries = min(_FIRST_TRIES * 2 ** min(turn, 20), max(most / 8, _FIRST_TRIES))
@@ -140,21 +137,19 @@ class JointRounds:
                     return
 
     def _sweep(self, temperature: float, tries: float) -> float:
-        search, (count, n) = self.search, self.best.shape
-        each = max(64, n * n // 8)
-        seeds = self.ctx.rng.integers(1 << 62, size=count * (1 + int(tries / each / count)))
+        walk, (count, n) = self.walk, self.meetings.best.shape
+        each = float(max(64, n * n // 8))
+        visits, seed = count * (1 + int(tries / each / count)), int(self.ctx.rng.integers(1 << 61))
+        stage = Stage(temperature, each, np.inf, 1 << 62, seed, self.meetings.forced)
+        walk.moves.tickets[:] = self.moves.tickets()
         sweep_rounds(
-            *(self.costs, search.constraints.model, self.positions, self.meetings, self.hood),
-            *(self.penalties, search.schedule(temperature), search.scratch(n), each, seeds),
+            walk.at, walk.moves, walk.record, self.fixed.families, stage, self.meetings, visits
         )
-        return each * len(seeds)
+        return each * visits
 
 
-def _least_cost(state: SearchState, count: int) -> float:
+def _least_cost(sizes: Ints, count: int) -> float:
     """The cost if groups of these sizes spread their meetings evenly over all pairs."""
-    if not state.constraints.units.are_rows:
-        return 0.0
-    sizes = np.bincount(state.best.labels)
     pairs, meetings = sizes.sum() * (sizes.sum() - 1) // 2, count * (sizes * (sizes - 1)).sum() // 2
     times, more = divmod(int(meetings), int(pairs))
     if not times:

@@ -1,81 +1,96 @@
-"""The constants of the search. `effort` and `time_limit` scale the amounts of work."""
+"""The constants that steer the search. None of them depends on the kind of job."""
 
 import attrs
 
 
 @attrs.define
 class Settings:
-    """Work is counted in tries and never in seconds, so that a seed gives one split anywhere.
+    """Work is counted in tries of a swap, and never in seconds, so that a seed gives one split.
 
-    Attributes:
-        tiny_units: The most units for which every split is considered.
-        enumeration_work: The array entries that doing so may touch.
-        matrix_rows: The most free rows whose kernel values are all kept (134 MB). Longer tables
-            are also searched on samples.
-        dense_graph_units: The most units whose graph is held as a matrix, which is faster to read.
-        paired_rows: The most rows for which every kernel value is ever computed.
-        window: The rows of a long table that a rough kernel is refined on at a time.
-        sample: The fewest units that a long table is searched on.
-        shard: The fewest units that a thread is given.
-        close_share: A mass this near to its share, as a part of it, is near enough.
-        close_connected_share: The same for connected groups, which have less freedom.
-        penalty: What a typical row of violation costs at first in a soft tier that cannot reach 0,
-            in temperatures.
-        size_weights: The same for sizes and quotas, at equal steps of a penalised anneal.
-        region_size_weights: For the sizes of regions, whose borders must be free to wander.
-        load_weights: For other loads, and for budgets.
-        graph_weights: For links and closed groups, which are hard to mend late.
-        piece_weight: How many rows of violation a broken group counts as.
-        cells_a_group: How coarse the first map of connected groups is.
-        recombined_cells: About how many cells one anneal of such a map may visit.
-        adaptation: The part by which a weight grows when its constraint is found broken, and falls
-            when it is found kept.
-        stages: The temperatures of one anneal.
-        cooling: Its first temperature over its last.
-        vain_rounds: With time to spare, the search ends after so many rounds without a gain.
-        repair_tries: The tries for each unit in the longest round of a repair.
-        evaluations: The calls of a `Custom` term or of a loss's `value` in one anneal.
-        joint_round_units: The most units whose rounds are annealed at once, with a matrix of who
-            has met. Longer tables are searched a round at a time.
-        round_tries: The tries that such anneals may take in all.
-        programme_variables: The largest integer programme that is tried.
-        programme_seconds: How long it may take.
-        transport_costs: The most costs that one transport holds.
-        joint_prices: The most prices, for groups times load columns, that are set at once.
-        transport_groups: The most groups, and the most load columns, that transports price.
+    A plain try takes about 10 nanoseconds.
     """
 
+    # How much work is done. `effort` scales it, and `time_limit` takes its place.
+    usual_work: float = 6e7
+    """The work of a run: about a second, which a user at a prompt will wait for."""
+    work_a_pair: float = 1000.0
+    """Few units need less than that: so much for each pair of them."""
+    work_a_unit: float = 200.0
+    """The shortest anneal, for each unit. A descent needs about as much to settle."""
+    ample_work: float = 3e4
+    """With more than this for each unit, several anneals do better than one long one."""
+    anneals: int = 7
+    """How many long anneals then share the work: enough to fill the pool and to cross it."""
+    pool: int = 3
+    """The splits that are kept as parents. More would leave too little work for each."""
+    patience: float = 15.0
+    """With no time limit, the search for a valid split gives up after so many times the work."""
+    vain_rounds: int = 12
+    """With time to spare, the search ends after so many long rounds without a gain."""
+    small_gain: float = 1e-3
+    """A long table is done once rounds come back this near to the best, as a part of its loss."""
+    small_gap: float = 5e-5
+    """This near to a proven floor, the search goes on only while it closes the gap quickly."""
+    exact_handicap: float = 4.0
+    """The exact step gets this much less work than an anneal, as it seldom does better."""
+    evaluations: int = 8000
+    """The calls of a `Custom` term or of a loss's `value` in one anneal, about a second's."""
+
+    # Temperatures and moves.
+    stages: int = 24
+    """The temperatures of one anneal. They are also how finely the next one's are read off."""
+    changed: tuple[float, float] = (0.85, 0.17)
+    """A split is molten while more of its units change group in a stage, and frozen below."""
+    cooling: tuple[float, float] = (1.5, 16.0)
+    """The least and the most that an anneal cools by, whatever was measured."""
+    reheating: float = 1.4
+    """The step by which a good split is reheated more after a success, and less after a failure."""
+    least_odds: float = 0.03
+    """Every kind of move keeps these odds, so that it can show when it gains again."""
+    mean_part: float = 0.03
+    """Under "max", an anneal also lowers this part of the mean, so that no group falls apart."""
+
+    # Penalties.
+    first_weight: float = 10.0
+    """What a row of excess costs at first, in temperatures: enough to be rare, not to be barred."""
+    broken_at_first: float = 0.08
+    """The excess that a family of bounds may have while hot, as a part of the mobile units."""
+    most_broken: float = 0.4
+    """And at most so many rows for each of its bounds, beyond which groups lose their shape."""
+    broken_at_last: float = 0.3
+    """The bounds of a family that may be broken at the end. Most splits are then valid."""
+    adaptation: float = 0.01
+    """The least step of a weight, as a part of it. Short anneals take larger steps."""
+    updates: int = 200
+    """With fewer updates of the weights than this, there is no time to break rules and mend."""
+    curve: float = 0.5
+    """The square part of a load's penalty, which keeps one group from swallowing the rest."""
+
+    # What fits in memory, and in a method's reach.
     tiny_units: int = 20
+    """The most units for which every split is considered."""
     enumeration_work: int = 60_000_000
+    """The array entries that doing so may touch, about half a second's."""
+    programme_variables: int = 200_000
+    """The largest integer programme that is written down."""
     matrix_rows: int = 4096
-    dense_graph_units: int = 1024
+    """The most free rows whose kernel values are all kept, in 134 MB."""
     paired_rows: int = 60_000
+    """The most rows for which every kernel value is ever computed, `window` rows at a time."""
     window: int = 2048
     sample: int = 8192
-    shard: int = 16_384
+    """The units that an anneal moves in a long table. Large groups need no more to even out."""
+    table_cells_an_edge: int = 8
+    """A graph gets a table of each unit's sum in each group, if that is at most so large."""
+    transport_costs: int = 12_000_000
+    """The most costs that one transport holds, in 96 MB."""
+    transport_groups: int = 1000
+    """The most groups, and load columns, that transports price. They slow with the square."""
+
+    # How near to its share a group's weight must be, as a part of it.
     close_share: float = 1e-3
     close_connected_share: float = 9.5e-3
-    penalty: float = 4.0
-    size_weights: tuple[float, ...] = (0.15, 0.6, 1.5, 5.0)
-    region_size_weights: tuple[float, ...] = (0.003, 0.02, 0.2, 5.0)
-    load_weights: tuple[float, ...] = (2.0, 5.0, 7.0, 9.0)
-    graph_weights: tuple[float, ...] = (5.0, 8.0, 10.0, 11.0)
-    piece_weight: float = 1e6
-    cells_a_group: int = 80
-    recombined_cells: int = 1_000_000
-    adaptation: float = 0.03
-    stages: int = 16
-    cooling: float = 10.0
-    vain_rounds: int = 8
-    repair_tries: int = 16_000
-    evaluations: int = 8000
-    joint_round_units: int = 1024
-    round_tries: float = 3e8
-    programme_variables: int = 200_000
-    programme_seconds: float = 10.0
-    transport_costs: int = 12_000_000
-    joint_prices: int = 400
-    transport_groups: int = 1000
+    """Connected groups have less freedom. It is just within the 1% that is checked."""
 
 
 SETTINGS = Settings()

@@ -9,16 +9,17 @@ import numpy as np
 import decompose_core as dc
 
 if TYPE_CHECKING:
-    from .state import SearchState
+    from .run import Search
 
 _TINY = 12
+_QUICK_EFFORT = 0.01
 _SAMPLE, _SAMPLE_FOR_ROUGH_KERNELS = 2**15, 2**12
 
 
 @attrs.frozen(eq=False)
 class State:
-    search: "SearchState"
-    plan: Iterator[float]
+    search: "Search"
+    steps: Iterator[float]
 
 
 @attrs.frozen
@@ -32,7 +33,7 @@ class Exchange(dc.Solver):
         {"table", "distribution", "weights", "free_shares", "size_bounds"}
         | {"balance", "together", "apart", "fixed", "ties", "constraints"}
         | {"load", "assignment", "pairs", "cover", "connected", "merge", "pin", "quota", "custom"}
-        | {"soft", "priced", "matrix"}
+        | {"soft", "priced", "matrix", "sum", "max", "may_be_empty", "value_only"}
     )
 
     def __attrs_post_init__(self) -> None:
@@ -55,18 +56,17 @@ class Exchange(dc.Solver):
         return 12 if _is_pairing(problem) else 5
 
     def init(self, problem: dc.Problem, start: Any, ctx: dc.Context) -> State:
-        from .plan import Plan
-        from .quick import quick_plan
-        from .state import SearchState
+        from .run import Search
 
         if "distribution" in problem.needs:
             problem, start = _sampled(problem, ctx), None
         start = None if start is None else np.asarray(start, np.int64)
-        search = SearchState(problem, start, ctx, may_enumerate=not self.quick)
-        return State(search, iter((quick_plan if self.quick else Plan)(search, self.effort)))
+        effort = self.effort * (_QUICK_EFFORT if self.quick else 1)
+        search = Search(problem, start, effort, ctx, may_enumerate=not self.quick)
+        return State(search, iter(search))
 
     def step(self, problem: dc.Problem, state: State, ctx: dc.Context) -> tuple[State, dc.StepInfo]:
-        progress = next(state.plan, None)
+        progress = next(state.steps, None)
         done = progress is None
         return state, dc.StepInfo(state.search.objective_value, done, 1.0 if done else progress)
 

@@ -1,280 +1,249 @@
 """Compiled: the one loop that proposes moves and swaps, and accepts them by Metropolis' rule."""
 
-import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import (
-    Costs,
-    Floats,
-    Ints,
-    Model,
-    Neighbourhood,
-    Penalties,
-    Position,
-    Schedule,
-    Scratch,
+from .compiling import advance, entry, index, inlined, pick, pick_other
+from .losses import change as losses
+from .model import Position
+from .moves import (
+    AIMED_MOVE,
+    AIMED_SWAP,
+    BORDER_MOVE,
+    MOVE,
+    NEAR_SWAP,
+    SWAP,
+    MoveArrays,
+    enlist,
+    narrow_border,
+    next_member,
+    widen_border,
 )
-from .deltas import (
-    BREAKS,
-    PIECES,
-    add_graph_changes,
-    add_linear_changes,
-    called,
-    entry,
-    first_cheap_partner,
-    inlined,
-    make_swap,
-    objective_change,
-)
-from .tally import TIE, record, tally
+from .penalties import TIE, adapt
+from .terms import assignments, cover, loads, pairs, pieces
+from .terms.loads import ROWS
+from .units import Floats, Ints
 
-REFUSED = 1e300
-HOPELESS = 14.0  # A rise of this many temperatures would pass once in a million tries.
-
-# Where any partner will do, a stretch of a matrix's line is read in the time of a few tries.
-SCREENED, SCREENED_PER_TRY = 64, 8
-
-# Out of 256 tries.
-AIMED_AT_WANTED = 240
-MOVES = 216  # The other aimed tries are swaps.
+_BATCH = 16  # The tries for which one kind of move is kept, so that branches are predictable.
+_SCREENED = 64
+_PROPOSAL_WORK = (0.5, 0.5, 11.0, 0.8, 1.5, 2.0, 3.0, 3.5)
 
 
-@inlined
-def _advance(state: Any) -> Any:
-    state ^= state << np.uint64(13)
-    state ^= state >> np.uint64(7)
-    return state ^ (state << np.uint64(17))
+class Stage(NamedTuple):
+    """One call of `sweep`. The weights adapt at its start, and again after each `interval`."""
+
+    temperature: float
+    work: float
+    interval: float
+    most_swaps: int
+    seed: int
+    forced: Ints
+    """Lines of a unit and a group. These moves are made first, whatever they cost."""
 
 
-@inlined
-def _pick(state: Any, shift: int, count: int) -> Any:
-    """A number below `count`, from 24 bits of the random state."""
-    return (np.int64((state >> np.uint64(shift)) & np.uint64(0xFFFFFF)) * count) >> 24
+class Record(NamedTuple):
+    """The best split that a position has passed through."""
+
+    labels: Ints
+    rank: Floats
+    changed: Ints
+    """The units that have moved since then, and last how many there are."""
+    is_changed: Any
+    prices: Floats
+    """If not empty, no swap is made, and this gets the first prices that are not 0."""
 
 
 @inlined
-def _allowed_rise(temperature: float, state: Any) -> float:
-    """Metropolis' rule, with the dice thrown before the price is known."""
-    return -temperature * math.log((1 + _pick(state, 40, 1 << 24)) / 2**24)
-
-
-@called
-def _list_members(units: Ints, labels: Ints, start: Ints, members: Ints) -> None:
-    """Sort the places in `units` by group. The lists go stale, which only wastes tries."""
-    for group in range(len(start)):
-        start[group] = 0
-    for unit in units:
-        start[labels[unit]] += 1
-    for group in range(1, len(start)):
-        start[group] += start[group - 1]
-    for place in range(len(units)):
-        start[labels[units[place]]] -= 1
-        members[start[labels[units[place]]]] = place
-
-
-@inlined
-def _member(scratch: Scratch, group: int, state: Any) -> int:
-    """The place of a random member of the group, or −1."""
-    first, count = scratch.member_start[group], scratch.member_start[group + 1]
-    return scratch.members[first + _pick(state, 40, count - first)] if count > first else -1
-
-
-@inlined
-def _partner(near: Ints, place: int, state: Any) -> int:
-    count, width = near.shape
-    return near[place, _pick(state, 40, width)] if width else _pick(state, 40, count)
+def _aimed(at: Position, moves: MoveArrays, which: int, other: int, state: Any) -> tuple[int, int]:
+    """A unit and a group, to mend one bound. The group may be that of another broken bound."""
+    labels, dummy, k = at.labels, len(at.labels) - 1, len(at.loads.sums)
+    unit, group = moves.active[pick(state, len(moves.active))], -1
+    state = advance(state)
+    if which < len(at.loads.bounds):
+        unit, group = loads.aim(at.loads, labels, which, unit, state)
+    elif (which := which - len(at.loads.bounds)) < len(at.pairs.bounds):
+        unit, group = pairs.aim(at.pairs, which, state)
+    elif (which := which - len(at.pairs.bounds)) < len(at.cover.bounds):
+        unit, group = cover.aim(at.cover, labels, which, state)
+    elif (which := which - len(at.cover.bounds)) < len(at.assignments.bounds):
+        unit, group = assignments.aim(at.assignments, which, unit, state)
+    if unit < 0:
+        unit, group = next_member(moves.ring, dummy + 1 + group, dummy), -1
+    if not moves.ring[unit, 0] + moves.ring[unit, 1]:  # It is not active.
+        return dummy, labels[dummy]
+    if group < 0 and other < len(at.loads.bounds) and state & np.uint64(8):
+        group = other // len(at.loads.columns)
+    elif group < 0 and moves.neighbours.shape[1] and state & np.uint64(6):
+        group = labels[moves.neighbours[unit, pick(state, moves.neighbours.shape[1])]]
+    return unit, pick_other(state, k) if group < 0 or group == labels[unit] else group
 
 
 @inlined
-def _aimed_at(model: Model, at: Position, scratch: Scratch, which: int, state: Any) -> Any:
-    """To mend a constraint: a unit and a group for it, or else the place of a unit to try."""
-    graphs, loads, nobody = model.graphs, model.loads, len(at.labels) - 1
-    k, width = at.loads.shape
-    anywhere, coin = _pick(state, 16, k), state & np.uint64(1)
-    if which < model.first[0]:
-        group, column = which // width, which % width
-        first, last = loads.holder_start[column], loads.holder_start[column + 1]
-        if coin or first == last:
-            return nobody, -1, _member(scratch, group, state)
-        unit = loads.holders[first + _pick(state, 40, last - first)]
-        return unit, anywhere if at.labels[unit] == group else group, -1
-    if which < model.first[1]:
-        link = graphs.links[which - model.first[0]]
-        if link.stop == link.start:
-            return nobody, -1, -1
-        other = graphs.linked[link.start + _pick(state, 40, link.stop - link.start)]
-        mover, stayer = (link.owner, other) if coin else (other, link.owner)
-        return graphs.unit_of[mover], at.row_labels[stayer] if link.least else anywhere, -1
-    if which < model.first[2]:
-        unit = _pick(state, 40, nobody)
-        costs = model.assignments.costs[which - model.first[1], unit]
-        for step in range(1, k if coin else 0):
-            if costs[step - 1] < costs[anywhere]:
-                anywhere = step - 1
-        return unit, k - 1 if coin and costs[k - 1] < costs[anywhere] else anywhere, -1
-    return (nobody, -1, -1) if which < model.first[3] else (which - model.first[3], anywhere, -1)
+def _proposal(
+    at: Position, moves: MoveArrays, kind: int, broken: int, allowed: float, state: Any
+) -> tuple[int, int, int]:
+    """A unit, its partner or the dummy unit, and the group that the first one goes to."""
+    labels, active, dummy, own = at.labels, moves.active, len(at.labels) - 1, moves.kinds[kind]
+    if kind <= NEAR_SWAP:
+        # Units take turns, and the offset steps on after each round, so no pair is passed over.
+        own.turn += 1
+        if own.turn >= len(active):
+            own.turn, own.offset = 0, own.offset + 1 if own.offset + 1 < len(active) else 0
+        i = j = index(active[index(own.turn)])
+        if kind == MOVE:
+            return i, dummy, pick(state, len(at.loads.sums))
+        if kind == SWAP:
+            place = own.turn + own.offset
+            j = active[index(place - len(active) if place >= len(active) else place)]
+        elif kind == NEAR_SWAP:
+            j = moves.near[i, pick(state, moves.near.shape[1])]
+        else:
+            first = pick(state, len(active) + _SCREENED) - _SCREENED
+            last = min(first + _SCREENED, len(active))
+            j = losses.first_cheap_partner(at.loss, labels, i, max(first, 0), last, allowed)
+        return i, j, labels[index(j)]
+    if kind >= AIMED_MOVE:
+        which = moves.broken[pick(state, broken)]
+        if not broken or at.bounds[which].excess == 0.0:
+            return dummy, dummy, labels[dummy]
+        i, b = _aimed(at, moves, which, moves.broken[pick_other(state, broken)], advance(state))
+        return i, next_member(moves.ring, dummy + 1 + b, dummy) if kind == AIMED_SWAP else dummy, b
+    if not moves.border[-1]:
+        return dummy, dummy, labels[dummy]
+    place = pick(state, moves.border[-1])
+    i = index(moves.border[place])
+    a, b = (
+        labels[i],
+        labels[index(moves.neighbours[i, pick_other(state, moves.neighbours.shape[1])])],
+    )
+    if a == b and not state & np.uint64(15):
+        narrow_border(moves.border, moves.is_interior, moves.neighbours, labels, place)
+    if a == b or kind == BORDER_MOVE:
+        return i, dummy, b
+    profile, slots = at.loads.profile[i] * 15485863, len(moves.waiting) - 1
+    j = moves.waiting[(profile + b * 7919 + a * 104729) & slots]
+    moves.waiting[(profile + a * 7919 + b * 104729) & slots] = i
+    return i, j, labels[j]
 
 
 @inlined
-def _penalty(changes: Floats, tiers: Floats) -> float:
-    """What the changes of the tiers cost, the priced one aside."""
-    total = 0.0
-    for tier in range(len(changes) - 1):
-        if len(tiers):
-            total += tiers[tier] * changes[tier]
-        elif abs(changes[tier]) > TIE:
-            return REFUSED if changes[tier] > 0.0 else -REFUSED
-    return total
+def _keep_if_best(record: Record, labels: Ints, rank: Floats) -> None:
+    last = len(rank) - 1
+    for tier in range(last + 1):
+        gap = rank[tier] - record.rank[tier]
+        if gap > TIE or (tier == last and gap >= 0.0):
+            return
+        if gap < -TIE:
+            break
+    for tier in range(last + 1):
+        record.rank[tier] = rank[tier]
+    for unit in record.changed[: record.changed[-1]]:
+        record.labels[unit], record.is_changed[unit] = labels[unit], False
+    record.changed[-1] = 0
+
+
+@inlined
+def _rule_changes(at: Position, i: int, j: int, a: int, b: int, limit: float, is_made: bool) -> Any:
+    """The penalty of the loads, covers and pieces, and the rows walked.
+
+    Above `limit` the penalty may be too low, as no walk is needed to refuse the swap.
+    """
+    in_a, in_b = at.loads.sums[a, ROWS], at.loads.sums[b, ROWS]
+    is_emptied = j == len(at.labels) - 1 and in_a.held == at.loads.table[i, ROWS]
+    if is_emptied and not (in_a.or_zero or is_made):
+        return np.inf, 0
+    filled = (in_b.held == 0.0) - is_emptied
+    price = loads.change(at.loads, i, j, a, b, at.rank, is_made)
+    if len(at.cover.needs):
+        price += cover.change(at.cover, at.labels, i, j, a, b, at.rank, is_made)
+    if not len(at.pieces.bounds) or (price > limit and not at.pieces.bounds[0].excess):
+        return price, 0
+    of_pieces, walked = pieces.change(at.pieces, i, j, a, b, filled, at.rank, is_made)
+    return price + of_pieces, walked
+
+
+@inlined
+def _make(at: Position, moves: MoveArrays, record: Record, i: int, j: int, a: int, b: int) -> None:
+    """All of a swap but what `_rule_changes` records."""
+    labels, rank, dummy = at.labels, at.rank, len(at.labels) - 1
+    if len(at.loss.units):
+        rank[-1] += losses.change(at.loss, labels, i, j, a, b, True)
+    assignments.change(at.assignments, i, j, a, b, rank, True)
+    for side in range(1 if j == dummy else 2):
+        unit, old, new = (j, b, a) if side else (i, a, b)
+        losses.move(at.loss, unit, old, new)
+        if len(at.pairs.edge):
+            pairs.move(at.pairs, labels, unit, old, new, rank)
+        labels[unit] = new
+        enlist(moves.ring, unit, dummy + 1 + new)
+        widen_border(moves.border, moves.is_interior, moves.neighbours[unit])
+        if not record.is_changed[unit]:
+            record.changed[record.changed[-1]], record.is_changed[unit] = unit, True
+            record.changed[-1] += 1
+    _keep_if_best(record, labels, rank)
 
 
 @entry
-def sweep(
-    costs: Costs,
-    model: Model,
-    at: Position,
-    hood: Neighbourhood,
-    penalties: Penalties,
-    schedule: Schedule,
-    scratch: Scratch,
-    tries: int,
-    seed: int,
-) -> int:
-    """Make this many tries, for each unit in turn, and count the swaps that were made."""
-    state = _advance(np.uint64(seed) | np.uint64(1))
-    count, k = len(hood.near), len(at.loads)
-    labels, kinds, changes = at.labels, model.loads.kind, scratch.changes
-    nobody, waiting, slots = len(labels) - 1, scratch.waiting, len(scratch.waiting) - 1
-    near_below, hopeless = int(hood.near_part * 256), HOPELESS * schedule.temperature
-    aimed_below, tolls = int(schedule.aimed_part * 256), penalties.tolls
-    has_graphs, has_pieces = len(at.row_labels) > 0, len(model.graphs.connected_tier) > 0
-    has_more = has_graphs or len(model.weights) > model.first[0]
-    is_scan, is_adaptive = len(hood.partners) > 0, schedule.interval > 0
-    may_gain, may_join = schedule.may_gain, schedule.may_join and has_pieces
-    made = noted = broken = until_tally = 0
-    turn, option = (0, -1) if is_scan else (_pick(state, 40, count), 0)
-    is_screened = hood.near.shape[1] == 0 and len(costs.signs) + len(costs.edge_start) == 0
-    while tries > 0:
-        state, tries = _advance(state), tries - 1
-        i, b, place, allowed = nobody, -1, -1, -1.0
-        if is_adaptive:
-            if until_tally == 0:
-                until_tally, broken = schedule.interval, tally(model, at, penalties, scratch)
-                may_gain = broken > 0 or changes[-1] > 0.0
-                may_join = False
-                for p in range(broken if has_pieces else 0):
-                    may_join |= model.first[2] <= scratch.broken[p] < model.first[3]
-                if record(costs, at, penalties, scratch) and schedule.stops_at_goals:
+def sweep(at: Position, moves: MoveArrays, record: Record, families: Any, stage: Stage) -> int:
+    """Do a stage's work at one temperature, and count the swaps that were made."""
+    labels, closed, dummy = at.labels, at.assignments.closed, index(len(at.labels) - 1)
+    state, done, next_update, made, noted, broken = np.uint64(stage.seed), 0.0, 0.0, 0, 0, 0
+    if at.loss.combine == losses.MAX:
+        losses.find_worst(at.loss.groups, at.loss.worst, at.loss.rows)
+    while done < stage.work and made < stage.most_swaps:
+        if done >= next_update:
+            broken = adapt(at.bounds, families, at.rank, moves.broken)
+            loads.take_weights(at.loads, families)
+            pairs.take_weights(at.pairs, labels)
+            done += 0.3 * (len(at.bounds) + len(at.pairs.edge))
+            next_update = done + stage.interval
+        state, began = advance(state), done
+        kind = index(moves.tickets[pick(state, len(moves.tickets))])
+        # Only loads say how much they could save, so other terms that might must be asked.
+        must_ask = len(record.prices) + len(at.cover.needs) > 0
+        for bound in at.pieces.bounds:
+            must_ask |= bound.excess > 0.0
+        for _ in range(_BATCH if kind < AIMED_MOVE or broken else 1):
+            state = advance(state)
+            allowed = stage.temperature * moves.draws[pick(state, len(moves.draws))]
+            if made < len(stage.forced):
+                i, j, b = stage.forced[made, 0], dummy, stage.forced[made, 1]
+            else:
+                i, j, b = _proposal(at, moves, kind, broken, allowed, advance(state))
+            i, j, b, state = index(i), index(j), index(b), advance(state)
+            a = index(labels[i])
+            done += _PROPOSAL_WORK[kind]
+            if a == b or (len(closed) and (closed[i, b] or closed[j, a])):
+                continue
+            done += moves.work[0]
+            price = assignments.change(at.assignments, i, j, a, b, at.rank, False)
+            if len(at.loss.units):
+                price += losses.change(at.loss, labels, i, j, a, b, False)
+            if len(at.pairs.edge):
+                price += pairs.change(at.pairs, labels, i, j, a, b)
+            is_made = made < len(stage.forced)
+            if price - at.loads.penalty[a] - at.loads.penalty[b] > allowed and not (
+                must_ask or is_made
+            ):
+                continue
+            for _ in range(2):  # First to price the swap, and then to record it.
+                limit = np.inf if is_made else allowed - price
+                penalty, walked = _rule_changes(at, i, j, a, b, limit, is_made)
+                done += moves.work[1] + walked
+                if is_made or penalty > limit or len(record.prices):
                     break
-                _list_members(hood.units, labels, scratch.member_start, scratch.members)
-            until_tally -= 1
-            way, pick, state = np.int64(state & np.uint64(255)), state, _advance(state)
-            if way < aimed_below and broken:
-                which = scratch.broken[_pick(pick, 40, broken)]
-                i, b, place = _aimed_at(model, at, scratch, which, state)
-            elif way < AIMED_AT_WANTED and len(hood.wanted):
-                place = _pick(pick, 40, count)
-                row = hood.wanted[place, _pick(pick, 16, hood.wanted.shape[1])]
-                i, b = hood.units[place], at.row_labels[row]
-            state = _advance(state)
-        if i != nobody:
-            place = _member(scratch, b, state) if np.int64(state & np.uint64(255)) >= MOVES else -1
-            j = hood.units[place] if place >= 0 and labels[hood.units[place]] == b else nobody
-        elif is_scan:
-            option += 1
-            if option == k + len(hood.partners):
-                turn, option = turn + 1, 0
-            i, j = hood.units[turn], nobody if option < k else hood.partners[option - k]
-            b = option if option < k else labels[j]
-        else:
-            if place < 0:
-                place = turn = turn + 1 if turn + 1 < count else 0
-            i, other = hood.units[place], _partner(hood.near, place, state)
-            j = hood.units[other]
-            a, b = labels[i], labels[j]
-            if np.int64(state & np.uint64(255)) >= near_below:
-                way = np.int64((state >> np.uint64(8)) & np.uint64(15))
-                state = _advance(state)
-                if way < 2:
-                    j = hood.units[_pick(state, 40, count)]
-                    b = labels[j]
-                elif way == 2:
-                    j, b = nobody, hood.groups[_pick(state, 40, len(hood.groups))]
-                elif a == b:
-                    continue
-                elif way < 6:
-                    j = nobody
-                elif way < 9:
-                    j = hood.units[_partner(hood.near, other, state)]
-                    b = labels[j]
-                else:
-                    kind = kinds[i] * 15485863
-                    j = hood.units[waiting[(kind + b * 7919 + a * 104729) & slots]]
-                    b, waiting[(kind + a * 7919 + b * 104729) & slots] = labels[j], place
-            elif is_screened and not may_gain:
-                state = _advance(state)
-                allowed = _allowed_rise(schedule.temperature, state)
-                others = hood.units[max(0, other - SCREENED // 2) : other + SCREENED // 2]
-                found = first_cheap_partner(
-                    costs, at, i, others, allowed / schedule.objective_weight
-                )
-                tries -= len(others) // SCREENED_PER_TRY
-                j = others[found] if found >= 0 else i
-                b = labels[j]
-        a = labels[i]
-        if a == b:
-            continue
-        price = schedule.objective_weight * objective_change(costs, at, i, j, a, b)
-        if len(tolls):
-            price += tolls[i, b] - tolls[i, a] + tolls[j, a] - tolls[j, b]
-        if price >= hopeless and not may_gain:
-            continue
-        penalty, is_too_dear = 0.0, False
-        if has_more or kinds[i] != kinds[j]:
-            if j == nobody and at.loads[a, 0] == model.loads.amount[model.loads.start[i]]:
-                continue  # No group may become empty.
-            move, walk = (i, j, a, b), (scratch.marks, scratch.queue)
-            for tier in range(len(changes)):
-                changes[tier] = 0.0
-            add_linear_changes(model, at, penalties.weights, move, changes)
-            for part in range(has_graphs + has_pieces):
-                if part == PIECES and not may_join:  # Walking is slow, so it comes last.
-                    state, part = _advance(state), BREAKS
-                    allowed = _allowed_rise(schedule.temperature, state)
-                    priced = price + schedule.objective_weight * changes[-1]
-                    if priced + _penalty(changes, penalties.tiers) > allowed:
-                        is_too_dear = True
-                        break
-                add_graph_changes(
-                    model, at.row_labels, penalties.weights, move, part, changes, walk
-                )
-            if is_too_dear:
-                continue
-            penalty = _penalty(changes, penalties.tiers)
-            priced = schedule.objective_weight * changes[-1]
-            price = price + priced if abs(price + priced) > TIE * abs(priced) else 0.0
+                is_made = True
             price += penalty
-        if price > 0.0:
-            if noted < len(scratch.rises) and penalty == 0.0:
-                scratch.rises[noted] = price
+            if noted < len(record.prices) and 0.0 < abs(price) < np.inf:
+                record.prices[noted] = price
                 noted += 1
-            if price >= hopeless:
-                continue
-            state = _advance(state)
-            if allowed >= 0.0:
-                if price > allowed:
-                    continue
-            elif _pick(state, 40, 1 << 24) >= (1 << 24) * math.exp(-price / schedule.temperature):
-                continue
-            scratch.climbs[0] += 1
-        elif price == 0.0 and schedule.temperature == 0.0:
-            continue
-        make_swap(costs, model, at, i, j, b)
-        may_gain |= penalty > 0.0
-        if made < len(scratch.log):
-            scratch.log[made, 0], scratch.log[made, 1], scratch.log[made, 2] = i, j, a
-        made += 1
-        if made == schedule.most_swaps:
-            break
+            if is_made:
+                _make(at, moves, record, i, j, a, b)
+                moves.kinds[kind].gain -= min(price, 0.0) * (made >= len(stage.forced))
+                made, done = made + 1, done + moves.work[2] * (1 + (j != dummy))
+                done *= made > len(stage.forced)  # Forced moves are no part of the stage's work.
+                if made == stage.most_swaps:
+                    break
+        moves.kinds[kind].work += done - began
     return made

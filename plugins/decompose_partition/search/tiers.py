@@ -1,4 +1,8 @@
-"""The sizes, the constraints and the rules of a problem, as terms in order of rank."""
+"""The sizes, the constraints and the rules of a problem, as terms in order of rank.
+
+Tier 0 is hard, and a later tier yields to an earlier one. The last tier is the objective, and holds
+the priced terms.
+"""
 
 import enum
 from collections.abc import Iterator, Sequence
@@ -9,11 +13,10 @@ import numpy as np
 import decompose_core as dc
 from decompose_core import terms
 
-from .arrays import HARD, Floats, Ints
 from .settings import SETTINGS
-from .units import Units
+from .units import Floats, Ints, Units
 
-PRICED = -1
+HARD = 0
 _WINDOW = 0.495
 
 
@@ -32,14 +35,23 @@ PREFERENCES = (Role.NEAR_SIZE, Role.NEAR_MASS, Role.PROPORTION)
 
 
 class Ranked(NamedTuple):
+    """`price` is for the objective times the rows. `typical` is a usual violation in the tier."""
+
     term: Any
     tier: int
     role: Role = Role.RULE
-    price: float = 0.0
+    price: float | None = None
+    typical: float = 1.0
+
+    def scale(self, unit: Any) -> Any:
+        """What an excess of `unit` adds to the tier. No rule's own unit matters to the search."""
+        if self.price is not None:
+            return self.price * unit
+        return np.ones(np.shape(unit))[()] if self.tier == HARD else unit / self.typical
 
 
 class Tiers(NamedTuple):
-    """`roles` has one entry for each tier but the priced one."""
+    """`roles` has one entry for each tier but the objective."""
 
     terms: list[Ranked]
     roles: list[Role]
@@ -55,17 +67,15 @@ def ranked_terms(
 
     def add_tier(members: Sequence[terms.Term], role: Role = Role.RULE) -> None:
         if members:
-            found.terms.extend(Ranked(term, len(found.roles), role) for term in members)
+            tier, typical = len(found.roles), _typical_violation(members[0])
+            found.terms.extend(Ranked(term, tier, role, None, typical) for term in members)
             found.roles.append(role)
 
-    def counted(lower: Any, upper: Any) -> terms.Load:
-        return _load(np.ones(rows), lower, upper, k)
-
-    found.terms.append(Ranked(counted(sizes.lower, sizes.upper), HARD, Role.ROWS))
+    found.terms.append(Ranked(counted_rows(rows, sizes.lower, sizes.upper, k), HARD, Role.ROWS))
     if sizes.shares is not None and not sizes.by_mass:
         wanted = dc.Sizes.of_shares(sizes.shares, k, rows)
         if (sizes.lower < wanted.lower).any() or (sizes.upper > wanted.upper).any():
-            add_tier([counted(wanted.lower, wanted.upper)], Role.NEAR_SIZE)
+            add_tier([counted_rows(rows, wanted.lower, wanted.upper, k)], Role.NEAR_SIZE)
     if sizes.shares is not None and sizes.by_mass:
         lumps, due = np.bincount(units.blocks, units.row_mass), rows * sizes.shares
         slack = np.maximum(lumps.max(), problem.is_connected * SETTINGS.close_connected_share * due)
@@ -75,12 +85,12 @@ def ranked_terms(
     add_tier([term for each in problem.constraints for term in _kept(problem, each, is_tiny, ctx)])
     # Groups that are equal but for one row are first given equal counts, as people expect.
     is_rounded = sizes.upper.max() - sizes.lower.min() == 1 and rows % k > 0 and not is_tiny
-    proportions = []
+    proportions, priced = [], []
     for rule in rules:
         own: list[terms.Term] = []
         for term in rule.terms:
             if (price := rule.price if term.price is None else term.price) is not None:
-                found.terms.append(Ranked(term, PRICED, price=price))
+                priced.append((term, price * rows))
             elif rule.is_hard:
                 found.terms.append(Ranked(term, HARD))
             elif isinstance(term, terms.Quota) and term.or_even and is_rounded:
@@ -95,7 +105,19 @@ def ranked_terms(
             found.terms.append(Ranked(shares, HARD, Role.MASS))
         close = _close_masses(problem, lumps, due, ctx)
         add_tier([_load(units.row_mass, due - close, due + close, k)], Role.NEAR_MASS)
+    found.terms.extend(Ranked(term, len(found.roles), price=price) for term, price in priced)
     return found
+
+
+def _typical_violation(term: terms.Term) -> float:
+    """About what one misplaced row adds to the term's violation."""
+    values: Any = np.ones(1)
+    if isinstance(term, terms.Load | terms.Pairs):
+        values = (term.amounts if isinstance(term, terms.Load) else term.weights).data
+    elif isinstance(term, terms.Assignment):
+        rows, groups = np.nonzero(np.isfinite(term.costs))
+        values = term.costs[rows, groups] - term.costs.min(axis=1)[rows]
+    return float(np.abs(values).sum() / max(np.count_nonzero(values), 1)) or 1.0
 
 
 def as_load(quota: terms.Quota, sizes: Ints) -> terms.Load:
@@ -105,6 +127,10 @@ def as_load(quota: terms.Quota, sizes: Ints) -> terms.Load:
     rows, due = len(quota.codes), sizes[:, None] * np.bincount(quota.codes)
     amounts = csr_array((np.ones(rows), quota.codes, np.arange(rows + 1)), (rows, due.shape[1]))
     return terms.Load(amounts, due // sizes.sum(), -(-due // sizes.sum()))
+
+
+def counted_rows(rows: int, lower: Any, upper: Any, k: int) -> terms.Load:
+    return _load(np.ones(rows), lower, upper, k)
 
 
 def _load(amounts: Floats, lower: Any, upper: Any, k: int) -> terms.Load:

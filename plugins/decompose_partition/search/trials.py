@@ -7,195 +7,177 @@ import numpy as np
 
 import decompose_core as dc
 
-from .arrays import HARD, ROWS, Floats, Ints, Neighbourhood, Schedule
-from .constraints import Constraints
-from .deltas import swap
-from .local import Candidate, LocalSearch, as_violations
-from .objective import share_costs
-from .settings import SETTINGS
-from .sweep import sweep
+from .anneal import Annealer
+from .losses.objective import combined
+from .model import Candidate, Model, as_violations
+from .penalties import Penalties
+from .temperatures import Temperatures
+from .tiers import HARD
+from .units import Floats, Ints
 
-_GROUP_PAIRS = 64
+_GROUP_PAIRS = 256
 _LONGEST_STRIDE = 256
+_COOLING, _MEASURED = 30.0, 64
+_HARD_WEIGHT, _SOFT_WEIGHT = 12.0, 6.0
 _UNSCORED = 1e30
 
 
 class Evaluator:
-    """Scores splits with the `Custom` terms and, if `is_opaque`, with the loss itself."""
+    """Scores splits with the `Custom` terms and, if it is opaque, with the loss itself."""
 
-    def __init__(
-        self, problem: dc.Problem, constraints: Constraints, ctx: dc.Context, is_opaque: bool
-    ) -> None:
-        self.problem, self.units, self.ctx = problem, constraints.units, ctx
-        self.customs, self.is_opaque = constraints.low.customs, is_opaque
-        self.tiers = len(constraints.tiers.roles)
+    def __init__(self, model: Model, ctx: dc.Context) -> None:
+        self.model, self.problem, self.units, self.ctx = model, model.problem, model.units, ctx
+        self.is_opaque = model.objective.is_opaque
+        self.is_needed = self.is_opaque or bool(model.constraints.customs)
 
-    def measure(self, group: int, members: Any) -> tuple[dc.Measure, float]:
-        """The group's pinned rows with the marked units, and their share."""
-        table = self.problem.table
-        rows = np.append(members, np.arange(self.units.k) == group)[self.units.owner]
-        weights = table.weights[rows]
-        return self.ctx.measure(table.points[rows], weights), float(weights.sum())
+    def measure(self, inside: Any) -> tuple[dc.Measure, float]:
+        """The rows of the marked units, and their share."""
+        table, rows = self.problem.table, np.flatnonzero(inside[self.units.owner])
+        share = float((weights := table.weights[rows]).sum())
+        return self.ctx.measure(table.points[rows], weights if share else None), share
 
-    def group_value(self, group: int, members: Any) -> float:
-        measure, share = self.measure(group, members)
-        loss = share * self.problem.loss.value(measure) if share > 0 else 0.0
-        if not np.isfinite(loss):
+    def loss_of(self, inside: Any) -> tuple[float, float]:
+        """The loss and the share of a group with the marked units."""
+        if not inside.any():
+            return 0.0, 0.0
+        measure, share = self.measure(inside)
+        if not np.isfinite(loss := self.problem.loss.value(measure) if share > 0 else 0.0):
             raise dc.InputError(
                 f"The loss {type(self.problem.loss).__name__} is {loss} for a group of "
                 f"{len(measure)} rows. It must be finite for every group."
             )
-        return loss + float(share_costs(self.problem, np.array([share]))[0])
+        return loss, share
 
-    def group_values(self, group: int, chosen: Floats) -> Floats:
-        return np.array([self.group_value(group, members > 0) for members in chosen])
+    def losses(self, labels: Ints) -> Floats:
+        """A line for each group, with its loss and its share."""
+        every = self.units.with_pinned(labels)
+        return np.array([self.loss_of(every == group) for group in range(self.units.k)])
 
-    def values(self, labels: Ints) -> Floats:
-        return np.array([self.group_value(g, labels == g) for g in range(self.units.k)])
+    def value(self, losses: Floats) -> float:
+        values, shares = losses.T
+        return combined(
+            self.problem, values * (shares if self.problem.combine == "mean" else 1), shares
+        )
 
-    def custom(self, search: LocalSearch) -> Floats:
-        """What the `Custom` terms add to each tier, and last to the objective."""
-        found = np.zeros(self.tiers + 1)
-        if self.customs:
-            labels, is_whole = self.units.row_labels(search.labels), search.at.loads[:, ROWS].all()
-            for term, tier, weight in self.customs:
-                found[tier] += weight * (
-                    term.violation(labels, self.units.k) if is_whole else _UNSCORED
-                )
-            found[-1] /= len(labels)
-        return found
+    def custom(self, labels: Ints) -> Floats:
+        """What the `Custom` terms add to each tier. They never see an empty group."""
+        constraints, units = self.model.constraints, self.units
+        if (
+            constraints.customs
+            and not np.bincount(units.with_pinned(labels), minlength=units.k).all()
+        ):
+            return np.full(constraints.last_tier + 1, _UNSCORED)
+        return constraints.of_customs(labels)
 
-    def scored(self, search: LocalSearch) -> Candidate:
-        fresh = search.restarted(search.labels)
-        rank = fresh.tally() + self.custom(fresh)
-        own = fresh.objective.value(fresh.at.totals)
-        loss = self.values(fresh.labels).sum() if self.is_opaque else own
-        return Candidate(as_violations(rank[:-1]), float(loss + rank[-1]), fresh.labels)
+    def scored(self, labels: Ints) -> Candidate:
+        found = self.model.scored(labels)
+        if not self.is_needed:
+            return found
+        custom, value = self.custom(labels), found.value
+        if self.is_opaque:
+            value += self.value(self.losses(labels)) - self.model.loss_of(labels)
+        return Candidate(as_violations(custom[:-1] + found.violations), value + custom[-1], labels)
+
+    def renumbered(self, best: Candidate, should_stop: Callable[[], bool]) -> Candidate:
+        """A `Custom` term may tell the groups apart, so try trading the numbers of two."""
+        k, closed = self.units.k, self.model.constraints.assignments.closed
+        pairs = self.ctx.rng.permutation(np.column_stack(np.triu_indices(min(k, 200), 1)))
+        for a, b in np.tile(pairs[:_GROUP_PAIRS], (2, 1)):
+            if not self.custom(best.labels).any() or should_stop():
+                break
+            labels = np.where(best.labels == a, b, np.where(best.labels == b, a, best.labels))
+            if not (len(closed) and closed[np.arange(len(labels)), labels].any()):
+                best = min(best, self.scored(labels), key=lambda each: each.rank)
+        return best
 
 
-class TrialSearch:
-    """The compiled loop proposes swaps that suit the rest, and Python accepts or undoes them."""
+class Trials:
+    """The compiled loop proposes swaps that suit its own model, and Python keeps or undoes them."""
 
-    def __init__(self, evaluator: Evaluator, search: LocalSearch, hood: Neighbourhood) -> None:
-        self.evaluator, self.search, self.hood = evaluator, search.restarted(search.labels), hood
-        self.scratch = search.scratch(len(hood.units))
-        self.scratch = self.scratch._replace(log=np.zeros((_LONGEST_STRIDE, 3), dtype=np.int64))
-        self.custom = evaluator.custom(self.search)
-        self.values = evaluator.values(search.labels) if evaluator.is_opaque else np.zeros(0)
-        self.weights = np.ones(evaluator.tiers)
-        self.steps = np.zeros(evaluator.tiers)
+    def __init__(self, evaluator: Evaluator, annealer: Annealer, start: Candidate) -> None:
+        self.evaluator, self.model, self.rng = evaluator, annealer.model, annealer.rng
+        self.walk = annealer.walk(start.labels)
+        self.warm = Temperatures.for_prices(annealer.prices(self.walk)).warm
+        self.labels, self.best = start.labels.copy(), start
+        self.custom = evaluator.custom(start.labels)
+        self.losses = evaluator.losses(start.labels) if evaluator.is_opaque else np.zeros((0, 2))
+        self.weights, self.steps = np.ones(len(start.violations)), np.zeros(len(start.violations))
         self.rises: list[float] = []
-        self.best = self._candidate()
 
-    def anneal(self, evaluations: float, heat: float, should_stop: Callable[[], bool]) -> None:
+    def anneal(
+        self,
+        evaluations: float,
+        heat: float,
+        should_stop: Callable[[], bool],
+        until_valid: bool = False,
+    ) -> Candidate:
         """`heat` is the first temperature, as a multiple of a usual one."""
-        search, rng = self.search, self.search.rng
-        is_flat = search.objective.spread == 0 or self.evaluator.is_opaque
-        hottest = search.restarted(search.labels).temperature(self.hood, 0.1) * heat
-        factors = np.where(np.arange(self.evaluator.tiers) == HARD, 12.0, 6.0 / max(heat, 1.0))
-        penalties = search.strict._replace(tiers=factors)
-        costs, model, stride = search.objective.costs, search.constraints.model, 1
+        walk, constraints, stride = self.walk, self.model.constraints, 1
+        fixed, is_opaque = Penalties(constraints, 0.0), self.evaluator.is_opaque
+        is_rule = constraints.tier < constraints.last_tier
+        factors = np.where(constraints.tier == HARD, _HARD_WEIGHT, _SOFT_WEIGHT / max(heat, 1.0))
+        hottest = 1e-200 if is_opaque else self.warm * heat
         for done in range(int(evaluations)):
-            cooled = (3 * SETTINGS.cooling) ** (done / evaluations)
-            if self.evaluator.is_opaque:
-                hottest = (
-                    heat * float(np.quantile(self.rises, 0.1))
-                    if done == 64 and self.rises
-                    else (hottest if done > 64 else 1e-200)
-                )
-            # While a term is broken, dearer swaps are proposed too.
-            eager = 1.0 if is_flat or not self.custom[:-1].any() else 8.0 ** rng.random()
-            schedule = Schedule(1.0, cooled / hottest / eager, most_swaps=stride)
-            seed = int(rng.integers(1 << 62))
-            made = sweep(
-                costs, model, search.at, self.hood, penalties, schedule, self.scratch, 4000, seed
+            if is_opaque and done == _MEASURED and self.rises:
+                hottest = heat * float(np.quantile(self.rises, 0.1))
+            cooled = _COOLING ** (done / evaluations)
+            # While the compiled loop's own model misleads, dearer swaps are proposed too.
+            is_misled = is_opaque or self.custom[:-1].any()
+            temperature = (
+                self.warm * heat / cooled * (8.0 ** self.rng.random() if is_misled else 1.0)
             )
+            walk.at.bounds["weight"] = constraints.scale * np.where(
+                is_rule, factors * temperature, 1
+            )
+            walk.at.loss.worst[0] = temperature * self.model.units.k
             was_broken = self.custom[:-1].sum()
-            is_kept = made > 0 and self._settle(self.scratch.log[:made], hottest / cooled)
+            is_kept = walk.run(fixed, temperature, 4000, stride) and self._settle(
+                hottest / cooled, fixed
+            )
             is_mending = is_kept and 0 < self.custom[:-1].sum() < was_broken
-            longest = min(_LONGEST_STRIDE, 1 + len(search.labels) // 100)
+            longest = min(_LONGEST_STRIDE, 1 + len(self.labels) // 100)
             stride = min(2 * stride, longest) if is_mending else max(1, stride * 3 // 4)
-            self.weights *= np.where(
-                self.custom[:-1] > 0, 1 + 30 / evaluations, 1 - 60 / evaluations
-            ).clip(0.5, 2)
-            self.weights = self.weights.clip(0.3, 1e9)
-            if done % 16 == 0 and should_stop():
-                return
+            growth = np.where(self.custom[:-1] > 0, 1 + 30 / evaluations, 1 - 60 / evaluations)
+            self.weights = (self.weights * growth.clip(0.5, 2)).clip(0.3, 1e9)
+            if should_stop() or (until_valid and self.best.is_valid):
+                break
+        return self.evaluator.scored(self.best.labels)
 
-    def _settle(self, log: Ints, temperature: float) -> bool:
+    def _settle(self, temperature: float, fixed: Penalties) -> bool:
         """Keep the swaps just made, by Metropolis' rule on what the compiled loop did not see."""
-        search, evaluator, labels = self.search, self.evaluator, self.search.labels
-        is_possible = search.at.loads[:, ROWS].all()
-        custom, values = evaluator.custom(search), self.values.copy()
-        if evaluator.is_opaque and is_possible:
-            for group in (
-                {*log[:, 2].tolist(), *labels[log[:, 0]].tolist()}
-                if len(log) == 1
-                else range(len(values))
-            ):
-                values[group] = evaluator.group_value(group, labels == group)
-        change = (custom - self.custom)[:-1]
-        if is_possible and len(log) == 1 and self.custom.max() < _UNSCORED:
+        evaluator, labels, losses = self.evaluator, self.walk.labels, self.losses.copy()
+        moved = np.flatnonzero(labels != self.labels)
+        custom = evaluator.custom(labels)
+        rise = custom[-1] - self.custom[-1]
+        if evaluator.is_opaque:
+            for group in {*labels[moved].tolist(), *self.labels[moved].tolist()}:
+                losses[group] = evaluator.loss_of(self.walk.at.labels[:-1] == group)
+            rise += evaluator.value(losses) - evaluator.value(self.losses)
+        change, rise = (custom - self.custom)[:-1], rise * len(evaluator.units.owner)
+        if len(moved) <= 2 and self.custom.max() < _UNSCORED:
             size = np.abs(change)
             mixed = np.where(self.steps > 0, 0.95 * self.steps + 0.05 * size, size)
             self.steps = np.where(size > 0, mixed, self.steps)
-        rise = ((values - self.values).sum() + custom[-1] - self.custom[-1]) * len(
-            evaluator.units.owner
-        )
-        if rise > 0 and len(self.rises) < 64:
+        if rise > 0 and len(self.rises) < _MEASURED:
             self.rises.append(rise)
         price = rise / temperature + (self.weights * change / self.steps.clip(1e-200)).sum()
-        if price > search.rng.standard_exponential():
-            for i, j, left in log[::-1].tolist():
-                swap(search.objective.costs, search.constraints.model, search.at, i, j, left)
+        if price > self.rng.standard_exponential():
+            self.walk.force(fixed, moved, self.labels[moved])
             return False
-        self.custom, self.values = custom, values
+        self.labels[moved], self.custom, self.losses = labels[moved], custom, losses
         if custom[HARD] <= self.best.violations[HARD]:
             self.best = min(self.best, self._candidate(), key=lambda each: each.rank)
         return True
 
     def _candidate(self) -> Candidate:
-        search = self.search
-        rank = search.tally(self.scratch) + self.custom
-        loss = self.values.sum() if len(self.values) else search.objective.value(search.at.totals)
-        return Candidate(as_violations(rank[:-1]), float(loss + rank[-1]), search.labels.copy())
-
-    def follow_potentials(self, most: int) -> None:
-        """For random pairs of groups, swap alike units that the potentials most want swapped."""
-        search, evaluator, units = self.search, self.evaluator, self.hood.units
-        labels, kinds, k = search.labels, search.constraints.kinds, evaluator.units.k
-        row_of = np.empty(len(labels) + k, dtype=np.int64)
-        row_of[evaluator.units.owner] = np.arange(len(evaluator.units.owner))
-        free = units[~search.constraints.is_linked[units]]
-        for pair in search.rng.permutation(k)[: 2 * min(k // 2, _GROUP_PAIRS)].reshape(-1, 2):
-            both = free[np.isin(labels[free], pair)]
-            if not len(both) or search.should_stop() or search.constraints.is_connected:
-                continue
-            at, loss = evaluator.problem.table.points[row_of[both]], evaluator.problem.loss
-            a, b = (loss.potential(at, evaluator.measure(g, labels == g)[0]) for g in pair)
-            ranked = both[np.argsort(b - a)]
-            for kind in np.flatnonzero(np.bincount(kinds[both]) > 1):
-                alike = ranked[kinds[ranked] == kind]
-                first, second = alike[labels[alike] == pair[0]], alike[labels[alike] == pair[1]]
-                count = 1 + most * len(alike) // len(units)
-                for i, j in zip(first[:count], second[::-1], strict=False):
-                    swap(search.objective.costs, search.constraints.model, search.at, i, j, pair[1])
-                    if (
-                        not self._settle(np.array([[i, j, pair[0]]]), 1e-200)
-                        or search.should_stop()
-                    ):
-                        break
-
-    def renumber(self) -> None:
-        """A `Custom` term may tell the groups apart, so try trading the numbers of two."""
-        search, k = self.search, self.evaluator.units.k
-        pairs = search.rng.permutation(np.column_stack(np.triu_indices(min(k, 200), 1)))
-        for a, b in np.tile(pairs[: 4 * _GROUP_PAIRS], (2, 1)):
-            if not self.custom.any() or search.should_stop():
-                return
-            numbers = np.arange(k)
-            numbers[[a, b]] = b, a
-            traded = self.search.restarted(numbers[self.search.labels])
-            if (found := self.evaluator.scored(traded)).rank < self.best.rank:
-                self.search, self.best, self.custom = traded, found, self.evaluator.custom(traded)
-                self.values = self.values[numbers] if len(self.values) else self.values
+        at, evaluator = self.walk.at, self.evaluator
+        by_tier = self.model.constraints.by_tier(at.bounds)
+        loss = (
+            evaluator.value(self.losses)
+            if evaluator.is_opaque
+            else self.model.objective.value(at.loss.groups)
+        )
+        value = loss + by_tier[-1] / len(evaluator.units.owner) + self.custom[-1]
+        return Candidate(
+            as_violations((by_tier + self.custom)[:-1]), float(value), self.labels.copy()
+        )

@@ -1,4 +1,4 @@
-"""A rough kernel on a long table: exact swaps among a few nearby rows at a time."""
+"""A rough kernel on a long table: its exact values, for a few nearby rows at a time."""
 
 from collections.abc import Iterator
 
@@ -7,57 +7,52 @@ import numpy as np
 
 import decompose_core as dc
 
-from .arrays import Ints
 from .constraints import Constraints
-from .local import Candidate, LocalSearch
-from .objective import from_kernel
+from .loop import Loop
+from .losses.building import from_kernel
+from .model import Candidate, Model
 from .partners import leaves
 from .settings import SETTINGS
-from .state import SearchState
 from .tiers import Role
+from .units import Ints
 
-_TRIES_PER_UNIT = 600
+_PART_OF_THE_EFFORT = 0.03
 
 
-def refine_by_windows(state: SearchState, effort: float) -> Iterator[float]:
-    """Pin every row outside a window, so that only the window's kernel values are kept."""
-    ctx, places, rows = state.ctx, state.objective.places, state.constraints.rows
+def refine_by_windows(
+    model: Model, best: Candidate, effort: float, ctx: dc.Context
+) -> Iterator[Candidate]:
+    """Each value is the first one less the true gains, which the features would misjudge."""
+    rows = model.constraints.rows
     for _ in range(1 if ctx.time_limit is None else 50):
-        gain = 0.0
-        for window in leaves(places, max(2, int(SETTINGS.window / rows.mean())), ctx.rng):
+        before = best.value
+        for window in leaves(
+            model.objective.places, max(2, int(SETTINGS.window / rows.mean())), ctx.rng
+        ):
             if rows[window].sum() <= 2 * SETTINGS.window:
-                gain += _refine(state, np.sort(window), effort)
-                yield 0.97
-        if gain <= 1e-7 * abs(state.objective_value):
+                yield (best := _refined(model, best, np.sort(window), effort, ctx))
+        if before - best.value <= 1e-7 * abs(before + model.objective.offset):
             return
 
 
-def _refine(state: SearchState, window: Ints, effort: float) -> float:
-    problem, ctx, best = state.problem, state.ctx, state.best
-    pins = best.labels.copy()
-    pins[window] = -1
-    units = state.constraints.units.pinned([state.constraints.units.row_labels(pins)])
-    objective = from_kernel(problem, units, ctx, None)
+def _refined(
+    model: Model, best: Candidate, window: Ints, effort: float, ctx: dc.Context
+) -> Candidate:
+    """Pin every row outside the window, so that only the window's kernel values are kept."""
+    problem, labels = model.problem, best.labels.copy()
+    labels[window] = -1
+    units = model.units.pinned([model.units.row_labels(labels)])
+    exact = from_kernel(problem, units, ctx, None)
     objective = attrs.evolve(
-        objective, places=state.objective.places[window], curvature=state.objective.curvature
+        exact, places=model.objective.places[window], curvature=model.objective.curvature
     )
-    constraints = Constraints.for_units(problem, units, state.constraints.tiers)
-    for role in (Role.NEAR_SIZE, Role.NEAR_MASS):
-        constraints = constraints.settled(constraints.held(best.labels[window]), role)
-    search = LocalSearch.from_labels(
-        objective, constraints, best.labels[window], ctx.rng, ctx.should_stop
+    part = Model(objective, Constraints(problem, units, model.constraints.tiers))
+    loop = Loop(part, best.labels[window], _PART_OF_THE_EFFORT * effort, ctx, may_fill_time=False)
+    loop.settle(Role.NEAR_SIZE, Role.NEAR_MASS)
+    before = loop.best
+    for _ in loop:
+        pass
+    labels[window] = loop.best.labels
+    return Candidate(
+        model.scored(labels).violations, best.value + loop.best.value - before.value, labels
     )
-    before, hood = search.candidate(), search.neighbourhood(np.arange(len(window)))
-    tries = _TRIES_PER_UNIT * len(window) * effort
-    search.descend(hood, tries / 4)
-    options = [before, search.candidate()]
-    if objective.curvature == dc.Curvature.CONVEX:
-        search.anneal(hood, tries, 0.02)
-        search.descend(hood, tries / 4)
-        options.append(search.candidate())
-    after = min(options, key=lambda option: option.rank)
-    pins[window] = after.labels
-    # The features would misjudge this gain, so it bypasses `offer`.
-    value = best.value + after.value - before.value
-    state.best = Candidate(state.search(pins).violations(), value, pins)
-    return before.value - after.value

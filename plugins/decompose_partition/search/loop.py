@@ -1,0 +1,217 @@
+"""The one loop: short anneals and then longer ones, over a small pool, with exact steps between."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+import decompose_core as dc
+
+from .anneal import Aim, Annealer
+from .exact.step import ExactStep
+from .model import Candidate, Model
+from .moves import Moves
+from .pool import Pool
+from .settings import SETTINGS
+from .starts.dealt import dealt
+from .starts.layouts import Layouts
+from .stopping import Stopping
+from .temperatures import CROSSED, HOT, WARM
+from .tiers import HARD, Role
+from .turns import Method, Turns
+from .units import Ints
+
+_GRACE_SECONDS, _USABLE_TIME = 0.4, 0.97
+_TRIES_A_SECOND, _FEWEST_TRIES = 5e7, 2e4
+
+
+class Loop:
+    """Holds a split from the moment that it is made. That need not be valid yet.
+
+    Attributes:
+        may_fill_time: Whether a time limit is for this loop to use up.
+        is_wanting: Whether the run has no split to hand over yet.
+        shortest: The work of the shortest anneal.
+    """
+
+    def __init__(
+        self, model: Model, given: Ints | None, effort: float, ctx: dc.Context, may_fill_time: bool
+    ) -> None:
+        self.model, self.ctx, self.effort, self.is_warm = model, ctx, effort, given is not None
+        self.may_fill_time, self.is_wanting, self.stopped_at = may_fill_time, True, np.inf
+        self.last_tier = model.constraints.last_tier
+        self.layouts = Layouts(model, ctx, self.should_stop)
+        self.pool = Pool(model.scored(self.layouts.first(given)))
+        self.annealer = Annealer(model, self._moves, ctx.rng, self.should_stop)
+        self.exact = ExactStep(model, ctx.rng, self.should_stop)
+        self.turns, self.stopping = Turns(), Stopping(model, effort)
+        self.shortest = max(SETTINGS.work_a_unit * self._active_count(), _FEWEST_TRIES)
+        usual = min(SETTINGS.work_a_pair * model.units.count**2, SETTINGS.usual_work)
+        self.usual_work = effort * max(usual, 2 * self.shortest)
+
+    @property
+    def best(self) -> Candidate:
+        return self.pool.best
+
+    def should_stop(self) -> bool:
+        """With no split to fall back on, the search goes on for a moment after its time."""
+        if not self.ctx.should_stop():
+            return False
+        self.stopped_at = min(self.stopped_at, self.ctx.elapsed())
+        is_late = self.ctx.elapsed() > self.stopped_at + _GRACE_SECONDS
+        return is_late or self.ctx.is_interrupted() or not self.is_wanting
+
+    def repair(self) -> None:
+        """Mend the best split by a descent, as far as that goes."""
+        if any(self.best.violations):
+            goals, work = (0.0,) * self.last_tier, 2 * self.shortest
+            self.pool.offer(self.annealer.descend(self.best.labels, goals, work, until_valid=True))
+
+    def until_valid(self, work: float) -> None:
+        """Search for a valid split, until so much more work is done."""
+        end = self.turns.work + work
+        while not (self.best.is_valid or self.turns.work >= end or self.should_stop()):
+            self._round(SETTINGS.patience * self.usual_work, end - self.turns.work)
+
+    def settle(self, *roles: Role) -> None:
+        """Be content with the sizes or masses of the best split, where they miss those wanted."""
+        if any(self.best.violations):
+            for role in roles:
+                self.model.constraints.loads.stretch(
+                    self.model.units.with_pinned(self.best.labels), role
+                )
+            self.pool = Pool(self.model.scored(self.best.labels))
+        self.is_wanting = False
+
+    def __iter__(self) -> Iterator[float]:
+        """Improve the best split. Each `yield` ends a step, and gives the progress."""
+        if self.stopping.is_optimal(self.best):
+            return
+        self._lay_out()
+        yield 0.1
+        limit, stopping = self.ctx.time_limit if self.may_fill_time else None, self.stopping
+        began, first, vain = self.ctx.elapsed(), self.turns.work, 0
+        longest = 4 * SETTINGS.work_a_pair * self.model.units.count**2
+        while not (stopping.is_optimal(self.best) or self.ctx.should_stop()):
+            done, before, total = self.turns.work - first, self.best, self.usual_work
+            if limit is not None:
+                speed = max(done, self.shortest) / max(self.ctx.elapsed() - began, 1e-3)
+                total = done + speed * (_USABLE_TIME * limit - self.ctx.elapsed())
+            if total - done < min(self.shortest, total / 4) or (
+                not limit and stopping.is_ideal(before)
+            ):
+                break
+            found, work = self._round(min(total, SETTINGS.anneals * longest), total - done)
+            vain = 0 if stopping.has_gained(before, self.best) else vain + (work > longest / 2)
+            yield min(0.1 + 0.85 * (done + work) / total, 1.0)
+            is_level = not limit and stopping.has_levelled_off(before, found, work > total / 30)
+            if is_level or vain >= SETTINGS.vain_rounds:
+                break
+        if self.turns.work > first and not stopping.is_optimal(self.best):
+            self._polish(max((self.turns.work - first) / 20, 10 * _FEWEST_TRIES))
+            yield 1.0
+
+    def _lay_out(self) -> None:
+        """Reach a good split early: by a descent, from a layout if the groups are similar."""
+        goals, method = self.best.violations, Method(self.last_tier)
+        labels = self.layouts.careful(self.best.labels, self.is_warm, min(self.effort, 1.0))
+        if labels is not None:
+            self.pool.offer(found := self.model.scored(labels))
+            self.stopping.ideal = found.value if self.layouts.is_transport else -np.inf
+            if found.violations > goals:
+                self.pool.offer(self.annealer.descend(labels, goals, self.shortest))
+            if found.violations > goals and not self.stopping.is_ideal(self.best):
+                aim, work = Aim(self.last_tier, goals), min(5 * self.shortest, self.usual_work / 3)
+                self.pool.offer(self.annealer.anneal(labels, aim, WARM, work, self._haste()))
+                self.turns[method].spent += work
+        self._polish(self.shortest)
+
+    def _polish(self, work: float) -> None:
+        if not self.should_stop():
+            self.pool.offer(self.layouts.reshuffled(self.best))
+            self.pool.offer(self.annealer.descend(self.best.labels, self.best.violations, work))
+
+    def _round(self, total: float, left: float) -> tuple[Candidate, float]:
+        """Run the method whose turn it is, and give its split and its work."""
+        before, began, done = self.best, self.ctx.elapsed(), self._work_of_parts()
+        method = self.turns.next_of(self._methods(total))
+        if method.is_exact:
+            others = [member.labels for member in self.pool.members[1:]]
+            found = self.exact.improved(before, others, method.tier, self._seconds_left())
+        else:
+            found = self._anneal(method, total, left)
+        self.pool.offer(found)
+        work = max(self._work_of_parts() - done, self.shortest / 4)
+        if method.is_exact and self.ctx.time_limit is not None:
+            work = (self.ctx.elapsed() - began) * _TRIES_A_SECOND
+        self.turns[method].book(work, self.stopping.has_gained(before, self.best, method.tier))
+        return found, work
+
+    def _work_of_parts(self) -> float:
+        return self.annealer.work + self.layouts.work + self.exact.work
+
+    def _methods(self, total: float) -> list[Method]:
+        """An anneal of the objective also mends hard rules, as their weights then adapt."""
+        best = self.best
+        broken = [tier for tier, violation in enumerate(best.violations) if violation]
+        tiers = (
+            [HARD] if not best.is_valid else broken + [self.last_tier] * self.model.has_objective
+        )
+        methods = [Method(tier) for tier in tiers] + [Method(self.last_tier)] * (not best.is_valid)
+        if self.exact.is_possible and (broken or total > SETTINGS.usual_work):
+            methods += [Method(tier, is_exact=True) for tier in tiers]
+        return methods
+
+    def _anneal(self, method: Method, total: float, left: float) -> Candidate:
+        """Anneals grow to a full length. Fresh splits then fill the pool, and children follow."""
+        account, best, rng, n = self.turns[method], self.best, self.ctx.rng, self.model.units.count
+        full = float(np.clip(SETTINGS.ample_work * n, total / SETTINGS.anneals, total / 2))
+        work = max(min(2 * account.spent, full), self.shortest)
+        is_long = work >= max(full, SETTINGS.ample_work * n / 2)
+        account.long_rounds += is_long
+        can_start_anew = work >= 10 * SETTINGS.work_a_unit * n and not self.is_warm
+        labels, start = best.labels, WARM
+        if can_start_anew and (
+            account.long_rounds <= SETTINGS.pool if is_long else account.rounds % 2 == 0
+        ):
+            labels, has_layout = self.layouts.fresh(labels)
+            start = WARM if has_layout else HOT
+        elif can_start_anew and is_long and not self.model.constraints.is_connected:
+            labels = dealt(
+                self.model, rng, self.pool.child(self.model.constraints.group_classes, rng)
+            )
+            start = CROSSED
+        aim = Aim(method.tier, best.violations if best.is_valid else (0.0,) * self.last_tier)
+        return self.annealer.anneal(
+            labels, aim, start, left if left < 1.5 * work else work, self._haste()
+        )
+
+    def _haste(self) -> Callable[[], float]:
+        """A function that gives the part of the time left now that has passed by then."""
+        began, seconds = self.ctx.elapsed(), self._seconds_left()
+        return lambda: (self.ctx.elapsed() - began) / seconds
+
+    def _seconds_left(self) -> float:
+        limit, least = self.ctx.time_limit, _GRACE_SECONDS if self.is_wanting else 1e-3
+        return np.inf if limit is None else max(limit - self.ctx.elapsed(), least)
+
+    def _active_count(self) -> int:
+        """How many units one anneal moves. Large groups need only a few of their rows."""
+        objective, units = self.model.objective, self.model.units
+        can_sample = objective.curvature == dc.Curvature.CONVEX or self.layouts.is_transport
+        if (
+            not can_sample
+            or objective.row_places is not None
+            or self.model.constraints.is_connected
+        ):
+            return units.count
+        per_group = max(30, 2 * objective.places.shape[1])
+        return min(units.count, max(SETTINGS.sample, units.k * per_group))
+
+    def _moves(self, last: Moves | None) -> Moves:
+        """On a long table: a new sample, and the units that a transport cannot place."""
+        constraints, n, count = self.model.constraints, self.model.units.count, self._active_count()
+        if last is not None and len(last.active) == n:
+            return last
+        is_active = constraints.is_linked | (constraints.rows > 1) | (count == n)
+        is_active[self.ctx.rng.integers(n, size=count * (count < n))] = True
+        return Moves(self.model, np.flatnonzero(is_active), self.ctx.rng)

@@ -1,0 +1,76 @@
+"""Temperatures, read off the last anneals: how many units changed group, and how they ended."""
+
+import numpy as np
+
+from .settings import SETTINGS
+from .units import Floats
+
+HOT, CROSSED, WARM = range(3)
+"""An anneal starts hot from a random split, less so from a child, and warm from a good split."""
+
+_MOLTEN = 0.93
+_STEP, _REHEAT, _WARMEST, _FIRST_ACCEPTANCE = 1.15, 0.6, 0.6, 0.025
+
+
+class Temperatures:
+    """Each starts as a guess.
+
+    Attributes:
+        hot: Where a split begins to set: nearly all units still change group in one stage.
+        cold: Where it has frozen: few do, of those that did at first.
+        warm: About the most that a good split can bear, and come back no worse.
+    """
+
+    def __init__(self, warm: float) -> None:
+        self.hot, self.warm, self.colds = 3 * warm, warm, [warm / 10, warm / 10]
+        self.has_melted = False
+
+    @classmethod
+    def for_prices(cls, prices: Floats) -> "Temperatures":
+        """A first guess: warm is where a few of these swaps would be accepted."""
+        sizes = np.abs(prices)
+        guesses = np.geomspace(sizes.min() / 4, sizes.max(), 100)
+        accepted = np.exp(-sizes / guesses[:, None]).mean(axis=1)
+        return cls(float(guesses[np.searchsorted(accepted, _FIRST_ACCEPTANCE)]))
+
+    def schedule(self, start: int, stages: int) -> Floats:
+        crossed = (
+            self.hot**_REHEAT * self.colds[0] ** (1 - _REHEAT) if self.has_melted else self.warm
+        )
+        first, (least, most) = (self.hot, crossed, self.warm)[start], SETTINGS.cooling
+        return np.geomspace(
+            first, np.clip(self.colds[start == WARM], first / most, first / least), stages
+        )
+
+    @staticmethod
+    def hasten(schedule: Floats, changed: float) -> None:
+        """Cool the rest of a schedule faster, if the split was still molten at its first stage."""
+        if changed > _MOLTEN:
+            following = min(schedule[1], schedule[0] / SETTINGS.reheating)
+            last = min(schedule[-1], following / SETTINGS.cooling[0])
+            schedule[1:] = np.geomspace(following, last, len(schedule) - 1)
+
+    def learn(self, start: int, schedule: Floats, changed: Floats) -> None:
+        """`changed` is the part of the mobile units that changed group in each stage."""
+        molten, frozen = SETTINGS.changed
+        if start == HOT:
+            self.hot, self.has_melted = _where(schedule, changed, molten), True
+        if start != CROSSED:
+            self.colds[start == WARM] = _where(schedule, changed, frozen * min(changed.max(), 1.0))
+        if changed[0] > _WARMEST:
+            self.warm = min(self.warm, _where(schedule, changed, _WARMEST))
+
+    def judge(self, is_no_worse: bool) -> None:
+        """Learn from how a warm anneal ended, against the split that it started from."""
+        self.warm *= SETTINGS.reheating if is_no_worse else 1 / SETTINGS.reheating
+        self.hot = self.hot if self.has_melted else 3 * self.warm
+
+
+def _where(schedule: Floats, changed: Floats, wanted: float) -> float:
+    """The last temperature at which more changed than this, or else one beyond the schedule."""
+    above = np.flatnonzero(changed > wanted)
+    if not len(above):
+        return float(schedule[0] * np.clip(np.sqrt(wanted / max(changed.max(), 1e-9)), _STEP, 2))
+    if above[-1] == len(schedule) - 1:
+        return float(schedule[-1] / np.clip(changed[-1] / wanted, _STEP, 3))
+    return float(schedule[above[-1]])
