@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numba
-from numba.core import event
-
 from decompose_core.model import working_time
+
+with working_time.paused():
+    import numba
+    from numba.core import event
 
 __all__ = ["FAST_MATH", "jit"]
 
@@ -69,15 +70,13 @@ class _Cache:
         return getattr(self._files, name)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        working_time.pause()
         try:
-            if (found := self._files.load_overload(sig, target_context)) is not None:
-                return found
+            with working_time.paused():
+                if (found := self._files.load_overload(sig, target_context)) is not None:
+                    return found
         except Exception:  # A damaged pickle can raise anything.
             with contextlib.suppress(OSError):
                 self._files.flush()
-        finally:
-            working_time.resume()
         _log.info(
             "Compiling for this machine, which takes some seconds. Later runs reuse the code."
         )

@@ -1,6 +1,8 @@
 """A timer that stands still while code is compiled or loaded, so that a run keeps its time."""
 
+import contextlib
 import time
+from collections.abc import Iterator
 
 _depth, _began, _compiling = 0, 0.0, 0.0
 
@@ -21,3 +23,12 @@ def resume() -> None:
     global _depth, _compiling
     _compiling += time.monotonic() - _began if _depth == 1 else 0.0
     _depth -= 1
+
+
+@contextlib.contextmanager
+def paused() -> Iterator[None]:
+    pause()
+    try:
+        yield
+    finally:
+        resume()

@@ -1,5 +1,6 @@
 """A problem, with what is needed to solve it and to tell the user about its split."""
 
+import functools
 from collections.abc import Collection
 from typing import Any
 
@@ -78,6 +79,7 @@ class Job:
         kinds = {of_rule(name) for name in rules}
         return "".join(f" {note}" for note in self.notes if kind_of(note) in kinds)
 
+    @functools.cached_property
     def config(self) -> dict[str, Any]:
         """The arguments as plain data, with defaults filled in and `auto` resolved."""
         found: dict[str, Any] = {"k": self.problem.k, "group_names": self.naming.group_names}

@@ -92,6 +92,8 @@ def as_config(value: Any) -> Any:
 
     An unnamed component stays itself, and so does a large or sparse matrix.
     """
+    if value is None or type(value) in (bool, int, float, str):
+        return value
     for kind, base in KINDS.items():
         if isinstance(value, base) and (entry := catalogue().entry_of(kind, type(value))):
             fields = options.fields_of(type(value)).items()

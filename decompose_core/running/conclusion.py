@@ -119,7 +119,7 @@ def _build_result(
         history=history
         if len(history.get("objective", ()))
         else {"objective": np.array([objective])},
-        config=job.config(),
+        config=dict(job.config),
         balance_gaps=problem.rules.balance_gaps(problem.sizes, groups.labels),
         checks=(*of_rules, *constraints, *sizes) if is_table else constraints,
         notes=(*dict.fromkeys(notes), *split.notes),

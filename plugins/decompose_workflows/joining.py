@@ -136,7 +136,7 @@ def _outcome(parts: Parts) -> dict[str, Any]:
 
 
 def _config(job: Job, results: Sequence[Result]) -> dict[str, Any]:
-    config, solvers = job.config(), [result.config["solver"] for result in results]
+    config, solvers = dict(job.config), [result.config["solver"] for result in results]
     if solvers.count(solvers[0]) == len(solvers):
         config["solver"] = solvers[0]
     return config | {"k": registry.as_config(job.arguments.counts or job.arguments.sizes.k)}

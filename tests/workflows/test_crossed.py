@@ -1,5 +1,6 @@
 """Each workflow with each rule, weights, matrices, `combine` and saving, judged by brute force."""
 
+import functools
 import itertools
 
 import attrs
@@ -14,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::decompose_core.DecomposeWarning
 ROWS, NAMES = 8, ["Ash", "Elm", "Oak"]
 SECTIONS = np.array([0, 1, 0, 1, 1, 0, 0, 1])
 RULES = ["total", "count", "friends", "avoid", "allowed", "moves", "prefer", "apart", "together"]
-COMBINES = ["mean"]
+COMBINES = ["mean", "sum", "max"]
 
 
 @attrs.frozen(eq=False)
@@ -237,3 +238,24 @@ def test_a_workflow_agrees_with_brute_force(workflow, rule, tmp_path):
     for seed in range(2):
         rng = np.random.default_rng([WORKFLOWS.index(workflow), RULES.index(rule), seed])
         workflow(Case.drawn(rng, rule), tmp_path / "saved")
+
+
+@pytest.mark.parametrize("combine", ["sum", "max"])
+def test_groups_that_may_be_empty_agree_with_brute_force_and_can_be_extended(combine, tmp_path):
+    for seed in range(4):
+        case = Case.drawn(np.random.default_rng(seed), "total")
+        case = attrs.evolve(case, rules=("total", "prefer"), combine=combine, least=3)
+        options = {**case.options(), "group_names": NAMES, "may_be_empty": True}
+        best = min(
+            case.best(k, groups) for k in (1, 2) for groups in itertools.combinations(range(3), k)
+        )
+        if result := solved_unless_impossible(
+            best, functools.partial(dc.decompose, case.table, **options)
+        ):
+            assert result.objective == pytest.approx(best) and not result.sizes.all()
+            result.save(tmp_path / "saved")
+            late = {name: cells[:3] for name, cells in case.table.items()}
+            late |= {"id": list("abc"), "kg": [4, 4, 4], "group": [""] * 3}
+            costs = case.costs[:3] if case.is_matrix else None
+            grown = dc.load(tmp_path / "saved").extend(late, costs=costs)
+            assert grown.labels.tolist() == [*result.labels, *[result.sizes.argmin()] * 3]
