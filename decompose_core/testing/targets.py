@@ -14,7 +14,7 @@ from decompose_core.testing.judging import (
     unchanged,
 )
 
-_DRAWS = 2**13
+_DRAWS = 2**15
 _STANDARD_ERRORS = 6
 _MASS_ERROR = 0.05
 _STEP = 0.5
