@@ -104,7 +104,7 @@ def adapted(goal, is_broken):
     constraints = search_of(np.arange(30), 2, rules=[rule]).model.constraints
     penalties, bounds = Penalties(constraints, 1.0), constraints.bounds(np.arange(30) % 2)
     penalties.begin(bounds, constraints.last_tier, (0.0, goal), 1.0)
-    penalties.set_stage(1e-9, 0.0, 2 / SETTINGS.broken_at_first, 1e6)
+    penalties.set_stage(1e-9, 0.0, 2.0, 1e6)
     for update in range(200):
         bounds["excess"][-10:] = is_broken(update)
         adapt_once(bounds, penalties.families, np.zeros(3), np.zeros(len(bounds), np.int64))

@@ -100,11 +100,14 @@ class Annealer:
         )
         self.penalties.begin(walk.at.bounds, aim.focus, aim.goals, weight)
         mobile, changed = walk.mobile * (1 - 1 / self.model.units.k), np.zeros(stages)
+        excess = (
+            SETTINGS.broken_at_first * walk.mobile * (temperatures.relaxed if start == WARM else 1)
+        )
         part = (1 - _QUENCH) / (stages + 1)
         for step in range(stages + 1):
             temperature = schedule[step] if step < stages else schedule[-1] / 3
             before = walk.at.labels[active]
-            self.penalties.set_stage(temperature, step / stages, walk.mobile, updates)
+            self.penalties.set_stage(temperature, step / stages, excess, updates)
             for _ in self._stage(walk, temperature, temperature, part * work):
                 if haste() > part * (step + 1):
                     break

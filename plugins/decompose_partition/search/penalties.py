@@ -57,15 +57,15 @@ class Penalties:
         weights[focus:], weights[focus], weights[last] = self.typical, self.unit, 1.0
         bounds["weight"] = weights[bounds["tier"]] * bounds["scale"]
 
-    def set_stage(self, temperature: float, cooled: float, mobile: int, updates: float) -> None:
-        """Set how many bounds of each family may be broken: many while hot, and one once cooled.
+    def set_stage(self, temperature: float, cooled: float, excess: float, updates: float) -> None:
+        """Set how many bounds of each family may be broken: `excess` at first, hardly one at last.
 
         `cooled` runs from 0 to 1, and beyond that no weight sinks. There are so many `updates` of
         the weights in the whole anneal. With few, there would be no time to mend much.
         """
         families, sizes = self.families, self.constraints.family_size
         rate = np.clip(_TOTAL_GROWTH / updates, SETTINGS.adaptation, _MOST_RATE)
-        first = np.minimum(SETTINGS.broken_at_first * mobile, SETTINGS.most_broken * sizes)
+        first = np.minimum(excess, SETTINGS.most_broken * sizes)
         wanted = first * (np.minimum(first, SETTINGS.broken_at_last) / first) ** min(cooled, 1.0)
         is_relaxed = cooled <= 1 and updates >= SETTINGS.updates
         families["size"], families["wanted"] = sizes, wanted * is_relaxed

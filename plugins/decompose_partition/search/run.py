@@ -73,11 +73,11 @@ class Search:
         """Repair and anneal, for longer each time that the programme finds no split or proof."""
         loop, constraints, ctx = self.loop, self.model.constraints, self.ctx
         loop.repair()
-        for work, variables, seconds in _PROOFS:
-            loop.until_valid(work * loop.usual_work)
+        for work, variables, seconds in _PROOFS[: 1 + (self.effort >= 0.1)]:
+            loop.until_valid(work * (SETTINGS.usual_work if ctx.time_limit else loop.usual_work))
             if loop.best.is_valid or loop.should_stop():
                 break
-            seconds = min(seconds, max(seconds * self.effort, 0.3), (ctx.time_limit or np.inf) / 5)
+            seconds = min(seconds, max(seconds * self.effort, 0.3), (ctx.time_limit or np.inf) / 10)
             most = int(variables * SETTINGS.programme_variables)
             verdict = any_split(constraints, 1, most, seconds, loop.should_stop)
             if verdict.labels is not None:

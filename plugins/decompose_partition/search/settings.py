@@ -53,13 +53,13 @@ class Settings:
     # Penalties.
     first_weight: float = 10.0
     """What a row of excess costs at first, in temperatures: enough to be rare, not to be barred."""
-    broken_at_first: float = 0.08
+    broken_at_first: float = 0.04
     """The excess that a family of bounds may have while hot, as a part of the mobile units."""
     most_broken: float = 0.4
     """And at most so many rows for each of its bounds, beyond which groups lose their shape."""
     broken_at_last: float = 0.3
     """The bounds of a family that may be broken at the end. Most splits are then valid."""
-    adaptation: float = 0.01
+    adaptation: float = 0.003
     """The least step of a weight, as a part of it. Short anneals take larger steps."""
     updates: int = 200
     """With fewer updates of the weights than this, there is no time to break rules and mend."""

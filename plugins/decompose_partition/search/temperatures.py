@@ -19,11 +19,12 @@ class Temperatures:
         hot: Where a split begins to set: nearly all units still change group in one stage.
         cold: Where it has frozen: few do, of those that did at first.
         warm: About the most that a good split can bear, and come back no worse.
+        relaxed: Likewise, the part of the usual excess that it can bear in its bounds.
     """
 
     def __init__(self, warm: float) -> None:
         self.hot, self.warm, self.colds = 3 * warm, warm, [warm / 10, warm / 10]
-        self.has_melted = False
+        self.has_melted, self.relaxed = False, 1.0
 
     @classmethod
     def for_prices(cls, prices: Floats) -> "Temperatures":
@@ -62,7 +63,9 @@ class Temperatures:
 
     def judge(self, is_no_worse: bool) -> None:
         """Learn from how a warm anneal ended, against the split that it started from."""
-        self.warm *= SETTINGS.reheating if is_no_worse else 1 / SETTINGS.reheating
+        step = SETTINGS.reheating if is_no_worse else 1 / SETTINGS.reheating
+        self.warm = max(self.warm * step, 2 * self.colds[0] * self.has_melted)
+        self.relaxed = min(self.relaxed * step, 1.0)
         self.hot = self.hot if self.has_melted else 3 * self.warm
 
 

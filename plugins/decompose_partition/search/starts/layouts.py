@@ -93,7 +93,8 @@ class Layouts:
     def fresh(self, best: Ints) -> tuple[Ints, bool]:
         """Another split, and whether it has a layout that is worth keeping."""
         rng, units = self.ctx.rng, self.units
-        if self._is_held_in_place():
+        has_layout = self.objective.is_similar or self.constraints.is_connected
+        if has_layout and self._is_held_in_place():
             return best, True
         if self.constraints.is_connected:
             return self._opened(self.contiguous.split(best, 1.0, False)), True
