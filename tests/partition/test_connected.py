@@ -75,5 +75,5 @@ def test_shares_that_no_map_allows_give_way_and_the_status_says_so():
     rules = [{"name": "connected", "neighbours": star}]
     result = dc.decompose(PLACES[:40], 4, sample_weight=WEIGHTS[:40], rules=rules, solver=BRIEF)
     assert sorted(result.sizes) == [1, 1, 1, 37]
-    assert not result.checks[-1].kept and "from its share" in result.notes[-1]
+    assert not result.checks[-1].kept and result.checks[-1].rule == "weights"
     assert result.status == "constraint_unmet" and "of the weight" in result.message

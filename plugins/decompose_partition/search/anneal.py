@@ -103,18 +103,22 @@ class Annealer:
         excess = (
             SETTINGS.broken_at_first * walk.mobile * (temperatures.relaxed if start == WARM else 1)
         )
+        has_scale = self.model.has_objective or aim.focus < self.last_tier
         part = (1 - _QUENCH) / (stages + 1)
         for step in range(stages + 1):
             temperature = schedule[step] if step < stages else schedule[-1] / 3
             before = walk.at.labels[active]
-            self.penalties.set_stage(temperature, step / stages, excess, updates)
+            if updates >= SETTINGS.updates:
+                self.penalties.set_stage(temperature, step / stages, excess, updates)
+            else:
+                self.penalties.set_strict()
             for _ in self._stage(walk, temperature, temperature, part * work):
                 if haste() > part * (step + 1):
                     break
             changed[step : step + 1] = np.count_nonzero(walk.at.labels[active] != before) / mobile
             if self._is_finished(walk, aim):
                 return self.model.scored(walk.best_labels)
-            if 0 < step < stages - 2 and self.model.has_objective | (aim.focus < self.last_tier):
+            if 0 < step < stages - 2 and has_scale:
                 temperatures.hasten(schedule[step:], changed[step])
             if step == 0:  # The result is to be a new split, and not the start again.
                 walk.record.rank[:] = np.inf
@@ -122,9 +126,9 @@ class Annealer:
                 break
         fold_prices_into_weights(walk.at.loads)
         self._quench(walk, aim.goals[: aim.focus], _QUENCH * work, schedule[-1] / 3, False)
-        if self.model.has_objective or aim.focus < self.last_tier:
-            if start == WARM and is_reached:
-                temperatures.judge(walk.has_matched(first, aim.focus))
+        if start == WARM:
+            temperatures.judge(walk.has_matched(first, aim.focus))
+        if has_scale:
             temperatures.learn(start, schedule, changed)
         return self.model.scored(walk.best_labels)
 
@@ -145,7 +149,7 @@ class Annealer:
         """At a temperature of 0, no weight sinks. `last` is the temperature that came before."""
         each = max(2 * walk.interval, 1.5 * len(self.moves.active) ** 2)
         each, vain, done = min(each, work / 8, _WORK_BETWEEN_CHECKS), 0, 0.0
-        self.penalties.set_stage(last, 2.0, 1, 1.0)
+        self.penalties.set_strict()
         while vain < 4 and done < work * (1 if walk.is_within(walk.at.rank, goals) else 3):
             before = walk.record.rank.copy()
             for _ in self._stage(walk, 0.0, last, each):
@@ -154,7 +158,7 @@ class Annealer:
             if self.should_stop() or (is_reached and (until_valid or not self.model.has_objective)):
                 return
             if not walk.is_within(walk.at.rank, goals):
-                self.penalties.raise_all(walk.at.bounds)
+                self.penalties.raise_all()
             elif (walk.record.rank == before).all():
                 vain, walk.moves.kinds["gain"] = vain + 1, 0.0
             else:

@@ -15,9 +15,9 @@ from .settings import SETTINGS
 from .starts.dealt import dealt
 from .starts.layouts import Layouts
 from .stopping import Stopping
-from .temperatures import CROSSED, HOT, WARM
+from .temperatures import CROSSED, HOT, LAID_OUT, WARM
 from .tiers import HARD, Role
-from .turns import Method, Turns
+from .turns import EXACT, REHEAT, RENEW, Method, Turns
 from .units import Ints
 
 _GRACE_SECONDS, _USABLE_TIME = 0.4, 0.97
@@ -46,7 +46,7 @@ class Loop:
         self.turns, self.stopping = Turns(), Stopping(model, effort)
         self.shortest = max(SETTINGS.work_a_unit * self._active_count(), _FEWEST_TRIES)
         usual = min(SETTINGS.work_a_pair * model.units.count**2, SETTINGS.usual_work)
-        self.usual_work = effort * max(usual, 2 * self.shortest)
+        self.usual_work = effort * max(usual, 2 * self.shortest, SETTINGS.usual_work / 60)
 
     @property
     def best(self) -> Candidate:
@@ -121,7 +121,7 @@ class Loop:
                 self.pool.offer(self.annealer.descend(labels, goals, self.shortest))
             if found.violations > goals and not self.stopping.is_ideal(self.best):
                 aim, work = Aim(self.last_tier, goals), min(5 * self.shortest, self.usual_work / 3)
-                self.pool.offer(self.annealer.anneal(labels, aim, WARM, work, self._haste()))
+                self.pool.offer(self.annealer.anneal(labels, aim, LAID_OUT, work, self._haste()))
                 self.turns[method].spent += work
         self._polish(self.shortest)
 
@@ -133,17 +133,21 @@ class Loop:
     def _round(self, total: float, left: float) -> tuple[Candidate, float]:
         """Run the method whose turn it is, and give its split and its work."""
         before, began, done = self.best, self.ctx.elapsed(), self._work_of_parts()
-        method = self.turns.next_of(self._methods(total))
-        if method.is_exact:
+        method = self.turns.next_of(
+            self._methods(total), self.shortest, total > SETTINGS.ample_work * len(before.labels)
+        )
+        if method.kind == EXACT:
             others = [member.labels for member in self.pool.members[1:]]
-            found = self.exact.improved(before, others, method.tier, self._seconds_left())
+            seconds = min(self._seconds_left(), (self.ctx.time_limit or np.inf) / 30)
+            found = self.exact.improved(before, others, method.tier, seconds)
         else:
             found = self._anneal(method, total, left)
         self.pool.offer(found)
         work = max(self._work_of_parts() - done, self.shortest / 4)
-        if method.is_exact and self.ctx.time_limit is not None:
+        if method.kind == EXACT and self.ctx.time_limit is not None:
             work = (self.ctx.elapsed() - began) * _TRIES_A_SECOND
-        self.turns[method].book(work, self.stopping.has_gained(before, self.best, method.tier))
+        has_gained = self.stopping.has_gained(before, self.best, method.tier)
+        self.turns[method].book(work, has_gained, found.rank <= self.pool.members[-1].rank)
         return found, work
 
     def _work_of_parts(self) -> float:
@@ -151,35 +155,34 @@ class Loop:
 
     def _methods(self, total: float) -> list[Method]:
         """An anneal of the objective also mends hard rules, as their weights then adapt."""
-        best = self.best
+        best, last = self.best, self.last_tier
         broken = [tier for tier, violation in enumerate(best.violations) if violation]
-        tiers = (
-            [HARD] if not best.is_valid else broken + [self.last_tier] * self.model.has_objective
-        )
-        methods = [Method(tier) for tier in tiers] + [Method(self.last_tier)] * (not best.is_valid)
+        tiers = broken + [last] * self.model.has_objective if best.is_valid else [HARD, last]
+        may_renew = total >= 40 * self.shortest and not (self.is_warm and best.is_valid)
+        methods = [
+            Method(tier, kind) for kind in (REHEAT, RENEW)[: 1 + may_renew] for tier in tiers
+        ]
         if self.exact.is_possible and (broken or total > SETTINGS.usual_work):
-            methods += [Method(tier, is_exact=True) for tier in tiers]
+            methods += [Method(tier, EXACT) for tier in (tiers if best.is_valid else [HARD])]
         return methods
 
     def _anneal(self, method: Method, total: float, left: float) -> Candidate:
         """Anneals grow to a full length. Fresh splits then fill the pool, and children follow."""
-        account, best, rng, n = self.turns[method], self.best, self.ctx.rng, self.model.units.count
-        full = float(np.clip(SETTINGS.ample_work * n, total / SETTINGS.anneals, total / 2))
-        work = max(min(2 * account.spent, full), self.shortest)
-        is_long = work >= max(full, SETTINGS.ample_work * n / 2)
-        account.long_rounds += is_long
-        can_start_anew = work >= 10 * SETTINGS.work_a_unit * n and not self.is_warm
-        labels, start = best.labels, WARM
-        if can_start_anew and (
-            account.long_rounds <= SETTINGS.pool if is_long else account.rounds % 2 == 0
-        ):
-            labels, has_layout = self.layouts.fresh(labels)
-            start = WARM if has_layout else HOT
-        elif can_start_anew and is_long and not self.model.constraints.is_connected:
-            labels = dealt(
-                self.model, rng, self.pool.child(self.model.constraints.group_classes, rng)
-            )
-            start = CROSSED
+        account, best, rng = self.turns[method], self.best, self.ctx.rng
+        ample = SETTINGS.ample_work * self.model.units.count
+        full = max(float(np.clip(ample, total / SETTINGS.anneals, total / 2)), self.shortest)
+        if method.kind == REHEAT:
+            labels, start = best.labels, WARM
+            work = np.clip(account.spent, self.shortest, max(full / 4, min(full, ample)))
+        else:
+            work = min(max(3 * account.spent, 10 * self.shortest), full)
+            account.long_rounds += work >= max(full, ample / 2)
+            if account.long_rounds <= SETTINGS.pool or self.model.constraints.is_connected:
+                labels, has_layout = self.layouts.fresh(best.labels)
+                start = LAID_OUT if has_layout else HOT
+            else:
+                child = self.pool.child(self.model.constraints.group_classes, rng)
+                labels, start = dealt(self.model, rng, child), CROSSED
         aim = Aim(method.tier, best.violations if best.is_valid else (0.0,) * self.last_tier)
         return self.annealer.anneal(
             labels, aim, start, left if left < 1.5 * work else work, self._haste()

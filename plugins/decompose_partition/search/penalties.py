@@ -1,8 +1,8 @@
 """The penalty manager: each bound's weight follows how often it is broken.
 
-The bounds of one kind of term in one tier are a *family*. All weights of a family rise while more
-of its bounds are broken than is wanted, and sink while fewer are. Within the family, the broken
-bounds gain weight from those that hold.
+The bounds of one kind of term in one tier are a *family*. A family's level rises while more of its
+bounds are broken than is wanted, and sinks while fewer are. A bound's weight is that level, times a
+boost that grows while the bound is broken and fades while it holds.
 """
 
 import math
@@ -19,62 +19,100 @@ from .units import Floats, Ints
 TIE = 1e-9
 """Violations that differ by less count as equal."""
 
-_SET = ("goal", "size", "wanted", "by_count", "rate", "own_rate", "temperature", "ceiling")
-_MEASURED = ("broken", "excess", "if_kept", "if_broken")
+_SET = (
+    "goal",
+    "wanted",
+    "by_count",
+    "rate",
+    "growth",
+    "fading",
+    "most_boost",
+    "temperature",
+    "dearest",
+)
+_MEASURED = ("level", "broken", "excess", "amount")
 _FAMILY = np.dtype([("tier", "i8"), *((name, "f8") for name in (*_SET, *_MEASURED))])
 _FIXED = -1.0
-_LIGHTEST, _HEAVIEST, _PRECEDENCE = 0.05, 1e3, 30.0
+_LIGHTEST, _HEAVIEST, _PRECEDENCE = 0.05, 1e4, 30.0
 _MOST_RATE, _TOTAL_GROWTH = 0.3, 100.0
+_LAST_STAGES = 0.8
 
 
 class Penalties:
     """Sets the weights of one model's bounds.
 
     An anneal minimises one tier, its *focus*, and holds each earlier tier to a goal. Under a goal
-    above 0, the weights of a tier keep their proportions, and follow whether it is reached.
+    above 0 no bound is boosted, and the tier's level follows whether the goal is reached.
 
     Attributes:
         typical: What a typical swap changes the objective by, times the rows.
         unit: What a violation of 1 costs in a tier that is the focus. It outweighs the objective.
-        families: With no goal, a family's weights are fixed. What is compared with `wanted` is
-            its excess at first, and by the end its count of broken bounds: a sum that misses by
-            little is no reason to freeze early, but it must be mended in the end.
+        families: With no goal, a family's weights are fixed. The `amount` that is compared with
+            `wanted` is its excess at first, and by the end its count of broken bounds: a sum that
+            misses by little is no reason to freeze early, but it must be mended in the end.
     """
 
     def __init__(self, constraints: Constraints, typical: float) -> None:
         self.constraints, self.typical, self.unit = constraints, typical, _PRECEDENCE * typical
         self.families = np.zeros(len(constraints.family_tier), _FAMILY)
         self.families["goal"], self.families["tier"] = _FIXED, constraints.family_tier
+        self.pull, self.strict = typical, np.zeros(len(self.families))
 
-    def begin(self, bounds: Any, focus: int, goals: Violations, weight: float) -> None:
-        """Give each bound this weight for its scale, or less if that is more than strict."""
-        order, last = np.arange(self.constraints.last_tier + 1), self.constraints.last_tier
-        strict = self.unit * _PRECEDENCE ** (min(focus, last - 1) - order).clip(0, 6)
-        own = self.families["tier"]
-        self.families["goal"] = np.where(order < focus, [*goals, _FIXED], _FIXED)[own]
-        self.families["ceiling"] = _HEAVIEST * strict[own]
-        weights = strict.clip(max=weight)
-        weights[focus:], weights[focus], weights[last] = self.typical, self.unit, 1.0
-        bounds["weight"] = weights[bounds["tier"]] * bounds["scale"]
+    def begin(self, bounds: Any, focus: int, goals: Violations, level: float) -> None:
+        """Start each family at this level, or lower if that is more than strict."""
+        families, tier, last = self.families, self.families["tier"], self.constraints.last_tier
+        self.pull = self.typical if focus == last else self.unit
+        self.strict = self.unit * _PRECEDENCE ** (min(focus, last - 1) - tier).clip(0, 6)
+        families["goal"] = np.where(tier < focus, np.append(goals, _FIXED)[tier], _FIXED)
+        cases = [tier == last, tier == focus, tier > focus]
+        families["level"] = np.select(
+            cases, [1.0, self.unit, self.typical], self.strict.clip(max=level)
+        )
+        families["amount"] = 0.0
+        bounds["boost"], bounds["weight"] = (
+            1.0,
+            families["level"][bounds["family"]] * bounds["scale"],
+        )
 
     def set_stage(self, temperature: float, cooled: float, excess: float, updates: float) -> None:
-        """Set how many bounds of each family may be broken: `excess` at first, hardly one at last.
+        """Set how much each family may break: `excess` at first, and hardly one bound at last.
 
-        `cooled` runs from 0 to 1, and beyond that no weight sinks. There are so many `updates` of
-        the weights in the whole anneal. With few, there would be no time to mend much.
+        `cooled` runs from 0 to 1. There are so many `updates` of the weights in the whole anneal.
         """
-        families, sizes = self.families, self.constraints.family_size
-        rate = np.clip(_TOTAL_GROWTH / updates, SETTINGS.adaptation, _MOST_RATE)
-        first = np.minimum(excess, SETTINGS.most_broken * sizes)
-        wanted = first * (np.minimum(first, SETTINGS.broken_at_last) / first) ** min(cooled, 1.0)
-        is_relaxed = cooled <= 1 and updates >= SETTINGS.updates
-        families["size"], families["wanted"] = sizes, wanted * is_relaxed
-        families["rate"], families["own_rate"] = rate * is_relaxed, rate / (1 + is_relaxed)
-        families["by_count"], families["temperature"] = min(cooled, 1.0) ** 2, temperature
+        families = self.families
+        first = np.minimum(excess, SETTINGS.most_broken * self.constraints.family_size)
+        wanted = first * (np.minimum(first, SETTINGS.broken_at_last) / first) ** cooled
+        # Families that forced each other's levels up would freeze the split. So no broken bound
+        # costs more than is needed to outweigh the objective, and all wait for one that lags.
+        lags = (families["amount"] / families["wanted"].clip(TIE))[self._is_capped()]
+        lag = lags.max(initial=1.0) if cooled < _LAST_STAGES else 1.0
+        families["wanted"] = np.where(self._is_capped(), wanted, np.minimum(wanted * lag, first))
+        families["dearest"] = SETTINGS.dearest * temperature + self.pull
+        families["rate"] = np.clip(_TOTAL_GROWTH / updates, SETTINGS.adaptation, _MOST_RATE)
+        growth, fading, families["most_boost"] = SETTINGS.boost
+        # In a large family each bound is seldom broken, so its boost needs a longer memory.
+        memory = np.maximum(self.constraints.family_size / SETTINGS.memory, 1.0)
+        families["growth"], families["fading"] = growth, fading ** (1 / memory)
+        families["by_count"], families["temperature"] = cooled**2, temperature
 
-    def raise_all(self, bounds: Any) -> None:
-        """Double every weight that adapts, so that mending one bound breaks no other."""
-        bounds["weight"] *= 1 + (self.families["goal"] != _FIXED)[bounds["family"]]
+    def set_strict(self) -> None:
+        """From now on no weight sinks, and that of a broken bound grows until it holds."""
+        families = self.families
+        families["rate"], families["growth"], families["fading"] = 0.0, 1 + _MOST_RATE, 1.0
+        families["most_boost"] = _HEAVIEST * self.strict / families["level"].clip(1e-300)
+
+    def raise_all(self) -> None:
+        """Double every level that adapts, so that mending one bound breaks no other."""
+        level, has_goal = self.families["level"], self.families["goal"] != _FIXED
+        level[has_goal] = np.minimum(2 * level, _HEAVIEST * self.strict)[has_goal]
+        self.set_strict()
+
+    def _is_capped(self) -> Any:
+        families = self.families
+        is_dear = (
+            families["level"] * families["excess"] >= 0.8 * families["dearest"] * families["broken"]
+        )
+        return is_dear & (families["amount"] > families["wanted"]) & (families["goal"] == 0)
 
 
 @called
@@ -96,19 +134,18 @@ def adapt(bounds: Any, families: Any, rank: Floats, broken: Ints) -> int:
     for family in families:
         if family.goal > 0.0:
             is_missed = rank[family.tier] > family.goal + TIE
-            family.if_kept = math.exp(family.own_rate if is_missed else -0.5 * family.rate)
-            family.if_broken = family.if_kept
-        else:
-            amount = family.broken**family.by_count * family.excess ** (1.0 - family.by_count)
-            surplus = min((amount - family.wanted) / max(family.wanted, TIE), 3.0)
-            given = family.own_rate * min(family.broken / family.size, 1.0) * (family.wanted > 0.0)
-            family.if_kept = math.exp(family.rate * surplus - given)
-            family.if_broken = family.if_kept * math.exp(family.own_rate)
+            family.level *= math.exp(family.rate * (1.0 if is_missed else -0.5))
+        elif family.goal == 0.0 and family.rate:
+            family.amount = family.broken**family.by_count * family.excess ** (1 - family.by_count)
+            surplus = min(family.amount / family.wanted - 1.0, 3.0)
+            if surplus < 0.0 or family.level * family.excess < family.dearest * family.broken:
+                family.level *= math.exp(family.rate * surplus)
+            family.level = max(family.level, _LIGHTEST * family.temperature)
     for bound in bounds:
         own = families[bound.family]
+        if own.goal == 0.0:
+            boost = bound.boost * (own.growth if bound.excess > 0.0 else own.fading)
+            bound.boost = max(min(boost, own.most_boost), 1.0)
         if own.goal != _FIXED:
-            weight = bound.weight * (own.if_broken if bound.excess > 0.0 else own.if_kept)
-            bound.weight = min(
-                max(weight, _LIGHTEST * own.temperature * bound.scale), own.ceiling * bound.scale
-            )
+            bound.weight = own.level * bound.scale * bound.boost
     return count

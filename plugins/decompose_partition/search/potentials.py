@@ -8,7 +8,7 @@ import decompose_core as dc
 
 from .anneal import Annealer
 from .constraints import Constraints
-from .model import Candidate, Model
+from .model import Candidate, Model, Violations
 from .settings import SETTINGS
 from .tiers import Ranked
 from .trials import Evaluator
@@ -17,7 +17,9 @@ from .units import Floats
 _MOST_STEPS, _FAILURES = 100, 5
 
 
-def follow_potential(evaluator: Evaluator, guide: Annealer, best: Candidate) -> Iterator[Candidate]:
+def follow_potential(
+    evaluator: Evaluator, guide: Annealer, best: Candidate, goals: Violations
+) -> Iterator[Candidate]:
     """Descend under the costs, and repeat while the true objective falls.
 
     Many rows that move at once may overshoot. Each row then gets a bonus for staying, so that
@@ -39,7 +41,7 @@ def follow_potential(evaluator: Evaluator, guide: Annealer, best: Candidate) -> 
         linear = Model(model.objective, constraints)
         annealer = Annealer(linear, lambda _: guide.moves, guide.rng, guide.should_stop)
         work = SETTINGS.work_a_unit * len(guide.moves.active)
-        found = evaluator.scored(annealer.descend(best.labels, best.violations, work).labels)
+        found = evaluator.scored(annealer.descend(best.labels, goals, work).labels)
         has_gained = found.rank < best.rank
         part, failures = (min(1.0, 1.5 * part), 0) if has_gained else (part / 4, failures + 1)
         if has_gained:

@@ -53,9 +53,7 @@ def in_rounds(
             np.delete(labels, turn % count, axis=0) if is_joint or turn >= count else labels[:turn]
         )
         own = _kept_from(problem, others)
-        split = ctx.solve(
-            own, {"name": "exchange", "effort": effort / count / 2}, labels[turn % count]
-        )
+        split = ctx.solve(own, {"name": "exchange", "effort": effort / count}, labels[turn % count])
         labels[turn % count] = split.labels
         yield labels, 0.7 + 0.15 * turn / count
 

@@ -21,6 +21,7 @@ from .potentials import follow_potential
 from .prediction import prices_for
 from .settings import SETTINGS
 from .starts.dealt import by_cuts
+from .starts.layouts import around_seeds
 from .tiers import Role
 from .trials import Evaluator, Trials
 from .units import Ints
@@ -28,6 +29,7 @@ from .windows import refine_by_windows
 
 _BOUND_ROWS = 25_000
 _ROUGH = 1e-3
+_RESTARTED_ROWS, _MOST_RESTARTS = 2000, 6
 _PROOFS = ((0.1, 0.05, 0.3), (5.0, 1.0, 10.0))
 """After what part of the usual work a programme is tried, its largest size, and its seconds."""
 
@@ -77,7 +79,7 @@ class Search:
             loop.until_valid(work * (SETTINGS.usual_work if ctx.time_limit else loop.usual_work))
             if loop.best.is_valid or loop.should_stop():
                 break
-            seconds = min(seconds, max(seconds * self.effort, 0.3), (ctx.time_limit or np.inf) / 10)
+            seconds = min(seconds, max(seconds * self.effort, 0.3), (ctx.time_limit or np.inf) / 20)
             most = int(variables * SETTINGS.programme_variables)
             verdict = any_split(constraints, 1, most, seconds, loop.should_stop)
             if verdict.labels is not None:
@@ -162,6 +164,19 @@ class Search:
         moves = Moves(model, np.arange(self.units.count), ctx.rng)
         return Annealer(model, lambda _: moves, ctx.rng, ctx.should_stop)
 
+    def _by_potentials(self, guide: Annealer, progress: float) -> Iterator[float]:
+        """Follow the potential from the best split and, on a short table, from other layouts."""
+        evaluator, units, rng = self.evaluator, self.units, self.ctx.rng
+        others = int(min(self.effort**0.5 * _RESTARTED_ROWS / units.count, _MOST_RESTARTS))
+        for turn in range(1 + others * (units.count >= units.k)):
+            start = self.best
+            if turn:
+                labels = around_seeds(self.model.objective.places, units.k, rng)
+                start = evaluator.scored(self.model.constraints.assignments.opened(labels, rng))
+            for found in follow_potential(evaluator, guide, start, self.best.violations):
+                self._offer(found)
+                yield progress
+
     def _by_trials(self, guide: Annealer) -> Iterator[float]:
         evaluator, ctx, n = self.evaluator, self.ctx, self.units.count
         blind = evaluator.scored(self.loop.best.labels)
@@ -176,9 +191,7 @@ class Search:
             if turn >= 2 + 2 * any(self.best.violations) and not is_prolonged:
                 return
             if evaluator.is_opaque and self.problem.loss.has_potential and not vain:
-                for found in follow_potential(evaluator, guide, self.best):
-                    self._offer(found)
-                    yield 0.3 + 0.2 * min(turn, 2)
+                yield from self._by_potentials(guide, 0.3 + 0.2 * min(turn, 2))
             start = self.best if turn % 2 or evaluator.is_opaque else blind
             trials = Trials(evaluator, guide, evaluator.renumbered(start, ctx.should_stop))
             heat = next(heats) * (0.1 if evaluator.is_opaque and n > evaluations / 8 else 1.0)

@@ -57,10 +57,17 @@ class Settings:
     """The excess that a family of bounds may have while hot, as a part of the mobile units."""
     most_broken: float = 0.4
     """And at most so many rows for each of its bounds, beyond which groups lose their shape."""
-    broken_at_last: float = 0.3
+    broken_at_last: float = 0.15
     """The bounds of a family that may be broken at the end. Most splits are then valid."""
     adaptation: float = 0.003
     """The least step of a weight, as a part of it. Short anneals take larger steps."""
+    dearest: float = 10.0
+    """The most that a family charges for a broken bound, in temperatures. More would freeze it."""
+    boost: tuple[float, float, float] = (1.02, 0.992, 5.0)
+    """A bound's own factor: its step while broken, its step while kept, and its limit. It passes a
+    fault on to the neighbours until it finds a cure. Larger steps would melt the split."""
+    memory: float = 1000.0
+    """The size of a family beyond which those boosts fade more slowly."""
     updates: int = 200
     """With fewer updates of the weights than this, there is no time to break rules and mend."""
     curve: float = 0.5

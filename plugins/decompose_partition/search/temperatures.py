@@ -5,8 +5,9 @@ import numpy as np
 from .settings import SETTINGS
 from .units import Floats
 
-HOT, CROSSED, WARM = range(3)
-"""An anneal starts hot from a random split, less so from a child, and warm from a good split."""
+HOT, CROSSED, WARM, LAID_OUT = range(4)
+"""An anneal starts hot from a random split, less so from a child, and warm from the best split
+or from a new layout."""
 
 _MOLTEN = 0.93
 _STEP, _REHEAT, _WARMEST, _FIRST_ACCEPTANCE = 1.15, 0.6, 0.6, 0.025
@@ -38,9 +39,9 @@ class Temperatures:
         crossed = (
             self.hot**_REHEAT * self.colds[0] ** (1 - _REHEAT) if self.has_melted else self.warm
         )
-        first, (least, most) = (self.hot, crossed, self.warm)[start], SETTINGS.cooling
+        first, (least, most) = (self.hot, crossed, self.warm, self.warm)[start], SETTINGS.cooling
         return np.geomspace(
-            first, np.clip(self.colds[start == WARM], first / most, first / least), stages
+            first, np.clip(self.colds[start >= WARM], first / most, first / least), stages
         )
 
     @staticmethod
@@ -57,7 +58,7 @@ class Temperatures:
         if start == HOT:
             self.hot, self.has_melted = _where(schedule, changed, molten), True
         if start != CROSSED:
-            self.colds[start == WARM] = _where(schedule, changed, frozen * min(changed.max(), 1.0))
+            self.colds[start >= WARM] = _where(schedule, changed, frozen * min(changed.max(), 1.0))
         if changed[0] > _WARMEST:
             self.warm = min(self.warm, _where(schedule, changed, _WARMEST))
 

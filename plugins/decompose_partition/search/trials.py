@@ -98,6 +98,7 @@ class Trials:
         self.evaluator, self.model, self.rng = evaluator, annealer.model, annealer.rng
         self.walk = annealer.walk(start.labels)
         self.warm = Temperatures.for_prices(annealer.prices(self.walk)).warm
+        self.typical = annealer.penalties.typical
         self.labels, self.best = start.labels.copy(), start
         self.custom = evaluator.custom(start.labels)
         self.losses = evaluator.losses(start.labels) if evaluator.is_opaque else np.zeros((0, 2))
@@ -123,9 +124,9 @@ class Trials:
             cooled = _COOLING ** (done / evaluations)
             # While the compiled loop's own model misleads, dearer swaps are proposed too.
             is_misled = is_opaque or self.custom[:-1].any()
-            temperature = (
-                self.warm * heat / cooled * (8.0 ** self.rng.random() if is_misled else 1.0)
-            )
+            temperature = self.warm * heat / cooled
+            reach = max(8.0, self.typical / temperature * self.custom[:-1].any())
+            temperature *= reach ** (self.rng.random() * is_misled)
             walk.at.bounds["weight"] = constraints.scale * np.where(
                 is_rule, factors * temperature, 1
             )

@@ -6,12 +6,15 @@ import attrs
 
 from .settings import SETTINGS
 
+REHEAT, RENEW, EXACT = range(3)
+"""Anneal the best split again; anneal a fresh split or a child; take the exact step."""
+
 
 class Method(NamedTuple):
-    """A way to lower one tier: by an anneal, or by the exact step."""
+    """A way to lower one tier."""
 
     tier: int
-    is_exact: bool = False
+    kind: int = REHEAT
 
 
 @attrs.define
@@ -20,13 +23,12 @@ class Account:
 
     spent: float = 0.0
     vain: float = 0.0
-    rounds: int = 0
     long_rounds: int = 0
 
-    def book(self, work: float, has_gained: bool) -> None:
+    def book(self, work: float, has_gained: bool, is_in_pool: bool) -> None:
+        """Work counts as more in vain if its split was not even among the best few."""
         self.spent += work
-        self.vain = 0.0 if has_gained else self.vain + work
-        self.rounds += 1
+        self.vain = 0.0 if has_gained else self.vain + work * (1 if is_in_pool else 4)
 
 
 class Turns(dict[Method, Account]):
@@ -37,12 +39,15 @@ class Turns(dict[Method, Account]):
     def work(self) -> float:
         return sum(account.spent for account in self.values())
 
-    def next_of(self, methods: list[Method]) -> Method:
-        return min(methods, key=self._debt)
+    def next_of(self, methods: list[Method], shortest: float, is_ample: bool) -> Method:
+        """With ample work for each unit, new splits do more than the best one reheated."""
 
-    def _debt(self, method: Method) -> float:
-        debt = self[method].vain + self[method].spent / 4
-        if not method.is_exact:
-            return debt
-        # Its first call starts a process, so it waits until the anneals have had as long.
-        return SETTINGS.exact_handicap * (debt + SETTINGS.usual_work / 8)
+        def debt(method: Method) -> float:
+            owed = self[method].vain + self[method].spent / 4
+            if method.kind == EXACT:  # Its first call starts a process, so it waits as long.
+                return SETTINGS.exact_handicap * (owed + SETTINGS.usual_work / 8)
+            if method.kind == RENEW:  # A short anneal from a new split is of no use.
+                return (owed + 2 * shortest) * (1 if is_ample else 2)
+            return owed * (3 if is_ample else 1)
+
+        return min(methods, key=debt)

@@ -11,12 +11,14 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 OPTIMAL, UNDECIDED, INFEASIBLE = 0, 1, 2
+_SECONDS_TO_START = 10.0
 
 
 class Answer(NamedTuple):
@@ -35,23 +37,27 @@ def solve(arrays: dict[str, Any], should_stop: Callable[[], bool]) -> Answer:
     """Minimise `costs` @ x, with the sparse rows at most `most`, and x from 0 to `highest`."""
     idle, replies = _idle.setdefault(os.getpid(), []), []
     try:
-        process = idle.pop()
+        process, is_started = idle.pop(), True
     except IndexError:
+        is_started = False
         command, pipe = [sys.executable, "-P", __file__], subprocess.PIPE
         try:
             process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
         except OSError:
             return Answer()
 
+    # HiGHS looks at its clock too seldom to keep a short limit.
+    deadline = time.monotonic() + arrays["seconds"] + (0.1 if is_started else _SECONDS_TO_START)
+
     def ask() -> None:
         assert process.stdin and process.stdout
-        with contextlib.suppress(OSError, EOFError):
+        with contextlib.suppress(OSError, EOFError, ValueError):
             _send(process.stdin, arrays)
             replies.append(_receive(process.stdout))
 
     (asking := threading.Thread(target=ask, daemon=True)).start()
     try:
-        while asking.is_alive() and not should_stop():
+        while asking.is_alive() and not should_stop() and time.monotonic() < deadline:
             asking.join(0.02)
     finally:
         if not (is_answered := bool(replies)):

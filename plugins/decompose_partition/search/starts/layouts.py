@@ -102,7 +102,7 @@ class Layouts:
             return self._opened(cut), True
         if self.is_priced and units.count > _SMALL_GROUP * units.k:
             seeded = self._renumbered(
-                units.row_labels(_around_seeds(self.objective.places, units.k, rng))
+                units.row_labels(around_seeds(self.objective.places, units.k, rng))
             )
             return self._opened(self.lloyd_with_prices(seeded, 20)), True
         return dealt(self.model, rng), False
@@ -221,7 +221,7 @@ class Layouts:
         return np.asarray(linear_sum_assignment(misfit)[1][labels])
 
 
-def _around_seeds(places: Floats, k: int, rng: np.random.Generator) -> Ints:
+def around_seeds(places: Floats, k: int, rng: np.random.Generator) -> Ints:
     """Each unit with the nearest of k random ones, whatever sizes that gives."""
     seeds = rng.choice(len(places), k, replace=False)
     centres = places[seeds] - places[0]

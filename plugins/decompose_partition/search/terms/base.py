@@ -15,7 +15,14 @@ from ..compiling import inlined
 from ..units import Floats, Ints
 
 BOUND = np.dtype(
-    [("excess", "f8"), ("weight", "f8"), ("scale", "f8"), ("tier", "i4"), ("family", "i4")]
+    [
+        ("excess", "f8"),
+        ("weight", "f8"),
+        ("scale", "f8"),
+        ("boost", "f8"),
+        ("tier", "i4"),
+        ("family", "i4"),
+    ]
 )
 """An excess adds `scale` times as much to its tier's violation, and costs `weight` in an anneal."""
 

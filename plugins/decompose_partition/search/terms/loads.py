@@ -217,7 +217,8 @@ class Loads(Term):
 
 def fold_prices_into_weights(loads: LoadArrays) -> None:
     """Return to the true objective. The weights must then hold the bounds alone."""
-    loads.bounds["weight"] += np.abs(loads.sums["price"]).ravel()
+    bounds = loads.bounds
+    bounds["boost"] *= 1 + np.abs(loads.sums["price"]).ravel() / bounds["weight"].clip(1e-300)
     loads.sums["price"] = 0.0
 
 
@@ -295,6 +296,8 @@ def take_weights(loads: LoadArrays, families: Any) -> None:
                 miss = min(max(own.held - (own.upper if is_upper else own.lower), -1.0), 1.0)
                 price = own.price + family.rate * miss * (abs(own.price) + family.temperature)
                 own.price = price if (price > 0.0) == is_upper or own.lower == own.upper else 0.0
+            if own.price:  # The price already says how hard this bound is pressed.
+                bound.boost = 1.0
             loads.penalty[group] += bound.weight * bound.excess + abs(own.price)
 
 
