@@ -44,6 +44,7 @@ from decompose_core.model import Problem, Rules, Sizes
 from decompose_core.model.arrays import Array
 from decompose_core.model.expression import Formula
 from decompose_core.model.features import Features
+from decompose_core.model.lists import split_cells
 from decompose_core.model.measure import Groups, Measure
 from decompose_core.model.names import fold_name
 from decompose_core.model.targets import Distribution, Table, Target
@@ -145,6 +146,7 @@ __all__ = [
     "register",
     "register_plugin",
     "rounds",
+    "split_cells",
     "start",
     "terms",
 ]

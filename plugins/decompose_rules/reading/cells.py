@@ -140,3 +140,17 @@ def read_fraction(given: Any) -> float | None:
     text = dc.fold_name(given) if isinstance(given, str) else ""
     number = _as_float(text[:-1].replace(",", ".")) / 100 if text[-1:] == "%" else _as_float(given)
     return number if 0 <= number < math.inf and not isinstance(given, bool) else None
+
+
+def listed_values(
+    data: dc.RuleData, given: Any, option: str, lists: bool | None = None
+) -> list[list[str]]:
+    """The values that each row's cell lists, as they are spelt. See `dc.split_cells`."""
+    column = data.column(given, option)
+    cells = column.astype(str).tolist() if column.dtype.kind in "mM" else column.tolist()
+    texts = [cell if type(cell) in (str, list) else as_text(cell) for cell in cells]
+    values_of = dc.split_cells((text for text in texts if isinstance(text, str)), lists)
+    return [
+        values_of[text] if isinstance(text, str) else list(filter(None, map(as_text, text)))
+        for text in texts
+    ]
