@@ -121,5 +121,9 @@ OUT = flag(
 ESCAPE_FORMULAS = switch("escape_formulas", "In a CSV output, keep cells like =1+1 as text.")
 SAVE = flag("save", Path, "MODEL", "Save the result, for `decompose place`.")
 REPORT = flag("report", Path, "PAGE.html", "Write a page that presents the groups.")
+HANDOUT = flag(
+    "handout", Path, "PAGE.html", "Write sheets to print: one for each group, and A to Z."
+)
+SHOW = flag("show", list[str], "COL,...", "Columns to put on the pages, beside those in use.")
 TITLE = flag("title", str, "TEXT", "The heading of the summary and the page.")
 JSON = switch("json", "Print one JSON object on standard output.")

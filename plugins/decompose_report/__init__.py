@@ -6,7 +6,14 @@ from typing import Any
 
 import decompose_core as dc
 
-__all__ = ["describe_balance", "describe_waits", "plot_balance", "write_geojson", "write_report"]
+__all__ = [
+    "describe_balance",
+    "describe_waits",
+    "plot_balance",
+    "write_geojson",
+    "write_handout",
+    "write_report",
+]
 
 
 def write_report(
@@ -40,6 +47,30 @@ def write_report(
     from decompose_report.page.writing import write_page
 
     write_page(result, path, table, title, compare or {}, arrivals, draws)
+
+
+def write_handout(
+    result: dc.Result | Sequence[dc.Result],
+    path: str | os.PathLike[str],
+    *,
+    table: Mapping[str, Sequence[str]] | None = None,
+    title: str | None = None,
+) -> None:
+    """Write a page to print: a sheet for each group, and an A to Z list of who is where.
+
+    Args:
+        result: The split, or the list from `dc.rounds`, which adds each row's itinerary.
+        path: The page. An earlier file there stays whole until the new one is complete.
+        table: The columns to print beside the ids, as for `write_report`. If the split has no
+            ids, the first of them names the rows.
+        title: The heading of every sheet.
+
+    Raises:
+        InputError: If `table` does not match the result, or `path` cannot be written.
+    """
+    from decompose_report.page.handout import write_sheets
+
+    write_sheets(result, path, table, title)
 
 
 def write_geojson(result: dc.Result, path: str | os.PathLike[str]) -> None:

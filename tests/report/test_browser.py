@@ -1,28 +1,17 @@
-import os
 import shutil
 import subprocess
 
 import attrs
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import decompose_core as dc
+from chromium import launched, needs_chromium
 from decompose_report import write_report
 from report_jobs import JOBS, job
 
-pytestmark = pytest.mark.skipif(
-    not shutil.which("chromium") and "CI" not in os.environ, reason="Chromium is not installed"
-)
+pytestmark = needs_chromium
 
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 MARKUP = '</script></text></pre><b id="bold">{{ 7 * 7 }}</b> &amp; "it\'s" <!--'
 IS_IN_VIEW = """node => {
     const box = node.getBoundingClientRect();
@@ -32,9 +21,8 @@ IS_IN_VIEW = """node => {
 
 @pytest.fixture(scope="module")
 def browser():
-    assert shutil.which("chromium"), "CI must install Chromium"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
+    with launched() as browser:
+        yield browser
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import scipy.stats
 
 import decompose_core as dc
 from decompose_report import describe_balance, describe_waits, wording, write_report
+from decompose_report.page.writing import _gap
 from report_jobs import JOBS, job
 
 RNG = np.random.default_rng(0)
@@ -172,7 +173,9 @@ def test_other_splits_stay_inside_the_sections(page):
 def test_the_proven_gap_and_the_holdout_are_stated(page):
     result = dc.decompose(CLOUD, 3)
     text = words(page(attrs.evolve(result, lower_bound=0.96999 * result.objective)))
-    assert "a gap of 3.1% of the objective" in text
+    assert "can beat this one by more than 3.1%" in text
+    teams = dc.audit(CLOUD, np.arange(60) % 3, loss="diversity")
+    assert "gets at least 91.7% of the way from a random split to the best" in _gap(teams, 0.0825)
     normal = dc.decompose(scipy.stats.norm(), 2)
     assert f"has the objective {normal.holdout[0]:.6g}" in words(page(normal))
 

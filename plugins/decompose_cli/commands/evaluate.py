@@ -44,6 +44,7 @@ def run(flags: Flags) -> str:
     if "by" in settings:
         named = {}
     arguments = arguments_for(columns, named | settings, [column])
+    delivery = delivery.with_columns(columns, flags)
     _leave_out(columns, codes, arguments)
     labels = codes if is_numbered else np.array([*groups, ""], dtype=object)[codes]
     with naming_rows(sheet.where):

@@ -33,6 +33,11 @@ def check_flags(flags: Flags) -> None:
             raise dc.InputError(
                 f"--{single[0]} is for one split, and --{name} makes several. Leave it out."
             )
+    if flags.get("draws") and flags.get("handout"):
+        raise dc.InputError(
+            "--handout is for one split, and --draws makes many. Write them with --out, and give "
+            "the chosen one to: decompose evaluate FILE --labels draw_1 --handout PAGE.html"
+        )
     if (rate := flags.get("arrivals")) is not None and not 0 < rate < float("inf"):
         raise dc.InputError(f"--arrivals takes the players in a minute, above 0, not {rate:g}.")
 
@@ -54,6 +59,7 @@ def split_sheet(columns: Columns, settings: Settings, delivery: Delivery, flags:
     rivals = columns.find("compare", flags.get("compare"))
     measured = "diverse" if flags.get("draws") and "loss" not in settings else "columns"
     arguments = arguments_for(columns, settings, rivals, measured)
+    delivery = delivery.with_columns(columns, flags)
     if "config" not in flags:
         check_counted(arguments)
     if len(lists := flags.get("friends") or ()) > 1:
@@ -66,7 +72,7 @@ def split_sheet(columns: Columns, settings: Settings, delivery: Delivery, flags:
     job = next((job for name, job in _SEVERAL.items() if flags.get(name)), make_split)
     with naming_rows(sheet.where), _offering_nearest(sheet, delivery):
         answer = job(columns, arguments, delivery, flags)
-    if not (flags["out"] or flags["json"] or flags["report"] or flags.get("rounds")):
+    if not any(map(flags.get, ("out", "json", "report", "handout", "rounds"))):
         say("To see who is in which group, add --out FILE or --report PAGE.html.")
     return answer
 

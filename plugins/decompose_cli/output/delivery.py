@@ -1,4 +1,4 @@
-"""The files that `--out`, `--save` and `--report` ask for."""
+"""The files that `--out`, `--save`, `--report` and `--handout` ask for."""
 
 import functools
 import itertools
@@ -10,13 +10,14 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
-from decompose_cli.console import Flags, say
+from decompose_cli.console import Flags, say, warn
 from decompose_cli.output.drafts import Writer, check_outputs, write_outputs
 from decompose_cli.settings.rules import files_of
 
 if TYPE_CHECKING:
     import polars as pl
 
+    from decompose_cli.arguments.columns import Columns
     from decompose_cli.files.sheet import Sheet
 
 
@@ -25,6 +26,10 @@ class Delivery:
     out: Path | None
     save: Path | None
     report: Path | None
+    handout: Path | None = None
+    # The columns that a page may hold: those that the job uses, and those of `--show`.
+    used: tuple[str, ...] = ()
+    shown: tuple[str, ...] = ()
     compared_column: str | None = None
     escapes_formulas: bool = False
     title: str | None = None
@@ -37,7 +42,8 @@ class Delivery:
         cls, flags: Flags, inputs: Iterable[Path], settings: Mapping[str, Any] | None = None
     ) -> "Delivery":
         """The outputs among the flags, refused now if they could not be written later."""
-        paths: dict[str, Any] = {name: flags.get(name) for name in ("out", "save", "report")}
+        outputs = ("out", "save", "report", "handout")
+        paths: dict[str, Any] = {name: flags.get(name) for name in outputs}
         compared = flags["compare"] if isinstance(flags.get("compare"), str) else None
         delivery = cls(
             **paths,
@@ -64,6 +70,17 @@ class Delivery:
         delivery.check_room(0)
         return delivery
 
+    def with_columns(self, columns: "Columns", flags: Flags) -> "Delivery":
+        """Settle which columns the pages hold, once the job has read its own."""
+        sheet = columns.sheet
+        typed = flags.get("show") or ()
+        shown = [sheet.names[column] for each in typed for column in sheet.find_all(each, "--show")]
+        if (self.report or self.handout) and not (shown or "ids" in columns.roles):
+            tell = warn if self.handout else say
+            tell("The page calls each row by its number. For names, add --id COL or --show COL.")
+        used = tuple(name for names in columns.roles.values() for name in names)
+        return attrs.evolve(self, used=used, shown=tuple(dict.fromkeys(shown)))
+
     @property
     def is_map(self) -> bool:
         return self.out is not None and self.out.suffix.lower() == ".geojson"
@@ -74,7 +91,7 @@ class Delivery:
         aside = attrs.evolve(
             self, out=out, save=None, report=_beside(self.report), write_folder=None, title=None
         )
-        return aside if aside.out or aside.report else None
+        return attrs.evolve(aside, handout=None) if aside.out or aside.report else None
 
     def check_room(self, rows: int, columns: int = 0) -> None:
         if self.out is not None and self.write_folder is None:
@@ -110,6 +127,8 @@ class Delivery:
             members = sheet if labels is None else None
             page = functools.partial(self._write_report, result, members, self.title or title)
             writers[self.report] = page
+        if self.handout is not None and sheet is not None:
+            writers[self.handout] = functools.partial(self.write_handout, [result], sheet, title)
         self._write(writers, added)
 
     def deliver_several(
@@ -133,7 +152,17 @@ class Delivery:
                 writers[path] = functools.partial(
                     self._write_report, result, sheet, heading, draws=draws
                 )
+        if self.handout is not None:
+            writers[self.handout] = functools.partial(self.write_handout, pages, sheet, title)
         self._write(writers, added)
+
+    def write_handout(
+        self, results: Sequence[dc.Result], sheet: "Sheet", title: str, path: Path
+    ) -> None:
+        from decompose_report import write_handout
+
+        table = {name: sheet.text(sheet.names.index(name)).to_list() for name in self.shown}
+        write_handout(results, path, table=table, title=self.title or title)
 
     def _table_writer(self, sheet: "Sheet", added: Sequence["pl.Series"]) -> Writer:
         from decompose_cli.files.write import write_sheet
@@ -156,7 +185,8 @@ class Delivery:
 
         table, compare = None, {}
         if sheet is not None:
-            table = {name: sheet.text(i).to_list() for i, name in enumerate(sheet.names)}
+            held = {*self.used, *self.shown, *result.rule_columns}
+            table = {n: sheet.text(i).to_list() for i, n in enumerate(sheet.names) if n in held}
             if self.compared_column is not None:
                 column = sheet.find(self.compared_column, "--compare")
                 compare[sheet.names[column]] = CategoryReader(sheet).categories(column, "compare")

@@ -20,6 +20,7 @@ _ROW_NUMBERS = re.compile(
     r"\b[Rr]ows? (\d++(?:, \d++)*+)(?!( and [\d,]+ more)? \(counting from 0\))"
 )
 _ROW_TABLE = re.compile(r"(?m)^ *row  .*now in(\n *\d+  .*)+")
+_MORE = re.compile(r"\band \d[\d,]* more\b")
 _CUTS_LISTED = 30
 _COLUMNS_LISTED = 30
 _GROUPS_LISTED = 30
@@ -131,8 +132,27 @@ def verdict(result: dc.Result, sheet: "Sheet") -> str:
     """Each check of a split that was made elsewhere, after a count of those that fail."""
     broken = sum(not check.kept for check in result.checks)
     heading = f"Rules: {broken} of {len(result.checks)} broken" if broken else "Every rule is kept."
-    lines = [f"  {'kept  ' if c.kept else 'broken'}  {c.rule}: {c.text}" for c in result.checks]
-    return in_file("\n".join([heading, *lines]), result, sheet)
+    lines = [heading]
+    for check in result.checks:
+        text, everybody = in_file(check.text, result, sheet), []
+        if not check.kept and _MORE.search(text) and (check.rows or check.groups):
+            text, everybody = _MORE.sub("and others", text), _everybody(check, result, sheet)
+        lines.append(f"  {'kept  ' if check.kept else 'broken'}  {check.rule}: {text}")
+        lines += [f"            {line}" for line in everybody]
+    return "\n".join(lines)
+
+
+def _everybody(check: dc.Check, result: dc.Result, sheet: "Sheet") -> list[str]:
+    """All whom a broken rule concerns, group by group, where its sentence names only a few."""
+    titles = result.group_names or [f"group {g + 1}" for g in range(len(result.sizes))]
+    members: dict[int, list[str]] = {}
+    for row in check.rows:
+        name = ("" if result.ids is None else result.ids[row]) or sheet.where([row])
+        members.setdefault(result.labels[row], []).append(name)
+    lines = [f"In {titles[group]}: {'; '.join(members[group])}" for group in sorted(members)]
+    if others := [titles[group] for group in check.groups if group not in members]:
+        lines.append(f"Groups at fault: {'; '.join(others)}")
+    return lines
 
 
 def in_file(text: str, result: dc.Result, sheet: "Sheet | None") -> str:

@@ -11,8 +11,13 @@ from decompose_report.subject import Subject
 _MOST_PANELS = 6
 
 
-def charts_for(subject: Subject, first: int, most_dots: int) -> list[Chart]:
-    """Groups are numbered from `first`, and a chart samples the rows down to `most_dots`."""
+def charts_for(
+    subject: Subject, first: int, most_dots: int, may_project: bool = True
+) -> list[Chart]:
+    """Groups are numbered from `first`, and a chart samples the rows down to `most_dots`.
+
+    Unless `may_project`, a scatter is drawn only if its axes are the user's own two columns.
+    """
     if not subject.columns:
         return []
     mirrored = subject.mirrored
@@ -32,4 +37,6 @@ def charts_for(subject: Subject, first: int, most_dots: int) -> list[Chart]:
         return panels
     if subject.line is not None:
         return [bands(subject, first)]
+    if not (may_project or len(subject.columns) == len(subject.numbers) == 2):
+        return panels
     return [scatter(subject, first, most_dots), *panels]

@@ -7,6 +7,7 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_report import wording
+from decompose_report.capacities import capacities
 from decompose_report.charts.bands import ascending, cut_texts
 from decompose_report.subject import MOST_COLUMNS, Subject, categories
 from decompose_report.waiting import Waiting
@@ -44,12 +45,13 @@ def figures_of(subject: Subject, weight_title: str, waiting: Waiting) -> list[Fi
         *(_mix(subject, name, cells) for name, cells in _categories(subject).items()),
     ]
     sizes = subject.result.sizes
-    return [
+    of_members = [
         attrs.evolve(
             each, cells=[cell if n else "" for cell, n in zip(each.cells, sizes, strict=True)]
         )
         for each in figures
     ]
+    return [*_room(subject), *of_members]
 
 
 def tables_of(figures: list[Figure]) -> list[list[Figure]]:
@@ -109,9 +111,32 @@ def _totals(subject: Subject) -> list[Figure]:
     for name, amounts in _ruled(subject, "total").items():
         if amounts.dtype.kind in "biuf":
             totals = np.bincount(subject.labels, np.nan_to_num(amounts), subject.k)
-            *cells, overall = (wording.number(total, 7) for total in (*totals, totals.sum()))
-            found.append(Figure(f"total {name}", cells, overall))
+            found.append(_summed(f"total {name}", totals))
     return found
+
+
+def _room(subject: Subject) -> list[Figure]:
+    """Each capacity, and what is left of it. An empty group has these too."""
+    result = subject.result
+    limits = [("places", "spare places", result.config.get("max_size"), result.sizes)]
+    amounts = _ruled(subject, "total")
+    for rule in result.rules.get("rules", ()):
+        name = rule.get("of") if isinstance(rule, dict) and rule["name"] == "total" else None
+        if isinstance(name, str) and name in amounts and amounts[name].dtype.kind in "biuf":
+            totals = np.bincount(subject.labels, np.nan_to_num(amounts[name]), subject.k)
+            limits.append((f"most {name}", f"spare {name}", rule.get("most"), totals))
+    found = []
+    for title, spare_title, given, used in limits:
+        if (most := capacities(result, given)) is not None:
+            found += [_summed(title, most), _summed(spare_title, (most - used).round(9))]
+    return found
+
+
+def _summed(title: str, values: dc.Array) -> Figure:
+    *cells, overall = (
+        wording.number(value, 7) if np.isfinite(value) else "" for value in (*values, values.sum())
+    )
+    return Figure(title, cells, overall)
 
 
 def _range(subject: Subject) -> list[Figure]:

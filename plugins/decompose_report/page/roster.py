@@ -59,7 +59,7 @@ class Roster:
     @classmethod
     def of(cls, subject: Subject, table: Mapping[str, Sequence[str]] | None) -> "Roster":
         count = len(subject.result.labels)
-        cells = _own_cells(subject) if table is None else _checked(table, count)
+        cells = _own_cells(subject) if table is None else checked_table(table, count)
         id_title, cells = _with_ids(subject.result, cells)
         noted = _add_annotations(subject.result, cells)
         weight = _weight_column(subject, cells)
@@ -152,7 +152,7 @@ def _unused(title: str, cells: Mapping[str, Any]) -> str:
     return _unused(f"{title}′", cells) if title in cells else title
 
 
-def _checked(table: Any, count: int) -> dict[str, list[str]]:
+def checked_table(table: Any, count: int) -> dict[str, list[str]]:
     if not hasattr(table, "items"):
         raise dc.InputError(
             f"table must map each column's name to its cells, and a {type(table).__name__} does "

@@ -5,18 +5,15 @@ import decimal
 import hashlib
 import os
 from collections.abc import Mapping, Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 
 import decompose_core as dc
 from decompose_report import wording
 from decompose_report.balance import Differences
 from decompose_report.charts import charts_for
-from decompose_report.charts.chart import colour
 from decompose_report.charts.differences import differences
 from decompose_report.charts.leagues import trade_off, win_rates
 from decompose_report.files import replace
@@ -25,6 +22,7 @@ from decompose_report.page.figures import figures_of, left_out, tables_of
 from decompose_report.page.roster import Roster
 from decompose_report.page.rules import marked_rows, numbering_note, rules_of, share_span
 from decompose_report.page.svg import drawing
+from decompose_report.page.templating import asset, template
 from decompose_report.subject import Subject
 from decompose_report.waiting import Waiting
 from decompose_report.wording import component_name
@@ -58,17 +56,9 @@ def write_page(
         raise dc.InputError("A distribution has no rows to list. Leave table out.")
     if not isinstance(compare, Mapping):
         raise dc.InputError('compare takes a name for each split, as in {"today": labels}.')
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("decompose_report.page"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.globals.update(colour=colour, counted=wording.counted, zip=zip)
     content = _content(Subject(result), table, title, compare, Waiting.of(result, arrivals))
     content["draws"] = None if draws is None else _draws(Subject(result), draws)
-    replace(Path(path), environment.get_template("page.html").generate(content), "report")
+    replace(Path(path), template("page.html").generate(content), "report")
 
 
 def _content(
@@ -80,7 +70,7 @@ def _content(
 ) -> dict[str, Any]:
     result = subject.result
     roster = Roster.of(subject, table) if result.is_table else None
-    script = _asset("page.js")
+    script = asset("page.js")
     groups = range(subject.k)
     figures = figures_of(subject, roster.weight_title if roster else "", waiting)
     has_table = subject.k <= _MOST_GROUPS_PRINTED_IN_A_TABLE
@@ -91,7 +81,9 @@ def _content(
         "purpose": _purpose(subject),
         "result": result,
         "group_sizes": _group_sizes(subject, roster),
-        "drawings": [drawing(chart) for chart in charts_for(subject, 1, _MOST_DOTS)],
+        "drawings": list(
+            map(drawing, charts_for(subject, 1, _MOST_DOTS, _has_directions(subject)))
+        ),
         "win_rates": rates
         and drawing(win_rates(subject, *rates, "in one league", _MOST_DOTS // 4)),
         "trade_off": has_choice and drawing(trade_off(waiting)),
@@ -115,7 +107,7 @@ def _content(
         "skipped": np.flatnonzero(result.labels < 0),
         "batches": [groups[i : i + _GROUPS_IN_A_BATCH] for i in groups[::_GROUPS_IN_A_BATCH]],
         "method": _method(result),
-        "style": _asset("page.css"),
+        "style": asset("page.css"),
         "script": script,
         "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     }
@@ -130,8 +122,11 @@ def _draws(subject: Subject, draws: Any) -> dict[str, Any]:
     return {"count": count, "drawing": drawing(differences(found)), "table": found.table()}
 
 
-def _asset(name: str) -> str:
-    return (resources.files("decompose_report.page") / "templates" / name).read_text("utf-8")
+def _has_directions(subject: Subject) -> bool:
+    """Whether directions of variation would explain the groups: they must be alike in amounts."""
+    if subject.result.is_matrix or component_name(subject.result.config["loss"]) == "none":
+        return False
+    return sum(subject.title_of(name) not in subject.mirrored for name in subject.numbers) > 1
 
 
 def _title(subject: Subject) -> str:
@@ -218,6 +213,16 @@ def _gap(result: dc.Result, gap: float) -> str:
         return "It is proved that no split under these rules is better, to within rounding."
     percent = decimal.Context(2, decimal.ROUND_CEILING).create_decimal(100 * gap)
     bound = decimal.Context(8, decimal.ROUND_FLOOR).create_decimal(result.lower_bound or 0)
-    of = "of what a split can change" if result.is_diverse else "of the objective"
-    text = f"It is proved that no split is below {bound:g}: a gap of {percent:f}% {of}."
-    return text if gap < _LOOSE_GAP else f"{text} That bound is loose, and --prove may narrow it."
+    if not result.is_diverse:
+        claim = f"no split under these rules can beat this one by more than {percent:f}%"
+    elif percent < 100:
+        claim = (
+            f"this split gets at least {100 - percent:f}% of the way from a random split to the "
+            "best possible one"
+        )
+    else:
+        return f"It is proved only that no split has an objective below {bound:g}."
+    text = f"It is proved that {claim}. No split has an objective below {bound:g}."
+    return (
+        text if gap < _LOOSE_GAP else f"{text} That is a cautious figure; --prove may sharpen it."
+    )

@@ -114,8 +114,10 @@ def _quality(result: Result) -> str:
         return f", and no split is below {_floor(result)}"
     if result.gap < _PROVED_GAP:
         return ", the best possible to within rounding"
-    of = " of what a split can change" if result.is_diverse else ""
-    return f", with a proven gap of {_percent(result.gap)}{of}: no split is below {_floor(result)}"
+    if result.is_diverse:
+        reached = 100 - decimal.Decimal(_percent(result.gap).removesuffix("%"))
+        return f", proved to be at least {reached:f}% of the way from a random split to the best"
+    return f", with a proven gap of {_percent(result.gap)}: no split is below {_floor(result)}"
 
 
 def _percent(part: float) -> str:
