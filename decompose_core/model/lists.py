@@ -1,8 +1,11 @@
 """Cells that list several values, as a form's tick boxes fill them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+import numpy as np
+
+from decompose_core.model.arrays import Array
 from decompose_core.model.names import fold_name
 
 _SURE = re.compile(r"[;|\uff1b]")
@@ -41,5 +44,20 @@ def _tidy(values: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(filter(None, map(str.strip, values))))
 
 
-def has_lists(values_of: dict[str, list[str]]) -> bool:
-    return any(len(values) > 1 for values in values_of.values())
+def values_in_lists(cells: Iterable[str]) -> list[str]:
+    """Every value in a column, in its first spelling. There are none unless some cell is a list."""
+    values_of = split_cells(cells)
+    if all(values == [cell] for cell, values in values_of.items() if cell):
+        return []
+    spelt = {fold_name(value): value for own in reversed(values_of.values()) for value in own}
+    return sorted(spelt.values())
+
+
+def flags_of(cells: Iterable[str], values: Sequence[str]) -> Array:
+    """For each cell and each of these values, whether the cell lists it."""
+    cells, place = list(cells), {fold_name(value): at for at, value in enumerate(values)}
+    values_of = split_cells([*values, *cells])
+    flags = np.zeros((len(cells), len(values)), dtype=bool)
+    for row, cell in enumerate(cells):
+        flags[row, [place[key] for key in map(fold_name, values_of[cell]) if key in place]] = True
+    return flags

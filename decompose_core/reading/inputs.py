@@ -10,6 +10,7 @@ from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, Loss, MatrixLoss
 from decompose_core.model import Problem, Sizes
 from decompose_core.model.arrays import Array
+from decompose_core.model.lists import split_cells
 from decompose_core.model.measure import Measure, normalised
 from decompose_core.model.names import fold_name
 from decompose_core.model.notes import READING, Note
@@ -78,6 +79,10 @@ def read_table(
     loss = arguments.loss.diversified(encoder.diverse) if encoder.diverse.any() else arguments.loss
     domain.check_rows(loss, points, is_scaled=standardise)
     job = table_job(frame, points, loss, arguments, encoder, naming, per_row)
+    texts = {str(c.key): frame.categories(c.key) for c in encoder.columns if c.categories}
+    for name, cells in {**texts, **per_row.balance}.items():
+        if any(len(own) > 1 for own in split_cells(cells).values()):
+            notes.append(f"Cells in {name} list several values, and each counts.")
     read = (Note(note, READING) for note in (*notes, *per_row.notes))
     job = attrs.evolve(job, notes=(*job.notes, *read))
     _refuse_sum_without_pairs(job)

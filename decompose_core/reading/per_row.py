@@ -2,14 +2,16 @@
 
 import functools
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from decompose_core.errors import InputError, suggest
+from decompose_core.model import limits
 from decompose_core.model.arrays import Array
+from decompose_core.model.lists import flags_of, split_cells, values_in_lists
 from decompose_core.model.names import fold_name
 from decompose_core.model.rules import Rules, joined_blocks
 from decompose_core.reading.encoding.frame import (
@@ -18,6 +20,7 @@ from decompose_core.reading.encoding.frame import (
     as_categories,
     as_column,
     as_raw,
+    factorised,
 )
 from decompose_core.reading.naming import (
     Naming,
@@ -70,6 +73,10 @@ class PerRow:
         balance = _read_balance(frame, given.get("balance"), sources.get("balance"))
         for name, cells in balance.items():
             first_spellings(f"In {name}, categories", cells.tolist(), notes)
+            # A part of the rows may not show that their commas make lists.
+            lists = {cell: own for cell, own in split_cells(cells).items() if len(own) > 1}
+            if plain := {cell: "; ".join(own) for cell, own in lists.items() if cell[0] not in "[{"}:
+                balance[name] = np.array([plain.get(cell, cell) for cell in cells], dtype=object)
 
         def sets(name: str) -> RowSets:
             return _read_sets(frame, name, given.get(name), sources.get(name), naming, rows, notes)
@@ -89,6 +96,17 @@ class PerRow:
         """Columns that serve a rule, and so are not features unless they are named."""
         return {key for keys in self.sources.values() for key in keys}
 
+    def _balanced(self, kept: Array) -> Iterator[tuple[str, Array]]:
+        """The codes of each column's categories. In a column of lists, each value has its own."""
+        for name, text in self.balance.items():
+            cells, codes = factorised(text[kept])
+            if not (values := values_in_lists(cells)):
+                yield name, category_codes(text[kept])
+                continue
+            limits.check_table(len(kept), len(values))
+            for value, flags in zip(values, flags_of(cells, values).T, strict=True):
+                yield f"{name}={value}", np.unique(flags, return_inverse=True)[1][codes]
+
     def as_rules(self, kept: Array, rows: int, tied: Array | None = None) -> Rules:
         """The rules, renumbered for the rows that are kept. Rows equal in `tied` stay together."""
         position = np.full(rows if self.together or self.apart else 0, -1)
@@ -102,7 +120,7 @@ class PerRow:
         together = renumbered(self.together)
         fixed = None if self.fixed is None else self.fixed[kept]
         return Rules(
-            balance={name: category_codes(text[kept]) for name, text in self.balance.items()},
+            balance=dict(self._balanced(kept)),
             together=together,
             apart=renumbered(self.apart),
             fixed=fixed if fixed is not None and (fixed >= 0).any() else None,

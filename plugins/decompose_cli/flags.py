@@ -35,6 +35,7 @@ READING = (
     flag("header", int, "LINE", "The line that names the columns; 0 for none."),
     flag("sheet", str, "NAME", "The sheet of a workbook. Default: the first."),
     flag("dates", str, "ORDER", "day-first or month-first, for dates like 01/02/2024."),
+    flag("lists", list[str], "COL=yes|no", "Whether a column's cells list several values."),
 )
 
 GROUPS = (

@@ -8,7 +8,8 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_rules.reading.cells import Items, as_matrix
-from decompose_rules.reading.cutting import cut_option
+from decompose_rules.reading.cutting import cut_grid
+from decompose_rules.reading.grids import in_group_order, titled_columns
 from decompose_rules.reading.references import groups_in, is_yes_or_no
 from decompose_rules.wording import cases, counted
 
@@ -32,14 +33,20 @@ class Allowed(dc.Rule):
         return [dc.terms.Assignment(closed.astype(np.float64))]
 
     def _closed(self, data: dc.RuleData, k: int) -> dc.Array:
-        if (listed := self._as_flags(len(data), k)) is None:
+        if (listed := self._as_flags(data, k)) is None:
             listed = self._from_cells(data, k)
             if not self.forbid:
                 listed[~listed.any(axis=1)] = True
         return listed if self.forbid else ~listed
 
-    def _as_flags(self, rows: int, k: int) -> dc.Array | None:
-        shape = getattr(self.groups, "shape", ())
+    def _as_flags(self, data: dc.RuleData, k: int) -> dc.Array | None:
+        columns = None if isinstance(self.groups, list | tuple) else titled_columns(data, self.groups)
+        if columns and len(columns) == k:
+            flags = as_matrix(np.column_stack(list(columns.values())), (len(data), k))
+            if flags is not None and is_yes_or_no(flags):
+                headers = in_group_order(data, list(columns), "groups")
+                return np.column_stack([columns[header] for header in headers]).astype(bool)
+        rows, shape = len(data), getattr(self.groups, "shape", ())
         if getattr(self.groups, "dtype", None) == np.bool_ and shape != (rows, k):
             raise dc.InputError(
                 f"groups has the shape {shape}. Booleans need a line for each row and a column "
@@ -68,7 +75,7 @@ class Allowed(dc.Rule):
         return listed
 
     def for_sections(self, data: dc.RuleData, sections: Sequence[dc.Array]) -> list[dc.Rule]:
-        parts = cut_option(data, self.groups, "groups", sections)
+        parts = cut_grid(data, self.groups, "groups", sections)
         return [attrs.evolve(self, groups=part) for part in parts]
 
     def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:

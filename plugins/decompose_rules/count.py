@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 import decompose_core as dc
-from decompose_rules.reading.cells import NO, YES, as_text
+from decompose_rules.reading.cells import NO, YES, as_text, listed_values
 from decompose_rules.reading.names import as_number, nearest
 from decompose_rules.reading.references import for_each_group
 from decompose_rules.wording import between, cases, counted
@@ -23,23 +23,25 @@ class Count(dc.Rule):
     least: Any = dc.option(None, "The fewest rows: one number, or one for each group.")
     most: Any = dc.option(None, "The most rows: one number, or one for each group.")
     or_none: bool = dc.option(False, "A group may also have none of a category.")
+    lists: bool | None = attrs.field(
+        default=None,
+        kw_only=True,
+        metadata={"help": "Whether a cell may list several categories. By default the cells decide."},
+    )
 
     def terms(self, data: dc.RuleData, k: int) -> list[dc.terms.Term]:
-        return _CountOfCodes(self, *self._categories(data)).terms(data, k)
+        return _CountOfFlags(self, *self._categories(data)).terms(data, k)
 
-    def _categories(self, data: dc.RuleData) -> tuple[list[str], dc.Array]:
-        """The categories that are counted, and each row's position among them, or −1."""
-        cells = data.column(self.of, "of")
-        values = cells.astype(str).tolist() if cells.dtype.kind in "mM" else cells.tolist()
-        if listing := [row for row, cell in enumerate(values) if isinstance(cell, list)]:
-            raise dc.InputError("of has a list for {rows}. Give one category each.", rows=listing)
-        texts = [cell if type(cell) is str else as_text(cell) for cell in values]
-        keys = {
-            text: dc.fold_name(text) for text in dict.fromkeys(np.array(texts, object)[data.kept])
-        }
+    def _categories(self, data: dc.RuleData) -> tuple[list[str], Any]:
+        """The categories that are counted, and a sparse matrix of the rows that have each."""
+        listed = listed_values(data, self.of, "of", self.lists)
+        found = [(row, text) for row in np.flatnonzero(data.kept) for text in listed[row] or [""]]
+        if len(found) > np.count_nonzero(data.kept):
+            data.note(f"Cells{self._in} list several values, and each counts (see lists).")
+        keys = {text: dc.fold_name(text) for text in dict.fromkeys(text for _, text in found)}
         spelt: dict[str, str] = {}
         for text, key in keys.items():
-            if spelt.setdefault(key, text.strip()) != text.strip():
+            if spelt.setdefault(key, text) != text:
                 data.note(f"Categories that differ only in case or spacing count as one{self._in}.")
         if self.value is not None:
             names, position = [as_text(self.value)], dict.fromkeys(self._wanted(spelt), 0)
@@ -49,8 +51,9 @@ class Count(dc.Rule):
             names = [spelt[key] for key in position]
             if "" in spelt:
                 data.note(f"A blank{self._in} is not counted as a category.")
-        code_of = {text: position.get(key, -1) for text, key in keys.items()}
-        return names, np.where(data.kept, [code_of.get(text, -1) for text in texts], -1)
+        entries = [(row, position[keys[text]]) for row, text in found if keys[text] in position]
+        places = tuple(np.array(entries, dtype=np.int64).reshape(-1, 2).T)
+        return names, sparse.csr_array((np.ones(len(entries)), places), (len(data), len(names))).sign()
 
     def _wanted(self, spelt: dict[str, str]) -> set[str]:
         """The spellings of `value`. Where all cells say yes or no, any way to say it counts."""
@@ -71,34 +74,31 @@ class Count(dc.Rule):
         return f" in {self.of}" if isinstance(self.of, str) else ""
 
     def for_sections(self, data: dc.RuleData, sections: Sequence[dc.Array]) -> list[dc.Rule]:
-        names, codes = self._categories(data)
+        names, flags = self._categories(data)
         found: list[dc.Rule] = []
         for rows in sections:
             # Unless one value is counted, a section counts the categories that it has.
-            present = (
-                np.unique(codes[rows][codes[rows] >= 0]) if self.value is None else np.zeros(1, int)
-            )
-            own = np.where(codes[rows] < 0, -1, np.searchsorted(present, codes[rows]))
-            found.append(_CountOfCodes(self, [names[code] for code in present], own))
+            present = np.unique(flags[rows].indices) if self.value is None else np.zeros(1, int)
+            own = flags[rows][:, present]
+            found.append(_CountOfFlags(self, [names[code] for code in present], own))
         return found
 
     def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
-        return _CountOfCodes(self, *self._categories(data)).describe(data, labels, check)
+        return _CountOfFlags(self, *self._categories(data)).describe(data, labels, check)
 
 
 @attrs.frozen(eq=False)
-class _CountOfCodes(dc.Rule):
-    """`Count` once its cells are read. `codes` are positions among `names`, or −1."""
+class _CountOfFlags(dc.Rule):
+    """`Count` once its cells are read. `flags` has a 1 where a row has one of `names`."""
 
     rule: Count
     names: list[str]
-    codes: dc.Array
+    flags: Any
 
     def terms(self, data: dc.RuleData, k: int) -> list[dc.terms.Term]:
         return [self._load(data)] if self.names else []
 
     def _load(self, data: dc.RuleData) -> dc.terms.Load:
-        names, codes = self.names, self.codes
         if self.rule.least is None and self.rule.most is None:
             raise dc.InputError("give least, most or both.")
         least = for_each_group(data, self.rule.least, "least", -np.inf)
@@ -109,12 +109,10 @@ class _CountOfCodes(dc.Rule):
                     f"{name} counts rows, so it must be a whole number of 0 or more, not "
                     f"{bound[wrong][0]:g}."
                 )
-        rows = np.flatnonzero(codes >= 0)
-        flags = sparse.csr_array((np.ones(len(rows)), (rows, codes[rows])), (len(data), len(names)))
-        return dc.terms.Load(flags, least[:, None], most[:, None], self.rule.or_none)
+        return dc.terms.Load(self.flags, least[:, None], most[:, None], self.rule.or_none)
 
     def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
-        names, codes = self.names, self.codes
+        names = self.names
         if not names:
             return "There is nothing to count."
         k, title = len(data.shares), self.rule.of if isinstance(self.rule.of, str) else "category"
@@ -129,7 +127,7 @@ class _CountOfCodes(dc.Rule):
 
         def worded(cell: dc.Array) -> str:
             group, code = cell
-            rows = np.flatnonzero((labels == group) & (codes == code))
+            rows = np.flatnonzero((labels == group) & (self.flags[:, [code]].toarray()[:, 0] > 0))
             who = f" ({data.name_rows(rows)})" if rows.size else ""
             return (
                 f"{data.name_groups([group])} has {counted(len(rows), 'row')} with {title} "

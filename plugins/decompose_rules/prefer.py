@@ -1,5 +1,6 @@
 """The groups that each row would like."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,8 +8,9 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
-from decompose_rules.reading.cells import Items, as_matrix, column_names, read_amounts
-from decompose_rules.reading.cutting import cut_option
+from decompose_rules.reading.cells import Items, as_matrix, as_text, column_names, read_amounts
+from decompose_rules.reading.cutting import cut_grid, cut_option
+from decompose_rules.reading.grids import groups_of_headers, in_group_order, rank_in, titled_columns
 from decompose_rules.reading.references import groups_in
 from decompose_rules.wording import cases, counted, number
 
@@ -22,7 +24,7 @@ class Prefer(dc.Rule):
     """
 
     choices: Any = dc.option(None, "Cells that list groups, best first, or a column for each rank.")
-    costs: Any = dc.option(None, "In place of choices: n × K costs, or a column for each group.")
+    costs: Any = dc.option(None, "Or: n × K costs, or a column of costs or ranks for each group.")
     soft: bool = attrs.field(
         default=attrs.Factory(lambda self: self.price is None, takes_self=True),
         kw_only=True,
@@ -32,9 +34,25 @@ class Prefer(dc.Rule):
     def terms(self, data: dc.RuleData, k: int) -> list[dc.terms.Term]:
         if (self.choices is None) == (self.costs is None):
             raise dc.InputError("give either choices or costs.")
+        self._warn_of_a_grid(data)
         return [
             dc.terms.Assignment(self._ranks(data)[0] if self.costs is None else self._costs(data))
         ]
+
+    def _warn_of_a_grid(self, data: dc.RuleData) -> None:
+        headers = column_names(data, self.choices)
+        if len(headers) < 2 or not data.group_names or all(map(str.isdecimal, data.group_names)):
+            return
+        if len(set(groups_of_headers(data, headers)) - {None}) == len(headers):
+            cells = {cell for header in headers for cell in map(as_text, data[header].tolist())}
+            if None not in map(rank_in, cells):
+                warnings.warn(
+                    f"The headers of choices, such as {headers[0]!r}, name the groups, so the "
+                    "cells seem to be ranks. As choices they are read as the numbers of groups. "
+                    "If they are ranks, give these columns as costs.",
+                    dc.DecomposeWarning,
+                    stacklevel=2,
+                )
 
     def _ranks(self, data: dc.RuleData) -> tuple[dc.Array, dc.Array]:
         """Each row's rank of each group, and how many groups it lists."""
@@ -50,9 +68,9 @@ class Prefer(dc.Rule):
 
     def _costs(self, data: dc.RuleData) -> dc.Array:
         shape, given = (len(data), len(data.shares)), self.costs
-        if len(names := column_names(data, given)) > 1:
-            given = np.column_stack([read_amounts(data, name, "costs") for name in names])
-        elif names:
+        if columns := titled_columns(data, given):
+            given = self._grid(data, columns)
+        elif names := column_names(data, given):
             given = data[names[0]].tolist()
         if (matrix := as_matrix(given, shape)) is None:
             found = f", not {given.shape}" if hasattr(given, "shape") else ""
@@ -66,9 +84,19 @@ class Prefer(dc.Rule):
             return np.asarray(costs - least)
         return costs
 
+    def _grid(self, data: dc.RuleData, columns: dict[Any, dc.Array]) -> dc.Array:
+        """Costs from a column for each group, which holds either ranks or amounts."""
+        headers = in_group_order(data, list(columns), "costs")
+        ranks = _as_ranks([columns[header] for header in headers], data.kept)
+        if ranks is None:
+            return np.column_stack([_amounts(data, columns[each], each) for each in headers])
+        data.note("costs holds ranks: a first choice costs 0, and a blank 1 more than the last.")
+        last = np.nan_to_num(ranks).max(axis=1, keepdims=True)
+        return np.where(np.isnan(ranks), last, ranks - 1)
+
     def for_sections(self, data: dc.RuleData, sections: Sequence[dc.Array]) -> list[dc.Rule]:
         choices = cut_option(data, self.choices, "choices", sections)
-        costs = cut_option(data, self.costs, "costs", sections)
+        costs = cut_grid(data, self.costs, "costs", sections)
         return [attrs.evolve(self, choices=a, costs=b) for a, b in zip(choices, costs, strict=True)]
 
     def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
@@ -104,3 +132,21 @@ class Prefer(dc.Rule):
     def _got(self, data: dc.RuleData, labels: dc.Array) -> tuple[dc.Array, dc.Array]:
         ranks, listed = self._ranks(data)
         return ranks[np.arange(len(labels)), labels].astype(np.int64), listed
+
+
+def _amounts(data: dc.RuleData, cells: dc.Array, header: Any) -> dc.Array:
+    return read_amounts(data, cells, f"the column {header!r}")
+
+
+def _as_ranks(columns: list[dc.Array], kept: dc.Array) -> dc.Array | None:
+    """Ranks from 1, with NaN for a blank. Plain numbers are ranks if each row counts 1, 2, 3."""
+    texts = [list(map(as_text, np.where(kept, cells, None).tolist())) for cells in columns]
+    rank_of = {}
+    for text in set().union(*texts):
+        rank_of[text] = rank_in(text)
+        if rank_of[text] is None:
+            return None
+    ranks = np.array([[rank_of[text] for text in column] for column in texts], dtype=float).T
+    is_worded = any(rank == rank and not text.isdecimal() for text, rank in rank_of.items())
+    counts_up = np.isnan(ordered := np.sort(ranks)) | (ordered == np.arange(1, len(columns) + 1))
+    return ranks if is_worded or (counts_up.all() and not np.isnan(ranks).all()) else None

@@ -62,7 +62,7 @@ def join(
         labels=labels,
         history={"objective": np.array([figures["objective"]])},
         config=_config(job, results),
-        balance_gaps={name: gaps[name] for name in job.per_row.balance},
+        balance_gaps={name: gaps[name] for each in results for name in each.balance_gaps},
         notes=tuple(_notes(parts)),
         trajectory=None,
         checks=_checks(len(job.rules), parts),

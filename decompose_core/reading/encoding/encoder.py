@@ -8,6 +8,7 @@ import numpy as np
 
 from decompose_core.errors import InputError
 from decompose_core.model.arrays import Array
+from decompose_core.model.lists import flags_of
 from decompose_core.reading.encoding import dates
 from decompose_core.reading.encoding.frame import Frame, Key, as_text, factorised
 
@@ -47,13 +48,18 @@ class Column:
             return ((cells - self.centre) / self.scale)[:, None]
         values, codes = factorised(cells)
         flags = np.array(values, dtype=object)[:, None] == np.array(self.categories, dtype=object)
+        others = np.flatnonzero(~flags.any(axis=1))
+        flags[others] = flags_of([values[code] for code in others], self.categories)
         return np.asarray(flags / self.scale)[codes]
 
     def decode(self, points: Array) -> Array:
         if self.categories is None:
             return points[:, 0] * self.scale + self.centre
-        known = np.array(self.categories, dtype=object)[points.argmax(axis=1)]
-        return np.where(points.max(axis=1) > 0, known, "")
+        known = np.array(self.categories, dtype=object)
+        cells = np.where(points.max(axis=1) > 0, known[points.argmax(axis=1)], "")
+        for row in np.flatnonzero((points > 0).sum(axis=1) > 1):
+            cells[row] = "; ".join(known[points[row] > 0])
+        return cells
 
 
 @attrs.frozen

@@ -10,6 +10,7 @@ import numpy as np
 from decompose_core.errors import DecomposeWarning, InputError
 from decompose_core.model import limits
 from decompose_core.model.arrays import Array
+from decompose_core.model.lists import values_in_lists
 from decompose_core.model.measure import normalised
 from decompose_core.reading.encoding import dates
 from decompose_core.reading.encoding.encoder import (
@@ -113,7 +114,7 @@ def _read_typed_column(frame: Frame, key: Key, role: str, missing: str) -> Colum
                 )
             values = factorised(frame.categories(key))[0]
             kept = [value for value in values if value or missing == "impute"]
-            return Column(key, role, categories=kept)
+            return Column(key, role, categories=values_in_lists(values) or kept)
     cells, blank = read_cells(cells, column, missing)
     if blank.all():
         raise InputError(f"Column {key!r} has no values. Leave it out, with columns=.")

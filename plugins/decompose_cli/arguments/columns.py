@@ -41,6 +41,16 @@ def _flag(key: str) -> str:
     return "--id" if key == "ids" else f"--{key.removeprefix('sample_')}"
 
 
+def _lists_in(sheet: Sheet, given: Sequence[str]) -> dict[int, bool]:
+    answers = {}
+    for text in given:
+        name, _, answer = text.rpartition("=")
+        if answer not in ("yes", "no"):
+            raise dc.InputError(f"--lists takes COLUMN=yes or COLUMN=no, not {text!r}.")
+        answers[sheet.find(name, "--lists")] = answer == "yes"
+    return answers
+
+
 @attrs.define(eq=False)
 class Columns:
     """Collects in `frame` the columns that a job uses, each read as its role demands."""
@@ -73,7 +83,8 @@ class Columns:
     def of(cls, sheet: Sheet, options: Mapping[str, Any]) -> "Columns":
         hints = Hints.read(options)
         numbers, dates = NumberReader(sheet, hints.decimal), DateReader(sheet, hints.dates)
-        columns = cls(sheet, numbers, CategoryReader(sheet), dates, matrix=options.get("matrix"))
+        texts = CategoryReader(sheet, overrides=_lists_in(sheet, options.get("lists") or ()))
+        columns = cls(sheet, numbers, texts, dates, matrix=options.get("matrix"))
         columns.say_notes()
         return columns
 
@@ -148,7 +159,7 @@ class Columns:
             )
             if not kinds:
                 raise dc.InputError(f"Column {name!r} has no values. Leave it out of --{key}.")
-            if kinds > max(4, 0.8 * len(filled)):
+            if kinds > max(4, 0.8 * sum(1 + cell.count(";") for cell in filled)):
                 raise dc.InputError(
                     f"Column {name!r} holds text such as {filled[0]!r} that differs in nearly "
                     "every row, so it is neither numbers nor categories. Leave it out of "
@@ -171,7 +182,7 @@ class Columns:
 
     def values(self, column: int, key: str, is_number: bool) -> np.ndarray:
         if not is_number:
-            return self.texts.categories(column, key)
+            return self.texts.lists(column, key)
         if vectors.holds_vectors(self.sheet, column):
             return vectors.read_vectors(self.sheet, column)
         if not self.numbers.is_numeric(column) and self.dates.is_dated(column):
@@ -201,9 +212,24 @@ class Columns:
                 self.frame[name] = self._tags(column, name, key)
             elif key == "ids":
                 self.frame[name] = self.sheet.text(column).to_numpy()
+                self._warn_of_repeats(column)
+            elif key == "by":
+                self.frame[name] = self.texts.categories(column, name)
             else:
                 self.frame[name] = self.values(column, name, key == "sample_weight")
         return names if key == "balance" or len(names) > 1 else names[0]
+
+    def _warn_of_repeats(self, column: int) -> None:
+        """Somebody who filled in a form twice would be placed twice."""
+        ids = self.sheet.text(column).str.strip_chars()
+        keys = ids.str.to_lowercase()
+        if len(rows := (keys.is_duplicated() & (keys != "")).arg_true()):
+            first, others = (keys == keys[rows[0]]).arg_true(), keys.gather(rows).n_unique() - 1
+            warn(
+                f"The id {ids[rows[0]]!r} is on {self.sheet.where(first)}"
+                + f", and {others:,} more ids repeat" * (others > 0)
+                + ". Each row is placed on its own. If they are the same member, keep one."
+            )
 
     def _pins(self, columns: list[int], key: str) -> np.ndarray:
         each = np.array(
@@ -248,9 +274,11 @@ class Columns:
 
     def _refuse_amounts(self, column: int, name: str) -> None:
         text = self.sheet.text(column)
-        kinds = text.n_unique()
+        values_of = dc.split_cells(text.unique(), self.texts.overrides.get(column))
+        is_amount = self.numbers.is_numeric(column)
+        kinds = len(values_of if is_amount else set().union(*values_of.values()))
         mostly_distinct = kinds > max(4, len(text) / 2)
-        if self.numbers.is_numeric(column) and not identifiers.is_code(name, text):
+        if is_amount and not identifiers.is_code(name, text):
             has_fractions = kinds > 4 and text.str.contains(r"[.,]\d*[1-9]").any()
             if mostly_distinct or has_fractions or kinds > _MOST_NUMBERED_CATEGORIES:
                 raise dc.InputError(

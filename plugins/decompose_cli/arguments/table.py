@@ -26,11 +26,12 @@ _READINGS = {
     "friends": {"who": "rows"},
     "avoid": {"who": "rows"},
     "allowed": {"groups": "groups"},
-    "prefer": {"choices": "groups", "costs": "amounts"},
+    "prefer": {"choices": "groups", "costs": "costs"},
     "moves": {"previous": "group"},
     "connected": {"neighbours": "rows"},
     "homes": {"rows": "group"},
 }
+_WORDED_RANK = r"(?i)\d(st|nd|rd|th)\b|#\d|first|second|third|(choice|rank|pref\w*|priority) ?\d|\d ?[(:-] ?[a-z]|th\b"
 _MARKS = {"yes", "y", "true", "x", "1", "0", "n", "✓", "✔"}
 
 
@@ -122,7 +123,7 @@ def _columns_of(columns: Columns, rule: Rule) -> list[RuleColumn]:
     for option, reading in _readings_of(columns, rule).items():
         given = rule[option] if option in rule else _default(rule, option, reading)
         if isinstance(given, list) and (
-            rule["name"] == "homes" or len(given) == columns.sheet.height
+            rule["name"] == "homes" or (len(given) == columns.sheet.height and reading != "costs")
         ):
             continue  # These are the values themselves.
         positions = columns.find(option, given, f"The rule {rule['name']!r}")
@@ -138,7 +139,10 @@ def _default(rule: Rule, option: str, reading: str) -> Any:
 
 
 def _read_rule_columns(columns: Columns, named: list[RuleColumn]) -> None:
-    for each in sorted(named, key=lambda each: each.reading != "amounts"):
+    for each in named:
+        if isinstance(answer := each.rule.get("lists"), bool):
+            columns.texts.overrides.setdefault(each.column, answer)
+    for each in sorted(named, key=lambda each: each.reading not in ("amounts", "costs")):
         name = columns.sheet.names[each.column]
         if each.rule["name"] == "total" and not columns.is_measured(each.column):
             raise dc.InputError(
@@ -158,6 +162,9 @@ def _values(columns: Columns, column: int, key: str, reading: str) -> np.ndarray
         is_amount = columns.is_measured(column) and not columns.is_code(column)
         is_amount &= not durations.holds_times(columns.sheet, column)  # 9:00 may name a slot.
         reading = "amounts" if is_amount else "categories"
+    if reading == "costs":
+        has_ranks = columns.sheet.text(column).str.contains(_WORDED_RANK).any()
+        reading = "categories" if has_ranks else "amounts"
     if reading in ("amounts", "categories"):
         return columns.values(column, key, reading == "amounts")
     return group_names.group_cells(columns.sheet, column)

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import attrs
 import numpy as np
 import polars as pl
 
+import decompose_core as dc
 from decompose_cli.files.sheet import MISSING_WORDS, Sheet, fold, listing
 
 # Fewer than for numbers: "none" and "-" are ordinary answers in a column of categories.
@@ -24,6 +25,12 @@ def _is_blank(cell: str) -> bool:
     return fold(cell) in _BLANK_CATEGORIES
 
 
+def _as_one_value(values: Iterable[str]) -> str:
+    """A printed list of one item, which the library never parts."""
+    text = "".join(values)
+    return f"['{text.replace(chr(39), '’')}']" if re.search("[,;|\n]", text) else text
+
+
 def is_no_tag(cell: str) -> bool:
     """Whether a cell is one of the ways in which people leave an answer empty."""
     return fold(cell) in _NO_TAG or _gist(cell) in _NO_TAG
@@ -35,9 +42,23 @@ class CategoryReader:
 
     sheet: Sheet
     spellings: dict[str, list[str]] = attrs.Factory(dict)
+    # Whether a column's cells are lists, where the user has said so.
+    overrides: dict[int, bool] = attrs.Factory(dict)
 
     def categories(self, column: int, key: str) -> np.ndarray:
         return self._read(column, key, lambda cell: [cell], _is_blank)
+
+    def lists(self, column: int, key: str) -> np.ndarray:
+        """Categories, of which a cell may list several. The library then parts them as we did."""
+        cells = self.sheet.text(column).unique(maintain_order=True).to_list()
+        earlier = self.spellings.get(key, [])
+        values_of = dc.split_cells([*earlier, *cells], self.overrides.get(column))
+        is_listed = any(len(values) > 1 for values in values_of.values())
+        if self.overrides.get(column) is False and any(re.search("[,;|]", cell) for cell in cells):
+            return self._read(column, key, values_of.__getitem__, _is_blank, _as_one_value)
+        if not is_listed:
+            return self.categories(column, key)
+        return self._read(column, key, values_of.__getitem__, _is_blank, "; ".join)
 
     def tags(self, column: int, key: str) -> np.ndarray:
         """Each row's tags, with semicolons between them."""
@@ -62,6 +83,7 @@ class CategoryReader:
         key: str,
         parts: Callable[[str], list[str]],
         is_blank: Callable[[str], bool],
+        joined: Callable[[Iterable[str]], str] = ";".join,
     ) -> np.ndarray:
         known = {_gist(spelling): spelling for spelling in self.spellings.get(key, ())}
         merged: dict[str, str] = {}
@@ -75,7 +97,7 @@ class CategoryReader:
         def tidied(cell: str) -> str:
             if is_blank(cell):
                 return ""
-            return ";".join(spelled(part) for part in parts(cell) if part.strip())
+            return joined(spelled(part) for part in parts(cell) if part.strip())
 
         text = self.sheet.text(column)
         # The commonest spelling comes first, and so is the one that is kept.

@@ -9,6 +9,7 @@ from scipy import sparse
 
 import decompose_core as dc
 from decompose_rules.reading.cells import ColumnNames, as_matrix, column_names
+from decompose_rules.reading.grids import titled_columns
 
 
 def cut_option(
@@ -24,6 +25,14 @@ def cut_option(
     if lines is not None and isinstance(given, list | tuple):
         return [values[rows].tolist() for rows in sections]
     return [values[rows] for rows in sections]
+
+
+def cut_grid(data: dc.RuleData, given: Any, option: str, sections: Sequence[dc.Array]) -> list[Any]:
+    """As `cut_option`, but columns keep their headers, which may name the groups."""
+    columns = {} if isinstance(given, list | tuple) else titled_columns(data, given)
+    if not columns or len(columns) == 1:
+        return cut_option(data, given, option, sections)
+    return [{title: cells[rows] for title, cells in columns.items()} for rows in sections]
 
 
 def _as_lines(given: Any, rows: int) -> dc.Array | None:
