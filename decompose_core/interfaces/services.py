@@ -86,7 +86,7 @@ class Kernels(Protocol):
 class Progress(Protocol):
     """What a user sees of a long run."""
 
-    def bar(self, time_limit: float | None) -> Any:
+    def bar(self, enabled: bool, limit: float | None) -> Any:
         """A context that gives a function to call with each `StepInfo`."""
 
 
@@ -147,6 +147,9 @@ class Workflows(Protocol):
 
     def explain(self, job: Any, error: Exception, clock: Any) -> Exception:
         """A solver's failure, with the nearest split or the rules that clash."""
+
+    def warn_of_names(self, frame: Any, name: str, key: Any, tagged: Any) -> None:
+        """Warn if the tags of `together` or `apart` seem to name other rows."""
 
     def describer(self, result: Any) -> Any:
         """What works out a result's summary, comparisons and other figures."""

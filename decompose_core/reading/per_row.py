@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from decompose_core import registry
 from decompose_core.errors import InputError, suggest
 from decompose_core.model import limits
 from decompose_core.model.arrays import Array
@@ -30,7 +31,7 @@ from decompose_core.reading.naming import (
     read_groups,
 )
 from decompose_core.reading.sections import without_section
-from decompose_core.reading.tags import means_nobody, read_tags, warn_of_names
+from decompose_core.reading.tags import means_nobody, read_tags
 
 RowSets = tuple[tuple[str | None, Array], ...]
 """Sets of row positions, each with its tag if it came from a column."""
@@ -74,8 +75,8 @@ class PerRow:
         for name, cells in balance.items():
             first_spellings(f"In {name}, categories", cells.tolist(), notes)
             # A part of the rows may not show that their commas make lists.
-            lists = {cell: own for cell, own in split_cells(cells).items() if len(own) > 1}
-            if plain := {cell: "; ".join(own) for cell, own in lists.items() if cell[0] not in "[{"}:
+            lists = split_cells(cell for cell in cells if not cell.startswith(("[", "{")))
+            if plain := {cell: "; ".join(own) for cell, own in lists.items() if len(own) > 1}:
                 balance[name] = np.array([plain.get(cell, cell) for cell in cells], dtype=object)
 
         def sets(name: str) -> RowSets:
@@ -243,7 +244,7 @@ def _read_sets(
     tagged: dict[str, list[int]] = {}
     for key in keys or ():
         own = read_tags(name, frame.raw(key), notes)
-        warn_of_names(frame, name, key, own)
+        registry.service("workflows").warn_of_names(frame, name, key, own)
         # The same tag in two columns makes two sets.
         tagged |= {
             tag if key == (keys or [key])[0] else f"{key}: {tag}": r for tag, r in own.items()

@@ -17,7 +17,6 @@ from decompose_core.result import Result
 from decompose_core.running.clock import Clock
 from decompose_core.running.conclusion import MESSAGES, conclude
 from decompose_core.running.loop import Loop, RunContext
-from decompose_core.running.progress import progress_bar
 
 _ORDINARY_ENDS = (Status.CONVERGED, Status.MAX_STEPS, Status.TIME_LIMIT)
 
@@ -100,7 +99,7 @@ class Run:
         """Run on until the solver, a limit, the callback or Ctrl-C stops it."""
         limits, clock = self._job.limits, self._clock
         clock.is_interrupted = False
-        bar = progress_bar(limits.progress, limits.time_limit)
+        bar = registry.service("progress").bar(limits.progress, limits.time_limit)
         with clock.running(), clock.catching_ctrl_c(), bar as show:
             self._start_once()
             try:

@@ -40,7 +40,9 @@ class Allowed(dc.Rule):
         return listed if self.forbid else ~listed
 
     def _as_flags(self, data: dc.RuleData, k: int) -> dc.Array | None:
-        columns = None if isinstance(self.groups, list | tuple) else titled_columns(data, self.groups)
+        columns = (
+            None if isinstance(self.groups, list | tuple) else titled_columns(data, self.groups)
+        )
         if columns and len(columns) == k:
             flags = as_matrix(np.column_stack(list(columns.values())), (len(data), k))
             if flags is not None and is_yes_or_no(flags):

@@ -26,7 +26,7 @@ class Count(dc.Rule):
     lists: bool | None = attrs.field(
         default=None,
         kw_only=True,
-        metadata={"help": "Whether a cell may list several categories. By default the cells decide."},
+        metadata={"help": "Whether a cell may list several. By default the cells decide."},
     )
 
     def terms(self, data: dc.RuleData, k: int) -> list[dc.terms.Term]:
@@ -53,7 +53,9 @@ class Count(dc.Rule):
                 data.note(f"A blank{self._in} is not counted as a category.")
         entries = [(row, position[keys[text]]) for row, text in found if keys[text] in position]
         places = tuple(np.array(entries, dtype=np.int64).reshape(-1, 2).T)
-        return names, sparse.csr_array((np.ones(len(entries)), places), (len(data), len(names))).sign()
+        return names, sparse.csr_array(
+            (np.ones(len(entries)), places), (len(data), len(names))
+        ).sign()
 
     def _wanted(self, spelt: dict[str, str]) -> set[str]:
         """The spellings of `value`. Where all cells say yes or no, any way to say it counts."""

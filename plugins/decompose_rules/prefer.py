@@ -140,7 +140,9 @@ def _amounts(data: dc.RuleData, cells: dc.Array, header: Any) -> dc.Array:
 
 def _as_ranks(columns: list[dc.Array], kept: dc.Array) -> dc.Array | None:
     """Ranks from 1, with NaN for a blank. Plain numbers are ranks if each row counts 1, 2, 3."""
-    texts = [list(map(as_text, np.where(kept, cells, None).tolist())) for cells in columns]
+    texts = [
+        list(map(as_text, np.where(kept, cells.astype(object), "").tolist())) for cells in columns
+    ]
     rank_of = {}
     for text in set().union(*texts):
         rank_of[text] = rank_in(text)

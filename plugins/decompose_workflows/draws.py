@@ -20,7 +20,6 @@ from decompose_core.result.checks import size_checks
 from decompose_core.running.clock import Clock
 from decompose_core.running.conclusion import judge
 from decompose_core.running.loop import RunContext
-from decompose_core.running.progress import progress_bar
 from decompose_core.running.run import explain_failures
 from decompose_workflows.one_draw import draw
 from decompose_workflows.ranges import with_chosen_k
@@ -51,7 +50,7 @@ def make_draws(target: Any, count: Any, arguments: Arguments) -> Array:
             f"{_MOST_LABELS // rows:,} in a call, and change the seed for more."
         )
     clock = Clock(job.limits.time_limit)
-    with clock.running(), progress_bar(job.limits.progress, None) as show:
+    with clock.running(), registry.service("progress").bar(job.limits.progress, None) as show:
         labels = np.empty((count, rows), dtype=np.int64)
         labels[:, ~job.data.kept] = -1
         draws = _Draws(labels, len(job.problem.table), clock, show)

@@ -21,7 +21,6 @@ from decompose_core.result import Result, scoring
 from decompose_core.running.clock import Clock
 from decompose_core.running.conclusion import lower_bound_of
 from decompose_core.running.loop import Loop, RunContext
-from decompose_core.running.progress import progress_bar
 from decompose_workflows.auditing import problem_of
 from decompose_workflows.cutting import each_section
 from decompose_workflows.describing.summary import LOOSE_GAP
@@ -41,7 +40,11 @@ def prove(result: Result, time_limit: Any, progress: bool) -> Result:
     if result.exact:
         return result
     clock = Clock(limits.time_limit)
-    with clock.running(), clock.catching_ctrl_c(), progress_bar(progress, clock.limit) as show:
+    with (
+        clock.running(),
+        clock.catching_ctrl_c(),
+        registry.service("progress").bar(progress, clock.limit) as show,
+    ):
         bound, notes = _bound(result, limits, clock, show)
     if bound - result.objective > _ROUNDING * abs(result.objective) + 5 * (result.loss_error or 0):
         warnings.warn(

@@ -26,7 +26,6 @@ from decompose_core.registry import defaults
 from decompose_core.running.clock import Clock
 from decompose_core.running.conclusion import conclude
 from decompose_core.running.loop import RunContext
-from decompose_core.running.progress import progress_bar
 from decompose_core.running.run import explain_failures
 from decompose_workflows.cutting import Section
 from decompose_workflows.ranges import with_chosen_k
@@ -103,7 +102,7 @@ def _follow_solver(job: Job, count: int, ctx: RunContext) -> tuple[Array, Status
     callback, labels = job.limits.callback, None
     # A solver may have an option of this name.
     steps = job.solver.rounds(job.problem, count, ctx) if callable(job.solver.rounds) else ()
-    with progress_bar(job.limits.progress, None) as show:
+    with registry.service("progress").bar(job.limits.progress, None) as show:
         for step, (labels, progress) in enumerate(steps):
             show(info := StepInfo(np.nan, progress=progress))
             ends = {

@@ -86,7 +86,16 @@ def test_the_command_reads_a_grid_and_warns_if_it_is_given_as_choices(cli, table
         assert ("give these columns as costs" in outcome.err) == (option == "choices")
 
 
-TICKS = [["Lead"], ["Lead", "Code"], ["Code"], ["Write"], ["Code", "Write"], ["Write"], ["Code"], []]
+TICKS = [
+    ["Lead"],
+    ["Lead", "Code"],
+    ["Code"],
+    ["Write"],
+    ["Code", "Write"],
+    ["Write"],
+    ["Code"],
+    [],
+]
 SPELLINGS = [", ".join, ";".join, " | ".join, "\n".join, lambda own: ";".join(own) + ";", list, str]
 
 

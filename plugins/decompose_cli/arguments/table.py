@@ -31,7 +31,6 @@ _READINGS = {
     "connected": {"neighbours": "rows"},
     "homes": {"rows": "group"},
 }
-_WORDED_RANK = r"(?i)\d(st|nd|rd|th)\b|#\d|first|second|third|(choice|rank|pref\w*|priority) ?\d|\d ?[(:-] ?[a-z]|th\b"
 _MARKS = {"yes", "y", "true", "x", "1", "0", "n", "✓", "✔"}
 
 
@@ -163,8 +162,8 @@ def _values(columns: Columns, column: int, key: str, reading: str) -> np.ndarray
         is_amount &= not durations.holds_times(columns.sheet, column)  # 9:00 may name a slot.
         reading = "amounts" if is_amount else "categories"
     if reading == "costs":
-        has_ranks = columns.sheet.text(column).str.contains(_WORDED_RANK).any()
-        reading = "categories" if has_ranks else "amounts"
+        has_ranks = columns.sheet.text(column).str.contains(r"(?i)\d(st|nd|rd|th)\b").any()
+        reading = "amounts" if columns.is_measured(column) and not has_ranks else "categories"
     if reading in ("amounts", "categories"):
         return columns.values(column, key, reading == "amounts")
     return group_names.group_cells(columns.sheet, column)

@@ -108,8 +108,9 @@ def one_group_each(data: dc.RuleData, items: Items, count: int) -> dc.Array:
 def for_each_group(data: dc.RuleData, given: Any, option: str, default: float) -> dc.Array:
     """One number, a list, or a mapping from some of the groups, as a number for each group."""
     k = len(data.shares)
-    if hasattr(given, "to_dict") and all(isinstance(key, str) for key in getattr(given, "index", [0])):
-        given = given.to_dict() if data.group_names else given  # A pandas series, by name.
+    is_series = hasattr(given, "to_dict") and hasattr(given, "index")
+    if is_series and data.group_names and all(isinstance(key, str) for key in given.index):
+        given = given.to_dict()
     if isinstance(given, Mapping):
         groups = one_group_each(data, Items.of(option, list(given)), len(given))
         by_group = dict(zip(groups.tolist(), given.values(), strict=True))
