@@ -71,6 +71,9 @@ class RuleData(Protocol):
         """Each row's cost to these m rows, of shape (n, m): the squared distance between their
         places, or under a matrix of pair costs, its entry times the sign."""
 
+    def loss_of(self, rows: Any) -> float:
+        """About what a group of these rows adds to the objective, as a scale for prices."""
+
     def name_rows(self, rows: Any) -> str:
         """The first few of these rows in words, by their ids if there are any."""
 

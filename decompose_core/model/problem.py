@@ -27,7 +27,7 @@ FEATURES = frozenset(
     {"table", "distribution", "partitioned", "weights", "free_shares", "size_bounds", "balance"}
     | {"together", "apart", "fixed", "ordered", "ties", "constraints", "start_clouds"}
     | {"load", "assignment", "pairs", "cover", "connected", "merge", "pin", "quota", "custom"}
-    | {"soft", "priced", "matrix", "sum", "max", "may_be_empty", "value_only"}
+    | {"common", "soft", "priced", "matrix", "sum", "max", "may_be_empty", "value_only"}
 )
 """Every word that a solver's `handles` can hold."""
 

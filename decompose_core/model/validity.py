@@ -72,15 +72,18 @@ def broken_size(sizes: Sizes, counts: Array, masses: Array, heaviest: float) -> 
 
 def out_of_order(problem: Problem, labels: Array) -> Array:
     """The rows that are above some row of a later group, or below one of an earlier group."""
-    counts = np.ones(len(labels), dtype=bool)
+    has_floor, has_ceiling = np.ones((2, len(labels)), dtype=bool)
     for term in (term for rule in problem.rules.requirements for term in rule.terms):
         if isinstance(term, Assignment) and term.relaxes_order:
-            counts &= labels != term.cheapest()
+            first, last = term.cheapest_span()
+            has_floor, has_ceiling = has_floor & (labels != first), has_ceiling & (labels != last)
     values = problem.table.points[:, 0]
-    lowest, highest = ranges(values[counts], labels[counts], problem.k)
+    lowest = ranges(values[has_floor], labels[has_floor], problem.k)[0]
+    highest = ranges(values[has_ceiling], labels[has_ceiling], problem.k)[1]
     ceilings = np.minimum.accumulate(np.append(lowest, np.inf)[::-1])[::-1][1:]
     floors = np.maximum.accumulate(np.append(-np.inf, highest))[:-1]
-    return np.flatnonzero(counts & ((values > ceilings[labels]) | (values < floors[labels])))
+    is_high, is_low = values > ceilings[labels], values < floors[labels]
+    return np.flatnonzero((has_ceiling & is_high) | (has_floor & is_low))
 
 
 def ranges(values: Array, labels: Array, k: int) -> tuple[Array, Array]:

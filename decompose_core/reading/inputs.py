@@ -1,5 +1,6 @@
 """Reading a target and its cells, once for each call."""
 
+import functools
 from typing import Any
 
 import attrs
@@ -132,8 +133,17 @@ def table_job(
         matrix=loss if isinstance(loss, MatrixLoss) else None,
     )
     job = _job(table, loss, arguments, encoder, backend, loss.describe(table.points))
+    data = attrs.evolve(data, group_loss=functools.partial(_group_loss, job, kept))
     rules = tuple(BoundRule.of(rule, data) for rule in arguments.rules)
     return attrs.evolve(job, naming=naming, per_row=per_row, data=data, rules=rules)
+
+
+def _group_loss(job: Job, kept: Array, rows: Array) -> float:
+    table, members = job.problem.table, np.searchsorted(kept, rows)
+    some, mass = members[:: 1 + len(members) // _ADAPTING_SAMPLE], table.weights[members].sum()
+    weights = normalised(table.weights[some] + 1e-300, len(some))
+    loss = job.problem.loss.value(Measure(table.points[some], weights, job.backend))
+    return float(loss * (len(members) ** 2 / 2 if job.problem.combine == "sum" else mass))
 
 
 def table_of(points: Array, weights: Array | None, kept: Array) -> Table:

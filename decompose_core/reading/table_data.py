@@ -1,6 +1,6 @@
 """The table as a rule sees it."""
 
-from collections.abc import Sized
+from collections.abc import Callable, Sized
 from typing import Any
 
 import attrs
@@ -26,6 +26,7 @@ class TableData:
         positions: Where its rows stand in the user's table, if it has only some of them.
         cells_from: For each of its rows, the row of `frame` whose cells it shows.
         section: The section whose name may stand before a group's name in a cell.
+        group_loss: `loss_of`, for positions in the user's table.
     """
 
     frame: Frame
@@ -42,6 +43,7 @@ class TableData:
     positions: Array | None = None
     cells_from: Array | None = None
     section: str | None = None
+    group_loss: Callable[[Array], float] | None = None
 
     def __getitem__(self, name: Any) -> Array:
         key = self.frame.key(name := self.frame.renamed(name))
@@ -111,6 +113,9 @@ class TableData:
             return np.multiply(lines.T, self.matrix.sign, dtype=np.float64, order="C")
         places = np.nan_to_num(self.places)
         return np.asarray(cdist(places, places[rows], "sqeuclidean"))
+
+    def loss_of(self, rows: Any) -> float:
+        return self.group_loss(self.in_table(rows)) if self.group_loss else 0.0
 
     def name_rows(self, rows: Any) -> str:
         return self.naming.name_rows(self.in_table(rows))

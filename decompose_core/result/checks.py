@@ -56,7 +56,7 @@ def rule_checks(job: Job, labels: Array) -> Iterator[Check]:
         text = "The groups are intervals, in rising order."
         lowest, highest = ranges(problem.table.points[:, 0], labels, k)
         if (highest[:-1] > lowest[1:]).any():
-            text = "The groups are in rising order, but for rows that stayed where they were."
+            text = "The groups are in rising order, but for rows that stayed or may go no further."
         if rows.size:
             text = f"The groups overlap or are out of order, at {data.name_rows(kept[rows])}."
         yield _check("ordered", len(rows), kept[rows], np.unique(labels[rows]), text)

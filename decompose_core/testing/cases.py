@@ -91,7 +91,10 @@ def distribution_cases(topic: str, losses: Mapping[str, Any]) -> Iterator[Case]:
         yield Case(title, Normal(dim), {"loss": loss, **arguments[topic]})
 
 
-_WORDS = ("load", "assignment", "pairs", "cover", "connected", "merge", "pin", "quota", "custom")
+_WORDS = (
+    *("load", "assignment", "pairs", "cover", "common"),
+    *("connected", "merge", "pin", "quota", "custom"),
+)
 TABLE_TOPICS = {
     "equal shares": set(),
     "listed shares": set(),
@@ -176,6 +179,7 @@ def _terms(ranks: Array, k: int) -> dict[str, OneTerm]:
         terms.Pairs(~same & np.isin(apart, (1, k))),
         terms.Cover(named & same, least=1),
         terms.Connected(named),
+        terms.Common((hidden[:, None] == np.arange(k)) | (rows[:, None] % 4 > 0)),
         terms.Merge([np.flatnonzero(hidden == group)[:3] for group in range(k)]),
         terms.Pin(pins),
         terms.Quota(hidden * (ranks < len(rows) // 2)),

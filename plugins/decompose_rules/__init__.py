@@ -16,3 +16,6 @@ def decompose_register(registry: dc.Registry) -> None:
     registry.add("rule", "moves", "decompose_rules.moves:Moves")
     registry.add("rule", "connected", "decompose_rules.connected:Connected")
     registry.add("rule", "homes", "decompose_rules.homes:Homes")
+    registry.add("rule", "common", "decompose_rules.common:Common")
+    registry.add("rule", "roles", "decompose_rules.roles:Roles")
+    registry.add("rule", "borders", "decompose_rules.borders:Borders")

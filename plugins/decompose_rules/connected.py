@@ -34,12 +34,12 @@ class Connected(dc.Rule):
         return self.neighbours is None
 
     def terms(self, data: dc.RuleData, k: int) -> list[dc.terms.Term]:
-        graph = self._graph(data)
+        graph = self.graph(data)
         if islands := _islands(data, graph):
             data.note(f"{islands}. {_LINK_THEM}")
         return [dc.terms.Connected(graph)]
 
-    def _graph(self, data: dc.RuleData) -> Any:
+    def graph(self, data: dc.RuleData) -> Any:
         heads, tails = _by_place(data) if self.neighbours is None else self._as_given(data)
         counts = data.kept[heads] & data.kept[tails]
         return as_graph(heads[counts], tails[counts], len(data))
@@ -66,13 +66,13 @@ class Connected(dc.Rule):
     def for_sections(self, data: dc.RuleData, sections: Sequence[dc.Array]) -> list[dc.Rule]:
         if self.neighbours is None and len(sections) > 1:
             return [self] * len(sections)
-        graphs = cut_graph(self._graph(data), sections)
+        graphs = cut_graph(self.graph(data), sections)
         return [attrs.evolve(self, neighbours=graph) for graph in graphs]
 
     def describe(self, data: dc.RuleData, labels: dc.Array, check: dc.Check) -> str:
         if check.kept:
             return "Every group is in one piece."
-        graph, rows = self._graph(data), np.array(check.rows)
+        graph, rows = self.graph(data), np.array(check.rows)
         pieces = dc.terms.Connected(graph).pieces(labels)
 
         def worded(group: int) -> str:

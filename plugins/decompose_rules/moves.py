@@ -22,12 +22,21 @@ class Moves(dc.Rule):
     most: float | str = dc.option(
         0, "How many may move: a count, or a part of those who had a group, such as 0.08 or '8%'."
     )
+    reach: int | None = dc.option(None, "With ordered, the most groups that a row may cross.")
 
     def terms(self, data: dc.RuleData, k: int) -> list[dc.terms.Term]:
         before = self._before(data)
         costs = (before[:, None] >= 0) & (before[:, None] != np.arange(k))
         limit = self._limit(before)
-        return [dc.terms.Assignment(costs.astype(np.float64), limit, relaxes_order=True)]
+        few = dc.terms.Assignment(costs.astype(np.float64), limit, relaxes_order=True)
+        if self.reach is None:
+            return [few]
+        if not data.is_ordered:
+            raise dc.InputError("reach counts groups in their order, so it needs ordered.")
+        if self.reach < 0:
+            raise dc.InputError(f"reach must be 0 or more, not {self.reach}.")
+        beyond = (np.abs(before[:, None] - np.arange(k)) - self.reach).clip(0)
+        return [few, dc.terms.Assignment(beyond * costs, relaxes_order=True)]
 
     def _before(self, data: dc.RuleData) -> dc.Array:
         groups = one_group_each(data, Items.per_row(data, self.previous, "previous"), len(data))
@@ -60,12 +69,17 @@ class Moves(dc.Rule):
                 f"{data.name_groups([labels[row]])}"
             )
 
-        limit = f"{'within' if check.kept else 'above'} the limit of {self._limit(before):,}"
+        most = self._limit(before)
+        limit = f"{'within' if len(moved) <= most else 'above'} the limit of {most:,}"
         text = f"{counted(len(moved), 'row')} moved, {limit}: {cases(moved, worded)}."
         if not data.is_ordered:
             return text
         promoted = np.count_nonzero(labels[moved] > before[moved])
-        return f"{text} That is {promoted:,} promoted and {len(moved) - promoted:,} relegated."
+        text += f" That is {promoted:,} promoted and {len(moved) - promoted:,} relegated."
+        reach = math.inf if self.reach is None else self.reach
+        if (far := moved[np.abs(labels - before)[moved] > reach]).size:
+            text += f" Beyond the reach of {counted(reach, 'group')}: {cases(far, worded)}."
+        return text
 
     def annotate(self, data: dc.RuleData, labels: dc.Array) -> dict[str, dc.Array]:
         before = self._before(data)

@@ -117,9 +117,12 @@ class Prefer(dc.Rule):
             return f"{data.name_rows([row])} is in {data.name_groups([labels[row]])} ({which})"
 
         asked = np.count_nonzero(listed[data.kept])
+        tally = np.bincount(got[data.kept & (got < listed)])
+        met = [f"{count:,} got choice {rank}" for rank, count in enumerate(tally, 1) if count]
+        met.append(f"{asked - tally.sum():,} got none")
         return (
             f"{len(rows):,} of {counted(int(asked), 'row')} missed their first choice: "
-            f"{cases(rows, worded)}."
+            f"{cases(rows, worded)}. In all, {', '.join(met)}."
         )
 
     def annotate(self, data: dc.RuleData, labels: dc.Array) -> dict[str, dc.Array]:

@@ -78,6 +78,8 @@ def join(
 
 def with_broken_link(result: Result, link: LinkAcross) -> Result:
     """The result, with the rule's check broken. A shorthand that has no check yet gains one."""
+    if not link.violation:  # A term with a price of its own only adds to the objective.
+        return result
     checks, naming = list(result.checks), result.setting.rule_set.naming
     given, position = len(result.setting.rule_set.rules), link.position
     if position is None:

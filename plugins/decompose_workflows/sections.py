@@ -102,7 +102,7 @@ def _links_across(job: Job) -> Iterator[LinkAcross]:
                     rule=rule.name,
                     position=place,
                     is_hard=rule.is_hard and term.price is None,
-                    violation=violation,
+                    violation=violation * (term.price is None),
                     cost=violation * ((rule.price if term.price is None else term.price) or 0),
                     rows=kept[term.at_fault(codes, count)[0]],
                     text=f"{reason} are in different sections.",

@@ -86,7 +86,19 @@ def test_a_rule_that_never_matters_gets_a_warning():
 
 
 @pytest.mark.parametrize(
-    "word", ["load", "assignment", "pairs", "cover", "connected", "merge", "pin", "quota", "custom"]
+    "word",
+    [
+        "load",
+        "assignment",
+        "pairs",
+        "cover",
+        "connected",
+        "merge",
+        "pin",
+        "quota",
+        "custom",
+        "common",
+    ],
 )
 def test_a_solver_that_claims_a_term_and_ignores_it_is_caught(word):
     class Boaster(dc.Solver):

@@ -110,8 +110,8 @@ class Assignment(Term):
         costs: Shape (n, K). An infinite cost forbids that group, also in a soft or priced rule. A
             row that is there all the same adds 1 to the violation.
         budget: What the costs may add up to.
-        relaxes_order: With `ordered`, a row in its one cheapest group may lie outside that
-            group's range. All other rows still keep the order.
+        relaxes_order: With `ordered`, a row in the last of its cheapest groups may lie above that
+            group's range, and one in the first of them below. Other rows still keep the order.
     """
 
     word: ClassVar[str] = "assignment"
@@ -145,6 +145,10 @@ class Assignment(Term):
         """Each row's one cheapest group, or −1 where several cost the same."""
         is_least = self.costs == self.costs.min(axis=1, keepdims=True)
         return np.where(is_least.sum(axis=1) == 1, is_least.argmax(axis=1), -1)
+
+    def cheapest_span(self) -> tuple[Array, Array]:
+        """The first and the last of each row's cheapest groups."""
+        return self.costs.argmin(axis=1), len(self.costs.T) - 1 - self.costs[:, ::-1].argmin(axis=1)
 
     def paid(self, labels: Array) -> Array:
         """Each row's cost in its own group."""

@@ -30,7 +30,7 @@ class Prove(dc.Solver):
     handles: ClassVar[frozenset[str]] = frozenset(
         {"table", "weights", "free_shares", "size_bounds", "balance", "together", "apart", "fixed"}
         | {"ties", "constraints", "load", "assignment", "pairs", "cover", "connected", "merge"}
-        | {"pin", "quota", "custom", "soft", "priced", "matrix"}
+        | {"common", "pin", "quota", "custom", "soft", "priced", "matrix"}
         | {"sum", "max", "may_be_empty", "value_only"}
     )
 

@@ -18,6 +18,7 @@ _CHECKS = (
     sums.check_loads,
     sums.check_budgets,
     graphs.check_covers,
+    graphs.check_common,
     graphs.check_pieces,
 )
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import decompose_core as dc
-from decompose_core.terms import Connected, Cover, Pairs
+from decompose_core.terms import Common, Connected, Cover, Pairs
 from decompose_partition.clashes.blocks import Blocks
 from decompose_partition.clashes.proof import DROP_ONE, Proofs, impossible
 
@@ -90,4 +90,18 @@ def check_pieces(blocks: Blocks) -> Proofs:
                 "Link the pieces, or make the rule soft",
                 blocks.kept[pieces == counts.argmin()],
                 len(counts) if len(counts) > k else 0,
+            )
+
+
+def check_common(blocks: Blocks) -> Proofs:
+    """Each row needs enough values that as many rows have as the smallest group holds."""
+    smallest = int(blocks.problem.sizes.lower.min())
+    for name, term in blocks.hard(Common):
+        is_usable = term.values.sum(axis=0) >= smallest
+        if (lonely := np.flatnonzero(term.values @ is_usable < term.least)).size:
+            yield impossible(
+                f"under {name}, a group of at least {smallest:,} must share {term.least} of its "
+                "values, and too few others have those of {rows}",
+                "Add values there, allow smaller groups, or make the rule soft",
+                blocks.kept[lonely],
             )

@@ -1,7 +1,8 @@
 """Ordered groups in which some rows are exempt, as when few may change league between seasons.
 
 A row in its one cheapest group, under a term with `relaxes_order`, may lie outside that group's
-range. The general search does the work, and its splits are then put in order.
+range. With several cheapest groups, it may lie above the last one's or below the first one's. The
+general search does the work, and its splits are then put in order.
 """
 
 import warnings
@@ -17,6 +18,8 @@ from decompose_partition.intervals.search import Search
 from decompose_partition.intervals.ties import row_kinds
 
 _FEW_ROWS = 30
+_PASSED_OVER = 0.5
+"""A split that passes a row over ranks below every valid one, and above every invalid one."""
 _MOST_ROWS_FOR_A_CUSTOM_TERM = 200
 
 
@@ -31,9 +34,14 @@ class Overlap:
         self.relaxing = [
             t for t in ranking.terms() if isinstance(t, dc.terms.Assignment) and t.relaxes_order
         ]
-        self.is_exempt = np.zeros((len(self.values), problem.k), dtype=bool)
+        shape = (3, len(self.values), problem.k)
+        self.is_exempt, self.may_be_low, self.may_be_high = np.zeros(shape, dtype=bool)
         for term in self.relaxing:
+            first, last = term.cheapest_span()
+            self.may_be_low |= first[:, None] == np.arange(problem.k)
+            self.may_be_high |= last[:, None] == np.arange(problem.k)
             self.is_exempt |= term.cheapest()[:, None] == np.arange(problem.k)
+        self.origins = np.where(self.is_exempt.any(axis=1), self.is_exempt.argmax(axis=1), -1)
         self.best: dc.Array | None = None
         self.score = np.full(ranking.length, np.inf)
 
@@ -45,26 +53,41 @@ class Overlap:
                 return dc.Split(intervals, notes=("The rules leave the ranges free of overlap.",))
         by_rank = np.argsort(np.argsort(self.values)) * self.problem.k // len(self.values)
         wanted = by_rank if intervals is None else intervals
-        start = np.where(self.is_exempt.any(axis=1), self.is_exempt.argmax(axis=1), wanted)
+        start = np.where(self.origins >= 0, self.origins, wanted)
         free = ranges.search_with(self.problem, (), start, self.ctx)
         if free is not None:
             start = self._sorted(free.labels)
             if self._offer(start) and not is_better(self._score(free.labels), self.score):
                 return self._split(free)
+            self._offer(self._sorted_by_origin(start))
         for guide in (start, wanted):
-            is_open = ranges.in_range(self.values, self._borders(guide)) | self.is_exempt
+            edges = np.concatenate([[-np.inf], self._borders(guide), [np.inf]])
+            is_open = self.may_be_low | (self.values[:, None] >= edges[:-1])
+            is_open &= self.may_be_high | (self.values[:, None] <= edges[1:])
             self._search(ranges.as_terms(is_open), start)
         if len(self.values) <= (_MOST_ROWS_FOR_A_CUSTOM_TERM if self.score[HARD] else _FEW_ROWS):
+            self._search((dc.terms.Custom(self._any_disorder),), start)
+        if not self._is_valid() and len(self.values) <= _MOST_ROWS_FOR_A_CUSTOM_TERM:
             self._search((dc.terms.Custom(self._disorder),), start)
         return self._split(None)
 
+    def _is_valid(self) -> bool:
+        return self.best is not None and not self.ranking.score(self.best)[HARD]
+
     def _split(self, unordered: dc.Split | None) -> dc.Split:
         """`unordered` is as good as the best split, so what is proved of it holds for that."""
-        if self.best is None or self.score[HARD]:
+        if self.best is None or not self._is_valid():
             raise dc.NoSplitFoundError(
                 "None found: as far as the search went, no split keeps the sizes, the rules and "
                 "the order of the groups. Let more rows move, or loosen the sizes or another rule.",
                 labels=self.best,
+            )
+        if passed := self._passed_over(self.best):
+            warnings.warn(
+                f"Among the rows of one earlier group, {passed:,} end above a row with a higher "
+                "value, as no split was found that keeps both their order and the other rules.",
+                dc.DecomposeWarning,
+                stacklevel=2,
             )
         means = np.bincount(self.best, self.values) / np.bincount(self.best)
         if (np.diff(means) < 0).any():
@@ -92,12 +115,17 @@ class Overlap:
     def _search(self, terms: tuple[dc.terms.Term, ...], start: dc.Array) -> None:
         if (found := ranges.search_with(self.problem, terms, start, self.ctx)) is not None:
             _ = self._offer(self._sorted(found.labels)) or self._offer(found.labels)
+            self._offer(self._sorted_by_origin(found.labels))
 
     def _offer(self, labels: dc.Array) -> bool:
         """Keep a split if it is in order and the best so far. True if it is also valid."""
         if self._disorder(labels) or not self._keeps_sizes(labels):
             return False
-        if is_better(score := self._score(labels), self.score):
+        score = self._score(labels)
+        score[HARD] = (
+            score[HARD] + 1 if score[HARD] else _PASSED_OVER * bool(self._passed_over(labels))
+        )
+        if is_better(score, self.score):
             self.best, self.score = labels, score
         return bool(score[HARD] == 0)
 
@@ -126,14 +154,32 @@ class Overlap:
 
     def _disorder(self, labels: dc.Array) -> float:
         """How many rows that must keep the order lie above a row of a higher group."""
-        bound = self._is_bound(labels)
-        rising = labels[bound][np.lexsort((labels[bound], self.values[bound]))]
-        return float(np.count_nonzero(rising > np.minimum.accumulate(rising[::-1])[::-1]))
+        order = np.lexsort((labels, self.values))
+        rising = labels[order]
+        capped = np.where(self.may_be_high[order, rising], self.problem.k, rising)
+        is_low = rising > np.minimum.accumulate(capped[::-1])[::-1]
+        return float(np.count_nonzero(is_low & ~self.may_be_low[order, rising]))
+
+    def _passed_over(self, labels: dc.Array) -> int:
+        """How many rows lie above a row of their earlier group that has a higher value."""
+        order = np.lexsort((labels, self.values, self.origins))
+        rising = (self.origins * self.problem.k + labels)[order[self.origins[order] >= 0]]
+        return int(np.count_nonzero(rising > np.minimum.accumulate(rising[::-1])[::-1]))
+
+    def _any_disorder(self, labels: dc.Array) -> float:
+        return self._disorder(labels) + self._passed_over(labels)
+
+    def _sorted_by_origin(self, labels: dc.Array) -> dc.Array:
+        """The rows of each earlier group in order, whatever the other rules say."""
+        labels = np.array(labels, dtype=np.int64)
+        self._sort(labels, np.flatnonzero(self.origins >= 0), self.origins)
+        return labels
 
     def _sorted(self, labels: dc.Array) -> dc.Array:
         """Trade groups between rows that the rules cannot tell apart, so that none is passed over:
         among those from one earlier group, and among all who move, the higher gets the higher."""
-        others = (term for term in self.ranking.terms() if not relaxes_order(term))
+        staying = [term for term in self.relaxing if (term.cheapest() >= 0).any()]
+        others = (term for term in self.ranking.terms() if term not in staying)
         kinds = row_kinds(self.problem.table, others)
         origins = row_kinds(self.problem.table, self.ranking.terms())
         labels, everybody = np.array(labels, dtype=np.int64), np.arange(len(labels))

@@ -11,6 +11,7 @@ from decompose_core import terms
 
 from .terms.assignments import Assignments
 from .terms.base import BOUND, Term
+from .terms.common import Common
 from .terms.cover import Cover
 from .terms.loads import Loads
 from .terms.pairs import Pairs
@@ -39,8 +40,10 @@ class Constraints:
         self.cover = Cover(of_kind(terms.Cover, terms.Merge), units)
         self.assignments = Assignments(of_kind(terms.Assignment, terms.Pin), units)
         self.pieces = Pieces(of_kind(terms.Connected), units)
+        self.common = Common(of_kind(terms.Common), units)
         self.customs = of_kind(terms.Custom)
         self.terms: list[Term] = [self.loads, self.pairs, self.cover, self.assignments, self.pieces]
+        self.terms.append(self.common)
         self.tier = np.concatenate([term.tier for term in self.terms])
         self.scale = np.concatenate([term.scale for term in self.terms])
         kinds = np.concatenate([3 * place + term.kinds() for place, term in enumerate(self.terms)])
@@ -76,8 +79,8 @@ class Constraints:
 
     @functools.cached_property
     def is_linked(self) -> Any:
-        """Which free units have a row in a pair or a cover."""
-        is_linked = np.zeros(self.units.total, dtype=bool)
+        """Which free units have a row in a pair or a cover, or one that lacks a common value."""
+        is_linked: Any = self.common.lacking[:-1].any(axis=1)
         is_linked[self.pairs.ends] = is_linked[self.cover.owner] = is_linked[self.cover.friends] = (
             True
         )

@@ -11,6 +11,7 @@ from .constraints import Constraints
 from .losses.change import LossArrays
 from .losses.objective import Objective
 from .terms.assignments import AssignmentArrays
+from .terms.common import CommonArrays
 from .terms.cover import CoverArrays
 from .terms.loads import LoadArrays
 from .terms.pairs import PairArrays
@@ -52,6 +53,7 @@ class Position(NamedTuple):
     cover: CoverArrays
     assignments: AssignmentArrays
     pieces: PieceArrays
+    common: CommonArrays
 
 
 @attrs.frozen(eq=False)

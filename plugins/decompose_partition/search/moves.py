@@ -88,6 +88,7 @@ class Moves:
         is_interior[active] = ~is_border
         to_price, to_move = model.objective.terms.work()
         to_check = 1 + 2 * constraints.loads.work() + 1.5 * len(constraints.cover.parts) / size
+        to_check += 0.2 * constraints.common.lacking.shape[1]
         to_move += 8 + len(constraints.pairs.other) / size / 4
         to_price += 0.7 * bool(len(constraints.pairs.other)) + 0.5 * len(
             constraints.assignments.costs

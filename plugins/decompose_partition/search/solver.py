@@ -33,7 +33,7 @@ class Exchange(dc.Solver):
         {"table", "distribution", "weights", "free_shares", "size_bounds"}
         | {"balance", "together", "apart", "fixed", "ties", "constraints"}
         | {"load", "assignment", "pairs", "cover", "connected", "merge", "pin", "quota", "custom"}
-        | {"soft", "priced", "matrix", "sum", "max", "may_be_empty", "value_only"}
+        | {"common", "soft", "priced", "matrix", "sum", "max", "may_be_empty", "value_only"}
     )
 
     def __attrs_post_init__(self) -> None:

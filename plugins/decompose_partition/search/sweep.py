@@ -21,7 +21,7 @@ from .moves import (
     widen_border,
 )
 from .penalties import TIE, adapt
-from .terms import assignments, cover, loads, pairs, pieces
+from .terms import assignments, common, cover, loads, pairs, pieces
 from .terms.loads import ROWS
 from .units import Floats, Ints
 
@@ -60,7 +60,13 @@ def _aimed(at: Position, moves: MoveArrays, which: int, other: int, state: Any) 
     labels, dummy, k = at.labels, len(at.labels) - 1, len(at.loads.sums)
     unit, group = moves.active[pick(state, len(moves.active))], -1
     state = advance(state)
-    if which < len(at.loads.bounds):
+    first_common = len(at.bounds) - len(at.common.bounds)
+    if which >= first_common:
+        unit, group = (
+            -1,
+            (which - first_common) % k,
+        )  # Any member of a group that shares too little.
+    elif which < len(at.loads.bounds):
         unit, group = loads.aim(at.loads, labels, which, unit, state)
     elif (which := which - len(at.loads.bounds)) < len(at.pairs.bounds):
         unit, group = pairs.aim(at.pairs, which, state)
@@ -145,7 +151,7 @@ def _keep_if_best(record: Record, labels: Ints, rank: Floats) -> None:
 
 @inlined
 def _rule_changes(at: Position, i: int, j: int, a: int, b: int, limit: float, is_made: bool) -> Any:
-    """The penalty of the loads, covers and pieces, and the rows walked.
+    """The penalty of the loads, covers, common values and pieces, and the rows walked.
 
     Above `limit` the penalty may be too low, as no walk is needed to refuse the swap.
     """
@@ -157,6 +163,8 @@ def _rule_changes(at: Position, i: int, j: int, a: int, b: int, limit: float, is
     price = loads.change(at.loads, i, j, a, b, at.rank, is_made)
     if len(at.cover.needs):
         price += cover.change(at.cover, at.labels, i, j, a, b, at.rank, is_made)
+    if len(at.common.bounds):
+        price += common.change(at.common, i, j, a, b, at.rank, is_made)
     if not len(at.pieces.bounds) or (price > limit and not at.pieces.bounds[0].excess):
         return price, 0
     of_pieces, walked = pieces.change(at.pieces, i, j, a, b, filled, at.rank, is_made)
@@ -201,7 +209,7 @@ def sweep(at: Position, moves: MoveArrays, record: Record, families: Any, stage:
         state, began = advance(state), done
         kind = index(moves.tickets[pick(state, len(moves.tickets))])
         # Only loads say how much they could save, so other terms that might must be asked.
-        must_ask = len(record.prices) + len(at.cover.needs) > 0
+        must_ask = len(record.prices) + len(at.cover.needs) + len(at.common.bounds) > 0
         for bound in at.pieces.bounds:
             must_ask |= bound.excess > 0.0
         for _ in range(_BATCH if kind < AIMED_MOVE or broken else 1):

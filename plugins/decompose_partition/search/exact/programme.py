@@ -1,6 +1,6 @@
 """The constraints on some units as an integer programme, while the other units stay put.
 
-`Connected` and `Custom` terms are left out. A proof still holds, and a split must be checked.
+`Connected`, `Common` and `Custom` terms are left out. A proof holds, and a split must be checked.
 """
 
 from collections.abc import Callable

@@ -34,7 +34,8 @@ class ExactStep:
         constraints, units = self.model.constraints, self.model.units
         has_rules = any(each.role is not Role.ROWS for each in constraints.tiers.terms)
         is_small = units.count * units.k + len(constraints.tier) <= SETTINGS.programme_variables
-        return has_rules and is_small and not constraints.is_connected
+        is_linear = not (constraints.is_connected or len(constraints.common.tier))
+        return has_rules and is_small and is_linear
 
     def improved(
         self, split: Candidate, others: list[Ints], focus: int, seconds: float
