@@ -130,7 +130,7 @@ class Workflows(Protocol):
     def audit(self, frame: Any, labels: Any, arguments: Any) -> Any:
         """The result of labels that were made elsewhere."""
 
-    def draws(self, target: Any, count: Any, arguments: Any) -> Array:
+    def draws(self, target: Any, count: Any, arguments: Any, clusters: Any) -> Array:
         """See `decompose_core.draws`."""
 
     def rounds(self, target: Any, rounds: Any, arguments: Any) -> list[Any]:

@@ -166,7 +166,7 @@ def audit(target: Any, labels: Any, **options: Any) -> Result:
     return result
 
 
-def draws(target: Any, count: int = 1000, **options: Any) -> Array:
+def draws(target: Any, count: int = 1000, *, clusters: Any = None, **options: Any) -> Array:
     """Independent valid splits of a table, for a randomised experiment.
 
     Each is a short search from its own random start. Groups that no size and no rule tells apart
@@ -175,6 +175,8 @@ def draws(target: Any, count: int = 1000, **options: Any) -> Array:
     Args:
         target: Rows, as for `decompose`.
         count: The number of draws. The first ones do not depend on it.
+        clusters: A column, or each row's cluster. Whole clusters are then drawn, and the sizes,
+            `balance` and the loss count clusters, by their means.
         **options: The arguments of `decompose`, with two other defaults: the columns are made
             diverse unless `columns`, `geo` or `loss` is given, and `scale` is "auto". `time_limit`
             covers the whole call, and reaching it is an error.
@@ -185,7 +187,7 @@ def draws(target: Any, count: int = 1000, **options: Any) -> Array:
     arguments = _read({"scale": "auto", **options})
     if not (arguments.is_loss_chosen or arguments.choice.columns or arguments.choice.geo):
         arguments = attrs.evolve(arguments, loss=registry.create("loss", defaults.DIVERSE_LOSS))
-    found: Array = registry.service("workflows").draws(target, count, arguments)
+    found: Array = registry.service("workflows").draws(target, count, arguments, clusters)
     return found
 
 

@@ -25,6 +25,8 @@ def write_report(
     compare: Mapping[str, Any] | None = None,
     arrivals: float | None = None,
     draws: Any = None,
+    clusters: Any = None,
+    areas: Any = None,
 ) -> None:
     """Write one self-contained HTML page about a split, with groups numbered from 1.
 
@@ -39,6 +41,8 @@ def write_report(
         arrivals: How many players arrive in a minute, to show each group's wait in seconds.
         draws: Labels of shape (count, n) from `dc.draws`, of which `result` is one, to show how
             well all of them are balanced.
+        clusters: Each row's cluster, if whole clusters were drawn.
+        areas: A Shapely polygon in degrees for each input row, to draw on the map of `geo`.
 
     Raises:
         InputError: If `table` or `compare` does not match the result, or `path` cannot be
@@ -46,7 +50,7 @@ def write_report(
     """
     from decompose_report.page.writing import write_page
 
-    write_page(result, path, table, title, compare or {}, arrivals, draws)
+    write_page(result, path, table, title, compare or {}, arrivals, draws, clusters, areas)
 
 
 def write_handout(
@@ -105,7 +109,7 @@ def describe_waits(result: dc.Result, arrivals: float | None = None, first: int 
     return Waiting.of(result, arrivals).text(first)
 
 
-def describe_balance(columns: Any, draws: Any, *, by: Any = None) -> str:
+def describe_balance(columns: Any, draws: Any, *, by: Any = None, clusters: Any = None) -> str:
     """A table of the standardised differences between groups, beside those of a plain lottery.
 
     Args:
@@ -113,10 +117,11 @@ def describe_balance(columns: Any, draws: Any, *, by: Any = None) -> str:
         draws: Labels of shape (count, n), as from `dc.draws`, or the labels of one split.
         by: Each row's section, if the draws were made with `by`. Groups are then compared only
             within a section.
+        clusters: Each row's cluster, if whole clusters were drawn. Their means are then compared.
     """
     from decompose_report.balance import Differences
 
-    return Differences.read(columns, draws, by).text()
+    return Differences.read(columns, draws, by, clusters).text()
 
 
 def plot_balance(columns: Any, draws: Any, figure: Any = None, *, by: Any = None) -> Any:

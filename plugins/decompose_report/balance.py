@@ -1,6 +1,6 @@
 """Standardised differences: the widest gap between two groups' means, in standard deviations."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -13,6 +13,7 @@ from decompose_report.subject import categories
 _LOTTERIES = 200
 _ROWS_OF_LOTTERIES = 1_000_000
 _MOST_CATEGORIES = 50
+_VARIED, _BY_CHANCE = 0.5, 1e-3
 
 
 @attrs.frozen(eq=False)
@@ -26,6 +27,7 @@ class Differences:
     found: dc.Array
     by_lot: dc.Array
     has_sections: bool
+    warnings: list[str]
 
     @classmethod
     def of(
@@ -43,10 +45,10 @@ class Differences:
             np.array([_widest_gaps(values, each, weights, sections) for values in columns.values()])
             for each in (draws, lots)
         )
-        return cls(list(columns), found, by_lot, len(sections) > 1)
+        return cls(list(columns), found, by_lot, len(sections) > 1, list(_doubts(draws)))
 
     @classmethod
-    def read(cls, columns: Any, draws: Any, by: Any = None) -> "Differences":
+    def read(cls, columns: Any, draws: Any, by: Any = None, clusters: Any = None) -> "Differences":
         labels = np.atleast_2d(draws)
         if labels.ndim != 2 or labels.dtype.kind not in "iu" or not (labels >= 0).any():
             raise dc.InputError(
@@ -58,6 +60,16 @@ class Differences:
         cells = np.zeros(len(kept)) if by is None else np.asarray(by)
         if cells.shape != kept.shape:
             raise dc.InputError(f"by takes the section of each of the {len(kept):,} rows.")
+        if clusters is not None:
+            if np.shape(clusters) != kept.shape:
+                raise dc.InputError(
+                    f"clusters takes the cluster of each of the {len(kept):,} rows."
+                )
+            names = [dc.fold_name(str(name)) for name in np.asarray(clusters)[kept]]
+            _, firsts, owners = np.unique(names, return_index=True, return_inverse=True)
+            amounts = {title: _means(owners, values) for title, values in amounts.items()}
+            kept = np.isin(np.arange(len(kept)), np.flatnonzero(kept)[firsts])
+            amounts = {title: values[np.argsort(firsts)] for title, values in amounts.items()}
         codes = np.unique(cells[kept].astype(str), return_inverse=True)[1]
         sections = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
         return cls.of(amounts, labels[:, kept], np.ones(kept.sum()), sections)
@@ -78,6 +90,27 @@ class Differences:
         within = " in a section" * self.has_sections
         heading = f"Standardised differences: the widest gap between group means{within}, in SDs"
         return f"{heading}\n{wording.aligned(self.table())}"
+
+
+def _means(owners: dc.Array, values: dc.Array) -> dc.Array:
+    known = np.bincount(owners, np.isfinite(values))
+    return np.asarray(np.bincount(owners, np.nan_to_num(values)) / np.where(known, known, np.nan))
+
+
+def _doubts(draws: dc.Array) -> Iterator[str]:
+    """What makes these draws a poor ground for a randomisation test."""
+    count, units = draws.shape
+    if (different := len({each.tobytes() for each in draws})) < _VARIED * count:
+        yield (
+            f"The {count:,} draws repeat: only {different:,} are different. A test on them has "
+            "little power, and may miss a large effect."
+        )
+    is_telling = units**2 * (np.bincount(draws[0]).max() / units) ** count < _BY_CHANCE
+    if is_telling and (apart := len({each.tobytes() for each in draws.T})) < units:
+        yield (
+            f"Some units share an arm in every draw, so the {units:,} count as only {apart:,}. If "
+            "whole clusters are to be assigned, name them with clusters (--clusters)."
+        )
 
 
 def _widest_gaps(

@@ -2,6 +2,7 @@
 
 import itertools
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -19,6 +20,7 @@ class Subject:
     """Every array has one entry for each of `rows`, so skipped rows never reach a picture."""
 
     result: dc.Result
+    areas: Any = None
 
     @property
     def k(self) -> int:
@@ -60,12 +62,22 @@ class Subject:
         return self.columns[names[0]], _unbroken(self.columns[names[1]])
 
     @cached_property
+    def polygons(self) -> dc.Array | None:
+        """Each row's own polygon, on the same turn of the globe as its place."""
+        if self.areas is None or self.geo is None:
+            return None
+        from decompose_report.maps.areas import beside
+
+        return beside(self.areas, self.result, self.geo[1])
+
+    @cached_property
     def pieces(self) -> int | None:
         """In how many pieces the groups lie on the map, by the rule `connected`, if it is known."""
         for check in self.result.checks:
             if check.rule == "connected":
                 return self.k + round(check.violation)
-        if not (names := self.named("geo")) or len(self.rows) > _MOST_PLACES_LINKED:
+        names = self.named("geo")
+        if not names or self.areas is not None or len(self.rows) > _MOST_PLACES_LINKED:
             return None
         places = np.column_stack([self.columns[name] for name in names])
         found = dc.audit(places, self.labels, geo=[0, 1], rules=["connected"])

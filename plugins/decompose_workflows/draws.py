@@ -21,21 +21,27 @@ from decompose_core.running.clock import Clock
 from decompose_core.running.conclusion import judge
 from decompose_core.running.loop import RunContext
 from decompose_core.running.run import explain_failures
+from decompose_workflows.clusters import job_of_clusters
 from decompose_workflows.one_draw import draw
 from decompose_workflows.ranges import with_chosen_k
 from decompose_workflows.sections import split_sections
 
 _MOST_LABELS = 2**28
 _ENOUGH_FOR_A_TEST = 40
+_BY_CHANCE = 1e-3
 
 
-def make_draws(target: Any, count: Any, arguments: Arguments) -> Array:
+def make_draws(target: Any, count: Any, arguments: Arguments, clusters: Any) -> Array:
     if (count := whole_number("count", count, 1)) > limits.MAX_DRAWS:
         raise InputError(
             f"{count:,} draws are past the limit of {limits.MAX_DRAWS:,}. Make fewer in a call, "
             "and change the seed for more."
         )
-    job = read_job(target, arguments)
+    of_row = None
+    if clusters is None:
+        job = read_job(target, arguments)
+    else:
+        job, of_row = job_of_clusters(target, arguments, clusters)
     for name, given in {"init": job.arguments.init, "callback": job.limits.callback}.items():
         if given is not None:
             raise InputError(f"{name} is for one split, and draws makes many. Leave it out.")
@@ -44,14 +50,14 @@ def make_draws(target: Any, count: Any, arguments: Arguments) -> Array:
             "draws needs a table in memory. Take a sample of a distribution, or compute() a "
             "table on a cluster."
         )
-    if count * (rows := len(job.data)) > _MOST_LABELS:
+    if count * (rows := len(job.data if of_row is None else of_row)) > _MOST_LABELS:
         raise InputError(
             f"{count:,} draws of {rows:,} rows are too many to hold. Make at most "
             f"{_MOST_LABELS // rows:,} in a call, and change the seed for more."
         )
     clock = Clock(job.limits.time_limit)
     with clock.running(), registry.service("progress").bar(job.limits.progress, None) as show:
-        labels = np.empty((count, rows), dtype=np.int64)
+        labels = np.empty((count, len(job.data)), dtype=np.int64)
         labels[:, ~job.data.kept] = -1
         draws = _Draws(labels, len(job.problem.table), clock, show)
         if (job := job.with_limits(time_limit=None)).sections is None:
@@ -59,7 +65,7 @@ def make_draws(target: Any, count: Any, arguments: Arguments) -> Array:
         else:
             split_sections(job, lambda section: [draws.fill(section.job, section.first)])
     _warn_if_alike(draws.labels)
-    return draws.labels
+    return labels if of_row is None else np.where(of_row < 0, -1, labels[:, of_row])
 
 
 @attrs.define(eq=False)
@@ -93,6 +99,7 @@ class _Draws:
             self.show(StepInfo(np.nan, progress=self.done / self.rows / count))
         if job.problem.is_connected:
             _warn_of_missed_shares(job.problem, self.labels[:, members] - first)
+        _warn_of_companions(job, self.labels[:, members])
         return judge(job, self.labels[0, members] - first)
 
 
@@ -110,13 +117,36 @@ def _warn_of_missed_shares(problem: Problem, draws: Array) -> None:
         )
 
 
+def _warn_of_companions(job: Job, labels: Array) -> None:
+    """Rows that no rule joins or pins, and that share a group more often than chance allows."""
+    problem = job.problem
+    free = np.unique(problem.blocks(), return_index=True)[1]
+    if problem.rules.fixed is not None:
+        free = free[problem.rules.fixed[free] < 0]
+    largest = np.bincount(labels[0]).max() / labels.shape[1]
+    if len(free) < 2 or len(free) ** 2 * largest ** len(labels) > _BY_CHANCE:
+        return
+    _, codes, counts = np.unique(
+        [hash(each.tobytes()) for each in labels.T[free]], False, True, True
+    )
+    if counts.max() > 1:
+        rows = job.table_data.name_rows(job.kept[free[codes == counts.argmax()]])
+        warnings.warn(
+            f"Some units share an arm in every draw, such as {rows}, so a test cannot tell their "
+            "outcomes apart. For more variety, use fewer rules or columns, or max_steps=0.",
+            DecomposeWarning,
+            stacklevel=5,
+        )
+
+
 def _warn_if_alike(labels: Array) -> None:
     different = len({hash(each.tobytes()) for each in labels})
     if different < min(_ENOUGH_FOR_A_TEST, len(labels) / 2):
         warnings.warn(
             f"The {len(labels):,} draws hold only {different} different ones, as few splits are "
             "this good under the rules. A randomisation test then cannot give a small p-value. "
-            "For more variety, use fewer rules, or max_steps=0 to skip the search for balance.",
+            "For more variety, use fewer rules, or max_steps=0 to skip the search for balance. "
+            "To assign whole clusters, give clusters in place of together.",
             DecomposeWarning,
             stacklevel=4,
         )

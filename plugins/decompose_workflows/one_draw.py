@@ -17,6 +17,7 @@ from decompose_core.result import checks
 from decompose_core.running.conclusion import solver_fault
 from decompose_core.running.loop import Loop, RunContext
 from decompose_core.terms import Custom
+from decompose_workflows.chances import with_drawn_quotas
 
 _ATTEMPTS = 3
 
@@ -29,8 +30,12 @@ def draw(job: Job, thorough: Solver, ctx: RunContext) -> Array:
         solver = choose_solver(thorough, problem)[0] if attempt else job.solver
         # No search mends the countless pieces of a random split.
         is_cold = is_last or "connected" in problem.needs
+        start, own = None if is_cold else _random_start(problem, ctx.rng), problem
+        if start is not None and not attempt:
+            own, start = with_drawn_quotas(problem, start, ctx.rng)
+            own = problem if own is not problem and solver.refusal(own) else own
         try:
-            labels = _search(job, solver, None if is_cold else _random_start(problem, ctx.rng), ctx)
+            labels = _search(attrs.evolve(job, problem=own), solver, start, ctx)
         except NoSplitFoundError:
             if is_last or ctx.should_stop():
                 raise

@@ -18,7 +18,10 @@ _TALLEST, _WIDEST = 1.25, 2.2
 def territories(subject: Subject, first: int, most_dots: int) -> Chart:
     assert subject.geo is not None
     north, east = subject.geo
-    x, y = Axis.around("longitude", east, "longitude"), Axis.around("latitude", north, "latitude")
+    across, up = east, north
+    if subject.polygons is not None:
+        across, up = np.reshape([shape.bounds for shape in subject.polygons], (-1, 2)).T
+    x, y = Axis.around("longitude", across, "longitude"), Axis.around("latitude", up, "latitude")
     if x.length < 330 and y.length < 150:  # Leave room for the coast, and for names off it.
         x, y = x.widened(1.08 * x.length), y.widened(1.06 * y.length)
     shrink = max(math.cos(math.radians((y.low + y.high) / 2)), 0.2)

@@ -9,7 +9,7 @@ import shapely
 import decompose_core as dc
 from decompose_report import wording
 from decompose_report.charts.chart import GREY, INK, MAP_PIXELS, Chart, Label, Shape, colour
-from decompose_report.maps import earth, marks
+from decompose_report.maps import areas, earth, marks
 from decompose_report.maps.lettering import Name, Page, extent_of
 from decompose_report.maps.regions import SMALLEST_WITH_COASTS, polygons, regions
 from decompose_report.subject import Subject
@@ -38,13 +38,16 @@ def mapped(chart: Chart, subject: Subject, places: dc.Array, first: int) -> Char
         sheet.footnote(earth.CREDIT, at_right=True)
     for group, shape in enumerate(shapes):
         sheet.fill(shape, _tint(colour(group)))
-    if has_coasts:
+    if subject.polygons is not None:
+        sheet.fill(subject.polygons, None, "#ffffffb0", 0.5)
+        chart = attrs.evolve(chart, caption="Each polygon has the colour of its group.", dots=[])
+    elif has_coasts:
         sheet.fill(earth.within("states", sheet.window), None, "#1c24301c", 0.6)
         sheet.fill(countries, None, _BORDER, 0.6)
     for group, shape in enumerate(shapes):
         sheet.fill(shape, None, colour(group), 1.1)
     caption = _mark(sheet, subject, sheet.pixels(places), shapes, first)
-    if shapes:
+    if shapes and subject.polygons is None:
         caption = " A region is the ground nearest to its group's places." + caption
     if not subject.is_teams and (pieces := subject.pieces or 0) > subject.k:
         caption += f" The groups come in {pieces:,} pieces."
@@ -116,6 +119,8 @@ class _Sheet:
 
 def _regions(subject: Subject, places: dc.Array, sheet: _Sheet) -> list[Any]:
     """None if there is nothing to see in them. Of very many places, one in each pixel is used."""
+    if subject.polygons is not None:
+        return [areas.joined(subject.polygons[members]) for members in subject.members]
     if subject.is_teams:
         return []
     used, side = np.arange(len(places)), 1.0

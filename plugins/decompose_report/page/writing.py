@@ -42,6 +42,8 @@ def write_page(
     compare: Mapping[str, Any],
     arrivals: float | None,
     draws: Any,
+    clusters: Any,
+    areas: Any,
 ) -> None:
     if not isinstance(result, dc.Result):
         raise dc.InputError(
@@ -56,8 +58,8 @@ def write_page(
         raise dc.InputError("A distribution has no rows to list. Leave table out.")
     if not isinstance(compare, Mapping):
         raise dc.InputError('compare takes a name for each split, as in {"today": labels}.')
-    content = _content(Subject(result), table, title, compare, Waiting.of(result, arrivals))
-    content["draws"] = None if draws is None else _draws(Subject(result), draws)
+    content = _content(Subject(result, areas), table, title, compare, Waiting.of(result, arrivals))
+    content["draws"] = None if draws is None else _draws(Subject(result), draws, clusters)
     replace(Path(path), template("page.html").generate(content), "report")
 
 
@@ -113,13 +115,14 @@ def _content(
     }
 
 
-def _draws(subject: Subject, draws: Any) -> dict[str, Any]:
+def _draws(subject: Subject, draws: Any, clusters: Any) -> dict[str, Any]:
     columns = {**subject.result.rules.get("balance", {}), **subject.result.table}
     titled = {subject.title_of(name): cells for name, cells in columns.items()}
     sections = subject.result.sections
-    found = Differences.read(titled, draws, sections and np.array(sections)[subject.result.labels])
-    count = found.found.shape[1]
-    return {"count": count, "drawing": drawing(differences(found)), "table": found.table()}
+    by = sections and np.array(sections)[subject.result.labels]
+    found = Differences.read(titled, draws, by, clusters)
+    shown = {"drawing": drawing(differences(found)), "table": found.table()}
+    return {"count": found.found.shape[1], "warnings": found.warnings, **shown}
 
 
 def _has_directions(subject: Subject) -> bool:
