@@ -39,10 +39,12 @@ nav:
   - Guides:
       - guides/classes.md
       - guides/teams.md
+      - guides/projects.md
       - guides/leagues.md
       - guides/spending.md
       - guides/territories.md
       - guides/experiments.md
+      - guides/data-splits.md
   - recipes.md
   - no-split.md
   - Reference:

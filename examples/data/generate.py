@@ -4,10 +4,12 @@ Run `python examples/data/generate.py [FOLDER]`.
 """
 
 import csv
+import json
 import sys
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 Columns = dict[str, list]
 
@@ -135,6 +137,74 @@ def year_group(rng: np.random.Generator, count: int) -> Columns:
     return {column: [cells[row] for row in order] for column, cells in table.items()}
 
 
+def survey(rng: np.random.Generator) -> dict[str, Columns]:
+    """48 students, whose free slots allow 12 hidden teams, and the 16 projects that they rank."""
+    slots = [
+        f"{day} {half}" for day in ("Mon", "Tue", "Wed", "Thu", "Fri") for half in ("am", "pm")
+    ]
+    free = rng.random((48, len(slots))) < 0.4
+    for team in rng.permutation(48).reshape(12, 4):
+        free[np.ix_(team, rng.choice(len(slots), 2, replace=False))] = True
+    projects = [f"Project {letter}" for letter in "ABCDEFGHIJKLMNOP"]
+    choices = np.array([rng.choice(projects, 3, replace=False) for _ in free])
+    students = {
+        "name": [f"{GIVEN_NAMES[row % 20]} {FAMILY_NAMES[row // 5]}" for row in range(48)],
+        **dict(zip(("first", "second", "third"), choices.T.tolist(), strict=True)),
+        "free": ["; ".join(np.compress(line, slots)) for line in free],
+    }
+    sizes = {"min size": [3] * 16, "max size": [5, 5, 5, 4] * 4}
+    return {"students": students, "projects": {"name": projects, **sizes}}
+
+
+def lobby(rng: np.random.Generator) -> Columns:
+    roles = ["keeper", "back", "back", "wing", "striker"] * 2
+    return {
+        "name": GIVEN_NAMES[:10],
+        "rating": rng.integers(1100, 1900, 10).tolist(),
+        "can_play": ["; ".join(dict.fromkeys([role, rng.choice(roles)])) for role in roles],
+    }
+
+
+def patients(rng: np.random.Generator) -> Columns:
+    clinic = np.repeat(np.arange(24), rng.integers(6, 20, 24))
+    traits = rng.normal(size=(24, 2))[clinic] + 2 * rng.normal(size=(len(clinic), 2))
+    return {
+        "clinic": [f"C{each + 1:02}" for each in clinic],
+        "setting": ["rural" if each % 3 else "urban" for each in clinic],
+        "age": (58 + 5 * traits[:, 0]).round().astype(int).tolist(),
+        "pressure": (140 + 7 * traits[:, 1]).round().astype(int).tolist(),
+    }
+
+
+def images(rng: np.random.Generator) -> dict[str, Columns]:
+    """200 images in small families of near copies, and the similarity of each such pair."""
+    family = rng.integers(80, size=200)
+    names = np.array([f"img{row + 1:03}" for row in range(200)])
+    one, other = np.nonzero(np.triu(family[:, None] == family, 1))
+    scores = rng.uniform(0.8, 1, len(one)).round(2).tolist()
+    return {
+        "images": {"image": names.tolist(), "label": np.where(family % 3, "cat", "dog").tolist()},
+        "similar": {"from": names[one].tolist(), "to": names[other].tolist(), "weight": scores},
+    }
+
+
+def districts(rng: np.random.Generator, count: int) -> dict:
+    """Polygons that fill the ring inside France."""
+    ring = shapely.Polygon(np.array(OUTLINE)[:, ::-1])
+    sites = rng.uniform(ring.bounds[:2], ring.bounds[2:], (4 * count, 2))
+    sites = shapely.multipoints(sites[shapely.contains_xy(ring, sites)][:count])
+    cells = shapely.get_parts(shapely.voronoi_polygons(sites, ordered=True))
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"district": f"D{row + 1:03}", "shops": int(rng.integers(20, 120))},
+            "geometry": shapely.transform(cell & ring, lambda at: at.round(4)).__geo_interface__,
+        }
+        for row, cell in enumerate(cells)
+    ]
+    return {"type": "FeatureCollection", "features": features}
+
+
 def main(folder: Path) -> None:
     rng = np.random.default_rng(0)
     tables = {
@@ -145,7 +215,13 @@ def main(folder: Path) -> None:
         "towns": towns(rng, 600),
         "year_group": year_group(rng, 120),
         "accounts": accounts(np.random.default_rng(1), 800),
+        **survey(np.random.default_rng(2)),
+        "lobby": lobby(np.random.default_rng(3)),
+        "patients": patients(np.random.default_rng(4)),
+        **images(np.random.default_rng(5)),
     }
+    areas = json.dumps(districts(np.random.default_rng(6), 200), separators=(",", ":"))
+    (folder / "districts.geojson").write_text(areas + "\n", encoding="utf-8")
     del tables["new_players"]["league_today"]
     tag(tables["pupils"], "with", {"twins": [3, 4], "bus": [10, 42, 77], "signing": [20, 95]})
     tag(tables["pupils"], "not_with", {"captains": [0, 10, 30, 60, 90], "rivals": [0, 51]})

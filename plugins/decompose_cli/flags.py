@@ -40,6 +40,7 @@ READING = (
 
 GROUPS = (
     flag("names", str, "A,B,...", "A name for each group. It sets their number."),
+    flag("group_table", Path, "FILE", "A row for each group: name, min size, max size and caps."),
     flag("by", str, "COL", "Make the groups inside each section of this column."),
 )
 OBJECTIVE = (
@@ -86,13 +87,17 @@ RULES = (
     flag("friends", list[str], "COL,...", "Each row gets one of the rows that it names."),
     flag("avoid", list[str], "COL,...", "Each row gets none of the rows that it names."),
     flag("allowed", list[str], "COL", "The groups open to each row; a blank is all."),
+    flag("common", list[str], "COL[=N]", "Each group shares a listed value, or N of them."),
     flag("cap", list[str], "COL=N", "The most of this amount that a group may hold."),
+    flag("tolerance", list[str], "[COL=]P%", "Equal totals of --weight, or of COL, within P%."),
     flag("previous", list[str], "COL", "Each row's group so far; see --max-moves."),
     flag("max_moves", list[str], "N|P%", "How many may leave that group. Default: 0."),
+    flag("max_jump", int, "N", "With --ordered, the most groups that a mover may cross."),
     switch("connected", "Keep each group in one piece."),
     flag(
         "neighbours", list[Path], "EDGES.csv", "The pairs of rows that touch. Implies --connected."
     ),
+    flag("smooth", float, "X", "A factor on the price of borders. Default: 1; 0 for none."),
     flag("homes", list[str], "COL", "Marks one row as the home of each group."),
 )
 CELLS = (

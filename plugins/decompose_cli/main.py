@@ -116,6 +116,7 @@ def _root(
     *f.OBJECTIVE,
     f.flag("rounds", int, "R", "Make so many splits, in which few pairs meet twice."),
     f.flag("draws", int, "N", "Make so many random balanced splits, for an experiment."),
+    f.flag("clusters", str, "COL", "With --draws, assign whole clusters, such as clinics."),
     f.OUT,
     f.ESCAPE_FORMULAS,
     *f.SIZES,
@@ -125,6 +126,9 @@ def _root(
     f.flag("compare", str, "COL", "Also score the split in this column."),
     f.switch("prove", "Prove how near the split is to the best, in up to 30 s."),
     f.flag("arrivals", float, "PER_MINUTE", "How many players arrive, to show waits in seconds."),
+    f.flag(
+        "max_wait", float, "SECONDS", "With --arrivals, as many groups as keep waits this short."
+    ),
     f.SAVE,
     f.REPORT,
     f.HANDOUT,

@@ -29,6 +29,9 @@ _READINGS = {
     "prefer": {"choices": "groups", "costs": "costs"},
     "moves": {"previous": "group"},
     "connected": {"neighbours": "rows"},
+    "borders": {"neighbours": "rows"},
+    "common": {"of": "categories"},
+    "roles": {"of": "categories"},
     "homes": {"rows": "group"},
 }
 _MARKS = {"yes", "y", "true", "x", "1", "0", "n", "✓", "✔"}

@@ -10,6 +10,7 @@ import polars as pl
 import decompose_core as dc
 from decompose_cli.arguments import group_names
 from decompose_cli.arguments.columns import FEATURES, Columns
+from decompose_cli.arguments.implied import with_implied
 from decompose_cli.arguments.table import arguments_for
 from decompose_cli.console import Flags, aligned, in_flags, naming_rows, say
 from decompose_cli.files import formulas
@@ -36,7 +37,7 @@ def run(flags: Flags) -> str:
         raise dc.InputError("evaluate takes one number for -k, or none.")
     delivery = Delivery.planned(flags, [flags["file"]], settings)
     columns = Columns.open(flags["file"], flags)
-    sheet = columns.sheet
+    sheet, settings = columns.sheet, with_implied(columns, settings, flags)
     column = sheet.find(flags["labels"], "--labels")
     groups, codes = _read_labels(columns, column, settings)
     is_numbered = groups == [str(number) for number in range(1, len(groups) + 1)]

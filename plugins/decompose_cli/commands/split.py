@@ -17,7 +17,11 @@ def run(flags: Flags) -> str:
         file, flags = None, {**flags, "matrix": file}
     check_flags(flags)
     settings = table_settings(flags)
-    if not settings.keys() & {"rules", "fixed"}:  # Their cells may name the groups.
+    is_implied = flags["group_table"] is not None or flags["max_wait"] is not None
+    if not is_implied and not settings.keys() & {
+        "rules",
+        "fixed",
+    }:  # Their cells may name the groups.
         check_counted(settings)
     if file is not None and (flags["scheduler"] is not None or file.is_dir()):
         return split_folder(settings, flags)

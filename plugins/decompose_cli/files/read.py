@@ -1,6 +1,7 @@
 """Open a table file of any kind, going by its content and not by its name."""
 
 import io
+import re
 import sys
 from pathlib import Path
 
@@ -18,12 +19,18 @@ _OTHER_FORMATS = {
     b"\x1f\x8b": "compressed. Unpack it, or pipe it in and give - as the file",
     b"%PDF-": "a PDF. Export the table as CSV or xlsx",
 }
+_MAP_FORMATS = (b"\x00\x00\x27\x0a", b"SQLite format 3\x00")  # A shapefile and a GeoPackage.
+_GEOJSON = re.compile(rb'(?s)(\xef\xbb\xbf)?\s*\{.*?"type"\s*:\s*"Feature(Collection)?"')
 
 
 def read_sheet(path: Path, hints: Hints) -> Sheet:
     """The table in a file, or on standard input if the path is `-`."""
     source = "standard input" if str(path) == "-" else str(path)
     data = _read_bytes(path, source)
+    if data.startswith(_MAP_FORMATS) or _GEOJSON.match(data):
+        from decompose_cli.files.areas import read_areas
+
+        return read_areas(path, source, data, hints.sheet)
     for magic, what in _OTHER_FORMATS.items():
         if data.startswith(magic):
             raise dc.InputError(f"{source} is {what}.")
@@ -37,7 +44,7 @@ def read_sheet(path: Path, hints: Hints) -> Sheet:
 
 
 def describe(sheet: Sheet) -> str:
-    kind = "a workbook" if sheet.stored else "Parquet"
+    kind = "a workbook" if sheet.stored else "a map" if sheet.areas else "Parquet"
     return (
         f"Read {sheet.source}: {sheet.height:,} row{'s' * (sheet.height > 1)}, "
         f"{sheet.cells.width:,} column{'s' * (sheet.cells.width > 1)} "

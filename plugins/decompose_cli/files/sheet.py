@@ -52,6 +52,8 @@ class Sheet:
     stored: list[list[tuple[Any, str]]] | None = None
     # A sentence about the workbook's other sheets, for when this may be the wrong one.
     other_sheets: str = ""
+    # The `Areas` of a map file.
+    areas: Any = None
 
     @property
     def height(self) -> int:

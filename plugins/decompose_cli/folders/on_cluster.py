@@ -27,7 +27,7 @@ from decompose_cli.settings.rules import RULE_FLAGS
 _NEEDS_MEMORY = (
     *("save", "report", "compare", "balance", "together", "apart", "fixed", "diverse", "id"),
     *("names", "by", "matrix", "rounds", "draws", "prove", "arrivals", *RULE_FLAGS),
-    *("handout", "show"),
+    *("handout", "show", "group_table", "max_wait"),
 )
 
 

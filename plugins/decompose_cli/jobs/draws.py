@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import attrs
 import numpy as np
 
 import decompose_core as dc
@@ -13,18 +14,25 @@ from decompose_cli.settings import Settings
 
 _MOST_CATEGORIES = 50
 _SEARCHING = ("solver", "seed", "time_limit", "max_steps")
+_COUNTING = ("sizes", "group_size", "min_size", "max_size", "balance")
 
 
 def make_draws(columns: Columns, arguments: Settings, delivery: Delivery, flags: Flags) -> str:
     from decompose_report import describe_balance
 
     sheet = columns.sheet
-    draws = dc.draws(columns.frame, count=flags["draws"], **arguments, progress=True)
+    clusters = None
+    for column in columns.find("clusters", flags.get("clusters")):
+        clusters = columns.texts.categories(column, sheet.names[column])
+    draws = dc.draws(columns.frame, flags["draws"], clusters=clusters, **arguments, progress=True)
     judged = {key: value for key, value in arguments.items() if key not in _SEARCHING}
     if not isinstance(judged.get("k", 0), int):  # The draws have settled it.
         del judged["k"]
         if "by" not in judged and (names := judged.get("group_names")):
             judged["group_names"] = names[: draws[0].max() + 1]
+    if clusters is not None:  # The sizes and the balance count clusters, and an audit counts rows.
+        judged = {key: value for key, value in judged.items() if key not in _COUNTING}
+        judged["shares"] = "free"
     first = dc.audit(columns.frame, draws[0], **judged)
     say(presenting.scaling(first))
     different = len(np.unique(draws, axis=0))
@@ -35,11 +43,15 @@ def make_draws(columns: Columns, arguments: Settings, delivery: Delivery, flags:
         + f" {different:,} of them are different."
         * (different < len(draws))
     ]
+    if clusters is not None:
+        counts = (len(set(clusters[draws[0] == arm])) for arm in range(len(first.sizes)))
+        parts[0] += f" The first draw's arms have {', '.join(map(str, counts))} whole clusters."
     if covariates := _covariates(columns):
         by = first.sections and np.array(first.sections)[first.labels]
-        parts.append(describe_balance(covariates, draws, by=by))
+        parts.append(describe_balance(covariates, draws, by=by, clusters=clusters))
     if len(first.checks) > 1:
         parts.append("In the first draw:\n" + presenting.verdict(first, sheet))
+    delivery = attrs.evolve(delivery, clusters=clusters)
     delivery.deliver_several("draw", draws, [first], Path(sheet.source).name, sheet)
     data = {
         "draws": len(draws),

@@ -23,6 +23,11 @@ def make_split(columns: Columns, arguments: Settings, delivery: Delivery, flags:
         from decompose_report import describe_waits
 
         text += "\n\n" + in_flags(describe_waits(result, delivery.arrivals, first=1))
+    if (
+        flags.get("max_wait")
+        and flags["max_wait"] * flags["arrivals"] * result.shares.min() < 59.999
+    ):
+        warn("The smallest group waits longer than --max-wait, as a rule or a tie made it smaller.")
     for column in columns.find("compare", flags.get("compare")):
         data["compared_objective"], sentence = _score(columns, column, result)
         text += "\n" + sentence

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import decompose_core as dc
 from decompose_cli.arguments.columns import FEATURES, Columns
+from decompose_cli.arguments.implied import with_implied
 from decompose_cli.arguments.table import arguments_for
 from decompose_cli.console import Flags, naming_rows, say, warn
 from decompose_cli.files.sheet import Sheet, listing
@@ -38,6 +39,8 @@ def check_flags(flags: Flags) -> None:
             "--handout is for one split, and --draws makes many. Write them with --out, and give "
             "the chosen one to: decompose evaluate FILE --labels draw_1 --handout PAGE.html"
         )
+    if flags.get("clusters") is not None and flags.get("draws") is None:
+        raise dc.InputError("--clusters is for --draws. For one split, use --together.")
     if (rate := flags.get("arrivals")) is not None and not 0 < rate < float("inf"):
         raise dc.InputError(f"--arrivals takes the players in a minute, above 0, not {rate:g}.")
 
@@ -58,7 +61,9 @@ def split_sheet(columns: Columns, settings: Settings, delivery: Delivery, flags:
     delivery.check_room(sheet.height, sheet.cells.width + (flags.get("draws") or 0))
     rivals = columns.find("compare", flags.get("compare"))
     measured = "diverse" if flags.get("draws") and "loss" not in settings else "columns"
-    arguments = arguments_for(columns, settings, rivals, measured)
+    settings = with_implied(columns, settings, flags)
+    reserved = [*rivals, *columns.find("clusters", flags.get("clusters"))]
+    arguments = arguments_for(columns, settings, reserved, measured)
     delivery = delivery.with_columns(columns, flags)
     if "config" not in flags:
         check_counted(arguments)

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from decompose_cli.arguments.columns import Columns
     from decompose_cli.files.sheet import Sheet
 
+_MAP_SUFFIXES = (".geojson", ".json", ".shp", ".gpkg")
+
 
 @attrs.frozen
 class Delivery:
@@ -34,6 +36,7 @@ class Delivery:
     escapes_formulas: bool = False
     title: str | None = None
     arrivals: float | None = None
+    clusters: np.ndarray | None = None
     # Given, `out` is a folder, and this fills it with the rows and the `added` columns.
     write_folder: Callable[..., None] | None = None
 
@@ -55,7 +58,9 @@ class Delivery:
         if delivery.report is not None:
             later = _later_pages(delivery.report, flags.get("rounds") or 1)
             paths |= {f"report (round {n})": path for n, path in enumerate(later, 2)}
-        if delivery.is_map and not (settings or {}).get("geo"):
+        inputs = list(inputs)
+        is_from_map = any(path.suffix.lower() in _MAP_SUFFIXES for path in inputs)
+        if delivery.is_map and not (is_from_map or (settings or {}).get("geo")):
             raise dc.InputError(f"--out {delivery.out} is a map, so it needs --geo LAT,LON.")
         if delivery.is_map and (flags.get("rounds") or flags.get("draws")):
             raise dc.InputError(f"--out {delivery.out} can show only one split. Write a .csv.")
@@ -110,7 +115,7 @@ class Delivery:
         """Write all or nothing. `labels` are the sheet's, if its rows are not the result's."""
         writers: dict[Path, Writer] = {}
         added: list[pl.Series] = []
-        if self.out is not None and self.is_map:
+        if self.out is not None and self.is_map and not (sheet and sheet.areas):
             from decompose_report import write_geojson
 
             writers[self.out] = functools.partial(write_geojson, result)
@@ -167,6 +172,8 @@ class Delivery:
     def _table_writer(self, sheet: "Sheet", added: Sequence["pl.Series"]) -> Writer:
         from decompose_cli.files.write import write_sheet
 
+        if self.is_map:
+            return functools.partial(sheet.areas.write, added)
         if self.write_folder:
             return functools.partial(self.write_folder, added=added)
         return lambda path: write_sheet(path, sheet, added, self.escapes_formulas)
@@ -198,6 +205,10 @@ class Delivery:
             compare=compare,
             arrivals=self.arrivals,
             draws=draws,
+            clusters=self.clusters,
+            areas=sheet.areas.shapes
+            if sheet and sheet.areas and sheet.areas.are_polygons
+            else None,
         )
 
 

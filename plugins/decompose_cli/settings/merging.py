@@ -13,7 +13,12 @@ import decompose_core as dc
 from decompose_cli.console import Flags
 from decompose_cli.settings.assignments import assign, read_assignments
 from decompose_cli.settings.keys import check_known
-from decompose_cli.settings.rules import TypedNames, listed_rules, rules_from
+from decompose_cli.settings.rules import (
+    TypedNames,
+    listed_rules,
+    rules_from,
+    shares_under_tolerance,
+)
 
 Settings = dict[str, Any]
 
@@ -46,8 +51,9 @@ def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settin
     given = {key: flags.get(key) for key in _UNCHANGED}
     given |= {key: _column_names(flags.get(key)) for key in _COLUMN_LISTS}
     given |= {key: _counts(key, flags.get(key)) for key in ("sizes", "min_size", "max_size")}
+    implied_shares = shares_under_tolerance(flags)
     given |= {
-        "shares": _shares(flags.get("shares")),
+        "shares": _shares(flags.get("shares")) or implied_shares,
         "sample_weight": flags.get("weight"),
         "may_be_empty": flags.get("may_be_empty") or None,
         "ordered": flags.get("ordered") or None,

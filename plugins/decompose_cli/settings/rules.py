@@ -15,7 +15,7 @@ Rule = dict[str, Any]
 
 RULE_FLAGS = (
     *("rules", "friends", "avoid", "allowed", "cap", "previous", "max_moves"),
-    *("connected", "neighbours", "homes"),
+    *("connected", "neighbours", "homes", "common", "tolerance", "max_jump", "smooth"),
 )
 _LISTING_COLUMNS = {"friends": "who", "avoid": "who", "allowed": "groups"}
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
@@ -38,12 +38,22 @@ def rules_from(flags: Flags) -> list[Any]:
     for name, option in _LISTING_COLUMNS.items():
         rules += [{"name": name, option: TypedNames(text)} for text in flags.get(name) or ()]
     rules += map(_cap, flags.get("cap") or ())
-    rules += _moves(flags.get("previous") or [], flags.get("max_moves") or [])
-    if paths := flags.get("neighbours"):
-        rules.append({"name": "connected", "neighbours": EdgeFiles(tuple(paths))})
-    elif flags.get("connected"):
-        rules.append({"name": "connected"})
-    return rules + [{"name": "homes", "rows": column} for column in flags.get("homes") or ()]
+    rules += map(_common, flags.get("common") or ())
+    rules += (_tolerance(text, flags) for text in flags.get("tolerance") or ())
+    rules += _moves(
+        flags.get("previous") or [], flags.get("max_moves") or [], flags.get("max_jump")
+    )
+    paths, smooth = flags.get("neighbours"), flags.get("smooth")
+    links = {"neighbours": EdgeFiles(tuple(paths))} if paths else {}
+    if is_connected := bool(paths or flags.get("connected")):
+        rules.append({"name": "connected", **links})
+    rules += [{"name": "homes", "rows": column} for column in flags.get("homes") or ()]
+    is_usual = is_connected and (not paths or flags.get("geo"))
+    if flags.get("by") and flags.get("compare"):  # Sections cannot price another split's borders.
+        is_usual = False
+    if smooth or (smooth is None and is_usual and all(r["name"] != "borders" for r in rules)):
+        rules.append({"name": "borders", **links, "smooth": smooth or 1.0})
+    return rules
 
 
 def listed_rules(given: Any, folder: Path = Path()) -> list[Rule]:
@@ -96,11 +106,42 @@ def _cap(text: str) -> Rule:
     return {"name": "total", "of": column.strip(), "most": most if len(most) > 1 else most[0]}
 
 
-def _moves(columns: list[str], limits: list[str]) -> Iterator[Rule]:
+def _common(text: str) -> Rule:
+    column, _, least = text.rpartition("=")
+    if column and least.strip().isdecimal():
+        return {"name": "common", "of": column.strip(), "least": int(least)}
+    return {"name": "common", "of": text}
+
+
+def _tolerance(text: str, flags: Flags) -> Rule:
+    column, _, part = text.rpartition("=")
+    if not part.strip().endswith("%") or not (column or flags.get("weight")):
+        raise dc.InputError(
+            "--tolerance takes a percentage for --weight, as in --tolerance 5%, or for another "
+            f"amount, as in --tolerance visits=5%, not {text!r}."
+        )
+    return {"name": "total", "of": column.strip() or flags["weight"], "tolerance": part.strip()}
+
+
+def shares_under_tolerance(flags: Flags) -> str | None:
+    """A tolerance on the weight replaces equal shares. One on another amount adds to them."""
+    if not (flags.get("tolerance") and flags.get("weight")):
+        return None
+    if all(_tolerance(text, flags)["of"] != flags["weight"] for text in flags["tolerance"]):
+        return "equal"
+    if flags.get("shares") not in (None, "free"):
+        raise dc.InputError("--tolerance for the weight makes it equal, so leave out --shares.")
+    return "free"
+
+
+def _moves(columns: list[str], limits: list[str], reach: int | None) -> Iterator[Rule]:
+    if reach is not None and not columns:
+        raise dc.InputError("--max-jump needs --previous, the column of each row's group so far.")
     if limits and not columns:
         raise dc.InputError("--max-moves needs --previous, the column of each row's group so far.")
     if len(columns) > 1 and len(limits) not in (0, 1, len(columns)):
         raise dc.InputError("Give --max-moves once, or once for each --previous.")
     for turn in range(max(len(columns), len(limits))):
         most = {"most": limits[turn % len(limits)]} if limits else {}
-        yield {"name": "moves", "previous": columns[turn % len(columns)], **most}
+        jump = {} if reach is None else {"reach": reach}
+        yield {"name": "moves", "previous": columns[turn % len(columns)], **most, **jump}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from decompose_core import Result
-from decompose_core.interfaces import Status
+from decompose_core.interfaces import MatrixLoss, Status
 from decompose_core.model.arrays import Array
 from decompose_core.model.notes import BOUND, kind_of
 from decompose_core.model.validity import ranges
@@ -17,6 +17,7 @@ _GROUPS_LISTED = 30
 _ROWS_LISTED = 30
 _COLUMNS_LISTED = 20
 _COLUMNS_IN_A_TABLE = 5
+_LINES_AT_ONCE = 1024
 _PROVED_GAP = 1e-9
 LOOSE_GAP = 0.2
 _COMBINED = {"mean": "", "sum": " summed over pairs", "max": " of the worst group"}
@@ -33,6 +34,7 @@ def summarise(result: Result, first: int) -> str:
     error = "" if result.loss_error is None else f" ± {result.loss_error:.2g} (estimated)"
     objective = f"Objective {result.objective:.6g}{error}{_quality(result)}."
     lines = [heading, "", *_table(result, first), "", objective, *_gain(result)]
+    lines += _crossing(result)
     if result.holdout is not None:
         lines.append("On fresh draws, predict scores {:.6g} ± {:.2g}.".format(*result.holdout))
     if not result.is_table:
@@ -47,6 +49,29 @@ def _gain(result: Result) -> list[str]:
     has_choice = len(result.sizes) > len(set(result.sections or [""]))
     is_scored = has_loss and has_choice and isinstance(result.labels, np.ndarray)
     return [result.compare().text()] if is_scored and result.status != Status.OFF_TARGET else []
+
+
+def _crossing(result: Result) -> list[str]:
+    """Under a matrix of similarities, how much of them lies between the groups."""
+    loss, labels = result.setting.loss, result.labels
+    if not isinstance(loss, MatrixLoss) or loss.sign > 0 or result.config["combine"] != "sum":
+        return []
+    from scipy import sparse
+
+    pairs, across, whole, strongest = 0, 0.0, 0.0, 0.0
+    for first in range(0, len(labels), _LINES_AT_ONCE):
+        part = sparse.coo_array(loss.costs[first : first + _LINES_AT_ONCE])
+        one, other = labels[first + part.row], labels[part.col]
+        counts = (first + part.row < part.col) & (part.data > 0) & (one >= 0) & (other >= 0)
+        cut = part.data[counts & (one != other)]
+        pairs, across, whole = pairs + len(cut), across + cut.sum(), whole + part.data[counts].sum()
+        strongest = max(strongest, cut.max(initial=0.0))
+    if not pairs:
+        return ["No similarity crosses between groups."]
+    return [
+        f"Similarity that crosses between groups: {across:,.6g} of {whole:,.6g} "
+        f"({_percent(across / whole)}), in {pairs:,} of the pairs. The most is {strongest:.6g}."
+    ]
 
 
 def _checks(result: Result) -> list[str]:
