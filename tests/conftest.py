@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import re
 import shlex
 import shutil
@@ -11,6 +12,25 @@ import pytest
 from decompose_cli.main import app
 
 ROOT = Path(__file__).parents[1]
+
+MOST_WORKERS = 4
+
+
+def pytest_xdist_auto_num_workers(config):
+    """One file runs in this process, and anything more in a process for each core."""
+    if len(config.args) == 1 and ".py" in config.args[0]:
+        return 0
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores, MOST_WORKERS) if cores > 1 else 0
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests share a process, and so do all Dask clusters, which then run in turn."""
+    for item in items:
+        has_cluster = item.path.parent.name == "cluster"
+        own = f"{item.path.parent.name}.{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group("cluster" if has_cluster else own))
 
 
 @attrs.frozen

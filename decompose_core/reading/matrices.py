@@ -14,7 +14,7 @@ from decompose_core.model.names import fold_name
 from decompose_core.reading.arguments import Arguments
 from decompose_core.reading.costs import edge_ids, read_costs, square_size, without_columns
 from decompose_core.reading.encoding import Frame
-from decompose_core.reading.encoding.frame import as_raw, raw_text
+from decompose_core.reading.encoding.frame import as_raw, is_sparse, raw_text
 from decompose_core.reading.naming import read_ids
 
 
@@ -47,6 +47,8 @@ def with_costs(frame: Frame, arguments: Arguments) -> tuple[Frame, Arguments, tu
     costs, notes = read_costs(
         given, lambda row: str(row + first if ids is None else ids[row]), orders
     )
+    if is_sparse(costs) and loss.sign == 1 and costs.min() >= 0:
+        notes += ("A pair that the sparse matrix lacks costs 0, and so counts as the nearest.",)
     if arguments.choice.columns and not any(rule.reads_points for rule in arguments.rules):
         notes += ("The costs come from the matrix alone, so columns does not change the groups.",)
     return frame, attrs.evolve(arguments, loss=attrs.evolve(loss, costs=costs)), notes

@@ -13,6 +13,7 @@ from decompose_core.model.names import fold_name
 from decompose_core.reading.encoding.frame import Frame, as_raw, factorised, raw_text
 
 _NAMED = 5
+_LONGEST = 80
 
 
 @attrs.frozen(eq=False)
@@ -54,6 +55,7 @@ class Naming:
 
 
 def listed(names: list[str], total: int) -> str:
+    names = [name if len(name) <= _LONGEST else f"{name[:_LONGEST]}…" for name in names]
     if total > len(names):
         return f"{', '.join(names)} and {total - len(names):,} more"
     return names[0] if total == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

@@ -1,6 +1,7 @@
 """What reaches the terminal: the answer on standard output, and the rest on standard error."""
 
 import contextlib
+import errno
 import functools
 import re
 import sys
@@ -15,7 +16,7 @@ from decompose_cli.plugin_file import fault_in_plugin, load_plugin
 # A command's parameters by name, as `main` declares them.
 Flags = Mapping[str, Any]
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _BOTH_SPELLINGS = re.compile(r"\w+=(?:'\w+'(?: or '\w+')?)? \((--[^)]*)\)")
 _START = r"(?<![\w'\"/.=-])"
 _SETTING = re.compile(_START + r"(combine|missing|scale|shares|ties)='(\w+)'(?: or '(\w+)')?")
@@ -51,6 +52,12 @@ def warn(text: str) -> None:
 def _printable(text: str) -> str:
     """Text from a file is shown, and never obeyed by the terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Whether the reader has left, as `head` does. Windows reports that as an invalid argument."""
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return error.errno == errno.EPIPE or on_windows
 
 
 def execute(command: Callable[[Flags], str], flags: Flags) -> int:

@@ -124,6 +124,7 @@ OUT = flag(
     "FILE",
     "Write the groups: .csv, .tsv, .xlsx, .parquet, a .geojson map, or - to print.",
 )
+OUT_COLUMN = flag("out_column", str, "NAME", "The column for the groups. It replaces one so named.")
 ESCAPE_FORMULAS = switch("escape_formulas", "In a CSV output, keep cells like =1+1 as text.")
 SAVE = flag("save", Path, "MODEL", "Save the result, for `decompose place`.")
 REPORT = flag("report", Path, "PAGE.html", "Write a page that presents the groups.")

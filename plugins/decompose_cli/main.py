@@ -72,11 +72,14 @@ def _dispatch(command: str, given: dict[str, Any]) -> None:
         print("Interrupted.", file=sys.stderr)
         status = 1
     except OSError as error:
-        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+        from decompose_cli.console import is_closed_pipe
+
+        is_closed = is_closed_pipe(error)
+        if not is_closed and error.errno not in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
             raise
         # Python would complain again when it flushes.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if error.errno == errno.EPIPE:  # The reader has left, as `head` does.
+        if is_closed:
             raise typer.Exit(1) from None
         print(f"Error: Cannot write: {error.strerror}. Make room on the disk.", file=sys.stderr)
         status = 2
@@ -118,6 +121,7 @@ def _root(
     f.flag("draws", int, "N", "Make so many random balanced splits, for an experiment."),
     f.flag("clusters", str, "COL", "With --draws, assign whole clusters, such as clinics."),
     f.OUT,
+    f.OUT_COLUMN,
     f.ESCAPE_FORMULAS,
     *f.SIZES,
     *f.PER_ROW,
@@ -160,6 +164,7 @@ def split(**given: Any) -> None:
     f.argument("model", Path, "MODEL", "A result from `split --save`."),
     f.FILE,
     f.OUT,
+    f.OUT_COLUMN,
     f.ESCAPE_FORMULAS,
     f.switch("extend", "Add the rows to the groups, keeping sizes and rules."),
     f.SAVE,
@@ -212,6 +217,7 @@ def evaluate(**given: Any) -> None:
 @_command(
     f.argument("config", Path, "CONFIG.toml", "The problem."),
     f.OUT,
+    f.OUT_COLUMN,
     f.ESCAPE_FORMULAS,
     f.SAVE,
     f.REPORT,

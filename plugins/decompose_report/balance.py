@@ -14,6 +14,7 @@ _LOTTERIES = 200
 _ROWS_OF_LOTTERIES = 1_000_000
 _MOST_CATEGORIES = 50
 _VARIED, _BY_CHANCE = 0.5, 1e-3
+_LONGEST_TITLE = 80
 
 
 @attrs.frozen(eq=False)
@@ -83,7 +84,8 @@ class Differences:
         rows = [["column", *statistics, "mean by lot"]]
         for title, own, lots in zip(self.titles, self.found, self.by_lot, strict=True):
             cells = [*(statistic(own) for statistic in statistics.values()), lots.mean()]
-            rows.append([title, *(f"{cell:.3f}" for cell in cells)])
+            shown = wording.shortened(wording.one_line(title), _LONGEST_TITLE)
+            rows.append([shown, *(f"{cell:.3f}" for cell in cells)])
         return rows
 
     def text(self) -> str:

@@ -1,11 +1,13 @@
 """Numbers and lists as people write them."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 _FIXED_FROM, _FIXED_BELOW = 1e-6, 1e15
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -63,6 +65,11 @@ def listed(items: Sequence[str], most: int = 6) -> str:
 
 def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def one_line(text: str) -> str:
+    """With the characters that break a line, turn it round or steer a terminal spelt out."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def component_name(component: object) -> str:

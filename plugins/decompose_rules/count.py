@@ -37,7 +37,7 @@ class Count(dc.Rule):
         listed = listed_values(data, self.of, "of", self.lists)
         found = [(row, text) for row in np.flatnonzero(data.kept) for text in listed[row] or [""]]
         if len(found) > np.count_nonzero(data.kept):
-            data.note(f"Cells{self._in} list several values, and each counts (see lists).")
+            data.note(f"Cells{self._in} list several values, and each counts.")
         keys = {text: dc.fold_name(text) for text in dict.fromkeys(text for _, text in found)}
         spelt: dict[str, str] = {}
         for text, key in keys.items():

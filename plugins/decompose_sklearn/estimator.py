@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -67,6 +67,8 @@ class BalancedGroups(
         result_: The `Result` of that search. It holds the rows.
     """
 
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"sample_weight": None}
+
     def __init__(
         self,
         n_clusters: int = 8,
@@ -106,8 +108,20 @@ class BalancedGroups(
         self.combine = combine
         self.may_be_empty = may_be_empty
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Split the rows of `X`. `y` is ignored."""
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Split the rows of `X`. `y` is ignored.
+
+        `sample_weight=` weights the loss and the centres, and equal shares then count weight.
+        """
+        # Not a named parameter: scikit-learn's checks would then demand that a weight of 2 equals
+        # a repeated row, which cannot hold where sizes count rows.
+        weights = params.pop("sample_weight", None)
+        if params:
+            raise TypeError(f"fit() got an unexpected keyword argument {min(params)!r}")
+        if weights is not None and self._is_matrix:
+            raise dc.InputError(
+                "sample_weight does not go with metric='precomputed'. Use dc.decompose for that."
+            )
         self._check_parameters()
         rows = self._read(X, reset=True)
         if (count := rows.shape[0]) < self.n_clusters and not self.may_be_empty:
@@ -120,8 +134,11 @@ class BalancedGroups(
         start = None if centres is None else _squared_distances(rows, centres).argmin(axis=1)
         starts = self.n_init if centres is None and not isinstance(self.n_init, str) else 1
         seeds = random.randint(2**31 - 1, size=math.ceil(starts / _STARTS_IN_A_SEARCH)).tolist()
-        result = min((self._search(rows, start, seed) for seed in seeds), key=lambda r: r.objective)
-        means = _group_means(rows, result.labels, result.sizes)
+        results = (self._search(rows, weights, start, seed) for seed in seeds)
+        result = min(results, key=lambda each: each.objective)
+        masses = np.ones(count) if weights is None else np.asarray(weights, dtype=np.float64)
+        totals = np.bincount(result.labels, masses, len(result.sizes))
+        means = _group_means(rows, result.labels, totals, masses)
         order = self._order(means, centres)
         self.result_ = result
         self._renumbered = np.argsort(order).astype(np.int32)
@@ -132,7 +149,8 @@ class BalancedGroups(
             self._losses = np.bincount(result.labels, own, len(means)) / result.sizes.clip(1)
             self.inertia_ = float(own.sum()) / 2
         else:
-            self.inertia_ = float(np.square(result.points - means[result.labels]).sum())
+            squares = np.square(result.points - means[result.labels]).sum(axis=1)
+            self.inertia_ = float(np.nansum(masses * squares))
         self.n_iter_ = len(result.history["objective"])
         self._n_features_out = len(means)
         return self
@@ -254,13 +272,14 @@ class BalancedGroups(
             raise dc.InputError(f"init must have the shape {wanted}, not {centres.shape}.")
         return centres
 
-    def _search(self, rows: dc.Array, start: dc.Array | None, seed: int) -> dc.Result:
+    def _search(self, rows: Any, weights: Any, start: dc.Array | None, seed: int) -> dc.Result:
         try:
             result = dc.decompose(
                 rows,
                 self.n_clusters,
                 loss=self._loss(rows),
                 shares=self.shares,
+                sample_weight=weights,
                 min_size=self.size_min if self.may_be_empty else _at_least_one(self.size_min),
                 max_size=self.size_max,
                 combine=self.combine,
@@ -297,10 +316,10 @@ def _at_least_one(least: Any) -> Any:
     return 1 if isinstance(least, Integral) and least == 0 else least
 
 
-def _group_means(rows: Any, labels: dc.Array, sizes: dc.Array) -> dc.Array:
+def _group_means(rows: Any, labels: dc.Array, sizes: dc.Array, masses: Any = 1.0) -> dc.Array:
     """In blocks, so that rows in single precision are never all copied."""
     totals, step = np.zeros((len(sizes), rows.shape[1])), _BLOCK_VALUES // rows.shape[1] + 1
-    cells = (np.ones(len(labels)), (labels, np.arange(len(labels))))
+    cells = (masses * np.ones(len(labels)), (labels, np.arange(len(labels))))
     members = sparse.csc_array(cells, shape=(len(sizes), len(labels)))
     sizes = np.where(sizes > 0, sizes, np.nan)
     if sparse.issparse(rows):

@@ -13,13 +13,13 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 
 # Each acts once the groups are found, and the first byte is about to be written.
 BEFORE_WRITING = """
-from decompose_cli.files import write
-real = write.write_sheet
+from decompose_cli.output import tables
+real = tables.write_sheet
 def write_sheet(*arguments):
     import os, resource, signal
     {}
     real(*arguments)
-write.write_sheet = write_sheet
+tables.write_sheet = write_sheet
 """
 FULL_DISK = "resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))"
 

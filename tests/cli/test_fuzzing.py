@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 import decompose_core as dc
 from decompose_cli.arguments import costs
 from decompose_cli.arguments.columns import Columns
-from decompose_cli.files import hints, read, write
+from decompose_cli.files import hints, read
+from decompose_cli.output import tables
 from decompose_cli.settings.toml_file import read_toml
 
 seeded = settings(
@@ -48,8 +49,8 @@ def use(tmp_path):
                 with contextlib.suppress(dc.InputError):
                     values = columns.values(column, name, columns.is_measured(column))
                     assert len(values) == sheet.height
-            groups = write.group_cells("_", np.zeros(sheet.height, int))
-            write.write_sheet(tmp_path / "o.csv", sheet, [groups])
+            groups = tables.group_cells("_", np.zeros(sheet.height, int))
+            tables.write_sheet(tmp_path / "o.csv", sheet, [groups])
             columns.choose(())
             return sheet
 
@@ -142,5 +143,5 @@ def test_matrices(tmp_path, rows, has_table):
     with contextlib.suppress(dc.InputError):
         beside = read.read_sheet(table, hints.Hints()), path
         sheet, given = beside if has_table else costs.read_alone(path, None)
-        matrix, _ = costs.costs_for(sheet, given, None if has_table else 0, None)
+        matrix, _ = costs.costs_for(sheet, given, None if has_table else 0, None, False)
         assert matrix.shape == (sheet.height, sheet.height) and np.isfinite(matrix.sum())

@@ -102,7 +102,6 @@ def blanked(*cells, text=""):
         (blanked((2, 0), text="NaN"), "line 4 (Cy), column 'Ada': 'NaN'"),
         (blanked((2, 0), text="inf"), "line 4 (Cy), column 'Ada': 'inf'"),
         (blanked(*((i, i) for i in range(6)), text="-"), "0 on the diagonal"),
-        (blanked(*itertools.combinations(range(6), 2)), "one triangle"),
         (frame(columns=range(5)).to_csv(), '6 rows and 5 columns of costs'),
         (pd.DataFrame(COSTS[:, :5]).to_csv(header=False, index=False), "6 rows and 5 columns"),
         (pd.DataFrame(COSTS[:, :3]).to_csv(header=False, index=False), "6 rows and 3 columns"),

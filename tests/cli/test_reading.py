@@ -8,8 +8,8 @@ import pytest
 import decompose_core as dc
 from decompose_cli.files import delimited, hints, read
 from decompose_cli.files.numbers import NumberReader
-from decompose_cli.files.write import group_cells, group_column
-from decompose_cli.files.write import write_sheet as write_columns
+from decompose_cli.output.tables import group_cells, group_column
+from decompose_cli.output.tables import write_sheet as write_columns
 
 CLEAN = "id,name,rating\n007,Zoë,1500.5\n008,B,-987\n009,C,2100.25\n"
 RATINGS = [1500.5, -987, 2100.25]
@@ -142,7 +142,7 @@ def test_words_for_nothing_are_missing(load, word):
         (CLEAN.replace("name", "Rating ").replace("rating", "RATING"), "columns 2 and 3"),
         (CLEAN.replace("rating", "ratings"), "Did you mean 'ratings'"),
         ("a,1500\nb,1400\nc,1300\n", "--header 0"),
-        ('{"rating": [1, 2]}', "JSON"),
+        ('{"rating": [1, 2], "id": [1]}', "no JSON table"),
         (bytes(range(256)) * 4, "not a text table"),
         (b"PK\x03\x04 cut short", "not a whole xlsx"),
         (b"PAR1\x00 cut short", "damaged Parquet"),
@@ -185,7 +185,7 @@ def test_a_workbook_past_the_limit_is_refused_before_it_is_parsed(tmp_path, monk
     book.active.append([1, 2, 3])
     book.save(tmp_path / "in.xlsx")
     monkeypatch.setattr(hints, "MAX_WORKBOOK_CELLS", 2)
-    monkeypatch.delattr("decompose_cli.files.xlsx.Book.read")
+    monkeypatch.delattr("decompose_cli.files.xlsx.load")
     with pytest.raises(dc.InputError, match="past the limit"):
         read.read_sheet(tmp_path / "in.xlsx", hints.Hints())
 

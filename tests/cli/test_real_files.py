@@ -180,11 +180,10 @@ def test_a_huge_merged_range_costs_nothing(cli):
     assert cli("split t.xlsx -k 2 --out -").out.split()[-1] == "d,11,all,2"
 
 
-def test_texts_that_no_cell_uses_are_not_read(cli):
-    unused = ("</sst>", "<si><t>x</t></si>" * 400_000 + "<si><t>cut short")
-    save(ROWS, unused)
+def test_texts_that_no_cell_uses_are_limited(cli):
+    save(ROWS, ("</sst>", "<si><t>x</t></si>" * 1_000 + "</sst>"))
     assert cli("split t.xlsx -k 2 --json").json["labels"] == HALVES
-    save(ROWS, unused, ("<v>5</v>", "<v>399999</v>"))
+    save(ROWS, ("</sst>", "<si><t>x</t></si>" * 400_000 + "</sst>"))
     assert "texts that no cell uses" in cli("split t.xlsx -k 2").error
 
 

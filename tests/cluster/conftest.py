@@ -4,12 +4,13 @@ import distributed
 import pytest
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def cluster():
     """Two real worker processes, which only this machine can reach."""
     with distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=1,
+        memory_limit="1GiB",
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},

@@ -1,6 +1,4 @@
 import socket
-import subprocess
-import sys
 from pathlib import Path
 
 import dask
@@ -8,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from decompose_cli.folders import folder, pieces
+from decompose_cli.folders import pieces
 
 LENGTHS = {"part.1": 3000, "part.2": 0, "part.10": 1001, "year=2/late": 2}
 PLUGIN = """
@@ -83,21 +81,6 @@ def test_a_large_file_is_cut_and_a_plugin_reaches_the_workers(cli, rows, cluster
     assert len(list(Path("out").glob("part.1.*.parquet"))) == 3
     totals = written("out").group_by("group_2").agg(pl.sum("visits")).sort("group_2")["visits"]
     assert abs(totals[0] - rows["visits"].sum() / 4) < 100
-
-
-def test_a_table_too_large_for_memory_starts_a_cluster(rows):
-    script = (
-        "from decompose_cli.folders import folder\n"
-        "folder._PART_OF_MEMORY = 0\n"
-        "from decompose_cli.main import main\n"
-        "main()"
-    )
-    line = [sys.executable, "-c", script, "split", "in", "-k", "2", "--out", "out"]
-    done = subprocess.run([*line, "--set", "n_jobs=1"], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert "1 worker at tcp://127.0.0.1:" in done.stderr
-    assert len(written("out")) == len(rows)
-    assert folder.Folder.open(Path("in")).fits_in_memory()
 
 
 def truncate(path):

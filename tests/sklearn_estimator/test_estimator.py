@@ -142,3 +142,11 @@ def test_without_scikit_learn_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn.base", None)
     with pytest.raises(dc.MissingExtraError, match="'sklearn' extra"):
         importlib.import_module("decompose_sklearn")
+
+
+def test_weights_set_the_shares_and_the_centres():
+    rows, weights = np.arange(4.0)[:, None], [3, 1, 1, 1]
+    model = BalancedGroups(2, shares="equal", random_state=0).fit(rows, sample_weight=weights)
+    assert (model.labels_ == model.labels_[0]).tolist() == [True, False, False, False]
+    one = BalancedGroups(1).fit(rows, sample_weight=weights)
+    assert (one.cluster_centers_.item(), one.inertia_) == pytest.approx((1, 8))

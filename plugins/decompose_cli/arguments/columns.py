@@ -133,6 +133,8 @@ class Columns:
         return [column for column in chosen if column not in reasons], reasons
 
     def _why_not(self, column: int, name: str) -> str | None:
+        if name in self.sheet.partition_columns:
+            return "names of folders"
         if not self.numbers.is_numeric(column):
             if vectors.are_measurements(self.sheet, column):
                 return None

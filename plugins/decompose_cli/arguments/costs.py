@@ -29,9 +29,12 @@ def read_alone(path: Path, decimal: str | None) -> tuple[Sheet, Matrix]:
 
 
 def costs_for(
-    sheet: Sheet, given: Path | Matrix, id_column: int | None, decimal: str | None
+    sheet: Sheet, given: Path | Matrix, id_column: int | None, decimal: str | None, is_signed: bool
 ) -> tuple[Any, int | None]:
-    """The costs among the table's rows, and the column that the matrix's ids are from."""
+    """The costs among the table's rows, and the column that the matrix's ids are from.
+
+    `is_signed`: the user has said whether they are costs or similarities.
+    """
     if isinstance(matrix := given, Path):
         rows = sheet.height
         expected = Expected(
@@ -48,7 +51,9 @@ def costs_for(
     owner = sheet.source + ("" if id_column is None else f" (column {sheet.names[id_column]!r})")
     if matrix.is_edge_list:
         costs = _graph(matrix, ids or _row_numbers(matrix, sheet), owner)
-        return _checked_for_gaps(costs, matrix.source), id_column
+        return _checked_for_gaps(costs, matrix.source, is_signed), id_column
+    if not isinstance(matrix.values, np.ndarray):
+        return _checked_for_gaps(matrix.values, matrix.source, is_signed), id_column
     if not named or (counts_rows(named) and _are_strangers(named, ids)):
         if given is not matrix:
             say(f"It has no ids, so its rows are taken in the order of {sheet.source}.")
@@ -184,12 +189,20 @@ def _graph(matrix: Matrix, ids: Sequence[str], owner: str) -> Any:
     return csr_array((edges.data, (rows[edges.row], rows[edges.col])), shape=(len(ids), len(ids)))
 
 
-def _checked_for_gaps(costs: Any, source: str) -> Any:
+def _checked_for_gaps(costs: Any, source: str, is_signed: bool) -> Any:
     """A list of nearly all pairs is likely to be one of distances, where 0 is far from harmless."""
     rows, entries = costs.shape[0], costs.tocoo()
     listed, pairs = int((entries.row < entries.col).sum()), rows * (rows - 1) // 2
     if listed < pairs:
-        (warn if listed > 0.8 * pairs else say)(
+        are_nearest = not is_signed and (entries.data >= 0).all()
+        cure = (
+            " So the unlisted pairs count as the nearest, and tend to share a group. If these are "
+            "distances, list every pair, with a large distance for those out of reach. If they are "
+            "similarities, add --set loss.sign=-1. To keep listed pairs apart, add "
+            "--set loss.sign=1."
+        )
+        (warn if are_nearest or listed > 0.8 * pairs else say)(
             f"{source} lists {listed:,} of the {pairs:,} pairs of rows. The others count as 0."
+            + cure * bool(are_nearest)
         )
     return costs.toarray() if 2 * listed > pairs else costs

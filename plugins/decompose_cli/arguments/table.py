@@ -201,10 +201,11 @@ def _with_costs(columns: Columns, loss: Any, ids: list[int]) -> dict[str, Any]:
     """The loss with its matrix. If the matrix shows which column has the ids, `ids` gains it."""
     assert columns.matrix is not None
     given = ids[0] if ids else 0 if not isinstance(columns.matrix, Path) else None
-    matrix, column = costs.costs_for(columns.sheet, columns.matrix, given, columns.numbers.decimal)
-    ids[:] = ids or ([] if column is None else [column])
     loss = loss if isinstance(loss, dict) else {"name": loss}
-    if "sign" not in loss:
+    decimal, is_signed = columns.numbers.decimal, "sign" in loss
+    matrix, column = costs.costs_for(columns.sheet, columns.matrix, given, decimal, is_signed)
+    ids[:] = ids or ([] if column is None else [column])
+    if not is_signed:
         say("For similarities, or for diverse groups from distances, add --set loss.sign=-1.")
     return {**loss, "costs": matrix}
 

@@ -83,7 +83,7 @@ def read_areas(path: Path, source: str, data: bytes, layer: str | None) -> Sheet
     names = list(dict.fromkeys(name for record in records for name in record))
     check_size(source, len(records), len(records) * len(names), len(names))
     cells = {name: _column([record.get(name) for record in records]) for name in names}
-    sheet = Sheet(source, names, pl.DataFrame(), np.arange(1, len(features) + 1))
+    sheet = Sheet(source, names, pl.DataFrame(), np.arange(1, len(features) + 1), kind="a map")
     shapes = _shapes(features, sheet)
     if not _DEGREES.search(crs):
         shapes = _in_degrees(io.BytesIO(data), source, None).geometry.to_numpy()

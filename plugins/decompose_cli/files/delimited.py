@@ -4,6 +4,7 @@ import codecs
 import csv
 import functools
 import io
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -13,22 +14,19 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
+from charset_normalizer import from_bytes
 
 import decompose_core as dc
 from decompose_cli.files.header import SAMPLE_ROWS, Record, build_sheet, is_blank, is_number
 from decompose_cli.files.hints import MAX_LINE_BYTES, Hints, check_size
+from decompose_cli.files.records import read_json
 from decompose_cli.files.sheet import Dialect, Sheet
 
 # In order of preference: a comma is the likeliest to stand inside cells.
 _SEPARATORS = "\t;|,"
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_MARKS = {
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+_WIDE_ENCODINGS = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 _NO_SEPARATOR = "\x1f"
 _SAMPLE_BYTES = 2**20
 _BLOCK_CHARACTERS = 2**24
@@ -38,13 +36,15 @@ _MAX_CELL_CHARACTERS = 2**24
 
 def read_delimited(source: str, data: bytes, hints: Hints) -> Sheet:
     csv.field_size_limit(_MAX_CELL_CHARACTERS)
-    _refuse_long_lines(source, data)
     encoding = _encoding(source, data, hints.encoding)
     if not encoding.startswith(("utf-16", "utf-32")):
         data = data.rstrip(b"\x1a\0")  # The end-of-file mark or padding of old programs.
     start = data[:_SAMPLE_BYTES].decode(encoding, errors="ignore")
-    if re.match(r'\s*(\{\s*"|\[\s*[\[{]|<[?!]|<html|<table)', start, re.IGNORECASE):
-        raise dc.InputError(f"{source} holds JSON or markup, not a table. Save it as CSV or xlsx.")
+    if re.match(r'\s*(\{\s*"|\[\s*[\[{])', start):
+        return read_json(source, data.decode(encoding))
+    if re.match(r"\s*(<[?!]|<html|<table)", start, re.IGNORECASE):
+        raise dc.InputError(f"{source} holds markup, not a table. Save it as CSV or xlsx.")
+    _refuse_long_lines(source, data)
     declared = re.match(r'"?sep=(.)"?[\r\n]', start)
     separator = hints.separator or (declared[1] if declared else _separator(source, start))
     line_end = re.search(r"\r\n|\n|\r", start)
@@ -146,30 +146,37 @@ def write_delimited(
 
 
 def _encoding(source: str, data: bytes, given: str | None) -> str:
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    start = data[:4096]
-    if marked or given:
-        candidates = [marked or given or ""]
-    elif 5 * start.count(0) > len(start):
-        candidates = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    elif 20 * len(re.findall(rb"[\x00-\x08\x0e-\x1a]", start)) > max(len(start), 40):
-        raise dc.InputError(f"{source} is not a text table, an xlsx workbook or a Parquet file.")
-    else:
-        candidates = ["utf-8", "cp1252"]
-    for encoding in candidates:
-        try:
-            data.decode(encoding)
-        except UnicodeError:
-            continue
-        except LookupError:
-            raise dc.InputError(
-                f"--encoding: {encoding!r} is unknown. Try utf-8, utf-16, cp1252 or shift_jis."
-            ) from None
-        return encoding
-    raise dc.InputError(
-        f"{source} is not valid {' or '.join(candidates)} text. "
-        "Name its encoding with --encoding, or save it as UTF-8."
-    )
+    # Left to judge which text looks best, the library takes a UTF-8 column of ✓ for Windows-1252.
+    tried = _WIDE_ENCODINGS if 5 * data.count(0, 0, 4096) > len(data[:4096]) else _ENCODINGS
+    matches = from_bytes(data, cp_isolation=tried, threshold=math.inf, preemptive_behaviour=False)
+    match = max(matches, key=lambda each: (each.bom, each.encoding == "utf_8"), default=None)
+    if match is not None and (match.bom or not given):
+        return match.encoding.replace("_", "-") + "-sig" * data.startswith(codecs.BOM_UTF8)
+    if not given:
+        raise dc.InputError(
+            f"{source} is not a text table in UTF-8, UTF-16 or Windows-1252, an xlsx workbook or "
+            "a Parquet file. Name its encoding with --encoding, or save it as UTF-8."
+        )
+    try:
+        data.decode(given)
+    except (UnicodeError, LookupError) as error:
+        raise dc.InputError(
+            f"--encoding: {source} is not valid {given} text ({error}). Try utf-8, utf-16, cp1252 "
+            "or shift_jis."
+        ) from None
+    return given
+
+
+def _refuse_fixed_width(source: str, lines: list[str]) -> None:
+    """Columns that start, after a gap, at the same places in every line."""
+    if len(lines) < 3 or any(mark in lines[0] for mark in _SEPARATORS):
+        return
+    starts = [found.end() for found in re.finditer(r"\S  +(?=\S)", lines[0])]
+    if any(all(line[at - 1 : at] == " " for line in lines) for at in starts):
+        raise dc.InputError(
+            f"{source} is fixed-width text, whose columns are lined up with spaces. Open it in a "
+            "spreadsheet as fixed width, and save it as CSV or xlsx."
+        )
 
 
 def _separator(source: str, start: str) -> str:
@@ -179,6 +186,7 @@ def _separator(source: str, start: str) -> str:
         return " "
     if len(lines) > 1 and not re.search(r"[,;\t|]", lines[0]) and all(map(is_number, lines[1:])):
         return _NO_SEPARATOR  # One column, whose commas are inside its numbers.
+    _refuse_fixed_width(source, lines)
     agreement = {separator: _agreement(start, separator) for separator in _SEPARATORS}
     best = max(agreement, key=lambda separator: agreement[separator])
     return best if agreement[best] else _NO_SEPARATOR

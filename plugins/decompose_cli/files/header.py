@@ -51,6 +51,7 @@ def build_sheet(
     if not body:
         raise dc.InputError(f"{source} has a header but no rows below it.")
     sheet = Sheet(source, header, pl.DataFrame(), np.empty(0), dialect)
+    sheet.header_line = None if header is None else sample[top][0]
     if top:
         sheet.notes.append(f"The table starts on line {sample[top][0]}; what is above is left out.")
     if header is None and header_line != GRID:

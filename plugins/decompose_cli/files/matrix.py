@@ -1,4 +1,4 @@
-"""Files of pair costs: a table with or without ids on its edges, an edge list, or NumPy's .npy."""
+"""Files of pair costs: a table with or without ids, an edge list, Matrix Market or .npy."""
 
 import re
 from collections.abc import Callable, Container, Sequence
@@ -11,7 +11,7 @@ import polars as pl
 
 import decompose_core as dc
 from decompose_cli.files.header import is_number
-from decompose_cli.files.hints import TooLargeError
+from decompose_cli.files.hints import TooLargeError, check_size
 from decompose_cli.files.numbers import NumberReader
 from decompose_cli.files.pairs import END_TITLE, pairs_in, read_grid
 from decompose_cli.files.sheet import MISSING_WORDS, Sheet, fold, listing, name_key
@@ -35,7 +35,7 @@ class Matrix:
 
     @property
     def is_edge_list(self) -> bool:
-        return not isinstance(self.values, np.ndarray)
+        return self.lines is not None and not isinstance(self.values, np.ndarray)
 
 
 @attrs.frozen
@@ -50,25 +50,58 @@ class Expected:
 def read_matrix(path: Path, expected: Expected, decimal: str | None) -> Matrix:
     if path.suffix.lower() == ".npz":
         raise dc.InputError(f"{path} is an archive. Save the matrix as .npy, or as an edge list.")
-    if _is_npy(path):
+    if (start := _first_bytes(path)).startswith(b"\x93NUMPY"):
         return _read_npy(path, expected)
+    if start.lower() == b"%%matrixmarket":
+        return _read_market(path, expected)
     try:
         grid = read_grid(path)
     except TooLargeError as error:
         raise dc.InputError(f"{error.fact}. Save the matrix as .npy, or as an edge list.") from None
+    grid = _with_ids_first(grid)
     if not _lists_pairs(grid) and (matrix := _read_table(grid, expected, decimal)):
         return matrix
     return _read_edge_list(grid, decimal)
 
 
-def _is_npy(path: Path) -> bool:
+def _first_bytes(path: Path) -> bytes:
     try:
         if path.is_file():
             with path.open("rb") as file:
-                return file.read(6) == b"\x93NUMPY"
+                return file.read(14)
     except OSError:
         pass  # The table reader says why.
-    return False
+    return b""
+
+
+def _read_market(path: Path, expected: Expected) -> Matrix:
+    from scipy import io, sparse
+
+    try:
+        lines, columns, entries, _, field, _ = io.mminfo(path)
+        check_size(str(path), max(lines, columns), entries)
+        if field == "complex" or not expected.fits(lines, columns):
+            shape = f"{lines:,} × {columns:,} {field} values"
+            raise ValueError(f"it has {shape}, and must {expected.description} and be real")
+        values = io.mmread(path).astype(np.float64)
+    except (ValueError, OverflowError) as error:
+        raise dc.InputError(f"The Matrix Market file {path} does not fit: {error}.") from None
+    return Matrix(str(path), sparse.csr_array(values) if sparse.issparse(values) else values)
+
+
+def _with_ids_first(grid: Sheet) -> Sheet:
+    """A square table without its other columns, if any column holds the ids in its header."""
+    cells = grid if grid.header is None else _with_names_as_cells(grid)
+    top = list(map(name_key, _first_line(cells)))
+    for column in range(len(top) if 2 < cells.height <= len(top) else 0):
+        if is_number(top[column]) or name_key(cells.cells[1, column]) not in top:
+            continue
+        ids = set(map(name_key, cells.text(column)[1:]))
+        kept = [column, *(at for at, title in enumerate(top) if title in ids and at != column)]
+        if len(kept) == len(ids) + 1 == cells.height and kept != list(range(len(top))):
+            cells.notes.append(f"Its ids are in column {column + 1}. Only their costs are read.")
+            return cells.part(slice(None), kept)
+    return grid
 
 
 def _read_npy(path: Path, expected: Expected) -> Matrix:
@@ -188,6 +221,9 @@ def _numbers(
     places = np.tile(body.lines, width)
     stacked = Sheet(body.source, ["cost"], cells, places, body.dialect, body.notes, stored)
     values = NumberReader(stacked, decimal).read(0, words_are_missing=True).reshape(width, height).T
+    is_blank = (cells["cost"].str.strip_chars() == "").to_numpy().reshape(width, height).T
+    if height == width > 2 and (not lines or not columns or lines == columns):
+        values = _mirrored(values, is_blank, body.notes)
     if not len(wrong := np.argwhere(~np.isfinite(values))):
         return values
     named = []
@@ -195,20 +231,25 @@ def _numbers(
         line, text = f" ({lines[i]})" if lines else "", body.text(j)[i].strip()[:30]
         column = repr(columns[j]) if columns else j + 1 + bool(lines)
         named.append(f"{body.where([i])}{line}, column {column}" + f": {text!r}" * bool(text))
-    above, below = wrong[:, 0] <= wrong[:, 1], wrong[:, 0] >= wrong[:, 1]
-    hint = "Write 0 on the diagonal." * bool(height == width and (above & below).all())
-    if (
-        height == width > 2
-        and 2 * len(wrong) >= height * (height - 1)
-        and not hint
-        and (above.all() or below.all())
-    ):
-        hint = "Only one triangle is filled. Fill the other too, or give an edge list."
+    hint = "Write 0 on the diagonal." * bool(height == width and (wrong[:, 0] == wrong[:, 1]).all())
     more = f"; and in {len(wrong) - len(named):,} more cells" * (len(wrong) > len(named))
     raise dc.InputError(
         f"{body.source} has a blank or no finite number on {'; '.join(named)}{more}. "
         + (hint or "Give each pair a cost: 0 for none, or a large one for a pair out of reach.")
     )
+
+
+def _mirrored(values: np.ndarray, is_blank: np.ndarray, notes: list[str]) -> np.ndarray:
+    """If one triangle is blank, the other stands for both."""
+    upper = ~np.tri(len(values), dtype=bool)
+    for empty in (upper, upper.T):
+        gaps = empty.T & np.isnan(values)
+        if is_blank[empty].all() and is_blank[gaps].all() and not is_blank[empty.T].all():
+            note = "One triangle stands for both" + ", and a blank in it is 0" * bool(gaps.any())
+            is_nearest = gaps.any() and np.nanmin(values[empty.T]) > 0
+            notes.append(f"Warning: {note}, the lowest cost." if is_nearest else f"{note}.")
+            return np.where(np.isnan(both := np.where(empty, values.T, values)), 0, both)
+    return values
 
 
 def _read_edge_list(grid: Sheet, decimal: str | None) -> Matrix:

@@ -15,6 +15,11 @@ from decompose_cli.files.references import column_referred_to
 from decompose_cli.files.sheet import Sheet, fold, listing
 
 END_TITLE = re.compile(r"(from|to|source|target|origin|destination|src|dst)([ _]?id)?")
+_GRAPH_FORMATS = {".graph": "METIS", ".metis": "METIS", ".gal": "GAL", ".gwt": "GWT"}
+_FORMS = (
+    "Give an edge list: a line for each pair, with the two rows' ids in the first two columns. "
+    "--matrix also reads a square table, Matrix Market and .npy."
+)
 
 
 @attrs.frozen(eq=False)
@@ -32,6 +37,8 @@ class Pairs:
 
 def read_grid(path: Path) -> Sheet:
     """Every row of a file, as only the ids can tell whether its first one is a header."""
+    if format_name := _GRAPH_FORMATS.get(path.suffix.lower()):
+        raise dc.InputError(f"{path} is named as a {format_name} file, which is not read. {_FORMS}")
     grid = read_sheet(path, Hints(header=GRID))
     width = grid.cells.width
     while (
@@ -50,8 +57,8 @@ def pairs_in(grid: Sheet, table: Sheet | None, id_column: int | None) -> Pairs:
         grid = grid.part(slice(None), slice(1, None))  # The index that pandas or R wrote.
     if grid.cells.width < 2:
         raise dc.InputError(
-            f"{grid.source} has one column. Give a line for each pair, with the two rows' ids in "
-            "the first two columns."
+            f"{grid.source} has one column. Lists of neighbours, as in METIS, GAL and DIMACS "
+            f"files, are not read. {_FORMS}"
         )
     if table is not None and id_column is None:
         id_column = column_referred_to(table, grid.text(0).slice(grid.height > 1))

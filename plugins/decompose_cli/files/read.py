@@ -44,11 +44,10 @@ def read_sheet(path: Path, hints: Hints) -> Sheet:
 
 
 def describe(sheet: Sheet) -> str:
-    kind = "a workbook" if sheet.stored else "a map" if sheet.areas else "Parquet"
     return (
         f"Read {sheet.source}: {sheet.height:,} row{'s' * (sheet.height > 1)}, "
         f"{sheet.cells.width:,} column{'s' * (sheet.cells.width > 1)} "
-        f"({delimited.describe(sheet.dialect) if sheet.dialect else kind})."
+        f"({delimited.describe(sheet.dialect) if sheet.dialect else sheet.kind})."
     )
 
 

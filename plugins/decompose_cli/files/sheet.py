@@ -35,6 +35,15 @@ class Dialect:
     line_end: str = "\n"
 
 
+@attrs.frozen
+class Place:
+    """Where a table stands in a workbook that has other sheets too."""
+
+    workbook: bytes = attrs.field(repr=False)
+    title: str
+    columns: list[int]
+
+
 @attrs.define(eq=False, slots=False)
 class Sheet:
     """The data rows of a file.
@@ -54,6 +63,12 @@ class Sheet:
     other_sheets: str = ""
     # The `Areas` of a map file.
     areas: Any = None
+    # What the file is, unless it is text.
+    kind: str = "Parquet"
+    header_line: int | None = None
+    place: Place | None = None
+    # The columns whose values are the names of folders.
+    partition_columns: Sequence[str] = ()
 
     @property
     def height(self) -> int:
@@ -118,9 +133,10 @@ class Sheet:
             series = pl.Series([None if v is None else str(v) for v in series.to_list()])
         return series.cast(pl.String).fill_null("")
 
-    def part(self, rows: slice, columns: slice) -> "Sheet":
+    def part(self, rows: slice, columns: slice | list[int]) -> "Sheet":
         """Some of the cells, without a header."""
-        stored = self.stored and [cells[rows] for cells in self.stored[columns]]
+        chosen = np.arange(self.cells.width)[columns].tolist()
+        stored = self.stored and [self.stored[column][rows] for column in chosen]
         cells, lines = self.cells[rows, columns], self.lines[rows]
         return Sheet(self.source, None, cells, lines, self.dialect, self.notes, stored)
 

@@ -8,6 +8,7 @@ from itertools import takewhile
 import numpy as np
 import polars as pl
 
+import decompose_core as dc
 from decompose_cli.files import identifiers
 from decompose_cli.files.sheet import Sheet, fold, listing
 
@@ -29,6 +30,7 @@ _SURE_LABEL = re.compile(
 _UNSURE_LABEL = re.compile(
     r"(points|pts|marks|max(imum)?\.?|weights?( ?\(?%\)?)?|date|due|category|range|type|term):?"
 )
+_SURVEY_WORDS = {"responseid", "response", "open-endedresponse", "startdate"}
 _STATUS = re.compile(r"manual posting|automatic posting|muted|\(read only\)")
 _AMOUNT = re.compile(r"[\d.,%/: -]+")
 _MOST_DESCRIPTIONS = 8
@@ -38,6 +40,7 @@ _ROWS_AT_THE_END = 10
 
 def drop_stray_rows(sheet: Sheet) -> None:
     """Leave out each row that is provably no member, with a note, and warn of the doubtful."""
+    _drop(sheet, _comments(sheet), "comments")
     if sheet.header:
         _drop(sheet, _under_the_header(sheet), "units or dashes under the header")
         _drop(sheet, _repeated_headers(sheet), "the header again")
@@ -75,6 +78,12 @@ def _label(sheet: Sheet, row: int) -> str:
 
 def _last_rows(sheet: Sheet) -> range:
     return range(sheet.height - 1, max(sheet.height - 1 - _ROWS_AT_THE_END, 0), -1)
+
+
+def _comments(sheet: Sheet) -> list[int]:
+    """A row such as "#12" or "#general" is a member."""
+    rows = sheet.cells.to_series(0).str.contains(r"^\s*#+\s+\D|^\s*##|^#\pL\S* \S+ ").arg_true()
+    return rows.to_list() if 2 * len(rows) <= sheet.height else []
 
 
 def _under_the_header(sheet: Sheet) -> list[int]:
@@ -118,6 +127,8 @@ def _describes_columns(sheet: Sheet, row: int) -> bool:
     cells = [fold(cell) for cell in _filled(sheet, row)]
     if all(map(_STATUS.fullmatch, cells)) or _is_qualtrics_key(sheet, row):
         return True
+    if row == 0 and _is_second_header(sheet, cells):
+        return True
     # A word that other rows have too is an ordinary category.
     own = [
         fold(column[row])
@@ -132,6 +143,19 @@ def _describes_columns(sheet: Sheet, row: int) -> bool:
         return False
     # Max is also a pupil, whose id may be missing.
     return words[0] != "max" or _holds_maxima(sheet, row)
+
+
+def _is_second_header(sheet: Sheet, cells: list[str]) -> bool:
+    """Survey tools write the questions, or the kinds of answer, under the columns' names."""
+    if any(map(_AMOUNT.fullmatch, cells)):
+        return False
+    echoes = questions = 0
+    for name, column in zip(sheet.names, sheet.cells, strict=True):
+        if (column.head(_SAMPLE_ROWS) == column[0]).sum() == 1:
+            cell = dc.fold_name(column[0])
+            echoes += 2 if cell in _SURVEY_WORDS else cell == dc.fold_name(name)
+            questions += cell.endswith("?") and bool(re.match(r"[QV]\d", name))
+    return echoes >= 2 or questions >= 2
 
 
 def _is_label(cell: str) -> bool:

@@ -35,7 +35,10 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
 
 
 def _local(workers: int | None) -> Any:
-    count = workers or max(1, min(CPU_COUNT, memory_limit() // _WORKER_BYTES - 1))
+    """At most a worker for each core, and as many as memory holds. The split checks `n_jobs`."""
+    count = max(1, min(CPU_COUNT, memory_limit() // _WORKER_BYTES - 1))
+    if isinstance(workers, int) and workers != -1:
+        count = max(1, min(count, workers))
     return distributed.LocalCluster(
         n_workers=count,
         threads_per_worker=1,

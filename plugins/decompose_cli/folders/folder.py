@@ -1,14 +1,15 @@
 """A folder of Parquet files with the same columns, read as one table."""
 
 import contextlib
-import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
+from urllib.parse import unquote
 
 import attrs
 import numpy as np
 import polars as pl
+import psutil
 
 import decompose_core as dc
 from decompose_cli.files.hints import MAX_CELLS, MAX_ROWS
@@ -16,6 +17,7 @@ from decompose_cli.files.sheet import Sheet, listing
 from decompose_cli.folders.versions import current_files
 
 _SUFFIXES = (".parquet", ".parq", ".pq")
+_PARTITION = re.compile(r"([^/=]+)=([^/]*)/")
 _HEAD_ROWS = 10_000
 # What a split in memory takes, beyond the bytes on disk.
 _BYTES_PER_CELL, _BYTES_PER_ROW = 32, 150
@@ -24,13 +26,17 @@ _PART_OF_MEMORY = 0.25
 
 @attrs.frozen(eq=False)
 class Folder:
-    """`files` are relative to `root`, in the order of the table's rows."""
+    """`files` are relative to `root`, in the order of the table's rows.
+
+    `partitions` has a row for each file, with the values that folders such as year=2024 give it.
+    """
 
     name: str
     root: Path
     files: tuple[Path, ...]
     lengths: tuple[int, ...]
     schema: dict[str, pl.DataType]
+    partitions: pl.DataFrame
 
     @classmethod
     def open(cls, path: Path) -> "Folder":
@@ -53,7 +59,9 @@ class Folder:
             schema = _agreed(schema or found, found, root / files[0], root / file)
         if not sum(lengths):
             raise dc.InputError(f"The files of {path} have no rows.")
-        return cls(str(path), root, tuple(files), tuple(lengths), schema)
+        partitions = _partitions(files, schema)
+        schema |= partitions.schema
+        return cls(str(path), root, tuple(files), tuple(lengths), schema, partitions)
 
     @property
     def paths(self) -> list[Path]:
@@ -73,16 +81,24 @@ class Folder:
         return is_accepted and needed <= _PART_OF_MEMORY * memory_limit()
 
     def tables(self) -> list[pl.DataFrame]:
-        return [_read(path) for path in self.paths]
+        return [self._table(index) for index in range(len(self.files))]
+
+    def _table(self, index: int, rows: int | None = None) -> pl.DataFrame:
+        table = _read(self.root / self.files[index], rows)
+        return table.with_columns(
+            pl.lit(values[index], values.dtype).alias(values.name) for values in self.partitions
+        )
 
     def head(self) -> Sheet:
         """The first rows, which are enough to tell what the columns are."""
-        first = next(path for path, rows in zip(self.paths, self.lengths, strict=True) if rows)
-        return self.sheet([pl.DataFrame(schema=self.schema), _read(first, _HEAD_ROWS)])
+        first = next(index for index, rows in enumerate(self.lengths) if rows)
+        return self.sheet([pl.DataFrame(schema=self.schema), self._table(first, _HEAD_ROWS)])
 
     def sheet(self, tables: list[pl.DataFrame]) -> Sheet:
         cells = pl.concat(tables, how="diagonal_relaxed")
-        return _FolderSheet(self.name, cells.columns, cells, np.empty(0), folder=self)
+        sheet = _FolderSheet(self.name, cells.columns, cells, np.empty(0), folder=self)
+        sheet.partition_columns = self.partitions.columns
+        return sheet
 
     def where(self, rows: Iterable[int]) -> str:
         """Positions in the table as places in its files, such as "row 4 of b.parquet"."""
@@ -110,13 +126,27 @@ def _parquet_files(folder: Path) -> list[Path]:
     return sorted(files, key=lambda f: re.sub(r"\d+", lambda n: n[0].zfill(20), f.as_posix()))
 
 
+def _partitions(files: list[Path], stored: Container[str]) -> pl.DataFrame:
+    """Whole numbers become numbers, unless they have leading zeros."""
+    found = [
+        {unquote(key): unquote(value) for key, value in _PARTITION.findall(file.as_posix())}
+        for file in files
+    ]
+    columns = []
+    for name in dict.fromkeys(name for each in found for name in each if name not in stored):
+        text = pl.Series(name, [each.get(name) for each in found], pl.String)
+        text = text.replace("__HIVE_DEFAULT_PARTITION__", None)
+        is_whole = text.str.contains(r"^(0|-?[1-9]\d{0,17})$").all()
+        columns.append(text.cast(pl.Int64) if is_whole else text)
+    return pl.DataFrame(columns)
+
+
 def memory_limit() -> int:
     """The machine's memory, or less if a container or a limit on the process says so."""
-    limits = [8 * 2**30]
-    with contextlib.suppress(AttributeError, ImportError, ValueError):
+    limits = [int(psutil.virtual_memory().total)]
+    with contextlib.suppress(ImportError):
         import resource
 
-        limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
         limits += [resource.getrlimit(resource.RLIMIT_AS)[0]]
     for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         with contextlib.suppress(OSError, ValueError):

@@ -13,13 +13,13 @@ import decompose_core as dc
 from decompose_cli.arguments.columns import FEATURES, Columns
 from decompose_cli.arguments.table import arguments_for
 from decompose_cli.console import Flags, naming_rows, say
-from decompose_cli.files.write import group_column
 from decompose_cli.folders.connection import connected
 from decompose_cli.folders.folder import Folder
 from decompose_cli.folders.output import MARK
 from decompose_cli.folders.pieces import Piece, pieces_of
 from decompose_cli.output import presenting
 from decompose_cli.output.drafts import write_outputs
+from decompose_cli.output.tables import chosen_column, group_column
 from decompose_cli.plugin_file import MODULE_PREFIX
 from decompose_cli.settings import Settings
 from decompose_cli.settings.rules import RULE_FLAGS
@@ -40,7 +40,9 @@ def split_on_cluster(folder: Folder, settings: Settings, flags: Flags) -> str:
     columns = Columns.of(folder.head(), flags)
     arguments = _self_contained(arguments_for(columns, settings))
     names = _used_columns(folder, columns)
-    pieces = [piece for file in folder.files for piece in pieces_of(folder.root / file, file)]
+    constants = folder.partitions.to_dicts() or [{}] * len(folder.files)
+    files = zip(folder.paths, folder.files, constants, strict=True)
+    pieces = [piece for each in files for piece in pieces_of(*each)]
     meta = pd.DataFrame(columns=list(names.values()), dtype=float)
     rows = dd.from_map(Piece.numbers, pieces, args=[names], meta=meta, enforce_metadata=False)
     with connected(flags["scheduler"], arguments.get("n_jobs")):
@@ -48,7 +50,8 @@ def split_on_cluster(folder: Folder, settings: Settings, flags: Flags) -> str:
             result = dc.decompose(rows, **arguments, progress=True)
         say(presenting.scaling(result))
         if (out := flags["out"]) is not None:
-            column = group_column(columns.sheet)
+            name = flags.get("out_column")
+            column = chosen_column(columns.sheet, name) if name else group_column(columns.sheet)
             write_outputs({out: functools.partial(_write, pieces, result.labels, column)}, out)
             say(f"Wrote {out}, with the column {column!r}.")
     return presenting.answer(flags, presenting.summary(result), presenting.figures(result))

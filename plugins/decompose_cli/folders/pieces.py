@@ -1,5 +1,6 @@
 """What a worker reads and writes: a run of row groups of one Parquet file."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,15 @@ _PIECE_BYTES = 32 * 2**20
 
 @attrs.frozen
 class Piece:
-    """`name` is the file of the output, relative to its folder."""
+    """`name` is the file of the output, relative to its folder.
+
+    `constants` are the values of the columns that the folders' names give.
+    """
 
     path: Path
     row_groups: tuple[int, ...]
     name: Path
+    constants: Mapping[str, Any]
 
     def read(self, columns: list[str] | None = None) -> pa.Table:
         try:
@@ -35,14 +40,21 @@ class Piece:
 
     def numbers(self, names: dict[str, str]) -> Any:
         """These columns as a pandas frame of floats, under new names."""
-        table = self.read(list(names))
+        table = self.read([name for name in names if name not in self.constants])
+        for name in names.keys() & self.constants.keys():
+            value = pa.scalar(self.constants[name], pa.float64())
+            table = table.append_column(name, pa.repeat(value, table.num_rows))
         floats = {new: table[old].cast(pa.float64(), safe=False) for old, new in names.items()}
         del table
         return pa.table(floats).to_pandas(use_threads=False, split_blocks=True)
 
     def write(self, labels: np.ndarray, column: str, mark: str, draft: Path) -> None:
         """A retried task writes the same file again, so a lost worker leaves no trace."""
-        table = self.read().append_column(column, pa.array(labels + 1, mask=labels < 0))
+        table, groups = self.read(), pa.array(labels + 1, mask=labels < 0)
+        if column in table.column_names:
+            table = table.set_column(table.column_names.index(column), column, groups)
+        else:
+            table = table.append_column(column, groups)
         metadata = {**(table.schema.metadata or {}), mark: "1"}
         if not draft.is_dir():
             raise dc.InputError(
@@ -53,7 +65,7 @@ class Piece:
         pq.write_table(table.replace_schema_metadata(metadata), draft / self.name)
 
 
-def pieces_of(path: Path, name: Path) -> list[Piece]:
+def pieces_of(path: Path, name: Path, constants: Mapping[str, Any]) -> list[Piece]:
     """A large file is cut between row groups, into files that sort in the same order."""
     try:
         layout = pq.read_metadata(path)
@@ -69,9 +81,10 @@ def pieces_of(path: Path, name: Path) -> list[Piece]:
         runs[-1].append(index)
         filled += size
     if len(runs) == 1:
-        return [Piece(path.resolve(), tuple(runs[0]), name)]
+        return [Piece(path.resolve(), tuple(runs[0]), name, constants)]
     names = (name.with_stem(f"{name.stem}.{number:05}") for number in range(len(runs)))
-    return [Piece(path.resolve(), tuple(run), part) for run, part in zip(runs, names, strict=True)]
+    both = zip(runs, names, strict=True)
+    return [Piece(path.resolve(), tuple(run), part, constants) for run, part in both]
 
 
 def _damaged(path: Path, error: Exception) -> dc.InputError:

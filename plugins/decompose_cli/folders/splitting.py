@@ -21,7 +21,7 @@ def split_folder(settings: Settings, flags: Flags) -> str:
     say(folder.describe())
     is_one_file = out is not None and (str(out) == "-" or out.suffix.lower() in _SINGLE_FILES)
     if out is not None and not is_one_file:
-        check_folder(out, folder)
+        check_folder(out, folder, flags.get("out_column"))
     if flags["scheduler"] is not None or not folder.fits_in_memory():
         if is_one_file:
             raise dc.InputError(f"--out: a cluster writes a folder of Parquet files, not {out}.")

@@ -34,6 +34,7 @@ class Delivery:
     shown: tuple[str, ...] = ()
     compared_column: str | None = None
     escapes_formulas: bool = False
+    out_column: str | None = None
     title: str | None = None
     arrivals: float | None = None
     clusters: np.ndarray | None = None
@@ -52,6 +53,7 @@ class Delivery:
             **paths,
             compared_column=compared,
             escapes_formulas=flags.get("escape_formulas", False),
+            out_column=flags.get("out_column"),
             title=flags.get("title"),
             arrivals=flags.get("arrivals"),
         )
@@ -72,6 +74,8 @@ class Delivery:
         check_outputs({f"--{name}": path for name, path in paths.items()}, [*inputs, *others])
         if flags["json"] and str(delivery.out) == "-":
             raise dc.InputError("--json and --out - both need standard output. Give --out a file.")
+        if delivery.out_column is not None and not delivery.out_column.strip():
+            raise dc.InputError("--out-column is blank. Give the name of a column.")
         delivery.check_room(0)
         return delivery
 
@@ -100,7 +104,7 @@ class Delivery:
 
     def check_room(self, rows: int, columns: int = 0) -> None:
         if self.out is not None and self.write_folder is None:
-            from decompose_cli.files.write import check_format
+            from decompose_cli.output.tables import check_format
 
             check_format(self.out, rows, columns)
 
@@ -120,11 +124,11 @@ class Delivery:
 
             writers[self.out] = functools.partial(write_geojson, result)
         elif self.out is not None:
-            from decompose_cli.files.write import sheet_of
+            from decompose_cli.output.tables import sheet_of
 
             rows = sheet or sheet_of(result.table)
             groups = result.labels if labels is None else labels
-            added = _added_columns(result, rows, groups, is_whole=labels is None)
+            added = _added_columns(result, rows, groups, labels is None, self.out_column)
             writers[self.out] = self._table_writer(rows, added)
         if self.save is not None:
             writers[self.save] = lambda path: result.save(path, metadata=metadata)
@@ -140,12 +144,15 @@ class Delivery:
         self, kind: str, labels: np.ndarray, pages: Sequence[dc.Result], title: str, sheet: "Sheet"
     ) -> None:
         """A column for each round or draw, and a page for each of these results."""
-        from decompose_cli.files.write import group_cells, numbered_columns
+        from decompose_cli.output.tables import chosen_column, group_cells, numbered_columns
 
         writers: dict[Path, Writer] = {}
         added = []
         if self.out is not None:
-            named = zip(numbered_columns(sheet, kind, len(labels)), labels, strict=True)
+            names = numbered_columns(sheet, kind, len(labels))
+            if stem := self.out_column:
+                names = [chosen_column(sheet, f"{stem}_{n + 1}") for n in range(len(labels))]
+            named = zip(names, labels, strict=True)
             added = [group_cells(name, each, pages[0].group_names) for name, each in named]
             writers[self.out] = self._table_writer(sheet, added)
         if self.report is not None:
@@ -170,7 +177,7 @@ class Delivery:
         write_handout(results, path, table=table, title=self.title or title)
 
     def _table_writer(self, sheet: "Sheet", added: Sequence["pl.Series"]) -> Writer:
-        from decompose_cli.files.write import write_sheet
+        from decompose_cli.output.tables import write_sheet
 
         if self.is_map:
             return functools.partial(sheet.areas.write, added)
@@ -213,14 +220,15 @@ class Delivery:
 
 
 def _added_columns(
-    result: dc.Result, sheet: "Sheet", labels: np.ndarray, is_whole: bool
+    result: dc.Result, sheet: "Sheet", labels: np.ndarray, is_whole: bool, name: str | None
 ) -> list["pl.Series"]:
     """Each row's group, and what else the result knows of it. Newcomers get only a group."""
     import polars as pl
 
-    from decompose_cli.files.write import group_cells, group_column
+    from decompose_cli.output.tables import chosen_column, group_cells, group_column
 
-    added = [group_cells(group_column(sheet), labels, result.group_names)]
+    title = chosen_column(sheet, name) if name else group_column(sheet)
+    added = [group_cells(title, labels, result.group_names)]
     if not is_whole:
         return added
     if not result.is_table and np.ptp(result.weights) > 0:

@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import decompose_core as dc
+from decompose_cli.console import is_closed_pipe
 
 Writer = Callable[[Path], object]
 
@@ -88,9 +89,9 @@ def write_outputs(writers: Mapping[Path, Writer], folder: Path | None = None) ->
                 write(drafts[path])
             for path, draft in drafts.items():
                 _publish(draft, path)
-        except BrokenPipeError:
-            raise
         except OSError as error:
+            if is_closed_pipe(error):
+                raise
             raise dc.InputError(
                 f"Cannot write {path}: {error.strerror or error}. "
                 "Check that the disk has room and that no other program has the file open."

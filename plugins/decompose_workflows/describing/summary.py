@@ -1,6 +1,7 @@
 """A result in words."""
 
 import decimal
+import re
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ _ROWS_LISTED = 30
 _COLUMNS_LISTED = 20
 _COLUMNS_IN_A_TABLE = 5
 _LINES_AT_ONCE = 1024
+_LONGEST_CELL = 80
+_LONGEST_LINE = 1_500
+_OBEYED = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
 _PROVED_GAP = 1e-9
 LOOSE_GAP = 0.2
 _COMBINED = {"mean": "", "sum": " summed over pairs", "max": " of the worst group"}
@@ -41,7 +45,14 @@ def summarise(result: Result, first: int) -> str:
         lines.append(f"Distance from the target: {result.infeasibility:.2g} standard deviations.")
     if not result.converged:
         lines.append(f"Not converged ({result.status}). {result.message}")
-    return "\n".join([*lines, *result.remarks(), *_checks(result), *_annotations(result, first)])
+    lines += [*result.remarks(), *_checks(result), *_annotations(result, first)]
+    return "\n".join(_shown(line, _LONGEST_LINE) for line in lines)
+
+
+def _shown(text: str, most: int) -> str:
+    """Users' text, with nothing in it that a terminal would obey."""
+    text = _OBEYED.sub(lambda match: ascii(match[0])[1:-1], text)
+    return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
 def _gain(result: Result) -> list[str]:
@@ -184,7 +195,10 @@ def _numeric(result: Result) -> list[str]:
 
 
 def _align_columns(columns: dict[str, list[str]], total: int, unit: str) -> list[str]:
-    cells = [[title, *values] for title, values in columns.items()]
+    cells = [
+        [_shown(cell.replace("\n", " "), _LONGEST_CELL) for cell in (title, *values)]
+        for title, values in columns.items()
+    ]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
     lines = ["  ".join(line) for line in zip(*padded, strict=True)]
     more = total - len(lines) + 1

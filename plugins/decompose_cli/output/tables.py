@@ -9,9 +9,10 @@ import polars as pl
 
 import decompose_core as dc
 from decompose_cli.console import warn
-from decompose_cli.files import formulas, workbook
+from decompose_cli.files import formulas
 from decompose_cli.files.delimited import write_delimited
 from decompose_cli.files.sheet import Dialect, Sheet, fold, free_name
+from decompose_cli.output import workbooks
 
 _TABS = (".tsv", ".tab")
 _PARQUET = (".parquet", ".pq")
@@ -22,7 +23,7 @@ def check_format(path: Path, rows: int, columns: int) -> None:
     """Refuse, before the work is done, a table that could not be written after it."""
     suffix = path.suffix.lower()
     if suffix == ".xlsx":
-        workbook.check_writable(rows, columns)
+        workbooks.check_writable(rows, columns)
     elif suffix in _UNWRITTEN:
         raise dc.InputError(
             f"--out cannot write {suffix}. Use .csv, .tsv, .xlsx, .parquet or .geojson."
@@ -32,6 +33,15 @@ def check_format(path: Path, rows: int, columns: int) -> None:
 def group_column(sheet: Sheet, wanted: str = "group") -> str:
     """A name for a column of ours that the sheet does not have yet."""
     return free_name(wanted, set(map(fold, sheet.names)))
+
+
+def chosen_column(sheet: Sheet, name: str) -> str:
+    """The name in `--out-column`, as the sheet spells it if it has that column."""
+    return next((own for own in _titles(sheet) if fold(own) == fold(name)), name)
+
+
+def _titles(sheet: Sheet) -> list[str]:
+    return sheet.cells.columns if sheet.dialect is None and sheet.stored is None else sheet.names
 
 
 def numbered_columns(sheet: Sheet, kind: str, count: int) -> list[str]:
@@ -58,8 +68,9 @@ def sheet_of(points: Mapping[str, np.ndarray]) -> Sheet:
 def write_sheet(path: Path, sheet: Sheet, added: Sequence[pl.Series], escape: bool = False) -> None:
     """Write the format that the path's suffix names. `escape` makes a CSV's formulas text."""
     suffix = path.suffix.lower()
+    placed = _positions(sheet, added)
     if suffix == ".xlsx":
-        workbook.write_workbook(path, sheet, added)
+        workbooks.write_workbook(path, sheet, placed)
     elif suffix in _PARQUET:
         write_parquet(path, _typed(sheet).with_columns(added))
     else:
@@ -69,10 +80,19 @@ def write_sheet(path: Path, sheet: Sheet, added: Sequence[pl.Series], escape: bo
             names, *columns = map(formulas.escaped, [names, *columns])
         else:
             _warn_of_formulas(sheet, names, columns)
-        columns += [formulas.escaped(each) if each.dtype == pl.String else each for each in added]
-        header = None if sheet.header is None else [*names, *(each.name for each in added)]
+        titles = names.to_list()
+        for at, ours in placed.items():
+            columns[at : at + 1] = [formulas.escaped(ours) if ours.dtype == pl.String else ours]
+            titles[at : at + 1] = formulas.escaped(pl.Series([ours.name]))
+        header = None if sheet.header is None else titles
         cells = pl.DataFrame({str(i): column for i, column in enumerate(columns)})
         write_delimited(path, header, cells, _dialect(sheet, suffix))
+
+
+def _positions(sheet: Sheet, added: Sequence[pl.Series]) -> dict[int, pl.Series]:
+    """Our columns follow the sheet's, unless one has the name of a column, which it replaces."""
+    names = list(dict.fromkeys([*_titles(sheet), *(column.name for column in added)]))
+    return {names.index(column.name): column for column in added}
 
 
 def write_parquet(path: Path, table: pl.DataFrame, metadata: dict[str, str] | None = None) -> None:
