@@ -137,8 +137,10 @@ class Context(Protocol):
     def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
         """`function` of each item, in order, computed in threads."""
 
-    def solve(self, problem: Problem, solver: Any, start: Any = None) -> Split:
-        """Run another solver (a name, mapping or instance) to its end, or until time is up."""
+    def solve(
+        self, problem: Problem, solver: Any, start: Any = None, seconds: float | None = None
+    ) -> Split:
+        """Run another solver (a name, mapping or instance) to its end, the limit or `seconds`."""
 
 
 class Solver(abc.ABC):

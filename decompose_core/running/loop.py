@@ -33,12 +33,16 @@ class RunContext:
     clock: Clock
     time_limit: float | None
     is_strict: bool = False
+    deadline: float = np.inf
 
     def elapsed(self) -> float:
         return self.clock.elapsed()
 
     def should_stop(self) -> bool:
-        return self.clock.is_interrupted or self.clock.is_out_of_time()
+        return self.clock.is_interrupted or self.is_out_of_time()
+
+    def is_out_of_time(self) -> bool:
+        return self.clock.is_out_of_time() or self.clock.elapsed() > self.deadline
 
     def is_interrupted(self) -> bool:
         return self.should_stop() if self.is_strict else self.clock.is_interrupted
@@ -49,9 +53,12 @@ class RunContext:
     def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
         return map_in_threads(function, items, self.n_jobs)
 
-    def solve(self, problem: Problem, solver: Any, start: Any = None) -> Split:
+    def solve(
+        self, problem: Problem, solver: Any, start: Any = None, seconds: float | None = None
+    ) -> Split:
+        end = min(self.deadline, np.inf if seconds is None else self.elapsed() + seconds)
         # The inner solver stops with the clock, but is not told of time that it may fill.
-        inner = attrs.evolve(self, rng=self.rng.spawn(1)[0], time_limit=None)
+        inner = attrs.evolve(self, rng=self.rng.spawn(1)[0], time_limit=None, deadline=end)
         return Loop(choose_solver(solver, problem)[0], problem, start, inner).finish()
 
 
@@ -76,7 +83,7 @@ class Loop:
             return self.ended
         if self._max_steps is not None and len(self.steps) >= self._max_steps:
             return Status.MAX_STEPS
-        return Status.TIME_LIMIT if self._ctx.clock.is_out_of_time() else None
+        return Status.TIME_LIMIT if self._ctx.is_out_of_time() else None
 
     def step(self) -> StepInfo:
         """A step whose objective is not finite ends the loop, and its state is not kept."""

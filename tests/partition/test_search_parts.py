@@ -98,36 +98,42 @@ def adapt_once(bounds, families, rank, broken):
     adapt(bounds, families, rank, broken)
 
 
-def adapted(goal, is_broken):
-    """The weights of ten soft pairs after some updates, in an anneal that wants two broken."""
+def adapted(goal, is_broken, updates=200):
+    """The level and the boosts of ten soft pairs, in an anneal that wants two of them broken."""
     rule = Given(terms.Pairs(sparse.eye_array(30, k=20)), soft=True)
     constraints = search_of(np.arange(30), 2, rules=[rule]).model.constraints
     penalties, bounds = Penalties(constraints, 1.0), constraints.bounds(np.arange(30) % 2)
     penalties.begin(bounds, constraints.last_tier, (0.0, goal), 1.0)
-    penalties.set_stage(1e-9, 0.0, 2.0, 1e6)
-    for update in range(200):
+    penalties.set_stage(1.0, 0.0, 2.0, 1e6)
+    for update in range(updates):
         bounds["excess"][-10:] = is_broken(update)
         adapt_once(bounds, penalties.families, np.zeros(3), np.zeros(len(bounds), np.int64))
-    return bounds["weight"][-10:]
+    level, boosts = penalties.families["level"][bounds["family"][-1]], bounds["boost"][-10:]
+    assert bounds["weight"][-10:] == pytest.approx(level * boosts)
+    return level, boosts
 
 
 @pytest.mark.parametrize(("count", "trend"), [(0, -1), (1, -1), (2, 0), (5, 1)])
-def test_weights_rise_while_more_bounds_are_broken_than_is_wanted(count, trend):
-    weights = adapted(0.0, lambda update: np.roll(np.arange(10) < count, update))
-    assert (np.sign(np.log(weights).round(6)) == trend).all()
+def test_a_level_rises_while_more_bounds_are_broken_than_is_wanted(count, trend):
+    level, _ = adapted(0.0, lambda update: np.roll(np.arange(10) < count, update))
+    assert np.sign(level - 1) == trend
 
 
-def test_a_bound_that_is_often_broken_gains_weight_from_the_others():
-    weights = adapted(0.0, lambda update: np.isin(np.arange(10), [0, 1 + update % 2]))
-    assert weights[0] > weights[1] > 1 > weights[3]
-    assert np.log(weights).sum() == pytest.approx(0, abs=1e-9)
+def test_a_level_stops_before_it_freezes_the_split():
+    level, _ = adapted(0.0, lambda _: np.ones(10), updates=2000)
+    assert level == pytest.approx(SETTINGS.dearest + 1, rel=0.02)
+
+
+def test_a_boost_follows_how_often_its_bound_is_broken():
+    _, boosts = adapted(0.0, lambda update: np.isin(np.arange(10), [0, 1 + update % 2]))
+    assert boosts[0] == SETTINGS.boost[2] > boosts[1] > 2 > boosts[3] == 1
 
 
 @pytest.mark.parametrize(("goal", "rises"), [(2.0, True), (3.0, False)])
 def test_a_tier_with_a_goal_adapts_as_one(goal, rises):
-    weights = adapted(goal, lambda _: np.arange(10) < 3)
-    assert np.ptp(weights) == 0
-    assert (weights[0] > 1) == rises
+    level, boosts = adapted(goal, lambda _: np.arange(10) < 3)
+    assert (boosts == 1).all()
+    assert (level > 1) == rises
 
 
 @pytest.mark.parametrize("guess", [1e-3, 1.0, 1e3])

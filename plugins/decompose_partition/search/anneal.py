@@ -9,8 +9,8 @@ from .model import Candidate, Model, Violations
 from .moves import Moves
 from .penalties import Penalties
 from .settings import SETTINGS
-from .temperatures import WARM, Temperatures
-from .terms.loads import fold_prices_into_weights
+from .temperatures import LAID_OUT, WARM, Temperatures
+from .terms.loads import fold_prices_into_weights, set_prices
 from .units import Floats, Ints
 from .walk import Walk
 
@@ -25,6 +25,8 @@ class Aim(NamedTuple):
 
     focus: int
     goals: Violations
+    prices: Floats | None = None
+    """Those of the transport that made the start, for each group and load column."""
 
 
 class Annealer:
@@ -99,6 +101,11 @@ class Annealer:
             else SETTINGS.first_weight * schedule[0]
         )
         self.penalties.begin(walk.at.bounds, aim.focus, aim.goals, weight)
+        if start == LAID_OUT:
+            self.penalties.tolerate(walk.at.bounds)
+        if start == LAID_OUT and aim.prices is not None and aim.focus == self.last_tier:
+            is_held = self.penalties.families["goal"][walk.at.loads.bounds["family"]] == 0
+            set_prices(walk.at.loads, aim.prices * is_held.reshape(aim.prices.shape))
         mobile, changed = walk.mobile * (1 - 1 / self.model.units.k), np.zeros(stages)
         excess = (
             SETTINGS.broken_at_first * walk.mobile * (temperatures.relaxed if start == WARM else 1)
@@ -134,7 +141,9 @@ class Annealer:
 
     def _temperatures(self, aim: Aim, walk: Walk) -> Temperatures:
         if aim.focus not in self.temperatures and aim.focus == self.last_tier:
-            self.temperatures[aim.focus] = Temperatures.for_prices(self.prices(walk))
+            anywhere = self.prices(walk)
+            walk.moves.tickets[:] = self.moves.local_tickets()
+            self.temperatures[aim.focus] = Temperatures.for_prices(anywhere, self.prices(walk))
         return self.temperatures.setdefault(aim.focus, Temperatures(self.penalties.unit / 4))
 
     def _is_finished(self, walk: Walk, aim: Aim) -> bool:

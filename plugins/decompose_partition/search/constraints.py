@@ -25,6 +25,8 @@ class Constraints:
 
     Attributes:
         last_tier: The number of the objective's tier.
+        family: That of each bound: the bounds of one kind in one tier.
+        family_reach: About how many bounds of each family a random split breaks.
         customs: The `Custom` terms, which only Python can call.
     """
 
@@ -49,6 +51,8 @@ class Constraints:
         kinds = np.concatenate([3 * place + term.kinds() for place, term in enumerate(self.terms)])
         keys = kinds * (self.last_tier + 1) + self.tier
         keys, self.family, self.family_size = np.unique(keys, False, True, True)
+        chances = np.concatenate([np.full(len(term.tier), term.chance) for term in self.terms])
+        self.family_reach = totals_by(self.family, len(keys), chances)
         self.family_tier = keys % (self.last_tier + 1)
         self.first_bounds = np.cumsum([0] + [len(term.tier) for term in self.terms])
 

@@ -6,6 +6,7 @@ import numpy as np
 
 import decompose_core as dc
 
+from ..overtime import Overtime
 from .anneal import Aim, Annealer
 from .exact.step import ExactStep
 from .model import Candidate, Model
@@ -14,13 +15,15 @@ from .pool import Pool
 from .settings import SETTINGS
 from .starts.dealt import dealt
 from .starts.layouts import Layouts
+from .starts.prices import reshuffled
 from .stopping import Stopping
 from .temperatures import CROSSED, HOT, LAID_OUT, WARM
 from .tiers import HARD, Role
 from .turns import EXACT, REHEAT, RENEW, Method, Turns
 from .units import Ints
 
-_GRACE_SECONDS, _USABLE_TIME = 0.4, 0.97
+_GRACE_SECONDS, _USABLE_TIME = 0.3, 0.97
+_RUN = 8  # A sample takes so many consecutive units at a time, which are read as one.
 _TRIES_A_SECOND, _FEWEST_TRIES = 5e7, 2e4
 
 
@@ -29,7 +32,7 @@ class Loop:
 
     Attributes:
         may_fill_time: Whether a time limit is for this loop to use up.
-        is_wanting: Whether the run has no split to hand over yet.
+        is_wanting: Whether the run has no split, or no mended layout, to hand over yet.
         shortest: The work of the shortest anneal.
     """
 
@@ -37,7 +40,7 @@ class Loop:
         self, model: Model, given: Ints | None, effort: float, ctx: dc.Context, may_fill_time: bool
     ) -> None:
         self.model, self.ctx, self.effort, self.is_warm = model, ctx, effort, given is not None
-        self.may_fill_time, self.is_wanting, self.stopped_at = may_fill_time, True, np.inf
+        self.may_fill_time, self.is_wanting, self.overtime = may_fill_time, True, Overtime(ctx)
         self.last_tier = model.constraints.last_tier
         self.layouts = Layouts(model, ctx, self.should_stop)
         self.pool = Pool(model.scored(self.layouts.first(given)))
@@ -53,12 +56,10 @@ class Loop:
         return self.pool.best
 
     def should_stop(self) -> bool:
-        """With no split to fall back on, the search goes on for a moment after its time."""
-        if not self.ctx.should_stop():
-            return False
-        self.stopped_at = min(self.stopped_at, self.ctx.elapsed())
-        is_late = self.ctx.elapsed() > self.stopped_at + _GRACE_SECONDS
-        return is_late or self.ctx.is_interrupted() or not self.is_wanting
+        """With no good split to fall back on, the search goes on for a moment after its time."""
+        if self.is_wanting and not self.ctx.is_interrupted():
+            return self.overtime.is_over()
+        return self.ctx.should_stop()
 
     def repair(self) -> None:
         """Mend the best split by a descent, as far as that goes."""
@@ -66,11 +67,14 @@ class Loop:
             goals, work = (0.0,) * self.last_tier, 2 * self.shortest
             self.pool.offer(self.annealer.descend(self.best.labels, goals, work, until_valid=True))
 
-    def until_valid(self, work: float) -> None:
-        """Search for a valid split, until so much more work is done."""
+    def until_valid(self, work: float, is_patient: bool = False) -> None:
+        """Search for a valid split, for so much work. If `is_patient`, each gain renews that."""
         end = self.turns.work + work
         while not (self.best.is_valid or self.turns.work >= end or self.should_stop()):
+            before = self.best
             self._round(SETTINGS.patience * self.usual_work, end - self.turns.work)
+            if is_patient and self.stopping.has_gained(before, self.best, HARD):
+                end = self.turns.work + work
 
     def settle(self, *roles: Role) -> None:
         """Be content with the sizes or masses of the best split, where they miss those wanted."""
@@ -112,15 +116,24 @@ class Loop:
 
     def _lay_out(self) -> None:
         """Reach a good split early: by a descent, from a layout if the groups are similar."""
-        goals, method = self.best.violations, Method(self.last_tier)
-        labels = self.layouts.careful(self.best.labels, self.is_warm, min(self.effort, 1.0))
-        if labels is not None:
+        goals, method, effort = self.best.violations, Method(self.last_tier), min(self.effort, 1.0)
+        if self.model.objective.is_similar:
+            self.is_wanting, labels = self.layouts.is_transport, self.best.labels
+            if not self.is_warm and (free := self.layouts.without_rules(effort)) is not None:
+                if self.layouts.is_transport and self.ctx.time_limit is not None:
+                    # Prices may take longer than is left, and this split is valid at once.
+                    near = reshuffled(self.model, labels, free, self.should_stop)
+                    self.pool.offer(self.model.scored(near))
+                labels = free
+            labels = self.layouts.with_rules(labels, effort)
             self.pool.offer(found := self.model.scored(labels))
             self.stopping.ideal = found.value if self.layouts.is_transport else -np.inf
             if found.violations > goals:
                 self.pool.offer(self.annealer.descend(labels, goals, self.shortest))
+            self.is_wanting = False
             if found.violations > goals and not self.stopping.is_ideal(self.best):
-                aim, work = Aim(self.last_tier, goals), min(5 * self.shortest, self.usual_work / 3)
+                aim = Aim(self.last_tier, goals, self.layouts.prices)
+                work = min(10 * self.shortest, self.usual_work / 5)
                 self.pool.offer(self.annealer.anneal(labels, aim, LAID_OUT, work, self._haste()))
                 self.turns[method].spent += work
         self._polish(self.shortest)
@@ -147,7 +160,10 @@ class Loop:
         if method.kind == EXACT and self.ctx.time_limit is not None:
             work = (self.ctx.elapsed() - began) * _TRIES_A_SECOND
         has_gained = self.stopping.has_gained(before, self.best, method.tier)
-        self.turns[method].book(work, has_gained, found.rank <= self.pool.members[-1].rank)
+        distance = 1.0 if found.rank <= self.pool.members[-1].rank else 4.0
+        if not self.best.is_valid:
+            distance = min((found.violations[HARD] / self.best.violations[HARD]) ** 2, 16.0)
+        self.turns[method].book(work, has_gained, distance)
         return found, work
 
     def _work_of_parts(self) -> float:
@@ -183,7 +199,8 @@ class Loop:
             else:
                 child = self.pool.child(self.model.constraints.group_classes, rng)
                 labels, start = dealt(self.model, rng, child), CROSSED
-        aim = Aim(method.tier, best.violations if best.is_valid else (0.0,) * self.last_tier)
+        goals = best.violations if best.is_valid else (0.0,) * self.last_tier
+        aim = Aim(method.tier, goals, self.layouts.prices)
         return self.annealer.anneal(
             labels, aim, start, left if left < 1.5 * work else work, self._haste()
         )
@@ -216,5 +233,6 @@ class Loop:
         if last is not None and len(last.active) == n:
             return last
         is_active = constraints.is_linked | (constraints.rows > 1) | (count == n)
-        is_active[self.ctx.rng.integers(n, size=count * (count < n))] = True
+        firsts = self.ctx.rng.integers(n, size=count * (count < n) // _RUN)
+        is_active[(firsts[:, None] + np.arange(_RUN)) % n] = True
         return Moves(self.model, np.flatnonzero(is_active), self.ctx.rng)

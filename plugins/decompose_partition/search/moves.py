@@ -109,6 +109,12 @@ class Moves:
             np.array([0.5 + to_price, to_check, to_move]) * (1 + np.log1p(size / _CACHED_UNITS)),
         )
 
+    def local_tickets(self) -> Ints:
+        """Only the kinds that keep near to the present split, if there are such."""
+        kinds = np.arange(NEAR_SWAP, BORDER_SWAP + 1)
+        kinds = kinds[self.is_possible[kinds]]
+        return np.resize(kinds, _TICKETS) if len(kinds) else self.tickets()
+
     def tickets(self) -> Ints:
         """The odds for the next stage. Older gains count for less from then on."""
         kinds = self.kinds
@@ -149,9 +155,10 @@ def next_member(ring: Ints, head: int, dummy: int) -> int:
 
 
 @called
-def widen_border(border: Ints, is_interior: Any, neighbours: Any) -> None:
-    """List the neighbours of a unit that has moved."""
-    for other in neighbours:
+def widen_border(border: Ints, is_interior: Any, unit: int, neighbours: Any) -> None:
+    """List a unit that has moved, and its neighbours."""
+    for place in range(len(neighbours) + (len(neighbours) > 0)):
+        other = neighbours[place] if place < len(neighbours) else unit
         if is_interior[other]:
             border[border[-1]], is_interior[other] = other, False
             border[-1] += 1

@@ -14,7 +14,7 @@ from .compiling import called
 from .constraints import Constraints
 from .model import Violations
 from .settings import SETTINGS
-from .units import Floats, Ints
+from .units import Floats, Ints, totals_by
 
 TIE = 1e-9
 """Violations that differ by less count as equal."""
@@ -56,7 +56,8 @@ class Penalties:
         self.constraints, self.typical, self.unit = constraints, typical, _PRECEDENCE * typical
         self.families = np.zeros(len(constraints.family_tier), _FAMILY)
         self.families["goal"], self.families["tier"] = _FIXED, constraints.family_tier
-        self.pull, self.strict = typical, np.zeros(len(self.families))
+        self.pull = typical
+        self.strict = self.tolerated = np.zeros(len(self.families))
 
     def begin(self, bounds: Any, focus: int, goals: Violations, level: float) -> None:
         """Start each family at this level, or lower if that is more than strict."""
@@ -68,11 +69,20 @@ class Penalties:
         families["level"] = np.select(
             cases, [1.0, self.unit, self.typical], self.strict.clip(max=level)
         )
-        families["amount"] = 0.0
+        families["amount"], self.tolerated = 0.0, np.zeros(len(families))
         bounds["boost"], bounds["weight"] = (
             1.0,
             families["level"][bounds["family"]] * bounds["scale"],
         )
+
+    def tolerate(self, bounds: Any) -> None:
+        """Start from the excess that a layout has. Mending it all at once would scatter rows."""
+        families, family = self.families, bounds["family"]
+        self.tolerated = totals_by(family, len(families), bounds["excess"]) * (
+            families["goal"] == 0
+        )
+        each = self.tolerated / totals_by(family, len(families), bounds["excess"] > 0).clip(1)
+        families["level"] /= each.clip(1)
 
     def set_stage(self, temperature: float, cooled: float, excess: float, updates: float) -> None:
         """Set how much each family may break: `excess` at first, and hardly one bound at last.
@@ -80,7 +90,8 @@ class Penalties:
         `cooled` runs from 0 to 1. There are so many `updates` of the weights in the whole anneal.
         """
         families = self.families
-        first = np.minimum(excess, SETTINGS.most_broken * self.constraints.family_size)
+        first = np.minimum(excess, SETTINGS.most_broken * self.constraints.family_reach)
+        first = np.maximum(first, self.tolerated / 2)
         wanted = first * (np.minimum(first, SETTINGS.broken_at_last) / first) ** cooled
         # Families that forced each other's levels up would freeze the split. So no broken bound
         # costs more than is needed to outweigh the objective, and all wait for one that lags.
@@ -140,7 +151,9 @@ def adapt(bounds: Any, families: Any, rank: Floats, broken: Ints) -> int:
             surplus = min(family.amount / family.wanted - 1.0, 3.0)
             if surplus < 0.0 or family.level * family.excess < family.dearest * family.broken:
                 family.level *= math.exp(family.rate * surplus)
-            family.level = max(family.level, _LIGHTEST * family.temperature)
+            family.level = max(
+                family.level, _LIGHTEST * family.temperature / max(family.wanted, 1.0)
+            )
     for bound in bounds:
         own = families[bound.family]
         if own.goal == 0.0:

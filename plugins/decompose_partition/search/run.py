@@ -87,7 +87,7 @@ class Search:
                 loop.repair()
             elif verdict.is_settled:
                 raise refusal.impossible(self.problem, ctx)
-        loop.until_valid(np.inf if ctx.time_limit else SETTINGS.patience * loop.usual_work)
+        loop.until_valid(np.inf if ctx.time_limit else SETTINGS.patience * loop.usual_work, True)
         is_settled = self.model.objective.spread > 0 and not constraints.is_connected
         loop.settle(Role.NEAR_SIZE, *[Role.NEAR_MASS] * is_settled)
         self.best = self.evaluator.scored(loop.best.labels)

@@ -24,7 +24,7 @@ class Settings:
     pool: int = 3
     """The splits that are kept as parents. More would leave too little work for each."""
     patience: float = 15.0
-    """With no time limit, the search for a valid split gives up after so many times the work."""
+    """With no time limit, the search for a valid split ends after so many times the work in vain."""
     vain_rounds: int = 12
     """With time to spare, the search ends after so many long rounds without a gain."""
     small_gain: float = 1e-3
@@ -53,7 +53,7 @@ class Settings:
     # Penalties.
     first_weight: float = 10.0
     """What a row of excess costs at first, in temperatures: enough to be rare, not to be barred."""
-    broken_at_first: float = 0.04
+    broken_at_first: float = 0.035
     """The excess that a family of bounds may have while hot, as a part of the mobile units."""
     most_broken: float = 0.4
     """And at most so many rows for each of its bounds, beyond which groups lose their shape."""
@@ -63,7 +63,7 @@ class Settings:
     """The least step of a weight, as a part of it. Short anneals take larger steps."""
     dearest: float = 10.0
     """The most that a family charges for a broken bound, in temperatures. More would freeze it."""
-    boost: tuple[float, float, float] = (1.02, 0.992, 5.0)
+    boost: tuple[float, float, float] = (1.02, 0.99, 3.0)
     """A bound's own factor: its step while broken, its step while kept, and its limit. It passes a
     fault on to the neighbours until it finds a cure. Larger steps would melt the split."""
     memory: float = 1000.0

@@ -38,8 +38,8 @@ class Stopping:
         gap, small = min(self._gap(before), self._gap(found)), SETTINGS.small_gap / self.effort**2
         if gap > small:
             return is_long and self._is_near(found, before.value)
-        # Far below a small gap, another round is cheap beside what it may gain, so it takes two.
-        self.slow_rounds += (gap > _QUICK_GAIN * self._gap(before)) / (1 + (gap < small / 10))
+        # Far below a small gap, rounds are cheap beside what they gain, so it takes four.
+        self.slow_rounds += (gap > _QUICK_GAIN * self._gap(before)) / (1 + 3 * (gap < small / 10))
         return self.slow_rounds >= 1
 
     def _gap(self, split: Candidate) -> float:

@@ -185,7 +185,7 @@ def _make(at: Position, moves: MoveArrays, record: Record, i: int, j: int, a: in
             pairs.move(at.pairs, labels, unit, old, new, rank)
         labels[unit] = new
         enlist(moves.ring, unit, dummy + 1 + new)
-        widen_border(moves.border, moves.is_interior, moves.neighbours[unit])
+        widen_border(moves.border, moves.is_interior, unit, moves.neighbours[unit])
         if not record.is_changed[unit]:
             record.changed[record.changed[-1]], record.is_changed[unit] = unit, True
             record.changed[-1] += 1

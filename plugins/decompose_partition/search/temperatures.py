@@ -10,7 +10,7 @@ HOT, CROSSED, WARM, LAID_OUT = range(4)
 or from a new layout."""
 
 _MOLTEN = 0.93
-_STEP, _REHEAT, _WARMEST, _FIRST_ACCEPTANCE = 1.15, 0.6, 0.6, 0.025
+_STEP, _REHEAT, _WARMEST, _FIRST_ACCEPTANCE = 1.15, 0.6, 0.6, 0.04
 
 
 class Temperatures:
@@ -28,12 +28,14 @@ class Temperatures:
         self.has_melted, self.relaxed = False, 1.0
 
     @classmethod
-    def for_prices(cls, prices: Floats) -> "Temperatures":
-        """A first guess: warm is where a few of these swaps would be accepted."""
-        sizes = np.abs(prices)
-        guesses = np.geomspace(sizes.min() / 4, sizes.max(), 100)
-        accepted = np.exp(-sizes / guesses[:, None]).mean(axis=1)
-        return cls(float(guesses[np.searchsorted(accepted, _FIRST_ACCEPTANCE)]))
+    def for_prices(cls, *samples: Floats) -> "Temperatures":
+        """A first guess: warm is about where a few swaps of each sample would be accepted."""
+        logs = []
+        for sizes in map(np.abs, samples):
+            guesses = np.geomspace(sizes.min() / 4, sizes.max(), 100)
+            accepted = np.exp(-sizes / guesses[:, None]).mean(axis=1)
+            logs.append(np.log(guesses[np.searchsorted(accepted, _FIRST_ACCEPTANCE)]))
+        return cls(float(np.exp(np.mean(logs))))
 
     def schedule(self, start: int, stages: int) -> Floats:
         crossed = (

@@ -25,10 +25,10 @@ class Account:
     vain: float = 0.0
     long_rounds: int = 0
 
-    def book(self, work: float, has_gained: bool, is_in_pool: bool) -> None:
-        """Work counts as more in vain if its split was not even among the best few."""
+    def book(self, work: float, has_gained: bool, distance: float) -> None:
+        """Work counts as more in vain the further its split was from the best."""
         self.spent += work
-        self.vain = 0.0 if has_gained else self.vain + work * (1 if is_in_pool else 4)
+        self.vain = 0.0 if has_gained else self.vain + work * distance
 
 
 class Turns(dict[Method, Account]):

@@ -11,7 +11,9 @@ from ..units import Floats, Ints
 _LARGE_GROUP = 1000
 
 
-def dealt(model: Model, rng: np.random.Generator, given: Ints | None = None) -> Ints:
+def dealt(
+    model: Model, rng: np.random.Generator, given: Ints | None = None, is_varied: bool = False
+) -> Ints:
     """Deal out the units that `given` leaves at −1, like cards, so that groups come out alike.
 
     Blocks go first, then each category in turn, and within it the rows furthest from the centre.
@@ -23,7 +25,7 @@ def dealt(model: Model, rng: np.random.Generator, given: Ints | None = None) -> 
         units.add_up(units.row_mass if model.problem.sizes.by_mass else None),
     )
     pinned, amounts = amounts[n:-1] if units.has_pins else 0.0, amounts[:n]
-    due = due_amounts(model, rng)
+    due = due_amounts(model, rng, is_varied)
     order = _dealing_order(model, amounts, np.flatnonzero(labels < 0), rng)
     for hand in (order[rows[order] > 1], order[rows[order] == 1]):
         if len(hand):
@@ -32,8 +34,11 @@ def dealt(model: Model, rng: np.random.Generator, given: Ints | None = None) -> 
     return constraints.assignments.opened(labels, rng)
 
 
-def due_amounts(model: Model, rng: np.random.Generator) -> Floats:
-    """How many rows, or how much mass, each group should hold in the end."""
+def due_amounts(model: Model, rng: np.random.Generator, is_varied: bool = False) -> Floats:
+    """How many rows, or how much mass, each group should hold in the end.
+
+    As many groups as can be are filled or, if `is_varied`, some of those that may stay empty.
+    """
     problem = model.problem
     sizes, total = problem.sizes, len(problem.table)
     shares = np.full(problem.k, 1 / problem.k) if sizes.shares is None else sizes.shares
@@ -43,6 +48,9 @@ def due_amounts(model: Model, rng: np.random.Generator) -> Floats:
     # Where the rows are too few to fill every group, the largest groups are filled.
     order = np.lexsort([-sizes.upper, sizes.can_be_empty & (pinned == 0)])
     is_filled = (np.cumsum(sizes.lower[order]) <= total)[np.argsort(order)] | ~sizes.can_be_empty
+    spare = np.flatnonzero(is_filled & sizes.can_be_empty & (pinned == 0))
+    for group in rng.permutation(spare)[: rng.integers(len(spare) + 1)] if is_varied else ():
+        is_filled[group] = sizes.upper @ is_filled - sizes.upper[group] < total
     fewest, most = np.maximum(sizes.lower * is_filled, pinned), sizes.upper * is_filled
     low, high = 0.0, total / shares.min()
     for _ in range(64):

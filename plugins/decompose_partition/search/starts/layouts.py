@@ -31,6 +31,7 @@ class Layouts:
 
     Attributes:
         work: About what they have taken, in tries.
+        prices: What a load cost in each group in the last transport, if there was one.
     """
 
     def __init__(self, model: Model, ctx: dc.Context, should_stop: Callable[[], bool]) -> None:
@@ -41,6 +42,7 @@ class Layouts:
             model.units,
         )
         self.can_price = not self.objective.is_opaque and self.units.k <= SETTINGS.transport_groups
+        self.prices: Floats | None = None
         # In a graph, rows that move at once undo each other's gains.
         self.is_priced = (
             self.can_price and self.objective.is_similar and self.objective.attractions is None
@@ -76,18 +78,20 @@ class Layouts:
             labels = self.contiguous.split(labels, 0.25, given is not None or bool(has_tables))
         return self._opened(labels)
 
-    def careful(self, labels: Ints, is_warm: bool, effort: float) -> Ints | None:
-        """The best layout that `assign` or METIS finds, priced for the rules; if there are such."""
-        if not self.objective.is_similar or self.objective.is_opaque:
-            return None
+    def without_rules(self, effort: float) -> Ints | None:
+        """The best layout that METIS or `assign` finds, unless rules hold most rows in place."""
         is_mostly_free = self.constraints.rows.sum() > 0.7 * len(self.units.owner)
-        if is_mostly_free and not is_warm and not self._is_held_in_place():
-            cut = self._cut(effort)
-            labels = self._by_assign(effort) if cut is None else cut
+        if not is_mostly_free or self._is_held_in_place():
+            return None
+        cut = self._cut(effort)
+        return self._by_assign(effort) if cut is None else cut
+
+    def with_rules(self, labels: Ints, effort: float) -> Ints:
+        """A layout brought near to the rules, by prices and by recombining connected groups."""
         turns = int(np.clip(effort * _LLOYD_COSTS / (self.units.count * self.units.k), 6, 60))
         labels = self.lloyd_with_prices(labels, turns) if self.is_priced else labels
         if self.constraints.is_connected:
-            labels = self.contiguous.split(labels, min(effort, 1.0), True)
+            labels = self.contiguous.split(labels, effort, True)
         return self._opened(labels)
 
     def fresh(self, best: Ints) -> tuple[Ints, bool]:
@@ -105,11 +109,17 @@ class Layouts:
                 units.row_labels(around_seeds(self.objective.places, units.k, rng))
             )
             return self._opened(self.lloyd_with_prices(seeded, 20)), True
-        return dealt(self.model, rng), False
+        return dealt(self.model, rng, is_varied=True), False
 
     def lloyd_with_prices(self, labels: Ints, turns: int) -> Ints:
         """Alternate between the groups' costs and the cheapest response, while that gains."""
-        duals, objective = Duals(self.model, self.ctx.rng, self.should_stop), self.objective
+        began, limit = self.ctx.elapsed(), self.ctx.time_limit or np.inf
+
+        def is_late() -> bool:  # The layout is worth nothing until an anneal has mended it.
+            is_half_gone = self.ctx.elapsed() > began + (limit - began) / 2
+            return self.should_stop() or (is_half_gone and duals.is_warm)
+
+        duals, objective = Duals(self.model, self.ctx.rng, is_late), self.objective
         totals, least, vain = objective.totals(labels), np.inf, 0
         first = objective.value(totals[0]) + objective.offset
         for turn in range(turns):
@@ -123,12 +133,9 @@ class Layouts:
             has_risen = value > least + 1e-3 * abs(value)
             vain = 0 if has_risen or value < least - 1e-5 * abs(value) else vain + 1
             least = value if has_risen else min(least, value)
-            if (
-                vain == 2
-                or (turn == 0 and abs(value - first) < 1e-4 * abs(value))
-                or self.should_stop()
-            ):
+            if vain == 2 or (turn == 0 and abs(value - first) < 1e-4 * abs(value)) or is_late():
                 break
+        self.prices = -duals.prices.T
         return labels
 
     def reshuffled(self, split: Candidate) -> Candidate:
@@ -136,7 +143,9 @@ class Layouts:
         for _ in range(10 if self.is_transport else 0):
             before, found = (
                 split,
-                self.model.scored(reshuffled(self.model, split.labels, self.should_stop)),
+                self.model.scored(
+                    reshuffled(self.model, split.labels, split.labels, self.should_stop)
+                ),
             )
             split = min(split, found, key=lambda each: each.rank)
             if before.value - split.value <= 1e-5 * abs(before.value + self.objective.offset):
@@ -196,7 +205,8 @@ class Layouts:
         effort /= (
             1 if not has_loads else 8 if rows < 20 * k else 3 if rows <= SETTINGS.matrix_rows else 1
         )
-        found = self.ctx.solve(free, {"name": "assign", "effort": effort})
+        seconds = self.ctx.time_limit and (self.ctx.time_limit - self.ctx.elapsed()) / 4
+        found = self.ctx.solve(free, {"name": "assign", "effort": effort}, seconds=seconds)
         return self._renumbered(np.asarray(found.labels, dtype=np.int64))
 
     def _renumbered(self, row_labels: Ints) -> Ints:

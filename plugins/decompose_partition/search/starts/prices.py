@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...overtime import StoppedError
 from ...transport import assign_counts, assign_masses
 from ...transport.exact import price_masses
 from ..model import Model
@@ -68,8 +69,12 @@ class Duals:
         parts = -(-n * self.constraints.units.k // SETTINGS.transport_costs)
         shares = np.array_split(self.rng.permutation(n), parts) if parts > 1 else [np.arange(n)]
         for units in map(np.sort, shares):
-            costs = costs_of(units)
-            self._within_budgets(labels, units, costs, passes)
+            before = labels[units]
+            try:
+                self._within_budgets(labels, units, costs_of(units), passes)
+            except StoppedError:
+                labels[units] = before
+                break
         self.is_warm = True
         return labels
 
@@ -138,6 +143,8 @@ class Duals:
         place = np.full(len(labels), -1)
         place[units] = np.arange(len(units))
         for column in self.columns * passes:
+            if self.should_stop():
+                raise StoppedError
             span = slice(*self.by_column.indptr[column : column + 2])
             owners, amounts = self.by_column.indices[span], self.by_column.data[span]
             here, traded = place[owners] >= 0, is_traded[owners]
@@ -211,10 +218,13 @@ class Duals:
         return (each - prices).argmin(axis=1), prices
 
 
-def reshuffled(model: Model, labels: Ints, should_stop: Callable[[], bool]) -> Ints:
-    """The cheapest labels that keep each group's count of each kind, and so every term."""
+def reshuffled(model: Model, labels: Ints, layout: Ints, should_stop: Callable[[], bool]) -> Ints:
+    """The cheapest labels that keep each group's count of each kind, and so every term.
+
+    The costs are those of joining the groups of `layout`.
+    """
     constraints, k, found = model.constraints, model.units.k, labels.copy()
-    totals = model.objective.totals(labels)
+    totals = model.objective.totals(layout)
     units = np.flatnonzero(~constraints.is_linked)
     kinds = constraints.kinds[units]
     units, counts = units[np.argsort(kinds, kind="stable")], np.bincount(kinds)
@@ -223,9 +233,9 @@ def reshuffled(model: Model, labels: Ints, should_stop: Callable[[], bool]) -> I
         alike = units[ends[kind] - counts[kind] : ends[kind]]
         parts = -(-len(alike) * k // SETTINGS.transport_costs)
         for members in (alike[first::parts] for first in range(parts)):
+            if should_stop():
+                return found
             held = np.bincount(labels[members], minlength=k)
-            costs = model.objective.joining_costs(labels, members, totals)
+            costs = model.objective.joining_costs(layout, members, totals)
             found[members] = assign_counts(costs, held, held).labels
-        if should_stop():
-            break
     return found

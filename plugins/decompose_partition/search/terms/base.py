@@ -68,10 +68,12 @@ class Term(abc.ABC):
     Attributes:
         tier: The tier of each bound.
         scale: What each bound's excess counts for in its tier.
+        chance: About how likely a random split is to break a bound.
     """
 
     tier: Ints
     scale: Floats
+    chance: float = 1.0
 
     @abc.abstractmethod
     def excess(self, labels: Ints) -> Floats:

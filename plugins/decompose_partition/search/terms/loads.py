@@ -18,6 +18,8 @@ ROWS = 0
 
 _QUOTA_ROUNDING, _DRIFT, _LEAST_EXCESS = 1e-9, 1e-12, 1e-5
 
+_HIGH_PRICE = 8.0
+
 _COLUMN = np.dtype([("proportion", "f8"), ("curve", "f8")])
 _SUM = np.dtype(
     [("held", "f8"), ("lower", "f8"), ("upper", "f8"), ("price", "f8"), ("or_zero", "i8")]
@@ -215,6 +217,12 @@ class Loads(Term):
         ]
 
 
+def set_prices(loads: LoadArrays, prices: Floats) -> None:
+    """Only bounds that are fixed, and have no gap, can have a price."""
+    can_have = (loads.sums["or_zero"] == 0) & (loads.columns["proportion"] == 0)
+    loads.sums["price"] = prices * can_have
+
+
 def fold_prices_into_weights(loads: LoadArrays) -> None:
     """Return to the true objective. The weights must then hold the bounds alone."""
     bounds = loads.bounds
@@ -296,7 +304,8 @@ def take_weights(loads: LoadArrays, families: Any) -> None:
                 miss = min(max(own.held - (own.upper if is_upper else own.lower), -1.0), 1.0)
                 price = own.price + family.rate * miss * (abs(own.price) + family.temperature)
                 own.price = price if (price > 0.0) == is_upper or own.lower == own.upper else 0.0
-            if own.price:  # The price already says how hard this bound is pressed.
+            # A high price already says how hard the objective presses on this bound.
+            if abs(own.price) > _HIGH_PRICE * family.temperature:
                 bound.boost = 1.0
             loads.penalty[group] += bound.weight * bound.excess + abs(own.price)
 

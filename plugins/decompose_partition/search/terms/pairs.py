@@ -27,7 +27,7 @@ class Pairs(Term):
     def __init__(self, ranked: list[Ranked], units: Units) -> None:
         pairs = [sparse.triu(each.term.weights, 1, format="coo") for each in ranked]
         both = list(zip(ranked, pairs, strict=True))
-        self.k, self.size = units.k, units.total + 1
+        self.k, self.size, self.chance = units.k, units.total + 1, 1 / units.k
         self.tier = joined([np.full(found.nnz, each.tier) for each, found in both], np.int64)
         self.scale = joined([each.scale(found.data) for each, found in both])
         rows = [joined([found.coords[end] for found in pairs], np.int64) for end in (0, 1)]
