@@ -58,6 +58,7 @@ nav:
       - pair-costs.md
       - distributions.md
       - proofs.md
+      - board.md
       - report.md
       - gallery.md
       - saved-results.md

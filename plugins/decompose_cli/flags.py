@@ -38,6 +38,7 @@ READING = (
     flag("lists", list[str], "COL=yes|no", "Whether a column's cells list several values."),
 )
 
+K = flag("k", str, "N", "The number of groups; a range such as 2-12; or fewest.", "-k", "--groups")
 GROUPS = (
     flag("names", str, "A,B,...", "A name for each group. It sets their number."),
     flag("group_table", Path, "FILE", "A row for each group: name, min size, max size and caps."),
@@ -126,6 +127,11 @@ OUT = flag(
 )
 OUT_COLUMN = flag("out_column", str, "NAME", "The column for the groups. It replaces one so named.")
 ESCAPE_FORMULAS = switch("escape_formulas", "In a CSV output, keep cells like =1+1 as text.")
+COMPARE = flag("compare", str, "COL", "Also score the split in this column.")
+WAITING = (
+    flag("arrivals", float, "PER_MINUTE", "How many players arrive, to show waits in seconds."),
+    flag("max_wait", float, "SECONDS", "With --arrivals, as many groups as keep waits this short."),
+)
 SAVE = flag("save", Path, "MODEL", "Save the result, for `decompose place`.")
 REPORT = flag("report", Path, "PAGE.html", "Write a page that presents the groups.")
 HANDOUT = flag(

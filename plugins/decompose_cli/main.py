@@ -112,9 +112,7 @@ def _root(
         "CSV, TSV, xlsx, Parquet or a folder of Parquet files; - for standard input.",
         default=None,
     ),
-    f.flag(
-        "k", str, "N", "The number of groups; a range such as 2-12; or fewest.", "-k", "--groups"
-    ),
+    f.K,
     *f.GROUPS,
     *f.OBJECTIVE,
     f.flag("rounds", int, "R", "Make so many splits, in which few pairs meet twice."),
@@ -127,12 +125,9 @@ def _root(
     *f.PER_ROW,
     *f.RULES,
     *f.CELLS,
-    f.flag("compare", str, "COL", "Also score the split in this column."),
+    f.COMPARE,
     f.switch("prove", "Prove how near the split is to the best, in up to 30 s."),
-    f.flag("arrivals", float, "PER_MINUTE", "How many players arrive, to show waits in seconds."),
-    f.flag(
-        "max_wait", float, "SECONDS", "With --arrivals, as many groups as keep waits this short."
-    ),
+    *f.WAITING,
     f.SAVE,
     f.REPORT,
     f.HANDOUT,
@@ -158,6 +153,39 @@ def split(**given: Any) -> None:
     Pair costs:   split stops.csv -k 5 --matrix minutes.csv --out routes.csv
     """
     _dispatch("split", given)
+
+
+@_command(
+    f.argument("file", Path, "FILE", "A table of up to 2,000 rows.", default=None),
+    f.flag("labels", str, "COL", "Start from the groups in this column, and not a new split."),
+    f.flag("port", int, "N", "The port on 127.0.0.1. Default: 0, any that is free.", default=0),
+    f.switch("no_browser", "Only print the address."),
+    f.K,
+    *f.GROUPS,
+    *f.OBJECTIVE,
+    *f.SIZES,
+    *f.PER_ROW,
+    *f.RULES,
+    *f.CELLS,
+    f.flag("out", Path, "FILE", "What Save writes. Default: NAME.groups.csv, beside the table."),
+    f.OUT_COLUMN,
+    f.ESCAPE_FORMULAS,
+    f.SAVE,
+    f.REPORT,
+    f.COMPARE,
+    *f.WAITING,
+    f.HANDOUT,
+    f.SHOW,
+    f.TITLE,
+    *f.SOLVING,
+    *f.READING,
+)
+def board(**given: Any) -> None:
+    """Change a split by hand, on a page in your browser.
+
+    Drag cards, see which rules break, lock what must stay, and mend the rest.
+    """
+    _dispatch("board", given)
 
 
 @_command(

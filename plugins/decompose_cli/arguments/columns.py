@@ -34,7 +34,7 @@ _NAMES_LISTED = 15
 _MOST_NAMED_SETS = 20
 _MONTH = r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _LIKE_A_DATE = re.compile(rf"(?i)\d\D+\d+\D+\d|\d/\d|\b(19|20)\d\d|\d.*{_MONTH}|{_MONTH}.*\d")
-_OUR_COLUMNS = r"(group|win_rate|moved from|choice met|home of)(_\d+)?"
+_OUR_COLUMNS = r"(group|locked|win_rate|moved from|choice met|home of)(_\d+)?"
 
 
 def _flag(key: str) -> str:

@@ -5,15 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 import decompose_core as dc
-from decompose_cli.arguments import group_names
 from decompose_cli.arguments.columns import FEATURES, Columns
 from decompose_cli.arguments.implied import with_implied
+from decompose_cli.arguments.labels import as_labels, named_groups, read_labels
 from decompose_cli.arguments.table import arguments_for
 from decompose_cli.console import Flags, aligned, in_flags, naming_rows, say
-from decompose_cli.files import formulas
 from decompose_cli.output import presenting
 from decompose_cli.output.delivery import Delivery
 from decompose_cli.settings import Settings, table_settings
@@ -39,15 +37,12 @@ def run(flags: Flags) -> str:
     columns = Columns.open(flags["file"], flags)
     sheet, settings = columns.sheet, with_implied(columns, settings, flags)
     column = sheet.find(flags["labels"], "--labels")
-    groups, codes = _read_labels(columns, column, settings)
-    is_numbered = groups == [str(number) for number in range(1, len(groups) + 1)]
-    named = {"k": len(groups)} if is_numbered else {"group_names": groups}
-    if "by" in settings:
-        named = {}
+    groups, codes = read_labels(columns, column, settings)
+    named = named_groups(groups, settings)
     arguments = arguments_for(columns, named | settings, [column])
     delivery = delivery.with_columns(columns, flags)
     _leave_out(columns, codes, arguments)
-    labels = codes if is_numbered else np.array([*groups, ""], dtype=object)[codes]
+    labels = as_labels(groups, codes)
     with naming_rows(sheet.where):
         result = dc.audit(columns.frame, labels, **arguments)
         if "by" in settings:  # The groups are numbered anew, section by section.
@@ -73,35 +68,6 @@ def run(flags: Flags) -> str:
     delivery.deliver(result, Path(sheet.source).name, sheet)
     own = {"groups": groups, "solver": None, "status": "evaluated"}
     return presenting.answer(flags, text, data | own)
-
-
-def _read_labels(columns: Columns, column: int, settings: Settings) -> tuple[list[str], np.ndarray]:
-    """The groups' names, and each row's group from 0, or −1."""
-    sheet, count = columns.sheet, group_names.stated_count(settings)
-    if "by" in settings:  # The settings count the groups of one section.
-        count = None
-    elif isinstance(names := settings.get("group_names"), list):
-        names = list(map(str, names))
-        return names, group_names.read_groups(sheet, column, "--labels", names, count)
-    tidy = columns.texts.categories(column, sheet.names[column])
-    cells = formulas.unescaped(pl.Series(tidy, dtype=pl.String)).to_list()
-    names = sorted(set(cells) - {"", "-1"}, key=group_names.natural_order)
-    if settings.get("ordered") and not group_names.are_numbers(names):
-        measured = columns.find("columns", settings.get("columns")) or columns.choose([column])[0]
-        values = columns.values(
-            measured[0], sheet.names[measured[0]], columns.is_measured(measured[0])
-        )
-        names = group_names.lowest_first(names, np.array(cells, dtype=object), values)
-    if count is not None and count != len(names):
-        numbers = [str(number) for number in range(1, count + 1)]
-        if not set(names) <= set(numbers):
-            raise dc.InputError(
-                f"--labels: {sheet.names[column]!r} names {len(names):,} groups, and the other "
-                f"flags ask for {count:,}. Make them agree, or list every group with --names."
-            )
-        names = numbers
-    position = {name: group for group, name in enumerate(names)}
-    return names, np.array([position.get(cell, -1) for cell in cells])
 
 
 def _leave_out(columns: Columns, codes: np.ndarray, arguments: Settings) -> None:

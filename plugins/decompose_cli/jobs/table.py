@@ -72,8 +72,7 @@ def split_sheet(columns: Columns, settings: Settings, delivery: Delivery, flags:
             "Each --friends asks for a friend from its own column. For one friend from any of "
             f"them, write --friends {shlex.quote(','.join(lists))}."
         )
-    if not any(settings.get(key) for key in (*FEATURES, "loss")):
-        _warn_of_sorted_groups(columns, arguments)
+    warn_of_sorted_groups(columns, settings, arguments)
     job = next((job for name, job in _SEVERAL.items() if flags.get(name)), make_split)
     with naming_rows(sheet.where), _offering_nearest(sheet, delivery):
         answer = job(columns, arguments, delivery, flags)
@@ -82,8 +81,10 @@ def split_sheet(columns: Columns, settings: Settings, delivery: Delivery, flags:
     return answer
 
 
-def _warn_of_sorted_groups(columns: Columns, arguments: Settings) -> None:
+def warn_of_sorted_groups(columns: Columns, settings: Settings, arguments: Settings) -> None:
     """Who asks for classes or folds by rules alone does not expect them sorted by some column."""
+    if any(settings.get(key) for key in (*FEATURES, "loss")):
+        return
     named = (rule["name"] for rule in arguments.get("rules", ()))
     is_social = arguments.keys() & {"balance", "together", "apart"} or {"friends", "avoid"} & {
         *named

@@ -32,6 +32,8 @@ class Delivery:
     # The columns that a page may hold: those that the job uses, and those of `--show`.
     used: tuple[str, ...] = ()
     shown: tuple[str, ...] = ()
+    # Given, `out` gains a column that repeats the groups of these rows, as `--fixed` reads them.
+    locked: Sequence[int] | None = None
     compared_column: str | None = None
     escapes_formulas: bool = False
     out_column: str | None = None
@@ -69,7 +71,7 @@ class Delivery:
         others = [path for name in ("plugin", "rules") for path in flags.get(name) or ()]
         others += [
             *files_of((settings or {}).get("rules", [])),
-            *filter(None, [flags.get("matrix")]),
+            *filter(None, [flags.get("matrix"), flags.get("group_table")]),
         ]
         check_outputs({f"--{name}": path for name, path in paths.items()}, [*inputs, *others])
         if flags["json"] and str(delivery.out) == "-":
@@ -128,7 +130,7 @@ class Delivery:
 
             rows = sheet or sheet_of(result.table)
             groups = result.labels if labels is None else labels
-            added = _added_columns(result, rows, groups, labels is None, self.out_column)
+            added = self._added_columns(result, rows, groups, is_whole=labels is None)
             writers[self.out] = self._table_writer(rows, added)
         if self.save is not None:
             writers[self.save] = lambda path: result.save(path, metadata=metadata)
@@ -176,6 +178,31 @@ class Delivery:
         table = {name: sheet.text(sheet.names.index(name)).to_list() for name in self.shown}
         write_handout(results, path, table=table, title=self.title or title)
 
+    def _added_columns(
+        self, result: dc.Result, sheet: "Sheet", labels: np.ndarray, is_whole: bool
+    ) -> list["pl.Series"]:
+        """Each row's group, and what else the result knows of it. Newcomers get only a group."""
+        import polars as pl
+
+        from decompose_cli.output.tables import chosen_column, group_cells, group_column
+
+        title = chosen_column(sheet, self.out_column) if self.out_column else group_column(sheet)
+        added = [group_cells(title, labels, result.group_names)]
+        if not is_whole:
+            return added
+        if self.locked is not None:
+            pins = np.where(np.isin(np.arange(len(labels)), self.locked), labels, -1)
+            name = chosen_column(sheet, f"locked_{title}")
+            added.append(group_cells(name, pins, result.group_names))
+        if not result.is_table and np.ptp(result.weights) > 0:
+            added.insert(0, pl.Series("weight", result.weights))
+        for title, cells in result.annotations.items():
+            added.append(pl.Series(group_column(sheet, title), cells, pl.String).replace("", None))
+        if result.is_table and result.has_win_rates:
+            rates = result.win_rates().round(4)
+            added.append(pl.Series(group_column(sheet, "win_rate"), rates, nan_to_null=True))
+        return added
+
     def _table_writer(self, sheet: "Sheet", added: Sequence["pl.Series"]) -> Writer:
         from decompose_cli.output.tables import write_sheet
 
@@ -217,28 +244,6 @@ class Delivery:
             if sheet and sheet.areas and sheet.areas.are_polygons
             else None,
         )
-
-
-def _added_columns(
-    result: dc.Result, sheet: "Sheet", labels: np.ndarray, is_whole: bool, name: str | None
-) -> list["pl.Series"]:
-    """Each row's group, and what else the result knows of it. Newcomers get only a group."""
-    import polars as pl
-
-    from decompose_cli.output.tables import chosen_column, group_cells, group_column
-
-    title = chosen_column(sheet, name) if name else group_column(sheet)
-    added = [group_cells(title, labels, result.group_names)]
-    if not is_whole:
-        return added
-    if not result.is_table and np.ptp(result.weights) > 0:
-        added.insert(0, pl.Series("weight", result.weights))
-    for title, cells in result.annotations.items():
-        added.append(pl.Series(group_column(sheet, title), cells, pl.String).replace("", None))
-    if result.is_table and result.has_win_rates:
-        rates = result.win_rates().round(4)
-        added.append(pl.Series(group_column(sheet, "win_rate"), rates, nan_to_null=True))
-    return added
 
 
 def _with(added: Sequence["pl.Series"]) -> str:
