@@ -9,6 +9,7 @@ from decompose_core.model.arrays import Array
 from decompose_core.model.expression import Formula
 
 _BLOCK_VALUES = 16_000
+_BLOCK_COSTS = 250_000
 
 
 class Backend(abc.ABC):
@@ -45,6 +46,23 @@ class Backend(abc.ABC):
             block = x[start : start + rows, None]
             values[start : start + rows] = formula.evaluate(block, columns[None])[0]
         return values
+
+    def nearest(
+        self, rows: Array, centres: Array, offsets: Array, count: int
+    ) -> tuple[Array, Array]:
+        """Each row's `count` cheapest centres and their costs, rising, in the precision of `rows`.
+
+        A cost is offsets[j] − 2 rows[i] · centres[j]. `rows` may be a memory map.
+        """
+        chosen = np.empty((len(rows), count), np.int32)
+        costs = np.empty(chosen.shape, rows.dtype)
+        factors, step = (-2 * centres.T).astype(rows.dtype), max(1, _BLOCK_COSTS // len(centres))
+        for start in range(0, len(rows), step):
+            block = rows[start : start + step] @ factors + offsets.astype(rows.dtype)
+            order = block.argsort()[:, :count] if count > 1 else block.argmin(1)[:, None]
+            chosen[start : start + step] = order
+            costs[start : start + step] = np.take_along_axis(block, order, axis=1)
+        return chosen, costs
 
     def choose(self, pairs: float) -> "Backend":
         """The backend for a job of about this many kernel values, each of one column."""

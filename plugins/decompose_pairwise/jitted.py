@@ -51,6 +51,13 @@ class Numba(dc.Backend):
         _loops(formula).matrix(_plain(x), _plain(y.T), params, values)
         return values
 
+    def nearest(
+        self, rows: dc.Array, centres: dc.Array, offsets: dc.Array, count: int
+    ) -> tuple[dc.Array, dc.Array]:
+        from decompose_pairwise.selection import nearest  # It imports numba.
+
+        return nearest(rows, centres, offsets, count)
+
 
 def suits_numpy(formula: dc.Formula) -> bool:
     """Whether matrix products are faster, or the compile would take longer than the sum."""

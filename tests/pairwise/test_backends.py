@@ -123,3 +123,18 @@ def test_with_no_compiler_keops_names_the_cure_and_numba_needs_no_cache(tmp_path
     done = run_script("keops", **bare)
     assert "C++ compiler" in done.stderr and "Traceback" not in done.stderr and not done.stdout
     assert run_script("numba", **bare).returncode == 0
+
+
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+@pytest.mark.parametrize(("dtype", "error"), [(np.float32, 1e-4), (np.float64, 1e-12)])
+@pytest.mark.parametrize(("k", "count"), [(1, 1), (5, 5), (700, 1), (700, 6)])
+def test_nearest_lists_the_cheapest_centres(backend, dtype, error, k, count, tmp_path):
+    rng = np.random.default_rng(4)
+    np.save(tmp_path / "rows.npy", rng.normal(size=(1100, 5)).astype(dtype))
+    rows, centres = np.load(tmp_path / "rows.npy", mmap_mode="r"), rng.normal(size=(k, 5))
+    centres[-1], offsets = centres[0], rng.integers(2, size=k) / 2
+    chosen, costs = dc.create("backend", backend).nearest(rows, centres, offsets, count)
+    every = offsets - 2 * (rows[:, None] * centres).sum(axis=2)
+    assert costs.dtype == dtype and (np.diff(np.sort(chosen)) > 0).all()
+    np.testing.assert_allclose(costs, np.sort(every)[:, :count], atol=error)
+    np.testing.assert_allclose(costs, np.take_along_axis(every, chosen, axis=1), atol=error)
