@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import decompose_core as dc
-from decompose_cli.files import formulas
 from decompose_cli.files.categories import is_no_tag
 from decompose_cli.files.sheet import Sheet, listing, name_key
+from decompose_cli.output import formulas
 from decompose_cli.settings import Settings
 
 _NUMBER = re.compile(r"[0-9]{1,9}")

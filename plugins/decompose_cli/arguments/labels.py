@@ -6,7 +6,7 @@ import polars as pl
 import decompose_core as dc
 from decompose_cli.arguments import group_names
 from decompose_cli.arguments.columns import Columns
-from decompose_cli.files import formulas
+from decompose_cli.output import formulas
 from decompose_cli.settings import Settings
 
 

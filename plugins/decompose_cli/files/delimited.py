@@ -10,7 +10,6 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -27,7 +26,7 @@ _SEPARATORS = "\t;|,"
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
 _WIDE_ENCODINGS = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
-_NO_SEPARATOR = "\x1f"
+NO_SEPARATOR = "\x1f"
 _SAMPLE_BYTES = 2**20
 _BLOCK_CHARACTERS = 2**24
 _MOST_BULK_COLUMNS = 1_000
@@ -115,34 +114,9 @@ def _blocks(data: bytes, encoding: str, line: int) -> Iterator[str]:
 def describe(dialect: Dialect) -> str:
     encoding = {"utf-8-sig": "UTF-8", "cp1252": "Windows-1252"}.get(dialect.encoding)
     text = f"{encoding or dialect.encoding.upper()} text"
-    if dialect.separator == _NO_SEPARATOR:
+    if dialect.separator == NO_SEPARATOR:
         return text
     return f"{text} with {_NAMES.get(dialect.separator, repr(dialect.separator))}"
-
-
-def write_delimited(
-    path: Path, header: list[str] | None, cells: pl.DataFrame, dialect: Dialect
-) -> None:
-    separator = dialect.separator
-    if separator == _NO_SEPARATOR:
-        separator = ";" if cells.to_series(0).str.contains(",", literal=True).any() else ","
-    blocks = list(cells.iter_slices(100_000))
-    if header is not None:
-        blocks.insert(0, pl.DataFrame([[cell] for cell in header], orient="col"))
-    with path.open("w", encoding=dialect.encoding, newline="") as file:
-        for block in blocks:
-            # polars puts quotes around an empty text, and none around a null.
-            blanked = block.with_columns(pl.col(pl.String).replace("", None))
-            text = blanked.write_csv(
-                include_header=False, separator=separator, line_terminator=dialect.line_end
-            )
-            try:
-                file.write(text)
-            except UnicodeEncodeError as error:
-                raise dc.InputError(
-                    f"The output is {describe(dialect)} like the input, and that cannot hold "
-                    f"{text[error.start]!r}. Write an .xlsx file, or save the input as UTF-8."
-                ) from None
 
 
 def _encoding(source: str, data: bytes, given: str | None) -> str:
@@ -185,11 +159,11 @@ def _separator(source: str, start: str) -> str:
     if len(lines) > 1 and _is_spaced(source, lines):
         return " "
     if len(lines) > 1 and not re.search(r"[,;\t|]", lines[0]) and all(map(is_number, lines[1:])):
-        return _NO_SEPARATOR  # One column, whose commas are inside its numbers.
+        return NO_SEPARATOR  # One column, whose commas are inside its numbers.
     _refuse_fixed_width(source, lines)
     agreement = {separator: _agreement(start, separator) for separator in _SEPARATORS}
     best = max(agreement, key=lambda separator: agreement[separator])
-    return best if agreement[best] else _NO_SEPARATOR
+    return best if agreement[best] else NO_SEPARATOR
 
 
 def _is_spaced(source: str, lines: list[str]) -> bool:

@@ -4,7 +4,6 @@ import csv
 import difflib
 import functools
 import re
-import unicodedata
 from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
@@ -21,8 +20,6 @@ MISSING_WORDS = (
 )
 # Zero-width spaces and direction marks, which come along with text copied from a web page.
 INVISIBLE = "[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
-# What a word processor or a phone puts in place of quotes and hyphens.
-_TYPESET = str.maketrans("\u2018\u2019\u00b4\u201c\u201d\u2010\u2011\u2013\u2014", "'''\"\"----")
 _WHOLE_NUMBER = re.compile(r"\s*0*(\d{1,40}?)(?:\.0+)?\s*")
 
 
@@ -148,10 +145,8 @@ class Sheet:
 
 
 def fold(text: str) -> str:
-    """Text without its case, spacing, curly quotes and Unicode form, which nobody means."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", re.sub(INVISIBLE, "", text).translate(_TYPESET))
-    return " ".join(text.casefold().split())
+    """As `dc.fold_name`, but with one space between words."""
+    return " ".join(filter(None, map(dc.fold_name, text.split())))
 
 
 def name_key(name: str) -> str:

@@ -9,10 +9,9 @@ import polars as pl
 
 import decompose_core as dc
 from decompose_cli.console import warn
-from decompose_cli.files import formulas
-from decompose_cli.files.delimited import write_delimited
+from decompose_cli.files.delimited import NO_SEPARATOR, describe
 from decompose_cli.files.sheet import Dialect, Sheet, fold, free_name
-from decompose_cli.output import workbooks
+from decompose_cli.output import formulas, workbooks
 
 _TABS = (".tsv", ".tab")
 _PARQUET = (".parquet", ".pq")
@@ -86,7 +85,32 @@ def write_sheet(path: Path, sheet: Sheet, added: Sequence[pl.Series], escape: bo
             titles[at : at + 1] = formulas.escaped(pl.Series([ours.name]))
         header = None if sheet.header is None else titles
         cells = pl.DataFrame({str(i): column for i, column in enumerate(columns)})
-        write_delimited(path, header, cells, _dialect(sheet, suffix))
+        _write_delimited(path, header, cells, _dialect(sheet, suffix))
+
+
+def _write_delimited(
+    path: Path, header: list[str] | None, cells: pl.DataFrame, dialect: Dialect
+) -> None:
+    separator = dialect.separator
+    if separator == NO_SEPARATOR:
+        separator = ";" if cells.to_series(0).str.contains(",", literal=True).any() else ","
+    blocks = list(cells.iter_slices(100_000))
+    if header is not None:
+        blocks.insert(0, pl.DataFrame([[cell] for cell in header], orient="col"))
+    with path.open("w", encoding=dialect.encoding, newline="") as file:
+        for block in blocks:
+            # polars puts quotes around an empty text, and none around a null.
+            blanked = block.with_columns(pl.col(pl.String).replace("", None))
+            text = blanked.write_csv(
+                include_header=False, separator=separator, line_terminator=dialect.line_end
+            )
+            try:
+                file.write(text)
+            except UnicodeEncodeError as error:
+                raise dc.InputError(
+                    f"The output is {describe(dialect)} like the input, and that cannot hold "
+                    f"{text[error.start]!r}. Write an .xlsx file, or save the input as UTF-8."
+                ) from None
 
 
 def _positions(sheet: Sheet, added: Sequence[pl.Series]) -> dict[int, pl.Series]:
