@@ -151,6 +151,12 @@ class Workflows(Protocol):
     def warn_of_names(self, frame: Any, name: str, key: Any, tagged: Any) -> None:
         """Warn if the tags of `together` or `apart` seem to name other rows."""
 
+    def warn_of_repeats(self, ids: Array) -> None:
+        """Warn if several rows have one id."""
+
+    def filled_matrix(self, given: Any) -> tuple[Any, tuple[str, ...]]:
+        """Pair costs without a column of ids or a blank triangle, and notes."""
+
     def describer(self, result: Any) -> Any:
         """What works out a result's summary, comparisons and other figures."""
 

@@ -83,7 +83,7 @@ def read_costs(
     square_size(given)
     is_own = isinstance(given, list | tuple)
     if any(not np.array_equal(order, np.arange(len(order))) for order in orders):
-        given, is_own = _reorder_matrix(_as_numbers(given), *orders), True
+        given, is_own = _reorder_matrix(as_numbers(given), *orders), True
     costs = read_block(given, name_row, name_row)
     if is_sparse(costs):
         return _symmetric_sparse(costs, name_row)
@@ -122,7 +122,7 @@ def read_block(given: Any, name_line: NameRow, name_column: NameRow) -> Any:
         lines = np.searchsorted(block.indptr, wrong, side="right") - 1
         cells, count = np.column_stack([lines, block.indices[wrong]]), len(wrong)
     else:
-        block = _as_numbers(given)
+        block = as_numbers(given)
         cells, count = np.zeros((0, 2), dtype=np.int64), 0
         for start in range(0, len(block) if block.dtype.kind == "f" else 0, _TILE // 8):
             is_wrong = ~(np.abs(block[start : start + _TILE // 8]) < np.float64(_LARGEST_COST))
@@ -141,7 +141,7 @@ def read_block(given: Any, name_line: NameRow, name_column: NameRow) -> Any:
     return block
 
 
-def _as_numbers(given: Any) -> Array:
+def as_numbers(given: Any) -> Array:
     if isinstance(given, np.ma.MaskedArray):
         given = np.ma.filled(given.astype(np.float64), np.nan)
     array = np.asarray(given.to_numpy() if hasattr(given, "to_numpy") else given)

@@ -62,6 +62,8 @@ def read_table(
     arguments = _with_named_pins(frame, arguments, sections)
     id_column = frame.key(ids) if is_column_name(ids) else None
     naming = Naming(read_ids(frame, ids), id_column, arguments.group_names, arguments.count_from)
+    if naming.ids is not None:
+        registry.service("workflows").warn_of_repeats(naming.ids)
     per_row = PerRow.read(frame, arguments.per_row, naming, sections=sections)
     others = {frame.key(name) for name in (ids, by, also_reserved) if is_column_name(name)}
     roles = measured_columns(frame, arguments, naming, per_row.reserved | others, per_row.weights)

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from decompose_core import registry
 from decompose_core.errors import InputError
 from decompose_core.interfaces import MatrixLoss
 from decompose_core.model.arrays import Array
@@ -27,8 +28,10 @@ def with_costs(frame: Frame, arguments: Arguments) -> tuple[Frame, Arguments, tu
         return frame, arguments, ()
     _refuse_misfits(arguments)
     given = frame.source if loss.costs is None else loss.costs
-    size = square_size(given)
     has_table = frame.source is not given
+    given, filled = registry.service("workflows").filled_matrix(given)
+    size = square_size(given)
+    has_table |= len(frame.keys) > size and arguments.ids is not None
     frame = frame if has_table else without_columns(size)
     ids, edges = read_ids(frame, frame.renamed(arguments.ids)), _edges(given)
     if edges and ids is None and not has_table:
@@ -48,10 +51,10 @@ def with_costs(frame: Frame, arguments: Arguments) -> tuple[Frame, Arguments, tu
         given, lambda row: str(row + first if ids is None else ids[row]), orders
     )
     if is_sparse(costs) and loss.sign == 1 and costs.min() >= 0:
-        notes += ("A pair that the sparse matrix lacks costs 0, and so counts as the nearest.",)
+        notes += ("Unlisted pairs count as the nearest. If these are distances, list every pair.",)
     if arguments.choice.columns and not any(rule.reads_points for rule in arguments.rules):
         notes += ("The costs come from the matrix alone, so columns does not change the groups.",)
-    return frame, attrs.evolve(arguments, loss=attrs.evolve(loss, costs=costs)), notes
+    return frame, attrs.evolve(arguments, loss=attrs.evolve(loss, costs=costs)), filled + notes
 
 
 def _row_names(frame: Frame, edge: Array) -> Array:

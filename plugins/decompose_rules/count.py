@@ -1,5 +1,7 @@
 """Bounds on how many rows of a category each group has."""
 
+import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +14,8 @@ from decompose_rules.reading.cells import NO, YES, as_text, listed_values
 from decompose_rules.reading.names import as_number, nearest
 from decompose_rules.reading.references import for_each_group
 from decompose_rules.wording import between, cases, counted
+
+_JOINED = re.compile(r"[,/]| (?:and|or|[+&]) ")
 
 
 @attrs.frozen(eq=False)
@@ -64,12 +68,21 @@ class Count(dc.Rule):
         key = dc.fold_name(as_text(self.value))
         if key and key in YES | NO and spelt.keys() <= YES | NO and not _are_codes(key, spelt):
             return set(YES if key in YES else NO - {""})
+        within = [text for text in spelt.values() if key in map(dc.fold_name, _JOINED.split(text))]
+        cure = "Put ; between the values in a cell, or set lists = true if commas part them."
         if key in spelt:
+            if len(within) > 1 and self.lists is not False:
+                longer = next(text for text in within if text != spelt[key])
+                message = f"count: {longer!r}{self._in} is not counted as {spelt[key]!r}. {cure}"
+                warnings.warn(message, dc.DecomposeWarning, stacklevel=2)
             return {key}
         if same := {each for each in spelt if as_number(each) == (as_number(key) or "")}:
             return same
         wrong = as_text(self.value)
-        raise dc.InputError(f"no row has {wrong!r}{self._in}. {nearest(wrong, spelt.values())}")
+        advice = (
+            f"It is part of {within[0]!r}. {cure}" if within else nearest(wrong, spelt.values())
+        )
+        raise dc.InputError(f"no row has {wrong!r}{self._in}. {advice}")
 
     @property
     def _in(self) -> str:

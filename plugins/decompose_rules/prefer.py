@@ -11,6 +11,7 @@ import decompose_core as dc
 from decompose_rules.reading.cells import Items, as_matrix, as_text, column_names, read_amounts
 from decompose_rules.reading.cutting import cut_grid, cut_option
 from decompose_rules.reading.grids import groups_of_headers, in_group_order, rank_in, titled_columns
+from decompose_rules.reading.names import as_number
 from decompose_rules.reading.references import groups_in
 from decompose_rules.wording import cases, counted, number
 
@@ -146,12 +147,15 @@ def _as_ranks(columns: list[dc.Array], kept: dc.Array) -> dc.Array | None:
     texts = [
         list(map(as_text, np.where(kept, cells.astype(object), "").tolist())) for cells in columns
     ]
-    rank_of = {}
-    for text in set().union(*texts):
-        rank_of[text] = rank_in(text)
-        if rank_of[text] is None:
-            return None
+    rank_of = {text: rank_in(text) for text in sorted(set().union(*texts))}
+    is_worded = any((rank or 0) > 0 and as_number(text) is None for text, rank in rank_of.items())
+    if others := [text for text, rank in rank_of.items() if rank is None]:
+        if is_worded:
+            raise dc.InputError(
+                f"costs holds ranks, and {others[0][:60]!r} is none. Write it as a rank, such as "
+                "1 or 1st, or leave it blank."
+            )
+        return None
     ranks = np.array([[rank_of[text] for text in column] for column in texts], dtype=float).T
-    is_worded = any(rank == rank and not text.isdecimal() for text, rank in rank_of.items())
     counts_up = np.isnan(ordered := np.sort(ranks)) | (ordered == np.arange(1, len(columns) + 1))
     return ranks if is_worded or (counts_up.all() and not np.isnan(ranks).all()) else None

@@ -12,6 +12,7 @@ from decompose_workflows.draws import make_draws
 from decompose_workflows.extending.extend import extend
 from decompose_workflows.failures import explain
 from decompose_workflows.far_pins import warn_of_far_pins
+from decompose_workflows.layouts import filled_matrix, warn_of_repeats
 from decompose_workflows.named_tags import warn_of_names
 from decompose_workflows.predicting.predictor import Predictor
 from decompose_workflows.proving import prove
@@ -26,11 +27,13 @@ class Workflows:
     draws = staticmethod(make_draws)
     explain = staticmethod(explain)
     extend = staticmethod(extend)
+    filled_matrix = staticmethod(filled_matrix)
     predictor = staticmethod(Predictor)
     prove = staticmethod(prove)
     read_start = staticmethod(read_start)
     rounds = staticmethod(make_rounds)
     warn_of_names = staticmethod(warn_of_names)
+    warn_of_repeats = staticmethod(warn_of_repeats)
 
     def solve(self, job: Job) -> Result:
         if job.sections is None:

@@ -103,6 +103,9 @@ RECORDS = [{"name": n, "value": v} for n, v in zip("abcd", [1.125, 10, 2, 11], s
         json.dumps({row["name"]: row["value"] for row in RECORDS}, indent=4),
         json.dumps({row["name"]: {"value": row["value"]} for row in RECORDS}),
         json.dumps(pl.DataFrame(RECORDS).to_dict(as_series=False)),
+        json.dumps({"seconds": {row["name"]: row["value"] for row in RECORDS}}),
+        json.dumps([{**row, "other": float("nan")} for row in RECORDS]),
+        json.dumps({"range": "A1", "values": [["name", "value"], *pl.DataFrame(RECORDS).rows()]}),
         pl.DataFrame(RECORDS).to_pandas().to_json(),
         pl.DataFrame(RECORDS).to_pandas().to_json(orient="split"),
     ],
@@ -119,7 +122,9 @@ def test_json_tables(cli, table, text):
         "V1,Q1,Q2\nResponseID,Which campus?,Role\n{}",
         "Name,Q1,Q2\nYour name,Which campus?,Which role?\n{}",
         "Name,Campus,Role\n,Response,Open-Ended Response\n{}",
+        "Name,Campus,Role\nRecord ID,Which campus are you on?,Please choose a role.\n{}",
         "Name,Campus,Role\n# late forms, mostly\n{}",
+        "Name,Campus,Role\n# late, lost, torn, and other forms\n{}",
     ],
 )
 def test_second_headers_and_comments_are_no_members(tmp_path, text):
@@ -127,11 +132,91 @@ def test_second_headers_and_comments_are_no_members(tmp_path, text):
     assert read_sheet(tmp_path / "t", Hints()).text(0).to_list() == ["#1", "#general", "c"]
 
 
-def test_formats_that_are_not_read_are_named(cli):
-    Path("t.txt").write_text("Name        Fed  Elo\nArden, Mia  ENG  1840\nBo, Tom L        2393\n")
-    assert "fixed-width" in cli("split t.txt -k 2").error
-    Path("t.graph").write_text("3 3\n2 3\n1 3\n1 2\n")
-    assert "METIS file, which is not read. Give an edge" in cli("split --matrix t.graph -k 2").error
+def test_other_shapes_of_json(cli):
+    Path("t").write_text(json.dumps([{"marks": {"maths": row["value"]}} for row in RECORDS]))
+    assert cli("split t -k 2 --columns marks.maths --json").json["labels"] == HALVES
+    Path("t").write_text("[1, 10, 2, 11]")
+    assert cli("split t -k 2 --json").json["labels"] == HALVES
+    Path("t").write_text('{"a": 1, "a": 2, "b": 8, "c": 9}')
+    assert "'a' stands twice" in cli("split t -k 2").error
+    Path("t").write_text('{"t/a.py::one": 4.0, "t/a.py::two": 3, "t/b.py": 2, "t/c.py": 1}')
+    labels = cli("split t -k 2 --weight value --json").json["labels"]
+    assert np.bincount(labels, [4, 3, 2, 1]).tolist() == [5, 5]
+
+
+@pytest.mark.parametrize("separator", [",", "\t"])
+@pytest.mark.parametrize("comment", ["# late", "#late", "#", "#-----", "# 2 more", "// late forms"])
+def test_a_comment_is_no_member(cli, separator, comment):
+    Path("t").write_text(f"name,x\na,1\nb,10\n{comment}\nc,2\nd,11\n".replace(",", separator))
+    assert cli("split t -k 2 --json").json["labels"] == HALVES
+
+
+@pytest.mark.parametrize("top", ["x y", "# x y", "# made by a tool\nx y"])
+def test_comments_among_columns_that_spaces_part(cli, top):
+    Path("t").write_text(f"{top}\n5 1\n6 10\n# late forms below\n7 2\n8 11\n")
+    assert cli("split t -k 2 --columns y --json").json["labels"] == HALVES
+
+
+@pytest.mark.parametrize(
+    ("row", "doubt"), [("ID,Site of study,Job", "a second header"), ("#Zed,N,a", "a comment")]
+)
+def test_a_doubtful_row_stays_with_a_warning(cli, row, doubt):
+    Path("t").write_text(f"id,campus,role\n{row}\nR1,N,a\nR2,S,b\nR3,N,b\nR4,S,a\n")
+    outcome = cli("split t -k 2 --balance campus,role --json")
+    assert len(outcome.json["labels"]) == 5 and f"Remove it if it is {doubt}" in outcome.err
+
+
+def test_a_member_may_ask_questions(cli):
+    Path("t").write_text("name,wish,note\na,Is Bo in?,Please seat me first\nb,,\nc,,\nd,Cy,\n")
+    assert len(cli("split t -k 2 --loss none --json").json["labels"]) == 4
+
+
+PLAYERS = "Name        Fed  Elo\nArden, Mia  ENG  1840\nBo, Tom L        2393\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAYERS,
+        f"Players of May\n\n{PLAYERS}",
+        PLAYERS.replace("Elo\n", f"Elo\n{'-' * 21}\n"),
+        PLAYERS.replace("Name      ", "Last, name"),
+        "     name   x\n Lee, Ann   1\nRaym, Bob  30\n",
+    ],
+)
+def test_fixed_width_text_is_named(cli, text):
+    Path("t").write_text(text)
+    assert "fixed-width" in cli("split t -k 2").error
+
+
+def test_padded_cells_between_commas_are_not_fixed_width(cli):
+    Path("t").write_text("name  ,   x\na     ,   1\nb     ,  10\nc     ,   2\nd     ,  11\n")
+    assert cli("split t -k 2 --json").json["labels"] == HALVES
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "kind"),
+    [
+        ("t.graph", "3 3\n2 3\n1 3\n1 2\n", "METIS"),
+        ("t", "3 2\n2\n1 3\n2\n", "METIS"),
+        ("t.gal", "0 2 areas id\n1 1\n2\n2 1\n1\n", "GAL"),
+        ("t", "c a comment\np edge 3 2\ne 1 2\ne 2 3\n", "DIMACS"),
+        ("t", "*Vertices 3\n*Edges\n1 2\n", "Pajek"),
+        ("t", "graph G {\n a -- b\n}\n", "DOT"),
+        ("t", '<?xml version="1.0"?>\n<graphml/>', "GraphML"),
+    ],
+)
+def test_graph_formats_that_are_not_read_are_named(cli, table, name, text, kind):
+    Path(name).write_text(text)
+    table("a.csv", id=[1, 2, 3], x=[4, 7, 5])
+    for flags in (f"--matrix {name}", f"a.csv --id id --neighbours {name}"):
+        message = cli(f"split {flags} -k 2").error
+        assert kind in message and "Give an edge list" in message
+
+
+def test_an_edge_list_with_commas_may_have_any_name(cli):
+    Path("t.graph").write_text("from,to\n1,3\n2,4\n")
+    assert cli("split --matrix t.graph -k 2 --set loss.sign=-1 --json").json["labels"] == HALVES
 
 
 COSTS = np.array([[0, 9, 1, 8], [9, 0, 7, 2], [1, 7, 0, 9], [8, 2, 9, 0]])
@@ -142,6 +227,7 @@ COSTS = np.array([[0, 9, 1, 8], [9, 0, 7, 2], [1, 7, 0, 9], [8, 2, 9, 0]])
     [
         ",a,b,c,d\na,,,,\nb,9,,,\nc,1,7,,\nd,8,2,9,\n",
         ",a,b,c,d\na,-,9,,8\nb,,-,7,-2\nc,,,-,9\nd,,,,-\n",
+        ",a,b,c,d\na,0,NA,NA,NA\nb,9,0,NA,NA\nc,1,7,0,NA\nd,8,2,9,0\n",
         "a,b,c,d,who\n0,9,1,8,a\n9,0,7,2,b\n1,7,0,9,c\n8,2,9,0,d\n",
         "class,who,b,a,c,d\nx,a,9,0,1,8\nx,b,0,9,7,2\ny,c,7,1,0,9\ny,d,2,8,9,0\n",
         ",who,a,b,c,d,age\n0,a,0,9,1,8,7\n1,b,9,0,7,2,7\n2,c,1,7,0,9,8\n3,d,8,2,9,0,9\n",

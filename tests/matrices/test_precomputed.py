@@ -137,7 +137,7 @@ def spoilt(value, kind=float):
         (pd.DataFrame(np.ones((7, 7)), NAMES[:7], NAMES[:7]), "lacks 'h'"),
         (np.broadcast_to(1.0, (10**5, 10**5)), "past the limit of 20,000"),
         (np.ones(28), "squareform"),
-        (pd.DataFrame(np.ones((8, 8)), NAMES, NAMES).reset_index(), "set_index"),
+        (pd.DataFrame(np.ones((8, 8)), range(8), NAMES).reset_index(), "set_index"),
         ("costs.csv", "must be square"),
     ],
 )
@@ -224,3 +224,28 @@ def test_the_page_on_pair_costs_runs():
     page, names = (Path(__file__).parents[2] / "docs/pair-costs.md").read_text("utf-8"), {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     assert list(names["grown"].labels) == [0, 0, 1, 1, 1, 0]
+
+
+HALF = pd.DataFrame(np.nan, [*"abcd"], [*"abcd"])
+HALF.loc["b", "a"], HALF.loc["c", "a"], HALF.loc["d", "c"] = -50, 40, -30
+
+
+@pytest.mark.parametrize(
+    "costs",
+    [
+        HALF,
+        HALF.T,
+        HALF.to_numpy(),
+        HALF.reset_index(),
+        HALF.assign(who=[*"abcd"]).reset_index(drop=True),
+    ],
+)
+def test_one_triangle_stands_for_both_and_ids_may_be_a_column(costs):
+    result = dc.decompose(costs, 2, loss="precomputed", combine="sum")
+    assert result.objective == pytest.approx(-80) and "a blank in it is 0" in " ".join(result.notes)
+    if isinstance(costs, pd.DataFrame):
+        assert result.ids.tolist() == [*"abcd"]
+        labels = dc.decompose({"name": [*"acbd"]}, 2, ids="name", loss=by(costs)).labels
+        assert labels[0] == labels[2] != labels[1]
+    if "who" in getattr(costs, "columns", ()):
+        assert dc.decompose(costs, 2, loss="precomputed", ids="who").ids.tolist() == [*"abcd"]

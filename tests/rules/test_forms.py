@@ -36,6 +36,7 @@ def test_columns_of_costs_go_to_the_groups_that_their_headers_name(header):
         ("1st", "2nd", "3rd"),
         ("First choice", "Second choice", ""),
         ("Choice 1", "Choice 2", "n/a"),
+        ("1. Wahl", "2ème choix", "3ª"),
         (1, None, None),
         (0.5, 7, 9),
     ],
@@ -53,6 +54,16 @@ def test_a_data_frame_is_matched_by_its_headers(rule, by):
     rules = [{"name": rule, **option}]
     result = dc.decompose({"year": ["a", "b"] * 3}, group_names=CLUBS, by=by, rules=rules)
     assert (result.labels % 3).tolist() == FIRSTS
+
+
+def test_a_header_may_shorten_a_groups_name_and_a_stray_answer_is_named():
+    rule = {"name": "prefer", "costs": list(table := grid())}
+    names = ["Chess club", "Art History II", "Art"]
+    assert (
+        dc.decompose(table, group_names=names, loss="none", rules=[rule]).labels.tolist() == FIRSTS
+    )
+    with pytest.raises(dc.InputError, match="ranks, and 'Top' is none"):
+        prefer(grid(spell=lambda rank: ["Top", "2nd", "3rd"][rank - 1]), costs=rule["costs"])
 
 
 def test_as_many_columns_as_rows_are_still_columns():
@@ -112,6 +123,15 @@ def test_count_and_balance_count_each_value_in_a_cell(spell):
     assert counts(counted.labels, "Lead") == counts(balanced.labels, "Lead") == [1, 1]
     assert counts(balanced.labels, "Code") == [2, 2]
     assert all("list several values" in " ".join(each.notes) for each in (counted, balanced))
+
+
+@pytest.mark.parametrize("joint", ["/", " / ", " and ", " & "])
+def test_count_points_out_a_value_inside_a_cell_that_is_no_list(joint):
+    rule = {"name": "count", "of": "roles", "value": "Lead", "most": 1}
+    with pytest.warns(dc.DecomposeWarning, match="is not counted as 'Lead'. Put ;"):
+        dc.decompose({"roles": list(map(joint.join, TICKS))}, 2, rules=[rule])
+    with pytest.raises(dc.InputError, match=r"part of 'Lead, Code'.*lists = true"):
+        dc.decompose({"roles": ["Lead, Code", "Art, Code"]}, 2, rules=[rule])
 
 
 def test_an_audit_of_lists_agrees_with_counting_by_hand():
@@ -177,3 +197,10 @@ def test_the_command_balances_lists_unless_told_otherwise(cli, table, cells, fla
 def test_an_id_that_stands_twice_is_pointed_out(cli, table):
     table("t.csv", mail=["ana@x", "ben@x", "cy@x", "Ana@x"], x=[0, 1, 8, 9])
     assert "Warning: The id 'ana@x' is on lines 2, 5" in cli("split t.csv -k 2 --id mail").err
+    with pytest.warns(dc.DecomposeWarning, match="'Ana Roy' is on rows 0, 2"):
+        dc.decompose([0, 1, 8, 9], 2, ids=["Ana Roy", "", "ana  roy", ""])
+
+
+def test_a_mapping_to_numbers_is_a_table_of_name_and_value():
+    result = dc.decompose({"a": 4.0, "b": 3, "c": 2, "d": 1}, 2, sample_weight="value", ids="name")
+    assert np.bincount(result.labels, [4, 3, 2, 1]).tolist() == [5, 5]

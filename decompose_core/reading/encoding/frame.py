@@ -52,6 +52,8 @@ class Frame:
         if isinstance(rows, list | tuple) and rows and isinstance(rows[0], Mapping):
             rows = _columns_of_records(rows)
         if isinstance(rows, Mapping):
+            if rows and all(isinstance(cell, numbers.Real) for cell in rows.values()):
+                rows = {"name": list(rows), "value": list(rows.values())}
             return _of_columns(rows, True)
         if not isinstance(rows, np.ndarray | list | tuple | range) and (frame := _of_frame(rows)):
             return attrs.evolve(frame, source=rows)

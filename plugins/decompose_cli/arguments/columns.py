@@ -214,24 +214,11 @@ class Columns:
                 self.frame[name] = self._tags(column, name, key)
             elif key == "ids":
                 self.frame[name] = self.sheet.text(column).to_numpy()
-                self._warn_of_repeats(column)
             elif key == "by":
                 self.frame[name] = self.texts.categories(column, name)
             else:
                 self.frame[name] = self.values(column, name, key == "sample_weight")
         return names if key == "balance" or len(names) > 1 else names[0]
-
-    def _warn_of_repeats(self, column: int) -> None:
-        """Somebody who filled in a form twice would be placed twice."""
-        ids = self.sheet.text(column).str.strip_chars()
-        keys = ids.str.to_lowercase()
-        if len(rows := (keys.is_duplicated() & (keys != "")).arg_true()):
-            first, others = (keys == keys[rows[0]]).arg_true(), keys.gather(rows).n_unique() - 1
-            warn(
-                f"The id {ids[rows[0]]!r} is on {self.sheet.where(first)}"
-                + f", and {others:,} more ids repeat" * (others > 0)
-                + ". Each row is placed on its own. If they are the same member, keep one."
-            )
 
     def _pins(self, columns: list[int], key: str) -> np.ndarray:
         each = np.array(

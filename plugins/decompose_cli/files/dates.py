@@ -1,4 +1,7 @@
-"""Dates in cells, in the usual spellings, and the cases where day and month could be swapped."""
+"""Dates in cells, in the usual spellings, and the cases where day and month could be swapped.
+
+dateutil would not do: it swaps day and month cell by cell, and reverses the sign of GMT+2.
+"""
 
 import contextlib
 import datetime

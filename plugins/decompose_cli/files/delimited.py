@@ -9,7 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import dropwhile, islice
 from typing import Any
 
 import polars as pl
@@ -27,6 +27,18 @@ _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spa
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
 _WIDE_ENCODINGS = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 NO_SEPARATOR = "\x1f"
+EDGE_LISTS = (
+    "Give an edge list: a line for each pair, with the two rows' ids in the first two columns. "
+    "--matrix also reads a square table, Matrix Market and .npy."
+)
+_OTHER_TEXTS = {
+    r"(?i)%%MatrixMarket": f"a Matrix Market matrix, which only --matrix reads. {EDGE_LISTS}",
+    r"(c\b.*\n)*p (edge|col|sp|max|tw) +\d": f"a DIMACS graph, not a table. {EDGE_LISTS}",
+    r"(?i)\*vertices +\d": f"a Pajek graph, not a table. {EDGE_LISTS}",
+    r"(strict )?(di)?graph( +\S+)?\s+[\[{]\s": f"a DOT or GML graph, not a table. {EDGE_LISTS}",
+    r"(?s)\s*(<\?.*)?<graphml": f"a GraphML graph, not a table. {EDGE_LISTS}",
+    r"(?i)\s*(<[?!]|<html|<table)": "markup, not a table. Save it as CSV or xlsx.",
+}
 _SAMPLE_BYTES = 2**20
 _BLOCK_CHARACTERS = 2**24
 _MOST_BULK_COLUMNS = 1_000
@@ -39,10 +51,11 @@ def read_delimited(source: str, data: bytes, hints: Hints) -> Sheet:
     if not encoding.startswith(("utf-16", "utf-32")):
         data = data.rstrip(b"\x1a\0")  # The end-of-file mark or padding of old programs.
     start = data[:_SAMPLE_BYTES].decode(encoding, errors="ignore")
-    if re.match(r'\s*(\{\s*"|\[\s*[\[{])', start):
+    if re.match(r'\s*(\{\s*"|\[\s*[\[{]|\[[\d\s,.eE+-]*\]\s*$)', start):
         return read_json(source, data.decode(encoding))
-    if re.match(r"\s*(<[?!]|<html|<table)", start, re.IGNORECASE):
-        raise dc.InputError(f"{source} holds markup, not a table. Save it as CSV or xlsx.")
+    for pattern, what in _OTHER_TEXTS.items():
+        if re.match(pattern, start[:10_000]):
+            raise dc.InputError(f"{source} holds {what}")
     _refuse_long_lines(source, data)
     declared = re.match(r'"?sep=(.)"?[\r\n]', start)
     separator = hints.separator or (declared[1] if declared else _separator(source, start))
@@ -142,11 +155,17 @@ def _encoding(source: str, data: bytes, given: str | None) -> str:
 
 
 def _refuse_fixed_width(source: str, lines: list[str]) -> None:
-    """Columns that start, after a gap, at the same places in every line."""
-    if len(lines) < 3 or any(mark in lines[0] for mark in _SEPARATORS):
+    """A gap between two titles, which runs down through every line."""
+    lines = [line for line in lines if line.strip("-=+ ")]
+    lines = list(dropwhile(lambda line: not re.search(r"[,;\t|]|\S  +\S", line), lines))
+    if len(lines) < 3 or re.search(r"[;\t|]", lines[0]):
         return
-    starts = [found.end() for found in re.finditer(r"\S  +(?=\S)", lines[0])]
-    if any(all(line[at - 1 : at] == " " for line in lines) for at in starts):
+    gaps = re.finditer(r"(?<=[^\s,])  +(?=[^\s,])", lines[0])
+    clear = [
+        any(all(line[at : at + 1] == " " for line in lines) for at in range(*gap.span()))
+        for gap in gaps
+    ]
+    if sum(clear) > ("," in lines[0]):
         raise dc.InputError(
             f"{source} is fixed-width text, whose columns are lined up with spaces. Open it in a "
             "spreadsheet as fixed width, and save it as CSV or xlsx."
@@ -154,13 +173,17 @@ def _refuse_fixed_width(source: str, lines: list[str]) -> None:
 
 
 def _separator(source: str, start: str) -> str:
-    """The separator that cuts the most rows into the same number of cells."""
+    """The separator that cuts the most rows into the same number of cells.
+
+    `csv.Sniffer` is misled by titles, footnotes and decimal commas.
+    """
     lines = [line for line in start.splitlines()[:SAMPLE_ROWS] if line.strip()]
-    if len(lines) > 1 and _is_spaced(source, lines):
+    uncommented = [line for line in lines if not line.startswith("# ")]
+    if len(uncommented) > 1 and _is_spaced(source, uncommented):
         return " "
     if len(lines) > 1 and not re.search(r"[,;\t|]", lines[0]) and all(map(is_number, lines[1:])):
         return NO_SEPARATOR  # One column, whose commas are inside its numbers.
-    _refuse_fixed_width(source, lines)
+    _refuse_fixed_width(source, uncommented)
     agreement = {separator: _agreement(start, separator) for separator in _SEPARATORS}
     best = max(agreement, key=lambda separator: agreement[separator])
     return best if agreement[best] else NO_SEPARATOR
@@ -198,6 +221,8 @@ def _records(source: str, reader: Any) -> Iterator[Record]:
     line = 1
     try:
         for row in reader:
+            if reader.dialect.delimiter == " " and row[:1] == ["#"]:
+                row[:2] = [" ".join(row[:2])]  # The mark of a comment is no cell.
             if not (len(row) == 1 and row[0].startswith("```")):
                 yield line, row
             line = reader.line_num + 1

@@ -11,7 +11,7 @@ import polars as pl
 import decompose_core as dc
 from decompose_cli.files.hints import GRID, check_size
 from decompose_cli.files.sheet import MISSING_WORDS, Dialect, Sheet
-from decompose_cli.files.stray_rows import drop_stray_rows
+from decompose_cli.files.stray_rows import COMMENT, drop_stray_rows
 
 # The line on which a row starts, and its cells.
 Record = tuple[int, list[str]]
@@ -101,7 +101,7 @@ def _locate(source: str, sample: list[Record], line: int | None) -> tuple[int, l
     if first_data is None:
         top = next((i for i in wide if not rows[i][0].startswith("# ")), wide[0])
         return top, rows[top]
-    above = [i for i in wide if i < first_data]
+    above = [i for i in wide if i < first_data and not _is_remark(rows[i], rows[first_data])]
     if not above:
         named = _numbers_are_names(source, sample[first_data:], numeric)
         return first_data, rows[first_data] if named else None
@@ -139,6 +139,11 @@ def _is_title(row: list[str], used_columns: int) -> bool:
     return 2 * len(filled) <= used_columns and filled[-1] < used_columns - 1
 
 
+def _is_remark(row: list[str], data: list[str]) -> bool:
+    """NumPy writes a header as a comment, but with a cell for each column."""
+    return row[0].startswith("# ") and len(row) != len(data)
+
+
 def _holds_data(row: list[str], numeric: list[int]) -> bool:
     cells = [row[i] for i in numeric if i < len(row)]
     return any(map(is_number, cells)) and not _words(cells)
@@ -170,13 +175,14 @@ def _fill(sheet: Sheet, records: Iterator[Record], width: int) -> None:
     while batch := list(islice(records, max(_BATCH_CELLS // width, 100))):
         numbers, rows = zip(*batch, strict=True)
         for line, row in (record for record in batch if len(record[1]) != width):
-            if not is_blank(row[width:]):
+            is_comment = re.match(COMMENT, row[0])
+            if not is_blank(row[width:]) and not is_comment:
                 raise dc.InputError(
                     f"Line {line} of {sheet.source} has {len(row)} cells, but the table has "
                     f"{width} column{'s' * (width > 1)}. Put quotes around a cell that holds the "
                     "separator, or correct the reading with --separator or --header."
                 )
-            if len(row) < width:
+            if len(row) < width and not is_comment:
                 short.append(line)
             row[:] = (row + [""] * width)[:width]
         columns = dict(zip(names, zip(*rows, strict=True), strict=True))

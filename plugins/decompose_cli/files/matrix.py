@@ -240,11 +240,11 @@ def _numbers(
 
 
 def _mirrored(values: np.ndarray, is_blank: np.ndarray, notes: list[str]) -> np.ndarray:
-    """If one triangle is blank, the other stands for both."""
+    """If one triangle has no numbers, the other stands for both."""
     upper = ~np.tri(len(values), dtype=bool)
     for empty in (upper, upper.T):
         gaps = empty.T & np.isnan(values)
-        if is_blank[empty].all() and is_blank[gaps].all() and not is_blank[empty.T].all():
+        if np.isnan(values[empty]).all() and is_blank[gaps].all() and not gaps[empty.T].all():
             note = "One triangle stands for both" + ", and a blank in it is 0" * bool(gaps.any())
             is_nearest = gaps.any() and np.nanmin(values[empty.T]) > 0
             notes.append(f"Warning: {note}, the lowest cost." if is_nearest else f"{note}.")

@@ -8,6 +8,7 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_cli.files.categories import is_no_tag
+from decompose_cli.files.delimited import EDGE_LISTS
 from decompose_cli.files.header import is_number
 from decompose_cli.files.hints import GRID, Hints
 from decompose_cli.files.read import read_sheet
@@ -15,11 +16,14 @@ from decompose_cli.files.references import column_referred_to
 from decompose_cli.files.sheet import Sheet, fold, listing
 
 END_TITLE = re.compile(r"(from|to|source|target|origin|destination|src|dst)([ _]?id)?")
-_GRAPH_FORMATS = {".graph": "METIS", ".metis": "METIS", ".gal": "GAL", ".gwt": "GWT"}
-_FORMS = (
-    "Give an edge list: a line for each pair, with the two rows' ids in the first two columns. "
-    "--matrix also reads a square table, Matrix Market and .npy."
-)
+# These may look just like an edge list with spaces.
+_GRAPH_FORMATS = {
+    ".graph": "METIS",
+    ".metis": "METIS",
+    ".hgr": "hMETIS",
+    ".gal": "GAL",
+    ".gwt": "GWT",
+}
 
 
 @attrs.frozen(eq=False)
@@ -37,9 +41,9 @@ class Pairs:
 
 def read_grid(path: Path) -> Sheet:
     """Every row of a file, as only the ids can tell whether its first one is a header."""
-    if format_name := _GRAPH_FORMATS.get(path.suffix.lower()):
-        raise dc.InputError(f"{path} is named as a {format_name} file, which is not read. {_FORMS}")
-    grid = read_sheet(path, Hints(header=GRID))
+    grid, kind = read_sheet(path, Hints(header=GRID)), _GRAPH_FORMATS.get(path.suffix.lower())
+    if kind and grid.dialect and grid.dialect.separator not in ",;":
+        raise dc.InputError(f"{path} is named as a {kind} file, which is not read. {EDGE_LISTS}")
     width = grid.cells.width
     while (
         grid.header is None and width > 1 and (grid.text(width - 1).str.strip_chars() == "").all()
@@ -57,8 +61,8 @@ def pairs_in(grid: Sheet, table: Sheet | None, id_column: int | None) -> Pairs:
         grid = grid.part(slice(None), slice(1, None))  # The index that pandas or R wrote.
     if grid.cells.width < 2:
         raise dc.InputError(
-            f"{grid.source} has one column. Lists of neighbours, as in METIS, GAL and DIMACS "
-            f"files, are not read. {_FORMS}"
+            f"{grid.source} has one column. Lists of neighbours, as in METIS and GAL files, are "
+            f"not read. {EDGE_LISTS}"
         )
     if table is not None and id_column is None:
         id_column = column_referred_to(table, grid.text(0).slice(grid.height > 1))

@@ -12,6 +12,8 @@ import decompose_core as dc
 from decompose_cli.files import identifiers
 from decompose_cli.files.sheet import Sheet, fold, listing
 
+# A row such as "#12" or "#general" is a member.
+COMMENT = r"^\s*((#|//)\s+\D|##|(#|//)[^\W\d]\S* \S+ )"
 _UNIT = re.compile(r"[(\[][^\d].*[)\]]|[-–—]")
 _RULE = re.compile(r":?[-=+]{3,}:?")
 _AVERAGE = "((class|group|section) )?(average|avg|mean)|mittelwert|moyenne|promedio"
@@ -31,6 +33,7 @@ _UNSURE_LABEL = re.compile(
     r"(points|pts|marks|max(imum)?\.?|weights?( ?\(?%\)?)?|date|due|category|range|type|term):?"
 )
 _SURVEY_WORDS = {"responseid", "response", "open-endedresponse", "startdate"}
+_QUESTION = re.compile(r"(?i) .*\?\s*$|^(wh[aeioy]\w*|how|please|select|choose|rate) \S+ ")
 _STATUS = re.compile(r"manual posting|automatic posting|muted|\(read only\)")
 _AMOUNT = re.compile(r"[\d.,%/: -]+")
 _MOST_DESCRIPTIONS = 8
@@ -40,7 +43,7 @@ _ROWS_AT_THE_END = 10
 
 def drop_stray_rows(sheet: Sheet) -> None:
     """Leave out each row that is provably no member, with a note, and warn of the doubtful."""
-    _drop(sheet, _comments(sheet), "comments")
+    _drop_comments(sheet)
     if sheet.header:
         _drop(sheet, _under_the_header(sheet), "units or dashes under the header")
         _drop(sheet, _repeated_headers(sheet), "the header again")
@@ -80,10 +83,17 @@ def _last_rows(sheet: Sheet) -> range:
     return range(sheet.height - 1, max(sheet.height - 1 - _ROWS_AT_THE_END, 0), -1)
 
 
-def _comments(sheet: Sheet) -> list[int]:
-    """A row such as "#12" or "#general" is a member."""
-    rows = sheet.cells.to_series(0).str.contains(r"^\s*#+\s+\D|^\s*##|^#\pL\S* \S+ ").arg_true()
-    return rows.to_list() if 2 * len(rows) <= sheet.height else []
+def _drop_comments(sheet: Sheet) -> None:
+    firsts = sheet.cells.to_series(0)
+    marked = firsts.str.contains(r"^\s*(#|//)") & ~firsts.str.contains(r"^\s*#(\d+|N/A)\s*$")
+    if not 0 < 2 * marked.sum() <= sheet.height:
+        return
+    filled = sheet.cells.select(pl.sum_horizontal(pl.all().str.strip_chars() != "")).to_series()
+    is_alone = (filled == 1) & (sheet.cells.width > 1)
+    is_comment = marked & (firsts.str.contains(COMMENT) | is_alone)
+    if len(doubtful := (marked & ~is_comment).arg_true()):
+        _warn(sheet, firsts[doubtful[0]][:40], doubtful, "is a comment")
+    _drop(sheet, is_comment.arg_true().to_list(), "comments")
 
 
 def _under_the_header(sheet: Sheet) -> list[int]:
@@ -118,6 +128,8 @@ def _drop_descriptions(sheet: Sheet) -> None:
     label = _filled(sheet, 0)[0]
     if _UNSURE_LABEL.fullmatch(fold(label)) and fold(label) != "max":
         _warn(sheet, label, [0], "describes the columns")
+    elif _differs_from_the_rest(sheet):
+        _warn(sheet, label, [0], "is a second header")
     label = _filled(sheet, sheet.height - 1)[0]
     if fold(label) in ("student, test", "test student"):
         _warn(sheet, label, [sheet.height - 1], "is a gradebook's dummy")
@@ -149,13 +161,23 @@ def _is_second_header(sheet: Sheet, cells: list[str]) -> bool:
     """Survey tools write the questions, or the kinds of answer, under the columns' names."""
     if any(map(_AMOUNT.fullmatch, cells)):
         return False
-    echoes = questions = 0
+    signs = 0
     for name, column in zip(sheet.names, sheet.cells, strict=True):
-        if (column.head(_SAMPLE_ROWS) == column[0]).sum() == 1:
-            cell = dc.fold_name(column[0])
-            echoes += 2 if cell in _SURVEY_WORDS else cell == dc.fold_name(name)
-            questions += cell.endswith("?") and bool(re.match(r"[QV]\d", name))
-    return echoes >= 2 or questions >= 2
+        sample, cell = column.head(_SAMPLE_ROWS), dc.fold_name(column[0])
+        if (sample == column[0]).sum() == 1:
+            signs += 2 if cell in _SURVEY_WORDS else cell == dc.fold_name(name)
+            # Among free answers, a question may be a member's.
+            is_closed = sample[1:].str.count_matches(r"\S+").is_between(1, 3).all()
+            signs += bool(_QUESTION.search(column[0]) and (is_closed or re.match(r"[QV]\d", name)))
+    return signs >= 2
+
+
+def _differs_from_the_rest(sheet: Sheet) -> bool:
+    """Whether the first row has words of its own in columns where all other cells repeat."""
+    if sheet.height < 5 or any(map(_AMOUNT.fullmatch, _filled(sheet, 0))):
+        return False
+    alone = [cells.is_unique() for cells in sheet.cells.head(_SAMPLE_ROWS) if cells[0].strip()]
+    return all(each[0] for each in alone) and sum(each.sum() == 1 for each in alone) >= 2
 
 
 def _is_label(cell: str) -> bool:

@@ -15,9 +15,10 @@ _ORDINALS = (
     *("first", "second", "third", "fourth", "fifth"),
     *("sixth", "seventh", "eighth", "ninth", "tenth"),
 )
-_CHOICE = "(?:choice|preference|pref|rank|priority|option|pick)"
+_CHOICE = "(?:choice|preference|pref|rank|priority|option|pick|wahl|wunsch|choix|opción|keuze)"
 _RANK = re.compile(
-    rf"{_CHOICE}?#?([1-9]\d{{0,3}}|{'|'.join(_ORDINALS)})(?:st|nd|rd|th|\.)?{_CHOICE}?(?:[(:-]\D*)?"
+    rf"{_CHOICE}?#?([1-9]\d{{0,3}}|{'|'.join(_ORDINALS)})"
+    rf"(?:st|nd|rd|th|er|re|e|ème|ère|[ao°])?\.?{_CHOICE}?(?:[(:-]\D*)?"
 )
 _WORDS = re.compile(r"[^\W\d_]+|\d+|[+#]")
 _BRACKETED = re.compile(r"\[([^\[\]]*)\]\s*$")
@@ -46,6 +47,9 @@ def _group_of(header: str, names: list[str]) -> int | None:
     for part in (header, *_BRACKETED.findall(header), re.split(r" - |: ", header)[-1]):
         if same := [g for g, name in enumerate(names) if dc.fold_name(name) == dc.fold_name(part)]:
             return same[0]
+    for part in map(_spaced, _BRACKETED.findall(header)):  # "Rank [Chess]" for "Chess club".
+        if len(longer := [g for g, name in enumerate(names) if part in _spaced(name)]) == 1:
+            return longer[0]
     words = _spaced(header)
     inside = {g: own for g, own in enumerate(map(_spaced, names)) if own.strip() and own in words}
     longest = [g for g, own in inside.items() if sum(own in each for each in inside.values()) == 1]
