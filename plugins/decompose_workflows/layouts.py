@@ -11,7 +11,7 @@ from decompose_core.errors import DecomposeWarning, name_rows
 from decompose_core.model import limits
 from decompose_core.model.arrays import Array
 from decompose_core.model.names import fold_name
-from decompose_core.reading.costs import as_numbers
+from decompose_core.reading.costs import as_numbers, edge_ids
 from decompose_core.reading.encoding.frame import Frame, is_sparse, raw_text
 
 
@@ -72,7 +72,9 @@ def _with_ids_as_index(given: Any) -> Any:
 def _mirrored(given: Any) -> tuple[Any, tuple[str, ...]]:
     values = as_numbers(given)
     is_blank, upper = np.isnan(values), ~np.tri(len(values), dtype=bool)
-    if is_blank[upper].all() == is_blank[upper.T].all():
+    edges = (edge_ids(getattr(given, edge, ())) for edge in ("index", "columns"))
+    orders = {tuple(map(fold_name, ids)) for ids in edges if ids is not None}
+    if len(orders) > 1 or is_blank[upper].all() == is_blank[upper.T].all():
         return given, ()
     both = np.nan_to_num(np.where(is_blank, values.T, values), posinf=np.inf, neginf=-np.inf)
     has_gaps = (is_blank & is_blank.T)[upper].any()

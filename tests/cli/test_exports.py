@@ -99,6 +99,8 @@ RECORDS = [{"name": n, "value": v} for n, v in zip("abcd", [1.125, 10, 2, 11], s
     [
         json.dumps(RECORDS, indent=2),
         "\n".join(map(json.dumps, RECORDS)),
+        f"```json\n{json.dumps(RECORDS)}\n```\n",
+        f"// exported today\n{json.dumps(RECORDS, indent=2)}",
         json.dumps({"count": 4, "rows": RECORDS}),
         json.dumps({row["name"]: row["value"] for row in RECORDS}, indent=4),
         json.dumps({row["name"]: {"value": row["value"]} for row in RECORDS}),
@@ -228,6 +230,7 @@ COSTS = np.array([[0, 9, 1, 8], [9, 0, 7, 2], [1, 7, 0, 9], [8, 2, 9, 0]])
         ",a,b,c,d\na,,,,\nb,9,,,\nc,1,7,,\nd,8,2,9,\n",
         ",a,b,c,d\na,-,9,,8\nb,,-,7,-2\nc,,,-,9\nd,,,,-\n",
         ",a,b,c,d\na,0,NA,NA,NA\nb,9,0,NA,NA\nc,1,7,0,NA\nd,8,2,9,0\n",
+        ",B,D,A,C\na,,,,\nb,,,9,\nc,7,,1,\nd,2,,8,9\n",
         "a,b,c,d,who\n0,9,1,8,a\n9,0,7,2,b\n1,7,0,9,c\n8,2,9,0,d\n",
         "class,who,b,a,c,d\nx,a,9,0,1,8\nx,b,0,9,7,2\ny,c,7,1,0,9\ny,d,2,8,9,0\n",
         ",who,a,b,c,d,age\n0,a,0,9,1,8,7\n1,b,9,0,7,2,7\n2,c,1,7,0,9,8\n3,d,8,2,9,0,9\n",

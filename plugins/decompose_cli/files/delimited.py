@@ -39,6 +39,8 @@ _OTHER_TEXTS = {
     r"(?s)\s*(<\?.*)?<graphml": f"a GraphML graph, not a table. {EDGE_LISTS}",
     r"(?i)\s*(<[?!]|<html|<table)": "markup, not a table. Save it as CSV or xlsx.",
 }
+# It may follow comments, or stand in a fence of Markdown.
+_JSON = re.compile(r'((#|//|```).*\n)*+\s*(?=\{\s*"|\[\s*[\[{]|\[[\d\s,.eE+-]*\]\s*$)')
 _SAMPLE_BYTES = 2**20
 _BLOCK_CHARACTERS = 2**24
 _MOST_BULK_COLUMNS = 1_000
@@ -51,8 +53,8 @@ def read_delimited(source: str, data: bytes, hints: Hints) -> Sheet:
     if not encoding.startswith(("utf-16", "utf-32")):
         data = data.rstrip(b"\x1a\0")  # The end-of-file mark or padding of old programs.
     start = data[:_SAMPLE_BYTES].decode(encoding, errors="ignore")
-    if re.match(r'\s*(\{\s*"|\[\s*[\[{]|\[[\d\s,.eE+-]*\]\s*$)', start):
-        return read_json(source, data.decode(encoding))
+    if opening := _JSON.match(start):
+        return read_json(source, data.decode(encoding)[opening.end() :].rstrip("`\r\n"))
     for pattern, what in _OTHER_TEXTS.items():
         if re.match(pattern, start[:10_000]):
             raise dc.InputError(f"{source} holds {what}")

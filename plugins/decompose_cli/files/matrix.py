@@ -220,10 +220,13 @@ def _numbers(
     stored = body.stored and [[cell for column in body.stored for cell in column]]
     places = np.tile(body.lines, width)
     stacked = Sheet(body.source, ["cost"], cells, places, body.dialect, body.notes, stored)
-    values = NumberReader(stacked, decimal).read(0, words_are_missing=True).reshape(width, height).T
+    numbers = NumberReader(stacked, decimal).read(0, words_are_missing=True)
+    values = numbers.reshape(width, height).T.copy()
     is_blank = (cells["cost"].str.strip_chars() == "").to_numpy().reshape(width, height).T
-    if height == width > 2 and (not lines or not columns or lines == columns):
-        values = _mirrored(values, is_blank, body.notes)
+    down, across = ([*map(name_key, ids or ())] for ids in (lines, columns))
+    if height == width > 2 and (not down or not across or sorted(down) == sorted(across)):
+        order = np.argsort(across)[np.argsort(np.argsort(down))] if down and across else slice(None)
+        values[:, order] = _mirrored(values[:, order], is_blank[:, order], body.notes)
     if not len(wrong := np.argwhere(~np.isfinite(values))):
         return values
     named = []

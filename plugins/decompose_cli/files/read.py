@@ -28,7 +28,7 @@ def read_sheet(path: Path, hints: Hints) -> Sheet:
     source = "standard input" if str(path) == "-" else str(path)
     data = _read_bytes(path, source)
     if data.startswith(_MAP_FORMATS) or _GEOJSON.match(data):
-        from decompose_cli.files.areas import read_areas
+        from decompose_cli.areas import read_areas
 
         return read_areas(path, source, data, hints.sheet)
     for magic, what in _OTHER_FORMATS.items():

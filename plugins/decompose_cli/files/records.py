@@ -19,7 +19,7 @@ def read_json(source: str, text: str) -> Sheet:
     decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
     try:
         is_one = decoder.raw_decode(text := text.strip())[1] == len(text)
-        parts = [text] if is_one else filter(str.strip, text.split("\n"))
+        parts = [text] if is_one else filter(str.strip, text.replace("\r", "\n").split("\n"))
         values = list(map(decoder.decode, parts))
         records = list(map(_flat, _records(values[0] if is_one else values)))
         names = dict.fromkeys(name for record in records for name in record)

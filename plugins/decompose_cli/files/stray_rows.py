@@ -14,7 +14,7 @@ from decompose_cli.files.sheet import Sheet, fold, listing
 
 # A row such as "#12" or "#general" is a member.
 COMMENT = r"^\s*((#|//)\s+\D|##|(#|//)[^\W\d]\S* \S+ )"
-_UNIT = re.compile(r"[(\[][^\d].*[)\]]|[-–—]")
+_UNIT = re.compile(r"[(\[][^\d].*[)\]]|[-–—$€£%]")
 _RULE = re.compile(r":?[-=+]{3,}:?")
 _AVERAGE = "((class|group|section) )?(average|avg|mean)|mittelwert|moyenne|promedio"
 _TOTAL = "((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|somme|totale|totaal)"
