@@ -5,6 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from decompose_core.model.limits import check_table
+
 Array: TypeAlias = NDArray[Any]
 
 
@@ -16,6 +18,14 @@ def as_floats(given: Any) -> Array | None:
             return array.astype(np.float64, copy=False) if array.dtype.kind in "biufO" else None
     except (OverflowError, TypeError, ValueError):
         return None
+
+
+def in_double(points: Array) -> Array:
+    """The points, or a copy in double precision if they are in single."""
+    if points.dtype != np.float32:
+        return points
+    check_table(*points.shape)
+    return points.astype(np.float64)
 
 
 def members_by_label(labels: Array, k: int) -> list[Array]:

@@ -21,9 +21,12 @@ class Features:
             It is 0 only if the features are exact.
         stand_in: From a group's mean features to a few points and weights (which may be
             negative) that have that mean, and so give rows the same costs as the group does.
+        scale: If given, the population's features are just its points times this, plus a
+            constant, to single precision. A solver can then search the points without a copy.
     """
 
     transform: Callable[[Array], Array]
     signs: Array
     error: float = 0.0
     stand_in: Callable[[Array], tuple[Array, Array]] | None = None
+    scale: float | None = None

@@ -9,6 +9,7 @@ MAX_SECTIONS = 20_000
 MAX_ROUNDS = 1_000
 MAX_DRAWS = 100_000
 MAX_CELLS = 100_000_000
+MAX_SINGLE_CELLS = 1_000_000_000
 MAX_DENSE_MATRIX_ROWS = 20_000
 MAX_ROWS_TIMES_GROUPS = 2_000_000_000
 MAX_CATEGORIES_TIMES_GROUPS = 20_000_000
@@ -16,7 +17,8 @@ MAX_SAVED_BYTES = 2 * 2**30
 MAX_SAVED_HEADER_BYTES = 64 * 2**20
 
 
-def check_table(rows: int, columns: int) -> None:
+def check_table(rows: int, columns: int, is_single: bool = False) -> None:
+    """`is_single` if the values stay in single precision."""
     if columns > MAX_COLUMNS:
         raise InputError(
             f"The table has {columns:,} columns (a category counts once for each of its values), "
@@ -28,11 +30,12 @@ def check_table(rows: int, columns: int) -> None:
             f"{rows:,} rows are past the limit of {MAX_ROWS:,} in memory. Pass a Dask array or a "
             "folder of Parquet files."
         )
-    if rows * columns > MAX_CELLS:
+    if rows * columns > (MAX_SINGLE_CELLS if is_single else MAX_CELLS):
         raise InputError(
             f"{rows:,} rows of {columns:,} columns are past the limit of {MAX_CELLS:,} values in "
-            "memory, zeros included. Use fewer columns, or pass a Dask array or a folder of "
-            "Parquet files."
+            f"memory, zeros included. It is {MAX_SINGLE_CELLS:,} for similar groups, with no "
+            "rules, of a whole float32 array that is not scaled. Use fewer columns, or pass a "
+            "Dask array or a folder of Parquet files."
         )
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from decompose_core.model.arrays import Array, members_by_label
+from decompose_core.model.arrays import Array, in_double, members_by_label
 from decompose_core.model.expression import Formula
 from decompose_core.model.threads import map_in_threads
 
@@ -23,23 +23,28 @@ class Measure:
     """Points with weights that sum to 1, and the means to sum over them.
 
     Attributes:
-        points: Shape (n, d).
+        stored: The points as they are kept, which may be in single precision.
         weights: Shape (n,).
         backend: Does the pairwise sums.
         threads: How many threads those sums may use.
     """
 
-    points: Array
+    stored: Array = attrs.field(alias="points")
     weights: Array
     backend: "Backend"
     threads: int = 1
 
+    @functools.cached_property
+    def points(self) -> Array:
+        """Shape (n, d), in double precision."""
+        return in_double(self.stored)
+
     @property
     def dim(self) -> int:
-        return int(self.points.shape[1])
+        return int(self.stored.shape[1])
 
     def __len__(self) -> int:
-        return len(self.points)
+        return len(self.stored)
 
     def integrate(self, formula: Formula, at: Array) -> Array:
         """Σ_j weights[j] · formula(at[i], points[j]), of shape (len(at), outputs)."""
@@ -70,13 +75,13 @@ class Groups:
     """K weighted groups of points. `groups[k]` and `groups.pooled` are measures.
 
     Attributes:
-        points: Shape (n, d).
+        stored: The points as they are kept, which may be in single precision.
         labels: Shape (n,), the group of each point.
         masses: Shape (n,), each point's part of the whole population.
         shares: Shape (K,), the sum of the masses in each group.
     """
 
-    points: Array
+    stored: Array = attrs.field(alias="points")
     labels: Array
     masses: Array
     shares: Array
@@ -87,8 +92,13 @@ class Groups:
     def of(cls, population: Measure, labels: Array, k: int) -> "Groups":
         """The groups that `labels` make of a population."""
         shares = np.bincount(labels, population.weights, minlength=k)
-        points, masses = population.points, population.weights
+        points, masses = population.stored, population.weights
         return cls(points, labels, masses, shares, population.backend, population.threads)
+
+    @functools.cached_property
+    def points(self) -> Array:
+        """Shape (n, d), in double precision."""
+        return in_double(self.stored)
 
     @functools.cached_property
     def members(self) -> list[Array]:
@@ -97,7 +107,7 @@ class Groups:
 
     @property
     def pooled(self) -> Measure:
-        return Measure(self.points, self.masses, self.backend, self.threads)
+        return Measure(self.stored, self.masses, self.backend, self.threads)
 
     def integrate(self, formula: Formula) -> Array:
         """For each point, `Measure.integrate` over its own group, in one call of the backend."""
@@ -117,7 +127,7 @@ class Groups:
 
     def __getitem__(self, group: int) -> Measure:
         members = self.members[group]
-        return self.pooled.on(self.points.take(members, axis=0), self.masses[members])
+        return self.pooled.on(self.stored.take(members, axis=0), self.masses[members])
 
     def __iter__(self) -> Iterator[Measure]:
         return (self[group] for group in range(len(self)))

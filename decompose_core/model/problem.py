@@ -122,7 +122,7 @@ class Problem:
     def _requirements(self) -> tuple[Requirement, ...]:
         if not isinstance(self.target, Table):
             return ()
-        shorthand = as_requirements(self.rules, self.sizes, self.table.points, self.ties)
+        shorthand = as_requirements(self.rules, self.sizes, self.table.stored, self.ties)
         return (*shorthand, *self.rules.requirements)
 
     def blocks(self) -> Array:

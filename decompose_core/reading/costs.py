@@ -38,7 +38,7 @@ def loss_points(loss: Loss, points: Array) -> Array:
 def loss_for(loss: Loss, part: Table, backend: Backend) -> Loss:
     """The loss on some of its rows. Only a matrix changes; others keep the whole's constants."""
     is_matrix = isinstance(loss, MatrixLoss)
-    return loss.adapt(Measure(part.points, part.weights, backend)) if is_matrix else loss
+    return loss.adapt(Measure(part.stored, part.weights, backend)) if is_matrix else loss
 
 
 def without_columns(rows: int) -> Frame:

@@ -7,7 +7,7 @@ import numpy as np
 from decompose_core.errors import InputError, PluginError
 from decompose_core.interfaces import Domain, Loss
 from decompose_core.interfaces.backend import Backend
-from decompose_core.model.arrays import Array
+from decompose_core.model.arrays import Array, in_double
 from decompose_core.model.measure import Measure, normalised
 
 _PROBED_ROWS = 48
@@ -28,7 +28,7 @@ def check_rows(loss: Loss, points: Array, is_scaled: bool = False) -> None:
         (domain.lower, np.less_equal, "above"),
         (domain.upper, np.greater_equal, "below"),
     ):
-        if np.isfinite(bound).any() and (outside := is_outside(points, bound)).any():
+        if np.isfinite(bound).any() and (outside := is_outside(points, np.asarray(bound))).any():
             raise InputError(
                 f"The loss needs values {side} {np.asarray(bound).tolist()}, but there is "
                 f"{points[outside][0]:g} in {{rows}}. {cure}",
@@ -38,7 +38,7 @@ def check_rows(loss: Loss, points: Array, is_scaled: bool = False) -> None:
 
 def probe_kernel(loss: Loss, points: Array, backend: Backend) -> None:
     """Let a kernel that cannot be traced, or is not finite, fail before any work is done."""
-    probes = points[:: max(1, len(points) // _PROBED_ROWS)]
+    probes = in_double(points[:: max(1, len(points) // _PROBED_ROWS)])
     if len(probes) and loss.pairwise(probes, probes, backend) is None:
         _probe_shapes(loss, Measure(probes, normalised(None, len(probes)), backend))
 

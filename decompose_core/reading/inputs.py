@@ -10,7 +10,7 @@ from decompose_core import registry
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, Loss, MatrixLoss
 from decompose_core.model import Problem, Sizes
-from decompose_core.model.arrays import Array
+from decompose_core.model.arrays import Array, in_double
 from decompose_core.model.lists import split_cells
 from decompose_core.model.measure import Measure, normalised
 from decompose_core.model.names import fold_name
@@ -74,11 +74,12 @@ def read_table(
         encoder = Encoder((), arguments.missing, frame.keys, frame.is_named)
         if not isinstance(arguments.loss, MatrixLoss):
             arguments = attrs.evolve(arguments, loss=registry.create("loss", defaults.NO_LOSS))
-    points = encoder.encode(frame)
-    if left_out is not None:
-        points[left_out] = np.nan
-    if sections is not None and arguments.missing == "skip":
-        points[sections == ""] = np.nan
+    points = encoder.keep(frame)
+    unplaced = sections == "" if sections is not None and arguments.missing == "skip" else None
+    for skipped in (left_out, unplaced):
+        if skipped is not None and skipped.any():
+            points = in_double(points)
+            points[skipped] = np.nan
     loss = arguments.loss.diversified(encoder.diverse) if encoder.diverse.any() else arguments.loss
     domain.check_rows(loss, points, is_scaled=standardise)
     job = table_job(frame, points, loss, arguments, encoder, naming, per_row)
@@ -115,10 +116,10 @@ def table_job(
             "choose missing='impute'."
         )
     table = table_of(loss_points(loss, points), per_row.weights, kept)
-    refuse_tiny(encoder.names, table.points, each_counts=False)
+    refuse_tiny(encoder.names, table.stored, each_counts=False)
     backend = arguments.backend.choose(_PASSES_EXPECTED * float(len(table)) ** 2 * table.dim)
-    loss = loss.adapt(Measure(table.points, table.weights, backend))
-    domain.probe_kernel(loss, table.points, backend)
+    loss = loss.adapt(Measure(table.stored, table.weights, backend))
+    domain.probe_kernel(loss, table.stored, backend)
     weights = table.weights
     if len(kept) < len(points):
         weights = np.zeros(len(points))
@@ -134,7 +135,9 @@ def table_job(
         diverse=encoder.diverse,
         matrix=loss if isinstance(loss, MatrixLoss) else None,
     )
-    job = _job(table, loss, arguments, encoder, backend, loss.describe(table.points))
+    has_words = type(loss).describe is not Loss.describe
+    note = loss.describe(table.points) if has_words else None
+    job = _job(table, loss, arguments, encoder, backend, note)
     data = attrs.evolve(data, group_loss=functools.partial(_group_loss, job, kept))
     rules = tuple(BoundRule.of(rule, data) for rule in arguments.rules)
     return attrs.evolve(job, naming=naming, per_row=per_row, data=data, rules=rules)
@@ -144,7 +147,7 @@ def _group_loss(job: Job, kept: Array, rows: Array) -> float:
     table, members = job.problem.table, np.searchsorted(kept, rows)
     some, mass = members[:: 1 + len(members) // _ADAPTING_SAMPLE], table.weights[members].sum()
     weights = normalised(table.weights[some] + 1e-300, len(some))
-    loss = job.problem.loss.value(Measure(table.points[some], weights, job.backend))
+    loss = job.problem.loss.value(Measure(table.stored[some], weights, job.backend))
     return float(loss * (len(members) ** 2 / 2 if job.problem.combine == "sum" else mass))
 
 
@@ -159,7 +162,7 @@ def table_of(points: Array, weights: Array | None, kept: Array) -> Table:
 
 
 def _refuse_sum_without_pairs(job: Job) -> None:
-    loss, first = job.problem.loss, job.problem.table.points[:1]
+    loss, first = job.problem.loss, in_double(job.problem.table.stored[:1])
     if job.problem.combine == "sum" and loss.pairwise(first, first, job.backend) is None:
         raise InputError(
             "combine='sum' adds up a cost for each pair of rows, and the loss "

@@ -1,5 +1,6 @@
 """The table as a rule sees it."""
 
+import functools
 from collections.abc import Callable, Sized
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from decompose_core.errors import InputError, reworded
 from decompose_core.interfaces import MatrixLoss
-from decompose_core.model.arrays import Array
+from decompose_core.model.arrays import Array, in_double
 from decompose_core.model.names import fold_name
 from decompose_core.reading.encoding import Frame
 from decompose_core.reading.encoding.frame import is_sparse
@@ -31,7 +32,7 @@ class TableData:
 
     frame: Frame
     naming: Naming
-    points: Array
+    stored: Array = attrs.field(alias="points")
     weights: Array
     shares: Array
     has_geo: bool = False
@@ -45,6 +46,10 @@ class TableData:
     section: str | None = None
     group_loss: Callable[[Array], float] | None = None
 
+    @functools.cached_property
+    def points(self) -> Array:
+        return in_double(self.stored)
+
     def __getitem__(self, name: Any) -> Array:
         key = self.frame.key(name := self.frame.renamed(name))
         name = name if isinstance(name, str) else int(name)
@@ -53,7 +58,7 @@ class TableData:
         return self._shown(self.columns[name])
 
     def __len__(self) -> int:
-        return len(self.points)
+        return len(self.stored)
 
     def column(self, given: Any, option: str) -> Array:
         given = self.frame.renamed(given)
@@ -92,7 +97,7 @@ class TableData:
 
     @property
     def kept(self) -> Array:
-        return np.asarray(~np.isnan(self.points[:, 0]))
+        return np.asarray(~np.isnan(self.stored[:, 0]))
 
     @property
     def places(self) -> Array:

@@ -27,6 +27,7 @@ class Result:
     Attributes:
         points: Shape (n, d): a table's rows in order, as the loss saw them (scaled, with a flag
             for each category; NaN if skipped), or a distribution's particles or sample.
+            A float32 array of over 4,194,304 values is not copied, and this is a view of it.
         weights: Shape (n,), summing to 1.
         labels: Shape (n,), from 0 to K − 1, and −1 for a skipped row.
         shares: Each group's part of the whole weight.

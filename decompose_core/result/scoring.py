@@ -7,7 +7,7 @@ import numpy as np
 from decompose_core import registry
 from decompose_core.errors import InputError
 from decompose_core.interfaces import Backend, KernelLoss, Loss, MatrixLoss, ShareCost
-from decompose_core.model.arrays import Array
+from decompose_core.model.arrays import Array, in_double
 from decompose_core.model.measure import Groups, Measure
 from decompose_core.model.names import fold_name
 from decompose_core.reading.encoding.frame import as_categories, factorised
@@ -51,10 +51,10 @@ def _pair_sums(loss: Loss, groups: Groups, exact_pairs: float | None) -> tuple[A
     k, labels = len(groups), groups.labels
     if isinstance(loss, MatrixLoss):
         return _matrix_sums(loss, groups), np.zeros(k)
-    unweighted = Groups.of(groups.pooled.on(groups.points), labels, k)
+    unweighted = Groups.of(groups.pooled.on(groups.stored), labels, k)
     values, errors = _values(loss, unweighted, exact_pairs)
     counts = np.bincount(labels, minlength=k).astype(float)
-    with_itself = np.bincount(labels, diagonal(loss, groups.points, groups.backend), k)
+    with_itself = np.bincount(labels, diagonal(loss, groups.stored, groups.backend), k)
     sums = np.where(counts > 1, (counts**2 * values - with_itself) / 2, 0.0)
     return sums, counts**2 * errors / 2
 
@@ -106,11 +106,12 @@ def objective_of(
     combine: str = "mean",
 ) -> float:
     """The objective of any labels. Rows labelled −1 and skipped rows are left out."""
-    kept = (labels >= 0) & ~np.isnan(population.points[:, 0])
+    kept = (labels >= 0) & ~np.isnan(population.stored[:, 0])
     if not population.weights[kept].any():
         raise InputError("No row with any weight has a group. Give labels other than -1 or blank.")
     used, labels = np.unique(labels[kept], return_inverse=True)
-    counted = population.on(population.points[kept], population.weights[kept])
+    points = population.stored if kept.all() else population.stored[kept]
+    counted = population.on(points, population.weights[kept])
     groups = Groups.of(counted, labels, len(used))
     cost = 0.0 if share_cost is None else np.sum(share_cost.value(groups.shares))
     return total_loss(loss, groups, combine) + float(cost)
@@ -118,7 +119,7 @@ def objective_of(
 
 def diagonal(loss: Loss, points: Array, backend: Backend) -> Array:
     """ℓ(x, x) of each point, for a loss with a kernel."""
-    blocks = np.array_split(points, -(-len(points) // 64))
+    blocks = map(in_double, np.array_split(points, -(-len(points) // 64)))
     return np.concatenate([np.diag(loss.pairwise(b, b, backend)) for b in blocks])  # type: ignore[arg-type]
 
 

@@ -234,7 +234,7 @@ def evaluate(
     )
     job = read_table(frame, arguments, labels if isinstance(labels, str) else None)
     problem, table = job.problem, job.problem.table
-    population = Measure(table.points, table.weights, job.backend, job.limits.n_jobs)
+    population = Measure(table.stored, table.weights, job.backend, job.limits.n_jobs)
     own = codes[job.kept]
     return scoring.objective_of(problem.loss, problem.share_cost, population, own, combine)
 

@@ -65,7 +65,7 @@ def conclude(
 def judge(job: Job, labels: Array) -> Result:
     """The result of a table's labels as they are, whatever rules they break."""
     problem, table = job.problem, job.problem.table
-    population = Measure(table.points, table.weights, job.backend, job.limits.n_jobs)
+    population = Measure(table.stored, table.weights, job.backend, job.limits.n_jobs)
     groups = Groups.of(population, labels, problem.k)
     result = _build_result(
         job, groups, _score_groups(job, groups), Split(labels), Status.CONVERGED, {}
@@ -187,7 +187,7 @@ def _check_split(job: Job, split: Split, ctx: Context) -> tuple[Measure, Array]:
     problem, labels = job.problem, np.asarray(split.labels)
     fault = broken_rule(problem, labels)
     if isinstance(problem.target, Table):
-        population = ctx.measure(problem.table.points, problem.table.weights)
+        population = ctx.measure(problem.table.stored, problem.table.weights)
     elif split.points is None or np.shape(split.points) != (len(labels), problem.target.dim):
         fault = "a distribution's split needs points of shape (n, d), one for each label"
     else:
@@ -208,7 +208,7 @@ def _number_groups(problem: Problem, groups: Groups) -> Array:
     """Which group takes each number."""
     if problem.ordered:
         return np.arange(problem.k)
-    firsts = groups.points[:, 0] - groups.points[0, 0]
+    firsts = groups.stored[:, 0] - np.float64(groups.stored[0, 0])
     counts, last = np.bincount(groups.labels, minlength=problem.k), np.full(problem.k, np.inf)
     sums = np.bincount(groups.labels, firsts, problem.k)
     unweighted = np.divide(sums, counts, out=last, where=counts > 0)
@@ -265,7 +265,7 @@ def lower_bound_of(split: Split, objective: float) -> float | None:
 
 def _with_skipped_rows(job: Job, groups: Groups) -> dict[str, Any]:
     """Points, weights and labels with the skipped rows put back."""
-    points = groups.points if job.data is None else job.data.points
+    points = groups.stored if job.data is None else job.data.stored
     if len(points) == len(groups.labels):
         return {"points": points, "weights": groups.masses, "labels": groups.labels}
     weights, labels = np.zeros(len(points)), np.full(len(points), -1)

@@ -7,6 +7,9 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
+from decompose_losses.moments import variances
+
+_SAME_LENGTH = 4e-6  # Squared lengths of rows that were normalised in single precision differ so.
 
 
 @attrs.frozen
@@ -22,9 +25,7 @@ class Cosine(dc.KernelLoss):
 
     def value(self, measure: dc.Measure) -> float:
         # The kernel is half the squared distance between directions, so this is their variance.
-        offsets = _directions(measure.points)
-        offsets -= measure.weights @ offsets
-        return self.sign * float(measure.weights @ np.einsum("ij,ij->i", offsets, offsets))
+        return self.sign * float(variances(measure, _directions).sum())
 
     def potential(self, at: dc.Array, measure: dc.Measure) -> dc.Array:
         mean = measure.weights @ _directions(measure.points)
@@ -43,13 +44,14 @@ class Cosine(dc.KernelLoss):
     def features(
         self, population: dc.Measure, tolerance: float = 1e-4, max_rank: int = 128
     ) -> dc.Features:
-        return dc.Features(_features, np.full(population.dim, float(self.sign)), 0.0, _with_mean)
+        signs = np.full(population.dim, float(self.sign))
+        return dc.Features(_features, signs, 0.0, _with_mean, _common_scale(population.stored))
 
     def curvature(self) -> dc.Curvature:
         return dc.Curvature.CONCAVE if self.sign > 0 else dc.Curvature.CONVEX
 
     def adapt(self, population: dc.Measure) -> dc.Loss:
-        _refuse_zeros(np.asarray(population.points.any(axis=1)))
+        _refuse_zeros(np.asarray(population.stored.any(axis=1)))
         return self
 
     def diversified(self, diverse: dc.Array) -> dc.Loss:
@@ -74,6 +76,14 @@ def _directions(points: dc.Array) -> dc.Array:
 
 def _features(points: dc.Array) -> dc.Array:
     return _directions(points) / math.sqrt(2)
+
+
+def _common_scale(points: dc.Array) -> float | None:
+    """What turns every row into its features, if all are equally long."""
+    with np.errstate(over="ignore"):
+        squares = np.vecdot(points, points)
+    low, high = float(squares.min()), float(squares.max())
+    return 1 / math.sqrt(low + high) if 1e-30 < low <= high < low * (1 + _SAME_LENGTH) else None
 
 
 def _with_mean(features: dc.Array) -> tuple[dc.Array, dc.Array]:

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
+from decompose_losses.moments import variances
 
 _SPREAD_WEIGHT = 0.25
 _BATCHED_VALUES = 1000  # In a group of fewer values, the calls cost more than the sums.
@@ -55,12 +56,11 @@ class _Quadratic(dc.KernelLoss):
 
     def value(self, measure: dc.Measure) -> float:
         lift = self._lift(measure.dim)
-        own = lift.offsets(measure.points[:0], measure)[1]
-        return 2 * float(measure.weights @ np.square(own, out=own) @ lift.weights)
+        return 2 * float(variances(measure, lift) @ lift.weights)
 
     def group_values(self, groups: dc.Groups) -> dc.Array:
         k, labels, masses = len(groups), groups.labels, groups.masses
-        if groups.points.size > _BATCHED_VALUES * k or type(self).value is not _Quadratic.value:
+        if groups.stored.size > _BATCHED_VALUES * k or type(self).value is not _Quadratic.value:
             return super().group_values(groups)
         lift, totals = self._lift(groups.points.shape[1]), np.zeros(k)
         shares, heaviest = np.where(groups.shares > 0, groups.shares, 1.0), np.zeros(k, np.int64)
@@ -95,11 +95,15 @@ class _Quadratic(dc.KernelLoss):
         self, population: dc.Measure, tolerance: float = 1e-4, max_rank: int = 128
     ) -> dc.Features:
         lift = self._lift(population.dim)
-        typical = population.points[:: max(1, len(population) // 1000)]
+        typical = population.stored[:: max(1, len(population) // 1000)].astype(np.float64)
         exact = _ExactFeatures(lift, np.median(lift(typical), axis=0))
         # A column of weight 0 takes the others' sign, so that it does not make the loss mixed.
         signs = np.where(lift.weights, np.sign(lift.weights), np.sign(lift.weights.sum()) or 1.0)
-        return dc.Features(exact.transform, signs, 0.0, None if len(lift.squared) else exact.mean)
+        if len(lift.squared):
+            return dc.Features(exact.transform, signs)
+        roots = np.sqrt(np.abs(lift.weights))
+        scale = None if np.ptp(roots) else float(roots[0])
+        return dc.Features(exact.transform, signs, 0.0, exact.mean, scale)
 
     def domain(self, dim: int) -> dc.Domain:
         self._lift(dim)
@@ -202,13 +206,13 @@ class _Spread(_Quadratic):
     def adapt(self, population: dc.Measure) -> dc.Loss:
         weights, masses = self.lift.weights[: population.dim], population.weights
         deviations = _Lift(weights).offsets(population.points[:0], population)[1]
-        variances = masses @ deviations**2
-        widths = np.sqrt(np.where(variances > 0, variances, 1))
+        squares = masses @ deviations**2
+        widths = np.sqrt(np.where(squares > 0, squares, 1))
         variances_of_squares = masses @ ((deviations / widths) ** 2 - 1) ** 2
         # A column of two values has a variance that its mean already decides.
         lowest, highest = population.points.min(axis=0), population.points.max(axis=0)
         has_middle = ((population.points > lowest) & (population.points < highest)).any(axis=0)
         squared = np.flatnonzero((weights < 0) & has_middle & (variances_of_squares > 1e-12))
-        extra = -_SPREAD_WEIGHT * variances[squared] / variances_of_squares[squared]
+        extra = -_SPREAD_WEIGHT * squares[squared] / variances_of_squares[squared]
         centres = (population.points[0] - deviations[0])[squared]
         return _Spread(_Lift(np.concatenate([weights, extra]), squared, centres, widths[squared]))

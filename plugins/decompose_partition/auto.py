@@ -57,7 +57,7 @@ def _in_words(problem: dc.Problem) -> str:
     }.get(problem.loss.curvature(), "this loss")
     target = problem.target
     if isinstance(target, dc.Table):
-        is_line = target.dim == 1 and "matrix" not in problem.needs and bool(target.points.any())
+        is_line = target.dim == 1 and "matrix" not in problem.needs and bool(target.stored.any())
         source = f"{len(target):,} rows" + " of one column" * is_line
     else:
         source = "a distribution" if "distribution" in problem.needs else "a partitioned table"

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
@@ -149,8 +149,7 @@ class BalancedGroups(
             self._losses = np.bincount(result.labels, own, len(means)) / result.sizes.clip(1)
             self.inertia_ = float(own.sum()) / 2
         else:
-            squares = np.square(result.points - means[result.labels]).sum(axis=1)
-            self.inertia_ = float(np.nansum(masses * squares))
+            self.inertia_ = _inertia(result.points, means, result.labels, masses)
         self.n_iter_ = len(result.history["objective"])
         self._n_features_out = len(means)
         return self
@@ -318,23 +317,32 @@ def _at_least_one(least: Any) -> Any:
 
 def _group_means(rows: Any, labels: dc.Array, sizes: dc.Array, masses: Any = 1.0) -> dc.Array:
     """In blocks, so that rows in single precision are never all copied."""
-    totals, step = np.zeros((len(sizes), rows.shape[1])), _BLOCK_VALUES // rows.shape[1] + 1
+    totals = np.zeros((len(sizes), rows.shape[1]))
     cells = (masses * np.ones(len(labels)), (labels, np.arange(len(labels))))
     members = sparse.csc_array(cells, shape=(len(sizes), len(labels)))
     sizes = np.where(sizes > 0, sizes, np.nan)
     if sparse.issparse(rows):
         return np.asarray((members @ rows).toarray() / sizes[:, None])
-    for start in range(0, len(rows), step):
-        totals += members[:, start : start + step] @ rows[start : start + step]
+    for some in _blocks(rows):
+        totals += members[:, some] @ rows[some]
     return totals / sizes[:, None]
 
 
-def _squared_distances(rows: Any, centres: dc.Array) -> dc.Array:
-    if not sparse.issparse(rows):
-        return np.asarray(cdist(rows, centres, "sqeuclidean"))
+def _blocks(rows: Any) -> Iterator[slice]:
     step = _BLOCK_VALUES // rows.shape[1] + 1
-    blocks = (rows[start : start + step].toarray() for start in range(0, rows.shape[0], step))
-    return np.vstack([_squared_distances(block, centres) for block in blocks])
+    return (slice(start, start + step) for start in range(0, rows.shape[0], step))
+
+
+def _inertia(rows: dc.Array, means: dc.Array, labels: dc.Array, masses: dc.Array) -> float:
+    offsets = (rows[some] - means[labels[some]] for some in _blocks(rows))
+    return float(np.nansum(masses * np.concatenate([np.vecdot(each, each) for each in offsets])))
+
+
+def _squared_distances(rows: Any, centres: dc.Array) -> dc.Array:
+    blocks = (
+        rows[some].toarray() if sparse.issparse(rows) else rows[some] for some in _blocks(rows)
+    )
+    return np.vstack([cdist(block, centres, "sqeuclidean") for block in blocks])
 
 
 def _refuse_other_order(matrix: Any) -> None:

@@ -11,7 +11,7 @@ from decompose_core import registry
 from decompose_core.errors import InputError
 from decompose_core.interfaces import KINDS
 from decompose_core.model import Sizes
-from decompose_core.model.arrays import Array
+from decompose_core.model.arrays import Array, in_double
 from decompose_core.model.notes import kind_of
 from decompose_core.reading.encoding.frame import factorised
 from decompose_core.registry import options
@@ -71,6 +71,7 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Sett
     arrays = {
         **packed,
         **{name: fields[name] for name in (*schema.ARRAYS, "trajectory")},
+        "points": in_double(fields["points"]),
         **{f"history/{i}": values for i, values in enumerate(fields["history"].values())},
         **{f"balance/{i}": codes for i, (_, codes) in enumerate(balance.values())},
         "sample_weight": per_row.weights,

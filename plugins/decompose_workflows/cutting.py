@@ -90,14 +90,14 @@ class Cutter:
         data = attrs.evolve(
             whole,
             naming=naming,
-            points=whole.points[rows],
+            points=whole.stored[rows],
             weights=whole.weights[rows],
             positions=rows,
             cells_from=rows,
             section=self.names[number],
         )
         per_row, mass = self._per_row(number, before, data), float(data.weights.sum())
-        points = job.problem.table.points[self._in_problem[rows]]
+        points = job.problem.table.stored[self._in_problem[rows]]
         table = table_of(points, per_row.weights, np.arange(len(rows)))
         unit, cost = mass if job.problem.combine == "mean" else 1.0, job.problem.share_cost
         problem = attrs.evolve(
@@ -150,7 +150,7 @@ def each_section(setting: Setting, groups: Groups) -> Iterator[tuple[slice, floa
     of_groups = np.repeat(np.arange(len(firsts) - 1), np.diff(firsts))
     members = members_by_label(of_groups[groups.labels], len(firsts) - 1)
     for (first, end), rows in zip(itertools.pairwise(firsts), members, strict=True):
-        population = groups.pooled.on(groups.points[rows], groups.masses[rows])
+        population = groups.pooled.on(groups.stored[rows], groups.masses[rows])
         own = Groups.of(population, groups.labels[rows] - first, end - first)
         yield slice(first, end), float(groups.shares[first:end].sum()), own
 

@@ -57,7 +57,7 @@ def join(
         results[0],
         **figures,
         **_outcome(parts),
-        points=data.points,
+        points=data.stored,
         weights=data.weights,
         labels=labels,
         history={"objective": np.array([figures["objective"]])},

@@ -39,7 +39,7 @@ def _labels_from(earlier: Result, data: TableData) -> Array:
     is_as_long = len(earlier.labels) == len(data)
     if earlier.is_matrix and not is_as_long:
         raise InputError("init was made from a matrix of other rows. Give labels as init.")
-    if not earlier.is_matrix and not np.array_equal(earlier.points, data.points, equal_nan=True):
+    if not earlier.is_matrix and not np.array_equal(earlier.points, data.stored, equal_nan=True):
         try:
             return Predictor(earlier).place_rows(data.frame, None)
         except InputError:

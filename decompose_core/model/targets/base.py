@@ -1,12 +1,13 @@
 """What every population can do."""
 
 import abc
+import functools
 from typing import Any
 
 import attrs
 import numpy as np
 
-from decompose_core.model.arrays import Array, systematic_sample
+from decompose_core.model.arrays import Array, in_double, systematic_sample
 
 
 class Target(abc.ABC):
@@ -32,26 +33,31 @@ class Table(Target):
     """Rows as numbers, after encoding.
 
     Attributes:
-        points: Shape (n, d), finite, C-contiguous.
+        stored: The points as they are kept: a large float32 array stays in single precision.
         weights: Shape (n,), summing to 1.
         is_weighted: Whether the weights differ.
     """
 
-    points: Array
+    stored: Array = attrs.field(alias="points")
     weights: Array
     is_weighted: bool = False
 
+    @functools.cached_property
+    def points(self) -> Array:
+        """Shape (n, d), finite, C-contiguous, in double precision."""
+        return in_double(self.stored)
+
     @property
     def dim(self) -> int:
-        return int(self.points.shape[1])
+        return int(self.stored.shape[1])
 
     def __len__(self) -> int:
-        return len(self.points)
+        return len(self.stored)
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         order = rng.permutation(len(self))
         chosen = order[systematic_sample(self.weights[order], count, rng)]
-        return self.points[rng.permutation(chosen)]
+        return in_double(self.stored[rng.permutation(chosen)])
 
     @property
     def bounds(self) -> tuple[Array, Array]:

@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 from decompose_core.errors import InputError
-from decompose_core.model.arrays import Array
+from decompose_core.model import limits
+from decompose_core.model.arrays import Array, in_double
 from decompose_core.model.lists import flags_of
 from decompose_core.reading.encoding import dates
 from decompose_core.reading.encoding.frame import Frame, Key, as_text, factorised
@@ -122,9 +123,22 @@ class Encoder:
         points[skipped] = np.nan
         return points
 
+    def keep(self, frame: Frame) -> Array:
+        """As `encode`, but a large float32 array that needs no change is viewed, and not copied."""
+        if frame.is_single and self._keeps_values(self._keys_in(frame), frame):
+            points = np.require(frame.matrix, np.float32, "CAE").view()
+            points.flags.writeable = False
+            if np.isfinite([points.min(), points.max()]).all():
+                return points
+            # Name a faulty cell, before the copy that would find it is refused as too large.
+            worst = int(np.abs([points.min(axis=0), points.max(axis=0)]).max(axis=0).argmax())
+            read_cells(frame[worst], self.columns[worst], self.missing)
+        limits.check_table(frame.length, len(self.names))
+        return self.encode(frame)
+
     def decode(self, points: Array) -> dict[str, Array]:
         """The used columns in their own units, with blanks as they were filled."""
-        table, start = {}, 0
+        table, start, points = {}, 0, in_double(points)
         for column in self.columns:
             if column.role == "latitude":
                 values = np.degrees(np.arctan2(points[:, 0], np.hypot(*points[:, 1:3].T)))
@@ -212,6 +226,8 @@ def _beyond(title: str, role: str, value: float) -> str:
 
 def refuse_tiny(names: Sequence[str], points: Array, each_counts: bool) -> None:
     """Refuse differences whose squares underflow: in any column, or else in the widest."""
+    if points.dtype == np.float32:  # Any two differ by far more.
+        return
     is_wide = np.ptp(points[:: 1 + len(points) // 100], axis=0) >= _SMALLEST_RANGE
     if is_wide.all() if each_counts else is_wide.any():
         return

@@ -75,11 +75,12 @@ def fit_encoder(
     frame: Frame, roles: dict[Key, str], weights: Array | None, standardise: bool, missing: str
 ) -> Encoder:
     """The encoder for this table."""
-    limits.check_table(frame.length, len(roles))
+    is_single = frame.is_single and not standardise
+    limits.check_table(frame.length, len(roles), is_single)
     if not frame.length:
         raise InputError("The table has no rows. Give at least one row for each group.")
     columns = [_read_typed_column(frame, key, role, missing) for key, role in roles.items()]
-    limits.check_table(frame.length, sum(len(column.names) for column in columns))
+    limits.check_table(frame.length, sum(len(column.names) for column in columns), is_single)
     listed = {key.rpartition("[")[0] for key in roles if isinstance(key, str)}
     whole = (frame.parts(key) if str(key) in listed else [key] for key in frame.keys)
     sources = tuple(part for parts in whole for part in parts)

@@ -18,6 +18,7 @@ from decompose_core.reading.encoding import dates, vectors
 from decompose_core.reading.encoding.keys import Key, by_key, key_of, originals_of
 
 _PART = re.compile(r"(.*)\[(\d+)\]", re.DOTALL)
+_LARGE_CELLS = 2**22
 
 
 @attrs.frozen(eq=False)
@@ -62,6 +63,12 @@ class Frame:
     @functools.cached_property
     def _known(self) -> dict[Any, Key]:
         return {key: key for key in self.keys}
+
+    @property
+    def is_single(self) -> bool:
+        """Whether it is an array in single precision or less, and too large to copy lightly."""
+        cells = self.matrix
+        return cells is not None and cells.size > _LARGE_CELLS and cells.dtype.char in "ef"
 
     def key(self, wanted: Any) -> Key:
         """The column that a name or a position means."""

@@ -50,7 +50,7 @@ def find_features(
     rng = np.random.default_rng(0)
     candidates = _candidates(population, 3 * max_rank, rng)
     gram = _inner_products(pairwise(candidates, candidates))
-    held_out = population.points[rng.integers(len(population), size=_HELD_OUT)]
+    held_out = population.stored[rng.integers(len(population), size=_HELD_OUT)].astype(float)
     truth = pairwise(held_out, held_out)
     truth = truth - (np.diag(truth)[:, None] + np.diag(truth)) / 2
     spread = float(np.sqrt(np.mean(truth**2))) or float(np.abs(gram).max()) or 1.0
@@ -82,15 +82,16 @@ class _StandIn:
 
 def _candidates(population: dc.Measure, count: int, rng: np.random.Generator) -> dc.Array:
     """Typical points and far ones, with the most central first."""
-    points = population.points
+    points = population.stored
     if len(points) > count:
         steps, levels = count - count // 3, np.cumsum(population.weights)
         marks = (np.arange(steps) + rng.random()) * (levels[-1] / steps)
         typical = points[np.searchsorted(levels[:-1], marks, side="right")]
         ends = np.concatenate([points.argmin(axis=0), points.argmax(axis=0)])[: count // 6]
         drawn = rng.integers(len(points), size=min(_EXTREMES_FROM, _POOL_VALUES // population.dim))
-        pool = points[np.concatenate([ends, drawn])]
+        pool = points[np.concatenate([ends, drawn])].astype(float)
         points = np.vstack([typical, _farthest_points(pool, count // 3)])
+    points = points.astype(float, copy=False)
     centre = np.argmin(((points - np.median(points, axis=0)) ** 2).sum(axis=1))
     return np.roll(points, -centre, axis=0)
 

@@ -14,7 +14,7 @@ import numpy as np
 import decompose_core as dc
 
 from ..overtime import StoppedError
-from ..transport.distances import TILE, fill_block
+from ..transport.distances import TILE, distances, fill_block
 from ..transport.scan import Floats, Labels
 from ..transport.settings import SETTINGS as TRANSPORT
 from ..transport.sweep import NO_CENTRES, Costs, Duals, Mapper
@@ -61,11 +61,13 @@ class FeatureEvaluator(Evaluator):
         return self.distances(split.means, rows)
 
     def gram(self, rows: np.ndarray) -> Floats:
-        distances = self.distances(self.subproblem.table[:, rows].T.copy(), rows)
-        distances /= 2
-        return distances
+        squares = self.distances(self.subproblem.at(rows), rows)
+        squares /= 2
+        return squares
 
     def distances(self, centres: Floats, rows: np.ndarray | slice) -> Floats:
+        if self.subproblem.backend:
+            return distances(self.subproblem.table[:, rows], centres, self.subproblem.signs)
         table = np.ascontiguousarray(self.subproblem.table[:, rows])
         out = np.empty((len(centres), table.shape[1]))
         step = max(4 * TILE, SETTINGS.cached_values // (len(table) + len(centres)))

@@ -8,9 +8,10 @@ import numpy as np
 import decompose_core as dc
 
 from ..transport.exact import round_masses
+from ..transport.forcing import force_sizes
 from ..transport.repair import close_enough, fit_counts, regrets
 from ..transport.scan import Floats, Labels
-from ..transport.sweep import NO_CENTRES
+from ..transport.sweep import NO_CENTRES, NOTHING
 from .descent import Descent, Groups, Schedule
 from .evaluators import (
     Evaluator,
@@ -21,7 +22,7 @@ from .evaluators import (
     with_unevenness,
 )
 from .settings import SETTINGS
-from .subproblem import Fit, GroupSums, Subproblem, with_counts
+from .subproblem import Fit, GroupSums, Subproblem
 from .swaps import swap_passes
 
 _SCHEDULE = Schedule(sweeps=60, tolerance=1e-7, patience=1)
@@ -95,7 +96,7 @@ class Polisher:
             return labels
         counts = self.counts - np.bincount(np.delete(labels, rows), minlength=k)
         if counts[1].min() < 0 or not counts[0].clip(0).sum() <= len(rows) <= counts[1].sum():
-            labels = with_counts(labels, self.counts)
+            labels = force_sizes(labels, self.counts.astype(float), NOTHING)
             counts = self.counts - np.bincount(np.delete(labels, rows), minlength=k)
         costs, counts, part = guide.costs(split, rows), counts.clip(0), labels[rows]
         costs -= fit.duals.prices[:-1, None]

@@ -51,8 +51,7 @@ def improve_region(
     elif subproblem.by_mass:
         bounds[0] = 0
     demand = Demand(bounds, weights if subproblem.by_mass else NOTHING, subproblem.demand.marginal)
-    table = subproblem.table.take(rows, axis=1)
-    part = Subproblem(table, subproblem.signs, weights, demand, subproblem.share_costs)
+    part = subproblem.of_rows(rows, weights=weights, demand=demand)
     before = fit_of(part, own)
     descent = Descent(GroupSums(part, before.means), before.duals, before.labels, schedule)
     descent.run(should_stop, np.inf)
@@ -62,7 +61,7 @@ def improve_region(
     is_better = found.value < before.value
     if has_fixed_masses:
         wanted, prices = bounds[0], found.duals.prices[:-1, None]
-        costs = distances(table, found.means, part.signs) - prices
+        costs = distances(part.table, found.means, part.signs) - prices
         found = fit_of(part, round_masses(costs, weights, wanted, found.labels))
         is_better = with_unevenness(found, wanted) < with_unevenness(before, wanted)
     if is_better and np.bincount(found.labels, minlength=part.k).all():

@@ -34,7 +34,7 @@ class TableRun:
         self.evaluator = self._choose_evaluator()
         self.by_features = isinstance(self.evaluator, FeatureEvaluator)
         self.constant = (
-            constant_term(self.problem, subproblem, ctx) + self.embedding.left_out
+            constant_term(self.problem, self.embedding, ctx) + self.embedding.left_out
             if self.by_features
             else 0.0
         )
@@ -74,7 +74,7 @@ class TableRun:
             best = found if self._improves(found) else best
         labels, prices = self._priced(best)
         has_bound = self.embedding.error == 0 and not self.is_late()
-        bound = spectral_bound(self.problem, self.subproblem) if has_bound else None
+        bound = spectral_bound(self.problem, self.embedding) if has_bound else None
         return self.surrogate.restore(
             dc.Split(
                 labels.astype(np.int64),
@@ -273,7 +273,7 @@ class TableRun:
             nearest[idle] = (self.evaluator.costs(split, idle) - prices[:, None]).argmin(axis=0)
             labels = nearest if self.polisher.is_valid(nearest) else labels
         stand_ins = self.embedding.stand_ins(split.means) if self.by_features else None
-        return labels, dc.Prices(2 * prices, stand_ins)
+        return labels, dc.Prices(2 * self.embedding.unit * prices, stand_ins)
 
     def _final_prices(self, split: Fit) -> Floats:
         subproblem, sizes, duals = self.subproblem, self.problem.sizes, split.duals.copy()
@@ -293,7 +293,7 @@ class TableRun:
         return centred(costs, split.labels, duals.prices[:-1], is_free)
 
     def _objective(self, value: float) -> float:
-        return 2 * value / self.subproblem.n + self.constant
+        return 2 * self.embedding.unit * value / self.subproblem.n + self.constant
 
     def _notes(self, split: Fit) -> Iterator[str]:
         if self.by_features and self.embedding.error > SETTINGS.rough_error:

@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..overtime import StoppedError
-from ..transport.sweep import allow_for_noise, warm_up
+from ..transport.forcing import force_sizes
+from ..transport.sweep import NOTHING, allow_for_noise, warm_up
 from .descent import Descent, Schedule
 from .settings import SETTINGS
 from .starts import Start
-from .subproblem import Fit, GroupSums, Subproblem, with_counts
+from .subproblem import Fit, GroupSums, Subproblem
 
 
 def _sample_size(subproblem: Subproblem) -> int:
@@ -71,5 +72,6 @@ def descent_from_sample(fit: Fit, subproblem: Subproblem, schedule: Schedule) ->
         # From a valid split the transport needs no arcs to far groups, which are slow to find.
         strata = np.arange(len(fit.labels) + 1) * subproblem.n // len(fit.labels)
         labels = np.repeat(fit.labels, np.diff(strata))
-        labels = labels if subproblem.by_mass else with_counts(labels, subproblem.demand.bounds)
+        if not subproblem.by_mass:
+            labels = force_sizes(labels, subproblem.demand.bounds, NOTHING)
     return Descent(GroupSums(subproblem, fit.means), duals, labels, schedule)

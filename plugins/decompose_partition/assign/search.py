@@ -42,7 +42,7 @@ class Search:
         self.work = self.progress = self.rows_swept = 0.0
         # In many dimensions most of a group's neighbours fall outside its region.
         is_slow = self.subproblems[0].pass_work > SETTINGS.regions_only_pass * np.clip(
-            self.dimension / 2, 1, 4
+            self.dimension / 2, 1, 40 if subproblem.backend else 4
         )
         self.by_regions_only = (
             is_slow and subproblem.k > 10 * SETTINGS.region_groups and subproblem.concave

@@ -26,6 +26,10 @@ class AssignSettings:
     """The most multiplications that the lower bound may take."""
     misplaced: float = 2e-5
     """The part of the weight that a step may leave in a group that is full."""
+    single_values: int = 2**20
+    """A table of more features than this, if it is wide, is searched in single precision."""
+    single_range: float = 1e3
+    """Unless a row's squared length is more than so many times that of a group's width."""
 
     # Samples and surrogates
     small_table: int = 5000
@@ -74,6 +78,8 @@ class AssignSettings:
     # Many groups
     many_groups: int = 32
     """With more groups, a fresh start halves the table in place of seeding it."""
+    axis_rows: int = 256
+    """The rows of a part from which its axis is found, and two more for each feature."""
     region_groups: int = 24
     """The fewest groups in a region. With twice as many, regions are searched."""
     region_pass: float = 4e5
@@ -103,7 +109,7 @@ class AssignSettings:
     pairs_per_piece: int = 100_000_000
     """The kernel values of one step."""
     wide_columns: int = 48
-    """From this many columns, kernel values come from matrix products."""
+    """From this many columns, costs and kernel values come from matrix products."""
     tile_rows: int = 1536
     """The side of a tile of such values."""
     cached_tile_rows: int = 384

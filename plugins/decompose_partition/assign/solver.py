@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
+import numpy as np
 
 import decompose_core as dc
 
@@ -51,7 +52,7 @@ class Assign(dc.Solver):
             return 1
         # Among equal rows there is nothing to do but even the weights, which swaps do far better.
         is_weighted = {"table", "weights"} <= problem.needs
-        return 1 if is_weighted and (problem.table.points == problem.table.points[0]).all() else 10
+        return 1 if is_weighted and not np.ptp(problem.table.stored, axis=0).any() else 10
 
     def init(
         self, problem: dc.Problem, start: Any, ctx: dc.Context

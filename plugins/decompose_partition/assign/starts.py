@@ -5,13 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+import decompose_core as dc
 from decompose_core.compiled import FAST_MATH, jit
 
 from ..transport.distances import distances
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import Duals
 from .settings import SETTINGS
-from .subproblem import Fit, Subproblem, fit_of
+from .subproblem import Fit, GroupSums, Subproblem, fit_of
 
 Start = tuple[Floats, Duals, Labels | None]
 
@@ -33,10 +34,14 @@ def seeds(subproblem: Subproblem, rng: np.random.Generator) -> Floats:
     for draw in rng.random(subproblem.k):
         ends = np.cumsum(weights * gaps if chosen else weights)
         row = min(int(np.searchsorted(ends, draw * ends[-1], side="right")), subproblem.n - 1)
-        squares = distances(similar, similar[None, :, row].copy(), signs)[0] if len(signs) else 0.0
+        squares = (
+            distances(similar, subproblem.at([row])[:, : len(signs)], signs)[0]
+            if len(signs)
+            else 0.0
+        )
         np.minimum(gaps, squares, out=gaps)
         chosen.append(row)
-    centres = np.ascontiguousarray(subproblem.table[:, rng.permutation(chosen)].T)
+    centres = subproblem.at(rng.permutation(chosen))
     centres[:, subproblem.signs < 0] = (
         subproblem.table[subproblem.signs < 0] @ weights / subproblem.n
     )
@@ -82,16 +87,12 @@ def halve(
     n, k, supply = subproblem.n, subproblem.k, subproblem.demand.supply
     groups = rng.permutation(k).astype(np.int32)
     filled = np.append(0.0, np.cumsum(nominal_sizes(subproblem)[groups]))
-    table, order, along = subproblem.similar.copy(), np.arange(n), np.empty(n)
+    table, order = subproblem.similar, np.arange(n)
     # Part p holds the groups from cuts[p] to cuts[p + 1], and the rows from ends[p] to ends[p + 1].
     cuts, ends = np.array([0, k]), np.array([0, n])
     while len(cuts) <= k:
         if len(cuts) == 2 or not should_stop():
-            _project(table, ends, rng.standard_normal((len(ends) - 1, len(table))), along)
-            rising = along.argsort()
-            order = order[rising]
-            for feature in table:
-                feature[:] = feature[rising]
+            order = _along_long_axes(table, order, ends, rng).argsort()
         parts = np.flatnonzero(np.diff(cuts) > 1)
         low, high, first, last = cuts[parts], cuts[parts + 1], ends[parts], ends[parts + 1]
         middle = (low + high) // 2
@@ -109,54 +110,73 @@ def halve(
 
 
 def order_along_long_axis(table: Floats, rng: np.random.Generator) -> np.ndarray:
-    along, whole = np.empty(table.shape[1]), np.array([0, table.shape[1]])
-    _project(np.array(table, order="C"), whole, rng.standard_normal((1, len(table))), along)
-    return along.argsort(kind="stable")
+    table, n = np.ascontiguousarray(table), table.shape[1]
+    return _along_long_axes(table, np.arange(n), np.array([0, n]), rng).argsort(kind="stable")
+
+
+def _along_long_axes(
+    table: dc.Array, order: np.ndarray, ends: np.ndarray, rng: np.random.Generator
+) -> Floats:
+    """Each row's place along a long axis of its part of `order`, near the number of that part."""
+    axes = rng.standard_normal((len(ends) - 1, len(table)))
+    parts, along = np.empty_like(order), np.empty(len(order))
+    parts[order] = np.repeat(np.arange(len(axes)), np.diff(ends))
+    # More steps of power iteration would leave the axes too alike between calls.
+    steps, most = max(2, len(table).bit_length() // 2 + 1), SETTINGS.axis_rows + 2 * len(table)
+    _project(table, order, ends, steps, most, parts, axes, np.zeros_like(axes), along)
+    longest = np.maximum.reduceat(np.abs(along)[order], ends[:-1].clip(max=len(order) - 1))
+    return parts + 0.4 * along / longest.clip(1e-300)[parts]
 
 
 @jit(fastmath=FAST_MATH)
-def _project(table: Floats, ends: np.ndarray, axes: Floats, along: Floats) -> None:
-    """Centre each run of rows in place, and place its rows along a long axis, near its number.
-
-    Two steps of power iteration leave the axis random enough to vary between calls.
-    """
+def _project(
+    table: dc.Array,
+    order: np.ndarray,
+    ends: np.ndarray,
+    steps: int,
+    most: int,
+    parts: np.ndarray,
+    axes: Floats,
+    means: Floats,
+    along: Floats,
+) -> None:
+    """Turn each part's axis by power iteration on `most` of its rows, and project all onto it."""
+    rank = len(table)
+    turned = np.empty(rank)
     for part in range(len(axes)):
         first, last = ends[part], ends[part + 1]
-        line, count = along[first:last], last - first
-        for step in range(3):
+        stride = (last - first) // most + 1
+        count = (last - first + stride - 1) // stride
+        for place in range(first, last, stride):
+            for j in range(rank):
+                means[part, j] += table[j, order[place]] / count
+        for _ in range(steps):
+            for j in range(rank):
+                turned[j] = 0.0
+            for place in range(first, last, stride):
+                row, length = order[place], 0.0
+                for j in range(rank):
+                    length += (table[j, row] - means[part, j]) * axes[part, j]
+                for j in range(rank):
+                    turned[j] += (table[j, row] - means[part, j]) * length
             longest = 1e-300
-            for j in range(len(table)):
-                values, total = table[j, first:last], 0.0
-                for row in range(count):
-                    total += values[row] * (line[row] if step else 1.0)
-                for row in range(0 if step else count):
-                    values[row] -= total / count
-                axes[part, j] = total if step else axes[part, j]
-                longest = max(longest, abs(axes[part, j]))
-            for row in range(count):
-                line[row] = 0.0
-            for j in range(len(table)):
-                values, weight = table[j, first:last], axes[part, j] / longest
-                for row in range(count):
-                    line[row] += weight * values[row]
-        longest = 1e-300
-        for row in range(count):
-            longest = max(longest, abs(line[row]))
-        for row in range(count):
-            line[row] = part + 0.4 * line[row] / longest
+            for j in range(rank):
+                longest = max(longest, abs(turned[j]))
+            for j in range(rank):
+                axes[part, j] = turned[j] / longest
+    for row in range(len(along)):
+        part, length = parts[row], 0.0
+        for j in range(rank):
+            length += (table[j, row] - means[part, j]) * axes[part, j]
+        along[row] = length
 
 
 def from_labels(subproblem: Subproblem, labels: Labels, rng: np.random.Generator) -> Start:
     """Labels may be -1 or break the sizes. A group without rows starts at a random one."""
-    rows = np.flatnonzero(labels >= 0)
-    weights = subproblem.row_weights[rows]
-    masses = np.bincount(labels[rows], weights, subproblem.k)
-    sums = np.array(
-        [np.bincount(labels[rows], weights * x[rows], subproblem.k) for x in subproblem.table]
-    )
-    anywhere = subproblem.table[:, rng.choice(subproblem.n, subproblem.k, replace=False)]
-    centres = np.where(masses > 0, sums / np.where(masses > 0, masses, 1), anywhere)
-    return centres.T.copy(), Duals.initial(subproblem.k), labels
+    anywhere = subproblem.at(rng.choice(subproblem.n, subproblem.k, replace=False))
+    sums = GroupSums(subproblem, anywhere)
+    sums.relabel(labels.astype(np.int32))
+    return sums.means, Duals.initial(subproblem.k), labels
 
 
 def along_a_line(subproblem: Subproblem, order: np.ndarray) -> tuple[list[Labels], list[Labels]]:

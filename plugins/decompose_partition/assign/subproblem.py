@@ -1,10 +1,15 @@
 """A table in feature space, where the loss is a signed variance, and splits of it."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
+import decompose_core as dc
 from decompose_core.compiled import FAST_MATH, jit
 
+from ..transport.distances import take_rows
+from ..transport.forcing import by_group
 from ..transport.pruning import is_prunable
 from ..transport.scan import Floats, Labels
 from ..transport.sweep import NOTHING, Costs, Demand, Duals
@@ -20,6 +25,7 @@ class Subproblem:
     demand: Demand
     share_costs: Floats = NOTHING  # The cost of a group of mass 0, 1, ..., n.
     row_mass: float = 1.0  # The weight of one row of the table, if equal rows were merged.
+    backend: dc.Backend | None = None  # Set if the table is in single precision. See `Costs`.
 
     @property
     def n(self) -> int:
@@ -54,11 +60,13 @@ class Subproblem:
     @property
     def pass_work(self) -> float:
         """Roughly the nanoseconds of one sweep."""
+        if self.backend:
+            return self.n * (200 + len(self.signs) * (0.6 + 0.022 * self.k)) + 100_000
         return self.n * (20 + self.k * (1.2 + 0.08 * len(self.signs))) + 30_000
 
     def costs(self, centres: Floats, stay_penalty: Floats = NOTHING) -> Costs:
         factors = NOTHING if self.by_mass else self.weights
-        return Costs(self.table, centres, self.signs, factors, stay_penalty)
+        return Costs(self.table, centres, self.signs, factors, stay_penalty, self.backend)
 
     def share_cost(self, masses: Floats) -> float:
         if not len(self.share_costs):
@@ -78,7 +86,14 @@ class Subproblem:
             at = np.linspace(0, self.n, len(rows) + 1)
             share_costs = ratio * np.interp(at, np.arange(self.n + 1), share_costs)
         demand = self.demand.scaled(self.n, len(rows), weights if self.by_mass else NOTHING)
-        return Subproblem(self.table.take(rows, axis=1), self.signs, weights, demand, share_costs)
+        return self.of_rows(rows, weights=weights, demand=demand, share_costs=share_costs)
+
+    def of_rows(self, rows: np.ndarray, **changes: Any) -> "Subproblem":
+        return attrs.evolve(self, table=take_rows(self.table, rows), **changes)
+
+    def at(self, rows: Any) -> Floats:
+        """These rows as centres."""
+        return np.array(self.table[:, rows].T, np.float64, order="C")
 
 
 @attrs.frozen(eq=False)
@@ -128,7 +143,7 @@ class GroupSums:
         if subproblem.by_mass and len(arcs):
             parts = arcs[(arcs["flow"] > 0) & (arcs["group"] != self.labels[arcs["row"]])]
             rows, amounts, groups = (parts[name].copy() for name in ("row", "flow", "group"))
-            table = subproblem.table.take(rows, axis=1)
+            table = take_rows(subproblem.table, rows)
             squares += regroup(
                 table, subproblem.signs, amounts, self.labels[rows], groups, means, masses
             )[0]
@@ -139,29 +154,15 @@ class GroupSums:
 
 def members_of(labels: Labels, k: int) -> list[np.ndarray]:
     ends = np.cumsum(np.bincount(labels, minlength=k)).tolist()
-    # NumPy sorts 16-bit keys by radix, in linear time.
-    order = np.argsort(labels.astype(np.uint16) if k <= 2**16 else labels, kind="stable")
+    order = by_group(labels, k)
     return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
-
-
-def with_counts(labels: Labels, bounds: Floats) -> Labels:
-    """The labels, with as few rows moved as bring the counts within bounds, whatever it costs."""
-    (lower, upper), k = bounds.astype(np.int64), bounds.shape[1]
-    counts, labels = np.bincount(labels, minlength=k), labels.copy()
-    wanted = counts.clip(lower, upper)
-    missing = len(labels) - wanted.sum()
-    room = upper - wanted if missing > 0 else wanted - lower
-    wanted += np.sign(missing) * np.diff(np.minimum(np.cumsum(room), abs(missing)), prepend=0)
-    surplus = [rows[most:] for rows, most in zip(members_of(labels, k), wanted, strict=True)]
-    labels[np.concatenate(surplus)] = np.repeat(np.arange(k), (wanted - counts).clip(0))
-    return labels
 
 
 def fit_of(subproblem: Subproblem, labels: Labels, duals: Duals | None = None) -> Fit:
     """The split of whole rows with these labels, summed afresh about a point of each group."""
     members = np.zeros(subproblem.k, np.int64)
     members[labels] = np.arange(subproblem.n)
-    means = subproblem.table[:, members].T
+    means = subproblem.at(members)
     for _ in range(2 if len(subproblem.weights) else 1):  # A light row may lie far from the mean.
         sums = GroupSums(subproblem, means)
         sums.relabel(labels.astype(np.int32, copy=False))

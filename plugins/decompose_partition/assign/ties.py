@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ..transport.sweep import Costs, Demand, Mapper, sweep
+from ..transport.sweep import Demand, Mapper, sweep
 from .settings import SETTINGS
 from .subproblem import Fit, Subproblem, fit_of
 
@@ -21,7 +21,7 @@ class Ties:
         """A split of all rows. With whole amounts and bounds, the transport's flows are whole."""
         full, duals = self.full, fit.duals.copy()
         demand = Demand(full.demand.bounds, self.counts.astype(float))
-        costs = Costs(self.merged.table, fit.means, full.signs)
+        costs = self.merged.costs(fit.means)
         labels = sweep(costs, demand, duals, fit.labels, mapper)
         arcs = duals.arcs[duals.arcs["flow"] > 0.5]
         in_order = np.repeat(labels, self.counts)
@@ -36,7 +36,7 @@ class Ties:
 def find_ties(full: Subproblem) -> Ties | None:
     """None unless merging equal rows leaves an eighth of the table or less."""
     n, k = full.n, full.k
-    if len(full.weights) or len(full.share_costs) or not full.concave:
+    if len(full.weights) or len(full.share_costs) or not full.concave or full.backend:
         return None
     # Some rows may be tied by chance, which only misleads the search. Splits are scored in full.
     direction = np.random.default_rng(0).uniform(1, 2, len(full.signs))
@@ -61,6 +61,5 @@ def find_ties(full: Subproblem) -> Ties | None:
     order = order[np.repeat(firsts - starts, counts) + np.arange(n)]
     ratio = len(counts) / n
     demand = Demand(full.demand.bounds * ratio, counts * ratio)
-    table = full.table.take(order[starts], axis=1)
-    merged = Subproblem(table, full.signs, demand.supply, demand, row_mass=ratio)
+    merged = full.of_rows(order[starts], weights=demand.supply, demand=demand, row_mass=ratio)
     return Ties(full, merged, order, counts)

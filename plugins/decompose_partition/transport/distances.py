@@ -123,8 +123,20 @@ def fill_block(
         i += 1
 
 
+def take_rows(table: dc.Array, rows: np.ndarray) -> dc.Array:
+    """Some rows of a table of features by rows, laid out in memory as it is."""
+    if table.dtype != np.float32:
+        return table.take(rows, axis=1)
+    taken = table.T.take(rows, axis=0)
+    taken.flags.writeable = False  # As the user's rows are, or numba would compile for both.
+    return taken.T
+
+
 def distances(table: dc.Array, centres: dc.Array, signs: dc.Array) -> dc.Array:
     """Every centre by every row of the table, which is features by rows."""
+    if table.dtype == np.float32:
+        lengths = np.vecdot(centres, centres)[:, None] + np.vecdot(table.T, table.T)
+        return np.asarray(lengths - 2 * (centres.astype(np.float32) @ table)).clip(0)
     k = len(centres) if len(signs) else len(table)
     block = np.empty((k, table.shape[1]))
     fill_block(table, centres, signs, np.arange(k), 0, table.shape[1], block)

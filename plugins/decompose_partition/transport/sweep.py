@@ -1,23 +1,24 @@
 """A sweep of the transport: scan the rows at the present prices, then remove the imbalance."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 
+import decompose_core as dc
+
 from ..overtime import StoppedError
-from .distances import distances
+from .distances import distances, take_rows
+from .forcing import force_sizes
 from .paths import BALANCED, EDGE, FULL, MOVE, NODE, PAUSED, balance
 from .pruning import BLOCK, is_prunable, list_candidates
 from .scan import ARC, Floats, Labels, read_flow, scan
 from .settings import SETTINGS
+from .shortlists import Mapper, Shortlists, list_nearest, scan_shortlists
 
 NOTHING = np.empty(0)
 NO_CENTRES = np.empty((0, 0))
 NO_ENDS = np.empty(0, np.int64)
-
-Mapper = Callable[[Callable[[Any], Any], Any], Iterable[Any]]
 
 
 @attrs.frozen(eq=False)
@@ -26,6 +27,7 @@ class Costs:
 
     Without centres, `table` is that matrix, groups by rows. With them it holds features by rows,
     and the cost is the squared distance under the sorted `signs`, which is never stored.
+    A table in single precision lies in memory row after row, and the backend multiplies it.
     """
 
     table: Floats
@@ -33,10 +35,11 @@ class Costs:
     signs: Floats = NOTHING
     factors: Floats = NOTHING  # Multiplies each row's costs.
     stay_penalty: Floats = NOTHING  # By group: the fraction added to the cost of staying in it.
+    backend: dc.Backend | None = None
 
     def of_rows(self, rows: np.ndarray) -> "Costs":
         factors = self.factors[rows] if len(self.factors) else NOTHING
-        return attrs.evolve(self, table=self.table.take(rows, axis=1), factors=factors)
+        return attrs.evolve(self, table=take_rows(self.table, rows), factors=factors)
 
 
 @attrs.frozen(eq=False)
@@ -86,7 +89,7 @@ class Duals:
 
 
 def sweep(
-    costs: Costs, demand: Demand, duals: Duals, previous: Labels, mapper: Mapper = map
+    costs: Costs | Shortlists, demand: Demand, duals: Duals, previous: Labels, mapper: Mapper = map
 ) -> Labels:
     """Labels that meet the demand, and cost no more than `previous` if that meets it too.
 
@@ -97,17 +100,24 @@ def sweep(
     labels = np.empty_like(previous)
     width = duals.width
     for attempt in range(64):
-        arcs, load = _scan_all(costs, demand, duals, width, previous, labels, mapper)
+        listed = costs
+        if isinstance(costs, Costs) and costs.backend:
+            listed = _shortlists(costs, demand, duals, width, previous, mapper)
+            previous = listed.groups[:, -1].copy()
+        arcs, load = _scan_all(listed, demand, duals, width, previous, labels, mapper)
         if attempt == 0 and (stride := _stride_for(load, demand, previous)):
             del arcs
-            _correct_prices(costs, demand, duals, previous, stride, mapper)
-            arcs, load = _scan_all(costs, demand, duals, width, previous, labels, mapper)
+            _correct_prices(listed, demand, duals, previous, stride, mapper)
+            arcs, load = _scan_all(listed, demand, duals, width, previous, labels, mapper)
         drop = np.zeros(k + 1)
         left = _balance_all(arcs, load, demand, duals, drop)
         duals.prices -= drop - drop[k]
+        if isinstance(listed, Shortlists):
+            duals.prices[:k] = listed.trusted(duals.prices[:k])
         if left <= demand.tolerance:
             break
         duals.stop_if_asked()
+        assert isinstance(costs, Costs)
         width *= 2
         wider = reach_of(costs, duals.prices, (0.005 + 8 * left / len(labels)) * 2**attempt)
         duals.reach[:] = np.maximum(wider, 2 * duals.reach) if attempt < 6 else np.inf
@@ -166,7 +176,12 @@ def _stride_for(load: Floats, demand: Demand, previous: Labels) -> int:
 
 
 def _correct_prices(
-    costs: Costs, demand: Demand, duals: Duals, previous: Labels, stride: int, mapper: Mapper
+    costs: Costs | Shortlists,
+    demand: Demand,
+    duals: Duals,
+    previous: Labels,
+    stride: int,
+    mapper: Mapper,
 ) -> None:
     """Sweep a sample, in which each group has as much room to spare as it has in `previous`.
 
@@ -196,8 +211,35 @@ def reach_of(costs: Costs, prices: Floats, part: float) -> float:
     return float(np.sort(nearest[1] - nearest[0])[int(part * len(rows))])
 
 
+def _shortlists(
+    costs: Costs, demand: Demand, duals: Duals, width: int, previous: Labels, mapper: Mapper
+) -> Shortlists:
+    """The costs of wide rows are too dear to work out for each scan."""
+    k, rows, is_first = len(duals.reach), costs.table.T, previous.min() < 0
+
+    def map_until_stop(fill: Callable[[slice], None], blocks: list[slice]) -> list[None]:
+        def ask_and_fill(block: slice) -> None:
+            duals.stop_if_asked()
+            fill(block)
+
+        return list(mapper(ask_and_fill, blocks))
+
+    def previous_for(cheapest: Labels) -> Labels:
+        return force_sizes(cheapest, demand.bounds, demand.supply) if is_first else previous
+
+    assert costs.backend is not None
+    found = list_nearest(
+        rows, costs.centres, duals.prices[:k], costs.stay_penalty, previous_for,
+        min(width + 1, k), costs.backend, map_until_stop,
+    )  # fmt: skip
+    if is_first:  # Otherwise rows would stay where they were forced, for want of better arcs.
+        duals.reach[:] = duals.reach.clip(found.radius)
+    duals.work += rows.size * (0.4 + 0.022 * k)
+    return found
+
+
 def _scan_all(
-    costs: Costs,
+    costs: Costs | Shortlists,
     demand: Demand,
     duals: Duals,
     width: int,
@@ -206,17 +248,22 @@ def _scan_all(
     mapper: Mapper,
 ) -> tuple[np.ndarray, Floats]:
     n, k = len(labels), len(duals.reach)
-    span = min(k, width + 2)
+    span = min(k + 1, width + 2)
     chunks = 1 if n <= SETTINGS.chunk_rows else 2 * -(-n // (2 * SETTINGS.chunk_rows))
     size = -(-n // chunks)
-    is_pruned = is_prunable(len(costs.signs), k, n) and costs.signs[-1] > 0
 
     def scan_chunk(start: int) -> tuple[np.ndarray, Floats]:
         stop = min(n, start + size)
         arcs, load = np.empty((stop - start) * span, ARC), np.zeros(k)
+        if isinstance(costs, Shortlists):
+            used = scan_shortlists(
+                costs.groups, costs.costs, demand.supply, duals.prices, duals.reach, start, stop,
+                labels, load, arcs,
+            )  # fmt: skip
+            return arcs[:used], load
         rows = duals.prices, duals.reach, min(width, k), start, stop, previous
         ends, candidates = NO_ENDS, np.arange(k)
-        if is_pruned:
+        if is_prunable(len(costs.signs), k, n) and costs.signs[-1] > 0:
             ends = np.empty(-(-(stop - start) // BLOCK), np.int64)
             candidates = np.empty(len(ends) * k, np.int64)
             list_candidates(
@@ -239,7 +286,8 @@ def _scan_all(
         arcs, load = scan_chunk(start)
         return arcs.view(np.uint8).copy(), load  # Bytes copy faster than records.
 
-    duals.work += n * (4 + k * (0.6 + 0.08 * len(costs.signs))) + 25_000
+    each = 40 if isinstance(costs, Shortlists) else 4 + k * (0.6 + 0.08 * len(costs.signs))
+    duals.work += n * each + 25_000
     if chunks == 1:
         return scan_chunk(0)
     parts, loads = zip(*mapper(scan_and_trim, range(0, n, size)), strict=True)

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from decompose_core import Curvature, Groups, Loss, MatrixLoss, Measure
+from decompose_core.model.arrays import in_double
 from decompose_core.result import Setting, scoring
 from decompose_workflows.cutting import each_section
 
@@ -70,7 +71,7 @@ def _is_nearly_convex(loss: MatrixLoss, population: Measure) -> bool:
 
 def _alone(loss: Loss, pool: Measure) -> float | None:
     """The loss with each row in a group of its own, unless some pairs cost less than that."""
-    some = pool.points[np.random.default_rng(0).permutation(len(pool))[:_PROBED_ROWS]]
+    some = in_double(pool.stored[np.random.default_rng(0).permutation(len(pool))[:_PROBED_ROWS]])
     if (pairs := loss.pairwise(some, some, pool.backend)) is None:
         return 0.0
     own = np.diag(pairs)
@@ -82,11 +83,11 @@ def _alone(loss: Loss, pool: Measure) -> float | None:
 def ideal(setting: Setting, pool: Measure, is_diverse: bool) -> str:
     """What would hold at the floor, in words."""
     if is_diverse:
-        features = setting.loss.features(pool.on(pool.points[:_PROBED_ROWS]))
-        is_linear = features and not features.error and len(features.signs) <= pool.points.shape[1]
+        features = setting.loss.features(pool.on(pool.stored[:_PROBED_ROWS]))
+        is_linear = features and not features.error and len(features.signs) <= pool.dim
         likeness = "have the same means" if is_linear else "are alike"
         return f"all groups{' of a section' if setting.sections else ''} {likeness}"
-    one = pool.on(pool.points[:1])
+    one = pool.on(pool.stored[:1])
     if pool.dim == 1 and setting.loss.win_rates(one.points, one) is not None:
         return "every match is even"
     if isinstance(setting.loss, MatrixLoss) and not setting.loss.costs.diagonal().any():
@@ -104,7 +105,8 @@ def _random_loss(
         sizes = np.bincount(groups.labels).astype(float)
         together = sizes @ (sizes - 1) / max(count * (count - 1), 1)
         return float(together * scoring.total_loss(loss, as_one, combine, exact_pairs))
-    has_pairs = loss.pairwise(pool.points[:1], pool.points[:1], pool.backend) is not None
+    first = in_double(pool.stored[:1])
+    has_pairs = loss.pairwise(first, first, pool.backend) is not None
     squares, used = float(pool.weights @ pool.weights), np.count_nonzero(groups.shares)
     # The formula is exact for equal weights, and near where no row is heavy in its group.
     is_light = np.ptp(pool.weights) == 0 or used * squares < 0.01
@@ -124,5 +126,5 @@ def _random_loss(
 def _mean_diagonal(loss: Loss, pool: Measure) -> float:
     """The mean of ℓ(x, x), for a loss with a kernel. Many rows are sampled."""
     some = np.random.default_rng(0).permutation(np.flatnonzero(pool.weights))[:_DIAGONAL_ROWS]
-    values = scoring.diagonal(loss, pool.points[some], pool.backend)
+    values = scoring.diagonal(loss, pool.stored[some], pool.backend)
     return float(np.average(values, weights=pool.weights[some]))

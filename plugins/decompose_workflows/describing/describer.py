@@ -88,7 +88,7 @@ class Describer:
     def has_win_rates(self) -> bool:
         if self._setting.sample is not None:
             return False
-        one = self._groups.pooled.on(self._groups.points[:1])
+        one = self._groups.pooled.on(self._groups.stored[:1])
         return self._setting.loss.win_rates(one.points, one) is not None
 
     def win_rates(self, labels: Any) -> Array:

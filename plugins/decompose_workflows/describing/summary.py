@@ -230,10 +230,11 @@ def _count_parted_rows(result: Result) -> int:
     if not isinstance(result.labels, np.ndarray) or result.is_diverse or result.is_matrix:
         return 0
     kept = result.labels >= 0
-    points = result.points[kept]
+    points = result.points if kept.all() else result.points[kept]
     fingerprints = np.zeros(len(points), dtype=np.uint64)
-    for column in (points + 0.0).view(np.uint64).T:
-        fingerprints = (fingerprints ^ column ^ (column >> 32)) * np.uint64(0x9E3779B97F4A7C15)
+    for column in points.T:
+        bits = (column + np.float64(0)).view(np.uint64)
+        fingerprints = (fingerprints ^ bits ^ (bits >> 32)) * np.uint64(0x9E3779B97F4A7C15)
     _, codes, counts = np.unique(fingerprints, return_inverse=True, return_counts=True)
     lowest, highest = ranges(result.labels[kept].astype(float), codes, len(counts))
     return int(counts[lowest < highest].sum())

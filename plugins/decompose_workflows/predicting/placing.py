@@ -31,7 +31,7 @@ class Intervals:
 
 def intervals_of(groups: Groups, column: Column, published: Array | None) -> Intervals | None:
     """None unless the groups are intervals. A published cut stays while it parts its groups."""
-    if groups.points.shape[1] != 1 or not all(map(len, groups.members)):
+    if groups.pooled.dim != 1 or not all(map(len, groups.members)):
         return None
     lowest, highest = ranges(groups.points[:, 0], groups.labels, len(groups))
     order = np.lexsort((highest, lowest))
