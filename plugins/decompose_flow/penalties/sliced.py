@@ -12,6 +12,7 @@ _REFERENCE_POINTS = 2**15
 _DIRECTIONS_PER_COLUMN = 16
 _MOST_DIRECTIONS = 128
 _BINS_PER_POINT = 4
+_CACHED_VALUES = 100_000
 _RIDGE = 0.05
 _SEPARATED = 1.0
 
@@ -23,30 +24,11 @@ class Slices:
     Attributes:
         directions: Shape (L, d), in the chart's coordinates.
         quantiles: Shape (L, B), the means of B bins of equal mass along each direction.
-        integrals: Shape (L, B), the integral of the quantile function up to each bin.
     """
 
     chart: Chart
     directions: dc.Array
     quantiles: dc.Array
-    integrals: dc.Array
-    _even: dict[int, tuple[dc.Array, dc.Array]] = attrs.field(factory=dict, init=False)
-
-    def cells(self, masses: dc.Array) -> tuple[dc.Array, dc.Array]:
-        """For masses in sorted order: the target's mean over each, and its quantile at the end."""
-        count, bins = self.quantiles.shape
-        ends = np.cumsum(masses, axis=1) * bins
-        whole = np.minimum(ends.astype(np.intp), bins - 1)
-        flat = whole + np.arange(count)[:, None] * bins
-        at_ends = self.quantiles.take(flat)
-        integrals = self.integrals.take(flat) + (ends - whole) * at_ends
-        integrals[:, 1:] -= integrals[:, :-1].copy()
-        return np.divide(integrals, masses * bins, out=at_ends.copy(), where=masses > 0), at_ends
-
-    def even_cells(self, count: int) -> tuple[dc.Array, dc.Array]:
-        if count not in self._even:
-            self._even[count] = self.cells(np.full((1, count), 1 / count))
-        return self._even[count]
 
 
 @attrs.frozen
@@ -73,7 +55,7 @@ class Sliced(dc.ConstraintPenalty):
             directions = np.vstack([directions, across]) / np.sqrt(2)
         z = chart.inward(reference).T
         quantiles = np.array([np.sort(d @ z).reshape(bins, -1).mean(axis=1) for d in directions])
-        return Slices(chart, directions, quantiles, np.cumsum(quantiles, axis=1) - quantiles)
+        return Slices(chart, directions, quantiles)
 
     def _directions(self, varies: dc.Array, rng: np.random.Generator) -> dc.Array:
         """Whole orthonormal frames, scaled so that Σ θθᵀ is the identity."""
@@ -89,20 +71,20 @@ class Sliced(dc.ConstraintPenalty):
         return np.asarray(unit @ axes / np.sqrt(frames))
 
     def evaluate(self, groups: dc.Groups, prepared: Slices) -> dc.PenaltyValue:
-        masses, count = groups.masses / groups.masses.sum(), len(groups.points)
-        projections = prepared.directions @ prepared.chart.inward(groups.points).T
-        order = np.argsort(projections, axis=1)
-        is_even = np.ptp(masses) < 1e-12 / count
-        means, at_ends = prepared.even_cells(count) if is_even else prepared.cells(masses[order])
-        flat = order + np.arange(len(order))[:, None] * count
-        gaps = projections.take(flat) - means
-        unsorted = np.empty(gaps.size)
-        unsorted[flat] = gaps
-        unsorted = unsorted.reshape(gaps.shape)
-        pulls = unsorted.T @ prepared.directions / prepared.chart.slopes(groups.points)
-        by_mass = np.bincount(order.ravel(), _potentials(gaps, means, at_ends).ravel(), count)
-        value = float(np.einsum("li,li->i", unsorted, unsorted) @ masses) / 2
-        return dc.PenaltyValue(value, pulls * masses[:, None], share_slopes(groups, by_mass))
+        from decompose_flow.penalties.matching import to_gaps  # It imports numba.
+
+        masses = groups.masses / groups.masses.sum()
+        z = np.ascontiguousarray(prepared.chart.inward(groups.points).T)
+        value, pulls, by_mass = 0.0, np.zeros(z.shape), np.zeros(len(masses))
+        step = max(len(z), _CACHED_VALUES // len(masses))
+        for first in range(0, len(prepared.directions), step):
+            directions = prepared.directions[first : first + step]
+            gaps = directions @ z
+            to_gaps(gaps, masses, prepared.quantiles[first : first + step], by_mass)
+            pulls += directions.T @ gaps
+            value += float((np.square(gaps, out=gaps) @ masses).sum()) / 2
+        d_points = (pulls * masses).T / prepared.chart.slopes(groups.points)
+        return dc.PenaltyValue(value, d_points, share_slopes(groups, by_mass))
 
 
 def _across_borders(
@@ -130,14 +112,6 @@ def _across_borders(
     blends /= np.linalg.norm(blends, axis=1, keepdims=True)
     found = np.vstack([normals, blends])
     return np.asarray(found / np.linalg.norm(found, 2))
-
-
-def _potentials(gaps: dc.Array, means: dc.Array, at_ends: dc.Array) -> dc.Array:
-    """The derivative by each sorted point's mass, up to a constant along each direction."""
-    potentials = gaps * np.diff(at_ends, prepend=at_ends[:, :1])
-    np.cumsum(potentials, axis=1, out=potentials)
-    potentials += gaps * (gaps / 2 + (means - at_ends))
-    return np.asarray(potentials)
 
 
 def share_slopes(groups: dc.Groups, by_mass: dc.Array) -> dc.Array:
