@@ -16,7 +16,10 @@ with working_time.paused():
     import numba
     from numba.core import event
 
-__all__ = ["FAST_MATH", "jit"]
+__all__ = ["FAST_MATH", "jit", "off_the_clock"]
+
+off_the_clock = working_time.paused
+"""A context for the work of another compiler, which a time limit then does not count."""
 
 FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 """Flags that let sums vectorise, and still respect infinity and NaN."""

@@ -17,6 +17,10 @@ def guarded(x, y, xp):
     return xp.where(r > 0, r * xp.log(r), 0.0)
 
 
+def manhattan(x, y, xp):
+    return xp.sum(xp.abs(x - y))
+
+
 def everything(x, y, xp):
     a, b = x[..., 0], y[..., 1]
     smooth = xp.sin(a) * xp.cos(b) + xp.tanh(a - 2 * b) + xp.exp(-a / b) + 2**a + a**b + a**-2

@@ -65,7 +65,7 @@ class Backend(abc.ABC):
         return chosen, costs
 
     def choose(self, pairs: float) -> "Backend":
-        """The backend for a job of about this many kernel values, each of one column."""
+        """The backend for a job, or a sum in it, of this many kernel values times columns."""
         return self
 
     def devices(self) -> dict[str, str | None]:

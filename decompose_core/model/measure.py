@@ -55,11 +55,12 @@ class Measure:
         if not len(at) or not len(points):
             return np.zeros((len(at), len(formula.outputs)))
         most = max(256 if self.dim < _WIDE else 1536, _VALUES_PER_TASK // points.size)
-        if self.backend.is_parallel or len(at) <= most:
-            return self.backend.reduce(formula, at, points, weights)
+        backend = _for_a_sum(self.backend, float(len(at)) * points.size)
+        if backend.is_parallel or len(at) <= most:
+            return backend.reduce(formula, at, points, weights)
         rows = -(-len(at) // (2 * -(-len(at) // (2 * most))))  # Equal tasks, an even number.
         parts = map_in_threads(
-            lambda start: self.backend.reduce(formula, at[start : start + rows], points, weights),
+            lambda start: backend.reduce(formula, at[start : start + rows], points, weights),
             range(0, len(at), rows),
             self.threads,
         )
@@ -119,7 +120,8 @@ class Groups:
         ends = np.cumsum(counts)
         blocks = np.column_stack([ends - counts, ends] * 2)
         sums = np.empty((len(order), len(formula.outputs)))
-        sums[order] = self.backend.reduce_blocks(formula, points, points, weights, blocks)
+        backend = _for_a_sum(self.backend, float(np.square(counts).sum()) * points.shape[1])
+        sums[order] = backend.reduce_blocks(formula, points, points, weights, blocks)
         return sums
 
     def __len__(self) -> int:
@@ -131,6 +133,11 @@ class Groups:
 
     def __iter__(self) -> Iterator[Measure]:
         return (self[group] for group in range(len(self)))
+
+
+def _for_a_sum(backend: "Backend", pairs: float) -> "Backend":
+    """`auto` first gives the backend of a job this large, which may hand the sum on to a GPU."""
+    return backend.choose(pairs).choose(pairs)
 
 
 def normalised(weights: Array | None, count: int) -> Array:

@@ -35,6 +35,7 @@ def check_backend(backend: Any) -> None:
             for rows, others in _SHAPES:
                 with within(f"for {name} on {rows} by {others} points"):
                     _check_sums(made, formula, rows, others, rng)
+        _check_nearest(made, rng)
         if not made.is_parallel:
             _check_threads(made, formula, rng)
 
@@ -74,6 +75,15 @@ def _check_sums(
         allowed = _TOLERANCE * (1 + np.abs(expected).max())
         rule = f"{name} must agree with formula.evaluate in double precision."
         agree(numbers(name, found, expected.shape), expected, allowed, rule)
+
+
+def _check_nearest(backend: Backend, rng: np.random.Generator) -> None:
+    rows, centres, offsets = rng.normal(size=(1031, 3)), rng.normal(size=(9, 3)), rng.random(9)
+    every, rule = offsets - 2 * rows @ centres.T, "nearest must give the cheapest centres, rising."
+    with unchanged("The arguments", rows, centres, offsets):
+        chosen, costs = backend.nearest(rows, centres, offsets, 4)
+    agree(numbers("nearest", chosen, (1031, 4)), every.argsort()[:, :4], 0, rule)
+    agree(numbers("nearest", costs, (1031, 4)), np.sort(every)[:, :4], _TOLERANCE, rule)
 
 
 def _check_threads(backend: Backend, formula: Formula, rng: np.random.Generator) -> None:

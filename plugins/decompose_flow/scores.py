@@ -53,6 +53,13 @@ class Gaussian(dc.ScoreEstimator):
         return _Normal.of(measure.weights @ measure.points, _covariance(measure))
 
 
+def logs_and_scores(density: dc.FittedDensity, at: dc.Array) -> tuple[dc.Array, dc.Array]:
+    """The log-density and the score. A kernel estimate gets both from one sum."""
+    if isinstance(density, _KernelSum):
+        return density.logs_and_scores(at)
+    return density.log_density(at), density.score(at)
+
+
 def _covariance(measure: dc.Measure) -> dc.Array:
     """The covariance, given a sliver of width in any direction in which the points have none."""
     offsets = measure.points - measure.points[measure.weights.argmax()]
@@ -104,13 +111,15 @@ class _KernelSum:
         return self._logs_and_slopes(at, with_slopes=False)[:, 0] + self.kernel.log_peak
 
     def score(self, at: dc.Array) -> dc.Array:
-        return self._logs_and_slopes(at, with_slopes=True)[:, 1:] @ self.kernel.whitener.T
+        return self.logs_and_scores(at)[1]
+
+    def logs_and_scores(self, at: dc.Array) -> tuple[dc.Array, dc.Array]:
+        found = self._logs_and_slopes(at, with_slopes=True)
+        return found[:, 0] + self.kernel.log_peak, found[:, 1:] @ self.kernel.whitener.T
 
     def _logs_and_slopes(self, at: dc.Array, *, with_slopes: bool) -> dc.Array:
         white = self.kernel.whiten(at)
-        backend = self.white.backend.choose(float(len(at)) * self.white.points.size)
-        points = attrs.evolve(self.white, backend=backend)
-        sums = points.integrate(_bell(points.dim, with_slopes), white)
+        sums = self.white.integrate(_bell(self.white.dim, with_slopes), white)
         is_far = ~(sums[:, 0] > _UNDERFLOW)
         totals = np.where(is_far, 1.0, sums[:, 0])
         found = np.column_stack([np.log(totals), sums[:, 1:] / totals[:, None]])

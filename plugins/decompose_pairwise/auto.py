@@ -1,45 +1,33 @@
 """Choosing a backend by the size of the job."""
 
-import functools
-import warnings
-
 import attrs
 
 import decompose_core as dc
-from decompose_pairwise import keops
 from decompose_pairwise.blocked import NumPy
-from decompose_pairwise.jitted import Numba
-
-_REPAYS_NUMBA = 3e7
-_REPAYS_KEOPS = 1e11
+from decompose_pairwise.jitted import REPAYS_COMPILING, Numba
+from decompose_pairwise.keops import KeOps
 
 
 @attrs.frozen
 class Auto(dc.Backend):
-    """NumPy for small jobs, numba for large ones, and KeOps for the largest if there is a GPU."""
+    """NumPy for small jobs, numba for large ones, and a GPU, if there is one, for large sums."""
 
     def choose(self, pairs: float) -> dc.Backend:
-        if pairs < _REPAYS_NUMBA:
-            return NumPy()
-        return keops.KeOps() if pairs >= _REPAYS_KEOPS and _keops_is_faster() else Numba()
+        return NumPy() if pairs < REPAYS_COMPILING else Numba(offload=True)
 
     def reduce(
         self, formula: dc.Formula, at: dc.Array, points: dc.Array, weights: dc.Array
     ) -> dc.Array:
-        return self.choose(float(len(at)) * points.size).reduce(formula, at, points, weights)
-
-    def devices(self) -> dict[str, str | None]:
-        return {**keops.KeOps().devices(), "cpu": None}
+        pairs = float(len(at)) * points.size
+        return self.choose(pairs).choose(pairs).reduce(formula, at, points, weights)
 
     def matrix(self, formula: dc.Formula, x: dc.Array, y: dc.Array) -> dc.Array:
-        return self.choose(min(float(len(x)) * y.size, _REPAYS_NUMBA)).matrix(formula, x, y)
+        return self.choose(float(len(x)) * y.size).matrix(formula, x, y)
 
+    def nearest(
+        self, rows: dc.Array, centres: dc.Array, offsets: dc.Array, count: int
+    ) -> tuple[dc.Array, dc.Array]:
+        return self.choose(float(len(rows)) * centres.size).nearest(rows, centres, offsets, count)
 
-@functools.cache
-def _keops_is_faster() -> bool:
-    """On a processor it is not: the numba loops are at least as fast, and compile sooner."""
-    try:
-        return keops.has_gpu()
-    except dc.PluginError as error:
-        warnings.warn(f"Using numba instead. {error}", dc.DecomposeWarning, stacklevel=2)
-        return False
+    def devices(self) -> dict[str, str | None]:
+        return {**KeOps().devices(), "cpu": None}

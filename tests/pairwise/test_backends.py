@@ -9,7 +9,7 @@ import pytest
 
 import brute
 import decompose_core as dc
-from decompose_pairwise import auto, elementary
+from decompose_pairwise import elementary
 from kernels import KERNELS, XP, Cauchy, direct
 
 RNG = np.random.default_rng(0)
@@ -73,23 +73,6 @@ def test_elementary_functions_match_numpy(name):
         expected = getattr(XP, name)(values)
     found = [getattr(elementary, name)(value) for value in values]
     np.testing.assert_allclose(found, expected, rtol=3e-15, atol=1e-306)
-
-
-def test_auto_goes_by_size_and_falls_back_with_one_notice(monkeypatch):
-    def broken():
-        raise dc.PluginError("no compiler")
-
-    choose = dc.create("backend", "auto").choose
-    assert [type(choose(pairs)).__name__ for pairs in (1e4, 1e9)] == ["NumPy", "Numba"]
-    monkeypatch.setattr(auto.keops, "has_gpu", broken)
-    auto._keops_is_faster.cache_clear()
-    with pytest.warns(dc.DecomposeWarning, match="no compiler") as notices:
-        assert [type(choose(1e13)).__name__ for _ in range(2)] == ["Numba", "Numba"]
-    assert len(notices) == 1
-    monkeypatch.setattr(auto.keops, "has_gpu", lambda: True)
-    auto._keops_is_faster.cache_clear()
-    assert type(choose(1e13)).__name__ == "KeOps"
-    auto._keops_is_faster.cache_clear()
 
 
 SCRIPT = """

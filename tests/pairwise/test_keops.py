@@ -12,11 +12,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 import brute
 import decompose_core as dc
-from decompose_pairwise.keops import backend, library, machine
-from kernels import KERNELS, Cauchy, direct
+from decompose_pairwise.keops import backend, library, machine, routines
+from kernels import KERNELS, Cauchy, direct, manhattan
 
 pytestmark = pytest.mark.skipif(bool(machine.obstacle()), reason=machine.obstacle() or "")
 NO_GPU = machine.gpu_obstacle()
@@ -48,8 +49,8 @@ def test_blocks_sum_only_their_own_pairs_however_they_are_launched(device, pairs
 
 @on_each_device
 def test_all_groups_go_in_one_launch(device, monkeypatch):
-    launches, sums = [], backend._Routine.sums
-    monkeypatch.setattr(backend._Routine, "sums", lambda *a: launches.append(a) or sums(*a))
+    launches, sums = [], routines.block_sums
+    monkeypatch.setattr(routines, "block_sums", lambda *a: launches.append(a) or sums(*a))
     labels = np.arange(900) % 30
     groups = dc.Groups.of(dc.Measure(POINTS, np.full(900, 1 / 900), keops(device)), labels, 30)
     pairs = brute.cauchy(POINTS[:, None], POINTS[None]) * (labels[:, None] == labels)
@@ -62,6 +63,29 @@ def test_single_precision_keeps_six_digits_under_an_offset(device):
     weights, single = np.abs(WEIGHTS), keops(device, precision="single")
     sums = single.reduce(Cauchy().formula(2), AT + 1e6, POINTS + 1e6, weights)
     assert 1e-12 < np.abs(sums[:, 0] / (KERNEL @ weights) - 1).max() < 1e-6
+
+
+def test_ranges_have_as_many_ends_as_keops_copies():
+    ranges = routines._ranges(np.array([[0, 4, 0, 9], [4, 6, 2, 3], [8, 9, 0, 1]]))
+    assert ranges[1].tolist() == ranges[4].tolist() == [1, 2, 3, 3, 3, 3]
+
+
+@on_each_device
+def test_keops_lists_the_cheapest_centres(device, monkeypatch):
+    monkeypatch.setattr(routines, "_LAUNCH_VALUES", 50_000)
+    rows, centres = RNG.normal(size=(700, 200)).astype(np.float32), RNG.normal(size=(300, 200))
+    rows.flags.writeable, number = False, backend._chosen(device, os.getpid())
+    chosen, costs = routines.nearest(rows, centres, WEIGHTS[:300], 7, number)
+    every = WEIGHTS[:300] - 2 * rows @ centres.T
+    np.testing.assert_allclose(costs, np.sort(every)[:, :7], atol=1e-3)
+    np.testing.assert_allclose(costs, np.take_along_axis(every, chosen, axis=1), atol=1e-3)
+
+
+@needs_gpu
+def test_a_long_formula_runs_on_a_gpu():
+    rows, formula = RNG.normal(size=(900, 320)), dc.Formula.trace(manhattan, 320)
+    sums = keops("gpu").reduce(formula, rows[:50], rows, WEIGHTS)
+    assert sums[:, 0] == pytest.approx(cdist(rows[:50], rows, "cityblock") @ WEIGHTS, rel=1e-9)
 
 
 @needs_gpu
@@ -79,7 +103,7 @@ def test_a_gpu_finds_planted_groups_and_auto_takes_it(solver):
     rows = POINTS[:60] + np.repeat([[0], [9], [18]], 20, axis=0)
     result = dc.decompose(rows, 3, loss=Cauchy(), solver=solver, backend=keops("gpu"))
     assert result.labels.tolist() == [0] * 20 + [1] * 20 + [2] * 20
-    assert isinstance(dc.create("backend", "auto").choose(1e13), backend.KeOps)
+    assert isinstance(dc.create("backend", "auto").choose(1e13).choose(1e9), backend.KeOps)
 
 
 @pytest.mark.parametrize(
@@ -100,15 +124,19 @@ def card(monkeypatch):
     backend._chosen.cache_clear()
 
 
-def test_a_gpu_without_the_toolkit_is_never_left_out_in_silence(card, monkeypatch):
-    monkeypatch.setattr(machine.ctypes.util, "find_library", lambda name: None)
-    with pytest.warns(dc.DecomposeWarning, match="stays on the processor.*nvrtc"):
+@pytest.mark.parametrize("absent", ["nvrtc", "cudart"])
+def test_a_gpu_without_the_toolkit_is_never_left_out_in_silence(card, monkeypatch, absent):
+    library.pykeops()
+    monkeypatch.setattr(machine.ctypes.util, "find_library", lambda name: name != absent)
+    with pytest.warns(dc.DecomposeWarning, match=f"stays on the processor.*{absent}"):
         sums = keops("auto").reduce(Cauchy().formula(2), AT, POINTS, WEIGHTS)
     assert sums[:, 0] == pytest.approx(KERNEL @ WEIGHTS)
     with pytest.raises(dc.PluginError, match="Install the toolkit"):
         keops("gpu").reduce(Cauchy().formula(2), AT, POINTS, WEIGHTS)
     [listed] = [each for each in dc.plugins()["components"] if each["name"] == "keops"]
-    assert listed["devices"]["cpu"] is None and "nvrtc" in listed["devices"]["gpu:0 (Card)"]
+    assert listed["devices"]["cpu"] is None and absent in listed["devices"]["gpu:0 (Card)"]
+    with library._hiding_half_a_toolkit():
+        assert not machine.ctypes.util.find_library("nvrtc")
 
 
 def test_a_gpu_is_chosen_by_number_and_not_after_a_fork(card, monkeypatch):

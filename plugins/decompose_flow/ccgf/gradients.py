@@ -1,7 +1,7 @@
 """The objective and the penalties at one position, with their gradients in the flow's metric."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import attrs
 import numpy as np
@@ -164,14 +164,17 @@ def objective(problem: dc.Problem, groups: dc.Groups) -> dc.PenaltyValue:
 
 def _losses_and_gradients(loss: dc.Loss, groups: dc.Groups) -> tuple[dc.Array, dc.Array]:
     clouds = groups.points.reshape(len(groups), -1, groups.points.shape[1])
-    is_plain = all(
-        getattr(type(loss), m) is getattr(dc.KernelLoss, m) for m in ("value", "gradient")
-    )
-    if groups.backend.is_parallel and isinstance(loss, dc.KernelLoss) and is_plain:
-        even = dc.Groups.of(groups.pooled.on(groups.points), groups.labels, len(groups))
-        sums = even.integrate(loss.formula(clouds.shape[2]).gradient(with_value=True))
-        return sums[:, 0].reshape(len(groups), -1).mean(axis=1), 2 * sums[:, 1:]
-    weights = np.full(clouds.shape[1], 1 / clouds.shape[1])
-    measures = [dc.Measure(cloud, weights, groups.backend) for cloud in clouds]
+    if _is_plain_kernel(loss):
+        backend = groups.backend.choose(float(clouds.size) * clouds.shape[1])
+        if backend.is_parallel:
+            even = attrs.evolve(groups, masses=np.ones(len(groups.points)), backend=backend)
+            sums = even.integrate(loss.formula(clouds.shape[2]).gradient(with_value=True))
+            return sums[:, 0].reshape(len(groups), -1).mean(axis=1), 2 * sums[:, 1:]
+    measures = [groups.pooled.on(cloud) for cloud in clouds]
     losses = np.array([loss.value(measure) for measure in measures])
     return losses, np.concatenate([loss.gradient(each.points, each) for each in measures])
+
+
+def _is_plain_kernel(loss: dc.Loss) -> TypeGuard[dc.KernelLoss]:
+    """True for a kernel with no closed form, whose pairs must all be summed."""
+    return all(getattr(type(loss), m) is getattr(dc.KernelLoss, m) for m in ("value", "gradient"))

@@ -10,7 +10,6 @@ import decompose_core as dc
 from decompose_flow.ccgf.space import Space
 from decompose_flow.chart import Chart
 
-_BLOCK_VALUES = 2**17
 _SAMPLE = 2**15
 _SAMPLE_FOR_PAIRS = 2**13
 _MOST_MATCHED = 1200
@@ -21,9 +20,7 @@ _SHORT_DESCENT = {"name": "assign", "effort": 0.01}
 def split_near(problem: dc.Problem, clouds: dc.Groups, chart: Chart, ctx: dc.Context) -> dc.Split:
     """Each row joins the nearest cloud, and a short search then restores the sizes."""
     rows, points = chart.inward(problem.table.points), chart.inward(clouds.points)
-    lengths, step = np.square(points).sum(axis=1), max(1, _BLOCK_VALUES // len(points))
-    blocks = (rows[start : start + step] for start in range(0, len(rows), step))
-    nearest = np.concatenate([(lengths - 2 * block @ points.T).argmin(axis=1) for block in blocks])
+    nearest = ctx.backend.nearest(rows, points, np.square(points).sum(axis=1), 1)[0][:, 0]
     solver = "exchange" if problem.constraints else _SHORT_DESCENT
     return ctx.solve(problem, solver, clouds.labels[nearest])
 

@@ -52,6 +52,7 @@ class Space:
 
     problem: dc.Problem
     backend: dc.Backend
+    threads: int
     reference: dc.Array
     chart: Chart
     lowest: dc.Array
@@ -66,7 +67,7 @@ class Space:
         # The sample's extremes lie just inside a bound, where the density and the loss are finite.
         lowest = np.where(np.isfinite(lower) | is_closed, reference.min(axis=0), -np.inf)
         highest = np.where(np.isfinite(upper) | ~chart.varies, reference.max(axis=0), np.inf)
-        return cls(problem, ctx.backend, reference, chart, lowest, highest)
+        return cls(problem, ctx.backend, ctx.n_jobs, reference, chart, lowest, highest)
 
     def draws(self, count: int, rng: np.random.Generator) -> dc.Array:
         """An even sample of the target, in the chart."""
@@ -86,7 +87,7 @@ class Space:
         points = self.chart.outward(particles.z).clip(self.lowest, self.highest)
         shares, each = particles.shares, len(points) // particles.k
         labels = np.repeat(np.arange(particles.k), each)
-        return dc.Groups(points, labels, shares[labels] / each, shares, self.backend)
+        return dc.Groups(points, labels, shares[labels] / each, shares, self.backend, self.threads)
 
     def settled(self, groups: dc.Groups) -> dc.Groups:
         """The groups with each stray particle moved to the nearest point of the support."""

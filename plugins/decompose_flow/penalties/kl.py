@@ -7,6 +7,7 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_flow.penalties.sliced import share_slopes
+from decompose_flow.scores import logs_and_scores
 
 _FITTED_POINTS = 2048
 _LOG_DEPTH_OF_A_GAP = 30
@@ -43,10 +44,11 @@ class Kl(dc.ConstraintPenalty):
     def evaluate(self, groups: dc.Groups, prepared: _Densities) -> dc.PenaltyValue:
         pool = groups.pooled.on(groups.points, groups.masses)
         fitted = _fitted(prepared.estimator.tune(pool), pool)
-        log_ratios = fitted.log_density(pool.points) + prepared.log_total
-        log_ratios -= prepared.target.log_density(pool.points)
+        logs, scores = logs_and_scores(fitted, pool.points)
+        target_logs, target_scores = logs_and_scores(prepared.target, pool.points)
+        log_ratios = logs + prepared.log_total - target_logs
         log_ratios = np.where(np.isfinite(log_ratios), log_ratios, _LOG_DEPTH_OF_A_GAP)
-        pulls = fitted.score(pool.points) - prepared.target.score(pool.points)
+        pulls = scores - target_scores
         value = float(pool.weights @ log_ratios)
         return dc.PenaltyValue(
             value, pulls * pool.weights[:, None], share_slopes(groups, log_ratios)

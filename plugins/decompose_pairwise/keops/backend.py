@@ -2,29 +2,27 @@
 
 import functools
 import itertools
-import logging
 import os
 import re
-import threading
 import warnings
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
 import decompose_core as dc
-from decompose_pairwise.blocked import NumPy
-from decompose_pairwise.jitted import LONGEST_PROGRAM, Numba, suits_numpy
-from decompose_pairwise.keops import library, machine
-from decompose_pairwise.keops.operation import declare
+from decompose_pairwise.jitted import LONGEST_PROGRAM, REPAYS_PRODUCTS, Numba, suits_numpy
+from decompose_pairwise.keops import library, machine, routines
+from decompose_pairwise.keops.routines import PROCESSOR
+from decompose_pairwise.products import as_products
 
-_PROCESSOR = -1
 # A launch cannot be interrupted, so each gets a fraction of a second's instructions.
 _PROCESSOR_LAUNCH, _GPU_LAUNCH = 2e9, 5e11
 _ROWS_TO_FILL_A_GPU = 65_536
 _TILE_VALUES = 16_384
-_COMPILING_SECONDS = 1.0
+_LONGEST_ON_A_GPU = 5_000  # It compiles for a minute, and the time grows with the square.
+_LONGEST_LIST = 32  # A thread keeps a row's cheapest centres in its registers.
 
 _uses_cuda: set[int] = set()
 """The process that has started CUDA. A child forked from it cannot use a GPU."""
@@ -72,47 +70,78 @@ class KeOps(dc.Backend):
         blocks: dc.Array,
     ) -> dc.Array:
         device = _chosen(self.device, os.getpid())
-        is_gpu = device != _PROCESSOR
-        if len(formula.program) > LONGEST_PROGRAM or (not is_gpu and suits_numpy(formula)):
-            return NumPy().reduce_blocks(formula, at, points, weights, blocks)
+        is_gpu = device != PROCESSOR
+        if self._leaves_the_gpu(formula) if is_gpu else suits_numpy(formula):
+            return Numba().reduce_blocks(formula, at, points, weights, blocks)
         sums = np.zeros((len(at), len(formula.outputs)))
-        params = np.array([*formula.params, 0.0])  # KeOps takes no empty argument.
-        shape = attrs.evolve(formula, params=(0.0,) * len(formula.params))
         for launch in _launches(blocks, formula, is_gpu):
             rows = slice(launch[0, 0], launch[-1, 1])
             others = slice(launch[:, 2].min(), launch[:, 3].max())
-            arguments = [at[rows], params, weights[others, None], *points[others].T[:, :, None]]
-            ranges = launch - np.repeat([rows.start, others.start], 2)
-            with library.one_at_a_time():
-                routine = _routine(shape, self.precision, device)
-                sums[rows] += routine.sums(arguments, ranges)
+            arrays = at[rows], points[others], weights[others]
+            shifted = launch - np.repeat([rows.start, others.start], 2)
+            sums[rows] += routines.block_sums(formula, *arrays, shifted, self.precision, device)
         return sums
 
     def matrix(self, formula: dc.Formula, x: dc.Array, y: dc.Array) -> dc.Array:
         return Numba().matrix(formula, x, y)  # KeOps only reduces.
 
+    def nearest(
+        self, rows: dc.Array, centres: dc.Array, offsets: dc.Array, count: int
+    ) -> tuple[dc.Array, dc.Array]:
+        device = _chosen(self.device, os.getpid())
+        if device == PROCESSOR or count > _LONGEST_LIST:
+            return Numba().nearest(rows, centres, offsets, count)
+        return routines.nearest(rows, centres, offsets, count, device)
 
-def has_gpu() -> bool:
-    """Whether KeOps can use a GPU. It raises a `PluginError` if there is one and KeOps cannot."""
+    def _leaves_the_gpu(self, formula: dc.Formula) -> bool:
+        """True for a formula that is better done by BLAS, or, with a warning, that is too long."""
+        is_long = len(formula.program) > LONGEST_PROGRAM
+        if self.device == "auto" and is_long and as_products(formula, REPAYS_PRODUCTS):
+            return True
+        if max(len(formula.program), 2 * formula.dim) <= _LONGEST_ON_A_GPU:
+            return False
+        reason = (
+            f"The kernel has {len(formula.program):,} operations on {formula.dim:,} columns, and a "
+            f"GPU takes at most {_LONGEST_ON_A_GPU:,} on {_LONGEST_ON_A_GPU // 2:,}. Use fewer "
+            "columns, or the backend 'numpy'."
+        )
+        if self.device != "auto":
+            raise dc.PluginError(f"KeOps cannot use the device {self.device!r}. {reason}")
+        warnings.warn(f"KeOps stays on the processor. {reason}", dc.DecomposeWarning, stacklevel=2)
+        return True
+
+
+def working_gpu() -> KeOps | None:
+    """KeOps if it can use a GPU. If there is one that it cannot use, the first call warns."""
+    with library.one_at_a_time():
+        return _tried_gpu(os.getpid())
+
+
+@functools.cache
+def _tried_gpu(process: int) -> KeOps | None:
     if not machine.gpus()[0]:
-        return False
+        return None
     one = np.ones((1, 1))
-    KeOps("gpu").reduce(dc.Formula.trace(lambda x, y, xp: xp.sum(x * y), 1), one, one, one[0])
-    return True
+    try:
+        KeOps("gpu").reduce(dc.Formula.trace(lambda x, y, xp: xp.sum(x * y), 1), one, one, one[0])
+    except dc.PluginError as error:
+        warnings.warn(f"Using numba instead. {error}", dc.DecomposeWarning, stacklevel=2)
+        return None
+    return KeOps()
 
 
 @functools.cache
 def _chosen(device: str, process: int) -> int:
-    """The number of the GPU, or `_PROCESSOR`."""
-    keops = library.pykeops()
+    """The number of the GPU, or `PROCESSOR`."""
     if device == "cpu":
-        return _PROCESSOR
+        library.pykeops()
+        return PROCESSOR
     names, number, reason = machine.gpus()[0], int(device[4:] or 0), machine.gpu_obstacle()
     if not reason and number >= len(names):
         reason = f"The GPUs are numbered from 0 to {len(names) - 1}."
     elif not reason and _uses_cuda - {process}:
         reason = "CUDA does not survive a fork. Start processes with the method 'spawn'."
-    elif not reason and not keops.config.gpu_available:
+    elif not reason and not library.pykeops().config.gpu_available:
         reason = "KeOps does not see the GPU. pykeops.check_health() gives its reasons."
     if not reason:
         _uses_cuda.add(process)
@@ -121,7 +150,7 @@ def _chosen(device: str, process: int) -> int:
         raise dc.PluginError(f"KeOps cannot use the device {device!r}. {reason}")
     if names:
         warnings.warn(f"KeOps stays on the processor. {reason}", dc.DecomposeWarning, stacklevel=2)
-    return _PROCESSOR
+    return _chosen("cpu", process)
 
 
 def _launches(blocks: dc.Array, formula: dc.Formula, is_gpu: bool) -> Iterator[dc.Array]:
@@ -145,51 +174,3 @@ def _launches(blocks: dc.Array, formula: dc.Formula, is_gpu: bool) -> Iterator[d
             yield np.array(launch)
         blocks = blocks + np.array([0, 0, width, 0])
         blocks = blocks[blocks[:, 2] < blocks[:, 3]]
-
-
-@attrs.define
-class _Routine:
-    """KeOps compiles a reduction when it is first called."""
-
-    genred: Any
-    device: int
-    is_compiled: bool = False
-
-    def sums(self, arguments: list[dc.Array], blocks: dc.Array) -> dc.Array:
-        arrays = [np.ascontiguousarray(each, dtype=np.float64) for each in arguments]
-        if not self.is_compiled:
-            message = "Compiling the kernel for KeOps. Later runs reuse the code."
-            notice = threading.Timer(
-                _COMPILING_SECONDS, logging.getLogger("decompose.compiling").info, [message]
-            )
-            notice.start()
-            try:
-                with library.explained():
-                    self._call(arrays, np.array([[0, 1, 0, 1]]))
-            finally:
-                notice.cancel()
-            self.is_compiled = True
-        return self._call(arrays, blocks)
-
-    def _call(self, arrays: list[dc.Array], blocks: dc.Array) -> dc.Array:
-        rows, others, ends = blocks[:, :2], blocks[:, 2:], np.arange(1, len(blocks) + 1)
-        # The second three ranges are for the transposed reduction, which is never taken.
-        ranges = rows, ends, others, others, ends, rows
-        where = "CPU" if self.device == _PROCESSOR else "GPU_1D"
-        sums = self.genred(*arrays, backend=where, device_id=self.device, ranges=ranges)
-        # On a GPU, KeOps does not write the rows that lie in no block.
-        marks = np.zeros(len(sums) + 1, int)
-        np.add.at(marks, rows, np.broadcast_to([1, -1], rows.shape))
-        return np.where(np.cumsum(marks)[:-1, None] > 0, sums, 0.0)
-
-
-@functools.cache
-def _routine(formula: dc.Formula, precision: str, device: int) -> _Routine:
-    genred = library.pykeops().numpy.Genred(
-        *declare(formula, is_single=precision == "single", is_gpu=device != _PROCESSOR),
-        axis=1,
-        sum_scheme="direct_sum",
-        enable_chunks=False,
-        use_fast_math=False,
-    )
-    return _Routine(genred, device)

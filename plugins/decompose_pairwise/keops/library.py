@@ -2,8 +2,10 @@
 
 import contextlib
 import ctypes
+import ctypes.util
 import functools
 import io
+import logging
 import os
 import platform
 import re
@@ -18,21 +20,29 @@ from decompose_pairwise.keops import machine
 _SAFE_FLAGS = "-fno-math-errno -fassociative-math -fno-signed-zeros -fno-trapping-math"
 _OMP_PAUSE_HARD = 2
 _COMPILER_LINES = 3
+_NOTICE_SECONDS = 1.0
 
-_lock = threading.Lock()
+_lock = threading.RLock()
+_printed = io.StringIO()
+"""What KeOps has printed. A compile that fails in its import shows only at the first call."""
 
 
 def refusal(reason: str) -> dc.PluginError:
     return dc.PluginError(f"KeOps cannot run here. {reason} Or use the backend 'numba'.")
 
 
-def one_at_a_time() -> threading.Lock:
+def one_at_a_time() -> threading.RLock:
     """A KeOps routine keeps the arguments of a call on itself."""
     return _lock
 
 
-@functools.cache
 def pykeops() -> Any:
+    with _lock:
+        return _import()
+
+
+@functools.cache
+def _import() -> Any:
     if reason := machine.obstacle():
         raise refusal(reason)
     native = "-march=native -mprefer-vector-width=512" if platform.machine() == "x86_64" else ""
@@ -44,7 +54,7 @@ def pykeops() -> Any:
     for name in "KEOPS_VERBOSE", "PYKEOPS_VERBOSE":  # It prints the compiler's errors only if so.
         os.environ.pop(name, None)
     try:
-        with explained():
+        with compiling(), _hiding_half_a_toolkit():
             import pykeops
             import pykeops.numpy
     finally:
@@ -56,16 +66,36 @@ def pykeops() -> Any:
 
 
 @contextlib.contextmanager
-def explained() -> Iterator[None]:
-    """Keep KeOps's chatter out of the user's pipes. If it fails, quote the compiler from it."""
-    printed = io.StringIO()
+def _hiding_half_a_toolkit() -> Iterator[None]:
+    """If KeOps finds nvrtc but not the rest of CUDA, its import fails, even for the processor."""
+    find = ctypes.util.find_library
+    if machine.gpu_obstacle():
+        ctypes.util.find_library = lambda name: None if name == "nvrtc" else find(name)
     try:
-        with contextlib.redirect_stdout(printed):
+        yield
+    finally:
+        ctypes.util.find_library = find
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """Keep KeOps's chatter out of the user's pipes, and its compiles out of a time limit.
+
+    If it fails, quote the compiler.
+    """
+    from decompose_core.compiled import off_the_clock  # It imports numba.
+
+    log = logging.getLogger("decompose.compiling")
+    message = "Compiling for KeOps. Later runs reuse the code."
+    notice = threading.Timer(_NOTICE_SECONDS, log.info, [message])
+    notice.start()
+    try:
+        with contextlib.redirect_stdout(_printed), off_the_clock():
             yield
     except dc.DecomposeError:
         raise
     except Exception as error:
-        lines = re.findall(r"^.*(?:error:|not found$|cannot find).*$", printed.getvalue(), re.M)
+        lines = re.findall(r"^.*(?:error:|not found$|cannot find).*$", _printed.getvalue(), re.M)
         if lines:
             reason = f"The C++ compiler said: {' '.join(lines[:_COMPILER_LINES])[:600]}."
         else:
@@ -74,6 +104,8 @@ def explained() -> Iterator[None]:
                 "(KEOPS_CACHE_FOLDER, by default ~/.cache/keops*)."
             )
         raise refusal(reason) from error
+    finally:
+        notice.cancel()
 
 
 def _make_forking_safe() -> None:
@@ -85,6 +117,6 @@ def _make_forking_safe() -> None:
 
     def unlock() -> None:
         global _lock
-        _lock = threading.Lock()
+        _lock = threading.RLock()
 
     os.register_at_fork(before=end_threads, after_in_child=unlock)

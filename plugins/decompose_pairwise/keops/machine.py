@@ -12,6 +12,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
+_CUDA_LIBRARIES = ("nvrtc", "cudart")
 _CUDA_HEADERS = ("cuda.h", "nvrtc.h")
 _NO_DEVICE = 100
 
@@ -49,9 +50,9 @@ def gpu_obstacle() -> str | None:
     names, reason = gpus()
     if not names:
         return reason
-    if not ctypes.util.find_library("nvrtc"):
+    if missing := [name for name in _CUDA_LIBRARIES if not ctypes.util.find_library(name)]:
         return (
-            f"There is a GPU ({names[0]}), but not the CUDA toolkit's library nvrtc. Install the "
+            f"There is a GPU ({names[0]}), but not the CUDA toolkit's lib{missing[0]}. Install the "
             "toolkit, and run ldconfig or add its lib64 folder to LD_LIBRARY_PATH."
         )
     if not _has_cuda_headers():

@@ -18,6 +18,7 @@ from ..transport.distances import TILE, distances, fill_block
 from ..transport.scan import Floats, Labels
 from ..transport.settings import SETTINGS as TRANSPORT
 from ..transport.sweep import NO_CENTRES, Costs, Duals, Mapper
+from .batched import sums_by_group
 from .settings import SETTINGS
 from .subproblem import Fit, Subproblem, fit_of, members_of
 
@@ -163,7 +164,12 @@ class KernelEvaluator(Evaluator):
         if not len(moved):
             return
         moved = moved[np.argsort(labels[moved], kind="stable")]
-        columns = self.plain.points.shape[1]
+        loss, columns = self.plain.loss, self.plain.points.shape[1]
+        if self.kernel is None and type(loss).potential is dc.KernelLoss.potential:
+            backend = self.plain.ctx.backend.choose(SETTINGS.moving_part * n * n * columns)
+            if backend.is_parallel and isinstance(loss, dc.KernelLoss):
+                yield from self._follow_in_batches(labels, moved, loss.formula(columns), backend)
+                return
         suits_tiles = columns >= min(SETTINGS.wide_columns, 4 + self.subproblem.k / 2)
         if self.kernel is None and suits_tiles and not self.plain.ctx.backend.is_parallel:
             yield from self._follow_by_tiles(labels, moved)
@@ -184,13 +190,33 @@ class KernelEvaluator(Evaluator):
                 self.sums[group] += sign * sums
             self.labels[rows] = labels[rows]
 
+    def _follow_in_batches(
+        self, labels: Labels, moved: np.ndarray, formula: dc.Formula, backend: dc.Backend
+    ) -> Iterator[None]:
+        """Sum over many groups at once, since each call sends every row to the device."""
+        points = self.plain.points
+        size = max(1, SETTINGS.values_per_batch // points.size)
+        for start in range(0, len(moved), size):
+            if start:
+                yield
+            rows = moved[start : start + size]
+            change = self._change(labels, rows) / 2
+            sums = sums_by_group(formula, points, points[rows], change, backend)
+            self.sums += _finite(sums, self.plain.loss)
+            self.labels[rows] = labels[rows]
+
+    def _change(self, labels: Labels, rows: np.ndarray) -> Floats:
+        """The weight that each group gains, as each of these rows takes its new label."""
+        change = np.zeros((self.subproblem.k + 1, len(rows)))  # The last line is for the label -1.
+        change[labels[rows], np.arange(len(rows))] = self.weights[rows]
+        change[self.labels[rows], np.arange(len(rows))] = -self.weights[rows]
+        return change[:-1]
+
     def _follow_by_tiles(self, labels: Labels, moved: np.ndarray) -> Iterator[None]:
         """Compute each pair once, which repays the product with the groups if rows are wide."""
-        n, k, plain = self.subproblem.n, self.subproblem.k, self.plain
+        n, plain = self.subproblem.n, self.plain
         order = np.concatenate([moved, np.flatnonzero(labels == self.labels)])
-        change = np.zeros((k + 1, len(moved)))  # The last row is for the label -1.
-        change[labels[moved], np.arange(len(moved))] = self.weights[moved]
-        change[self.labels[moved], np.arange(len(moved))] = -self.weights[moved]
+        change = self._change(labels, moved)
         side = SETTINGS.tile_rows
         if self.plain.points.shape[1] < SETTINGS.wide_columns:
             side = SETTINGS.cached_tile_rows
@@ -206,9 +232,9 @@ class KernelEvaluator(Evaluator):
             one, other = tile
             kernel = plain.loss.pairwise(points[one], points[other], plain.ctx.backend)
             assert kernel is not None
-            found = [(other, change[:k, one] @ kernel)]
+            found = [(other, change[:, one] @ kernel)]
             if one.start < other.start < len(moved):
-                found.append((one, change[:k, other] @ kernel.T))
+                found.append((one, change[:, other] @ kernel.T))
             return found
 
         sums, count = np.zeros_like(self.sums), 8 * (SETTINGS.tile_rows // side) ** 2

@@ -108,6 +108,12 @@ class AssignSettings:
     """The numbers that fit in a processor's cache."""
     pairs_per_piece: int = 100_000_000
     """The kernel values of one step."""
+    moving_part: float = 0.1
+    """About the part of the rows that move in a step, by which a backend is chosen."""
+    values_per_batch: int = 2_000_000_000
+    """The kernel values times columns of one step on a GPU."""
+    groups_per_call: int = 16
+    """The sums that a GPU's thread keeps for its row."""
     wide_columns: int = 48
     """From this many columns, costs and kernel values come from matrix products."""
     tile_rows: int = 1536
