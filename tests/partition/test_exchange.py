@@ -172,6 +172,27 @@ def test_a_valid_start_is_kept_and_an_invalid_one_mended():
     assert mended.sizes.tolist() == [20] * 5
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_start_under_tight_rules_is_mended_near_to_where_it_was(seed):
+    """Each row has a friend in its class, and two anywhere. A fresh split moves most rows."""
+    rng, rows = np.random.default_rng(seed), np.arange(200)
+    start, fixed, moved = rows // 25, np.full(200, -1), [0, 25, 50]
+    near = start * 25 + (rows + rng.integers(1, 25, 200)) % 25
+    friends = np.column_stack([near, (rows[:, None] + rng.integers(1, 200, (200, 2))) % 200])
+    school = (2 * start + rows % 25 // 5) % 14
+    start[moved] = fixed[moved] = [4, 5, 6]
+    rules = [
+        {"name": "friends", "who": friends.tolist()},
+        {"name": "count", "of": school, "least": 2, "or_none": True},
+        {"name": "moves", "previous": start, "soft": True},
+    ]
+    given = {"loss": "diversity", "solver": {"name": "exchange", "effort": 0.3}, "rules": rules}
+    labels = dc.decompose(cloud(200), 8, init=start, fixed=fixed, balance=rows % 2, **given).labels
+    assert (labels[friends] == labels[:, None]).any(axis=1).all()
+    assert 1 not in np.bincount(labels * 14 + school) and (np.bincount(labels) == 25).all()
+    assert (labels != start).sum() <= 50
+
+
 def test_few_newcomers_go_to_the_nearer_group():
     result = dc.decompose([0, 1, 2, 10, 11, 12], 2, solver="exchange")
     assert result.predict([11, 5, 7]).tolist() == [1, 0, 1]

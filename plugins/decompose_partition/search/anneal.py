@@ -18,6 +18,7 @@ _PRICES = 512
 _WORK_BETWEEN_CHECKS, _WORK_A_STAGE = 3e6, 8000
 _SOFTNESS = 10.0
 _QUENCH = 0.1
+_STRICT = 0.05  # The part of the usual excess that a split may have while it is mended.
 
 
 class Aim(NamedTuple):
@@ -86,6 +87,19 @@ class Annealer:
         self.penalties.begin(walk.at.bounds, self.last_tier, goals, np.inf)
         self._quench(walk, goals, work, self.penalties.typical / 100, until_valid)
         return self.model.scored(walk.best_labels)
+
+    def mend(
+        self, labels: Ints, focus: int, turn: int, work: float, haste: Callable[[], float]
+    ) -> Candidate:
+        """Restore the earlier tiers at the least cost to `focus`, more forcefully at each turn."""
+        aim, walk = Aim(focus, (0.0,) * self.last_tier), self.walk(labels)
+        warmer, dearer, longer = np.power(SETTINGS.mending_steps, turn)
+        temperatures = self._temperatures(aim, walk)
+        # Each of n units could take part in a swap, so a split melts at about 2 / log n.
+        temperatures.warm = 1.5 * warmer * self.penalties.unit / np.log(len(labels) + 2)
+        temperatures.relaxed, self.penalties.dearest = _STRICT, dearer * SETTINGS.dearest
+        work = longer * max(work, 5 * SETTINGS.updates * walk.interval)
+        return self.anneal(labels, aim, WARM, work, haste)
 
     def anneal(
         self, labels: Ints, aim: Aim, start: int, work: float, haste: Callable[[], float]

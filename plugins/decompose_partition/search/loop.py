@@ -67,6 +67,25 @@ class Loop:
             goals, work = (0.0,) * self.last_tier, 2 * self.shortest
             self.pool.offer(self.annealer.descend(self.best.labels, goals, work, until_valid=True))
 
+    def mend_nearby(self) -> None:
+        """Mend a given split under the last soft rule that it keeps, such as a wish for few moves.
+
+        An anneal of the hard rules alone would wander off, and never find the way back.
+        """
+        roles, violations = self.model.constraints.tiers.roles, self.best.violations
+        kept = [
+            tier for tier, role in enumerate(roles) if role is Role.RULE and not violations[tier]
+        ]
+        if not (self.is_warm and kept and any(violations[: (focus := kept[-1])])):
+            return
+        for turn in range(SETTINGS.mendings):
+            before, work = self.best, self.usual_work / 20
+            self.pool.offer(self.annealer.mend(before.labels, focus, turn, work, self._haste()))
+            left = self.best.violations[:focus]
+            is_settled = self.best.is_valid and left == before.violations[:focus]
+            if is_settled or not any(left) or self.should_stop():
+                return
+
     def until_valid(self, work: float, is_patient: bool = False) -> None:
         """Search for a valid split, for so much work. If `is_patient`, each gain renews that."""
         end = self.turns.work + work

@@ -47,6 +47,7 @@ class Penalties:
     Attributes:
         typical: What a typical swap changes the objective by, times the rows.
         unit: What a violation of 1 costs in a tier that is the focus. It outweighs the objective.
+        dearest: The most that a family charges for a broken bound, in temperatures.
         families: With no goal, a family's weights are fixed. The `amount` that is compared with
             `wanted` is its excess at first, and by the end its count of broken bounds: a sum that
             misses by little is no reason to freeze early, but it must be mended in the end.
@@ -56,7 +57,7 @@ class Penalties:
         self.constraints, self.typical, self.unit = constraints, typical, _PRECEDENCE * typical
         self.families = np.zeros(len(constraints.family_tier), _FAMILY)
         self.families["goal"], self.families["tier"] = _FIXED, constraints.family_tier
-        self.pull = typical
+        self.pull, self.dearest = typical, SETTINGS.dearest
         self.strict = self.tolerated = np.zeros(len(self.families))
 
     def begin(self, bounds: Any, focus: int, goals: Violations, level: float) -> None:
@@ -98,7 +99,7 @@ class Penalties:
         lags = (families["amount"] / families["wanted"].clip(TIE))[self._is_capped()]
         lag = lags.max(initial=1.0) if cooled < _LAST_STAGES else 1.0
         families["wanted"] = np.where(self._is_capped(), wanted, np.minimum(wanted * lag, first))
-        families["dearest"] = SETTINGS.dearest * temperature + self.pull
+        families["dearest"] = self.dearest * temperature + self.pull
         families["rate"] = np.clip(_TOTAL_GROWTH / updates, SETTINGS.adaptation, _MOST_RATE)
         growth, fading, families["most_boost"] = SETTINGS.boost
         # In a large family each bound is seldom broken, so its boost needs a longer memory.

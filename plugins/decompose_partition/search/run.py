@@ -74,6 +74,7 @@ class Search:
     def _first_valid(self) -> Candidate:
         """Repair and anneal, for longer each time that the programme finds no split or proof."""
         loop, constraints, ctx = self.loop, self.model.constraints, self.ctx
+        loop.mend_nearby()
         loop.repair()
         for work, variables, seconds in _PROOFS[: 1 + (self.effort >= 0.1)]:
             loop.until_valid(work * (SETTINGS.usual_work if ctx.time_limit else loop.usual_work))

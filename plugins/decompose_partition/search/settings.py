@@ -24,7 +24,11 @@ class Settings:
     pool: int = 3
     """The splits that are kept as parents. More would leave too little work for each."""
     patience: float = 15.0
-    """With no time limit, the search for a valid split ends after so many times the work in vain."""
+    """With no time limit, the search for a valid split ends after so many runs' work in vain."""
+    mendings: int = 14
+    """The most anneals that look for a valid split near a given one."""
+    mending_steps: tuple[float, float, float] = (1.05, 1.5, 1.2)
+    """How much warmer, dearer in its broken bounds, and longer each is than the last."""
     vain_rounds: int = 12
     """With time to spare, the search ends after so many long rounds without a gain."""
     small_gain: float = 1e-3
