@@ -20,6 +20,7 @@ class School:
     friends: dc.Array
     apart: dc.Array
     allowed: dc.Array
+    hidden: dc.Array
 
     @classmethod
     def of(cls, pupils: int, k: int, seed: int = 0, schools: int | None = None) -> "School":
@@ -43,7 +44,7 @@ class School:
         allowed[np.arange(pupils), hidden] = True
         marks = rng.normal(size=(pupils, 1)) + 0.7 * rng.normal(size=(pupils, 3))
         marks = (marks - marks.mean(axis=0)) / marks.std(axis=0)
-        return cls(k, marks, sex, support, school, friends, apart, allowed)
+        return cls(k, marks, sex, support, school, friends, apart, allowed, hidden)
 
     def split(self, **options: Any) -> dc.Result:
         rules = [

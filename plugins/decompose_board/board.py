@@ -167,8 +167,8 @@ class Board:
         self._is_searching, self._news = True, ""
 
     def _end_search(self, keeps_result: bool) -> None:
-        if self._search is not None and not self._search.has_ended:
-            self._search.is_stopped = True
+        if self._search is not None:
+            self._search.stop()
         if not keeps_result:
             self._search, self._is_searching, self._news = None, False, "Nothing was changed."
 

@@ -50,15 +50,13 @@ class Job:
                 "missing='impute'.",
                 rows=skipped,
             )
-        if not self.has_groups_of(result) or (result.labels != given).any():
+        has_same_groups = (len(result.sizes), result.group_names) == (self.k, self.group_names)
+        if not has_same_groups or (result.labels != given).any():
             raise dc.InputError(
                 "That would change how many groups a section has. Keep somebody in each group, "
                 "or give every section the same number of groups."
             )
         return result
-
-    def has_groups_of(self, result: dc.Result) -> bool:
-        return (len(result.sizes), result.group_names) == (self.k, self.group_names)
 
     def counted_in_section(self, now: dc.Result) -> dc.Array:
         """The labels as `fixed` and the rules count them: named groups start anew in a section."""

@@ -4,6 +4,7 @@ import logging
 import secrets
 import threading
 import time
+from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 import decompose_core as dc
 from decompose_board.job import Job
 
-_SECONDS_TO_MEND = 10.0
+_COUNTING = {"k", "group_names", "group_size", "sizes", "shares"}
 
 
 class Search:
@@ -20,12 +21,11 @@ class Search:
 
     def __init__(self, job: Job, now: dc.Result, locked: Collection[int], is_mending: bool) -> None:
         self.is_mending = is_mending
-        self.has_ended = False
-        self.is_stopped = False
+        self.has_ended = self.is_stopped = self._has_split = False
         self.proposal: dc.Result | None = None
         self.error: str | None = None
         self._job, self._now, self._locked = job, now, sorted(locked)
-        self._arguments = {**job.arguments, "fixed": self._pins()}
+        self._arguments = {**job.arguments, **self._groups(), "fixed": self._pins()}
         self._arguments |= self._mending() if is_mending else {"seed": secrets.randbits(31)}
         self._progress: float | None = None
         self._began = time.monotonic()
@@ -33,6 +33,25 @@ class Search:
 
     def progress(self) -> dict[str, Any]:
         return {"part": self._progress, "seconds": round(time.monotonic() - self._began)}
+
+    def stop(self) -> None:
+        """The library can be stopped only once it has a split. Until then, it is left behind."""
+        self.is_stopped = True
+        if not self._has_split and not self.has_ended:
+            self.error = "It was stopped before it had found a split that keeps every rule."
+            self.has_ended = True
+
+    def _groups(self) -> dict[str, int]:
+        """The number of groups in a section, where only the labels have said it."""
+        if not self._now.sections or self._job.arguments.keys() & _COUNTING:
+            return {}
+        count, *others = set(Counter(self._now.sections).values())
+        if others:
+            raise dc.InputError(
+                "The sections have different numbers of groups, so a search needs group_size. "
+                "Start the board with it, or with one section."
+            )
+        return {"k": count}
 
     def _pins(self) -> dc.Array | None:
         """The locks, on top of the job's own `fixed`."""
@@ -61,29 +80,30 @@ class Search:
         return {
             "rules": [*given.get("rules", ()), stay],
             "init": now.labels if can_start_here else None,
-            "time_limit": given.get("time_limit", _SECONDS_TO_MEND),
         }
 
     def _run(self) -> None:
+        proposal, text = None, None
         try:
             found = dc.decompose(self._job.frame, **self._arguments, callback=self._after_step)
-            self.proposal = self._job.audit(self._checked(found).labels)
+            proposal = self._job.audit(self._checked(found).labels)
         except dc.DecomposeError as error:
-            self.error = self._job.reword(self._explained(error), self._now)
+            text = self._job.reword(self._explained(error), self._now)
         except Exception as error:
             logging.getLogger(__name__).exception("The search failed.")
-            self.error = f"The search failed: {error!r}. The terminal has the details."
-        finally:
-            self.has_ended = True
+            text = f"The search failed: {error!r}. The terminal has the details."
+        if not self.has_ended:
+            self.proposal, self.error, self.has_ended = proposal, text, True
 
     def _after_step(self, info: dc.StepInfo) -> bool:
         limit = self._arguments.get("time_limit")
         self._progress = min(info.elapsed / limit, 1) if limit else info.progress
+        self._has_split = True
         return self.is_stopped
 
     def _checked(self, found: dc.Result) -> dc.Result:
         keeps_locks = (found.labels == self._now.labels)[self._locked].all()
-        if not (self._job.has_groups_of(found) and keeps_locks):
+        if found.sections != self._now.sections or not keeps_locks:
             raise dc.InputError(
                 "The search chose other groups than those on the board. Start the board with one "
                 "number of groups for all sections."
@@ -92,15 +112,9 @@ class Search:
 
     def _explained(self, error: dc.DecomposeError) -> str:
         if isinstance(error, dc.ImpossibleError) and self._locked and "fixed" in error.rules:
-            others = (
-                " and the rule ".join(rule for rule in error.rules if rule != "fixed") or "sizes"
-            )
+            others = " and ".join(rule for rule in error.rules if rule != "fixed") or "sizes"
             return f"The locks clash with the rule {others}. Unlock a card, and try again. {error}"
-        if not isinstance(error, dc.NoSplitFoundError):
-            return str(error)
-        if self.is_stopped:
-            return "It was stopped before it had found a split that keeps every rule."
-        if error.nearest is None or not self._locked:
+        if not (isinstance(error, dc.NoSplitFoundError) and self._locked and error.nearest):
             return str(error)
         broken = (f"{check.rule}: {check.text}" for check in error.nearest.checks if not check.kept)
         return (

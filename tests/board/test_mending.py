@@ -2,6 +2,7 @@
 
 import itertools
 import shlex
+import threading
 import time
 from pathlib import Path
 
@@ -138,6 +139,29 @@ def test_a_saved_table_is_changed_and_saved_in_its_own_columns(cli, table):
     do(board, actions.Save)
     saved = {"x": list("1234"), "team": list("2112"), "locked_team": ["", "", "", "2"]}
     assert table("t.groups.csv") == saved
+
+
+@pytest.mark.parametrize("flags", ["", "-k 2"])
+@pytest.mark.parametrize("groups", ["7A 7B 8A 8B", "A B A B", "1 2 1 2", "1 2 3 4"])
+def test_sections_that_the_table_has_are_mended(cli, table, groups, flags):
+    now = np.repeat(groups.split(), 3)
+    table("t.csv", x=range(12), year=[7] * 6 + [8] * 6, now=now)
+    board = opened(f"t.csv --labels now --by year --diverse x {flags}")
+    do(board, actions.Move, 6, 3)
+    do(board, actions.Lock, [6], True)
+    [(row, old, new)] = searched(board, actions.Mend)["moves"]
+    assert row in (9, 10, 11) and (old, new) == (3, 2)
+
+
+def test_a_search_that_has_no_split_yet_stops_at_once(pupils, monkeypatch):
+    board, may_go_on, decompose = opened(pupils), threading.Event(), dc.decompose
+    monkeypatch.setattr(dc, "decompose", lambda *a, **k: may_go_on.wait() and decompose(*a, **k))
+    do(board, actions.Split)
+    do(board, actions.Stop)
+    assert "stopped before" in board.state()["search"]["error"]
+    do(board, actions.Move, 0, 1)
+    may_go_on.set()
+    assert board.state()["search"] is None
 
 
 JOBS = {

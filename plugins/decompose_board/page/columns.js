@@ -111,7 +111,7 @@ function placeCards() {
     column.section.hidden = group === NO_GROUP && !rows.length;
     const { capacity, figures } = verdict.groups[group] ?? { figures: [] };
     const isAtFault = verdict.checks.some((check) => !check.kept && check.groups.includes(group));
-    setText(column.size, capacity ? `${rows.length} of ${capacity} places` : counted(rows.length, "member"));
+    setText(column.size, capacity ? `${rows.length} of ${capacity}` : counted(rows.length, "member"));
     column.section.classList.toggle("at-fault", isAtFault);
     setText(column.lock, rows.every((row) => locked.has(row)) ? "Unlock all" : "Lock all");
     fill(column.figures, terms(figures));

@@ -108,7 +108,7 @@ function bestPlaces(row) {
     const choice = partner === null
       ? button(`Move to ${groupTitle(group)}`, () => act("move", { row, group }))
       : button(`Swap with ${store.layout.names[partner]} in ${groupTitle(group)}`, () => act("swap", { row, other: partner }));
-    const outcome = broken.length ? `leaves broken: ${broken.join(", ")}` : "keeps every rule";
+    const outcome = broken.length ? `then broken: ${broken.join(", ")}` : "keeps every rule";
     choice.append(element("small", broken.length ? "bad" : "good", ` ${outcome}`));
     return element("li", "", choice);
   });
@@ -134,6 +134,7 @@ function searching() {
     heading("search-title", moves.length ? `${counted(moves.length, "move")} proposed` : "No better split was found"),
     element("p", brokenChecks(after).length ? "bad" : "good", `${moves.length ? "Afterwards: " : ""}${tally(after)}.`),
     element("ul", "", ...brokenChecks(after).map(checkItem)),
+    apply && after.objective !== null && element("p", "soft", `The objective would be ${rounded(after.objective)}.`),
     element("div", "buttons", apply, discard(apply ? "Discard" : "Close")),
     element("ul", "moves", ...items),
   ];
