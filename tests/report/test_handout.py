@@ -91,6 +91,16 @@ def test_each_group_is_printed_on_its_own_sheet(tmp_path, printed, size, paper):
 
 
 @needs_chromium
+def test_the_report_breaks_no_class_across_sheets(tmp_path, printed):
+    labels = np.arange(96) // 32
+    names = [f"Pupil{label} {row}" for row, label in enumerate(labels)]
+    table = {"notes": ["a remark that is long enough to keep the list to one column"] * 96}
+    write_report(dc.audit(labels * 1.0, labels, ids=names), tmp_path / "r.html", table=table)
+    sheets = printed(tmp_path / "r.html")
+    assert [max(sheet.count(f"Pupil{group}") for sheet in sheets) for group in range(3)] == [32] * 3
+
+
+@needs_chromium
 def test_rounds_give_everybody_an_itinerary(cli, guests, table, printed):
     cli("split t.csv --group-size 2 --rounds 3 --id name --out o.csv --handout h.html")
     rounds, text = table("o.csv"), words("h.html").partition("Itineraries")[2]

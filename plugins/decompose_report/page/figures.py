@@ -1,6 +1,7 @@
 """Each group's figures: its size, range, means and mix of categories."""
 
 from itertools import pairwise
+from typing import Any
 
 import attrs
 import numpy as np
@@ -98,37 +99,36 @@ def _amounts(subject: Subject, weight_title: str) -> list[Figure]:
     return [Figure(f"total {weight_title}", cells, wording.number(totals.sum())), shares]
 
 
-def _ruled(subject: Subject, rule: str) -> dict[str, dc.Array]:
-    """The columns that the rules of this name bound, for the subject's rows."""
+def _ruled(subject: Subject, name: str) -> list[tuple[dict[str, Any], dc.Array]]:
+    """Each rule of this name that bounds a column, with its cells for the subject's rows."""
     columns = subject.result.rule_columns
     given = (each for each in subject.result.rules.get("rules", ()) if isinstance(each, dict))
-    names = (each.get("of") for each in given if each["name"] == rule)
-    return {n: columns[n][subject.rows] for n in names if isinstance(n, str) and n in columns}
+    own = (each for each in given if each["name"] == name and isinstance(each.get("of"), str))
+    return [(rule, columns[rule["of"]][subject.rows]) for rule in own if rule["of"] in columns]
+
+
+def _bounded_totals(subject: Subject) -> list[tuple[str, Any, dc.Array]]:
+    """For each rule `total`: its column, its upper bound, and each group's total."""
+    return [
+        (rule["of"], rule.get("most"), np.bincount(subject.labels, np.nan_to_num(cells), subject.k))
+        for rule, cells in _ruled(subject, "total")
+        if cells.dtype.kind in "biuf"
+    ]
 
 
 def _totals(subject: Subject) -> list[Figure]:
-    found = []
-    for name, amounts in _ruled(subject, "total").items():
-        if amounts.dtype.kind in "biuf":
-            totals = np.bincount(subject.labels, np.nan_to_num(amounts), subject.k)
-            found.append(_summed(f"total {name}", totals))
-    return found
+    totals = {name: used for name, _, used in _bounded_totals(subject)}
+    return [_summed(f"total {name}", used) for name, used in totals.items()]
 
 
 def _room(subject: Subject) -> list[Figure]:
     """Each capacity, and what is left of it. An empty group has these too."""
-    result = subject.result
-    limits = [("places", "spare places", result.config.get("max_size"), result.sizes)]
-    amounts = _ruled(subject, "total")
-    for rule in result.rules.get("rules", ()):
-        name = rule.get("of") if isinstance(rule, dict) and rule["name"] == "total" else None
-        if isinstance(name, str) and name in amounts and amounts[name].dtype.kind in "biuf":
-            totals = np.bincount(subject.labels, np.nan_to_num(amounts[name]), subject.k)
-            limits.append((f"most {name}", f"spare {name}", rule.get("most"), totals))
-    found = []
-    for title, spare_title, given, used in limits:
+    result, found = subject.result, []
+    places = ("places", result.config.get("max_size"), result.sizes)
+    for position, (name, given, used) in enumerate([places, *_bounded_totals(subject)]):
         if (most := capacities(result, given)) is not None:
-            found += [_summed(title, most), _summed(spare_title, (most - used).round(9))]
+            found.append(_summed(f"most {name}" if position else name, most))
+            found.append(_summed(f"spare {name}", (most - used).round(9)))
     return found
 
 
@@ -191,8 +191,8 @@ def _categories(subject: Subject) -> dict[str, dc.Array]:
     balanced = subject.result.rules.get("balance", {})
     first_used = dict(list(used.items())[:MOST_COLUMNS])
     counted = {
-        name: np.array([*map(str, cells.tolist())], dtype=object)
-        for name, cells in _ruled(subject, "count").items()
+        rule["of"]: np.array([*map(str, cells.tolist())], dtype=object)
+        for rule, cells in _ruled(subject, "count")
     }
     return counted | {name: cells[subject.rows] for name, cells in balanced.items()} | first_used
 

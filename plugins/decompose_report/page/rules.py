@@ -81,8 +81,14 @@ def _who(subject: Subject, roster: Roster, check: dc.Check) -> list[str]:
     if check.rule not in ("together", "apart", "fixed") or given is None:
         return []
     sets = np.flatnonzero(given >= 0)[:, None] if check.rule == "fixed" else given
-    entries = ([_placed(subject, roster, row) for row in rows] for rows in sets)
-    return _first((wording.listed(names, _NAMED_IN_A_SET) for names in entries), len(sets))
+    return _first((_set_placed(subject, roster, rows) for rows in sets), len(sets))
+
+
+def _set_placed(subject: Subject, roster: Roster, rows: dc.Array) -> str:
+    """A group that they all share is named once."""
+    is_one = not np.ptp(subject.result.labels[list(rows)]) and len(rows) <= _NAMED_IN_A_SET
+    names = [roster.name(row) if is_one else _placed(subject, roster, row) for row in rows[:-1]]
+    return wording.listed([*names, _placed(subject, roster, rows[-1])], _NAMED_IN_A_SET)
 
 
 def _placed(subject: Subject, roster: Roster, row: int) -> str:
