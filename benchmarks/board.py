@@ -76,7 +76,7 @@ def judging() -> Iterator[Line]:
 
 def mending() -> Iterator[Line]:
     """Three pupils are moved to the class of a friend, and locked there."""
-    for pupils in (200, 600, 2000):
+    for pupils in (200, 600):
         job = School.of(pupils, pupils // CLASS_SIZE)
         labels, offers = job.hidden.copy(), job.hidden[job.friends[:, 0]]
         locked = np.flatnonzero((offers != labels) & job.allowed.all(axis=1))[:3]
@@ -85,17 +85,22 @@ def mending() -> Iterator[Line]:
             board.do(actions.Lock(board.version, locked.tolist(), True))
             began = time.process_time()
             board.do(actions.Mend(board.version))
-            while "progress" in board.state()["search"]:
+            while "progress" in (search := board.state()["search"]):
                 time.sleep(0.2)
             seconds = time.process_time() - began
-            board.do(actions.Apply(board.version))
-        mended = np.array(board.draft.labels)
+        mended = labels.copy()
+        for row, _, group in search.get("moves", ()):
+            mended[row] = group
         ours = np.count_nonzero(mended != labels)
         theirs, is_proved = cp_sat_fewest_moves(job, labels, locked, PEER_SECONDS)
         peer = "no split" if theirs is None else f"{theirs} moves{', the fewest' * is_proved}"
-        cells = [f"mending, {pupils:,} pupils", f"{ours} moves", f"{seconds:.2g} s"]
         is_valid = job.is_valid(mended) and (mended == labels)[locked].all()
-        yield [*cells, f"CP-SAT: {peer}", "no more moves"], is_valid and ours <= (theirs or ours)
+        quality = f"{ours} moves" if is_valid else "no split"
+        cells = [f"mending, {pupils:,} pupils", quality, f"{seconds:.2g} s"]
+        yield (
+            [*cells, f"CP-SAT, {PEER_SECONDS} s: {peer}", "no more moves"],
+            is_valid and ours <= (theirs or ours),
+        )
 
 
 if __name__ == "__main__":

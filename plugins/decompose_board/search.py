@@ -26,7 +26,8 @@ class Search:
         self.error: str | None = None
         self._job, self._now, self._locked = job, now, sorted(locked)
         self._arguments = {**job.arguments, **self._groups(), "fixed": self._pins()}
-        self._arguments |= self._mending() if is_mending else {"seed": secrets.randbits(31)}
+        anew = {"seed": secrets.randbits(31), "init": None}
+        self._arguments |= self._mending() if is_mending else anew
         self._progress: float | None = None
         self._began = time.monotonic()
         threading.Thread(target=self._run, daemon=True).start()
@@ -76,11 +77,8 @@ class Search:
         if given.get("ordered"):
             # `moves` would let a row that stays be out of order, which is what needs mending.
             stay = {"name": "prefer", "choices": cells}
-        can_start_here = not now.sections and not now.skipped
-        return {
-            "rules": [*given.get("rules", ()), stay],
-            "init": now.labels if can_start_here else None,
-        }
+        start = None if now.sections else np.where(now.labels < 0, now.sizes.argmin(), now.labels)
+        return {"rules": [*given.get("rules", ()), stay], "init": start}
 
     def _run(self) -> None:
         proposal, text = None, None

@@ -27,7 +27,8 @@ def verdict_on(job: Job, result: dc.Result) -> dict[str, Any]:
                 "rule": check.rule,
                 "kept": check.kept,
                 "text": job.reword(check.text, result),
-                "rows": check.rows,
+                # A mix that is off hurts no one member, and would mark whole groups.
+                "rows": () if check.rule == "balance" else check.rows,
                 "groups": check.groups,
             }
             for check in result.checks

@@ -128,6 +128,14 @@ def test_a_row_with_a_blank_is_not_silently_left_out(pupils, table):
     with pytest.raises(dc.InputError) as refusal:
         do(board, actions.Move, 10, 0)
     assert "A blank in Kim" in board.explain(refusal.value)
+    do(board, actions.Move, 0, 1)
+    assert searched(board, actions.Mend)["moves"] == ((0, 1, 0),)
+
+
+def test_a_mix_that_is_off_marks_groups_and_no_card(cli, table):
+    table("t.csv", x=range(8), sex=list("FFFMMMMF"), now=[1] * 4 + [2] * 4)
+    checks = opened("t.csv --labels now --diverse x --balance sex").state()["verdict"]["checks"]
+    assert [(c["rows"], c["groups"]) for c in checks if not c["kept"]] == [((), (0, 1))]
 
 
 def test_a_saved_table_is_changed_and_saved_in_its_own_columns(cli, table):
