@@ -8,7 +8,7 @@ import numpy as np
 
 from decompose_core.errors import InputError
 from decompose_core.model import limits
-from decompose_core.model.arrays import Array, in_double
+from decompose_core.model.arrays import Array
 from decompose_core.model.lists import flags_of
 from decompose_core.reading.encoding import dates
 from decompose_core.reading.encoding.frame import Frame, Key, as_text, factorised
@@ -138,7 +138,7 @@ class Encoder:
 
     def decode(self, points: Array) -> dict[str, Array]:
         """The used columns in their own units, with blanks as they were filled."""
-        table, start, points = {}, 0, in_double(points)
+        table, start = {}, 0
         for column in self.columns:
             if column.role == "latitude":
                 values = np.degrees(np.arctan2(points[:, 0], np.hypot(*points[:, 1:3].T)))

@@ -46,6 +46,9 @@ class Groups(Protocol):
 
     def fit(self, duals: Duals) -> Fit: ...
 
+    def least_gain(self) -> float:
+        """Two sweeps in a row that change the value by less end the descent."""
+
 
 class Descent:
     """One descent, which can be run a piece at a time. `best` is valid after the first sweep."""
@@ -58,7 +61,7 @@ class Descent:
         self.centres = self.last_means = groups.means.copy()
         self.stay_penalty = NOTHING
         self.previous = self.groups.labels if labels is None else labels
-        self.sweeps = self.stale = self.streak = 0
+        self.sweeps = self.stale = self.streak = self.slow = 0
         self.last_value = np.inf
         self.damping = np.where(groups.is_diverse, 0.5, 1.0)
         self.last_move = np.zeros(1)
@@ -88,7 +91,10 @@ class Descent:
         self.stale = 0 if gained or is_annealing else self.stale + 1
         patience = schedule.patience * (1 if self.groups.concave else 4)
         settled = not moved and not is_annealing and self.stale > 1
-        self.done = self.sweeps >= schedule.sweeps or self.stale >= patience or settled
+        is_slow = abs(fit.value - self.last_value) < self.groups.least_gain()
+        self.slow = self.slow + 1 if is_slow else 0
+        is_spent = self.sweeps >= schedule.sweeps or self.stale >= patience
+        self.done = is_spent or settled or self.slow >= 2
         if self.groups.concave:
             self._extrapolate(fit, is_annealing, moved)
         else:

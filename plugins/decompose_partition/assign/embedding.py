@@ -84,7 +84,9 @@ class Embedding:
         return tuple(self.features.stand_in(mean) for mean in whole)
 
 
-def embed(problem: dc.Problem, features: dc.Features | None, ctx: dc.Context) -> Embedding:
+def embed(
+    problem: dc.Problem, features: dc.Features | None, effort: float, ctx: dc.Context
+) -> Embedding:
     points = problem.table.stored
     known = features or dc.Features(lambda rows: rows, np.ones(points.shape[1]), np.inf)
     some = points[:: max(1, len(points) // 500)].astype(np.float64)
@@ -128,8 +130,10 @@ def embed(problem: dc.Problem, features: dc.Features | None, ctx: dc.Context) ->
             table = feature_table(points, features_of, len(columns), np.float64, ctx)
     share_costs = share_costs / scale**2
     demand = _demand(problem, weights, share_costs)
-    backend = ctx.backend if table.dtype == np.float32 else None
-    subproblem = Subproblem(table, kept_signs, weights, demand, share_costs, backend=backend)
+    subproblem = Subproblem(table, kept_signs, weights, demand, share_costs)
+    if table.dtype == np.float32:
+        thrift = SETTINGS.least_gain / effort
+        subproblem = attrs.evolve(subproblem, backend=ctx.backend, thrift=thrift)
     return Embedding(subproblem, features, columns, origin, error, left_out, scale)
 
 

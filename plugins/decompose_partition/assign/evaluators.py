@@ -284,6 +284,9 @@ class Potentials:
     def costs(self, centres: Floats, stay_penalty: Floats) -> Costs:
         return Costs(centres, factors=self.subproblem.costs(centres).factors)
 
+    def least_gain(self) -> float:
+        return 0.0
+
     def relabel(self, labels: Labels) -> int:
         if moved := int(np.count_nonzero(labels != self.labels)):
             if not self.evaluator.follow(labels, self.should_stop):

@@ -132,7 +132,11 @@ class Polisher:
             split = yield from self._swap(split, rng)
             yield split
             gain = (settled if self.concave else began).value - split.value
-            if gain <= (0 if self.subproblem.n <= self.swap_rows else 1e-6 * abs(split.value)):
+            least = 0 if self.subproblem.n <= self.swap_rows else 1e-6 * abs(split.value)
+            if isinstance(self.evaluator, FeatureEvaluator):
+                worth = self.subproblem.least_gain(split.value, split.means, split.masses)
+                least = max(least, worth)
+            if gain <= least:
                 break
         return split
 

@@ -29,7 +29,7 @@ class TableRun:
         self.surrogate, self.problem, self.ctx = surrogate, surrogate.problem, ctx
         # Under a limit, effort only puts off the end. So more of it cannot give a worse split.
         self.effort, self.persistence = effort if ctx.time_limit is None else 1.0, max(effort, 1.0)
-        self.embedding = embed(surrogate.problem, surrogate.features, ctx)
+        self.embedding = embed(surrogate.problem, surrogate.features, self.effort, ctx)
         self.subproblem = subproblem = self.embedding.subproblem
         self.evaluator = self._choose_evaluator()
         self.by_features = isinstance(self.evaluator, FeatureEvaluator)

@@ -178,11 +178,17 @@ class Search:
             self.progress = max(self.progress, min(1.0, used))
             yield
 
+    @property
+    def _whole_work(self) -> float:
+        if self.ties:
+            return SETTINGS.tied_work
+        return SETTINGS.wide_table_work if self.full.backend else SETTINGS.small_table_work
+
     def _evolve_first(self) -> Iterator[None]:
         subproblem = self.pool.subproblem
         work = SETTINGS.sample_work * max(1.0, self.full.pass_work / 4e5) ** 0.6
         if subproblem is self.last:
-            work = SETTINGS.tied_work if self.ties else SETTINGS.small_table_work
+            work = self._whole_work
         patience = round(_patience(subproblem) * self.effort)
         yield from self._evolve(work * self.effort, patience, doubling=False)
 
@@ -190,11 +196,8 @@ class Search:
         """A table of middling size is searched whole too, the longer the more a sample misleads."""
         subproblem = self.last
         uncertainty = min(1.0, SETTINGS.rugged * subproblem.k * self.dimension / subproblem.n)
-        work = (
-            self.effort
-            * (SETTINGS.tied_work if self.ties else SETTINGS.small_table_work)
-            * (uncertainty * SETTINGS.small_table / subproblem.n) ** 2
-        )
+        work = self.effort * self._whole_work
+        work *= (uncertainty * SETTINGS.small_table / subproblem.n) ** 2
         if len(self.subproblems) > 1 and work > 100 * subproblem.pass_work:
             yield from self._evolve(
                 work, round(_patience(subproblem) * self.effort), doubling=False
@@ -264,7 +267,8 @@ class Search:
             schedule, usual = Schedule(sweeps, 1e-5, self.temperature, cooling, 0.9), 20 + cooling
         allowed = self.effort * min(SETTINGS.refine_work, 60 * self.full.pass_work)
         most = min(int(allowed / (usual * subproblem.pass_work)) // 2 * 2, SETTINGS.pool)
-        places = max(most, 1 if is_rugged and subproblem is self.last else 2)
+        is_dear = subproblem.backend or (is_rugged and subproblem is self.last)
+        places = max(most, 1 if is_dear else 2)
         fits = [fit for fit in fits[:places] if fit.value <= fits[0].value + margin]
         descents = [descent_from_sample(fit, subproblem, schedule) for fit in fits]
         # Some good splits are no optimum at all on a smaller sample.

@@ -54,6 +54,8 @@ class AssignSettings:
     """The distinct splits that are kept."""
     small_table_work: float = 1.2e9
     """The most work for the search of a small table."""
+    wide_table_work: float = 3e8
+    """The same in single precision. In so many dimensions, further trials end much alike."""
     brief_work: float = 4e7
     """After this much, a search may end because most fresh starts agree."""
     tied_work: float = 2.5e8
@@ -62,6 +64,8 @@ class AssignSettings:
     """The least work for the search of the first sample."""
     refine_work: float = 1.5e8
     """The most work for carrying several splits to a longer sample."""
+    least_gain: float = 5e-8
+    """What a sweep of wide rows must gain, for each root of its work. See `least_gain`."""
     piece_work: float = 4e8
     """The work of one step, after which the driver looks at the clock."""
     threaded_pass: float = 1.5e5

@@ -26,6 +26,7 @@ class Subproblem:
     share_costs: Floats = NOTHING  # The cost of a group of mass 0, 1, ..., n.
     row_mass: float = 1.0  # The weight of one row of the table, if equal rows were merged.
     backend: dc.Backend | None = None  # Set if the table is in single precision. See `Costs`.
+    thrift: float = 0.0  # See `least_gain`.
 
     @property
     def n(self) -> int:
@@ -61,12 +62,20 @@ class Subproblem:
     def pass_work(self) -> float:
         """Roughly the nanoseconds of one sweep."""
         if self.backend:
-            return self.n * (200 + len(self.signs) * (0.6 + 0.022 * self.k)) + 100_000
+            return self.n * (200 + self.k + len(self.signs) * (0.6 + 0.03 * self.k)) + 200_000
         return self.n * (20 + self.k * (1.2 + 0.08 * len(self.signs))) + 30_000
 
     def costs(self, centres: Floats, stay_penalty: Floats = NOTHING) -> Costs:
         factors = NOTHING if self.by_mass else self.weights
         return Costs(self.table, centres, self.signs, factors, stay_penalty, self.backend)
+
+    def least_gain(self, within: float, means: Floats, masses: Floats) -> float:
+        """What repays a sweep: a part of the lesser sum of squares, the larger the dearer it is."""
+        if not self.thrift:
+            return 0.0
+        offsets = means - np.average(means, axis=0, weights=masses)
+        between = float(masses @ np.vecdot(offsets, offsets))
+        return float(self.thrift * np.sqrt(self.pass_work) * min(between, abs(within)))
 
     def share_cost(self, masses: Floats) -> float:
         if not len(self.share_costs):
@@ -119,6 +128,9 @@ class GroupSums:
 
     def costs(self, centres: Floats, stay_penalty: Floats) -> Costs:
         return self.subproblem.costs(centres, stay_penalty)
+
+    def least_gain(self) -> float:
+        return self.subproblem.least_gain(self.squares, self.means, self.masses)
 
     def relabel(self, labels: Labels) -> int:
         """Returns how many rows moved."""

@@ -2,7 +2,8 @@
 
 The graph has a node for each group, and a last one, the sink, through which groups trade their
 quotas within the bounds. Each edge keeps its moves in a pairing heap. A move whose row has left
-is dropped when it reaches the top.
+is dropped when it reaches the top. So an edge's `key`, that of its top move, may be too low, but is
+enough to pass most edges by without reading their heaps.
 """
 
 from typing import Any
@@ -22,7 +23,7 @@ MOVE = np.dtype(
     [("key", "f8"), ("source", "i4"), ("target", "i4"), ("child", "i4"), ("sibling", "i4")],
     align=True,
 )
-EDGE = np.dtype([("to", "i4"), ("top", "i4"), ("next", "i4")], align=True)
+EDGE = np.dtype([("key", "f8"), ("to", "i4"), ("top", "i4"), ("next", "i4")], align=True)
 NODE = np.dtype(
     [
         *[(name, "f8") for name in ("excess", "quota", "distance")],
@@ -93,6 +94,7 @@ def offer(
             move.key = arcs[target].gap - arcs[source].gap
             move.source, move.target, move.child = source, target, -1
             edges[edge].top = meld(moves, np.int64(edges[edge].top), used[0])
+            edges[edge].key = moves[edges[edge].top].key
             used[0] += 1
         target += 1
     edge = home.edges
@@ -168,7 +170,7 @@ def balance(
 
         # Dijkstra to the nearest node in deficit. seen[:closed] is final, seen[closed:count] open.
         seen[0], nodes[source].distance = source, 0.0
-        closed, count, end = 0, 1, -1
+        closed, count, end, enough = 0, 1, -1, np.inf
         while closed < count:
             nearest, distance = closed, np.inf
             for index in range(closed, count):
@@ -188,7 +190,8 @@ def balance(
                 work += 1
                 if edge >= 0:
                     to, via = np.int64(edges[edge].to), np.int64(edges[edge].top)
-                    if nodes[to].done:
+                    least = distance + edges[edge].key - drop[here] + drop[to]
+                    if nodes[to].done or least >= min(nodes[to].distance, enough):
                         before, edge = edge, np.int64(edges[edge].next)
                         continue
                     while via >= 0 and arcs[moves[via].source].flow <= 0:
@@ -203,7 +206,8 @@ def balance(
                             edges[before].next = following
                         edge = following
                         continue
-                    before, edge, length = edge, following, moves[via].key
+                    length = edges[edge].key = moves[via].key
+                    before, edge = edge, following
                 elif here == sink and trade < sink:
                     to, via = np.int64(trade), np.int64(-1)
                     trade += 1
@@ -223,7 +227,9 @@ def balance(
                     break
                 total = distance + max(length - drop[here] + drop[to], 0.0)
                 other = nodes[to]
-                if total < other.distance:
+                if total < min(other.distance, enough):
+                    if other.excess < -slack / (sink + 2):
+                        enough = total
                     if other.distance == np.inf:
                         seen[count] = to
                         count += 1

@@ -11,8 +11,8 @@ class TransportSettings:
     """The most rows that one thread scans at a time."""
     listed_values: int = 2_000_000
     """The values of wide rows that one thread lists the nearest groups for at a time."""
-    trusted_depth: float = 0.5
-    """A sweep moves a price by at most this part of the costs that a typical list spans."""
+    price_step: float = 0.5
+    """A sweep of such lists moves a price by at most this part of the centres' variance."""
     probe_rows: int = 1000
     """The rows from which a reach is estimated."""
     sample_ratio: int = 6

@@ -12,6 +12,8 @@ from decompose_core.compiled import FAST_MATH, jit
 from .scan import Floats, Labels
 from .settings import SETTINGS
 
+_PRODUCTS_A_KERNEL_VALUE = 64
+
 Mapper = Callable[[Callable[[Any], Any], Any], Iterable[Any]]
 
 
@@ -25,7 +27,7 @@ class Shortlists:
     groups: Labels
     costs: dc.Array
     prices: Floats  # At which the groups were chosen.
-    radius: float  # How far the prices may move, and most rows still find their cheapest here.
+    radius: float  # How far a price may move on the word of these lists.
 
     def of_rows(self, rows: np.ndarray) -> "Shortlists":
         return attrs.evolve(self, groups=self.groups[rows], costs=self.costs[rows])
@@ -61,6 +63,7 @@ def list_nearest(
     moved, offsets, centres, origin = (
         each.astype(np.float32) for each in (moved, offsets, centres, origin)
     )
+    backend = backend.choose(len(rows) * centres.size / _PRODUCTS_A_KERNEL_VALUE)
     step = SETTINGS.listed_values * (64 if backend.is_parallel else 1) // rows.shape[1] + 1
     blocks = [slice(start, start + step) for start in range(0, len(rows), step)]
 
@@ -72,11 +75,10 @@ def list_nearest(
         _complete(rows[some], centres, origin, net, stay_penalty, previous[some], *lists)
 
     list(mapper(choose, blocks))
-    probe = costs[:: len(rows) // SETTINGS.probe_rows + 1]
-    depth = float(np.median(probe[:, -2] - probe[:, 0])) if count < len(centres) else np.inf
+    spread = float(np.vecdot(moved, moved).mean()) if count < len(centres) else np.inf
     previous = previous_for(groups[:, 0])
     list(mapper(complete, blocks))
-    return Shortlists(groups, costs, prices.copy(), SETTINGS.trusted_depth * depth)
+    return Shortlists(groups, costs, prices.copy(), SETTINGS.price_step * spread)
 
 
 @jit(fastmath=FAST_MATH)

@@ -233,8 +233,8 @@ def _shortlists(
         min(width + 1, k), costs.backend, map_until_stop,
     )  # fmt: skip
     if is_first:  # Otherwise rows would stay where they were forced, for want of better arcs.
-        duals.reach[:] = duals.reach.clip(found.radius)
-    duals.work += rows.size * (0.4 + 0.022 * k)
+        duals.reach[:] = duals.reach.clip(2 * found.radius)
+    duals.work += len(rows) * (k + rows.shape[1] * (0.6 + 0.03 * k)) + 200_000
     return found
 
 
