@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
@@ -16,6 +17,13 @@ def test_no_more_workers_start_than_there_are_cores(monkeypatch, asked, started)
     monkeypatch.setattr(connection, "memory_limit", lambda: 2**36)
     monkeypatch.setattr(connection.distributed, "LocalCluster", dict)
     assert connection._local(asked)["n_workers"] == started
+
+
+def test_memory_is_measured_without_the_modules_of_unix(monkeypatch):
+    monkeypatch.setitem(sys.modules, "resource", None)
+    monkeypatch.delattr("os.sysconf", raising=False)
+    monkeypatch.setattr(folder.psutil, "virtual_memory", lambda: SimpleNamespace(total=2**20))
+    assert folder.memory_limit() == 2**20
 
 
 def test_partition_columns_and_out_column_on_a_cluster(cli):

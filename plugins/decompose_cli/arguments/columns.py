@@ -155,10 +155,8 @@ class Columns:
         is_number = key == "geo" or self.is_measured(column)
         self.frame[name] = self.values(column, name, is_number)
         if not is_number:
-            kinds, filled = (
-                len(self.texts.spellings[name]),
-                self.frame[name][self.frame[name] != ""],
-            )
+            kinds = len(self.texts.spellings[name])
+            filled = self.frame[name][self.frame[name] != ""]
             if not kinds:
                 raise dc.InputError(f"Column {name!r} has no values. Leave it out of --{key}.")
             if kinds > max(4, 0.8 * sum(1 + cell.count(";") for cell in filled)):

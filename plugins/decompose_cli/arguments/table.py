@@ -77,10 +77,8 @@ def arguments_for(
     columns.by = next(iter(found["by"]), None)
     _infer_groups(columns, arguments, found["fixed"], named)
     columns.groups = arguments.get("group_names"), group_names.stated_count(arguments)
-    if "by" in arguments and not arguments.get(
-        "group_names"
-    ):  # The numbers run on across the sections.
-        columns.groups = None, None
+    if "by" in arguments and not arguments.get("group_names"):
+        columns.groups = None, None  # The numbers run on across the sections.
     for key in (*SHORTHAND, "ids"):
         if found[key]:
             arguments[key] = columns.rule(key, found[key])

@@ -126,8 +126,8 @@ def _read_costs(columns: Columns, saved: dc.Result, settings: Settings, path: Pa
         )
     if path is None:
         return None
-    sheet, earlier = columns.sheet, saved.rules.get("ids")
-    names = settings.get("ids") or _present(sheet, [earlier] if isinstance(earlier, str) else [])
+    sheet = columns.sheet
+    names = settings.get("ids") or _present(sheet, _saved_columns(saved, "ids"))
     given = next(iter(columns.find("ids", names)), None)
     block, column = costs.newcomers_costs(path, saved, sheet, given, columns.numbers.decimal)
     if column is not None and saved.ids is not None:
@@ -136,6 +136,8 @@ def _read_costs(columns: Columns, saved: dc.Result, settings: Settings, path: Pa
 
 
 def _saved_columns(saved: dc.Result, key: str) -> list[str]:
+    if key == "ids":
+        return [name for name in [saved.rules.get("ids")] if isinstance(name, str)]
     if key == "balance":
         return list(saved.rules.get("balance", ()))
     return list(saved.metadata.get("roles", {}).get(key, ()))
@@ -162,7 +164,11 @@ def _extend(columns: Columns, saved: dc.Result, settings: Settings) -> tuple[dc.
     rules |= _named_rules(columns, saved, settings) | {"costs": settings["costs"]}
     columns.say_notes()
     old = len(saved.labels)
-    _check_rules(columns, saved, rules)
+    if rules["sample_weight"] is None and "sample_weight" in saved.rules:
+        raise dc.InputError(
+            f"The saved rows have weights, and {columns.sheet.source} has no such column. Add it, "
+            "or name it with --weight."
+        )
     # A bad value is counted among the newcomers, and a clash of rules in the joined table.
     in_both = functools.partial(_where_in_both, columns.sheet, old)
     with naming_rows(columns.sheet.where), naming_rows(in_both, _CLASHES):
@@ -175,10 +181,9 @@ def _extend(columns: Columns, saved: dc.Result, settings: Settings) -> tuple[dc.
 def _named_rules(columns: Columns, saved: dc.Result, settings: Settings) -> Settings:
     """The ids and the rules' columns of the newcomers."""
     given: Settings = {"rules": settings.get("rules")}
-    earlier = saved.rules.get("ids")
-    names = _present(columns.sheet, [earlier] if isinstance(earlier, str) else [])
-    if found := columns.find("ids", settings.get("ids") or names):
-        given["ids"] = columns.rule("ids", found, [earlier] if isinstance(earlier, str) else None)
+    earlier = _saved_columns(saved, "ids")
+    if found := columns.find("ids", settings.get("ids") or _present(columns.sheet, earlier)):
+        given["ids"] = columns.rule("ids", found, earlier)
     elif saved.ids is not None:
         warn(f"{columns.sheet.source} has no column of ids, so nobody can name its rows (--id).")
     for rule in given["rules"] or ():
@@ -189,14 +194,6 @@ def _named_rules(columns: Columns, saved: dc.Result, settings: Settings) -> Sett
             ]
     read_for_saved_rules(columns, given["rules"] or saved.rules.get("rules", []))
     return given
-
-
-def _check_rules(columns: Columns, saved: dc.Result, rules: Settings) -> None:
-    if rules["sample_weight"] is None and "sample_weight" in saved.rules:
-        raise dc.InputError(
-            f"The saved rows have weights, and {columns.sheet.source} has no such column. Add it, "
-            "or name it with --weight."
-        )
 
 
 def _rule(columns: Columns, saved: dc.Result, key: str, given: Any) -> Any:

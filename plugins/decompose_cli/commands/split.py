@@ -18,10 +18,8 @@ def run(flags: Flags) -> str:
     check_flags(flags)
     settings = table_settings(flags)
     is_implied = flags["group_table"] is not None or flags["max_wait"] is not None
-    if not is_implied and not settings.keys() & {
-        "rules",
-        "fixed",
-    }:  # Their cells may name the groups.
+    # The cells of a rule or a pin may name the groups.
+    if not is_implied and not settings.keys() & {"rules", "fixed"}:
         check_counted(settings)
     if file is not None and (flags["scheduler"] is not None or file.is_dir()):
         return split_folder(settings, flags)

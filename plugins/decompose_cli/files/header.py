@@ -153,13 +153,10 @@ def _numbers_are_names(source: str, records: list[Record], numeric: list[int]) -
     """Whether a first row with numbers above the columns of numbers is still a header."""
     (line, first), rest = records[0], [row for _, row in records[1:]]
     cells = [first[i].strip() for i in numeric if i < len(first) and first[i].strip()]
-    if len(cells) > 1 and all(cell.isdecimal() for cell in cells):
-        counts_up = all(int(b) - int(a) == 1 for a, b in pairwise(cells))
-        if counts_up and (_words(first) or first[0].strip() in ("", "0")):
-            return True
-    else:
-        counts_up = False
-    words = _words(first)
+    are_whole, words = len(cells) > 1 and all(map(str.isdecimal, cells)), _words(first)
+    counts_up = are_whole and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
+    if counts_up and (words or first[0].strip() in ("", "0")):
+        return True
     if (not words and not counts_up) or any(words & set(row) for row in rest):
         return False
     raise dc.InputError(

@@ -7,9 +7,11 @@ import numpy as np
 import polars as pl
 
 import decompose_core as dc
-from decompose_cli.files.sheet import INVISIBLE, MISSING_WORDS, Sheet
+from decompose_cli.files.sheet import MISSING_WORDS, Sheet
 
 _OTHER_MARK = {".": ",", ",": "."}
+# Zero-width spaces and direction marks, which come along with text copied from a web page.
+_INVISIBLE = "[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 _SIGN = r"[$€£¥₹%°]"
 # Not N, S, E or W, which decide the sign.
@@ -31,7 +33,7 @@ def _tidy(text: pl.Series) -> pl.Series:
     """Cells without the spellings that are never in doubt; null where the value is missing."""
     if not text.str.contains(r"[^0-9.,e+-]|.-$").any():
         return text.replace(["", "-", "--", "."], None)
-    cells = text.str.replace_all(INVISIBLE, "").str.replace_all(_RAISED_DIGIT, "^")
+    cells = text.str.replace_all(_INVISIBLE, "").str.replace_all(_RAISED_DIGIT, "^")
     cells = cells.str.normalize("NFKC").str.strip_chars().str.to_lowercase()
     cells = cells.str.replace(_GUARDED, "${1}${2}").replace(list(MISSING_WORDS), None)
     if cells.str.extract(f"({_SIGN})").drop_nulls().n_unique() == 1:

@@ -18,8 +18,6 @@ MISSING_WORDS = (
     *("<na>", "\\n", "(blank)"),
     *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
 )
-# Zero-width spaces and direction marks, which come along with text copied from a web page.
-INVISIBLE = "[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
 _WHOLE_NUMBER = re.compile(r"\s*0*(\d{1,40}?)(?:\.0+)?\s*")
 
 

@@ -19,7 +19,7 @@ from decompose_cli.folders.output import MARK
 from decompose_cli.folders.pieces import Piece, pieces_of
 from decompose_cli.output import presenting
 from decompose_cli.output.drafts import write_outputs
-from decompose_cli.output.tables import chosen_column, group_column
+from decompose_cli.output.tables import chosen_column
 from decompose_cli.plugin_file import MODULE_PREFIX
 from decompose_cli.settings import Settings
 from decompose_cli.settings.rules import RULE_FLAGS
@@ -50,8 +50,7 @@ def split_on_cluster(folder: Folder, settings: Settings, flags: Flags) -> str:
             result = dc.decompose(rows, **arguments, progress=True)
         say(presenting.scaling(result))
         if (out := flags["out"]) is not None:
-            name = flags.get("out_column")
-            column = chosen_column(columns.sheet, name) if name else group_column(columns.sheet)
+            column = chosen_column(columns.sheet, flags.get("out_column"))
             write_outputs({out: functools.partial(_write, pieces, result.labels, column)}, out)
             say(f"Wrote {out}, with the column {column!r}.")
     return presenting.answer(flags, presenting.summary(result), presenting.figures(result))

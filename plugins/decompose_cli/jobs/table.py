@@ -47,9 +47,8 @@ def check_flags(flags: Flags) -> None:
 
 def check_counted(settings: Settings) -> None:
     if not settings.keys() & COUNTS:
-        is_bounded = "max_size" in settings or "total" in {
-            r["name"] for r in settings.get("rules", ())
-        }
+        rules = {rule["name"] for rule in settings.get("rules", ())}
+        is_bounded = "max_size" in settings or "total" in rules
         raise dc.InputError(
             "How many groups? Add -k N, or --names, --group-size, --sizes or --shares."
             + " For as few as the bounds allow, add -k fewest." * is_bounded
@@ -85,10 +84,8 @@ def warn_of_sorted_groups(columns: Columns, settings: Settings, arguments: Setti
     """Who asks for classes or folds by rules alone does not expect them sorted by some column."""
     if any(settings.get(key) for key in (*FEATURES, "loss")):
         return
-    named = (rule["name"] for rule in arguments.get("rules", ()))
-    is_social = arguments.keys() & {"balance", "together", "apart"} or {"friends", "avoid"} & {
-        *named
-    }
+    named = {*arguments, *(rule["name"] for rule in arguments.get("rules", ()))}
+    is_social = named & {"balance", "together", "apart", "friends", "avoid"}
     if is_social and not arguments.get("ordered") and (used := columns.roles.get("columns")):
         warn(
             f"No column was named, so rows with similar {listing(used, 5)} are put together, low "

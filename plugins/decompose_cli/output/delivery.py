@@ -186,7 +186,7 @@ class Delivery:
 
         from decompose_cli.output.tables import chosen_column, group_cells, group_column
 
-        title = chosen_column(sheet, self.out_column) if self.out_column else group_column(sheet)
+        title = chosen_column(sheet, self.out_column)
         added = [group_cells(title, labels, result.group_names)]
         if not is_whole:
             return added

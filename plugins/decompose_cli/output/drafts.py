@@ -85,7 +85,7 @@ def write_outputs(writers: Mapping[Path, Writer], folder: Path | None = None) ->
                     drafts[path].mkdir()
                 else:
                     cleanup.callback(drafts[path].unlink, missing_ok=True)
-                    drafts[path].touch(mode=0o666 if _is_new(path) else 0o600)
+                    drafts[path].touch(mode=0o600 if _is_stream(path) or path.exists() else 0o666)
                 write(drafts[path])
             for path, draft in drafts.items():
                 _publish(draft, path)
@@ -124,10 +124,6 @@ def _unwinding_on_signals() -> Iterator[None]:
 def _draft_for(path: Path) -> Path:
     folder = Path(tempfile.gettempdir()) if _is_stream(path) else path.resolve().parent
     return folder / f".decompose-{secrets.token_hex(6)}{path.suffix}"
-
-
-def _is_new(path: Path) -> bool:
-    return not _is_stream(path) and not path.exists()
 
 
 def _publish(draft: Path, path: Path) -> None:

@@ -34,8 +34,10 @@ def group_column(sheet: Sheet, wanted: str = "group") -> str:
     return free_name(wanted, set(map(fold, sheet.names)))
 
 
-def chosen_column(sheet: Sheet, name: str) -> str:
+def chosen_column(sheet: Sheet, name: str | None) -> str:
     """The name in `--out-column`, as the sheet spells it if it has that column."""
+    if not name:
+        return group_column(sheet)
     return next((own for own in _titles(sheet) if fold(own) == fold(name)), name)
 
 

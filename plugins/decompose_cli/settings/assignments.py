@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import decompose_core as dc
-from decompose_cli.settings.toml_file import MAX_DEPTH, check_depth, has_long_key, too_deep
+from decompose_cli.settings.toml_file import LONG_KEY, MAX_DEPTH, check_depth, too_deep
 
 
 def read_assignments(texts: Iterable[str]) -> list[tuple[list[str], Any]]:
@@ -25,7 +25,7 @@ def _assignment(text: str) -> tuple[list[str], Any]:
     path = [part.strip().replace("-", "_") for part in key.split(".")]
     if not equals or not all(path):
         raise dc.InputError(f"--set takes KEY=VALUE, as in --set loss.scale=400, not {text!r}.")
-    if len(path) > MAX_DEPTH or has_long_key(value):
+    if len(path) > MAX_DEPTH or LONG_KEY.search(value):
         raise too_deep("--set")
     check_depth(read := _value(value.strip()), "--set")
     return path, read

@@ -49,7 +49,7 @@ def settings_from(flags: Flags, base: Mapping[str, Any] | None = None) -> Settin
     Per-row arguments are column names as the user typed them.
     """
     given = {key: flags.get(key) for key in _UNCHANGED}
-    given |= {key: _column_names(flags.get(key)) for key in _COLUMN_LISTS}
+    given |= {key: list(map(TypedNames, flags.get(key) or ())) or None for key in _COLUMN_LISTS}
     given |= {key: _counts(key, flags.get(key)) for key in ("sizes", "min_size", "max_size")}
     implied_shares = shares_under_tolerance(flags)
     given |= {
@@ -118,12 +118,6 @@ def _group_names(text: str | None) -> list[str] | None:
         return None
     [names] = csv.reader([" ".join(text.splitlines())], skipinitialspace=True)
     return [name.strip() for name in names]
-
-
-def _column_names(given: list[str] | None) -> list[str] | None:
-    if not given:
-        return None
-    return [TypedNames(text) for text in given]
 
 
 def _listed(text: str, read: Callable[[str], Any], key: str, wanted: str) -> list[Any]:

@@ -135,10 +135,9 @@ def shares_under_tolerance(flags: Flags) -> str | None:
 
 
 def _moves(columns: list[str], limits: list[str], reach: int | None) -> Iterator[Rule]:
-    if reach is not None and not columns:
-        raise dc.InputError("--max-jump needs --previous, the column of each row's group so far.")
-    if limits and not columns:
-        raise dc.InputError("--max-moves needs --previous, the column of each row's group so far.")
+    if (limits or reach is not None) and not columns:
+        flag = "--max-moves" if reach is None else "--max-jump"
+        raise dc.InputError(f"{flag} needs --previous, the column of each row's group so far.")
     if len(columns) > 1 and len(limits) not in (0, 1, len(columns)):
         raise dc.InputError("Give --max-moves once, or once for each --previous.")
     for turn in range(max(len(columns), len(limits))):

@@ -11,7 +11,7 @@ MAX_CONFIG_BYTES = 2**20
 MAX_DEPTH = 32
 
 # The parser's time and memory grow with the square of a key's length.
-_LONG_KEY = re.compile(
+LONG_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}"""
 )
 _SLIPS = {
@@ -39,7 +39,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except UnicodeError:
         raise dc.InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     try:
-        if has_long_key(text):
+        if LONG_KEY.search(text):
             raise RecursionError
         content = tomllib.loads(text)
     except RecursionError:
@@ -58,10 +58,6 @@ def _cure(text: str, error: ValueError) -> str:
         if re.search(pattern, line):
             return f" In {line.strip()[:60]!r}, {cure}."
     return ""
-
-
-def has_long_key(text: str) -> bool:
-    return _LONG_KEY.search(text) is not None
 
 
 def check_depth(value: Any, source: str) -> None:
