@@ -23,6 +23,9 @@ OPTIONS = {
     "scipy": {"frozen": stats.gamma(2)},
     "scipy_multivariate": {"frozen": stats.multivariate_t([0, 1], df=5)},
     "homes": {"rows": [0, 1, 2]},
+    "borders": {"price": 1.0},
+    "common": {"of": "slots"},
+    "roles": {"of": "roles", "needs": {"yes": 3}},
 }
 
 

@@ -58,7 +58,7 @@ class Predictor:
 
     def predict(self, rows: Any, costs: Any) -> Array:
         labels = self.place_rows(rows, costs)
-        followed = defaults.TERRITORY_RULES if self._has_territories else ()
+        followed = (*defaults.TERRITORY_RULES, "borders") if self._has_territories else ()
         given = self._result.checks[: len(self._setting.rule_set.rules)]
         if named := dict.fromkeys(check.rule for check in given if check.rule not in followed):
             warnings.warn(
