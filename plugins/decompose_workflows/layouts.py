@@ -47,7 +47,8 @@ class _Labelled:
 
 def filled_matrix(given: Any) -> tuple[Any, tuple[str, ...]]:
     """The costs without a column of ids and without a blank triangle, and a note on the latter."""
-    if is_sparse(given) or len(shape := getattr(given, "shape", ())) != 2 or shape[0] < 3:
+    shape: tuple[int, ...] = getattr(given, "shape", ())
+    if is_sparse(given) or len(shape) != 2 or shape[0] < 3:
         return given, ()
     limits.check_matrix(min(shape), False)
     if hasattr(given, "columns") and shape[1] == shape[0] + 1:
