@@ -7,12 +7,14 @@ from the labels alone.
 """
 
 import argparse
+import itertools
 import json
 import resource
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -59,8 +61,13 @@ def projects_by_cp_sat(free: dc.Array, ranks: dc.Array, seconds: float) -> float
     model.minimize((joins * ranks).sum())
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 8
-    solver.parameters.max_time_in_seconds = seconds
-    is_found = solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+    end = time.process_time() + seconds
+    with ThreadPoolExecutor() as pool:  # Its own limit is on the clock, whatever its threads use.
+        solving = pool.submit(solver.solve, model)
+        while not solving.done() and time.process_time() < end:
+            time.sleep(0.1)
+        solver.stop_search()
+    is_found = solving.result() in (cp_model.OPTIMAL, cp_model.FEASIBLE)
     return solver.objective_value if is_found else np.inf
 
 
@@ -142,14 +149,15 @@ def borders(given: argparse.Namespace) -> str:
     north, east = np.radians(table.select("latitude", "longitude").to_numpy().T)
     globe = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
     heads, tails = np.unique(np.sort(neighbouring_rows(np.column_stack(globe)), axis=0), axis=1)
-    job = {"k": 8, "geo": ["latitude", "longitude"], "sample_weight": "population"}
+    job = {"shares": "equal", "geo": ["latitude", "longitude"], "sample_weight": "population"}
     rules, lines = ["connected", {"name": "total", "of": "visits", "tolerance": 0.05}], []
-    for seed in range(3):
+    for k, seed in itertools.product((8, 12), range(3)):
         for added in ([], ["borders"]):
-            result, seconds = split(table, shares="equal", rules=rules + added, seed=seed, **job)
+            result, seconds = split(table, k=k, rules=rules + added, seed=seed, **job)
             cut = np.count_nonzero(result.labels[heads] != result.labels[tails])
             lines.append(
-                f"{cut} links cut, loss {result.loss:,.0f}, {seconds:.1f} s, {result.status}"
+                f"{cut} links cut in {k} groups, loss {result.loss:,.0f}, {seconds:.1f} s, "
+                f"shares within {np.abs(k * result.shares - 1).max():.2%}"
             )
     pairs = zip(lines[::2], lines[1::2], strict=True)
     return "".join(f"\n  without: {plain}; with: {smooth}" for plain, smooth in pairs)

@@ -9,7 +9,7 @@ import decompose_core as dc
 from ..overtime import Overtime
 from .anneal import Aim, Annealer
 from .exact.step import ExactStep
-from .model import Candidate, Model
+from .model import Candidate, Model, Violations
 from .moves import Moves
 from .pool import Pool
 from .settings import SETTINGS
@@ -23,6 +23,7 @@ from .turns import EXACT, REHEAT, RENEW, Method, Turns
 from .units import Ints
 
 _GRACE_SECONDS, _USABLE_TIME = 0.3, 0.97
+_PERSISTENCE = 3.0  # Connected layouts that need mending vary much, so more of them are tried.
 _RUN = 8  # A sample takes so many consecutive units at a time, which are read as one.
 _TRIES_A_SECOND, _FEWEST_TRIES = 5e7, 2e4
 
@@ -33,6 +34,7 @@ class Loop:
     Attributes:
         may_fill_time: Whether a time limit is for this loop to use up.
         is_wanting: Whether the run has no split, or no mended layout, to hand over yet.
+        shaping_tiers: Those of the shares of weight, if the groups are similar.
         shortest: The work of the shortest anneal.
     """
 
@@ -42,6 +44,8 @@ class Loop:
         self.model, self.ctx, self.effort, self.is_warm = model, ctx, effort, given is not None
         self.may_fill_time, self.is_wanting, self.overtime = may_fill_time, True, Overtime(ctx)
         self.last_tier = model.constraints.last_tier
+        roles = model.constraints.tiers.roles if model.objective.is_similar else []
+        self.shaping_tiers = [t for t, r in enumerate(roles) if r in (Role.MASS, Role.NEAR_MASS)]
         self.layouts = Layouts(model, ctx, self.should_stop)
         self.pool = Pool(model.scored(self.layouts.first(given)))
         self.annealer = Annealer(model, self._moves, ctx.rng, self.should_stop)
@@ -135,7 +139,7 @@ class Loop:
 
     def _lay_out(self) -> None:
         """Reach a good split early: by a descent, from a layout if the groups are similar."""
-        goals, method, effort = self.best.violations, Method(self.last_tier), min(self.effort, 1.0)
+        goals, method, effort = self._hopes(), Method(self.last_tier), min(self.effort, 1.0)
         if self.model.objective.is_similar:
             self.is_wanting, labels = self.layouts.is_transport, self.best.labels
             if not self.is_warm and (free := self.layouts.without_rules(effort)) is not None:
@@ -155,6 +159,7 @@ class Loop:
                 work = min(10 * self.shortest, self.usual_work / 5)
                 self.pool.offer(self.annealer.anneal(labels, aim, LAID_OUT, work, self._haste()))
                 self.turns[method].spent += work
+                self.usual_work *= _PERSISTENCE if self.model.constraints.is_connected else 1
         self._polish(self.shortest)
 
     def _polish(self, work: float) -> None:
@@ -192,7 +197,8 @@ class Loop:
         """An anneal of the objective also mends hard rules, as their weights then adapt."""
         best, last = self.best, self.last_tier
         broken = [tier for tier, violation in enumerate(best.violations) if violation]
-        tiers = broken + [last] * self.model.has_objective if best.is_valid else [HARD, last]
+        has_own_turn = self.model.has_objective and self._hopes() == best.violations
+        tiers = broken + [last] * has_own_turn if best.is_valid else [HARD, last]
         may_renew = total >= 40 * self.shortest and not (self.is_warm and best.is_valid)
         methods = [
             Method(tier, kind) for kind in (REHEAT, RENEW)[: 1 + may_renew] for tier in tiers
@@ -220,9 +226,24 @@ class Loop:
                 labels, start = dealt(self.model, rng, child), CROSSED
         goals = best.violations if best.is_valid else (0.0,) * self.last_tier
         aim = Aim(method.tier, goals, self.layouts.prices)
-        return self.annealer.anneal(
-            labels, aim, start, left if left < 1.5 * work else work, self._haste()
-        )
+        work = left if left < 1.5 * work else work
+        if method.tier in self.shaping_tiers:
+            return self._towards_shares(labels, aim, start, work)
+        return self.annealer.anneal(labels, aim, start, work, self._haste())
+
+    def _towards_shares(self, labels: Ints, aim: Aim, start: int, work: float) -> Candidate:
+        """Anneal the objective. Annealing the tier alone frays groups, so that must cure it."""
+        gentle = aim._replace(focus=self.last_tier, goals=self._hopes())
+        found = self.annealer.anneal(labels, gentle, start, work / 2, self._haste())
+        mended = self.annealer.descend(found.labels, gentle.goals, self.shortest)
+        if mended.violations > gentle.goals and not self.should_stop():
+            mended = self.annealer.anneal(found.labels, aim, WARM, work / 2, self._haste())
+        return found if mended.violations[aim.focus] else min(found, mended, key=lambda c: c.rank)
+
+    def _hopes(self) -> Violations:
+        """The violations of the best split, but none in the shares of weight."""
+        pairs = enumerate(self.best.violations)
+        return tuple(0.0 if tier in self.shaping_tiers else goal for tier, goal in pairs)
 
     def _haste(self) -> Callable[[], float]:
         """A function that gives the part of the time left now that has passed by then."""

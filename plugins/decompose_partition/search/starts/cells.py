@@ -17,7 +17,7 @@ from ..model import Model
 from ..terms.loads import ROWS
 from ..tiers import HARD, Role
 from ..units import Floats, Ints, Units, sum_by
-from .recombination import Aims, Cells
+from .recombination import GRAIN, Aims, Cells
 
 _MOST_FEATURES, _MOST_LOADS = 8, 24
 _SOFT = 0.02
@@ -33,6 +33,7 @@ class Level:
     spending: Floats
     pin: Ints
     conflicts: Any
+    borders: Any
     of_row: Ints
 
     def __len__(self) -> int:
@@ -48,20 +49,22 @@ class Level:
             spending.reshape(len(self.spending), count, len(self.pin)),
             np.where(self.pin >= 0, into[self.pin], -1),
             _between(self.conflicts, into, count),
+            _between(self.borders, into, count),
             into[self.of_row],
         )
 
-    def cells(self) -> Cells:
-        graph, conflicts = self.graph, self.conflicts
+    def cells(self, stiffness: float) -> Cells:
+        penalty = stiffness * GRAIN * len(self.pin) / len(self)
+        graph, parting = self.graph, self.borders - penalty * self.conflicts
         return Cells(
             graph.indptr.astype(np.int64),
             graph.indices.astype(np.int64),
             self.sums,
             self.spending,
             self.pin,
-            conflicts.indptr.astype(np.int64),
-            conflicts.indices.astype(np.int64),
-            conflicts.data,
+            parting.indptr.astype(np.int64),
+            parting.indices.astype(np.int64),
+            parting.data,
         )
 
     def within(self, labels: Ints) -> Any:
@@ -107,7 +110,9 @@ def finest(model: Model, labels: Ints, rng: np.random.Generator) -> tuple[Level,
     loss = (
         loss or float(sum(p * costs.mean() for p, costs in zip(prices, spending, strict=True))) / k
     )
-    loss = loss or 1.0
+    borders = _border_prices(constraints, row_of) / per_group
+    # A group's border has about the root of its rows.
+    loss = max(loss, borders.sum() / k / np.sqrt(per_group) / 2) or 1.0
     signs = 2 * signs / loss if signs.any() else 0.2 / places.var(axis=0).sum().clip(1e-300) + signs
     pin = np.full(k, -1)
     pin[units.owner[units.owner >= units.count] - units.count] = np.flatnonzero(
@@ -119,6 +124,7 @@ def finest(model: Model, labels: Ints, rng: np.random.Generator) -> tuple[Level,
         np.array([by_row(costs) for costs in spending]).reshape(-1, rows, k) / per_group,
         pin,
         _conflicts(constraints, row_of) / per_group,
+        borders / loss,
         np.arange(rows),
     )
     aims = Aims(
@@ -191,6 +197,18 @@ def _conflicts(constraints: Constraints, row_of: Ints) -> Any:
         (4 * _weights(constraints, constraints.pairs.tier), ends), (rows, rows)
     )
     return pairs + pairs.T
+
+
+def _border_prices(constraints: Constraints, row_of: Ints) -> Any:
+    """What parting two rows costs under a priced cover. That is exact if it asks for all."""
+    cover, rows = constraints.cover, len(constraints.units.owner)
+    counts = np.diff(cover.start)
+    each = (
+        cover.scale * (cover.tier == constraints.last_tier) * cover.least.clip(0) / counts.clip(1)
+    )
+    ends = (row_of[cover.owner.repeat(counts)], row_of[cover.friends])
+    prices = sparse.csr_array((each.repeat(counts), ends), (rows, rows))
+    return prices + prices.T
 
 
 def _joined(units: Units, graph: Any) -> Ints:

@@ -101,18 +101,18 @@ class Contiguous:
         return np.asarray(np.searchsorted(seeds, nearest_seed(graph, seeds)))
 
     def _annealed(self, level: Level, labels: Ints, schedule: Schedule, effort: float) -> Ints:
-        cells, k, count = level.cells(), self.units.k, len(level)
+        k, count = self.units.k, len(level)
         sums = sum_by(labels, k, level.sums)
         spent = level.spending[:, np.arange(count), labels].sum(axis=1)
         totals = (sums, spent, sums.copy(), spent.copy())
         work, keys = np.zeros((6, count + 1), dtype=np.int64), np.zeros(count)
         tries = min(schedule.tries, max(_VISITED_CELLS / count, 4)) * effort * k
         stages = max(_STAGES, int(tries * count / k / _CELLS_BETWEEN_CHECKS))
-        shape = (1 + int(tries / stages), 4 + sums.shape[1] + len(spent))
+        shape = (1 + int(tries / stages), 5 + sums.shape[1] + len(spent))
         self.work += _WORK_A_CELL * tries * 2 * count / k
         first, last = np.transpose(schedule[:2])
         for temperature, stiffness in np.geomspace(first, last, stages).tolist():
-            draws = self.rng.random(shape)
+            cells, draws = level.cells(stiffness), self.rng.random(shape)
             recombine(cells, self.aims, labels, totals, temperature, stiffness, draws, work, keys)
             if self.should_stop():
                 break

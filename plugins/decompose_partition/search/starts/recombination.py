@@ -12,6 +12,8 @@ from ..losses.change import NO_MASS
 from ..units import Floats, Ints
 
 _POOLED, _IN_TREE, _REACHED, _TAKEN = range(1, 5)
+GRAIN = 0.5
+"""Below this part of a typical cell, an excess is charged by its size and not by its square."""
 
 
 class Cells(NamedTuple):
@@ -25,9 +27,10 @@ class Cells(NamedTuple):
     """Shape (budgets, cells, K)."""
     pin: Ints
     """The one cell of each group that must stay in it, or −1."""
-    conflict_start: Ints
-    conflicts: Ints
-    conflict_cost: Floats
+    partner_start: Ints
+    partners: Ints
+    parting: Floats
+    """What it costs to part two partners: a border's price, less the penalty on a conflict."""
 
 
 class Aims(NamedTuple):
@@ -127,11 +130,19 @@ def _move(cells: Cells, cell: int, a: int, b: int, sums: Floats, spent: Floats) 
 
 @inlined
 def _keys(
-    cells: Cells, aims: Aims, pool: Ints, a: int, b: int, sums: Floats, draws: Floats, keys: Floats
+    cells: Cells,
+    aims: Aims,
+    labels: Ints,
+    pool: Ints,
+    a: int,
+    b: int,
+    sums: Floats,
+    draws: Floats,
+    keys: Floats,
 ) -> None:
     """What each cell would rather pay to be in a than in b, under prices that are partly random."""
     width, slopes = sums.shape[1], draws[3:]
-    noise, length = 3.0 * draws[1] ** 3, 0.0
+    noise, inertia, length = 3.0 * draws[1] ** 3, 2.0 * draws[-1] ** 2, 0.0
     for r in range(1, 1 + len(aims.signs)):
         gap = sums[a, r] / max(sums[a, 0], NO_MASS) - sums[b, r] / max(sums[b, 0], NO_MASS)
         length += abs(aims.signs[r - 1]) * gap * gap
@@ -154,6 +165,9 @@ def _keys(
             key += slopes[r] * cells.sums[cell, r]
         for t in range(len(aims.prices)):
             key += slopes[width + t] * (cells.spending[t, cell, b] - cells.spending[t, cell, a])
+        for p in range(cells.partner_start[cell], cells.partner_start[cell + 1]):
+            group = labels[cells.partners[p]]
+            key += inertia * max(cells.parting[p], 0.0) * (1.0 * (group == a) - (group == b))
         keys[cell] = key / cells.sums[cell, 0]
 
 
@@ -174,15 +188,16 @@ def recombine(
     `totals` has the groups' sums and the spending, and room for a trial of each.
     """
     sums, spent, trial, trial_spent = totals
-    start, neighbours, edges = cells.start, cells.neighbours, len(cells.neighbours)
+    start, neighbours = cells.start, cells.neighbours
     marks, heap, child, sibling, pool, taken = work[0], work[1], work[2], work[3], work[4], work[5]
-    grain = 0.5 * len(sums) / len(labels)
+    partner_start, partners, parting = cells.partner_start, cells.partners, cells.parting
+    grain = GRAIN * len(sums) / len(labels)
     for draw in draws:
         a = b = 0
         for step in range(len(labels)):
             pool[0] = (int(draw[0] * len(labels)) + step * 7919) % len(labels)
             near = start[pool[0] + 1] - start[pool[0]]
-            if near and edges:
+            if near:
                 a = labels[pool[0]]
                 b = labels[neighbours[start[pool[0]] + (int(draw[1] * 1e9) + step) % near]]
                 if a != b:
@@ -190,7 +205,7 @@ def recombine(
         if a == b:
             continue
         members = pool[: _pool(start, neighbours, labels, a, b, pool, marks)]
-        _keys(cells, aims, members, a, b, sums, draw, keys)
+        _keys(cells, aims, labels, members, a, b, sums, draw, keys)
         source, sink = cells.pin[a], cells.pin[b]
         for cell in members:
             if cells.pin[a] < 0 and cell != sink and (source < 0 or keys[cell] > keys[source]):
@@ -211,14 +226,9 @@ def recombine(
             keys[cell] = -keys[cell]
             if labels[cell] == a:
                 _move(cells, cell, b, a, trial, trial_spent)
-                for p in range(cells.conflict_start[cell], cells.conflict_start[cell + 1]):
-                    least -= (
-                        (labels[cells.conflicts[p]] == b)
-                        * stiffness
-                        * grain
-                        * cells.conflict_cost[p]
-                    )
-        size, count, best, conflict = _push(keys, heap, 0, source), 0, 0, 0.0
+                for p in range(partner_start[cell], partner_start[cell + 1]):
+                    least += (labels[partners[p]] == b) * parting[p]
+        size, count, best, parted = _push(keys, heap, 0, source), 0, 0, 0.0
         while size:
             cell, size = _pop(keys, heap, size), size - 1
             if marks[cell] == _TAKEN:
@@ -228,11 +238,9 @@ def recombine(
                 cell, head = taken[head], head + 1
                 marks[cell] = _TAKEN
                 _move(cells, cell, a, b, trial, trial_spent)
-                for p in range(cells.conflict_start[cell], cells.conflict_start[cell + 1]):
-                    if marks[cells.conflicts[p]]:
-                        conflict += cells.conflict_cost[p] * (
-                            1 if marks[cells.conflicts[p]] == _TAKEN else -1
-                        )
+                for p in range(partner_start[cell], partner_start[cell + 1]):
+                    mark = marks[partners[p]]
+                    parted += parting[p] * ((mark > 0) - 2 * (mark == _TAKEN))
                 for other in neighbours[start[cell] : start[cell + 1]]:
                     if marks[other] == _IN_TREE and other != sink:
                         size, marks[other] = _push(keys, heap, size, other), _REACHED
@@ -243,9 +251,7 @@ def recombine(
                     other = sibling[other]
             cost = _group_cost(aims, a, trial[a], stiffness, grain)
             cost += _group_cost(aims, b, trial[b], stiffness, grain)
-            cost += (
-                _spending_cost(aims, trial_spent, stiffness, grain) + stiffness * grain * conflict
-            )
+            cost += _spending_cost(aims, trial_spent, stiffness, grain) + parted
             if cost < least:
                 least, best = cost, count
         for cell in members:
