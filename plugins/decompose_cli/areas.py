@@ -19,6 +19,7 @@ from decompose_cli.files.sheet import Sheet, fold, free_name
 
 _DEGREES = re.compile(r"(CRS:?84|:4326|:4269|:4258)$")
 _KINDS = ("Point", "MultiPoint", "Polygon", "MultiPolygon", "GeometryCollection")
+_WIDEST = 270
 _GAP = 1e-3
 """Borders that miss each other by this part of a polygon's width still count as one."""
 _SHORTEST_BORDER = 8
@@ -144,10 +145,13 @@ def _valid(shapes: dc.Array, sheet: Sheet) -> dc.Array:
             "longitude and a latitude, and it names no projection. Export it in WGS 84 (EPSG:4326)."
         )
     shapes = shapely.force_2d(shapes)
+    if east - west > 180 and np.ptp(shapely.get_coordinates(shapes)[:, 0] % 360) < _WIDEST:
+        # The map lies across the 180th meridian, where its borders must meet.
+        shapes = shapely.transform(shapes, lambda at: np.column_stack([at[:, 0] % 360, at[:, 1]]))
     if (wrong := np.flatnonzero(~shapely.is_valid(shapes))).size:
         shapes[wrong] = shapely.make_valid(shapes[wrong], method="structure")
         sheet.notes.append(
-            f"The polygon in {sheet.where(wrong)} is not valid, as when a border crosses itself. "
+            f"The shape of {sheet.where(wrong)} is not valid, as when a border crosses itself. "
             "A mended copy is used."
         )
     has_area = shapely.area(shapes) > 0

@@ -26,9 +26,14 @@ class Roles(dc.Rule):
 
     def terms(self, data: dc.RuleData, k: int) -> list[dc.terms.Term]:
         """By Hall's theorem, the places can be filled if each set of roles has enough members."""
-        _, counts, can = self._read(data)
+        roles, counts, can = self._read(data)
         sets = _linked_sets(can[data.kept])
-        return [dc.terms.Load(can @ sets.T, least=(sets @ counts)[None])]
+        can_fill, places = can @ sets.T, sets @ counts
+        able = can_fill[data.kept].sum(axis=0)
+        for short in np.flatnonzero(able < k * places)[:1]:
+            rows, named = counted(able[short], "row"), " or ".join(np.compress(sets[short], roles))
+            data.note(f"Only {rows} can play {named}, and each group needs {places[short]}.")
+        return [dc.terms.Load(can_fill, least=places[None])]
 
     def _read(self, data: dc.RuleData) -> tuple[list[str], dc.Array, dc.Array]:
         """The roles that are needed, how many of each, and which rows can fill them."""

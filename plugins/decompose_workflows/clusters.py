@@ -27,11 +27,7 @@ def job_of_clusters(target: Any, arguments: Arguments, clusters: Any) -> tuple[J
         raise whole.table_data.locate(error)
     _, firsts, owners = np.unique(list(map(fold_name, cells)), True, True)
     names = cells[firsts]
-    if len(names) < (arms := max(arguments.sizes.implied_groups(len(names)).values(), default=2)):
-        raise InputError(
-            f"There are {arms} arms and only {len(names)} clusters: {', '.join(names[:10])}. Make "
-            "fewer arms, or smaller clusters."
-        )
+    _refuse_too_few(names, arguments, "")
 
     def of_clusters(values: Array, what: str, cure: str) -> Array:
         keys = np.array([fold_name(str(value)) for value in values[kept]])
@@ -48,6 +44,8 @@ def job_of_clusters(target: Any, arguments: Arguments, clusters: Any) -> tuple[J
     if whole.sections is not None:
         sections = np.array(whole.sections.names, object)[whole.sections.codes]
         by = of_clusters(sections, "by", "Give clusters in different sections different names")
+        for section in dict.fromkeys(by):
+            _refuse_too_few(names[by == section], arguments, f" in {section!r}")
     weights = table.weights + 1e-300
     sums = np.column_stack([np.bincount(owners, weights * column) for column in table.points.T])
     is_diverse = np.resize(whole.encoder.diverse, table.dim)
@@ -68,6 +66,14 @@ def job_of_clusters(target: Any, arguments: Arguments, clusters: Any) -> tuple[J
     of_row = np.full(frame.length, -1)
     of_row[kept] = owners
     return read_table(Frame.of(sums / np.bincount(owners, weights)[:, None]), own), of_row
+
+
+def _refuse_too_few(names: Array, arguments: Arguments, where: str) -> None:
+    if len(names) < (arms := max(arguments.sizes.implied_groups(len(names)).values(), default=2)):
+        raise InputError(
+            f"There are {arms} arms and only {len(names)} cluster{'s' * (len(names) > 1)}{where}: "
+            f"{', '.join(names[:10])}. Make fewer arms, or smaller clusters."
+        )
 
 
 def _refuse_rules_on_rows(job: Job) -> None:

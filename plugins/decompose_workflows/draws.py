@@ -64,7 +64,7 @@ def make_draws(target: Any, count: Any, arguments: Arguments, clusters: Any) -> 
             draws.fill(job, 0)
         else:
             split_sections(job, lambda section: [draws.fill(section.job, section.first)])
-    _warn_if_alike(draws.labels)
+    _warn_if_alike(draws.labels, bool(job.per_row.together))
     return labels if of_row is None else np.where(of_row < 0, -1, labels[:, of_row])
 
 
@@ -139,14 +139,15 @@ def _warn_of_companions(job: Job, labels: Array) -> None:
         )
 
 
-def _warn_if_alike(labels: Array) -> None:
+def _warn_if_alike(labels: Array, has_blocks: bool) -> None:
     different = len({hash(each.tobytes()) for each in labels})
     if different < min(_ENOUGH_FOR_A_TEST, len(labels) / 2):
         warnings.warn(
             f"The {len(labels):,} draws hold only {different} different ones, as few splits are "
             "this good under the rules. A randomisation test then cannot give a small p-value. "
-            "For more variety, use fewer rules, or max_steps=0 to skip the search for balance. "
-            "To assign whole clusters, give clusters in place of together.",
+            "For more variety, use fewer rules, or max_steps=0 to skip the search for balance."
+            + " To assign whole clusters, give clusters in place of together."
+            * has_blocks,
             DecomposeWarning,
             stacklevel=4,
         )

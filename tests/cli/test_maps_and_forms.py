@@ -64,6 +64,7 @@ def test_the_guide_to_data_splits(cli, table):
     part = dict(zip(rows["image"], rows["group"], strict=True))
     assert list(map(part.get, pairs["from"])) == list(map(part.get, pairs["to"]))
     assert "No similarity crosses" in outcome.out
+    assert "No similarity crosses" in Path("data-splits.html").read_text()
 
 
 def test_the_summary_counts_what_crosses(cli):
@@ -83,6 +84,27 @@ def test_polygons_that_share_a_side_are_neighbours_and_come_back_unchanged(cli, 
     assert "Each polygon" in (page := Path("o.html").read_text()) and "<a3>" not in page
 
 
+@pytest.mark.parametrize("east", [179.8, 179.85])
+def test_polygons_meet_across_the_180th_meridian(cli, east):
+    def wrapped(shape):
+        is_beyond = shapely.get_coordinates(shape)[:, 0] > 180 - 1e-9 * (shape.centroid.x > 180)
+        return shapely.transform(shape, lambda at: (at - np.outer(is_beyond, [360, 0])).round(6))
+
+    write_map(map(wrapped, squares(east=east)))
+    outcome = cli("split in.geojson -k 4 --connected --report o.html")
+    assert "24 pairs" in outcome.err and "not valid" not in outcome.err
+    assert "cut 8 of 24 links" in outcome.out
+
+
+@pytest.mark.parametrize(("flag", "ferry"), [("--id name", "<a16>,<a12>"), ("", "17,13")])
+def test_one_more_pair_links_an_island(cli, flag, ferry):
+    write_map([*squares(), shapely.box(9, 45, 9.1, 45.1)])
+    Path("ferry.csv").write_text(ferry)
+    outcome = cli(f"split in.geojson -k 2 {flag} --neighbours ferry.csv --json")
+    assert outcome.json["labels"][16] == outcome.json["labels"][12]
+    assert "of 25 links" in outcome.out
+
+
 def test_points_are_a_table_with_positions(cli, table):
     write_map(shapely.points([[5, 45], [9, 45], [5.1, 45], [9.1, 45]]))
     labels = cli("split in.geojson -k 2 --out o.csv --json").json["labels"]
@@ -97,6 +119,9 @@ def test_faulty_maps_are_mended_or_refused(cli):
     assert "<a16>" in cli("split in.geojson -k 2 --id name --connected").error
     write_map([*squares(), shapely.LineString([(0, 0), (1, 1)])])
     assert "row 17" in cli("split in.geojson -k 2").error
+    write_map(squares(gap=0.01))
+    assert "close the gaps" in cli("split in.geojson -k 2 --connected").err
+    assert "cannot write .shp" in cli("split in.geojson -k 2 --out o.shp").error
     write_map(squares(1000, east=5e5, north=5e6))
     assert "WGS 84" in cli("split in.geojson -k 2").error
     Path("in.geojson").write_text('{"type": "FeatureCollection", "features": [')
@@ -117,6 +142,12 @@ def test_a_group_table_gives_sizes_and_caps(cli, table):
     table("g.csv", van=["Big", "Small"], **{"Max size": ["", 4]}, kg=["", 3], driver=["Al", "Bo"])
     outcome = cli("split t.csv --columns x --group-table g.csv --json")
     assert outcome.json["labels"] == [0, 0, 0, 1, 1, 1] and "driver" in outcome.err
+    Path("g.csv").write_text("max size,van\n2,Small\n4,Big\n")
+    job = "split t.csv --columns x --group-table g.csv --json"
+    assert cli(job).json["group_names"] == ["Small", "Big"]
+    assert "has 2 groups, not 3" in cli(f"{job} -k 3").error
+    Path("g.csv").write_text("name,min size,max size\nA,1,5\nB,4,3\n")
+    assert "line 3: the min size is above" in cli(job).error
     table("g.csv", name=["Big", "Small", "big "])
     assert "repeats the name 'Big' on lines 2, 4" in cli("split t.csv --group-table g.csv").error
 

@@ -110,6 +110,8 @@ def test_roles_name_what_is_lacking():
     assert check.groups == (0,) and "1 place cannot be filled" in check.text
     with pytest.raises(dc.InputError, match="nobody can fill the role 'striker'"):
         dc.decompose(table, 2, rules=[rule | {"needs": {"striker": 1}}])
+    with pytest.raises(dc.ImpossibleError, match="Only 3 rows can play keeper or back, and each"):
+        dc.decompose(table, 2, rules=[rule])
     with pytest.raises(dc.InputError, match="whole number for each role"):
         dc.decompose(table, 2, rules=[rule | {"needs": {"keeper": 0.5}}])
 

@@ -32,6 +32,7 @@ def test_whole_clusters_are_drawn_and_counted(patients):
     ("options", "message"),
     [
         ({"k": 25}, "25 arms and only 24 clusters: 0, 1"),
+        ({"k": 9, "by": "setting"}, "9 arms and only 8 clusters in 'urban'"),
         ({"k": 2, "balance": "sex"}, "sex differs within the cluster"),
         ({"k": 2, "apart": [[0, 1]]}, "does not combine with apart"),
     ],

@@ -26,9 +26,15 @@ def with_group_table(path: Path, columns: Columns, settings: Settings) -> Settin
     if "group_names" in settings:
         raise dc.InputError("--group-table names the groups, so leave out --names.")
     table = read_sheet(path, Hints.read({"header": 1}))
+    if isinstance(k := settings.get("k"), int) and k != table.height:
+        raise dc.InputError(f"{path} has {table.height:,} groups, not {k:,}. Leave out -k.")
     numbers = NumberReader(table, None)
     found = {key: [c for s in each for c in table.matches(s)] for key, each in _SPELLINGS.items()}
-    chosen = {"group_names": 0} | {key: each[0] for key, each in found.items() if each}
+    chosen = {key: each[0] for key, each in found.items() if each}
+    others = [column for column in range(len(table.names)) if column not in chosen.values()]
+    if "group_names" not in chosen and not others:
+        raise dc.InputError(f"{path} has no column for the groups' names. Add one called name.")
+    chosen.setdefault("group_names", *others[:1])
     given: Settings = {"group_names": _names(table, chosen["group_names"])}
     fewest = 0 if settings.get("may_be_empty") else 1
     for key, usual in (("min_size", fewest), ("max_size", columns.sheet.height)):
@@ -43,13 +49,16 @@ def with_group_table(path: Path, columns: Columns, settings: Settings) -> Settin
                     f"{path}, {table.where(wrong)}: a size must be a whole number of 0 or more."
                 )
             given[key] = list(map(int, sizes))
+    least, most = given.get("min_size", 0), given.get("max_size", math.inf)
+    if (wrong := np.flatnonzero(np.greater(least, most))).size:
+        raise dc.InputError(f"{path}, {table.where(wrong)}: the min size is above the max size.")
     caps, unused = [], []
     for column, name in enumerate(table.names):
         if column in chosen.values():
             continue
         if any(map(columns.numbers.is_numeric, columns.sheet.matches(name))):
-            most = np.nan_to_num(numbers.read(column), nan=math.inf).tolist()
-            caps.append({"name": "total", "of": name, "most": most})
+            limits = np.nan_to_num(numbers.read(column), nan=math.inf).tolist()
+            caps.append({"name": "total", "of": name, "most": limits})
         else:
             unused.append(name)
     say(f"Read {table.height:,} groups from {path}.")

@@ -7,6 +7,7 @@ from decompose_cli.arguments.columns import FEATURES, Columns
 from decompose_cli.arguments.group_table import with_group_table
 from decompose_cli.console import Flags, say
 from decompose_cli.settings import COUNTS, Settings
+from decompose_cli.settings.rules import EdgeFiles
 
 
 def with_implied(columns: Columns, settings: Settings, flags: Flags) -> Settings:
@@ -22,13 +23,19 @@ def _with_areas(columns: Columns, settings: Settings) -> Settings:
     areas, rules = columns.sheet.areas, [dict(rule) for rule in settings.get("rules", ())]
     if not any(settings.get(key) for key in FEATURES):
         settings = settings | {"geo": areas.position}
-    asking = [r for r in rules if r["name"] in ("connected", "borders") and "neighbours" not in r]
+    asking = [r for r in rules if r["name"] in ("connected", "borders")]
+    asking = [r for r in asking if isinstance(r.get("neighbours"), EdgeFiles | None)]
     if not (asking and areas.are_polygons):
         return settings
     links = areas.neighbours()
     say(f"{links.nnz:,} pairs of polygons share a border.")
+    if links.nnz < columns.sheet.height / 2:
+        say("If the others should too, close the gaps with the tool for snapping of a map editor.")
     for rule in asking:
-        rule["neighbours"] = links
+        files = rule.get("neighbours")
+        rule["neighbours"] = (
+            EdgeFiles(files.paths, [*zip(*links.nonzero(), strict=True)]) if files else links
+        )
     return settings | {"rules": rules}
 
 

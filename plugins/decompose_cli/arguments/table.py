@@ -217,6 +217,8 @@ def _read_edges(columns: Columns, rules: list[Rule], ids: list[int]) -> None:
                 columns.sheet.notes += pairs.sheet.notes
                 rule["neighbours"] += map(list, zip(*pairs.ends, strict=True))
                 ids[:] = ids or ([] if pairs.id_column is None else [pairs.id_column])
+            names = list(columns.sheet.text(ids[0]) if ids else range(1, columns.sheet.height + 1))
+            rule["neighbours"] += ([names[row] for row in pair] for pair in files.bordering)
 
 
 def _guess_ids(columns: Columns, named: list[RuleColumn]) -> list[int]:

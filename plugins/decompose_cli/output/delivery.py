@@ -12,15 +12,13 @@ import numpy as np
 import decompose_core as dc
 from decompose_cli.console import Flags, say, warn
 from decompose_cli.output.drafts import Writer, check_outputs, write_outputs
-from decompose_cli.settings.rules import files_of
+from decompose_cli.settings.rules import MAP_SUFFIXES, files_of
 
 if TYPE_CHECKING:
     import polars as pl
 
     from decompose_cli.arguments.columns import Columns
     from decompose_cli.files.sheet import Sheet
-
-_MAP_SUFFIXES = (".geojson", ".json", ".shp", ".gpkg")
 
 
 @attrs.frozen
@@ -63,7 +61,7 @@ class Delivery:
             later = _later_pages(delivery.report, flags.get("rounds") or 1)
             paths |= {f"report (round {n})": path for n, path in enumerate(later, 2)}
         inputs = list(inputs)
-        is_from_map = any(path.suffix.lower() in _MAP_SUFFIXES for path in inputs)
+        is_from_map = any(path.suffix.lower() in MAP_SUFFIXES for path in inputs)
         if delivery.is_map and not (is_from_map or (settings or {}).get("geo")):
             raise dc.InputError(f"--out {delivery.out} is a map, so it needs --geo LAT,LON.")
         if delivery.is_map and (flags.get("rounds") or flags.get("draws")):

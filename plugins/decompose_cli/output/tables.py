@@ -16,6 +16,7 @@ from decompose_cli.output import formulas, workbooks
 _TABS = (".tsv", ".tab")
 _PARQUET = (".parquet", ".pq")
 _UNWRITTEN = (".xls", ".xlsm", ".xlsb", ".ods", ".json", ".html", ".pdf", ".gz", ".zip", ".feather")
+_UNWRITTEN_MAPS = (".shp", ".gpkg", ".kml")
 
 
 def check_format(path: Path, rows: int, columns: int) -> None:
@@ -23,7 +24,7 @@ def check_format(path: Path, rows: int, columns: int) -> None:
     suffix = path.suffix.lower()
     if suffix == ".xlsx":
         workbooks.check_writable(rows, columns)
-    elif suffix in _UNWRITTEN:
+    elif suffix in _UNWRITTEN + _UNWRITTEN_MAPS:
         raise dc.InputError(
             f"--out cannot write {suffix}. Use .csv, .tsv, .xlsx, .parquet or .geojson."
         )

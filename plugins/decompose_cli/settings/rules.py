@@ -17,6 +17,7 @@ RULE_FLAGS = (
     *("rules", "friends", "avoid", "allowed", "cap", "previous", "max_moves"),
     *("connected", "neighbours", "homes", "common", "tolerance", "max_jump", "smooth"),
 )
+MAP_SUFFIXES = (".geojson", ".json", ".shp", ".gpkg")
 _LISTING_COLUMNS = {"friends": "who", "avoid": "who", "allowed": "groups"}
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 
@@ -27,9 +28,13 @@ class TypedNames(str):
 
 @attrs.frozen
 class EdgeFiles:
-    """Tables of neighbours, which are read once the rows' ids are known."""
+    """Tables of neighbours, which are read once the rows' ids are known.
+
+    They add to `bordering`, the positions of the polygons that share a border.
+    """
 
     paths: tuple[Path, ...]
+    bordering: Any = ()
 
 
 def rules_from(flags: Flags) -> list[Any]:
@@ -48,7 +53,8 @@ def rules_from(flags: Flags) -> list[Any]:
     if is_connected := bool(paths or flags.get("connected")):
         rules.append({"name": "connected", **links})
     rules += [{"name": "homes", "rows": column} for column in flags.get("homes") or ()]
-    is_usual = is_connected and (not paths or flags.get("geo"))
+    is_map = str(flags.get("file")).lower().endswith(MAP_SUFFIXES)
+    is_usual = is_connected and (not paths or flags.get("geo") or is_map)
     if flags.get("by") and flags.get("compare"):  # Sections cannot price another split's borders.
         is_usual = False
     if smooth or (smooth is None and is_usual and all(r["name"] != "borders" for r in rules)):
@@ -115,7 +121,11 @@ def _common(text: str) -> Rule:
 
 def _tolerance(text: str, flags: Flags) -> Rule:
     column, _, part = text.rpartition("=")
-    if not part.strip().endswith("%") or not (column or flags.get("weight")):
+    if not (column or flags.get("weight")):
+        raise dc.InputError(
+            "--tolerance needs --weight, or an amount, as in --tolerance visits=5%."
+        )
+    if not part.strip().endswith("%"):
         raise dc.InputError(
             "--tolerance takes a percentage for --weight, as in --tolerance 5%, or for another "
             f"amount, as in --tolerance visits=5%, not {text!r}."

@@ -38,7 +38,6 @@ def summarise(result: Result, first: int) -> str:
     error = "" if result.loss_error is None else f" ± {result.loss_error:.2g} (estimated)"
     objective = f"Objective {result.objective:.6g}{error}{_quality(result)}."
     lines = [heading, "", *_table(result, first), "", objective, *_gain(result)]
-    lines += _crossing(result)
     if result.holdout is not None:
         lines.append("On fresh draws, predict scores {:.6g} ± {:.2g}.".format(*result.holdout))
     if not result.is_table:
@@ -119,7 +118,7 @@ def _group_titles(result: Result, first: int) -> list[str]:
 
 
 def remarks(result: Result) -> list[str]:
-    found = list(result.notes)
+    found = [*_crossing(result), *result.notes]
     if skipped := result.skipped:
         found.append(f"{skipped:,} of the rows had a blank and got no group.")
     found += balance_sentences(result.balance_gaps)
