@@ -61,6 +61,22 @@ def test_two_amounts_are_evened_beside_rows_that_go_together_or_apart():
     assert max(largest_miss(labels, WEIGHTS), largest_miss(labels, second)) <= 0.02 + 1e-9
 
 
+def test_the_price_of_borders_changes_the_layout():
+    """Links across one line are missing but for two bridges, where the cheapest border lies."""
+    down, across = PLACES.T
+    graph = np.abs(PLACES[:, None] - PLACES).sum(axis=2) == 1
+    crosses = np.outer((down == 11) & (across % (SIDE - 1) > 0), down == 12)
+    graph = sparse.csr_array(graph & ~(crosses | crosses.T))
+    rules = [{"name": "connected", "neighbours": graph}]
+    priced = [*rules, {"name": "borders", "neighbours": graph, "price": 20}]
+    plain, smooth = (
+        dc.decompose(PLACES * [1, 1.5], 2, rules=each, solver=BRIEF).labels
+        for each in (rules, priced)
+    )
+    assert (plain[:, None] != plain)[graph.nonzero()].sum() > 20
+    assert (smooth == smooth[0]).tolist() == (down < 12).tolist()
+
+
 def test_next_years_territories_move_few_rows():
     before = dc.decompose(PLACES, 4, sample_weight=WEIGHTS, rules=[CONNECTED], solver=BRIEF).labels
     grown = WEIGHTS * np.where(before == 0, 1.15, 1.0)
@@ -75,5 +91,5 @@ def test_shares_that_no_map_allows_give_way_and_the_status_says_so():
     rules = [{"name": "connected", "neighbours": star}]
     result = dc.decompose(PLACES[:40], 4, sample_weight=WEIGHTS[:40], rules=rules, solver=BRIEF)
     assert sorted(result.sizes) == [1, 1, 1, 37]
-    assert not result.checks[-1].kept and result.checks[-1].rule == "weights"
+    assert [check.rule for check in result.checks if not check.kept] == ["weights", "sizes"]
     assert result.status == "constraint_unmet" and "of the weight" in result.message

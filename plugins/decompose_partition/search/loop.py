@@ -23,7 +23,7 @@ from .turns import EXACT, REHEAT, RENEW, Method, Turns
 from .units import Ints
 
 _GRACE_SECONDS, _USABLE_TIME = 0.3, 0.97
-_PERSISTENCE = 3.0  # Connected layouts that need mending vary much, so more of them are tried.
+_PERSISTENCE = 3.0
 _RUN = 8  # A sample takes so many consecutive units at a time, which are read as one.
 _TRIES_A_SECOND, _FEWEST_TRIES = 5e7, 2e4
 
@@ -34,6 +34,7 @@ class Loop:
     Attributes:
         may_fill_time: Whether a time limit is for this loop to use up.
         is_wanting: Whether the run has no split, or no mended layout, to hand over yet.
+        is_rugged: Whether a connected layout needed mending. Such vary much, so more are tried.
         shaping_tiers: Those of the shares of weight, if the groups are similar.
         shortest: The work of the shortest anneal.
     """
@@ -43,7 +44,7 @@ class Loop:
     ) -> None:
         self.model, self.ctx, self.effort, self.is_warm = model, ctx, effort, given is not None
         self.may_fill_time, self.is_wanting, self.overtime = may_fill_time, True, Overtime(ctx)
-        self.last_tier = model.constraints.last_tier
+        self.last_tier, self.is_rugged = model.constraints.last_tier, False
         roles = model.constraints.tiers.roles if model.objective.is_similar else []
         self.shaping_tiers = [t for t, r in enumerate(roles) if r in (Role.MASS, Role.NEAR_MASS)]
         self.layouts = Layouts(model, ctx, self.should_stop)
@@ -130,7 +131,8 @@ class Loop:
             found, work = self._round(min(total, SETTINGS.anneals * longest), total - done)
             vain = 0 if stopping.has_gained(before, self.best) else vain + (work > longest / 2)
             yield min(0.1 + 0.85 * (done + work) / total, 1.0)
-            is_level = not limit and stopping.has_levelled_off(before, found, work > total / 30)
+            is_long = work > total / 30 and not self.is_rugged
+            is_level = not limit and stopping.has_levelled_off(before, found, is_long)
             if is_level or vain >= SETTINGS.vain_rounds:
                 break
         if self.turns.work > first and not stopping.is_optimal(self.best):
@@ -159,7 +161,8 @@ class Loop:
                 work = min(10 * self.shortest, self.usual_work / 5)
                 self.pool.offer(self.annealer.anneal(labels, aim, LAID_OUT, work, self._haste()))
                 self.turns[method].spent += work
-                self.usual_work *= _PERSISTENCE if self.model.constraints.is_connected else 1
+                self.is_rugged = self.model.constraints.is_connected
+                self.usual_work *= _PERSISTENCE if self.is_rugged else 1
         self._polish(self.shortest)
 
     def _polish(self, work: float) -> None:
