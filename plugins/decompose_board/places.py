@@ -55,6 +55,9 @@ def trials(
     if own < 0:
         return
     moves.sort(key=lambda place: (len(set(place.broken) - _ABOUT_COUNTS), place.rank))
+    faults = (c.rows for c in now.checks if not c.kept and c.rule not in _ABOUT_COUNTS)
+    hurt = set(itertools.chain(*faults))
+    nearest.sort(key=lambda other: other not in hurt)  # One swap may put two cards right.
     partners = [
         [other for other in nearest if now.labels[other] == move.group and other not in locked]
         for move in moves[:_MOST_SHOWN]

@@ -110,6 +110,10 @@ def test_a_card_has_its_links_and_its_best_place(pupils):
     do(board, actions.Swap, 0, 9)
     best = places.best_of(list(board.trials(0)))[0]
     assert (best.group, best.partner, best.broken) == (0, 9, [])
+    do(board, actions.Undo)
+    do(board, actions.Swap, 2, 5)
+    first = next(place for place in board.trials(2) if place.partner is not None)
+    assert first.partner in broken(board)["friends"]
 
 
 def test_rows_without_a_group_can_be_placed_or_mended_in(pupils, table):
