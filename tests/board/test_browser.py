@@ -25,7 +25,7 @@ def visit(browser):
 
     def visit(board, **context):
         pages.append(page := browser.new_page(**context))
-        page.set_default_timeout(1000 * PATIENCE)
+        page.set_default_timeout(1000 * PATIENCE / 5)
         page.on("pageerror", lambda error: faults.append(error))
         page.on("console", lambda said: "Policy" in said.text and faults.append(said.text))
         page.on("request", lambda sent: sent.url.startswith(board.address) or faults.append(sent))
@@ -64,7 +64,7 @@ def test_drag_lock_mend_and_save(start, pupils, visit, table):
     expect(page.locator(".places button")).to_have_count(2)
     page.get_by_role("button", name="Lock", exact=True).click()
     page.get_by_role("button", name="Mend").click()
-    page.wait_for_selector(".moves")
+    page.wait_for_selector(".moves", timeout=1000 * PATIENCE)
     expect(card(group(page, "Ash"), "Bob")).to_contain_text("→ Elm")
     page.get_by_role("button", name="Apply").click()
     expect(page.locator("#rules h2")).to_have_text("Every rule is kept")
@@ -134,9 +134,9 @@ def test_a_long_search_can_be_stopped(start, visit, table):
     board = start("t.csv --labels now --diverse x --set loss.spread=true --time-limit 3600")
     page, before = visit(board), board.get()["labels"]
     page.get_by_role("button", name="Split again").click()
-    page.wait_for_selector("progress[value]")
+    page.wait_for_selector("progress[value]", timeout=1000 * PATIENCE)
     page.get_by_role("button", name="Stop").click()
-    page.wait_for_selector(".moves li")
+    page.wait_for_selector(".moves li", timeout=1000 * PATIENCE)
     page.get_by_role("button", name="Discard").click()
     expect(page.locator("#search")).to_be_hidden()
     assert board.get()["labels"] == before

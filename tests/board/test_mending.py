@@ -111,8 +111,8 @@ def test_a_card_has_its_links_and_its_best_place(pupils):
     best = places.best_of(list(board.trials(0)))[0]
     assert (best.group, best.partner, best.broken) == (0, 9, [])
     do(board, actions.Undo)
-    do(board, actions.Swap, 2, 5)
-    first = next(place for place in board.trials(2) if place.partner is not None)
+    do(board, actions.Swap, 1, 6)
+    first = next(place for place in board.trials(1) if place.partner is not None)
     assert first.partner in broken(board)["friends"]
 
 

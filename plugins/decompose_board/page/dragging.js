@@ -11,6 +11,8 @@ let drag = null;
 
 export function enableDragging() {
   byId("groups").addEventListener("pointerdown", press);
+  // Else a quick drag counts as a fling, and the browser swallows the next tap to stop it.
+  byId("groups").addEventListener("touchmove", (event) => drag && event.preventDefault(), { passive: false });
   addEventListener("pointermove", follow);
   addEventListener("pointerup", drop);
   addEventListener("pointercancel", end);
