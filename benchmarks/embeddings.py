@@ -12,7 +12,7 @@ from statistics import median
 import faiss
 import measuring as m
 import numpy as np
-from measuring import Line
+from measuring import Line, topics
 from page import run_jobs
 from scipy.sparse import csc_array
 from shapes import mean_distance
@@ -39,17 +39,6 @@ seconds = time.process_time() - began
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1]
 print(json.dumps([seconds, int(peak) * 1024 / 1e6, labels.tolist()]))
 """
-
-
-def topics(rows: int, columns: int = 384) -> dc.Array:
-    """Unit vectors in float32: 300 topics of uneven size, with noise 1.5 times as large."""
-    rng = np.random.default_rng(0)
-    centres = rng.standard_normal((300, columns), np.float32)
-    vectors = centres[rng.choice(300, rows, p=rng.dirichlet(np.ones(300)))]
-    for block in np.split(vectors, range(10_000, rows, 10_000)):
-        block += 1.5 * rng.standard_normal(block.shape, np.float32)
-        block /= np.linalg.norm(block, axis=1, keepdims=True)
-    return vectors
 
 
 def gain(rows: dc.Array, labels: dc.Array) -> float:

@@ -1,6 +1,6 @@
 """The GPU's tests and benchmark, in one command: python benchmarks/gpu.py
 
-On any machine it measures the share of four large jobs' time that lies in the calls that a GPU
+On any machine it measures the share of five large jobs' time that lies in the calls that a GPU
 takes. Where KeOps can use a GPU it also times those jobs on it, against one core. It exits with 1
 if a test fails or a target is missed.
 """
@@ -15,7 +15,7 @@ from typing import Any, ClassVar
 
 import attrs
 import numpy as np
-from measuring import Cauchy, normal
+from measuring import Cauchy, normal, topics
 from scipy import stats
 
 import decompose_core as dc
@@ -66,13 +66,7 @@ def flow(scale: float, particles: int, k: int, loss: str, penalty: str) -> dict[
 
 
 def embeddings(scale: float) -> dict[str, Any]:
-    rng, rows = np.random.default_rng(0), int(scale * 400_000)
-    topics = rng.standard_normal((300, 384), np.float32)
-    vectors = topics[rng.choice(300, rows, p=rng.dirichlet(np.ones(300)))]
-    for block in np.array_split(vectors, 40):
-        block += 1.5 * rng.standard_normal(block.shape, np.float32)
-        block /= np.linalg.norm(block, axis=1, keepdims=True)
-    return {"target": vectors, "k": int(1000 * scale), "loss": "variance"}
+    return {"target": topics(int(scale * 10**6)), "k": int(scale * 1000)}
 
 
 def long_table(scale: float, rows: int, columns: int, loss: dc.Loss) -> dict[str, Any]:
@@ -96,13 +90,13 @@ JOBS: dict[str, tuple[str, Job]] = {
         "Your own smooth kernel: Cauchy, 400,000 × 8, K = 10",
         lambda scale: long_table(scale, 400_000, 8, Cauchy()),
     ),
-    "centres": ("Costs to the centres: 400,000 × 384, K = 1,000", embeddings),
+    "centres": ("Costs to the centres: 10⁶ × 384, K = 1,000", embeddings),
 }
 
 
 def run(job: Job, backend: Any, clock: Callable[[], float]) -> tuple[float, float]:
     """The seconds of a warm run on one thread, and its objective."""
-    dc.decompose(**job(0.1), backend=backend, n_jobs=1)
+    dc.decompose(**job(0.05), backend=backend, n_jobs=1)
     arguments = job(1.0)
     Stopwatch.seconds.clear()
     began = clock()

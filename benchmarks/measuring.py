@@ -67,6 +67,17 @@ def clumps(rows: int, columns: int = 2) -> dc.Array:
     return centres[clump] + deviations[clump, None] * rng.normal(size=(rows, columns))
 
 
+def topics(rows: int, columns: int = 384) -> dc.Array:
+    """Unit vectors in float32: 300 topics of uneven size, with noise 1.5 times as large."""
+    rng = np.random.default_rng(0)
+    centres = rng.standard_normal((300, columns), np.float32)
+    vectors = centres[rng.choice(300, rows, p=rng.dirichlet(np.ones(300)))]
+    for block in np.split(vectors, range(10_000, rows, 10_000)):
+        block += 1.5 * rng.standard_normal(block.shape, np.float32)
+        block /= np.linalg.norm(block, axis=1, keepdims=True)
+    return vectors
+
+
 def places(rows: int) -> dc.Array:
     """Those clumps as latitudes and longitudes, over about the United States."""
     return clumps(rows) * [0.18, 0.45] + [30, -120]
