@@ -191,9 +191,9 @@ def polygons(given: argparse.Namespace) -> str:
 def leaks(given: argparse.Namespace) -> str:
     """Families of similar rows lie within hidden parts of 80%, 10% and 10%."""
     rng, lines = np.random.default_rng(0), []
-    for rows in (1000, 5000):
+    for rows, family_size in ((1000, 10), (5000, 10), (2000, 60)):
         hidden = np.repeat([0, 1, 2], [rows * 8 // 10, rows // 10, rows // 10])
-        family = np.cumsum((rng.random(rows) < 0.1) | (np.diff(hidden, prepend=-1) > 0))
+        family = np.cumsum((rng.random(rows) < 1 / family_size) | (np.diff(hidden, prepend=-1) > 0))
         kind, order = np.arange(rows) % 5 == 0, rng.permutation(rows)
         similar = np.triu((family[:, None] == family) & (rng.random((rows, rows)) < 0.5), 1)
         graph = sparse.csr_array((similar | similar.T)[order][:, order] * 0.9)

@@ -13,6 +13,7 @@ from .model import Candidate, Model, Violations
 from .moves import Moves
 from .pool import Pool
 from .settings import SETTINGS
+from .starts.cuts import by_components
 from .starts.dealt import dealt
 from .starts.layouts import Layouts
 from .starts.prices import reshuffled
@@ -163,6 +164,8 @@ class Loop:
                 self.turns[method].spent += work
                 self.is_rugged = self.model.constraints.is_connected
                 self.usual_work *= _PERSISTENCE if self.is_rugged else 1
+            if (packed := by_components(self.model.objective, effort, self.ctx)) is not None:
+                self.pool.offer(self.model.scored(packed))
         self._polish(self.shortest)
 
     def _polish(self, work: float) -> None:

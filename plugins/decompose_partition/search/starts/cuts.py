@@ -8,14 +8,17 @@ from scipy import sparse
 
 import decompose_core as dc
 
+from ..losses.forms import GraphTerms
 from ..losses.objective import Objective
 from ..losses.spectrum import diffusion_places
+from ..settings import SETTINGS
 from ..units import Floats, Ints, Units
 
 _WEIGHT_STEPS = 1000
 _EDGES_CUT = 1e7
 _FIRST_CUTS, _MOST_CUTS = 4, 32
 _WIDE_CUT = 0.1
+_MOST_EFFORT = 60
 
 
 def on_places(
@@ -30,6 +33,36 @@ def on_places(
     table = attrs.evolve(problem.table, points=np.ascontiguousarray(places))
     loss = dc.create("loss", "variance").adapt(ctx.measure(table.points, table.weights))
     return attrs.evolve(problem, target=table, loss=loss, share_cost=None)
+
+
+def by_components(objective: Objective, effort: float, ctx: dc.Context) -> Ints | None:
+    """The units' labels in a split that cuts no attraction of a graph, if one is found.
+
+    Packing the components is a problem with few units, which moves of single rows solve poorly.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    problem, units, terms = objective.problem, objective.units, objective.terms
+    if objective.attractions is None or not isinstance(terms, GraphTerms):
+        return None
+    components = connected_components(terms.edges < 0, directed=False)[1]
+    blocks = np.unique(components[units.owner], return_inverse=True)[1]
+    counts, sizes = np.bincount(blocks), problem.sizes
+    if counts.max() > sizes.upper.max() or len(counts) < np.count_nonzero(sizes.fewest_rows):
+        return None
+    loss = dc.create("loss", "none").adapt(ctx.measure(problem.table.points))
+    rules = attrs.evolve(problem.rules, blocks=blocks)
+    packing = attrs.evolve(problem, loss=loss, combine="mean", share_cost=None, rules=rules)
+    # Few components would get little work, but exact sums of them are hard to find.
+    effort *= np.clip(
+        SETTINGS.usual_work / SETTINGS.work_a_pair / len(counts) ** 2, 1, _MOST_EFFORT
+    )
+    seconds = ctx.time_limit and (ctx.time_limit - ctx.elapsed()) / 4
+    try:
+        found = ctx.solve(packing, {"name": "exchange", "effort": effort}, seconds=seconds)
+    except (dc.ImpossibleError, dc.NoSplitFoundError):
+        return None
+    return units.unit_labels(np.asarray(found.labels), ctx.rng)
 
 
 def by_metis(
