@@ -43,7 +43,7 @@ def by_components(objective: Objective, effort: float, ctx: dc.Context) -> Ints 
     from scipy.sparse.csgraph import connected_components
 
     problem, units, terms = objective.problem, objective.units, objective.terms
-    if objective.attractions is None or not isinstance(terms, GraphTerms):
+    if objective.attractions is None or not isinstance(terms, GraphTerms) or ctx.should_stop():
         return None
     components = connected_components(terms.edges < 0, directed=False)[1]
     blocks = np.unique(components[units.owner], return_inverse=True)[1]
