@@ -13,33 +13,16 @@ from decompose_core.errors import (
     NoSplitFoundError,
     PluginError,
 )
-from decompose_core.interfaces import (
-    INTERFACE_VERSION,
-    Backend,
-    Check,
-    ConstraintPenalty,
-    Context,
-    Curvature,
-    Domain,
-    Engine,
-    FittedDensity,
-    Integrator,
-    KernelLoss,
-    Loss,
-    MatrixLoss,
-    PenaltyValue,
-    Prices,
-    Rule,
-    RuleData,
-    ScoreEstimator,
-    ShareCost,
-    Solver,
-    Split,
-    Status,
-    Step,
-    StepInfo,
-    View,
-)
+from decompose_core.interfaces import INTERFACE_VERSION
+from decompose_core.interfaces.backend import Backend
+from decompose_core.interfaces.engine import Engine
+from decompose_core.interfaces.flow import FittedDensity, Integrator, ScoreEstimator, Step
+from decompose_core.interfaces.loss import Curvature, Domain, KernelLoss, Loss, ShareCost
+from decompose_core.interfaces.matrix import MatrixLoss
+from decompose_core.interfaces.penalty import ConstraintPenalty, PenaltyValue
+from decompose_core.interfaces.rule import Check, Rule, RuleData
+from decompose_core.interfaces.solver import Context, Prices, Solver, Split, Status, StepInfo
+from decompose_core.interfaces.view import View
 from decompose_core.model import Problem, Rules, Sizes
 from decompose_core.model.arrays import Array
 from decompose_core.model.expression import Formula
@@ -49,17 +32,12 @@ from decompose_core.model.measure import Groups, Measure
 from decompose_core.model.names import fold_name
 from decompose_core.model.targets import Distribution, Table, Target
 from decompose_core.model.targets.partitioned import Block, PartitionedTable, Tally
-from decompose_core.registry import (
-    Registry,
-    create,
-    hookimpl,
-    names,
-    option,
-    plugins,
-    register,
-    register_plugin,
-)
+from decompose_core.registry.catalogue import Registry
+from decompose_core.registry.components import create, names, register, register_plugin
 from decompose_core.registry.defaults import MOVED as _MOVED
+from decompose_core.registry.discovery import hookimpl
+from decompose_core.registry.listing import plugins
+from decompose_core.registry.options import option
 from decompose_core.result import Comparison, Result
 from decompose_core.running import Run
 from decompose_core.running.calls import audit, decompose, draws, evaluate, load, rounds, start

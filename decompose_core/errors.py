@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Callable, Iterable
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,11 +44,6 @@ class ImpossibleError(InputError):
         super().__init__(message, rows=rows)
         self.rules = tuple(rules)
         self.groups_needed = 0
-
-    def _needing(self, groups: float) -> Self:
-        """Record that the proof holds for any k below this, unless the rules change with k."""
-        self.groups_needed = int(min(groups, 2**40))
-        return self
 
 
 class NoSplitFoundError(InputError):
@@ -102,11 +97,6 @@ def with_clashing_rules(error: ImpossibleError) -> ImpossibleError:
     """End the message with the rules that clash, if they are several."""
     names = ", ".join(error.rules)
     return reworded(error, "", f" These cannot all hold: {names}." if len(error.rules) > 1 else "")
-
-
-def renumbered(error: InputError, position_of: Callable[[Any], Any]) -> InputError:
-    """The same error about part of a table, with its rows' positions in the whole."""
-    return type(error)(error._template, rows=[position_of(np.int64(row)) for row in error.rows])
 
 
 def name_rows(rows: Iterable[int], total: int) -> str:

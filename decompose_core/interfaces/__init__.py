@@ -3,12 +3,7 @@
 from decompose_core.interfaces import services
 from decompose_core.interfaces.backend import Backend
 from decompose_core.interfaces.engine import Engine
-from decompose_core.interfaces.flow import (
-    FittedDensity,
-    Integrator,
-    ScoreEstimator,
-    Step,
-)
+from decompose_core.interfaces.flow import FittedDensity, Integrator, ScoreEstimator, Step
 from decompose_core.interfaces.loss import Curvature, Domain, KernelLoss, Loss, ShareCost
 from decompose_core.interfaces.matrix import MatrixLoss
 from decompose_core.interfaces.penalty import ConstraintPenalty, PenaltyValue
@@ -43,33 +38,3 @@ UNLISTED_KINDS: dict[str, type] = {
     "storage": services.Storage,
     "passes": services.Passes,
 }
-
-__all__ = [
-    "INTERFACE_VERSION",
-    "KINDS",
-    "UNLISTED_KINDS",
-    "Backend",
-    "Check",
-    "ConstraintPenalty",
-    "Context",
-    "Curvature",
-    "Domain",
-    "Engine",
-    "FittedDensity",
-    "Integrator",
-    "KernelLoss",
-    "Loss",
-    "MatrixLoss",
-    "PenaltyValue",
-    "Prices",
-    "Rule",
-    "RuleData",
-    "ScoreEstimator",
-    "ShareCost",
-    "Solver",
-    "Split",
-    "Status",
-    "Step",
-    "StepInfo",
-    "View",
-]

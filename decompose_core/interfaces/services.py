@@ -114,9 +114,9 @@ class Passes(Protocol):
     def score(
         self, table: PartitionedTable, labeller: Labeller, loss: Any, k: int, ctx: Context
     ) -> Any:
-        """The split's `sizes`, `shares`, `losses` and `loss_error`, from its labels alone.
+        """The split's `sizes`, `shares` and `firsts` (means of the first column), from its labels.
 
-        Also `firsts`, each group's mean of the first column, and `sample`, a few rows of each.
+        Its `in_order(order)` gives a sample of the renumbered groups, and the result's fields.
         """
 
 
@@ -127,8 +127,14 @@ class Workflows(Protocol):
     def solve(self, job: Any) -> Any:
         """The result of a job, in sections or not, for any form of k."""
 
-    def audit(self, frame: Any, labels: Any, arguments: Any) -> Any:
+    def audit(self, target: Any, labels: Any, arguments: Any) -> Any:
         """The result of labels that were made elsewhere."""
+
+    def evaluate(self, rows: Any, labels: Any, arguments: Any) -> float:
+        """Their objective."""
+
+    def recompute_checks(self, setting: Any, config: Any, arrays: Any) -> tuple[Any, Any]:
+        """The setting with its sizes, and the checks, for a file too old to hold them."""
 
     def draws(self, target: Any, count: Any, arguments: Any, clusters: Any) -> Array:
         """See `decompose_core.draws`."""

@@ -3,7 +3,7 @@
 import abc
 import enum
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol
 
 import attrs
 import numpy as np
@@ -13,9 +13,7 @@ from decompose_core.model import Problem
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import Measure
 from decompose_core.model.targets.partitioned import Labeller
-
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+from decompose_core.model.threads import Item, Outcome
 
 
 class Status(enum.StrEnum):

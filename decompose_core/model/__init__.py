@@ -3,5 +3,3 @@
 from decompose_core.model.problem import Problem
 from decompose_core.model.rules import Rules
 from decompose_core.model.sizes import Sizes
-
-__all__ = ["Problem", "Rules", "Sizes"]

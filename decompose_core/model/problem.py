@@ -23,14 +23,6 @@ if TYPE_CHECKING:
 
 _LARGE_SAMPLE = 2**13
 
-FEATURES = frozenset(
-    {"table", "distribution", "partitioned", "weights", "free_shares", "size_bounds", "balance"}
-    | {"together", "apart", "fixed", "ordered", "ties", "constraints", "start_clouds"}
-    | {"load", "assignment", "pairs", "cover", "connected", "merge", "pin", "quota", "custom"}
-    | {"common", "soft", "priced", "matrix", "sum", "max", "may_be_empty", "value_only"}
-)
-"""Every word that a solver's `handles` can hold."""
-
 
 @attrs.frozen(eq=False)
 class Problem:

@@ -83,8 +83,10 @@ def largest_remainders(shares: Array, rows: int) -> Array:
     return counts
 
 
-def _impossible(reason: str) -> ImpossibleError:
-    return ImpossibleError(f"Proved impossible: {reason}", rules=["sizes"])
+def _impossible(reason: str, groups_needed: int = 0) -> ImpossibleError:
+    error = ImpossibleError(f"Proved impossible: {reason}", rules=["sizes"])
+    error.groups_needed = groups_needed
+    return error
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
@@ -239,20 +241,6 @@ class SizeRequest:
         stays_filled = None if can_be_empty.all() else ~can_be_empty
         return Sizes(lower, upper, None, False, is_bounded, True, stays_filled)
 
-    def for_audit(self, rows: int, is_weighted: bool, largest_tie: int = 1) -> Sizes:
-        """As `for_table`, but sizes that no split can have are taken as they were written."""
-        k = self.count_groups(rows)
-        try:
-            return self.for_table(rows, is_weighted, largest_tie)
-        except ImpossibleError:
-            implied = Sizes.of_shares(self.proportions(k), k, rows)
-            lower = np.maximum(self.sizes or implied.lower, self.min_size or 1)
-            upper = np.minimum(self.sizes or implied.upper, self.max_size or 2**40)
-            if implied.shares is None and self.allows_empty:
-                upper = np.broadcast_to(self.max_size or rows, k)
-                return Sizes(lower, upper, None, False, True, True, ~self.can_be_empty(k))
-            return Sizes(lower, upper, implied.shares, is_bounded=True)
-
     def bounds(self, k: int, rows: int) -> tuple[Array, Array]:
         """`min_size` and `max_size` for each group, checked against the number of rows."""
         least = np.maximum(np.broadcast_to(self.min_size or 1, k), 1).astype(np.int64)
@@ -264,8 +252,9 @@ class SizeRequest:
         if most.sum() < rows:
             raise _impossible(
                 f"max_size leaves {most.sum():,} places in {k:,} groups for "
-                f"{rows:,} rows. Raise max_size, or make more groups."
-            )._needing(-(-rows // most.max()))
+                f"{rows:,} rows. Raise max_size, or make more groups.",
+                int(-(-rows // most.max())),
+            )
         if (needed := max(least[~self.can_be_empty(k)].sum(), least.min())) > rows:
             raise _impossible(
                 f"min_size needs {needed:,} rows for {k:,} groups, but "

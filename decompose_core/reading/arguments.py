@@ -111,13 +111,6 @@ class Arguments:
             combine=given["combine"],
         )
 
-    @classmethod
-    def from_config(cls, config: Mapping[str, Any], **changes: Any) -> "Arguments":
-        """The arguments of an earlier result, with no solver chosen and no limit set."""
-        unset = (*PER_ROW, "ids", "by", "init", "rules", "callback", "n_jobs", "time_limit")
-        blank = {**dict.fromkeys((*unset, "max_steps", "constraints")), "progress": False}
-        return cls.read({"count_from": 0, **config, **blank, "solver": defaults.SOLVER, **changes})
-
     def standardises(self, roles: Mapping[Any, str]) -> bool:
         if self.scale != "auto":
             return self.scale == "standard"

@@ -8,11 +8,9 @@ import attrs
 import numpy as np
 
 from decompose_core.errors import InputError
-from decompose_core.interfaces import Backend, Loss, MatrixLoss
+from decompose_core.interfaces import Loss, MatrixLoss
 from decompose_core.model import limits
 from decompose_core.model.arrays import Array
-from decompose_core.model.measure import Measure
-from decompose_core.model.targets import Table
 from decompose_core.reading.encoding import Frame
 from decompose_core.reading.encoding.frame import as_raw, is_sparse, raw_text
 
@@ -33,12 +31,6 @@ def loss_points(loss: Loss, points: Array) -> Array:
     if not isinstance(loss, MatrixLoss):
         return points
     return np.where(np.isnan(points[:, :1]), np.nan, np.arange(len(points))[:, None])
-
-
-def loss_for(loss: Loss, part: Table, backend: Backend) -> Loss:
-    """The loss on some of its rows. Only a matrix changes; others keep the whole's constants."""
-    is_matrix = isinstance(loss, MatrixLoss)
-    return loss.adapt(Measure(part.stored, part.weights, backend)) if is_matrix else loss
 
 
 def without_columns(rows: int) -> Frame:

@@ -8,7 +8,7 @@ import numpy as np
 
 from decompose_core import registry
 from decompose_core.errors import InputError
-from decompose_core.interfaces import Backend, Loss, MatrixLoss
+from decompose_core.interfaces import Backend, Engine, Loss, MatrixLoss
 from decompose_core.model import Problem, Sizes
 from decompose_core.model.arrays import Array, in_double
 from decompose_core.model.lists import split_cells
@@ -22,7 +22,6 @@ from decompose_core.reading.columns import measured_columns
 from decompose_core.reading.costs import loss_points
 from decompose_core.reading.encoding import Encoder, Frame, fit_encoder
 from decompose_core.reading.encoding.encoder import refuse_tiny
-from decompose_core.reading.engines import engine_for
 from decompose_core.reading.job import Job
 from decompose_core.reading.matrices import refuse_without_table, with_costs
 from decompose_core.reading.naming import Naming, is_column_name, read_ids
@@ -246,3 +245,10 @@ def _job(
     naming = Naming(group_names=arguments.group_names, count_from=arguments.count_from)
     notes = (note,) if note else ()
     return Job(problem, arguments, encoder, backend, naming, arguments.solver, notes=notes)
+
+
+def engine_for(rows: Any) -> Engine | None:
+    if isinstance(rows, np.ndarray | list | tuple | dict | Frame):
+        return None
+    engines = (registry.create("engine", name) for name in registry.names("engine"))
+    return next((engine for engine in engines if engine.accepts(rows)), None)

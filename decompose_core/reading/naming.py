@@ -117,13 +117,6 @@ def in_order(names: Collection[str]) -> tuple[str, ...]:
         return tuple(sorted(names))
 
 
-def names_for(labels: Any, cells: Array, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
-    """The names that labels can use. An array of numbers holds positions, whatever the names."""
-    if names is None or is_column_name(labels) or cells.dtype == object:
-        return names
-    return None if np.nanmax(cells, initial=0) < len(names) else names
-
-
 def read_groups(
     what: str, text: Array, names: Iterable[str] | None, k: int, first: int = 0
 ) -> Array:

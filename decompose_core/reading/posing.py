@@ -40,18 +40,10 @@ def pose(job: Job, sizes: Sizes | None = None) -> Job:
     return attrs.evolve(job, start=registry.service("workflows").read_start(job))
 
 
-def pose_to_judge(job: Job, sizes: Sizes | None = None) -> Job:
-    """The job of a table whose labels are given, so that its rules and sizes may clash."""
-    if sizes is None:
-        table = job.problem.table
-        sizes = job.arguments.sizes.for_audit(len(table), table.is_weighted, _largest_tie(job))
-    return _with_terms(job, sizes)
-
-
 def _pose_table(job: Job, sizes: Sizes | None) -> Job:
     request, table, is_asked = job.arguments.sizes, job.problem.table, sizes is None
-    posed = _with_terms(
-        job, sizes or request.for_table(len(table), table.is_weighted, _largest_tie(job))
+    posed = with_terms(
+        job, sizes or request.for_table(len(table), table.is_weighted, largest_tie(job))
     )
     problem = posed.problem
     if problem.sizes.may_be_empty and is_asked and (reason := _why_filled(posed)):
@@ -96,11 +88,11 @@ def _ties(job: Job) -> Array | None:
     return np.unique(problem.table.points[:, 0], return_inverse=True)[1] if problem.ties else None
 
 
-def _largest_tie(job: Job) -> int:
+def largest_tie(job: Job) -> int:
     return 1 if (tied := _ties(job)) is None else int(np.bincount(tied).max())
 
 
-def _with_terms(job: Job, sizes: Sizes) -> Job:
+def with_terms(job: Job, sizes: Sizes) -> Job:
     data, k = job.table_data, len(sizes.lower)
     limits.check_rows_times_groups(len(job.problem.table), k)
     shorthand = job.per_row.as_rules(job.kept, len(data), _ties(job))

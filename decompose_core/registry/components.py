@@ -2,7 +2,7 @@
 
 import contextlib
 import enum
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from decompose_core.errors import InputError, PluginError
 from decompose_core.interfaces import KINDS
 from decompose_core.model.targets import Distribution
 from decompose_core.registry import defaults, options
-from decompose_core.registry.catalogue import SCRIPT, Entry, Registry
+from decompose_core.registry.catalogue import SCRIPT, Registry
 from decompose_core.registry.classes import base_class, check_class, check_methods
 from decompose_core.registry.discovery import call_hook, catalogue
 
@@ -111,15 +111,3 @@ def as_config(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: as_config(item) for key, item in value.items()}
     return value
-
-
-def entries_in(kind: str, config: Any) -> Iterator[Entry]:
-    """The registered components that plain data names, nested ones included."""
-    if isinstance(config, Mapping) and config.get("name") in names(kind):
-        yield (entry := catalogue().entry(kind, config["name"]))
-        for name, (_, hint) in options.fields_of(entry.load()).items():
-            for inner in options.kinds_in(hint):
-                yield from entries_in(inner, config.get(name))
-    elif isinstance(config, list | Mapping):
-        for item in config.values() if isinstance(config, Mapping) else config:
-            yield from entries_in(kind, item)

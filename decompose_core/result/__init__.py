@@ -3,5 +3,3 @@
 from decompose_core.result.comparison import Comparison
 from decompose_core.result.result import Result
 from decompose_core.result.setting import Setting
-
-__all__ = ["Comparison", "Result", "Setting"]

@@ -1,16 +1,12 @@
 """The figures of a finished split, computed from its points, weights and labels alone."""
 
-from typing import Any
-
 import numpy as np
 
 from decompose_core import registry
 from decompose_core.errors import InputError
-from decompose_core.interfaces import Backend, KernelLoss, Loss, MatrixLoss, ShareCost
+from decompose_core.interfaces import Backend, KernelLoss, Loss, MatrixLoss
 from decompose_core.model.arrays import Array, in_double
-from decompose_core.model.measure import Groups, Measure
-from decompose_core.model.names import fold_name
-from decompose_core.reading.encoding.frame import as_categories, factorised
+from decompose_core.model.measure import Groups
 
 EXACT_PAIRS = 1e10
 _ALWAYS_EXACT_ROWS = 2_000
@@ -39,12 +35,6 @@ def combine_losses(losses: Array, shares: Array, combine: str) -> float:
     if combine == "max":
         return float(losses[shares > 0].max())
     return float(losses.sum() if combine == "sum" else shares @ losses)
-
-
-def total_loss(loss: Loss, groups: Groups, combine: str, exact_pairs: float | None = None) -> float:
-    return combine_losses(
-        group_losses(loss, groups, exact_pairs, combine)[0], groups.shares, combine
-    )
 
 
 def _pair_sums(loss: Loss, groups: Groups, exact_pairs: float | None) -> tuple[Array, Array]:
@@ -79,8 +69,9 @@ def _matrix_sums(loss: MatrixLoss, groups: Groups) -> Array:
 def _values(loss: Loss, groups: Groups, exact_pairs: float | None) -> tuple[Array, Array]:
     """L of each group, and its standard error."""
     pairs = float(np.square(np.bincount(groups.labels).astype(float)).sum())
+    has_closed_form = type(loss).value is not KernelLoss.value
     # By symmetry only half of the pairs are computed.
-    is_costly = sums_every_pair(loss) and pairs / 2 > (exact_pairs or EXACT_PAIRS)
+    is_costly = not has_closed_form and pairs / 2 > (exact_pairs or EXACT_PAIRS)
     values, errors = np.zeros(len(groups)), np.zeros(len(groups))
     if is_costly and isinstance(loss, KernelLoss):
         for group in np.flatnonzero(groups.shares > 0).tolist():
@@ -98,41 +89,7 @@ def _values(loss: Loss, groups: Groups, exact_pairs: float | None) -> tuple[Arra
     return values, errors
 
 
-def objective_of(
-    loss: Loss,
-    share_cost: ShareCost | None,
-    population: Measure,
-    labels: Array,
-    combine: str = "mean",
-) -> float:
-    """The objective of any labels. Rows labelled −1 and skipped rows are left out."""
-    kept = (labels >= 0) & ~np.isnan(population.stored[:, 0])
-    if not population.weights[kept].any():
-        raise InputError("No row with any weight has a group. Give labels other than -1 or blank.")
-    used, labels = np.unique(labels[kept], return_inverse=True)
-    points = population.stored if kept.all() else population.stored[kept]
-    counted = population.on(points, population.weights[kept])
-    groups = Groups.of(counted, labels, len(used))
-    cost = 0.0 if share_cost is None else np.sum(share_cost.value(groups.shares))
-    return total_loss(loss, groups, combine) + float(cost)
-
-
 def diagonal(loss: Loss, points: Array, backend: Backend) -> Array:
     """ℓ(x, x) of each point, for a loss with a kernel."""
     blocks = map(in_double, np.array_split(points, -(-len(points) // 64)))
     return np.concatenate([np.diag(loss.pairwise(b, b, backend)) for b in blocks])  # type: ignore[arg-type]
-
-
-def read_any_labels(given: Any, rows: int) -> Array:
-    """Group names of any kind as numbers. A blank or −1 means no group."""
-    column = as_categories(given)
-    if len(column) != rows:
-        raise InputError(f"There are {len(column):,} labels for {rows:,} rows. Give one for each.")
-    names, codes = factorised(column)
-    keys, same = factorised(np.array([fold_name(name) for name in names], dtype=object))
-    return np.where(np.isin(keys, ["", "-1"])[same], -1, same)[codes]
-
-
-def sums_every_pair(loss: Loss) -> bool:
-    """True for a kernel loss with no closed form for its value."""
-    return type(loss).value is KernelLoss.value

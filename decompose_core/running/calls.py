@@ -11,13 +11,11 @@ from decompose_core import registry
 from decompose_core.errors import InputError, suggest
 from decompose_core.interfaces import StepInfo
 from decompose_core.model.arrays import Array
-from decompose_core.model.measure import Measure
 from decompose_core.reading.arguments import Arguments
-from decompose_core.reading.engines import in_memory
-from decompose_core.reading.inputs import read_job, read_table
+from decompose_core.reading.inputs import read_job
 from decompose_core.reading.posing import pose
 from decompose_core.registry import defaults
-from decompose_core.result import Result, scoring
+from decompose_core.result import Result
 from decompose_core.running.run import Run
 
 
@@ -159,10 +157,7 @@ def audit(target: Any, labels: Any, **options: Any) -> Result:
             a blank or −1 are left out.
         **options: The arguments of `decompose`. The labels imply `k` if nothing else does.
     """
-    arguments = _read(options)
-    if registry.as_distribution(target):
-        raise InputError("audit judges the labels of a table, and this is a distribution.")
-    result: Result = registry.service("workflows").audit(in_memory(target), labels, arguments)
+    result: Result = registry.service("workflows").audit(target, labels, _read(options))
     return result
 
 
@@ -228,15 +223,7 @@ def evaluate(
     left out. The other arguments are those of `decompose`.
     """
     options = {name: value for name, value in locals().items() if name in _DEFAULTS}
-    arguments, frame = _read(options), in_memory(rows)
-    codes = scoring.read_any_labels(
-        frame.categories(labels) if isinstance(labels, str) else labels, frame.length
-    )
-    job = read_table(frame, arguments, labels if isinstance(labels, str) else None)
-    problem, table = job.problem, job.problem.table
-    population = Measure(table.stored, table.weights, job.backend, job.limits.n_jobs)
-    own = codes[job.kept]
-    return scoring.objective_of(problem.loss, problem.share_cost, population, own, combine)
+    return float(registry.service("workflows").evaluate(rows, labels, _read(options)))
 
 
 def load(path: str | os.PathLike[str]) -> Result:

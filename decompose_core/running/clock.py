@@ -11,9 +11,6 @@ import attrs
 from decompose_core.model import working_time
 from decompose_core.model.threads import single_threaded_blas
 
-GRACE_SECONDS = 0.3
-"""How far past its limit a call may go to find any split at all, or to explain a failure."""
-
 
 @attrs.define(eq=False)
 class Clock:

@@ -1,6 +1,5 @@
 """From a solver's split to a result: check it, number its groups, and score it."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,8 +13,8 @@ from decompose_core.model import Problem
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import Groups, Measure
 from decompose_core.model.targets import Distribution, Table
-from decompose_core.model.targets.partitioned import Block, Labeller, PartitionedTable
-from decompose_core.model.validity import broken_rule, broken_size, out_of_order
+from decompose_core.model.targets.partitioned import PartitionedTable
+from decompose_core.model.validity import broken_rule, broken_size
 from decompose_core.reading.job import Job
 from decompose_core.reading.rules import RuleSet
 from decompose_core.result import Result, Setting, checks, scoring
@@ -33,7 +32,6 @@ MESSAGES = {
         "steps, or check that the loss is finite for every pair."
     ),
 }
-BROKEN_LABELS = "These labels break a rule that must hold. The checks say which."
 
 
 def conclude(
@@ -46,9 +44,9 @@ def conclude(
         population, labels = _check_split(job, split, ctx)
         order = _number_groups(problem, Groups.of(population, labels, problem.k))
         groups = Groups.of(population, np.argsort(order)[labels], problem.k)
-        fields = _score_groups(job, groups)
+        fields = score_groups(job, groups)
     split = attrs.evolve(split, prices=_reorder_prices(split.prices, order))
-    result = _build_result(job, groups, fields, split, status, history)
+    result = build_result(job, groups, fields, split, status, history)
     if not result.is_table:
         predictor = registry.service("workflows").predictor(result)
         place = predictor.place_points if predictor.has_rule else None
@@ -62,24 +60,7 @@ def conclude(
     return attrs.evolve(result, notes=notes)
 
 
-def judge(job: Job, labels: Array) -> Result:
-    """The result of a table's labels as they are, whatever rules they break."""
-    problem, table = job.problem, job.problem.table
-    population = Measure(table.stored, table.weights, job.backend, job.limits.n_jobs)
-    groups = Groups.of(population, labels, problem.k)
-    result = _build_result(
-        job, groups, _score_groups(job, groups), Split(labels), Status.CONVERGED, {}
-    )
-    rules = problem.requirements()
-    is_valid = result.checks[-1].kept and not (
-        problem.ordered and out_of_order(problem, labels).size
-    )
-    if is_valid and all(rule.permits(labels, problem.k) for rule in rules):
-        return result
-    return attrs.evolve(result, status=Status.CONSTRAINT_UNMET, message=BROKEN_LABELS)
-
-
-def _build_result(
+def build_result(
     job: Job,
     groups: Groups,
     fields: dict[str, Any],
@@ -142,7 +123,7 @@ def setting_of(job: Job) -> Setting:
     )
 
 
-def _score_groups(job: Job, groups: Groups) -> dict[str, Any]:
+def score_groups(job: Job, groups: Groups) -> dict[str, Any]:
     """The result's fields about the rows and the groups."""
     losses, error = scoring.group_losses(job.problem.loss, groups, combine=job.problem.combine)
     sizes = np.bincount(groups.labels, minlength=len(groups))
@@ -161,19 +142,8 @@ def _score_partitions(
     if fault := broken_size(problem.sizes, found.sizes, found.shares, table.heaviest):
         raise solver_fault(job, fault)
     order = _number_by_means(found.firsts, problem)
-    numbers = np.argsort(order)
-    fields = {
-        **table.lazily(functools.partial(_renumber_block, split.labeller, numbers)),
-        "shares": found.shares[order],
-        "sizes": found.sizes[order],
-        "group_losses": found.losses[order],
-        "loss_error": found.loss_error,
-    }
-    return Groups.of(found.sample.pooled, numbers[found.sample.labels], problem.k), order, fields
-
-
-def _renumber_block(labeller: Labeller, numbers: Array, block: Block) -> Array:
-    return np.asarray(numbers[labeller(block)])
+    groups, fields = found.in_order(order)
+    return groups, order, fields
 
 
 def solver_fault(job: Job, fault: str) -> PluginError:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,12 +12,9 @@ from decompose_core.interfaces import Backend, Solver, Split, Status, StepInfo
 from decompose_core.model import Problem
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import Measure, normalised
-from decompose_core.model.threads import map_in_threads
+from decompose_core.model.threads import Item, Outcome, map_in_threads
 from decompose_core.reading.solvers import choose_solver
 from decompose_core.running.clock import Clock
-
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
 
 
 @attrs.frozen(eq=False)

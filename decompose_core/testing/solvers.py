@@ -10,7 +10,6 @@ import numpy as np
 from decompose_core.errors import DecomposeWarning, InputError, NoSplitFoundError, suggest
 from decompose_core.interfaces import Solver, Status
 from decompose_core.model import Problem
-from decompose_core.model.problem import FEATURES
 from decompose_core.result import Result
 from decompose_core.running import Run
 from decompose_core.testing import cases
@@ -26,6 +25,13 @@ from decompose_core.testing.judging import (
     within,
 )
 
+FEATURES = frozenset(
+    {"table", "distribution", "partitioned", "weights", "free_shares", "size_bounds", "balance"}
+    | {"together", "apart", "fixed", "ordered", "ties", "constraints", "start_clouds"}
+    | {"load", "assignment", "pairs", "cover", "connected", "merge", "pin", "quota", "custom"}
+    | {"common", "soft", "priced", "matrix", "sum", "max", "may_be_empty", "value_only"}
+)
+"""Every word that a solver's `handles` can hold."""
 _FEW_STEPS = 12
 _MOST_STEPS = 20_000
 _TINY_ROWS = 8

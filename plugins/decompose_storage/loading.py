@@ -1,9 +1,7 @@
 """Building a result from a file."""
 
-import contextlib
 import os
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -15,17 +13,16 @@ from decompose_core.errors import DecomposeError, DecomposeWarning, InputError, 
 from decompose_core.interfaces import Check, MatrixLoss, Prices
 from decompose_core.model import Sizes
 from decompose_core.model.arrays import Array
-from decompose_core.model.measure import Groups, Measure
+from decompose_core.model.measure import Measure
 from decompose_core.model.notes import note_of_kind
 from decompose_core.reading.costs import loss_points, read_costs, shape_of
 from decompose_core.reading.encoding import Encoder
+from decompose_core.reading.encoding.encoder import Column
 from decompose_core.reading.naming import Naming, read_group_names
 from decompose_core.reading.per_row import PerRow
-from decompose_core.reading.posing import pose_to_judge
 from decompose_core.reading.rules import RuleSet
 from decompose_core.registry import defaults
 from decompose_core.registry.catalogue import SCRIPT
-from decompose_core.result import checks
 from decompose_core.result.setting import Sections, Setting
 from decompose_storage import schema
 from decompose_storage.archive import DamageError, read_archive
@@ -85,7 +82,7 @@ def _require_plugins(path: str | os.PathLike[str], plugins: list[schema.Plugin])
 
 
 def _fields(header: Header, arrays: dict[str, Array]) -> dict[str, Any]:
-    encoder = Encoder.from_data(msgspec.to_builtins(header.encoder))
+    encoder = _encoder(header.encoder)
     check_consistency(header, arrays, encoder)
     config, kept = header.config, arrays["labels"] >= 0
     backend = registry.create("backend", defaults.BACKEND).choose(float(len(kept)) ** 2)
@@ -112,7 +109,7 @@ def _fields(header: Header, arrays: dict[str, Array]) -> dict[str, Any]:
     )
     found = tuple(Check(*msgspec.structs.astuple(check)) for check in header.checks or ())
     if header.checks is None and header.is_table:
-        setting, found = _recompute_checks(setting, config, arrays)
+        setting, found = registry.service("workflows").recompute_checks(setting, config, arrays)
     return {
         **{name: arrays[name] for name in schema.ARRAYS},
         **{name: getattr(header, name) for name in schema.PLAIN},
@@ -126,6 +123,11 @@ def _fields(header: Header, arrays: dict[str, Array]) -> dict[str, Any]:
         "annotations": header.annotations,
         "setting": setting,
     }
+
+
+def _encoder(saved: schema.Encoding) -> Encoder:
+    columns = tuple(Column(**msgspec.structs.asdict(column)) for column in saved.columns)
+    return Encoder(columns, saved.missing, tuple(saved.source_keys), saved.is_named)
 
 
 def _rule_set(header: Header) -> RuleSet:
@@ -144,29 +146,6 @@ def _sizes(bounds: schema.Bounds) -> Sizes:
         bounds.may_be_empty,
         None if bounds.stays_filled is None else np.array(bounds.stays_filled),
     )
-
-
-def _recompute_checks(
-    setting: Setting, config: Mapping[str, Any], arrays: dict[str, Array]
-) -> tuple[Setting, tuple[Check, ...]]:
-    """Format 1 holds neither the checks nor the size bounds, so they are worked out."""
-    points, labels, counts, shares = (arrays[n] for n in ("points", "labels", "sizes", "shares"))
-    known = [each for each in config["constraints"] if each["name"] in registry.names("penalty")]
-    unsized, labels = setting.job(points, config, constraints=known), labels[labels >= 0]
-    job = pose_to_judge(unsized, Sizes.of_shares(None, len(counts), len(labels)))
-    # An extended result has outgrown the sizes in its config.
-    with contextlib.suppress(InputError):
-        asked = pose_to_judge(unsized)
-        if all(c.kept for c in checks.size_checks(asked.problem, counts, shares, job.naming)):
-            job = asked
-    problem = job.problem
-    population = Measure(problem.table.points, problem.table.weights, setting.backend)
-    found = (
-        *checks.rule_checks(job, labels),
-        *checks.constraint_checks(problem, Groups.of(population, labels, problem.k)),
-        *checks.size_checks(problem, counts, shares, job.naming),
-    )
-    return attrs.evolve(setting, sizes=problem.sizes), found
 
 
 def _per_row(header: Header, arrays: dict[str, Array]) -> PerRow:

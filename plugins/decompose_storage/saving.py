@@ -15,6 +15,8 @@ from decompose_core.model.arrays import Array, in_double
 from decompose_core.model.notes import kind_of
 from decompose_core.reading.encoding.frame import factorised
 from decompose_core.registry import options
+from decompose_core.registry.catalogue import Entry
+from decompose_core.registry.discovery import catalogue
 from decompose_core.result.setting import Setting
 from decompose_storage import schema
 from decompose_storage.archive import write_archive
@@ -118,5 +120,17 @@ def _bounds(sizes: Sizes | None) -> Any:
 
 def _plugins_of(config: Mapping[str, Any]) -> Iterator[dict[str, str]]:
     for argument, kind in _COMPONENTS.items():
-        for entry in registry.entries_in(kind, config[argument]):
+        for entry in _entries_in(kind, config[argument]):
             yield {"kind": entry.kind, "name": entry.name, "package": entry.package}
+
+
+def _entries_in(kind: str, config: Any) -> Iterator[Entry]:
+    """The registered components that plain data names, nested ones included."""
+    if isinstance(config, Mapping) and config.get("name") in registry.names(kind):
+        yield (entry := catalogue().entry(kind, config["name"]))
+        for name, (_, hint) in options.fields_of(entry.load()).items():
+            for inner in options.kinds_in(hint):
+                yield from _entries_in(inner, config.get(name))
+    elif isinstance(config, list | Mapping):
+        for item in config.values() if isinstance(config, Mapping) else config:
+            yield from _entries_in(kind, item)

@@ -5,32 +5,30 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import Array, InputError, Problem, Result, fold_name
+from decompose_core import Array, InputError, Problem, Result, fold_name, registry
 from decompose_core.model.arrays import members_by_label
 from decompose_core.reading.arguments import Arguments
-from decompose_core.reading.encoding.frame import Frame, as_raw, factorised, raw_text
+from decompose_core.reading.encoding.frame import as_raw, factorised, raw_text
 from decompose_core.reading.inputs import read_table
 from decompose_core.reading.job import Job
-from decompose_core.reading.naming import (
-    is_column_name,
-    names_for,
-    names_in,
-    raw_column,
-    read_groups,
-)
-from decompose_core.reading.posing import pose_to_judge
+from decompose_core.reading.naming import is_column_name, names_in, raw_column, read_groups
 from decompose_core.reading.sections import without_section
 from decompose_core.result import checks
-from decompose_core.running.conclusion import judge
 from decompose_workflows.cutting import Section
 from decompose_workflows.joining import LinkAcross, with_broken_link
+from decompose_workflows.judging import judge, pose_to_judge
+from decompose_workflows.memory import in_memory
 from decompose_workflows.ranges import with_groups_of
+from decompose_workflows.restoring import job_of
 from decompose_workflows.sections import split_sections
 
 
-def audit(frame: Frame, labels: Any, arguments: Arguments) -> Result:
+def audit(target: Any, labels: Any, arguments: Arguments) -> Result:
+    if registry.as_distribution(target):
+        raise InputError("audit judges the labels of a table, and this is a distribution.")
+    frame = in_memory(target)
     text = raw_text(given := raw_column(frame, "labels", labels := frame.renamed(labels)))
-    are_positions = names_for(labels, given, arguments.group_names) != arguments.group_names
+    are_positions = _names_for(labels, given, arguments.group_names) != arguments.group_names
     first = arguments.count_from if is_column_name(labels) else 0
     if (is_blank := (text == "") | (text == "-1")).all():
         raise InputError("No row has a group. Give labels other than -1 or blank.")
@@ -152,7 +150,7 @@ def cost_of_rules(result: Result, labels: Any) -> float:
             "evaluate cannot price the rules of a result that was made with by. Use dc.audit "
             "with the same arguments."
         )
-    names = names_for(labels, cells := as_raw(labels), result.group_names)
+    names = _names_for(labels, cells := as_raw(labels), result.group_names)
     if (own := read_groups("labels", raw_text(cells), names, k)[result.labels >= 0]).min() < 0:
         raise InputError(
             "A priced rule needs a group for every row. Fill in the labels, or use dc.audit."
@@ -162,6 +160,13 @@ def cost_of_rules(result: Result, labels: Any) -> float:
 
 def problem_of(result: Result) -> Problem:
     """The problem that gave the result of a table without sections."""
-    job = result.setting.job(result.points, result.config)
+    job = job_of(result.setting, result.points, result.config)
     job = with_groups_of(job, result.group_names, len(result.sizes))
     return pose_to_judge(job, result.setting.sizes).problem
+
+
+def _names_for(labels: Any, cells: Array, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+    """The names that labels can use. An array of numbers holds positions, whatever the names."""
+    if names is None or is_column_name(labels) or cells.dtype == object:
+        return names
+    return None if np.nanmax(cells, initial=0) < len(names) else names

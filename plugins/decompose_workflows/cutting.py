@@ -6,9 +6,20 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from decompose_core import Array, Groups, InputError, PluginError, Rule, ShareCost
+from decompose_core import (
+    Array,
+    Backend,
+    Groups,
+    InputError,
+    Loss,
+    MatrixLoss,
+    Measure,
+    PluginError,
+    Rule,
+    ShareCost,
+    Table,
+)
 from decompose_core.model.arrays import members_by_label
-from decompose_core.reading.costs import loss_for
 from decompose_core.reading.inputs import table_of
 from decompose_core.reading.job import Job
 from decompose_core.reading.per_row import PerRow, RowSets
@@ -161,3 +172,9 @@ def _sets_by_section(sets: RowSets, codes: Array, in_section: Array, count: int)
         for code in set(codes[rows].tolist()) - {-1}:
             found[code].append((tag, in_section[rows[codes[rows] == code]]))
     return [tuple(each) for each in found]
+
+
+def loss_for(loss: Loss, part: Table, backend: Backend) -> Loss:
+    """The loss on some of its rows. Only a matrix changes; others keep the whole's constants."""
+    is_matrix = isinstance(loss, MatrixLoss)
+    return loss.adapt(Measure(part.stored, part.weights, backend)) if is_matrix else loss

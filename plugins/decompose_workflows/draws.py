@@ -18,10 +18,11 @@ from decompose_core.reading.posing import pose
 from decompose_core.registry import defaults
 from decompose_core.result.checks import size_checks
 from decompose_core.running.clock import Clock
-from decompose_core.running.conclusion import judge
 from decompose_core.running.loop import RunContext
 from decompose_core.running.run import explain_failures
 from decompose_workflows.clusters import job_of_clusters
+from decompose_workflows.feasibility import QUICK_SOLVER
+from decompose_workflows.judging import judge
 from decompose_workflows.one_draw import draw
 from decompose_workflows.ranges import with_chosen_k
 from decompose_workflows.sections import split_sections
@@ -82,7 +83,7 @@ class _Draws:
         """Returns the result of the first draw. `first` is the number of the first group."""
         members, count = job.table_data.in_table(job.kept), len(self.labels)
         job = pose(with_chosen_k(job, self.clock.left(0.5 * len(members) / self.rows)))
-        quick, asked = registry.create("solver", defaults.QUICK_SOLVER), job.arguments.solver
+        quick, asked = registry.create("solver", QUICK_SOLVER), job.arguments.solver
         if registry.name_of("solver", asked) == defaults.SOLVER and not quick.refusal(job.problem):
             job = attrs.evolve(job, solver=quick)
         for number, labels in enumerate(self.labels):

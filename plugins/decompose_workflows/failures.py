@@ -14,9 +14,9 @@ from decompose_core.interfaces import Check
 from decompose_core.model import Problem
 from decompose_core.model.validity import fault_in_labels
 from decompose_core.reading.job import Job
-from decompose_core.running.clock import GRACE_SECONDS, Clock
-from decompose_core.running.conclusion import judge
-from decompose_workflows.feasibility import find_valid_split
+from decompose_core.running.clock import Clock
+from decompose_workflows.feasibility import GRACE_SECONDS, find_valid_split
+from decompose_workflows.judging import judge
 
 _MOST_ROWS_NARROWED = 60
 _SECONDS_A_TRIAL = 0.5

@@ -34,7 +34,7 @@ def warn_of_far_pins(result: Result) -> Result:
     ]
     note = (
         f"A pinned row lies far from its group: {listed(cases, len(rows))}. A pin does not draw "
-        f"its group to it. For that, use the rule {defaults.HOMES!r}."
+        "its group to it. For that, use the rule 'homes'."
     )
     warnings.warn(note, DecomposeWarning, stacklevel=4)
     return attrs.evolve(result, notes=(*result.notes, note))
@@ -43,7 +43,7 @@ def warn_of_far_pins(result: Result) -> Result:
 def _places(result: Result) -> Array | None:
     """The rows' positions, if groups are meant to be areas and have no homes."""
     encoder = result.setting.encoder
-    if result.is_diverse or any(check.rule == defaults.HOMES for check in result.checks):
+    if result.is_diverse or any(check.rule == "homes" for check in result.checks):
         return None
     if encoder.has_geo:
         return result.points[:, :3]

@@ -13,13 +13,17 @@ from decompose_core.running.clock import Clock
 from decompose_core.running.loop import Loop, RunContext
 from decompose_core.terms import Assignment, Requirement
 
+QUICK_SOLVER = {"name": "exchange", "quick": True}
+GRACE_SECONDS = 0.3
+"""How far past its limit a call may go to find any split at all, or to explain a failure."""
+
 
 def find_valid_split(
     job: Job, seconds: float | None, *, is_brief: bool = False, start: Array | None = None
 ) -> Array:
     """The labels, or the solver's error. A brief search may give up before its time is up."""
     problem = _hard_part(job.problem)
-    solver = registry.create("solver", defaults.QUICK_SOLVER)
+    solver = registry.create("solver", QUICK_SOLVER)
     if not is_brief or solver.refusal(problem):
         solver = choose_solver(defaults.SOLVER, problem)[0]
     rng, clock = np.random.default_rng(job.limits.seed), Clock(seconds)

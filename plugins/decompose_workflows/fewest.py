@@ -24,10 +24,11 @@ from decompose_core.errors import reworded
 from decompose_core.model import limits
 from decompose_core.reading.job import Job
 from decompose_core.registry import defaults
-from decompose_core.running.clock import GRACE_SECONDS, Clock
-from decompose_core.running.conclusion import MESSAGES, judge
+from decompose_core.running.clock import Clock
+from decompose_core.running.conclusion import MESSAGES
 from decompose_workflows.choosing import GroupChoices
-from decompose_workflows.feasibility import find_valid_split
+from decompose_workflows.feasibility import GRACE_SECONDS, find_valid_split
+from decompose_workflows.judging import judge
 
 _BRIEF_PART = 0.04
 """The part of the time left that the first brief search gets."""

@@ -13,8 +13,9 @@ from decompose_core.reading.job import Job
 from decompose_core.reading.naming import listed
 from decompose_core.result import Setting, scoring
 from decompose_core.result.setting import Sections
-from decompose_core.running.conclusion import BROKEN_LABELS, setting_of
+from decompose_core.running.conclusion import setting_of
 from decompose_workflows.cutting import Section
+from decompose_workflows.judging import BROKEN_LABELS
 
 _SECTIONS_QUOTED = 3
 

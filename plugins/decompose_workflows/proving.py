@@ -14,7 +14,6 @@ from decompose_core.model import Problem, Sizes
 from decompose_core.model.arrays import Array
 from decompose_core.model.notes import BOUND, Note, kind_of
 from decompose_core.model.targets import Table
-from decompose_core.reading.costs import loss_for
 from decompose_core.reading.run_limits import Limits
 from decompose_core.registry import defaults
 from decompose_core.result import Result, scoring
@@ -22,8 +21,9 @@ from decompose_core.running.clock import Clock
 from decompose_core.running.conclusion import lower_bound_of
 from decompose_core.running.loop import Loop, RunContext
 from decompose_workflows.auditing import problem_of
-from decompose_workflows.cutting import each_section
+from decompose_workflows.cutting import each_section, loss_for
 from decompose_workflows.describing.summary import LOOSE_GAP
+from decompose_workflows.restoring import groups_of
 
 _ROUNDING = 1e-6
 _CLOSED_GAP = 1e-4
@@ -102,7 +102,7 @@ def _parts(result: Result) -> Iterator[tuple[float, Problem, Array]]:
     Each section of `by` is one, with the bounds on its rows and no other rule.
     """
     setting, combine = result.setting, result.config["combine"]
-    groups = setting.groups(result.points, result.weights, result.labels, len(result.sizes))
+    groups = groups_of(result)
     if setting.sections is None:
         yield 1.0, problem_of(result), groups.labels
         return

@@ -19,9 +19,10 @@ from decompose_core import (
 from decompose_core.errors import reworded
 from decompose_core.reading.job import Job
 from decompose_core.reading.posing import pose
-from decompose_core.running.clock import GRACE_SECONDS, Clock
+from decompose_core.running.clock import Clock
 from decompose_core.running.conclusion import MESSAGES
 from decompose_workflows.choosing import GroupChoices
+from decompose_workflows.feasibility import GRACE_SECONDS
 from decompose_workflows.fewest import Scan, fewest
 
 

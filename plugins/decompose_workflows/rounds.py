@@ -32,6 +32,7 @@ from decompose_workflows.ranges import with_chosen_k
 from decompose_workflows.repeats import count_repeats
 from decompose_workflows.sections import split_sections
 
+_SOLVER = "exchange"
 _MOST_LABELS = 2**26
 
 
@@ -89,7 +90,7 @@ def _search(job: Job, count: int) -> list[Result]:
     with (clock := Clock(job.limits.time_limit)).running():
         job = with_chosen_k(job, clock.left(0.5))
         if registry.name_of("solver", job.arguments.solver) == defaults.SOLVER:
-            job = job.with_arguments(solver=registry.create("solver", defaults.ROUNDS_SOLVER))
+            job = job.with_arguments(solver=registry.create("solver", _SOLVER))
         job, rng = pose(job), np.random.default_rng(job.limits.seed)
         ctx = RunContext(rng, job.backend, job.limits.n_jobs, clock, clock.limit)
         with clock.catching_ctrl_c(), explain_failures(job, clock):
@@ -116,7 +117,7 @@ def _follow_solver(job: Job, count: int, ctx: RunContext) -> tuple[Array, Status
     if labels is None:
         raise InputError(
             f"The solver {registry.name_of('solver', job.solver)!r} makes one split at a time. For "
-            f"rounds, use the solver {defaults.ROUNDS_SOLVER}."
+            f"rounds, use the solver {_SOLVER}."
         )
     return labels, Status.CONVERGED
 

@@ -10,9 +10,10 @@ from decompose_core import Array, ImpossibleError, InputError, NoSplitFoundError
 from decompose_core.errors import reworded
 from decompose_core.model import limits
 from decompose_core.reading.job import Job
-from decompose_core.running.clock import GRACE_SECONDS, Clock
+from decompose_core.running.clock import Clock
 from decompose_core.terms import Cover, Merge, Requirement
 from decompose_workflows.cutting import Cutter, Section
+from decompose_workflows.feasibility import GRACE_SECONDS
 from decompose_workflows.joining import LinkAcross, join
 
 _MORE_TIME = 4

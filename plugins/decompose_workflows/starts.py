@@ -9,11 +9,11 @@ from decompose_core.errors import InputError
 from decompose_core.model.arrays import Array
 from decompose_core.model.measure import normalised
 from decompose_core.model.targets import Table, Target
-from decompose_core.reading.engines import in_memory
 from decompose_core.reading.job import Job
 from decompose_core.reading.per_row import read_labels
 from decompose_core.reading.table_data import TableData
 from decompose_core.registry import as_distribution
+from decompose_workflows.memory import in_memory
 from decompose_workflows.predicting.predictor import Predictor
 
 

@@ -10,6 +10,7 @@ import pytest
 
 import decompose_core as dc
 from decompose_core import terms
+from decompose_core.testing.solvers import FEATURES
 
 PUPILS = pd.DataFrame(
     {
@@ -35,7 +36,7 @@ class Fixed(dc.Solver):
 
     labels: object = None
     fails: bool = False
-    handles = dc.model.problem.FEATURES
+    handles = FEATURES
 
     def init(self, problem, start, ctx):
         return None

@@ -1,5 +1,3 @@
 """The population: a table, or a probability distribution."""
 
 from decompose_core.model.targets.base import Distribution, Table, Target
-
-__all__ = ["Distribution", "Table", "Target"]

@@ -3,5 +3,3 @@
 from decompose_core.reading.encoding.encoder import Encoder
 from decompose_core.reading.encoding.fitting import Choice, fit_encoder
 from decompose_core.reading.encoding.frame import Frame
-
-__all__ = ["Choice", "Encoder", "Frame", "fit_encoder"]

@@ -1,7 +1,6 @@
 """The fitted map from a table's columns to points, and back."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -80,11 +79,6 @@ class Encoder:
     def plain(cls, dim: int) -> "Encoder":
         keys = tuple(range(dim))
         return cls(tuple(Column(key, "similar") for key in keys), "error", keys, False)
-
-    @classmethod
-    def from_data(cls, data: Mapping[str, Any]) -> "Encoder":
-        columns = tuple(Column(**column) for column in data["columns"])
-        return cls(columns, data["missing"], tuple(data["source_keys"]), data["is_named"])
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -224,11 +224,7 @@ def raw_text(cells: Array) -> Array:
 
 def as_text(column: Array) -> Array:
     """A column's values as categories, with 2.0 written as "2"."""
-    if column.dtype == object:
-        return column
-    values, codes = np.unique(column, return_inverse=True)
-    words = ["" if np.isnan(value) else repr(value).removesuffix(".0") for value in values.tolist()]
-    return np.array(words, dtype=object)[codes]
+    return column if column.dtype == object else raw_text(column)
 
 
 def as_categories(cells: Any) -> Array:

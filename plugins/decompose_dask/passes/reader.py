@@ -9,7 +9,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from decompose_core.errors import InputError, renumbered
+from decompose_core.errors import InputError
 from decompose_core.interfaces import Loss
 from decompose_core.model.arrays import Array
 from decompose_core.model.targets.partitioned import Block
@@ -59,10 +59,6 @@ class PartitionReader:
             domain.check_rows(self.loss, block.points)
         except InputError as error:
             raise renumbered(error, block.positions.__getitem__) from None
-
-    def renumber(self, error: Exception, position_of: Callable[[Any], Any]) -> Exception:
-        """The same error, with other positions for any rows that it names."""
-        return renumbered(error, position_of) if isinstance(error, InputError) else error
 
     @contextlib.contextmanager
     def blocks(self, rows: Any, weights: Any, first: int) -> Iterator[Iterator[Block]]:
@@ -115,3 +111,10 @@ def _part(rows: Any, chosen: slice) -> Any:
     if isinstance(rows, dict):
         return {key: cells[chosen] for key, cells in rows.items()}
     return rows.iloc[chosen] if hasattr(rows, "iloc") else rows[chosen]
+
+
+def renumbered(error: Exception, position_of: Callable[[Any], Any]) -> Exception:
+    """The same error about part of a table, with the positions in the whole of any rows."""
+    if not isinstance(error, InputError):
+        return error
+    return type(error)(error._template, rows=[position_of(np.int64(row)) for row in error.rows])

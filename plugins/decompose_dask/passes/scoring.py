@@ -1,5 +1,8 @@
 """The last pass: the figures of a partitioned table's split, from its labels alone."""
 
+import functools
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -18,12 +21,29 @@ _ROUNDING = 1e-9
 class Scores:
     """`sample` has rows of each group, weighted to stand for it."""
 
+    table: dc.PartitionedTable
+    labeller: Labeller
     sizes: dc.Array
     shares: dc.Array
     losses: dc.Array
     loss_error: float | None
     firsts: dc.Array  # Each group's mean of the first column.
     sample: dc.Groups
+
+    def in_order(self, order: dc.Array) -> tuple[dc.Groups, dict[str, Any]]:
+        """The sample and the result's fields, once group `order[i]` has the number i."""
+        numbers, sample = np.argsort(order), self.sample
+        return dc.Groups.of(sample.pooled, numbers[sample.labels], len(order)), {
+            **self.table.lazily(functools.partial(_renumber_block, self.labeller, numbers)),
+            "shares": self.shares[order],
+            "sizes": self.sizes[order],
+            "group_losses": self.losses[order],
+            "loss_error": self.loss_error,
+        }
+
+
+def _renumber_block(labeller: Labeller, numbers: dc.Array, block: dc.Block) -> dc.Array:
+    return np.asarray(numbers[labeller(block)])
 
 
 @attrs.frozen(eq=False)
@@ -79,7 +99,7 @@ def score(
             f"The loss {type(loss).__name__} is not finite on these rows. Guard its kernel with "
             "xp.where, or rescale the columns."
         )
-    return Scores(tally.counts, shares, losses, error, moments.means[:, 0], sample)
+    return Scores(table, labeller, tally.counts, shares, losses, error, moments.means[:, 0], sample)
 
 
 def _sample(tally: dc.Tally, rows: dc.Measure) -> dc.Groups:

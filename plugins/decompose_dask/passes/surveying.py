@@ -7,7 +7,7 @@ import numpy as np
 
 import decompose_core as dc
 from decompose_dask.passes.moments import Moments
-from decompose_dask.passes.reader import PartitionReader
+from decompose_dask.passes.reader import PartitionReader, renumbered
 from decompose_dask.passes.scanning import Partition, Pass
 from decompose_dask.passes.table import EngineTable
 
@@ -77,7 +77,7 @@ def _first_pass(
         return np.asarray(firsts[positions // _SPACING] + positions % _SPACING)
 
     if outcome.error is not None:
-        raise reader.renumber(outcome.error, true_positions)
+        raise renumbered(outcome.error, true_positions)
     if outcome.reservoir is None:
         raise dc.InputError(
             "The table has no rows without a blank. Give at least one for each group."

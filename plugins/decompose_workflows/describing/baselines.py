@@ -7,6 +7,7 @@ from decompose_core import Curvature, Groups, Loss, MatrixLoss, Measure
 from decompose_core.model.arrays import in_double
 from decompose_core.result import Setting, scoring
 from decompose_workflows.cutting import each_section
+from decompose_workflows.evaluating import total_loss
 
 _PROBED_ROWS = 64
 _ROWS_FOR_CURVATURE = 200
@@ -44,7 +45,7 @@ class Baseline:
         if combine == "sum":
             return cls(at_random, None)
         wholes = (Groups.of(own.pooled, 0 * own.labels, 1) for _, own in sections)
-        floors = [scoring.total_loss(loss, whole, "mean") for whole in wholes]
+        floors = [total_loss(loss, whole, "mean") for whole in wholes]
         return cls(at_random, scoring.combine_losses(np.array(floors), masses, combine))
 
 
@@ -104,7 +105,7 @@ def _random_loss(
     if combine == "sum":
         sizes = np.bincount(groups.labels).astype(float)
         together = sizes @ (sizes - 1) / max(count * (count - 1), 1)
-        return float(together * scoring.total_loss(loss, as_one, combine, exact_pairs))
+        return float(together * total_loss(loss, as_one, combine, exact_pairs))
     first = in_double(pool.stored[:1])
     has_pairs = loss.pairwise(first, first, pool.backend) is not None
     squares, used = float(pool.weights @ pool.weights), np.count_nonzero(groups.shares)
@@ -115,10 +116,8 @@ def _random_loss(
         splits = (
             Groups.of(pool, rng.permutation(groups.labels), len(groups)) for _ in range(shuffles)
         )
-        return float(
-            np.mean([scoring.total_loss(loss, each, combine, exact_pairs) for each in splits])
-        )
-    whole, own = scoring.total_loss(loss, as_one, combine, exact_pairs), _mean_diagonal(loss, pool)
+        return float(np.mean([total_loss(loss, each, combine, exact_pairs) for each in splits]))
+    whole, own = total_loss(loss, as_one, combine, exact_pairs), _mean_diagonal(loss, pool)
     others = (whole - squares * own) / (1 - squares)
     return float(others + used * squares * (own - others))
 

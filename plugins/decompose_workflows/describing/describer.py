@@ -18,10 +18,10 @@ from decompose_core import (
 from decompose_core.model.arrays import as_floats
 from decompose_core.model.threads import available_cores
 from decompose_core.reading.costs import loss_points
-from decompose_core.registry import defaults
-from decompose_core.result import scoring
 from decompose_workflows.auditing import cost_of_rules
 from decompose_workflows.describing import baselines, summary
+from decompose_workflows.evaluating import objective_of, read_any_labels
+from decompose_workflows.restoring import groups_of
 
 
 class Describer:
@@ -29,9 +29,7 @@ class Describer:
 
     def __init__(self, result: Result) -> None:
         self._result, self._setting = result, result.setting
-        self._groups = result.setting.groups(
-            result.points, result.weights, result.labels, len(result.sizes)
-        )
+        self._groups = groups_of(result)
 
     @functools.cached_property
     def is_diverse(self) -> bool:
@@ -56,7 +54,7 @@ class Describer:
         return 0.0 if is_rounding else excess / room if room > 0 else None
 
     def evaluate(self, labels: Any) -> float:
-        codes = scoring.read_any_labels(labels, len(self._result.labels))
+        codes = read_any_labels(labels, len(self._result.labels))
         objective = self._score(codes, self._setting.share_cost)
         if self._setting.rule_set.is_priced:
             objective += cost_of_rules(self._result, labels)
@@ -65,14 +63,14 @@ class Describer:
     def _score(self, codes: Array, share_cost: ShareCost | None) -> float:
         setting = self._setting
         population = Measure(self._points, self._result.weights, setting.backend, available_cores())
-        return scoring.objective_of(
+        return objective_of(
             setting.loss, share_cost, population, codes, self._result.config["combine"]
         )
 
     def compare(self, labels: Any) -> Comparison:
         other, floor = self._baseline.at_random, self._baseline.floor
         if labels is not None:
-            other = self._score(scoring.read_any_labels(labels, len(self._result.labels)), None)
+            other = self._score(read_any_labels(labels, len(self._result.labels)), None)
         if floor is None or min(self._result.loss, other) < floor - 1e-9 * abs(floor):
             return Comparison(self._result.loss, other, None, "")
         ideal = baselines.ideal(self._setting, self._groups.pooled, self.is_diverse)
@@ -100,7 +98,7 @@ class Describer:
         codes = (
             self._result.labels
             if labels is None
-            else scoring.read_any_labels(labels, len(self._result.labels))
+            else read_any_labels(labels, len(self._result.labels))
         )
         rows = np.flatnonzero((codes >= 0) & (self._result.labels >= 0))
         population = self._groups.pooled.on(self._points[rows], self._result.weights[rows])
@@ -125,7 +123,7 @@ class Describer:
             raise InputError(f"density takes points of shape (m, {dim}), not {where.shape}.")
         if not len(measure := self._groups[int(group)]):
             raise InputError(f"Group {group} is empty, so it has no density.")
-        fitted = registry.create("score", defaults.SCORE).tune(measure).fit(measure)
+        fitted = registry.create("score", "kde").tune(measure).fit(measure)
         return np.asarray(np.exp(fitted.log_density(where.reshape(-1, dim))))
 
     def remarks(self) -> list[str]:

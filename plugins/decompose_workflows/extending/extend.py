@@ -24,17 +24,18 @@ from decompose_core.model.notes import READING, Note
 from decompose_core.reading import domain
 from decompose_core.reading.costs import edge_ids
 from decompose_core.reading.encoding import Frame
-from decompose_core.reading.engines import in_memory
 from decompose_core.reading.job import Job
-from decompose_core.reading.posing import pose, pose_to_judge
+from decompose_core.reading.posing import pose
 from decompose_core.reading.sections import RowSections
-from decompose_core.running.conclusion import judge
 from decompose_workflows.cutting import Section
 from decompose_workflows.extending import newcomers
 from decompose_workflows.extending.growth import sizes_to_try
+from decompose_workflows.judging import judge, pose_to_judge
+from decompose_workflows.memory import in_memory
 from decompose_workflows.new_costs import read_newcomers_costs, with_newcomers
 from decompose_workflows.predicting.predictor import read_sections
 from decompose_workflows.ranges import with_groups_of
+from decompose_workflows.restoring import job_of
 from decompose_workflows.sections import split_sections
 
 _PINNED = " When rows are added, the earlier ones count as fixed where they are."
@@ -117,7 +118,8 @@ def _joined_job(old: Result, rows: Any, given: dict[str, Any]) -> tuple[Job, dic
         per_row=newcomers.join_per_row(setting.per_row, new, before, len(added), shift),
         rule_set=newcomers.join_rules(setting.rule_set, frame, before, given["rules"], ids),
     )
-    job = joined.job(
+    job = job_of(
+        joined,
         np.vstack([old.points, added]),
         config,
         constraints=_installed_constraints(config, notes),

@@ -20,25 +20,22 @@ from decompose_core.errors import suggest
 from decompose_core.model.arrays import members_by_label
 from decompose_core.reading import domain
 from decompose_core.reading.encoding.frame import Frame, factorised, raw_text
-from decompose_core.reading.engines import in_memory
-from decompose_core.registry import defaults
 from decompose_core.result import Setting
 from decompose_workflows.cutting import each_section
+from decompose_workflows.memory import in_memory
 from decompose_workflows.new_costs import read_newcomers_costs
 from decompose_workflows.predicting import constrained, placing
+from decompose_workflows.restoring import groups_of
+
+_TERRITORY_RULES = ("connected", "homes")
 
 
 class Predictor:
     """See `Result.predict`, `Result.cuts` and `Result.prices`."""
 
     def __init__(self, result: Result) -> None:
-        self._result, self._setting, self._combine = (
-            result,
-            result.setting,
-            result.config["combine"],
-        )
-        k = len(result.sizes)
-        self._groups = result.setting.groups(result.points, result.weights, result.labels, k)
+        self._result, self._setting = result, result.setting
+        self._groups, self._combine = groups_of(result), result.config["combine"]
 
     def cuts(self) -> Array | None:
         if self._intervals and self._setting.encoder.columns[0].categories is None:
@@ -58,7 +55,7 @@ class Predictor:
 
     def predict(self, rows: Any, costs: Any) -> Array:
         labels = self.place_rows(rows, costs)
-        followed = (*defaults.TERRITORY_RULES, "borders") if self._has_territories else ()
+        followed = (*_TERRITORY_RULES, "borders") if self._has_territories else ()
         given = self._result.checks[: len(self._setting.rule_set.rules)]
         if named := dict.fromkeys(check.rule for check in given if check.rule not in followed):
             warnings.warn(
@@ -163,7 +160,7 @@ class Predictor:
         result, encoder = self._result, self._setting.encoder
         is_plane = len(encoder.columns) == result.points.shape[1] == 2 and not result.is_diverse
         is_mapped = (encoder.has_geo or is_plane) and not (result.is_matrix or result.sections)
-        return is_mapped and any(check.rule in defaults.TERRITORY_RULES for check in result.checks)
+        return is_mapped and any(check.rule in _TERRITORY_RULES for check in result.checks)
 
     @property
     def _is_constrained(self) -> bool:
