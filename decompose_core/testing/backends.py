@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.interfaces import Backend
-from decompose_core.model.expression import Formula
+import decompose_core as dc
 from decompose_core.testing.fixtures import Direct
 from decompose_core.testing.judging import agree, examining, numbers, require, unchanged, within
 
@@ -30,7 +29,7 @@ def check_backend(backend: Any) -> None:
     rng = np.random.default_rng(0)
     with examining("backend", backend) as made:
         for pairs in (1.0, 1e9):
-            require(isinstance(made.choose(pairs), Backend), "choose must return a backend.")
+            require(isinstance(made.choose(pairs), dc.Backend), "choose must return a backend.")
         for name, formula in _formulas().items():
             for rows, others in _SHAPES:
                 with within(f"for {name} on {rows} by {others} points"):
@@ -48,20 +47,20 @@ def _everything(x: Any, y: Any, xp: Any, width: float) -> Any:
     return smooth + powers + tests
 
 
-def _formulas() -> dict[str, Formula]:
-    def traced(width: float) -> Formula:
+def _formulas() -> dict[str, dc.Formula]:
+    def traced(width: float) -> dc.Formula:
         kernel = functools.partial(_everything, width=width)
-        return Formula.trace(kernel, 2).gradient(with_value=True)
+        return dc.Formula.trace(kernel, 2).gradient(with_value=True)
 
     return {
         "a formula with every operation": traced(0.7),
         "the same formula with other params": traced(1.9),
-        "a formula of one column": Formula.trace(lambda x, y, xp: xp.sum(x * y), 1),
+        "a formula of one column": dc.Formula.trace(lambda x, y, xp: xp.sum(x * y), 1),
     }
 
 
 def _check_sums(
-    backend: Backend, formula: Formula, rows: int, others: int, rng: np.random.Generator
+    backend: dc.Backend, formula: dc.Formula, rows: int, others: int, rng: np.random.Generator
 ) -> None:
     at, points = (rng.normal(size=(count, formula.dim)) for count in (rows, others))
     at[0], weights = points[0], rng.uniform(-0.5, 1.0, others)
@@ -77,7 +76,7 @@ def _check_sums(
         agree(numbers(name, found, expected.shape), expected, allowed, rule)
 
 
-def _check_nearest(backend: Backend, rng: np.random.Generator) -> None:
+def _check_nearest(backend: dc.Backend, rng: np.random.Generator) -> None:
     rows, centres, offsets = rng.normal(size=(1031, 3)), rng.normal(size=(9, 3)), rng.random(9)
     every, rule = offsets - 2 * rows @ centres.T, "nearest must give the cheapest centres, rising."
     with unchanged("The arguments", rows, centres, offsets):
@@ -86,7 +85,7 @@ def _check_nearest(backend: Backend, rng: np.random.Generator) -> None:
     agree(numbers("nearest", costs, (1031, 4)), np.sort(every)[:, :4], _TOLERANCE, rule)
 
 
-def _check_threads(backend: Backend, formula: Formula, rng: np.random.Generator) -> None:
+def _check_threads(backend: dc.Backend, formula: dc.Formula, rng: np.random.Generator) -> None:
     blocks, points = rng.normal(size=(8, 200, formula.dim)), rng.normal(size=(2000, formula.dim))
     reduce = functools.partial(backend.reduce, formula, points=points, weights=rng.random(2000))
     alone = np.array([np.array(reduce(block)) for block in blocks])

@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+import decompose_core as dc
 from decompose_core import terms
-from decompose_core.model.arrays import Array
-from decompose_core.running import Run, calls
+from decompose_core.running import calls
 from decompose_core.testing.fixtures import (
     Bell,
     Direct,
@@ -37,12 +37,12 @@ class Case:
     target: Any
     arguments: Mapping[str, Any]
 
-    def start(self, solver: Any, **changes: Any) -> Run:
+    def start(self, solver: Any, **changes: Any) -> dc.Run:
         settings = {"backend": Direct(), "n_jobs": 1, **self.arguments, **changes}
         return calls.start(self.target, solver=solver, **settings)
 
 
-def tables(rng: np.random.Generator) -> list[Array]:
+def tables(rng: np.random.Generator) -> list[dc.Array]:
     """Shuffled rows in three clumps of unequal size, in two columns and in one."""
     clumps = rng.permutation(np.repeat([-2.0, 0.5, 3.0], [22, 14, 7]))
     rows = rng.normal(0, 0.5, (len(clumps), 2)) + clumps[:, None] * [1.0, 0.2]
@@ -50,7 +50,7 @@ def tables(rng: np.random.Generator) -> list[Array]:
     return [rows, rows[:, :1].copy()]
 
 
-def table_cases(topic: str, rows: list[Array], losses: Mapping[str, Any]) -> Iterator[Case]:
+def table_cases(topic: str, rows: list[dc.Array], losses: Mapping[str, Any]) -> Iterator[Case]:
     """Ways to pose one topic, from the most usual. A solver needs to accept only one of them."""
     if topic == "value alone":
         losses = {"a loss that has no potential": Width()}
@@ -128,7 +128,7 @@ DISTRIBUTION_TOPICS = {
 """Each topic, with the features that a solver must claim in order to be tried on it."""
 
 
-def _rules(table: Array, k: int) -> dict[str, dict[str, Any]]:
+def _rules(table: dc.Array, k: int) -> dict[str, dict[str, Any]]:
     """Rules on near rows defeat a solver for similar groups, and on far rows one for diverse."""
     count, order = len(table), np.argsort(table[:, 0]).tolist()
     ranks = np.argsort(order)
@@ -163,7 +163,7 @@ def _rules(table: Array, k: int) -> dict[str, dict[str, Any]]:
     }
 
 
-def _terms(ranks: Array, k: int) -> dict[str, OneTerm]:
+def _terms(ranks: dc.Array, k: int) -> dict[str, OneTerm]:
     """Terms that a hidden split keeps, and that the splits which a loss favours do not."""
     rows = np.arange(len(ranks))
     hidden = np.random.default_rng(0).permutation(rows % k)
@@ -192,7 +192,7 @@ def _terms(ranks: Array, k: int) -> dict[str, OneTerm]:
     }
 
 
-def _with_ties(table: Array) -> Array:
+def _with_ties(table: dc.Array) -> dc.Array:
     """Runs of five equal values, which lie across the borders of equal groups."""
     ranks = np.argsort(np.argsort(table[:, 0]))
     return np.sort(table[:, :1], axis=0)[(ranks + 2) // 5 * 5 - 2 * (ranks > 2)]

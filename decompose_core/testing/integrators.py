@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.interfaces import Integrator, Step
-from decompose_core.model.arrays import Array
+import decompose_core as dc
 from decompose_core.testing.judging import agree, examining, numbers, require, unchanged
 
 _START = np.array([0.5, 0.0])
@@ -40,31 +39,31 @@ def check_integrator(integrator: Any) -> None:
         )
 
 
-def _field(y: Array) -> Array:
+def _field(y: dc.Array) -> dc.Array:
     """In polar coordinates, dr/dt = r (1 − r²) and dθ/dt = 1 + r²."""
     square = y @ y
     return np.asarray((1 - square) * y + (1 + square) * np.array([-y[1], y[0]]))
 
 
-def _solution(time: float) -> Array:
+def _solution(time: float) -> dc.Array:
     growth = 1 + _START[0] ** 2 * math.expm1(2 * time)
     angle = time + math.log(growth) / 2
     radius = _START[0] * math.exp(time) / math.sqrt(growth)
     return np.asarray(radius * np.array([math.cos(angle), math.sin(angle)]))
 
 
-def _step(integrator: Integrator, y: Array, dt: float, state: Any) -> Step:
+def _step(integrator: dc.Integrator, y: dc.Array, dt: float, state: Any) -> dc.Step:
     velocity = _field(y)
     with unchanged("y and velocity", y, velocity):
         step = integrator.step(_field, y, velocity, dt, state)
-    require(isinstance(step, Step), "step must return a dc.Step.")
+    require(isinstance(step, dc.Step), "step must return a dc.Step.")
     numbers("y", step.y, y.shape)
     require(0 < step.dt_used <= dt * (1 + 1e-12), "dt_used must be above 0 and at most dt.")
     require(0 < step.dt_next < math.inf, "dt_next must be finite and above 0.")
     return step
 
 
-def _run(integrator: Integrator, dt: float) -> tuple[int, float]:
+def _run(integrator: dc.Integrator, dt: float) -> tuple[int, float]:
     """The number of steps to the end, none longer than `dt`, and the error there."""
     y, time, state, steps = _START.copy(), 0.0, None, 0
     while time < _END - 1e-9:
@@ -74,7 +73,7 @@ def _run(integrator: Integrator, dt: float) -> tuple[int, float]:
     return steps, float(np.linalg.norm(y - _solution(time)))
 
 
-def _observed_order(integrator: Integrator) -> float:
+def _observed_order(integrator: dc.Integrator) -> float:
     """The order over the last halving of `dt` that rounding does not spoil."""
     order = math.inf
     steps, error = _run(integrator, _END / 4)

@@ -6,9 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+import decompose_core as dc
 from decompose_core import registry
-from decompose_core.errors import DecomposeError, InputError
-from decompose_core.model.arrays import Array
 
 Outcome = TypeVar("Outcome")
 
@@ -28,7 +27,7 @@ def within(place: str) -> Iterator[None]:
     """Say where a rule was broken. An exception from the component breaks one too."""
     try:
         yield
-    except (AssertionError, DecomposeError) as error:
+    except (AssertionError, dc.DecomposeError) as error:
         raise AssertionError(f"{place}: {error}") from error.__cause__ or error
     except Exception as error:
         raise AssertionError(f"{place}: it raised {type(error).__name__}: {error}") from error
@@ -38,13 +37,13 @@ def within(place: str) -> Iterator[None]:
 def examining(kind: str, given: Any) -> Iterator[Any]:
     """The component, with its name put before any failure."""
     with within(f"The {kind} cannot be made"):
-        component = registry.create(kind, given)
+        component = dc.create(kind, given)
     with within(f"The {kind} {registry.name_of(kind, component)!r} fails"):
         yield component
 
 
 @contextlib.contextmanager
-def unchanged(what: str, *arrays: Array) -> Iterator[None]:
+def unchanged(what: str, *arrays: dc.Array) -> Iterator[None]:
     copies = [array.copy() for array in arrays]
     yield
     require(
@@ -53,7 +52,7 @@ def unchanged(what: str, *arrays: Array) -> Iterator[None]:
     )
 
 
-def numbers(what: str, found: Any, shape: tuple[int, ...]) -> Array:
+def numbers(what: str, found: Any, shape: tuple[int, ...]) -> dc.Array:
     """`found` as an array, once it is known to be finite and of this shape."""
     array = np.asarray(found)
     require(array.dtype.kind in "iuf", f"{what} must be numeric, not {type(found).__name__}.")
@@ -91,7 +90,7 @@ def agree_with_slope(
 
 
 def agree_with_gradient(
-    claimed: Array, function: Callable[[Array], Array], at: Array, rule: str
+    claimed: dc.Array, function: Callable[[dc.Array], dc.Array], at: dc.Array, rule: str
 ) -> None:
     """`claimed` must be the gradient of a function that gives one number for each row."""
     widths = np.where(at.std(axis=0) > 0, at.std(axis=0), 1.0)
@@ -108,7 +107,7 @@ def first_accepted(make: Callable[[int], Outcome], count: int = 2) -> list[Outco
     for dim in range(1, _MOST_COLUMNS + 1):
         try:
             outcomes.append(make(dim))
-        except InputError as refusal:
+        except dc.InputError as refusal:
             refusals.append(str(refusal))
         if len(outcomes) == count:
             break

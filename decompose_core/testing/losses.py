@@ -6,10 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core.interfaces import Domain, KernelLoss, Loss, MatrixLoss
-from decompose_core.model.arrays import Array
-from decompose_core.model.expression import Formula
-from decompose_core.model.measure import Measure
+import decompose_core as dc
 from decompose_core.reading.costs import read_costs
 from decompose_core.reading.domain import check_rows
 from decompose_core.testing import shortcuts
@@ -50,7 +47,7 @@ def check_loss(loss: Any, *, points: Any = None) -> None:
     """
     with examining("loss", loss) as made:
         rng = np.random.default_rng(0)
-        if isinstance(made, MatrixLoss):
+        if isinstance(made, dc.MatrixLoss):
             costs = read_costs(rng.uniform(size=(60, 60)) if made.costs is None else made.costs)[0]
             made, points = attrs.evolve(made, costs=costs), np.arange(costs.shape[0])
         for rows in _drawn(made, rng) if points is None else [_given(points)]:
@@ -59,7 +56,7 @@ def check_loss(loss: Any, *, points: Any = None) -> None:
                 _check_on(made, rows, rng)
 
 
-def _given(points: Any) -> Array:
+def _given(points: Any) -> dc.Array:
     rows = np.array(points, dtype=np.float64)
     require(
         len(rows) > 2 * _NEW_ROWS, f"give it more than {2 * _NEW_ROWS} points to be checked on."
@@ -67,8 +64,8 @@ def _given(points: Any) -> Array:
     return np.random.default_rng(0).permutation(rows.reshape(len(rows), -1))[:_ROWS]
 
 
-def _drawn(loss: Loss, rng: np.random.Generator) -> Iterator[Array]:
-    def narrow(dim: int) -> Array:
+def _drawn(loss: dc.Loss, rng: np.random.Generator) -> Iterator[dc.Array]:
+    def narrow(dim: int) -> dc.Array:
         rows = _inside(loss.domain(dim), dim, 1.0, rng)
         _probe(loss, rows)
         return rows
@@ -82,20 +79,20 @@ def _drawn(loss: Loss, rng: np.random.Generator) -> Iterator[Array]:
                 yield wide
 
 
-def _probe(loss: Loss, rows: Array) -> float:
+def _probe(loss: dc.Loss, rows: dc.Array) -> float:
     """A value, or an `InputError` if the loss cannot take this many columns."""
     measure = measure_of(rows)
     adapted = loss.adapt(measure)
-    require(isinstance(adapted, Loss), "adapt must return a loss.")
+    require(isinstance(adapted, dc.Loss), "adapt must return a loss.")
     with np.errstate(all="ignore"):
-        if isinstance(adapted, KernelLoss):
-            formula = Formula.trace(adapted.kernel, measure.dim)
+        if isinstance(adapted, dc.KernelLoss):
+            formula = dc.Formula.trace(adapted.kernel, measure.dim)
             return float(np.abs(Direct().matrix(formula, rows, rows)).max())
         return float(np.sum(np.asarray(adapted.value(measure), dtype=np.float64)))
 
 
-def _inside(domain: Domain, dim: int, spread: float, rng: np.random.Generator) -> Array:
-    require(isinstance(domain, Domain), "domain must return a dc.Domain.")
+def _inside(domain: dc.Domain, dim: int, spread: float, rng: np.random.Generator) -> dc.Array:
+    require(isinstance(domain, dc.Domain), "domain must return a dc.Domain.")
     columns = []
     for lower, upper in np.broadcast(domain.lower, domain.upper + np.zeros(dim)):
         require(lower < upper, "the domain's lower bound must be below its upper bound.")
@@ -111,7 +108,7 @@ def _inside(domain: Domain, dim: int, spread: float, rng: np.random.Generator) -
     return np.column_stack(columns)
 
 
-def _check_on(given: Loss, rows: Array, rng: np.random.Generator) -> None:
+def _check_on(given: dc.Loss, rows: dc.Array, rng: np.random.Generator) -> None:
     check_rows(given, rows)
     population = uneven(rows, rng)
     loss = given.adapt(population)
@@ -138,11 +135,11 @@ def _check_on(given: Loss, rows: Array, rng: np.random.Generator) -> None:
         shortcuts.check_features(loss, group, mixtures)
 
 
-def _has_gradient(loss: Loss) -> bool:
-    return type(loss).gradient is not Loss.gradient
+def _has_gradient(loss: dc.Loss) -> bool:
+    return type(loss).gradient is not dc.Loss.gradient
 
 
-def _check_shapes(loss: Loss, group: Measure, new: Array) -> None:
+def _check_shapes(loss: dc.Loss, group: dc.Measure, new: dc.Array) -> None:
     for whose, measure in (("", group), (" of a group of one row", group.on(group.points[:1]))):
         numbers(f"value{whose}", loss.value(measure), ())
         for at in (new, measure.points) if loss.has_potential else ():
@@ -151,7 +148,7 @@ def _check_shapes(loss: Loss, group: Measure, new: Array) -> None:
                 numbers(f"gradient{whose}", loss.gradient(at, measure), at.shape)
 
 
-def _check_weights(loss: Loss, group: Measure) -> None:
+def _check_weights(loss: dc.Loss, group: dc.Measure) -> None:
     """The same measure, written with other rows in another order."""
     points = np.vstack([group.points, group.points[:5]])[::-1].copy()
     weights = np.concatenate([group.weights[:5] / 2, group.weights[5:], group.weights[:5] / 2])
@@ -165,7 +162,7 @@ def _check_weights(loss: Loss, group: Measure) -> None:
     )
 
 
-def _check_potential(loss: Loss, group: Measure, new: Array) -> None:
+def _check_potential(loss: dc.Loss, group: dc.Measure, new: dc.Array) -> None:
     """Moving mass ε to a point x changes L by ε (φ(x) − ∫ φ dμ)."""
     points = np.vstack([new, group.points])
     weights = np.concatenate([np.zeros(len(new)), group.weights])

@@ -5,9 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core.interfaces import ConstraintPenalty, PenaltyValue
-from decompose_core.model.arrays import Array
-from decompose_core.model.measure import Groups
+import decompose_core as dc
 from decompose_core.testing.fixtures import Normal, measure_of, uneven
 from decompose_core.testing.judging import (
     agree,
@@ -45,7 +43,7 @@ def check_penalty(penalty: Any) -> None:
     with examining("penalty", penalty) as made:
         require(numbers("tolerance", made.tolerance, ()) >= 0, "tolerance must not be negative.")
 
-        def accepted(dim: int) -> tuple[Groups, Any]:
+        def accepted(dim: int) -> tuple[dc.Groups, Any]:
             groups = _off_target(dim, rng)
             prepared = made.prepare(Normal(dim), groups, rng)
             with unchanged("The groups", groups.points, groups.masses, groups.shares):
@@ -65,17 +63,17 @@ def check_penalty(penalty: Any) -> None:
                     _check_target(made, groups.pooled.dim, rng)
 
 
-def _off_target(dim: int, rng: np.random.Generator) -> Groups:
+def _off_target(dim: int, rng: np.random.Generator) -> dc.Groups:
     """Groups that differ in share, place and width, so that most constraints are broken."""
     labels = np.arange(_ROWS) * _GROUPS // _ROWS
     points = rng.normal(size=(_ROWS, dim)) * (0.4 + 0.5 * labels[:, None]) + 1.5 * labels[:, None]
     masses = uneven(points, rng).weights * (1 + labels)
-    return Groups.of(measure_of(points - 1.0, masses), labels, _GROUPS)
+    return dc.Groups.of(measure_of(points - 1.0, masses), labels, _GROUPS)
 
 
-def _evaluated(penalty: ConstraintPenalty, groups: Groups, prepared: Any) -> PenaltyValue:
+def _evaluated(penalty: dc.ConstraintPenalty, groups: dc.Groups, prepared: Any) -> dc.PenaltyValue:
     found = penalty.evaluate(groups, prepared)
-    require(isinstance(found, PenaltyValue), "evaluate must return a dc.PenaltyValue.")
+    require(isinstance(found, dc.PenaltyValue), "evaluate must return a dc.PenaltyValue.")
     value = numbers("value", found.value, ())
     numbers("floor", found.floor, ())
     numbers("d_points", found.d_points, groups.points.shape)
@@ -91,7 +89,7 @@ def _evaluated(penalty: ConstraintPenalty, groups: Groups, prepared: Any) -> Pen
     return found
 
 
-def _check_matched_values(penalty: ConstraintPenalty, groups: Groups, prepared: Any) -> None:
+def _check_matched_values(penalty: dc.ConstraintPenalty, groups: dc.Groups, prepared: Any) -> None:
     if (values := penalty.matched_values(groups.points, prepared)) is None:
         return
     require(np.ndim(values) == 2, "matched_values must have the shape (n, m), or be None.")
@@ -103,13 +101,13 @@ def _check_matched_values(penalty: ConstraintPenalty, groups: Groups, prepared: 
 
 
 def _check_d_points(
-    penalty: ConstraintPenalty,
-    groups: Groups,
+    penalty: dc.ConstraintPenalty,
+    groups: dc.Groups,
     prepared: Any,
-    d_points: Array,
+    d_points: dc.Array,
     rng: np.random.Generator,
 ) -> None:
-    def value(points: Array) -> float:
+    def value(points: dc.Array) -> float:
         return penalty.evaluate(attrs.evolve(groups, points=points), prepared).value
 
     ways = rng.normal(size=(_DIRECTIONS, *groups.points.shape))
@@ -121,9 +119,9 @@ def _check_d_points(
 
 
 def _check_d_shares(
-    penalty: ConstraintPenalty, groups: Groups, prepared: Any, d_shares: Array
+    penalty: dc.ConstraintPenalty, groups: dc.Groups, prepared: Any, d_shares: dc.Array
 ) -> None:
-    def value(shares: Array) -> float:
+    def value(shares: dc.Array) -> float:
         return penalty.evaluate(_with_shares(groups, shares), prepared).value
 
     # Shares sum to 1, so d_shares matters only up to a constant.
@@ -136,13 +134,13 @@ def _check_d_shares(
     )
 
 
-def _with_shares(groups: Groups, shares: Array) -> Groups:
+def _with_shares(groups: dc.Groups, shares: dc.Array) -> dc.Groups:
     masses = groups.masses * (shares / groups.shares)[groups.labels]
     return attrs.evolve(groups, masses=masses, shares=shares)
 
 
 def _check_descent(
-    penalty: ConstraintPenalty, groups: Groups, prepared: Any, found: PenaltyValue
+    penalty: dc.ConstraintPenalty, groups: dc.Groups, prepared: Any, found: dc.PenaltyValue
 ) -> None:
     by_points = _SMALL_STEP * found.d_points / (np.abs(found.d_points).max() or 1.0)
     by_shares = (
@@ -164,10 +162,10 @@ def _check_descent(
         )
 
 
-def _check_target(penalty: ConstraintPenalty, dim: int, rng: np.random.Generator) -> None:
+def _check_target(penalty: dc.ConstraintPenalty, dim: int, rng: np.random.Generator) -> None:
     target = Normal(dim)
     points = target.sample(4 * _ROWS, rng)
-    groups = Groups.of(measure_of(points), np.arange(len(points)) % _GROUPS, _GROUPS)
+    groups = dc.Groups.of(measure_of(points), np.arange(len(points)) % _GROUPS, _GROUPS)
     prepared = penalty.prepare(target, groups, rng)
     on_target = penalty.evaluate(groups, prepared).value
     for how, moved in (("shifted", points + 1), ("shrunk", points / 4)):

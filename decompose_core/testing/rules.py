@@ -8,15 +8,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+import decompose_core as dc
 from decompose_core import registry
-from decompose_core.errors import DecomposeWarning, InputError
-from decompose_core.interfaces import Rule
-from decompose_core.model.arrays import Array
 from decompose_core.model.measure import normalised
 from decompose_core.reading.encoding import Frame
 from decompose_core.reading.naming import Naming
 from decompose_core.reading.table_data import TableData
-from decompose_core.result import Result
 from decompose_core.running import calls
 from decompose_core.testing.fixtures import Direct, SquaredGap
 from decompose_core.testing.judging import agree, distinct, examining, require, within
@@ -30,7 +27,7 @@ def check_rule(
     rule: Any,
     *,
     rows: Any = None,
-    violation: Callable[[Array], float] | None = None,
+    violation: Callable[[dc.Array], float] | None = None,
     **arguments: Any,
 ) -> None:
     """Judge even, uneven and sorted splits under a rule, and some with a row left out.
@@ -55,7 +52,7 @@ def check_rule(
         if rows is None:
             rows, arguments = _made_up(made, arguments)
 
-        def audit(labels: Array, judged: Rule = made) -> Result:
+        def audit(labels: dc.Array, judged: dc.Rule = made) -> dc.Result:
             return calls.audit(rows, labels, rules=[judged], **{"backend": Direct(), **arguments})
 
         count = Frame.of(rows).length
@@ -77,10 +74,10 @@ def check_rule(
             f"The rule {registry.name_of('rule', made)!r} had the violation {found.pop():g} in "
             "every split, so little is tested. Give check_rule rows= on which it matters."
         )
-        warnings.warn(message, DecomposeWarning, stacklevel=2)
+        warnings.warn(message, dc.DecomposeWarning, stacklevel=2)
 
 
-def _splits(count: int, k: int) -> Iterator[tuple[str, Array]]:
+def _splits(count: int, k: int) -> Iterator[tuple[str, dc.Array]]:
     rng, rows = np.random.default_rng(0), np.arange(count)
     yield "rows dealt out in turn", rows % k
     yield "runs of rows", rows * k // count
@@ -89,7 +86,7 @@ def _splits(count: int, k: int) -> Iterator[tuple[str, Array]]:
         yield "a random split", rng.permutation(rows % k)
 
 
-def _check_split(audit: Callable[[Array], Result], labels: Array) -> float:
+def _check_split(audit: Callable[[dc.Array], dc.Result], labels: dc.Array) -> float:
     first, again = audit(labels), audit(labels)
     check = first.checks[0]
     require(
@@ -101,7 +98,7 @@ def _check_split(audit: Callable[[Array], Result], labels: Array) -> float:
     return check.violation
 
 
-def _check_firmness(rule: Rule, audit: Callable[..., Result], labels: Array) -> None:
+def _check_firmness(rule: dc.Rule, audit: Callable[..., dc.Result], labels: dc.Array) -> None:
     plain = audit(labels).checks[0].violation
     for changes in ({"soft": True, "price": None}, {"soft": False, "price": 2.0}):
         with within("as a soft rule" if changes["soft"] else "with a price"):
@@ -109,14 +106,14 @@ def _check_firmness(rule: Rule, audit: Callable[..., Result], labels: Array) -> 
             agree(found, plain, 0, "soft and price must not change its terms' violation.")
 
 
-def _check_skipping(audit: Callable[[Array], Result], labels: Array) -> None:
+def _check_skipping(audit: Callable[[dc.Array], dc.Result], labels: dc.Array) -> None:
     """A rule may refuse to lose a row that it needs, but not each of them."""
     refusals = []
     for row in range(len(labels) - 1, -1, -1):
         try:
             audit(np.where(np.arange(len(labels)) == row, -1, labels))
             return
-        except InputError as refusal:
+        except dc.InputError as refusal:
             refusals.append(str(refusal))
     require(False, f"it must allow for skipped rows; see data.kept. {distinct(refusals[:1])}")
 
@@ -131,7 +128,7 @@ def _is_same(value: Any, copied: Any) -> bool:
 class _AnyColumn:
     """In place of a frame: whatever column is asked for has these cells."""
 
-    cells: Array
+    cells: dc.Array
     length: int = _ROWS
 
     def key(self, wanted: Any) -> Any:
@@ -139,11 +136,11 @@ class _AnyColumn:
 
     renamed = key
 
-    def raw(self, wanted: Any) -> Array:
+    def raw(self, wanted: Any) -> dc.Array:
         return self.cells.copy()
 
 
-def _made_up(rule: Rule, arguments: dict[str, Any]) -> tuple[dict[Any, Any], dict[str, Any]]:
+def _made_up(rule: dc.Rule, arguments: dict[str, Any]) -> tuple[dict[Any, Any], dict[str, Any]]:
     """A table whose columns hold amounts, categories, ids or groups: whichever the rule takes."""
     rng, k = np.random.default_rng(0), arguments.get("k", 3)
     names = tuple(arguments.get("group_names") or (f"g{group}" for group in range(k)))

@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.interfaces import FittedDensity, ScoreEstimator
-from decompose_core.model.arrays import Array
-from decompose_core.model.measure import Measure
+import decompose_core as dc
 from decompose_core.testing.fixtures import measure_of, uneven
 from decompose_core.testing.judging import (
     agree,
@@ -39,7 +37,7 @@ def check_score(score: Any) -> None:
     rng = np.random.default_rng(0)
     with examining("score", score) as estimator:
 
-        def accepted(dim: int) -> Measure:
+        def accepted(dim: int) -> dc.Measure:
             measure = uneven(rng.normal(0.5, 1.0, (_ROWS, dim)) * np.linspace(1.7, 0.8, dim), rng)
             _fitted(estimator, measure)
             return measure
@@ -52,19 +50,23 @@ def check_score(score: Any) -> None:
                 _check_flat_data(estimator, measure)
 
 
-def _fitted(estimator: ScoreEstimator, measure: Measure) -> FittedDensity:
+def _fitted(estimator: dc.ScoreEstimator, measure: dc.Measure) -> dc.FittedDensity:
     with unchanged("The points and weights", measure.points, measure.weights):
         tuned = estimator.tune(measure)
-        require(isinstance(tuned, ScoreEstimator), "tune must return an estimator, such as self.")
+        require(
+            isinstance(tuned, dc.ScoreEstimator), "tune must return an estimator, such as self."
+        )
         return tuned.fit(measure)
 
 
-def _require_finite(fitted: FittedDensity, at: Array, where: str) -> None:
+def _require_finite(fitted: dc.FittedDensity, at: dc.Array, where: str) -> None:
     numbers(f"log_density{where}", fitted.log_density(at), at.shape[:1])
     numbers(f"score{where}", fitted.score(at), at.shape)
 
 
-def _check_slopes(estimator: ScoreEstimator, measure: Measure, rng: np.random.Generator) -> None:
+def _check_slopes(
+    estimator: dc.ScoreEstimator, measure: dc.Measure, rng: np.random.Generator
+) -> None:
     fitted = _fitted(estimator, measure)
     at = rng.normal(size=(9, measure.dim))
     with unchanged("`at`", at):
@@ -74,14 +76,14 @@ def _check_slopes(estimator: ScoreEstimator, measure: Measure, rng: np.random.Ge
     _require_finite(fitted, at + _FAR, " far from the points")
 
 
-def _check_mass(estimator: ScoreEstimator, measure: Measure) -> None:
+def _check_mass(estimator: dc.ScoreEstimator, measure: dc.Measure) -> None:
     # Nodes at 2 tan θ cover the whole line, however heavy the tails are.
     count = _NODES[measure.dim]
     angles = ((np.arange(count) + 0.5) / count - 0.5) * np.pi
     grid = np.stack(np.meshgrid(*[angles] * measure.dim), axis=-1).reshape(-1, measure.dim)
     nodes, volumes = 2 * np.tan(grid), (2 * np.pi / count / np.cos(grid) ** 2).prod(axis=1)
 
-    def masses(weights: Array) -> Array:
+    def masses(weights: dc.Array) -> dc.Array:
         fitted = _fitted(estimator, measure_of(measure.points, weights))
         return np.asarray(np.exp(fitted.log_density(nodes)) * volumes)
 
@@ -94,7 +96,7 @@ def _check_mass(estimator: ScoreEstimator, measure: Measure) -> None:
     )
 
 
-def _check_flat_data(estimator: ScoreEstimator, measure: Measure) -> None:
+def _check_flat_data(estimator: dc.ScoreEstimator, measure: dc.Measure) -> None:
     points = measure.points
     for name, flat in {
         "collinear columns": points[:, :1] * np.arange(1, measure.dim + 1),

@@ -3,11 +3,7 @@
 import attrs
 import numpy as np
 
-from decompose_core.interfaces import Curvature, KernelLoss, Loss
-from decompose_core.model.arrays import Array
-from decompose_core.model.expression import Formula
-from decompose_core.model.features import Features
-from decompose_core.model.measure import Measure
+import decompose_core as dc
 from decompose_core.testing.judging import ROUNDING, agree, numbers, require
 
 _TOLERANCE = 1e-6
@@ -15,10 +11,10 @@ _MIXTURES = 60
 _ERROR_LEEWAY = 5
 
 
-def check_kernel(loss: Loss, population: Measure, group: Measure, new: Array) -> None:
+def check_kernel(loss: dc.Loss, population: dc.Measure, group: dc.Measure, new: dc.Array) -> None:
     """The population is large, as a closed form may be used only above some size."""
-    if isinstance(loss, KernelLoss):
-        formula = Formula.trace(loss.kernel, group.dim).symmetrised()
+    if isinstance(loss, dc.KernelLoss):
+        formula = dc.Formula.trace(loss.kernel, group.dim).symmetrised()
         for measure in (group, population):
             _check_closed_forms(loss, formula, measure, new)
     elif (matrix := loss.pairwise(group.points, group.points, group.backend)) is not None:
@@ -29,7 +25,9 @@ def check_kernel(loss: Loss, population: Measure, group: Measure, new: Array) ->
         agree(total, loss.value(group), allowed, "pairwise must add up to value.")
 
 
-def _check_closed_forms(loss: KernelLoss, formula: Formula, measure: Measure, new: Array) -> None:
+def _check_closed_forms(
+    loss: dc.KernelLoss, formula: dc.Formula, measure: dc.Measure, new: dc.Array
+) -> None:
     points, weights, backend = measure.points, measure.weights, measure.backend
     matrix = backend.matrix(formula, points, points)
     require(
@@ -62,19 +60,19 @@ class Mixtures:
         noise: The size of a gain that rounding could explain.
     """
 
-    differences: Array
-    gains: Array
+    differences: dc.Array
+    gains: dc.Array
     noise: float
 
     @classmethod
-    def of(cls, loss: Loss, group: Measure, rng: np.random.Generator) -> "Mixtures":
-        def drawn() -> Array:
+    def of(cls, loss: dc.Loss, group: dc.Measure, rng: np.random.Generator) -> "Mixtures":
+        def drawn() -> dc.Array:
             weights = np.zeros(len(group))
             rows = rng.permutation(len(group))[: rng.choice([1, 2, 3, len(group)])]
             weights[rows] = rng.dirichlet(np.ones(len(rows)))
             return weights
 
-        def value(weights: Array) -> float:
+        def value(weights: dc.Array) -> float:
             return loss.value(group.on(group.points[weights > 0], weights[weights > 0]))
 
         pairs = [(drawn(), drawn()) for _ in range(_MIXTURES)]
@@ -84,10 +82,10 @@ class Mixtures:
         return cls(np.array([a - b for a, b in pairs]), values @ [-0.5, -0.5, 1], noise)
 
 
-def check_curvature(loss: Loss, group: Measure, mixtures: Mixtures) -> None:
+def check_curvature(loss: dc.Loss, group: dc.Measure, mixtures: Mixtures) -> None:
     claim = loss.curvature()
-    require(isinstance(claim, Curvature), f"curvature must be a dc.Curvature, not {claim!r}.")
-    if claim not in (Curvature.CONCAVE, Curvature.CONVEX):
+    require(isinstance(claim, dc.Curvature), f"curvature must be a dc.Curvature, not {claim!r}.")
+    if claim not in (dc.Curvature.CONCAVE, dc.Curvature.CONVEX):
         return
     gains = mixtures.gains
     if (matrix := loss.pairwise(group.points, group.points, group.backend)) is not None:
@@ -95,7 +93,7 @@ def check_curvature(loss: Loss, group: Measure, mixtures: Mixtures) -> None:
         centring = np.eye(len(group)) - 1 / len(group)
         strengths = np.linalg.eigvalsh(centring @ matrix @ centring)
         gains = np.concatenate([gains, -strengths / len(group)])
-    sign, way = (1, "lower") if claim is Curvature.CONCAVE else (-1, "higher")
+    sign, way = (1, "lower") if claim is dc.Curvature.CONCAVE else (-1, "higher")
     worst = float((sign * gains).min())
     require(
         worst >= -mixtures.noise - _TOLERANCE * np.abs(gains).max(),
@@ -104,11 +102,11 @@ def check_curvature(loss: Loss, group: Measure, mixtures: Mixtures) -> None:
     )
 
 
-def check_features(loss: Loss, group: Measure, mixtures: Mixtures) -> None:
+def check_features(loss: dc.Loss, group: dc.Measure, mixtures: Mixtures) -> None:
     """In features f, the gain of a mixture is ½ Σ_r signs[r] (∫ f_r d(μ − η))²."""
-    if type(loss).features is KernelLoss.features or (features := loss.features(group)) is None:
+    if type(loss).features is dc.KernelLoss.features or (features := loss.features(group)) is None:
         return
-    require(isinstance(features, Features), "features must return a dc.Features or None.")
+    require(isinstance(features, dc.Features), "features must return a dc.Features or None.")
     signs = np.asarray(features.signs)
     require(signs.ndim == 1 and (np.abs(signs) == 1).all(), "features' signs must be 1 or -1.")
     mapped = numbers("features", features.transform(group.points), (len(group), len(signs)))

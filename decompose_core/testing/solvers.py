@@ -7,11 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.errors import DecomposeWarning, InputError, NoSplitFoundError, suggest
-from decompose_core.interfaces import Solver, Status
-from decompose_core.model import Problem
-from decompose_core.result import Result
-from decompose_core.running import Run
+import decompose_core as dc
+from decompose_core.errors import suggest
 from decompose_core.testing import cases
 from decompose_core.testing.cases import Case
 from decompose_core.testing.fixtures import Slicer, measure_of
@@ -67,7 +64,7 @@ def check_solver(solver: Any, *, rows: Any = None, loss: Any = None) -> None:
     losses = cases.LOSSES if loss is None else {"the given loss": loss}
     with examining("solver", solver) as made, warnings.catch_warnings():
         # How well `predict` mirrors a split is no part of a solver's contract.
-        warnings.filterwarnings("ignore", "On fresh draws", DecomposeWarning)
+        warnings.filterwarnings("ignore", "On fresh draws", dc.DecomposeWarning)
         _check_handles(made)
         plan, untested = _plan(made, tables, losses)
         for number, case in enumerate(plan):
@@ -80,17 +77,17 @@ def check_solver(solver: Any, *, rows: Any = None, loss: Any = None) -> None:
                 _check_bound(made, case)
     if untested:
         message = f"The solver refused every problem for: {'; '.join(untested)}. That is untested."
-        warnings.warn(message, DecomposeWarning, stacklevel=2)
+        warnings.warn(message, dc.DecomposeWarning, stacklevel=2)
 
 
-def _check_handles(solver: Solver) -> None:
+def _check_handles(solver: dc.Solver) -> None:
     require(isinstance(solver.handles, set | frozenset), "handles must be a frozenset of words.")
     for word in sorted(solver.handles - FEATURES):
         require(False, f"handles has the unknown word {word!r}. {suggest(word, sorted(FEATURES))}")
 
 
 def _plan(
-    solver: Solver, tables: list[Any], losses: Mapping[str, Any]
+    solver: dc.Solver, tables: list[Any], losses: Mapping[str, Any]
 ) -> tuple[list[Case], list[str]]:
     """A case for each topic and a plain one for each loss, and the topics that have none."""
     topics: dict[str, Iterable[Case]] = {}
@@ -114,13 +111,13 @@ def _plan(
     return plan, [name for name, case in chosen.items() if case is None]
 
 
-def _accepted(solver: Solver, ways: Iterable[Case], refusals: list[str]) -> Iterator[Case]:
+def _accepted(solver: dc.Solver, ways: Iterable[Case], refusals: list[str]) -> Iterator[Case]:
     for case in ways:
         try:
             problem = case.start(Slicer(), init=None).problem
             chosen = solver.choose(problem)[0]
             refusal = chosen.refusal(problem)
-        except InputError as error:
+        except dc.InputError as error:
             refusal = str(error)
         require(isinstance(refusal, str | None), "why_not must return a sentence or None.")
         if refusal := refusal or _gives_up(solver, case):
@@ -131,18 +128,18 @@ def _accepted(solver: Solver, ways: Iterable[Case], refusals: list[str]) -> Iter
         yield case
 
 
-def _gives_up(solver: Solver, case: Case) -> str | None:
+def _gives_up(solver: dc.Solver, case: Case) -> str | None:
     """Rules on rows can be hard to keep, and to say so breaks none of them."""
     if {"together", "apart", "fixed", "rules"} & case.arguments.keys():
         with within(f"for {case.title}"):
             try:
                 case.start(solver).result()
-            except NoSplitFoundError as error:
+            except dc.NoSplitFoundError as error:
                 return str(error)
     return None
 
 
-def _check_rules(solver: Solver, case: Case) -> None:
+def _check_rules(solver: dc.Solver, case: Case) -> None:
     """The driver judges each split against every hard rule."""
     run = case.start(solver)
     problem = run.problem
@@ -155,21 +152,21 @@ def _check_rules(solver: Solver, case: Case) -> None:
         with within("after one step"):
             _advance(run, 1)
         result = _advance(run, _MOST_STEPS if is_soft else _FEW_STEPS)
-    require(result.status is not Status.DIVERGED, "the objective of each step must be finite.")
+    require(result.status is not dc.Status.DIVERGED, "the objective of each step must be finite.")
     if is_soft:
         require(run.done, f"step must report done, and it did not in {_MOST_STEPS:,} steps.")
         _check_soft_rules(problem, result)
 
 
-def _advance(run: Run, steps: int) -> Result:
+def _advance(run: dc.Run, steps: int) -> dc.Result:
     for _ in itertools.islice(run, steps):
         pass
     return run.result()
 
 
-def _check_soft_rules(problem: Problem, result: Result) -> None:
+def _check_soft_rules(problem: dc.Problem, result: dc.Result) -> None:
     require(
-        result.status is not Status.CONSTRAINT_UNMET,
+        result.status is not dc.Status.CONSTRAINT_UNMET,
         f"it claims constraints, and did not keep an easy one. {result.message}",
     )
     for word in sorted({"soft", "priced"} & problem.needs):
@@ -185,8 +182,8 @@ def _check_soft_rules(problem: Problem, result: Result) -> None:
         agree(result.shares, problem.sizes.shares, 0.02, "the shares must be those asked for.")
 
 
-def _check_repeats(solver: Solver, case: Case) -> None:
-    def outcome(run: Run, steps: int) -> tuple[list[int], list[float]]:
+def _check_repeats(solver: dc.Solver, case: Case) -> None:
+    def outcome(run: dc.Run, steps: int) -> tuple[list[int], list[float]]:
         result = _advance(run, steps)
         return result.labels.tolist(), result.history["objective"].tolist()
 
@@ -208,14 +205,14 @@ def _check_repeats(solver: Solver, case: Case) -> None:
     )
 
 
-def _tiny_cases(solver: Solver, tables: list[Any], losses: Mapping[str, Any]) -> Iterator[Case]:
+def _tiny_cases(solver: dc.Solver, tables: list[Any], losses: Mapping[str, Any]) -> Iterator[Case]:
     ways = [(title, given) for title, word, given in _TINY_JOBS if word in solver.handles]
     for (name, loss), table, (title, given) in itertools.product(losses.items(), tables, ways):
         case = Case(name + title, table[:_TINY_ROWS], {"k": 2, "loss": loss, **given})
         yield from _accepted(solver, [case], [])
 
 
-def _brute_force(problem: Problem) -> float:
+def _brute_force(problem: dc.Problem) -> float:
     """The least objective of two groups of unweighted rows, from the definitions."""
     points, loss, found = problem.table.points, problem.loss, []
     for flags in itertools.product((False, True), repeat=len(points)):
@@ -233,7 +230,7 @@ def _brute_force(problem: Problem) -> float:
     return float(min(found))
 
 
-def _check_bound(solver: Solver, case: Case) -> None:
+def _check_bound(solver: dc.Solver, case: Case) -> None:
     run = case.start(solver)
     results = run.result(), _advance(run, _FEW_STEPS)
     if all(result.lower_bound is None for result in results):

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.model.arrays import Array
-from decompose_core.model.targets import Distribution
+import decompose_core as dc
 from decompose_core.testing.judging import (
     agree_with_gradient,
     examining,
@@ -46,8 +45,8 @@ def check_target(target: Any) -> None:
                     _check_normaliser(distribution, points)
 
 
-def _checked_draws(target: Distribution) -> Array:
-    def draw(count: int) -> Array:
+def _checked_draws(target: dc.Distribution) -> dc.Array:
+    def draw(count: int) -> dc.Array:
         found = target.sample(count, np.random.default_rng(0))
         return numbers(f"A sample of {count}", found, (count, target.dim))
 
@@ -66,9 +65,9 @@ def _checked_draws(target: Distribution) -> Array:
     return points
 
 
-def _check_score(target: Distribution, at: Array) -> None:
+def _check_score(target: dc.Distribution, at: dc.Array) -> None:
     score = numbers("score", target.score(at), at.shape)
-    if type(target).score is not Distribution.score:
+    if type(target).score is not dc.Distribution.score:
         # Finite differences must not step over the edge of the support.
         shifts = np.diag(at.std(axis=0)) / 500
         around = [target.log_density(at + shift) for shift in (*shifts, *-shifts)]
@@ -77,7 +76,7 @@ def _check_score(target: Distribution, at: Array) -> None:
             agree_with_gradient(score[inside], target.log_density, at[inside], rule)
 
 
-def _check_draws_follow_density(target: Distribution, points: Array, logs: Array) -> None:
+def _check_draws_follow_density(target: dc.Distribution, points: dc.Array, logs: dc.Array) -> None:
     """Detailed balance: a Metropolis step moves as many draws into a region as out of it."""
     low, centre, high = np.quantile(points, [0.25, 0.5, 0.75], axis=0)
     noise = np.random.default_rng(1).normal(size=points.shape)
@@ -85,7 +84,7 @@ def _check_draws_follow_density(target: Distribution, points: Array, logs: Array
     odds = np.exp(np.minimum(target.log_density(moved) - logs, 0))
     require(not np.isnan(odds).any(), "log_density must be -inf outside the support, not NaN.")
 
-    def regions(at: Array) -> Array:
+    def regions(at: dc.Array) -> dc.Array:
         return np.hstack([at < low, at < centre, at < high, (low < at) & (at < high)]).astype(float)
 
     flows = odds[:, None] * (regions(moved) - regions(points))
@@ -95,7 +94,7 @@ def _check_draws_follow_density(target: Distribution, points: Array, logs: Array
     )
 
 
-def _check_normaliser(target: Distribution, points: Array) -> None:
+def _check_normaliser(target: dc.Distribution, points: dc.Array) -> None:
     """By the midpoint rule, between the first and the last decile."""
     knots = np.interp(
         np.linspace(0, 256, _DRAWS), range(257), np.quantile(points, np.linspace(0.1, 0.9, 257))

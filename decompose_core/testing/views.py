@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.errors import DecomposeError
-from decompose_core.result import Result
-from decompose_core.running.calls import decompose
+import decompose_core as dc
 from decompose_core.testing.fixtures import Direct, Matches, Normal, Slicer, SquaredGap
 from decompose_core.testing.judging import distinct, examining, require, unchanged, within
 
@@ -30,12 +28,12 @@ def check_view(view: Any) -> None:
             with within(f"for {name}"), unchanged("The result", *arrays):
                 try:
                     require(made.draw(result) is not None, "draw must return the picture.")
-                except DecomposeError as refusal:
+                except dc.DecomposeError as refusal:
                     refusals.append(str(refusal))
         require(len(refusals) < len(results), f"it draws no result. {distinct(refusals)}")
 
 
-def _results() -> Iterator[tuple[str, Result]]:
+def _results() -> Iterator[tuple[str, dc.Result]]:
     rows = np.random.default_rng(0).normal(size=(30, 4))
     with_blank = np.vstack([rows[:, :2], [[np.nan, 0.0]]])
     settings: dict[str, Any] = {"loss": SquaredGap(), "solver": Slicer(), "backend": Direct()}
@@ -47,6 +45,6 @@ def _results() -> Iterator[tuple[str, Result]]:
         ("a flow in one dimension", Normal(1), 2),
         ("a flow in two dimensions", Normal(2), 3),
     ):
-        yield name, decompose(target, k, missing="skip", max_steps=3, **settings)
+        yield name, dc.decompose(target, k, missing="skip", max_steps=3, **settings)
     settings["loss"] = Matches()
-    yield "leagues", decompose(rows[:, :1], 3, max_steps=3, **settings)
+    yield "leagues", dc.decompose(rows[:, :1], 3, max_steps=3, **settings)

@@ -13,9 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.errors import InputError
+import decompose_core as dc
 from decompose_core.model import limits
-from decompose_core.model.arrays import Array
 
 _HEADER = "result.json"
 
@@ -24,13 +23,13 @@ class DamageError(Exception):
     """The file is not what `write_archive` writes."""
 
 
-def write_archive(target: Any, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
+def write_archive(target: Any, header: Mapping[str, Any], arrays: Mapping[str, dc.Array]) -> None:
     """Write the whole file, or leave what was there."""
     path = _as_path(target)
     try:
         document = json.dumps(header, default=_plain).encode()
     except (RecursionError, TypeError, ValueError) as error:
-        raise InputError(f"Only plain data can be saved: {error}.") from error
+        raise dc.InputError(f"Only plain data can be saved: {error}.") from error
     _check_size(path, len(document), sum(array.nbytes for array in arrays.values()))
     temporary = path.parent / f".{path.name}.{secrets.token_hex(4)}.tmp"
     try:
@@ -44,7 +43,7 @@ def write_archive(target: Any, header: Mapping[str, Any], arrays: Mapping[str, A
             os.fsync(file.fileno())
         temporary.replace(path)
     except OSError as error:
-        raise InputError(
+        raise dc.InputError(
             f"Cannot write {path}: {error.strerror}. Choose a file in a folder that exists and "
             "is writable."
         ) from error
@@ -53,13 +52,13 @@ def write_archive(target: Any, header: Mapping[str, Any], arrays: Mapping[str, A
             temporary.unlink()
 
 
-def read_archive(source: Any) -> tuple[Any, dict[str, Array]]:
+def read_archive(source: Any) -> tuple[Any, dict[str, dc.Array]]:
     """The document, and the arrays by name."""
     path = _as_path(source)
     try:
         file = path.open("rb")
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        raise dc.InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     try:
         with file, zipfile.ZipFile(file) as archive:
             members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
@@ -67,13 +66,13 @@ def read_archive(source: Any) -> tuple[Any, dict[str, Array]]:
             _check_size(path, archive.getinfo(_HEADER).file_size, array_bytes)
             header = json.loads(archive.read(_HEADER))
             return header, {m.filename.removesuffix(".npy"): _read(archive, m) for m in members}
-    except InputError:
+    except dc.InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
         raise DamageError(str(error)) from error
 
 
-def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Array:
+def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> dc.Array:
     with archive.open(member) as file:
         np.lib.format.read_magic(file)
         shape, _, dtype = np.lib.format.read_array_header_1_0(file)
@@ -86,7 +85,7 @@ def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Array:
 
 def _check_size(path: Path, header_bytes: int, array_bytes: int) -> None:
     if header_bytes > limits.MAX_SAVED_HEADER_BYTES or array_bytes > limits.MAX_SAVED_BYTES:
-        raise InputError(
+        raise dc.InputError(
             f"{path} is past the limit for a saved result: {limits.MAX_SAVED_BYTES >> 30} GiB of "
             f"arrays and {limits.MAX_SAVED_HEADER_BYTES >> 20} MiB of text. Save a smaller split."
         )
@@ -102,5 +101,5 @@ def _plain(value: Any) -> Any:
 
 def _as_path(given: Any) -> Path:
     if not isinstance(given, str | os.PathLike) or "\0" in os.fsdecode(given):
-        raise InputError(f"Expected the path of a file, not {reprlib.repr(given)}.")
+        raise dc.InputError(f"Expected the path of a file, not {reprlib.repr(given)}.")
     return Path(os.fsdecode(given))

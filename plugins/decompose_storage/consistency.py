@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.model.arrays import Array
+import decompose_core as dc
 from decompose_core.reading.encoding import Encoder
 from decompose_storage.archive import DamageError
 from decompose_storage.schema import Header
@@ -17,7 +17,7 @@ def _expect(holds: Any, what: str) -> None:
         raise DamageError(f"there is a fault in its {what}")
 
 
-def check_consistency(header: Header, arrays: Mapping[str, Array], encoder: Encoder) -> None:
+def check_consistency(header: Header, arrays: Mapping[str, dc.Array], encoder: Encoder) -> None:
     """Raise a `DamageError` that names the first part that does not fit."""
     _check_arrays(arrays, len(encoder.names) or 1)
     _check_encoder(encoder)
@@ -25,7 +25,7 @@ def check_consistency(header: Header, arrays: Mapping[str, Array], encoder: Enco
     _check_groups(header, len(arrays["sizes"]), "prices" in arrays)
 
 
-def _check_arrays(arrays: Mapping[str, Array], dim: int) -> None:
+def _check_arrays(arrays: Mapping[str, dc.Array], dim: int) -> None:
     labels, rows, k = arrays["labels"], len(arrays["labels"]), len(arrays["sizes"])
     balanced = [name for name in arrays if name.startswith("balance/")]
     whole = {**dict.fromkeys(("labels", "fixed", *balanced), (rows,)), "sizes": (k,)}

@@ -8,12 +8,8 @@ import attrs
 import msgspec
 import numpy as np
 
+import decompose_core as dc
 from decompose_core import registry
-from decompose_core.errors import DecomposeError, DecomposeWarning, InputError, PluginError
-from decompose_core.interfaces import Check, MatrixLoss, Prices
-from decompose_core.model import Sizes
-from decompose_core.model.arrays import Array
-from decompose_core.model.measure import Measure
 from decompose_core.model.notes import note_of_kind
 from decompose_core.reading.costs import loss_points, read_costs, shape_of
 from decompose_core.reading.encoding import Encoder
@@ -36,7 +32,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         document, arrays = read_archive(path)
         if (version := msgspec.convert(document, schema.Stamp).version) > VERSION:
-            raise InputError(
+            raise dc.InputError(
                 f"{path} was saved by a newer decompose, in format version {version}; "
                 f"this one reads up to version {VERSION}. Upgrade decompose to open it."
             )
@@ -45,7 +41,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             raise DamageError("it has no checks")
         _require_plugins(path, header.plugins)
         return _fields(header, arrays)
-    except DecomposeError:
+    except dc.DecomposeError:
         raise
     except (
         DamageError,
@@ -57,7 +53,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         TypeError,
         ValueError,
     ) as error:
-        raise InputError(
+        raise dc.InputError(
             f"{path} is damaged, or is not a saved result ({error}). Restore it from a copy, or "
             "run the split again and save it."
         ) from error
@@ -65,7 +61,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def _require_plugins(path: str | os.PathLike[str], plugins: list[schema.Plugin]) -> None:
     for plugin in plugins:
-        if plugin.name in registry.names(plugin.kind):
+        if plugin.name in dc.names(plugin.kind):
             continue
         cure = (
             "Register it again with dc.register()."
@@ -75,29 +71,29 @@ def _require_plugins(path: str | os.PathLike[str], plugins: list[schema.Plugin])
         )
         message = f"{path} uses the {plugin.kind} {plugin.name!r}, which is missing. {cure}"
         if plugin.kind in schema.NEEDED_TO_OPEN:
-            raise PluginError(message)
+            raise dc.PluginError(message)
         also = " or extending it" if plugin.kind == "rule" else ""
         message += f" Only repeating the run{also} needs it."
-        warnings.warn(message, DecomposeWarning, stacklevel=2)
+        warnings.warn(message, dc.DecomposeWarning, stacklevel=2)
 
 
-def _fields(header: Header, arrays: dict[str, Array]) -> dict[str, Any]:
+def _fields(header: Header, arrays: dict[str, dc.Array]) -> dict[str, Any]:
     encoder = _encoder(header.encoder)
     check_consistency(header, arrays, encoder)
     config, kept = header.config, arrays["labels"] >= 0
-    backend = registry.create("backend", defaults.BACKEND).choose(float(len(kept)) ** 2)
-    loss = registry.create("loss", config["loss"])
+    backend = dc.create("backend", defaults.BACKEND).choose(float(len(kept)) ** 2)
+    loss = dc.create("loss", config["loss"])
     if encoder.diverse.any():
         loss = loss.diversified(encoder.diverse)
-    if isinstance(loss, MatrixLoss):
+    if isinstance(loss, dc.MatrixLoss):
         if shape_of(loss.costs) != (len(kept),) * 2:
             raise DamageError("its matrix does not match its rows")
         loss = attrs.evolve(loss, costs=read_costs(loss.costs)[0])
     points = loss_points(loss, arrays["points"])
     setting = Setting(
         encoder=encoder,
-        loss=loss.adapt(Measure(points[kept], arrays["weights"][kept], backend)),
-        share_cost=config["share_cost"] and registry.create("share_cost", config["share_cost"]),
+        loss=loss.adapt(dc.Measure(points[kept], arrays["weights"][kept], backend)),
+        share_cost=config["share_cost"] and dc.create("share_cost", config["share_cost"]),
         backend=backend,
         per_row=_per_row(header, arrays),
         is_table=header.is_table,
@@ -107,7 +103,7 @@ def _fields(header: Header, arrays: dict[str, Array]) -> dict[str, Any]:
         sections=Sections(*msgspec.structs.astuple(header.sections)) if header.sections else None,
         sizes=_sizes(header.bounds) if header.bounds else None,
     )
-    found = tuple(Check(*msgspec.structs.astuple(check)) for check in header.checks or ())
+    found = tuple(dc.Check(*msgspec.structs.astuple(check)) for check in header.checks or ())
     if header.checks is None and header.is_table:
         setting, found = registry.service("workflows").recompute_checks(setting, config, arrays)
     return {
@@ -136,8 +132,8 @@ def _rule_set(header: Header) -> RuleSet:
     return RuleSet(tuple(header.rules), naming, dict(header.columns), header.is_priced)
 
 
-def _sizes(bounds: schema.Bounds) -> Sizes:
-    return Sizes(
+def _sizes(bounds: schema.Bounds) -> dc.Sizes:
+    return dc.Sizes(
         np.array(bounds.lower, dtype=np.int64),
         np.array(bounds.upper, dtype=np.int64),
         None if bounds.shares is None else np.array(bounds.shares),
@@ -148,7 +144,7 @@ def _sizes(bounds: schema.Bounds) -> Sizes:
     )
 
 
-def _per_row(header: Header, arrays: dict[str, Array]) -> PerRow:
+def _per_row(header: Header, arrays: dict[str, dc.Array]) -> PerRow:
     balance = {
         name: np.array(values, dtype=object)[arrays[f"balance/{i}"]]
         for i, (name, values) in enumerate(header.balance.items())
@@ -161,9 +157,9 @@ def _per_row(header: Header, arrays: dict[str, Array]) -> PerRow:
     return PerRow(weights, balance, together, apart, fixed, dict(header.sources.items()))
 
 
-def _prices(arrays: dict[str, Array]) -> Prices | None:
+def _prices(arrays: dict[str, dc.Array]) -> dc.Prices | None:
     if "prices" not in arrays:
         return None
     groups = range(len(arrays["prices"]) if "stand_ins/0" in arrays else 0)
     stacked = (arrays[f"stand_ins/{group}"] for group in groups)
-    return Prices(arrays["prices"], tuple((each[:, 1:], each[:, 0]) for each in stacked) or None)
+    return dc.Prices(arrays["prices"], tuple((each[:, 1:], each[:, 0]) for each in stacked) or None)

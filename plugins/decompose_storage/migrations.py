@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from decompose_core.model.arrays import Array
+import decompose_core as dc
 from decompose_core.model.notes import BOUND
 from decompose_storage.packing import unpack
 
@@ -13,7 +13,7 @@ PACKED = ("config", "rules", "columns", "ids", "id_column", "checks", "annotatio
 """The keys whose values may refer to arrays, from format 2 on."""
 
 
-def migrate(document: Document, arrays: Mapping[str, Array]) -> Document:
+def migrate(document: Document, arrays: Mapping[str, dc.Array]) -> Document:
     """The document as the newest format has it, with the arrays that it refers to put in."""
     version = document["version"]
     if version > 1:

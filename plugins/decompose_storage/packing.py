@@ -9,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core.errors import InputError
-from decompose_core.model.arrays import Array
+import decompose_core as dc
 from decompose_core.reading.encoding.frame import as_raw, factorised
 from decompose_storage.archive import DamageError
 
 _LONG_LIST = 1000
 
 
-def pack(value: Any, arrays: dict[str, Array]) -> Any:
+def pack(value: Any, arrays: dict[str, dc.Array]) -> Any:
     """Plain data for JSON. The arrays that it refers to are added to `arrays`."""
 
-    def stored(array: Array) -> str:
+    def stored(array: dc.Array) -> str:
         arrays[name := f"values/{len(arrays)}"] = array
         return name
 
@@ -42,7 +41,9 @@ def pack(value: Any, arrays: dict[str, Array]) -> Any:
         parts = [pack(each, arrays) for each in (entries.data, entries.row, entries.col)]
         return {"$": "sparse", "shape": list(map(int, entries.shape)), "parts": parts}
     if not hasattr(value, "__array__"):
-        raise InputError(f"Only plain data can be saved: {value!r} is not a number, text or array.")
+        raise dc.InputError(
+            f"Only plain data can be saved: {value!r} is not a number, text or array."
+        )
     # `as_raw` would turn a column of empty text into numbers.
     is_text = type(value) is np.ndarray and value.dtype == object and _is_text(value)
     array = as_raw(value) if np.ndim(value) == 1 and not is_text else np.asarray(value)
@@ -58,11 +59,11 @@ def pack(value: Any, arrays: dict[str, Array]) -> Any:
     return {"$": "cells", "values": pack(array.tolist(), arrays)}
 
 
-def _is_text(cells: Array) -> bool:
+def _is_text(cells: dc.Array) -> bool:
     return set(map(type, cells.flat)) == {str}
 
 
-def unpack(value: Any, arrays: Mapping[str, Array]) -> Any:
+def unpack(value: Any, arrays: Mapping[str, dc.Array]) -> Any:
     if isinstance(value, list):
         return [unpack(item, arrays) for item in value]
     if not isinstance(value, dict):

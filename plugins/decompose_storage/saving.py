@@ -7,11 +7,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+import decompose_core as dc
 from decompose_core import registry
-from decompose_core.errors import InputError
 from decompose_core.interfaces import KINDS
-from decompose_core.model import Sizes
-from decompose_core.model.arrays import Array, in_double
+from decompose_core.model.arrays import in_double
 from decompose_core.model.notes import kind_of
 from decompose_core.reading.encoding.frame import factorised
 from decompose_core.registry import options
@@ -38,7 +37,7 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any], setting: Sett
     """`fields` are those of `Result`, with its config as plain data."""
     per_row, prices, rule_set = setting.per_row, setting.prices, setting.rule_set
     rules = [_named_rule(rule) for rule in registry.as_config(rule_set.rules)]
-    packed: dict[str, Array] = {}
+    packed: dict[str, dc.Array] = {}
     with_arrays = {
         "config": _named(fields["config"]),
         "rules": rules,
@@ -94,7 +93,7 @@ def _named(value: Any) -> Any:
         return [_named(item) for item in value]
     kind = next((kind for kind, base in KINDS.items() if isinstance(value, base)), None)
     if kind in schema.NEEDED_TO_OPEN:
-        raise InputError(
+        raise dc.InputError(
             f"A saved result finds its {kind} by name, and {type(value).__name__} has none. Call "
             f"dc.register({kind!r}, 'a-name', {type(value).__name__}), then save again."
         )
@@ -109,12 +108,12 @@ def _named_rule(rule: Any) -> Any:
     given = registry.as_config({name: getattr(rule, field.name) for name, (field, _) in fields})
     try:
         pack(given, {})
-    except InputError:
+    except dc.InputError:
         given = {"options that could not be saved": None}
     return {"name": type(rule).__name__, **given}
 
 
-def _bounds(sizes: Sizes | None) -> Any:
+def _bounds(sizes: dc.Sizes | None) -> Any:
     return sizes and [np.asarray(each).tolist() for each in attrs.astuple(sizes, recurse=False)]
 
 
@@ -126,7 +125,7 @@ def _plugins_of(config: Mapping[str, Any]) -> Iterator[dict[str, str]]:
 
 def _entries_in(kind: str, config: Any) -> Iterator[Entry]:
     """The registered components that plain data names, nested ones included."""
-    if isinstance(config, Mapping) and config.get("name") in registry.names(kind):
+    if isinstance(config, Mapping) and config.get("name") in dc.names(kind):
         yield (entry := catalogue().entry(kind, config["name"]))
         for name, (_, hint) in options.fields_of(entry.load()).items():
             for inner in options.kinds_in(hint):

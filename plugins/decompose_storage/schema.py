@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from decompose_core.interfaces import Status
+import decompose_core as dc
 
 FORMAT = "decompose-result"
 VERSION = 3
@@ -132,7 +132,7 @@ class Header(Struct):
     lower_bound: float | None
     holdout: tuple[float, float] | None
     exact: bool
-    status: Status
+    status: dc.Status
     message: str
     notes: list[tuple[str, str]]
     checks: list[Check] | None

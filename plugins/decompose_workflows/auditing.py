@@ -5,7 +5,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import Array, InputError, Problem, Result, fold_name, registry
+import decompose_core as dc
+from decompose_core import registry
 from decompose_core.model.arrays import members_by_label
 from decompose_core.reading.arguments import Arguments
 from decompose_core.reading.encoding.frame import as_raw, factorised, raw_text
@@ -23,22 +24,22 @@ from decompose_workflows.restoring import job_of
 from decompose_workflows.sections import split_sections
 
 
-def audit(target: Any, labels: Any, arguments: Arguments) -> Result:
+def audit(target: Any, labels: Any, arguments: Arguments) -> dc.Result:
     if registry.as_distribution(target):
-        raise InputError("audit judges the labels of a table, and this is a distribution.")
+        raise dc.InputError("audit judges the labels of a table, and this is a distribution.")
     frame = in_memory(target)
     text = raw_text(given := raw_column(frame, "labels", labels := frame.renamed(labels)))
     are_positions = _names_for(labels, given, arguments.group_names) != arguments.group_names
     first = arguments.count_from if is_column_name(labels) else 0
     if (is_blank := (text == "") | (text == "-1")).all():
-        raise InputError("No row has a group. Give labels other than -1 or blank.")
+        raise dc.InputError("No row has a group. Give labels other than -1 or blank.")
     job = read_table(frame, attrs.evolve(arguments, counts=None), labels, is_blank)
     if job.sections is None:
         return _judge_cells(job, text, first, are_positions)
     own = job.sections.codes
     homes, cells, runs_on = _sections_of_groups(job, text, first)
 
-    def judge_section(section: Section) -> list[Result]:
+    def judge_section(section: Section) -> list[dc.Result]:
         start = first + section.first * runs_on
         return [_judge_cells(section.job, cells[section.rows], start, are_positions, runs_on)]
 
@@ -53,8 +54,8 @@ def audit(target: Any, labels: Any, arguments: Arguments) -> Result:
 
 
 def _judge_cells(
-    job: Job, text: Array, first: int, are_positions: bool, are_numbered: bool = False
-) -> Result:
+    job: Job, text: dc.Array, first: int, are_positions: bool, are_numbered: bool = False
+) -> dc.Result:
     """The labels imply the groups, if the arguments do not."""
     found, request, names = names_in(text), job.arguments.sizes, job.naming.group_names
     are_numbers = all(name.isdecimal() for name in found)
@@ -68,19 +69,19 @@ def _judge_cells(
         k, names = len(found), found
     if names is None and not are_numbers:
         if len(found) != k:
-            raise InputError(
+            raise dc.InputError(
                 f"The labels name {len(found):,} groups, and the arguments ask for {k:,}. Make "
                 "them agree, or list every group in group_names."
             )
         names = found
     try:
         codes = read_groups("labels", text, None if are_positions else names, k, first)
-    except InputError as error:
+    except dc.InputError as error:
         raise job.table_data.locate(error) from None
     return judge(pose_to_judge(job.with_groups(k, names)), codes[job.kept])
 
 
-def _sections_of_groups(job: Job, text: Array, first: int) -> tuple[Array, Array, bool]:
+def _sections_of_groups(job: Job, text: dc.Array, first: int) -> tuple[dc.Array, dc.Array, bool]:
     """For each row, the section that its group is in and the label there, and whether the
     numbers run on across the sections."""
     assert job.sections is not None
@@ -90,7 +91,7 @@ def _sections_of_groups(job: Job, text: Array, first: int) -> tuple[Array, Array
     are_numbers = all(value.isdecimal() for value in values)
     numbers = np.array([int(value[:18]) - first for value in values] if are_numbers else [])
     runs_on = are_numbers and numbers.min() >= 0 and numbers.max() < len(text)
-    owners: Array | None
+    owners: dc.Array | None
     if prefixed := _with_sections_named(values, sections, names):
         owners, cells[kept] = np.array(prefixed[0]), np.array(prefixed[1], dtype=object)[codes]
         runs_on = False
@@ -111,15 +112,15 @@ def _with_sections_named(
     values: list[str], sections: tuple[str, ...], names: tuple[str, ...] | None
 ) -> tuple[list[int], list[str]] | None:
     """Each label's section and the rest of it, if all of them start with a section's name."""
-    known = None if names is None else set(map(fold_name, names))
-    number_of = {fold_name(name): number for number, name in enumerate(sections)}
+    known = None if names is None else set(map(dc.fold_name, names))
+    number_of = {dc.fold_name(name): number for number, name in enumerate(sections)}
     owners, rests = [], []
     for value in values:
         words = value.split()
         starts = (" ".join(words[:count]) for count in range(len(words) - 1, 0, -1))
-        fitting = (s for s in starts if fold_name(s) in number_of)
+        fitting = (s for s in starts if dc.fold_name(s) in number_of)
         if start := next((s for s in fitting if without_section(value, s, known) != value), None):
-            owners.append(number_of[fold_name(start)])
+            owners.append(number_of[dc.fold_name(start)])
             rests.append(without_section(value, start, known))
         elif "" in number_of:
             owners.append(number_of[""])
@@ -129,7 +130,7 @@ def _with_sections_named(
     return owners, rests
 
 
-def _by_majority(labels: Array, sections: Array, count: int) -> Array | None:
+def _by_majority(labels: dc.Array, sections: dc.Array, count: int) -> dc.Array | None:
     """The section that has most of each label's rows, or None if the labels start anew in each.
 
     They do if each section's labels are among those of the section that has the most.
@@ -142,30 +143,32 @@ def _by_majority(labels: Array, sections: Array, count: int) -> Array | None:
     return np.array([values[counts.argmax()] for values, counts in found])
 
 
-def cost_of_rules(result: Result, labels: Any) -> float:
+def cost_of_rules(result: dc.Result, labels: Any) -> float:
     """A priced rule may tell the groups apart, so the labels must be this result's own."""
     setting, k = result.setting, len(result.sizes)
     if setting.sections is not None:
-        raise InputError(
+        raise dc.InputError(
             "evaluate cannot price the rules of a result that was made with by. Use dc.audit "
             "with the same arguments."
         )
     names = _names_for(labels, cells := as_raw(labels), result.group_names)
     if (own := read_groups("labels", raw_text(cells), names, k)[result.labels >= 0]).min() < 0:
-        raise InputError(
+        raise dc.InputError(
             "A priced rule needs a group for every row. Fill in the labels, or use dc.audit."
         )
     return checks.cost_of_rules(problem_of(result), own)
 
 
-def problem_of(result: Result) -> Problem:
+def problem_of(result: dc.Result) -> dc.Problem:
     """The problem that gave the result of a table without sections."""
     job = job_of(result.setting, result.points, result.config)
     job = with_groups_of(job, result.group_names, len(result.sizes))
     return pose_to_judge(job, result.setting.sizes).problem
 
 
-def _names_for(labels: Any, cells: Array, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+def _names_for(
+    labels: Any, cells: dc.Array, names: tuple[str, ...] | None
+) -> tuple[str, ...] | None:
     """The names that labels can use. An array of numbers holds positions, whatever the names."""
     if names is None or is_column_name(labels) or cells.dtype == object:
         return names

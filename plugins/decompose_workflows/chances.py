@@ -7,13 +7,13 @@ on them in any proportion. So each draw rounds up with the chance 0.6, and then 
 import attrs
 import numpy as np
 
-from decompose_core import Array, Problem
+import decompose_core as dc
 from decompose_core.terms import Load, Requirement
 
 
 def with_drawn_quotas(
-    problem: Problem, start: Array, rng: np.random.Generator
-) -> tuple[Problem, Array]:
+    problem: dc.Problem, start: dc.Array, rng: np.random.Generator
+) -> tuple[dc.Problem, dc.Array]:
     """The problem with those quotas as its last soft rule, and a random start that is near them."""
     sizes, k, balance = problem.sizes, problem.k, problem.rules.balance
     if not balance or sizes.shares is None or sizes.by_mass or sizes.is_equal:
@@ -33,14 +33,14 @@ def with_drawn_quotas(
     return attrs.evolve(problem, rules=rules), start
 
 
-def _holding_to(quotas: Array, codes: Array) -> Load:
+def _holding_to(quotas: dc.Array, codes: dc.Array) -> Load:
     from scipy.sparse import csr_array
 
     flags = csr_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)))
     return Load(flags, quotas.T, quotas.T).checked(len(codes), quotas.shape[1])
 
 
-def rounded_at_random(strata: Array, arms: Array, rng: np.random.Generator) -> Array:
+def rounded_at_random(strata: dc.Array, arms: dc.Array, rng: np.random.Generator) -> dc.Array:
     """Whole counts for each stratum and arm, with these sums, and in proportion on average.
 
     This is unbiased controlled rounding. Along a cycle of cells that are not whole yet, every other

@@ -12,7 +12,7 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
-from decompose_core import Array, ImpossibleError, InputError, NoSplitFoundError
+import decompose_core as dc
 from decompose_core.model import limits
 from decompose_core.reading.job import Job
 from decompose_core.reading.posing import pose
@@ -65,28 +65,28 @@ class GroupChoices:
         """
         rows = None if self.job.data is None else len(self.job.problem.table)
         attrs.evolve(self.job.arguments.sizes, k=k).count_groups(rows)
-        proofs: list[ImpossibleError] = []
-        failures: list[NoSplitFoundError] = []
+        proofs: list[dc.ImpossibleError] = []
+        failures: list[dc.NoSplitFoundError] = []
         sets = self._sets_of(k)
         for groups in itertools.islice(sets, _SETS_TRIED):
             try:
                 return search(pose(self.job_for(groups)))
-            except ImpossibleError as error:
+            except dc.ImpossibleError as error:
                 proofs.append(error)
-            except NoSplitFoundError as error:
+            except dc.NoSplitFoundError as error:
                 failures.append(error)
                 if len(failures) == _SETS_SEARCHED:
                     break
         if failures:
             raise failures[0]
         if next(sets, None) is not None:
-            raise NoSplitFoundError(
+            raise dc.NoSplitFoundError(
                 f"No {k:,} of the named groups were found that keep the rules. List only the "
                 "groups to use in group_names."
             )
         raise proofs[0]
 
-    def job_for(self, groups: Array) -> Job:
+    def job_for(self, groups: dc.Array) -> Job:
         """The job for these of the groups, which has no sizes yet."""
         k, names = len(groups), self.names and tuple(self.names[group] for group in groups)
         job = self.job.with_groups(k, names)
@@ -98,13 +98,13 @@ class GroupChoices:
         per_row = attrs.evolve(job.per_row, fixed=_pins_among(job, groups))
         return attrs.evolve(job, per_row=per_row, rules=rules, notes=tuple(dict.fromkeys(notes)))
 
-    def _rule_for(self, position: int, groups: Array, job: Job, notes: list[str]) -> BoundRule:
+    def _rule_for(self, position: int, groups: dc.Array, job: Job, notes: list[str]) -> BoundRule:
         """The rule with its terms for these groups. What it notes goes to `notes`."""
         k, wide = len(groups), self._wide.get(position)
         if wide is None or len(wide.data.shares) <= k:
             try:
                 return job.rules[position].with_terms(np.full(k, 1 / k), job.naming, notes)
-            except InputError:
+            except dc.InputError:
                 if position in self._wide:
                     raise
                 self._wide[position] = wide = self._read_for_more(position, k)
@@ -125,7 +125,7 @@ class GroupChoices:
         width = len(self.names or ())
         try:
             wide = self._read(position, width)
-        except InputError:
+        except dc.InputError:
             self._must_be_first = True
             return
         terms = wide.requirement.terms
@@ -142,13 +142,13 @@ class GroupChoices:
         far = (near[-1] << doublings for doublings in range(1, rows.bit_length()))
         every_name = [len(self.names)] if self.names else []
         for width in (width for width in (*every_name, *near, *far) if k < width <= most):
-            with contextlib.suppress(InputError):
+            with contextlib.suppress(dc.InputError):
                 wide = self._read(position, width)
                 is_cuttable = not any(isinstance(t, Custom) for t in wide.requirement.terms)
                 return wide if is_cuttable else None
         return None
 
-    def _sets_of(self, k: int) -> Iterator[Array]:
+    def _sets_of(self, k: int) -> Iterator[dc.Array]:
         """Each choice of k groups that the hard rules can tell from the others, the best first."""
         if not self.renumbers:
             yield np.arange(k)
@@ -167,13 +167,13 @@ class GroupChoices:
             yield np.sort(chosen)
 
 
-def _pins_among(job: Job, groups: Array) -> Array | None:
+def _pins_among(job: Job, groups: dc.Array) -> dc.Array | None:
     """The job's pins, numbered among these groups."""
     if (fixed := job.per_row.fixed) is None:
         return None
     is_pinned, is_there = (fixed >= 0) & job.table_data.kept, np.isin(fixed, groups)
     if (lost := np.flatnonzero(is_pinned & ~is_there)).size:
-        error = ImpossibleError(
+        error = dc.ImpossibleError(
             f"Proved impossible: fixed pins {{rows}} to a group that is not among the "
             f"{len(groups):,}. Make more groups.",
             rows=lost,
@@ -188,7 +188,7 @@ def _forbids(term: Term) -> bool:
     return isinstance(term, Assignment) and bool(np.isinf(term.costs).any())
 
 
-def _dislike(term: Term, width: int) -> tuple[Array, Array]:
+def _dislike(term: Term, width: int) -> tuple[dc.Array, dc.Array]:
     """For each group, two numbers that are low if the term wants it. The second counts most."""
     nothing = np.zeros(width)
     if isinstance(term, Pin):
@@ -201,7 +201,7 @@ def _dislike(term: Term, width: int) -> tuple[Array, Array]:
     return nothing, nothing
 
 
-def _distinct_choices(order: Sequence[int], classes: Array, k: int) -> Iterator[list[int]]:
+def _distinct_choices(order: Sequence[int], classes: dc.Array, k: int) -> Iterator[list[int]]:
     """Sets of k of these groups, early ones first. Of each class, a set takes the earliest."""
     waiting: list[tuple[list[int], list[int]]] = [([], list(order))]
     while waiting:

@@ -5,8 +5,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import Array, InputError, MatrixLoss, registry
-from decompose_core.model.names import fold_name
+import decompose_core as dc
+from decompose_core import registry
 from decompose_core.reading.arguments import PER_ROW, Arguments
 from decompose_core.reading.encoding import Choice, Frame
 from decompose_core.reading.encoding.frame import raw_text
@@ -16,23 +16,23 @@ from decompose_core.reading.naming import raw_column
 from decompose_core.registry import defaults
 
 
-def job_of_clusters(target: Any, arguments: Arguments, clusters: Any) -> tuple[Job, Array]:
+def job_of_clusters(target: Any, arguments: Arguments, clusters: Any) -> tuple[Job, dc.Array]:
     """The job, and each row's cluster in it, which is −1 for a skipped row."""
     whole = read_table(frame := Frame.of(target), arguments, clusters)
     _refuse_rules_on_rows(whole)
     kept, per_row, table = whole.kept, whole.per_row, whole.problem.table
     cells = raw_text(raw_column(frame, "clusters", clusters))[kept]
     if (blank := kept[cells == ""]).size:
-        error = InputError("clusters is blank in {rows}. Give each row a cluster.", rows=blank)
+        error = dc.InputError("clusters is blank in {rows}. Give each row a cluster.", rows=blank)
         raise whole.table_data.locate(error)
-    _, firsts, owners = np.unique(list(map(fold_name, cells)), True, True)
+    _, firsts, owners = np.unique(list(map(dc.fold_name, cells)), True, True)
     names = cells[firsts]
     _refuse_too_few(names, arguments, "")
 
-    def of_clusters(values: Array, what: str, cure: str) -> Array:
-        keys = np.array([fold_name(str(value)) for value in values[kept]])
+    def of_clusters(values: dc.Array, what: str, cure: str) -> dc.Array:
+        keys = np.array([dc.fold_name(str(value)) for value in values[kept]])
         if (mixed := np.flatnonzero(keys != keys[firsts][owners])).size:
-            raise InputError(f"{what} differs within the cluster {cells[mixed[0]]!r}. {cure}.")
+            raise dc.InputError(f"{what} differs within the cluster {cells[mixed[0]]!r}. {cure}.")
         return np.asarray(values[kept][firsts])
 
     given: dict[str, Any] = dict.fromkeys(PER_ROW)
@@ -68,9 +68,9 @@ def job_of_clusters(target: Any, arguments: Arguments, clusters: Any) -> tuple[J
     return read_table(Frame.of(sums / np.bincount(owners, weights)[:, None]), own), of_row
 
 
-def _refuse_too_few(names: Array, arguments: Arguments, where: str) -> None:
+def _refuse_too_few(names: dc.Array, arguments: Arguments, where: str) -> None:
     if len(names) < (arms := max(arguments.sizes.implied_groups(len(names)).values(), default=2)):
-        raise InputError(
+        raise dc.InputError(
             f"There are {arms} arms and only {len(names)} cluster{'s' * (len(names) > 1)}{where}: "
             f"{', '.join(names[:10])}. Make fewer arms, or smaller clusters."
         )
@@ -81,10 +81,10 @@ def _refuse_rules_on_rows(job: Job) -> None:
         "rules": job.rules,
         "together": job.per_row.together,
         "apart": job.per_row.apart,
-        "a matrix": isinstance(job.problem.loss, MatrixLoss),
+        "a matrix": isinstance(job.problem.loss, dc.MatrixLoss),
     }
     if found := [name for name, given in is_given.items() if given]:
-        raise InputError(
+        raise dc.InputError(
             f"clusters does not combine with {found[0]}, which is about single rows. Leave it out, "
             "or draw from a table with one row for each cluster."
         )

@@ -6,19 +6,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from decompose_core import (
-    Array,
-    Backend,
-    Groups,
-    InputError,
-    Loss,
-    MatrixLoss,
-    Measure,
-    PluginError,
-    Rule,
-    ShareCost,
-    Table,
-)
+import decompose_core as dc
 from decompose_core.model.arrays import members_by_label
 from decompose_core.reading.inputs import table_of
 from decompose_core.reading.job import Job
@@ -41,36 +29,42 @@ class Section:
     """
 
     name: str
-    rows: Array
+    rows: dc.Array
     first: int
     mass: float
     job: Job
 
 
 @attrs.frozen
-class _CostOfPart(ShareCost):
+class _CostOfPart(dc.ShareCost):
     """The cost of a share of a section, such that `unit` times it is the cost in the whole."""
 
-    cost: ShareCost
+    cost: dc.ShareCost
     mass: float
     unit: float
 
-    def value(self, shares: Array) -> Array:
+    def value(self, shares: dc.Array) -> dc.Array:
         return np.asarray(self.cost.value(self.mass * shares) / self.unit)
 
-    def derivative(self, shares: Array) -> Array:
+    def derivative(self, shares: dc.Array) -> dc.Array:
         return np.asarray(self.cost.derivative(self.mass * shares) * self.mass / self.unit)
 
 
-def rules_for_parts(job: Job, parts: Sequence[Array]) -> tuple[Job, list[Sequence[Rule] | None]]:
+def rules_for_parts(
+    job: Job, parts: Sequence[dc.Array]
+) -> tuple[Job, list[Sequence[dc.Rule] | None]]:
     """Let each rule read its cells once. The job gains what they note."""
     data, found = attrs.evolve(job.table_data, notes=list(job.notes)), []
     for bound in job.rules:
         with attributed_to(bound.requirement.name, data):
             rules = bound.rule.for_sections(data, parts) if bound.data is job.data else None
-        if rules is not None and [isinstance(rule, Rule) for rule in rules] != [True] * len(parts):
+        if rules is not None and [isinstance(rule, dc.Rule) for rule in rules] != [True] * len(
+            parts
+        ):
             name = type(bound.rule).__name__
-            raise PluginError(f"{name}.for_sections must return a rule for each section, or None.")
+            raise dc.PluginError(
+                f"{name}.for_sections must return a rule for each section, or None."
+            )
         found.append(rules)
     return attrs.evolve(job, notes=tuple(data.notes)), found
 
@@ -145,7 +139,7 @@ class Cutter:
         fixed = None if whole.fixed is None else whole.fixed[rows]
         if fixed is not None and (earlier := np.flatnonzero((fixed >= 0) & (fixed < before))).size:
             message = f"fixed pins {{rows}} to an earlier section. Its groups start at {before}."
-            raise data.locate(InputError(message, rows=earlier))
+            raise data.locate(dc.InputError(message, rows=earlier))
         return PerRow(
             weights=None if whole.weights is None else whole.weights[rows],
             balance={name: cells[rows] for name, cells in whole.balance.items()},
@@ -155,26 +149,28 @@ class Cutter:
         )
 
 
-def each_section(setting: Setting, groups: Groups) -> Iterator[tuple[slice, float, Groups]]:
+def each_section(setting: Setting, groups: dc.Groups) -> Iterator[tuple[slice, float, dc.Groups]]:
     """For each section of a result: the numbers of its groups, its weight, and its groups."""
     firsts = setting.sections.firsts if setting.sections else (0, len(groups))
     of_groups = np.repeat(np.arange(len(firsts) - 1), np.diff(firsts))
     members = members_by_label(of_groups[groups.labels], len(firsts) - 1)
     for (first, end), rows in zip(itertools.pairwise(firsts), members, strict=True):
         population = groups.pooled.on(groups.stored[rows], groups.masses[rows])
-        own = Groups.of(population, groups.labels[rows] - first, end - first)
+        own = dc.Groups.of(population, groups.labels[rows] - first, end - first)
         yield slice(first, end), float(groups.shares[first:end].sum()), own
 
 
-def _sets_by_section(sets: RowSets, codes: Array, in_section: Array, count: int) -> list[RowSets]:
-    found: list[list[tuple[str | None, Array]]] = [[] for _ in range(count)]
+def _sets_by_section(
+    sets: RowSets, codes: dc.Array, in_section: dc.Array, count: int
+) -> list[RowSets]:
+    found: list[list[tuple[str | None, dc.Array]]] = [[] for _ in range(count)]
     for tag, rows in sets:
         for code in set(codes[rows].tolist()) - {-1}:
             found[code].append((tag, in_section[rows[codes[rows] == code]]))
     return [tuple(each) for each in found]
 
 
-def loss_for(loss: Loss, part: Table, backend: Backend) -> Loss:
+def loss_for(loss: dc.Loss, part: dc.Table, backend: dc.Backend) -> dc.Loss:
     """The loss on some of its rows. Only a matrix changes; others keep the whole's constants."""
-    is_matrix = isinstance(loss, MatrixLoss)
-    return loss.adapt(Measure(part.stored, part.weights, backend)) if is_matrix else loss
+    is_matrix = isinstance(loss, dc.MatrixLoss)
+    return loss.adapt(dc.Measure(part.stored, part.weights, backend)) if is_matrix else loss

@@ -7,7 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import Array, DecomposeWarning, InputError, Problem, Result, StepInfo, registry
+import decompose_core as dc
+from decompose_core import registry
 from decompose_core.model import limits
 from decompose_core.model.sizes import whole_number
 from decompose_core.reading.arguments import Arguments
@@ -32,9 +33,9 @@ _ENOUGH_FOR_A_TEST = 40
 _BY_CHANCE = 1e-3
 
 
-def make_draws(target: Any, count: Any, arguments: Arguments, clusters: Any) -> Array:
+def make_draws(target: Any, count: Any, arguments: Arguments, clusters: Any) -> dc.Array:
     if (count := whole_number("count", count, 1)) > limits.MAX_DRAWS:
-        raise InputError(
+        raise dc.InputError(
             f"{count:,} draws are past the limit of {limits.MAX_DRAWS:,}. Make fewer in a call, "
             "and change the seed for more."
         )
@@ -45,14 +46,14 @@ def make_draws(target: Any, count: Any, arguments: Arguments, clusters: Any) -> 
         job, of_row = job_of_clusters(target, arguments, clusters)
     for name, given in {"init": job.arguments.init, "callback": job.limits.callback}.items():
         if given is not None:
-            raise InputError(f"{name} is for one split, and draws makes many. Leave it out.")
+            raise dc.InputError(f"{name} is for one split, and draws makes many. Leave it out.")
     if job.data is None:
-        raise InputError(
+        raise dc.InputError(
             "draws needs a table in memory. Take a sample of a distribution, or compute() a "
             "table on a cluster."
         )
     if count * (rows := len(job.data if of_row is None else of_row)) > _MOST_LABELS:
-        raise InputError(
+        raise dc.InputError(
             f"{count:,} draws of {rows:,} rows are too many to hold. Make at most "
             f"{_MOST_LABELS // rows:,} in a call, and change the seed for more."
         )
@@ -73,17 +74,17 @@ def make_draws(target: Any, count: Any, arguments: Arguments, clusters: Any) -> 
 class _Draws:
     """Fills in `labels`, one section at a time. `rows` counts those that are not skipped."""
 
-    labels: Array
+    labels: dc.Array
     rows: int
     clock: Clock
-    show: Callable[[StepInfo], None]
+    show: Callable[[dc.StepInfo], None]
     done: int = 0
 
-    def fill(self, job: Job, first: int) -> Result:
+    def fill(self, job: Job, first: int) -> dc.Result:
         """Returns the result of the first draw. `first` is the number of the first group."""
         members, count = job.table_data.in_table(job.kept), len(self.labels)
         job = pose(with_chosen_k(job, self.clock.left(0.5 * len(members) / self.rows)))
-        quick, asked = registry.create("solver", QUICK_SOLVER), job.arguments.solver
+        quick, asked = dc.create("solver", QUICK_SOLVER), job.arguments.solver
         if registry.name_of("solver", asked) == defaults.SOLVER and not quick.refusal(job.problem):
             job = attrs.evolve(job, solver=quick)
         for number, labels in enumerate(self.labels):
@@ -93,18 +94,18 @@ class _Draws:
                 labels[members] = first + draw(job, asked, ctx)
             self.done += len(members)
             if self.clock.is_out_of_time():
-                raise InputError(
+                raise dc.InputError(
                     f"time_limit was reached after {self.done // self.rows:,} of {count:,} draws. "
                     "Raise it, or ask for fewer draws."
                 )
-            self.show(StepInfo(np.nan, progress=self.done / self.rows / count))
+            self.show(dc.StepInfo(np.nan, progress=self.done / self.rows / count))
         if job.problem.is_connected:
             _warn_of_missed_shares(job.problem, self.labels[:, members] - first)
         _warn_of_companions(job, self.labels[:, members])
         return judge(job, self.labels[0, members] - first)
 
 
-def _warn_of_missed_shares(problem: Problem, draws: Array) -> None:
+def _warn_of_missed_shares(problem: dc.Problem, draws: dc.Array) -> None:
     """The shares of connected groups are the one size that a solver may miss."""
     k, weights = problem.k, problem.table.weights
     sums = ((np.bincount(each, minlength=k), np.bincount(each, weights, k)) for each in draws)
@@ -113,12 +114,12 @@ def _warn_of_missed_shares(problem: Problem, draws: Array) -> None:
         warnings.warn(
             f"In {missed:,} of the {len(draws):,} draws, the connected groups miss their shares of "
             "the weight. Divide the heaviest rows, or add neighbours.",
-            DecomposeWarning,
+            dc.DecomposeWarning,
             stacklevel=5,
         )
 
 
-def _warn_of_companions(job: Job, labels: Array) -> None:
+def _warn_of_companions(job: Job, labels: dc.Array) -> None:
     """Rows that no rule joins or pins, and that share a group more often than chance allows."""
     problem = job.problem
     free = np.unique(problem.blocks(), return_index=True)[1]
@@ -135,12 +136,12 @@ def _warn_of_companions(job: Job, labels: Array) -> None:
         warnings.warn(
             f"Some units share an arm in every draw, such as {rows}, so a test cannot tell their "
             "outcomes apart. For more variety, use fewer rules or columns, or max_steps=0.",
-            DecomposeWarning,
+            dc.DecomposeWarning,
             stacklevel=5,
         )
 
 
-def _warn_if_alike(labels: Array, has_blocks: bool) -> None:
+def _warn_if_alike(labels: dc.Array, has_blocks: bool) -> None:
     different = len({hash(each.tobytes()) for each in labels})
     if different < min(_ENOUGH_FOR_A_TEST, len(labels) / 2):
         warnings.warn(
@@ -149,6 +150,6 @@ def _warn_if_alike(labels: Array, has_blocks: bool) -> None:
             "For more variety, use fewer rules, or max_steps=0 to skip the search for balance."
             + " To assign whole clusters, give clusters in place of together."
             * has_blocks,
-            DecomposeWarning,
+            dc.DecomposeWarning,
             stacklevel=4,
         )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core import Array, Groups, InputError, Loss, Measure, ShareCost, fold_name
+import decompose_core as dc
 from decompose_core.reading.arguments import Arguments
 from decompose_core.reading.encoding.frame import as_categories, factorised
 from decompose_core.reading.inputs import read_table
@@ -17,36 +17,46 @@ def evaluate(rows: Any, labels: Any, arguments: Arguments) -> float:
     codes = read_any_labels(labels if column is None else frame.categories(column), frame.length)
     job = read_table(frame, arguments, column)
     problem, table = job.problem, job.problem.table
-    population = Measure(table.stored, table.weights, job.backend, job.limits.n_jobs)
+    population = dc.Measure(table.stored, table.weights, job.backend, job.limits.n_jobs)
     own = codes[job.kept]
     return objective_of(problem.loss, problem.share_cost, population, own, problem.combine)
 
 
 def objective_of(
-    loss: Loss, share_cost: ShareCost | None, population: Measure, labels: Array, combine: str
+    loss: dc.Loss,
+    share_cost: dc.ShareCost | None,
+    population: dc.Measure,
+    labels: dc.Array,
+    combine: str,
 ) -> float:
     """Rows labelled −1 and skipped rows are left out."""
     kept = (labels >= 0) & ~np.isnan(population.stored[:, 0])
     if not population.weights[kept].any():
-        raise InputError("No row with any weight has a group. Give labels other than -1 or blank.")
+        raise dc.InputError(
+            "No row with any weight has a group. Give labels other than -1 or blank."
+        )
     used, labels = np.unique(labels[kept], return_inverse=True)
     points = population.stored if kept.all() else population.stored[kept]
     counted = population.on(points, population.weights[kept])
-    groups = Groups.of(counted, labels, len(used))
+    groups = dc.Groups.of(counted, labels, len(used))
     cost = 0.0 if share_cost is None else np.sum(share_cost.value(groups.shares))
     return total_loss(loss, groups, combine) + float(cost)
 
 
-def total_loss(loss: Loss, groups: Groups, combine: str, exact_pairs: float | None = None) -> float:
+def total_loss(
+    loss: dc.Loss, groups: dc.Groups, combine: str, exact_pairs: float | None = None
+) -> float:
     losses = group_losses(loss, groups, exact_pairs, combine)[0]
     return combine_losses(losses, groups.shares, combine)
 
 
-def read_any_labels(given: Any, rows: int) -> Array:
+def read_any_labels(given: Any, rows: int) -> dc.Array:
     """Group names of any kind as numbers. A blank or −1 means no group."""
     column = as_categories(given)
     if len(column) != rows:
-        raise InputError(f"There are {len(column):,} labels for {rows:,} rows. Give one for each.")
+        raise dc.InputError(
+            f"There are {len(column):,} labels for {rows:,} rows. Give one for each."
+        )
     names, codes = factorised(column)
-    keys, same = factorised(np.array([fold_name(name) for name in names], dtype=object))
+    keys, same = factorised(np.array([dc.fold_name(name) for name in names], dtype=object))
     return np.where(np.isin(keys, ["", "-1"])[same], -1, same)[codes]

@@ -3,15 +3,9 @@
 import attrs
 import numpy as np
 
+import decompose_core as dc
 from decompose_core import registry
-from decompose_core.errors import (
-    ImpossibleError,
-    InputError,
-    NoSplitFoundError,
-    with_clashing_rules,
-)
-from decompose_core.interfaces import Check
-from decompose_core.model import Problem
+from decompose_core.errors import with_clashing_rules
 from decompose_core.model.validity import fault_in_labels
 from decompose_core.reading.job import Job
 from decompose_core.running.clock import Clock
@@ -22,11 +16,13 @@ _MOST_ROWS_NARROWED = 60
 _SECONDS_A_TRIAL = 0.5
 
 
-def explain(job: Job, error: ImpossibleError | NoSplitFoundError, clock: Clock) -> InputError:
+def explain(
+    job: Job, error: dc.ImpossibleError | dc.NoSplitFoundError, clock: Clock
+) -> dc.InputError:
     """The solver's error, with what can be found out about it before the clock runs out."""
-    found = _with_rules(job, error, clock) if isinstance(error, ImpossibleError) else error
+    found = _with_rules(job, error, clock) if isinstance(error, dc.ImpossibleError) else error
     advice = registry.service("clashes").size_advice(job.problem)
-    if isinstance(found, ImpossibleError):
+    if isinstance(found, dc.ImpossibleError):
         advice = (advice if "sizes" in found.rules else "") + job.notes_of(found.rules)
     else:
         hard = [rule.name for rule in job.problem.requirements() if rule.is_hard]
@@ -37,7 +33,7 @@ def explain(job: Job, error: ImpossibleError | NoSplitFoundError, clock: Clock) 
     return job.naming.reworded(found, after=advice)
 
 
-def _attach_nearest(job: Job, error: NoSplitFoundError, hard: list[str]) -> Check | None:
+def _attach_nearest(job: Job, error: dc.NoSplitFoundError, hard: list[str]) -> dc.Check | None:
     """Give the error its `nearest` result, and return the check of it that matters most."""
     if error.labels is None or fault_in_labels(job.problem, labels := np.asarray(error.labels)):
         return None
@@ -47,7 +43,7 @@ def _attach_nearest(job: Job, error: NoSplitFoundError, hard: list[str]) -> Chec
     return min(broken, key=lambda check: check.rule in yielding, default=None)
 
 
-def _with_rules(job: Job, error: ImpossibleError, clock: Clock) -> ImpossibleError:
+def _with_rules(job: Job, error: dc.ImpossibleError, clock: Clock) -> dc.ImpossibleError:
     problem = job.problem
     if error.rules:
         return error
@@ -56,14 +52,14 @@ def _with_rules(job: Job, error: ImpossibleError, clock: Clock) -> ImpossibleErr
         error.rules = (*hard, *["ordered"] * problem.ordered, "sizes")
         return error
 
-    def proof(fewer: Problem) -> ImpossibleError | None:
+    def proof(fewer: dc.Problem) -> dc.ImpossibleError | None:
         if (left := clock.left(grace=GRACE_SECONDS)) == 0:
             return None
         try:
             seconds = min(left or _SECONDS_A_TRIAL, _SECONDS_A_TRIAL)
             find_valid_split(attrs.evolve(job, problem=fewer), seconds)
-        except InputError as found:
-            return error if isinstance(found, ImpossibleError) else None
+        except dc.InputError as found:
+            return error if isinstance(found, dc.ImpossibleError) else None
         return None
 
     return with_clashing_rules(registry.service("clashes").narrow(problem, error, proof))

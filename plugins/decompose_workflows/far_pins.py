@@ -5,18 +5,16 @@ import warnings
 import attrs
 import numpy as np
 
+import decompose_core as dc
 from decompose_core import registry
-from decompose_core.errors import DecomposeWarning
-from decompose_core.model.arrays import Array
 from decompose_core.reading.naming import listed
 from decompose_core.registry import defaults
-from decompose_core.result import Result
 
 _FAR_IN_RADII = 1.5
 _NAMED = 3
 
 
-def warn_of_far_pins(result: Result) -> Result:
+def warn_of_far_pins(result: dc.Result) -> dc.Result:
     """The result, with a note and a warning if rows of `fixed` lie far from their groups."""
     setting = result.setting
     if not setting.is_table or (fixed := setting.per_row.fixed) is None:
@@ -36,11 +34,11 @@ def warn_of_far_pins(result: Result) -> Result:
         f"A pinned row lies far from its group: {listed(cases, len(rows))}. A pin does not draw "
         "its group to it. For that, use the rule 'homes'."
     )
-    warnings.warn(note, DecomposeWarning, stacklevel=4)
+    warnings.warn(note, dc.DecomposeWarning, stacklevel=4)
     return attrs.evolve(result, notes=(*result.notes, note))
 
 
-def _places(result: Result) -> Array | None:
+def _places(result: dc.Result) -> dc.Array | None:
     """The rows' positions, if groups are meant to be areas and have no homes."""
     encoder = result.setting.encoder
     if result.is_diverse or any(check.rule == "homes" for check in result.checks):
@@ -53,8 +51,8 @@ def _places(result: Result) -> Array | None:
 
 
 def _far_rows(
-    places: Array, weights: Array, labels: Array, is_pinned: Array
-) -> tuple[Array, Array]:
+    places: dc.Array, weights: dc.Array, labels: dc.Array, is_pinned: dc.Array
+) -> tuple[dc.Array, dc.Array]:
     """The pinned rows that lie outside their groups' free rows, farthest first, and how far."""
     from scipy.spatial import KDTree
 
@@ -63,7 +61,7 @@ def _far_rows(
     if not (pinned := pinned[masses[labels[pinned]] > 0]).size:
         return pinned, np.zeros(0)
 
-    def means(values: Array) -> Array:
+    def means(values: dc.Array) -> dc.Array:
         totals = np.bincount(labels[free], weights[free] * values, len(masses))
         return totals / np.where(masses > 0, masses, 1)
 

@@ -3,9 +3,7 @@
 import attrs
 import numpy as np
 
-from decompose_core import NoSplitFoundError, registry
-from decompose_core.model import Problem
-from decompose_core.model.arrays import Array
+import decompose_core as dc
 from decompose_core.reading.job import Job
 from decompose_core.reading.solvers import choose_solver
 from decompose_core.registry import defaults
@@ -19,11 +17,11 @@ GRACE_SECONDS = 0.3
 
 
 def find_valid_split(
-    job: Job, seconds: float | None, *, is_brief: bool = False, start: Array | None = None
-) -> Array:
+    job: Job, seconds: float | None, *, is_brief: bool = False, start: dc.Array | None = None
+) -> dc.Array:
     """The labels, or the solver's error. A brief search may give up before its time is up."""
     problem = _hard_part(job.problem)
-    solver = registry.create("solver", QUICK_SOLVER)
+    solver = dc.create("solver", QUICK_SOLVER)
     if not is_brief or solver.refusal(problem):
         solver = choose_solver(defaults.SOLVER, problem)[0]
     rng, clock = np.random.default_rng(job.limits.seed), Clock(seconds)
@@ -35,16 +33,16 @@ def find_valid_split(
         except KeyboardInterrupt:
             if not clock.is_out_of_time():
                 raise
-            raise NoSplitFoundError("None was found in the time. Raise time_limit.") from None
+            raise dc.NoSplitFoundError("None was found in the time. Raise time_limit.") from None
         finally:
             if clock.is_interrupted:
                 raise KeyboardInterrupt
 
 
-def _hard_part(problem: Problem) -> Problem:
+def _hard_part(problem: dc.Problem) -> dc.Problem:
     requirements = tuple(filter(_can_forbid, problem.rules.requirements))
     rules = attrs.evolve(problem.rules, balance={}, requirements=requirements)
-    loss = problem.loss if problem.ordered else registry.create("loss", defaults.NO_LOSS)
+    loss = problem.loss if problem.ordered else dc.create("loss", defaults.NO_LOSS)
     return attrs.evolve(
         problem, loss=loss, share_cost=None, rules=rules, constraints=(), combine="mean"
     )

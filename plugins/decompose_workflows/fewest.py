@@ -10,16 +10,8 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from decompose_core import (
-    Array,
-    ImpossibleError,
-    InputError,
-    NoSplitFoundError,
-    Result,
-    Run,
-    Status,
-    registry,
-)
+import decompose_core as dc
+from decompose_core import registry
 from decompose_core.errors import reworded
 from decompose_core.model import limits
 from decompose_core.reading.job import Job
@@ -38,7 +30,7 @@ _POLISH_PART = 0.25
 _PROOFS_IN_A_ROW = 200
 _UNMOVED_BY_K = {"together", "apart", "ties"}
 
-Valid = tuple[Job, Array]
+Valid = tuple[Job, dc.Array]
 
 
 class Scan:
@@ -46,7 +38,7 @@ class Scan:
 
     def __init__(self, choices: GroupChoices, clock: Clock) -> None:
         self.choices, self.clock = choices, clock
-        self.failures: dict[int, InputError] = {}
+        self.failures: dict[int, dc.InputError] = {}
         self.proved: set[int] = set()
         request, rows = choices.job.arguments.sizes, len(choices.job.problem.table)
         self.most = max(rows // max(int(np.min(request.min_size or 1)), 1), 1)
@@ -58,7 +50,7 @@ class Scan:
         return self._attempt(k, lambda job: (job, np.empty(0))) is not None
 
     def search(
-        self, k: int, seconds: float | None, *, is_brief: bool, start: Array | None = None
+        self, k: int, seconds: float | None, *, is_brief: bool, start: dc.Array | None = None
     ) -> Valid | None:
         with (clock := Clock(seconds)).running():
             return self._attempt(
@@ -72,11 +64,11 @@ class Scan:
     def _attempt(self, k: int, search: Callable[[Job], Valid]) -> Valid | None:
         try:
             found = self.choices.solve(k, search)
-        except (ImpossibleError, NoSplitFoundError) as error:
+        except (dc.ImpossibleError, dc.NoSplitFoundError) as error:
             self.failures[k], found = error, None
-            if isinstance(error, ImpossibleError):
+            if isinstance(error, dc.ImpossibleError):
                 self.proved.add(k)
-        except InputError:
+        except dc.InputError:
             # Such as bounds for four groups, when k is five.
             if not self._has_read:
                 raise
@@ -105,7 +97,7 @@ class Scan:
             k += 2 ** min(max(refused - _PROOFS_IN_A_ROW, 0), 20)
         return None
 
-    def refusal(self) -> InputError:
+    def refusal(self) -> dc.InputError:
         """Why no k gives a split. It is an `ImpossibleError` only if each k is proved so."""
         tried = sorted(self.failures)
         unproved = [k for k in tried if k not in self.proved]
@@ -117,22 +109,22 @@ class Scan:
                 error, f"No k from 1 to {self._possible:,} gives a split. With {k:,}: ", ""
             )
         before = f"No split was found for any k that was tried, up to {tried[-1]:,}. With {k:,}: "
-        if isinstance(error, NoSplitFoundError):
+        if isinstance(error, dc.NoSplitFoundError):
             return reworded(error, before, "")
-        return NoSplitFoundError(before + str(error))
+        return dc.NoSplitFoundError(before + str(error))
 
 
-def _groups_needed(error: InputError | None) -> int:
-    return error.groups_needed if isinstance(error, ImpossibleError) else 0
+def _groups_needed(error: dc.InputError | None) -> int:
+    return error.groups_needed if isinstance(error, dc.ImpossibleError) else 0
 
 
-def _holds_for_more(error: InputError | None) -> bool:
-    if not isinstance(error, ImpossibleError) or error.groups_needed:
+def _holds_for_more(error: dc.InputError | None) -> bool:
+    if not isinstance(error, dc.ImpossibleError) or error.groups_needed:
         return False
     return set(error.rules) <= _UNMOVED_BY_K
 
 
-def fewest(job: Job) -> Result:
+def fewest(job: Job) -> dc.Result:
     clock = Clock(job.limits.time_limit)
     with clock.running():
         scan = Scan(
@@ -192,18 +184,18 @@ def _descend(scan: Scan, best: Valid) -> Valid:
     return best
 
 
-def _without_smallest(labels: Array, k: int) -> Array:
+def _without_smallest(labels: dc.Array, k: int) -> dc.Array:
     largest = np.sort(np.argsort(-np.bincount(labels), kind="stable")[:k])
     return np.where(np.isin(labels, largest), np.searchsorted(largest, labels), -1)
 
 
-def _polish(job: Job, labels: Array, clock: Clock) -> Result:
+def _polish(job: Job, labels: dc.Array, clock: Clock) -> dc.Result:
     job = job.with_limits(time_limit=clock.left())
     if job.start is None and any(rule.is_hard for rule in job.problem.requirements()):
         job = attrs.evolve(job, start=labels)
-    with contextlib.suppress(NoSplitFoundError):
-        return Run(job).finish()
-    status = Status.TIME_LIMIT if clock.limit is not None else Status.STOPPED
+    with contextlib.suppress(dc.NoSplitFoundError):
+        return dc.Run(job).finish()
+    status = dc.Status.TIME_LIMIT if clock.limit is not None else dc.Status.STOPPED
     return attrs.evolve(judge(job, labels), status=status, message=MESSAGES[status])
 
 

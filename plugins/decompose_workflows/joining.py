@@ -7,7 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import Array, Check, Prices, Result, Sizes, Status, registry
+import decompose_core as dc
+from decompose_core import registry
 from decompose_core.model.notes import SOLVER, kind_of, note_of_kind
 from decompose_core.reading.job import Job
 from decompose_core.reading.naming import listed
@@ -19,7 +20,7 @@ from decompose_workflows.judging import BROKEN_LABELS
 
 _SECTIONS_QUOTED = 3
 
-Parts = list[tuple[Section, Result]]
+Parts = list[tuple[Section, dc.Result]]
 
 
 @attrs.frozen(eq=False)
@@ -37,16 +38,16 @@ class LinkAcross:
     is_hard: bool
     violation: float
     cost: float
-    rows: Array
+    rows: dc.Array
     text: str
 
 
 def join(
-    job: Job, sections: list[Section], results: Sequence[Result], links: list[LinkAcross]
-) -> Result:
+    job: Job, sections: list[Section], results: Sequence[dc.Result], links: list[LinkAcross]
+) -> dc.Result:
     parts, data = list(zip(sections, results, strict=True)), job.table_data
     labels = np.full(len(data), -1)
-    annotations: dict[str, Array] = defaultdict(lambda: np.full(len(data), "", object))
+    annotations: dict[str, dc.Array] = defaultdict(lambda: np.full(len(data), "", object))
     gaps: Counter[str] = Counter()
     for section, result in parts:
         labels[section.rows] = result.labels + section.first
@@ -77,7 +78,7 @@ def join(
     return joined
 
 
-def with_broken_link(result: Result, link: LinkAcross) -> Result:
+def with_broken_link(result: dc.Result, link: LinkAcross) -> dc.Result:
     """The result, with the rule's check broken. A shorthand that has no check yet gains one."""
     if not link.violation:  # A term with a price of its own only adds to the objective.
         return result
@@ -85,11 +86,11 @@ def with_broken_link(result: Result, link: LinkAcross) -> Result:
     given, position = len(result.setting.rule_set.rules), link.position
     if position is None:
         if link.rule not in (check.rule for check in checks[given:]):
-            checks.insert(given, Check(link.rule, True, 0.0, (), (), ""))
+            checks.insert(given, dc.Check(link.rule, True, 0.0, (), (), ""))
         position = [check.rule for check in checks].index(link.rule, given)
     own, text = checks[position], link.text[0].upper() + link.text[1:]
     text = text.replace("{rows}", naming.name_rows(link.rows))
-    checks[position] = Check(
+    checks[position] = dc.Check(
         own.rule,
         False,
         own.violation + link.violation,
@@ -98,7 +99,7 @@ def with_broken_link(result: Result, link: LinkAcross) -> Result:
         text if own.kept else f"{text} {own.text}",
     )
     if link.is_hard:
-        result = attrs.evolve(result, status=Status.CONSTRAINT_UNMET, message=BROKEN_LABELS)
+        result = attrs.evolve(result, status=dc.Status.CONSTRAINT_UNMET, message=BROKEN_LABELS)
     return attrs.evolve(result, checks=tuple(checks))
 
 
@@ -132,13 +133,13 @@ def _figures(job: Job, parts: Parts, fixed_cost: float) -> dict[str, Any]:
 def _outcome(parts: Parts) -> dict[str, Any]:
     """That of the first section that did not converge, unless one was interrupted."""
     section, result = min(
-        parts, key=lambda part: (part[1].status is not Status.INTERRUPTED, part[1].converged)
+        parts, key=lambda part: (part[1].status is not dc.Status.INTERRUPTED, part[1].converged)
     )
     message = result.message and f"In the section {section.name!r}: {result.message}"
     return {"status": result.status, "message": message}
 
 
-def _config(job: Job, results: Sequence[Result]) -> dict[str, Any]:
+def _config(job: Job, results: Sequence[dc.Result]) -> dict[str, Any]:
     config, solvers = dict(job.config), [result.config["solver"] for result in results]
     if solvers.count(solvers[0]) == len(solvers):
         config["solver"] = solvers[0]
@@ -162,10 +163,10 @@ def _setting(job: Job, parts: Parts) -> Setting:
         np.concatenate([getattr(setting.sizes, name) for setting in settings])
         for name in ("lower", "upper", "can_be_empty")
     )
-    sizes = Sizes(lower, upper, None)
+    sizes = dc.Sizes(lower, upper, None)
     if can_be_empty.any():
         sizes = attrs.evolve(sizes, may_be_empty=True, stays_filled=~can_be_empty)
-    each = [result.setting.prices or Prices(np.zeros(len(result.sizes))) for _, result in parts]
+    each = [result.setting.prices or dc.Prices(np.zeros(len(result.sizes))) for _, result in parts]
     stand_ins = tuple(stand_in for prices in each for stand_in in prices.stand_ins or ())
     prices = np.concatenate([prices.prices for prices in each])
     firsts = (*(section.first for section, _ in parts), len(lower))
@@ -173,7 +174,7 @@ def _setting(job: Job, parts: Parts) -> Setting:
         whole,
         rule_set=rule_set,
         sizes=sizes,
-        prices=Prices(prices, stand_ins if len(stand_ins) == len(prices) else None),
+        prices=dc.Prices(prices, stand_ins if len(stand_ins) == len(prices) else None),
         sections=Sections(job.sections.names, firsts, job.sections.column),
     )
 
@@ -193,9 +194,9 @@ def _notes(parts: Parts) -> Iterator[str]:
     yield f"Each of the {len(parts):,} sections was split alone, under every rule."
 
 
-def _checks(given: int, parts: Parts) -> tuple[Check, ...]:
+def _checks(given: int, parts: Parts) -> tuple[dc.Check, ...]:
     """`given` counts the rules, which come first and may share a name."""
-    found: dict[tuple[str, int], list[tuple[Section, Check]]] = defaultdict(list)
+    found: dict[tuple[str, int], list[tuple[Section, dc.Check]]] = defaultdict(list)
     for section, result in parts:
         seen: Counter[str] = Counter()
         for check in result.checks:
@@ -205,7 +206,7 @@ def _checks(given: int, parts: Parts) -> tuple[Check, ...]:
     return (*merged[:given], *sorted(merged[given:], key=lambda check: check.rule == "sizes"))
 
 
-def _merge(parts: list[tuple[Section, Check]]) -> Check:
+def _merge(parts: list[tuple[Section, dc.Check]]) -> dc.Check:
     checks = [check for _, check in parts]
     told = [(section, check) for section, check in parts if not check.kept] or parts
     text = " ".join(f"In {s.name}: {check.text}" for s, check in told[:_SECTIONS_QUOTED])
@@ -213,7 +214,7 @@ def _merge(parts: list[tuple[Section, Check]]) -> Check:
         text = checks[0].text
     elif (more := len(told) - _SECTIONS_QUOTED) > 0:
         text += f" It is {'kept' if told[0][1].kept else 'broken'} in {more:,} more."
-    return Check(
+    return dc.Check(
         checks[0].rule,
         all(check.kept for check in checks),
         sum(check.violation for check in checks),

@@ -7,24 +7,23 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core.errors import DecomposeWarning, name_rows
+import decompose_core as dc
+from decompose_core.errors import name_rows
 from decompose_core.model import limits
-from decompose_core.model.arrays import Array
-from decompose_core.model.names import fold_name
 from decompose_core.reading.costs import as_numbers, edge_ids
 from decompose_core.reading.encoding.frame import Frame, is_sparse, raw_text
 
 
-def warn_of_repeats(ids: Array) -> None:
+def warn_of_repeats(ids: dc.Array) -> None:
     """Somebody who filled in a form twice would be placed twice."""
-    keys = list(map(fold_name, ids.tolist()))
+    keys = list(map(dc.fold_name, ids.tolist()))
     if repeated := [key for key, count in Counter(keys).items() if key and count > 1]:
         rows = [row for row, key in enumerate(keys) if key == repeated[0]]
         warnings.warn(
             f"The id {ids[rows[0]][:80]!r} is on {name_rows(rows, len(rows))} (counting from 0)"
             + f", and {len(repeated) - 1:,} more ids repeat" * (len(repeated) > 1)
             + ". Each row is placed on its own. If they are the same member, keep one.",
-            DecomposeWarning,
+            dc.DecomposeWarning,
             stacklevel=2,
         )
 
@@ -33,7 +32,7 @@ def warn_of_repeats(ids: Array) -> None:
 class _Labelled:
     """What the core reads of a data frame of costs."""
 
-    values: Array
+    values: dc.Array
     index: Any
     columns: Any
 
@@ -41,7 +40,7 @@ class _Labelled:
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
 
-    def to_numpy(self) -> Array:
+    def to_numpy(self) -> dc.Array:
         return self.values
 
 
@@ -65,7 +64,7 @@ def _with_ids_as_index(given: Any) -> Any:
     frame = Frame.of(given)
     for key in (key for key in frame.keys if not frame.is_numeric(key)):
         ids, others = raw_text(frame.raw(key)), [other for other in frame.keys if other != key]
-        if set(map(fold_name, ids)) == {fold_name(str(other)) for other in others}:
+        if set(map(dc.fold_name, ids)) == {dc.fold_name(str(other)) for other in others}:
             return _Labelled(as_numbers(np.column_stack([frame[c] for c in others])), ids, others)
     return given
 
@@ -74,7 +73,7 @@ def _mirrored(given: Any) -> tuple[Any, tuple[str, ...]]:
     values = as_numbers(given)
     is_blank, upper = np.isnan(values), ~np.tri(len(values), dtype=bool)
     edges = (edge_ids(getattr(given, edge, ())) for edge in ("index", "columns"))
-    orders = {tuple(map(fold_name, ids)) for ids in edges if ids is not None}
+    orders = {tuple(map(dc.fold_name, ids)) for ids in edges if ids is not None}
     if len(orders) > 1 or is_blank[upper].all() == is_blank[upper.T].all():
         return given, ()
     both = np.nan_to_num(np.where(is_blank, values.T, values), posinf=np.inf, neginf=-np.inf)

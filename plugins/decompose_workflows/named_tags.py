@@ -5,8 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from decompose_core.errors import DecomposeWarning
-from decompose_core.model.names import fold_name
+import decompose_core as dc
 from decompose_core.reading.encoding.frame import Frame, Key, raw_text
 
 _MOSTLY = 0.5
@@ -24,11 +23,11 @@ def warn_of_names(frame: Frame, name: str, key: Key, tagged: Mapping[str, list[i
         cells = frame.raw(other)
         if cells.dtype.kind == "f" and (cells != cells.round()).any():
             continue
-        values = [fold_name(value) for value in raw_text(cells).tolist()]
+        values = [dc.fold_name(value) for value in raw_text(cells).tolist()]
         row_of = {value: row for row, value in enumerate(values) if value}
         if len(row_of) < len(values) - values.count(""):
             continue
-        named = {tag: row_of[fold_name(tag)] for tag in tagged if fold_name(tag) in row_of}
+        named = {tag: row_of[dc.fold_name(tag)] for tag in tagged if dc.fold_name(tag) in row_of}
         strangers = [tag for tag, row in named.items() if row not in tagged[tag]]
         if strangers and len(named) >= _MOSTLY * len(tagged):
             rule = "friends" if name == "together" else "avoid"
@@ -36,7 +35,7 @@ def warn_of_names(frame: Frame, name: str, key: Key, tagged: Mapping[str, list[i
                 f"{name} reads {key!r} as tags: it binds the rows that share a tag, and not a row "
                 f"to the one that it names. But tags such as {strangers[0]!r} are values of "
                 f"{other!r}. If they name rows, use ids={other!r} with the rule {rule!r}.",
-                DecomposeWarning,
+                dc.DecomposeWarning,
                 stacklevel=2,
             )
             return

@@ -5,21 +5,23 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import Array, InputError, Loss, MatrixLoss, fold_name
+import decompose_core as dc
 from decompose_core.model import limits
 from decompose_core.reading.costs import edge_ids, read_block, read_costs, shape_of, without_columns
 from decompose_core.reading.encoding.frame import Frame, is_sparse
 
 
-def read_newcomers_costs(loss: Loss, rows: Any, costs: Any, ids: Array | None) -> tuple[Any, Any]:
+def read_newcomers_costs(
+    loss: dc.Loss, rows: Any, costs: Any, ids: dc.Array | None
+) -> tuple[Any, Any]:
     """The new rows, and their lines of the matrix, which are None for any other loss.
 
     A line has a row's costs to the old rows, and perhaps then to the new ones. Without `costs`,
     the rows are those lines.
     """
-    if not isinstance(loss, MatrixLoss):
+    if not isinstance(loss, dc.MatrixLoss):
         if costs is not None:
-            raise InputError("costs is for groups that were made from a matrix. Leave it out.")
+            raise dc.InputError("costs is for groups that were made from a matrix. Leave it out.")
         return rows, None
     given, before = rows if costs is None else costs, loss.costs.shape[0]
     if len(shape := shape_of(given)) == 1 and shape[0] == before:
@@ -27,7 +29,7 @@ def read_newcomers_costs(loss: Loss, rows: Any, costs: Any, ids: Array | None) -
         given = given.to_frame().T if is_series else np.reshape(given, (1, -1))
         shape = (1, before)
     if len(shape) != 2 or not shape[0] or shape[1] not in (before, before + shape[0]):
-        raise InputError(
+        raise dc.InputError(
             "These groups were made from a matrix, so give the new rows' costs: a line for each "
             f"new row, and a column for each of the {before:,} old ones"
             f"{f', not the shape {shape}' if shape else ''}. Beside a table of the new rows, "
@@ -38,29 +40,29 @@ def read_newcomers_costs(loss: Loss, rows: Any, costs: Any, ids: Array | None) -
         block = block[:, _old_rows_first(names, ids, edge_ids(getattr(given, "index", ())))]
     frame = without_columns(shape[0]) if costs is None else Frame.of(rows)
     if frame.length != shape[0]:
-        raise InputError(
+        raise dc.InputError(
             f"costs has {shape[0]:,} lines for {frame.length:,} new rows. Give one for each."
         )
     return frame, block
 
 
-def _old_rows_first(names: Array, ids: Array, new_ids: Array | None) -> list[int]:
-    at = {fold_name(name): column for column, name in enumerate(names)}
-    if lacking := [name for name in ids if name and fold_name(name) not in at]:
-        raise InputError(
+def _old_rows_first(names: dc.Array, ids: dc.Array, new_ids: dc.Array | None) -> list[int]:
+    at = {dc.fold_name(name): column for column, name in enumerate(names)}
+    if lacking := [name for name in ids if name and dc.fold_name(name) not in at]:
+        raise dc.InputError(
             f"The new rows' costs have no column for the old row {lacking[0]!r}"
             + f" and {len(lacking) - 1:,} more" * (len(lacking) > 1)
             + ". Name the columns by the old rows' ids, or give an array in their order."
         )
-    old = [at[fold_name(name)] if name else row for row, name in enumerate(ids)]
+    old = [at[dc.fold_name(name)] if name else row for row, name in enumerate(ids)]
     if len(set(old)) < len(old):
-        raise InputError("The old rows' ids repeat. Give the costs as an array, in their order.")
+        raise dc.InputError("The old rows' ids repeat. Give the costs as an array, in their order.")
     others = sorted(set(range(len(names))) - set(old))
-    named = [] if new_ids is None else [at.get(fold_name(name), -1) for name in new_ids]
+    named = [] if new_ids is None else [at.get(dc.fold_name(name), -1) for name in new_ids]
     return old + (named if sorted(named) == others else others)
 
 
-def with_newcomers(loss: MatrixLoss, block: Any) -> tuple[MatrixLoss, list[str]]:
+def with_newcomers(loss: dc.MatrixLoss, block: Any) -> tuple[dc.MatrixLoss, list[str]]:
     """The loss of the old rows and the new, from the new rows' lines of the matrix, and notes."""
     from scipy.sparse import block_array, csr_array
 
@@ -85,11 +87,11 @@ def with_newcomers(loss: MatrixLoss, block: Any) -> tuple[MatrixLoss, list[str]]
     return attrs.evolve(loss, costs=joined), notes
 
 
-def _dense(block: Any) -> Array:
+def _dense(block: Any) -> dc.Array:
     return np.asarray(block.toarray() if is_sparse(block) else block)
 
 
-def _estimate_costs(old: Array, across: Array) -> Array:
+def _estimate_costs(old: dc.Array, across: dc.Array) -> dc.Array:
     """Costs among new rows. Each is replaced by the old row whose line is most like its own."""
     gaps = np.einsum("ij,ij->i", old, old) - 2 * across.astype(old.dtype) @ old
     among = across[:, (nearest := gaps.argmin(axis=1))].astype(np.float64)

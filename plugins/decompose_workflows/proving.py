@@ -7,16 +7,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+import decompose_core as dc
 from decompose_core import registry
-from decompose_core.errors import DecomposeWarning, InputError
-from decompose_core.interfaces import Split, StepInfo
-from decompose_core.model import Problem, Sizes
-from decompose_core.model.arrays import Array
 from decompose_core.model.notes import BOUND, Note, kind_of
-from decompose_core.model.targets import Table
 from decompose_core.reading.run_limits import Limits
 from decompose_core.registry import defaults
-from decompose_core.result import Result, scoring
+from decompose_core.result import scoring
 from decompose_core.running.clock import Clock
 from decompose_core.running.conclusion import lower_bound_of
 from decompose_core.running.loop import Loop, RunContext
@@ -29,10 +25,10 @@ _ROUNDING = 1e-6
 _CLOSED_GAP = 1e-4
 
 
-def prove(result: Result, time_limit: Any, progress: bool) -> Result:
+def prove(result: dc.Result, time_limit: Any, progress: bool) -> dc.Result:
     """Step the solver that bounds, which leaves the labels as they are."""
     if not result.is_table:
-        raise InputError(
+        raise dc.InputError(
             "Only the split of a table can be proved. For a distribution, compare the objective "
             "with holdout, its score on fresh draws."
         )
@@ -50,13 +46,13 @@ def prove(result: Result, time_limit: Any, progress: bool) -> Result:
         warnings.warn(
             f"The bound came to {bound:.9g}, above this split's own objective, and is dropped. "
             "Test the loss's curvature, features and pairwise with decompose_core.testing.",
-            DecomposeWarning,
+            dc.DecomposeWarning,
             stacklevel=2,
         )
         return attrs.evolve(result, lower_bound=None)
     if result.lower_bound is not None:
         bound = max(bound, result.lower_bound)
-    lower_bound = lower_bound_of(Split(result.labels, lower_bound=bound), result.objective)
+    lower_bound = lower_bound_of(dc.Split(result.labels, lower_bound=bound), result.objective)
     proved = attrs.evolve(result, lower_bound=lower_bound if np.isfinite(bound) else None)
     if result.config["constraints"]:
         notes.append("The bound ignores the constraints, so it may be far below what they allow.")
@@ -69,10 +65,10 @@ def prove(result: Result, time_limit: Any, progress: bool) -> Result:
 
 
 def _bound(
-    result: Result, limits: Limits, clock: Clock, show: Callable[[StepInfo], None]
+    result: dc.Result, limits: Limits, clock: Clock, show: Callable[[dc.StepInfo], None]
 ) -> tuple[float, list[str]]:
     """The bound that the parts' bounds make, and notes. They share the time equally."""
-    solver, parts = registry.create("solver", defaults.PROVER), list(_parts(result))
+    solver, parts = dc.create("solver", defaults.PROVER), list(_parts(result))
     rng, bounds = np.random.default_rng(limits.seed), []
     notes: list[str] = []
     for done, (_, problem, labels) in enumerate(parts):
@@ -83,7 +79,7 @@ def _bound(
         loop = Loop(solver, problem, labels, ctx)
         for info in loop:
             values = info.values if len(parts) == 1 else {}
-            show(StepInfo(result.objective, values=values, elapsed=clock.elapsed()))
+            show(dc.StepInfo(result.objective, values=values, elapsed=clock.elapsed()))
             if until and clock.elapsed() >= until:
                 break
         split = loop.split()
@@ -96,7 +92,7 @@ def _bound(
     return bound + _least_share_cost(result), notes
 
 
-def _parts(result: Result) -> Iterator[tuple[float, Problem, Array]]:
+def _parts(result: dc.Result) -> Iterator[tuple[float, dc.Problem, dc.Array]]:
     """Problems, with their parts of the weight, whose objectives make no more than the result's.
 
     Each section of `by` is one, with the bounds on its rows and no other rule.
@@ -109,15 +105,15 @@ def _parts(result: Result) -> Iterator[tuple[float, Problem, Array]]:
     whole = setting.sizes
     assert whole is not None
     for numbers, mass, own in each_section(setting, groups):
-        table = Table(own.points, own.masses, bool(np.ptp(own.masses)))
-        sizes = Sizes(
+        table = dc.Table(own.points, own.masses, bool(np.ptp(own.masses)))
+        sizes = dc.Sizes(
             whole.lower[numbers], whole.upper[numbers], None, may_be_empty=whole.may_be_empty
         )
         loss = loss_for(setting.loss, table, setting.backend)
-        yield mass, Problem(table, loss, sizes, combine=combine), own.labels
+        yield mass, dc.Problem(table, loss, sizes, combine=combine), own.labels
 
 
-def _least_share_cost(result: Result) -> float:
+def _least_share_cost(result: dc.Result) -> float:
     """What the sections' problems leave out. It is least where a section's shares are equal."""
     setting = result.setting
     if setting.sections is None or setting.share_cost is None:

@@ -7,15 +7,7 @@ from collections.abc import Collection
 import attrs
 import numpy as np
 
-from decompose_core import (
-    Array,
-    ImpossibleError,
-    InputError,
-    NoSplitFoundError,
-    Result,
-    Run,
-    Status,
-)
+import decompose_core as dc
 from decompose_core.errors import reworded
 from decompose_core.reading.job import Job
 from decompose_core.reading.posing import pose
@@ -26,15 +18,15 @@ from decompose_workflows.feasibility import GRACE_SECONDS
 from decompose_workflows.fewest import Scan, fewest
 
 
-def solve_for_any_k(job: Job) -> Result:
+def solve_for_any_k(job: Job) -> dc.Result:
     """The result for a number of groups, a range of them or "fewest"."""
     if (counts := job.arguments.counts) is None:
-        return Run(pose(job)).finish()
+        return dc.Run(pose(job)).finish()
     if isinstance(counts, tuple):
         with (clock := Clock(job.limits.time_limit)).running():
             return _best_of(GroupChoices(job), counts, clock)
     if job.data is None:
-        raise InputError("k='fewest' is for the rules of a table in memory. Give a number.")
+        raise dc.InputError("k='fewest' is for the rules of a table in memory. Give a number.")
     return fewest(job)
 
 
@@ -43,13 +35,13 @@ def with_chosen_k(job: Job, seconds: float | None) -> Job:
     if job.arguments.counts is None:
         return job
     chosen = solve_for_any_k(job.with_limits(time_limit=seconds, callback=None, progress=False))
-    if chosen.status is Status.INTERRUPTED:
+    if chosen.status is dc.Status.INTERRUPTED:
         raise KeyboardInterrupt
     offered, names = job.naming.group_names, chosen.group_names
     return GroupChoices(job).job_for(_numbers_of(offered, names, len(chosen.sizes)))
 
 
-def _numbers_of(offered: tuple[str, ...] | None, names: tuple[str, ...] | None, k: int) -> Array:
+def _numbers_of(offered: tuple[str, ...] | None, names: tuple[str, ...] | None, k: int) -> dc.Array:
     return np.array([offered.index(name) for name in names]) if offered and names else np.arange(k)
 
 
@@ -65,39 +57,44 @@ def with_groups_of(job: Job, names: tuple[str, ...] | None, k: int) -> Job:
     return attrs.evolve(GroupChoices(unpinned).job_for(groups), per_row=job.per_row)
 
 
-def _best_of(choices: GroupChoices, counts: tuple[int, ...], clock: Clock) -> Result:
+def _best_of(choices: GroupChoices, counts: tuple[int, ...], clock: Clock) -> dc.Result:
     """Only the best result is kept, since each holds a label for every row."""
     best, objectives, figures, untried = None, {}, {}, list(counts)
-    failures: dict[int, InputError] = {}
+    failures: dict[int, dc.InputError] = {}
     broken: dict[int, set[str]] = {}
 
-    def run(job: Job) -> Result:
-        return Run(job.with_limits(time_limit=clock.left(1 / (len(untried) + 1)))).finish()
+    def run(job: Job) -> dc.Result:
+        return dc.Run(job.with_limits(time_limit=clock.left(1 / (len(untried) + 1)))).finish()
 
     while untried and not clock.is_out_of_time(0 if best else GRACE_SECONDS):
         try:
             result = choices.solve(k := untried.pop(0), run)
-        except InputError as error:
+        except dc.InputError as error:
             failures[k] = error
-            if isinstance(error, NoSplitFoundError) and best is None and clock.limit is not None:
+            if isinstance(error, dc.NoSplitFoundError) and best is None and clock.limit is not None:
                 untried.reverse()  # Searches fail slowly, and the other end may be easier.
             continue
         objectives[k], broken[k] = result.objective, _broken_rules(result, choices.job)
         figures[k] = {"loss": result.loss, "shares": result.shares.tolist()}
         best = min(best or result, result, key=lambda each: (each.objective, len(each.sizes)))
-        if result.status in (Status.INTERRUPTED, Status.STOPPED):
+        if result.status in (dc.Status.INTERRUPTED, dc.Status.STOPPED):
             best, untried = attrs.evolve(best, status=result.status, message=result.message), []
     if best is None:
         raise _refusal(choices, failures, untried, clock)
     objectives, figures = dict(sorted(objectives.items())), dict(sorted(figures.items()))
     notes = _comparison(len(best.sizes), objectives, broken, choices.job)
-    for kind, words in ((ImpossibleError, "There is no split"), (InputError, "No split was found")):
+    for kind, words in (
+        (dc.ImpossibleError, "There is no split"),
+        (dc.InputError, "No split was found"),
+    ):
         if missed := [k for k in list(failures) if isinstance(failures[k], kind)]:
             errors = [failures.pop(k) for k in missed]
             notes.append(f"{words} for k of {_list_counts(missed)}. {errors[0]}")
     if untried:
         notes.append(f"There was no time for k of {_list_counts(untried)}.")
-        best = attrs.evolve(best, status=Status.TIME_LIMIT, message=MESSAGES[Status.TIME_LIMIT])
+        best = attrs.evolve(
+            best, status=dc.Status.TIME_LIMIT, message=MESSAGES[dc.Status.TIME_LIMIT]
+        )
     return attrs.evolve(
         best, alternatives=objectives, alternative_figures=figures, notes=(*best.notes, *notes)
     )
@@ -123,24 +120,24 @@ def _comparison(
     return notes
 
 
-def _broken_rules(result: Result, job: Job) -> set[str]:
+def _broken_rules(result: dc.Result, job: Job) -> set[str]:
     """The checks that fail, but for those whose price is in the objective."""
     paired = itertools.zip_longest(result.checks, (rule.price for rule in job.arguments.rules))
     return {check.rule for check, price in paired if not check.kept and price is None}
 
 
 def _refusal(
-    choices: GroupChoices, failures: dict[int, InputError], untried: list[int], clock: Clock
-) -> InputError:
-    unproved = [k for k, error in failures.items() if not isinstance(error, ImpossibleError)]
+    choices: GroupChoices, failures: dict[int, dc.InputError], untried: list[int], clock: Clock
+) -> dc.InputError:
+    unproved = [k for k, error in failures.items() if not isinstance(error, dc.ImpossibleError)]
     if untried:
-        return NoSplitFoundError(
+        return dc.NoSplitFoundError(
             f"No split was found before time_limit, which left no time for k of "
             f"{_list_counts(untried)}. Raise it, or narrow the range."
         )
     k, advice = (unproved or list(failures))[0], ""
     if choices.job.data is not None and not unproved:
-        with contextlib.suppress(InputError):
+        with contextlib.suppress(dc.InputError):
             advice = _nearest_count(Scan(choices, clock), k)
     return reworded(
         failures[k], f"No k of {_list_counts(failures)} gives a split. With {k}: ", advice

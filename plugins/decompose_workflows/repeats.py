@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decompose_core import Array
+import decompose_core as dc
 from decompose_core.reading.naming import Naming
 
 _PAIRS_AT_ONCE, _MOST_PAIRS = 10**7, 10**9
@@ -13,7 +13,9 @@ _MAY_BE_AVOIDED = (
 )
 
 
-def count_repeats(labels: Array, sections: list[Array], naming: Naming) -> tuple[int | None, str]:
+def count_repeats(
+    labels: dc.Array, sections: list[dc.Array], naming: Naming
+) -> tuple[int | None, str]:
     """The repeats, and a note on who meets again. All labels have a line for each round."""
     if _meetings(labels) > _MOST_PAIRS:
         return (
@@ -32,12 +34,12 @@ def count_repeats(labels: Array, sections: list[Array], naming: Naming) -> tuple
     )
 
 
-def _meetings(labels: Array) -> int:
+def _meetings(labels: dc.Array) -> int:
     sizes = (np.bincount(each[each >= 0]) for each in labels)
     return sum(int((each * (each - 1)).sum()) // 2 for each in sizes)
 
 
-def _why_unavoidable(labels: Array) -> str:
+def _why_unavoidable(labels: dc.Array) -> str:
     sizes, meetings = np.bincount(labels[0][labels[0] >= 0]), _meetings(labels)
     rows, k, largest = int(sizes.sum()), len(sizes), int(sizes.max())
     if largest > k:
@@ -54,7 +56,7 @@ def _why_unavoidable(labels: Array) -> str:
     return ""
 
 
-def _repeats(labels: Array) -> tuple[int, int, list[Array]]:
+def _repeats(labels: dc.Array) -> tuple[int, int, list[dc.Array]]:
     """The pairs that meet more than once, their meetings after the first, and a few of them."""
     from scipy.sparse import csr_array
 
@@ -63,7 +65,7 @@ def _repeats(labels: Array) -> tuple[int, int, list[Array]]:
     members = csr_array((np.ones(len(rows), dtype=np.int32), (rows, groups)))
     step = 1 + _PAIRS_AT_ONCE // (len(labels) * int(np.bincount(groups).max()))
     pairs = repeats = 0
-    examples: list[Array] = []
+    examples: list[dc.Array] = []
     for top in range(0, members.shape[0], step):
         met = (members[top : top + step] @ members.T).tocoo()
         again = np.flatnonzero((met.col > met.row + top) & (met.data > 1))

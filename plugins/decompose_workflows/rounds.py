@@ -5,16 +5,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import (
-    Array,
-    InputError,
-    NoSplitFoundError,
-    Result,
-    Split,
-    Status,
-    StepInfo,
-    registry,
-)
+import decompose_core as dc
+from decompose_core import registry
 from decompose_core.model import limits
 from decompose_core.model.sizes import whole_number
 from decompose_core.model.validity import broken_rule
@@ -36,17 +28,17 @@ _SOLVER = "exchange"
 _MOST_LABELS = 2**26
 
 
-def make_rounds(target: Any, rounds: Any, arguments: Arguments) -> list[Result]:
+def make_rounds(target: Any, rounds: Any, arguments: Arguments) -> list[dc.Result]:
     if (count := whole_number("rounds", rounds, 1)) > limits.MAX_ROUNDS:
-        raise InputError(
+        raise dc.InputError(
             f"{count:,} rounds are past the limit of {limits.MAX_ROUNDS:,}. Ask for fewer, or use "
             "draws for many independent splits."
         )
     job = _read(target, arguments)
     _refuse_misfits(job, count)
-    of_sections: list[Array] = []
+    of_sections: list[dc.Array] = []
 
-    def search(section: Section) -> list[Result]:
+    def search(section: Section) -> list[dc.Result]:
         found = _search(section.job, count)
         of_sections.append(np.array([result.labels for result in found]))
         return found
@@ -64,11 +56,11 @@ def make_rounds(target: Any, rounds: Any, arguments: Arguments) -> list[Result]:
 def _read(target: Any, arguments: Arguments) -> Job:
     try:
         return read_job(target, arguments)
-    except InputError:
+    except dc.InputError:
         if arguments.is_loss_chosen:
             raise
         # A list of names is enough for rounds, though it has nothing to measure.
-        no_loss = registry.create("loss", defaults.NO_LOSS)
+        no_loss = dc.create("loss", defaults.NO_LOSS)
         return read_job(target, attrs.evolve(arguments, loss=no_loss))
 
 
@@ -76,57 +68,57 @@ def _refuse_misfits(job: Job, count: int) -> None:
     arguments = job.arguments
     if arguments.init is not None or arguments.ordered:
         name = "ordered" if arguments.ordered else "init"
-        raise InputError(f"{name} is for one split, and rounds must differ. Leave it out.")
+        raise dc.InputError(f"{name} is for one split, and rounds must differ. Leave it out.")
     if isinstance(arguments.counts, tuple):
-        raise InputError("rounds needs one number of groups, not a range. Give k or group_size.")
+        raise dc.InputError("rounds needs one number of groups, not a range. Give k or group_size.")
     if job.data is None:
-        raise InputError("rounds needs a table in memory, with a row for each person.")
+        raise dc.InputError("rounds needs a table in memory, with a row for each person.")
     if count * len(job.data) > _MOST_LABELS:
         most = _MOST_LABELS // len(job.data)
-        raise InputError(f"{count:,} rounds are too many to hold. Ask for at most {most:,}.")
+        raise dc.InputError(f"{count:,} rounds are too many to hold. Ask for at most {most:,}.")
 
 
-def _search(job: Job, count: int) -> list[Result]:
+def _search(job: Job, count: int) -> list[dc.Result]:
     with (clock := Clock(job.limits.time_limit)).running():
         job = with_chosen_k(job, clock.left(0.5))
         if registry.name_of("solver", job.arguments.solver) == defaults.SOLVER:
-            job = job.with_arguments(solver=registry.create("solver", _SOLVER))
+            job = job.with_arguments(solver=dc.create("solver", _SOLVER))
         job, rng = pose(job), np.random.default_rng(job.limits.seed)
         ctx = RunContext(rng, job.backend, job.limits.n_jobs, clock, clock.limit)
         with clock.catching_ctrl_c(), explain_failures(job, clock):
             labels, status = _follow_solver(job, count, ctx)
             _refuse_unfinished(job, labels, status)
-        return [conclude(job, Split(each), status, {}, ctx) for each in labels]
+        return [conclude(job, dc.Split(each), status, {}, ctx) for each in labels]
 
 
-def _follow_solver(job: Job, count: int, ctx: RunContext) -> tuple[Array, Status]:
+def _follow_solver(job: Job, count: int, ctx: RunContext) -> tuple[dc.Array, dc.Status]:
     callback, labels = job.limits.callback, None
     # A solver may have an option of this name.
     steps = job.solver.rounds(job.problem, count, ctx) if callable(job.solver.rounds) else ()
     with registry.service("progress").bar(job.limits.progress, None) as show:
         for step, (labels, progress) in enumerate(steps):
-            show(info := StepInfo(np.nan, progress=progress))
+            show(info := dc.StepInfo(np.nan, progress=progress))
             ends = {
-                Status.INTERRUPTED: ctx.is_interrupted(),
-                Status.STOPPED: step and callback and callback(info),
-                Status.TIME_LIMIT: ctx.clock.is_out_of_time(),
-                Status.MAX_STEPS: step == job.limits.max_steps,
+                dc.Status.INTERRUPTED: ctx.is_interrupted(),
+                dc.Status.STOPPED: step and callback and callback(info),
+                dc.Status.TIME_LIMIT: ctx.clock.is_out_of_time(),
+                dc.Status.MAX_STEPS: step == job.limits.max_steps,
             }
             if any(ends.values()):
                 return labels, next(end for end, holds in ends.items() if holds)
     if labels is None:
-        raise InputError(
+        raise dc.InputError(
             f"The solver {registry.name_of('solver', job.solver)!r} makes one split at a time. For "
             f"rounds, use the solver {_SOLVER}."
         )
-    return labels, Status.CONVERGED
+    return labels, dc.Status.CONVERGED
 
 
-def _refuse_unfinished(job: Job, labels: Array, status: Status) -> None:
+def _refuse_unfinished(job: Job, labels: dc.Array, status: dc.Status) -> None:
     """A search that was stopped early may not have mended every round yet."""
-    for number, each in enumerate(labels if status is not Status.CONVERGED else ()):
+    for number, each in enumerate(labels if status is not dc.Status.CONVERGED else ()):
         if fault := broken_rule(job.problem, np.asarray(each)):
-            raise NoSplitFoundError(
+            raise dc.NoSplitFoundError(
                 f"The search was stopped ({status}) before round {number + 1} kept every rule "
                 f"({fault}). Raise max_steps or time_limit, or ask for fewer rounds.",
                 labels=each,

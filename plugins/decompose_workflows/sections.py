@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from decompose_core import Array, ImpossibleError, InputError, NoSplitFoundError, Result, Status
+import decompose_core as dc
 from decompose_core.errors import reworded
 from decompose_core.model import limits
 from decompose_core.reading.job import Job
@@ -19,27 +19,27 @@ from decompose_workflows.joining import LinkAcross, join
 _MORE_TIME = 4
 _SHORTEST_RETRY = 0.02
 
-Work = Callable[[Section], list[Result]]
+Work = Callable[[Section], list[dc.Result]]
 """One or more splits of a section, all into the same number of groups."""
 
 
-def split_sections(job: Job, work: Work, may_break_rules: bool = False) -> list[Result]:
+def split_sections(job: Job, work: Work, may_break_rules: bool = False) -> list[dc.Result]:
     """The whole table's result for each of the splits that `work` makes of every section."""
     if job.arguments.init is not None:
-        raise InputError("init does not combine with by. Leave one of them out.")
+        raise dc.InputError("init does not combine with by. Leave one of them out.")
     clock, cutter, links = Clock(job.limits.time_limit), Cutter(job), list(_links_across(job))
     for link in links:
         if link.is_hard and not may_break_rules:
             message = f"Proved impossible: {link.text} Put them in one section, or drop the rule."
-            error = ImpossibleError(message, rows=link.rows, rules=(link.rule, "by"))
+            error = dc.ImpossibleError(message, rows=link.rows, rules=(link.rule, "by"))
             raise job.naming.reworded(error)
     limits.check_groups(len(cutter.names) * (job.arguments.sizes.k or 1))
     sections: list[Section] = []
-    results: list[list[Result]] = []
+    results: list[list[dc.Result]] = []
     first, rows_left = 0, len(job.problem.table)
     with clock.running():
         for number, name in enumerate(cutter.names):
-            if results and results[-1][0].status is Status.INTERRUPTED:
+            if results and results[-1][0].status is dc.Status.INTERRUPTED:
                 raise KeyboardInterrupt  # The sections that are left have no split to fall back on.
             with _name_section(name, cutter):
                 sections.append(section := cutter.section(number, first))
@@ -48,13 +48,13 @@ def split_sections(job: Job, work: Work, may_break_rules: bool = False) -> list[
     return [join(cutter.job, sections, each, links) for each in zip(*results, strict=True)]
 
 
-def _work_in_time(section: Section, work: Work, clock: Clock, part: float) -> list[Result]:
+def _work_in_time(section: Section, work: Work, clock: Clock, part: float) -> list[dc.Result]:
     """A section that finds no split in its part of the time takes more from the later ones."""
     seconds = clock.left(part)
     while True:
         try:
             return work(attrs.evolve(section, job=section.job.with_limits(time_limit=seconds)))
-        except NoSplitFoundError:
+        except dc.NoSplitFoundError:
             left = clock.left(grace=GRACE_SECONDS)
             if seconds is None or left is None or left <= seconds:
                 raise
@@ -65,8 +65,8 @@ def _work_in_time(section: Section, work: Work, clock: Clock, part: float) -> li
 def _name_section(name: str, cutter: Cutter) -> Iterator[None]:
     try:
         yield
-    except InputError as error:
-        if isinstance(error, NoSplitFoundError):
+    except dc.InputError as error:
+        if isinstance(error, dc.NoSplitFoundError):
             error.nearest = None  # It would be a result for one section alone.
         counts, others = np.array([len(rows) for rows in cutter.members]), ""
         if "sizes" in getattr(error, "rules", ()) and np.ptp(counts):
@@ -85,13 +85,13 @@ def _links_across(job: Job) -> Iterator[LinkAcross]:
     """What the sections break before any is split, and what none of them can see alone."""
     assert job.sections is not None
     kept, count = job.kept, len(job.sections.names)
-    codes: Array = job.sections.codes[kept]
+    codes: dc.Array = job.sections.codes[kept]
     together = job.per_row.as_rules(kept, len(job.table_data)).together
     found: dict[int | None, Requirement] = {None: Requirement("together", (Merge(together),))}
     k = len(job.naming.group_names or ()) or job.arguments.sizes.guess_groups(len(kept))
     for position, bound in enumerate(job.rules):
         # An error is raised again for a section, if it holds there.
-        with contextlib.suppress(InputError):
+        with contextlib.suppress(dc.InputError):
             found[position] = bound.with_terms(np.full(k, 1 / k), job.naming, []).requirement
     for place, rule in found.items():
         for term in rule.terms:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from decompose_core import Result
+import decompose_core as dc
 from decompose_core.reading.arguments import Arguments
 from decompose_core.reading.job import Job
 from decompose_workflows.auditing import audit
@@ -38,11 +38,11 @@ class Workflows:
     warn_of_names = staticmethod(warn_of_names)
     warn_of_repeats = staticmethod(warn_of_repeats)
 
-    def solve(self, job: Job) -> Result:
+    def solve(self, job: Job) -> dc.Result:
         if job.sections is None:
             return warn_of_far_pins(solve_for_any_k(job))
         [result] = split_sections(job, lambda section: [solve_for_any_k(section.job)])
         return warn_of_far_pins(result)
 
-    def audit(self, target: Any, labels: Any, arguments: Arguments) -> Result:
+    def audit(self, target: Any, labels: Any, arguments: Arguments) -> dc.Result:
         return warn_of_far_pins(audit(target, labels, arguments))

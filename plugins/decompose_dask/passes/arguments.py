@@ -3,11 +3,9 @@
 import warnings
 from typing import Any
 
+import decompose_core as dc
 from decompose_core import registry
-from decompose_core.errors import DecomposeWarning, InputError
-from decompose_core.interfaces import Backend, Curvature, Engine, Loss
-from decompose_core.model import Sizes, limits
-from decompose_core.model.measure import Measure
+from decompose_core.model import limits
 from decompose_core.model.sizes import SizeRequest
 from decompose_core.reading import domain
 from decompose_core.reading.arguments import Arguments
@@ -22,8 +20,8 @@ _PAIRS_OF_A_PASS = 1e9
 
 
 def survey_table(
-    engine: Engine, rows: Any, arguments: Arguments
-) -> tuple[EngineTable, Loss, Encoder, Backend]:
+    engine: dc.Engine, rows: Any, arguments: Arguments
+) -> tuple[EngineTable, dc.Loss, Encoder, dc.Backend]:
     """Survey the table, unless the arguments alone show that the job cannot run on a cluster."""
     _refuse_what_needs_memory(arguments)
     schema, weights = Frame.of(engine.schema(rows)), arguments.per_row["sample_weight"]
@@ -37,12 +35,12 @@ def survey_table(
     reader = PartitionReader(encoder, weight_column, arguments.loss, arguments.standardises(roles))
     table = survey(engine, pieces, reader, arguments.limits.seed)
     backend, miniature = arguments.backend.choose(_PAIRS_OF_A_PASS), table.miniature
-    loss = arguments.loss.adapt(Measure(miniature.points, miniature.weights, backend))
+    loss = arguments.loss.adapt(dc.Measure(miniature.points, miniature.weights, backend))
     domain.probe_kernel(loss, miniature.points, backend)
     return table, loss, table.reader.encoder, backend
 
 
-def sizes_on_cluster(table: EngineTable, request: SizeRequest) -> Sizes:
+def sizes_on_cluster(table: EngineTable, request: SizeRequest) -> dc.Sizes:
     """The sizes for this table, with a warning if one row outweighs a group."""
     sizes = request.without_empty_groups().for_table(len(table), table.is_weighted)
     if sizes.by_mass and sizes.shares is not None and table.heaviest > sizes.shares.max():
@@ -50,7 +48,7 @@ def sizes_on_cluster(table: EngineTable, request: SizeRequest) -> Sizes:
         warnings.warn(
             f"The weight of row {heavy} (counting from 0) is more than a whole group's share. Rows "
             "are never divided, so the shares will be uneven. Make fewer groups to avoid this.",
-            DecomposeWarning,
+            dc.DecomposeWarning,
             stacklevel=2,
         )
     return sizes
@@ -59,7 +57,7 @@ def sizes_on_cluster(table: EngineTable, request: SizeRequest) -> Sizes:
 def _unscaled_encoder(schema: Frame, roles: dict[Key, str], missing: str) -> Encoder:
     limits.check_table(0, len(roles))
     if others := [key for key in roles if not schema.is_numeric(key)]:
-        raise InputError(
+        raise dc.InputError(
             f"Column {others[0]!r} does not hold numbers, and categories and dates do not work on "
             "a cluster. Turn it into numbers first, or leave it out."
         )
@@ -69,12 +67,12 @@ def _unscaled_encoder(schema: Frame, roles: dict[Key, str], missing: str) -> Enc
 
 def _refuse_what_needs_memory(arguments: Arguments) -> None:
     if arguments.ordered:
-        raise InputError(
+        raise dc.InputError(
             "ordered does not work on a cluster. Leave it out, and use the loss 'variance', whose "
             "groups on one column are always intervals."
         )
     rules = {name: arguments.per_row[name] for name in ("balance", "together", "apart", "fixed")}
-    wants_diverse = arguments.loss.curvature() in (Curvature.CONVEX, Curvature.MIXED)
+    wants_diverse = arguments.loss.curvature() in (dc.Curvature.CONVEX, dc.Curvature.MIXED)
     asked = {
         **{f"The rule {registry.name_of('rule', rule)!r}": True for rule in arguments.rules},
         "by": arguments.by is not None,
@@ -90,7 +88,7 @@ def _refuse_what_needs_memory(arguments: Arguments) -> None:
         "may_be_empty": arguments.sizes.may_be_empty,
     }
     if refused := [name for name, is_asked in asked.items() if is_asked]:
-        raise InputError(
+        raise dc.InputError(
             f"{refused[0]} does not work on a cluster. Leave it out, or split a table that fits in "
             "memory (compute() gives one)."
         )

@@ -9,10 +9,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from decompose_core.errors import InputError
-from decompose_core.interfaces import Loss
-from decompose_core.model.arrays import Array
-from decompose_core.model.targets.partitioned import Block
+import decompose_core as dc
 from decompose_core.model.threads import single_threaded_blas
 from decompose_core.reading import domain
 from decompose_core.reading.encoding import Encoder, Frame
@@ -35,11 +32,11 @@ class PartitionReader:
 
     encoder: Encoder
     weight_column: str | None
-    loss: Loss
+    loss: dc.Loss
     needs_scales: bool
     unit: float = 1.0
 
-    def fit(self, means: Array, variances: Array, extremes: Array, total: float) -> Self:
+    def fit(self, means: dc.Array, variances: dc.Array, extremes: dc.Array, total: float) -> Self:
         """The reader for later passes, from the survey's moments, extreme rows and total weight."""
         refuse_tiny(self.encoder.names, extremes, each_counts=self.needs_scales)
         encoder = (
@@ -47,28 +44,28 @@ class PartitionReader:
         )
         return attrs.evolve(self, encoder=encoder, needs_scales=False, unit=1 / total)
 
-    def rescale(self, points: Array) -> Array:
+    def rescale(self, points: dc.Array) -> dc.Array:
         """Points that the survey read, as this reader would give them."""
         columns = self.encoder.columns
         centres, scales = np.array([(c.centre, c.scale) for c in columns for _ in c.names]).T
         return np.asarray((points - centres) / scales)
 
-    def check_domain(self, block: Block) -> None:
+    def check_domain(self, block: dc.Block) -> None:
         """Refuse rows on which the loss is not defined."""
         try:
             domain.check_rows(self.loss, block.points)
-        except InputError as error:
+        except dc.InputError as error:
             raise renumbered(error, block.positions.__getitem__) from None
 
     @contextlib.contextmanager
-    def blocks(self, rows: Any, weights: Any, first: int) -> Iterator[Iterator[Block]]:
+    def blocks(self, rows: Any, weights: Any, first: int) -> Iterator[Iterator[dc.Block]]:
         """The rows that are not skipped, counted from `first`. Meanwhile BLAS has one thread."""
         with single_threaded_blas():
             yield self._blocks(rows, weights, first)
 
-    def _blocks(self, rows: Any, weights: Any, first: int) -> Iterator[Block]:
+    def _blocks(self, rows: Any, weights: Any, first: int) -> Iterator[dc.Block]:
         if weights is not None and len(weights) != len(rows):
-            raise InputError(
+            raise dc.InputError(
                 f"A partition has {len(rows):,} rows and {len(weights):,} weights. Partition them "
                 "alike, or make the weight a column and name it."
             )
@@ -83,17 +80,17 @@ class PartitionReader:
             given = None if weights is None else _part(weights, chosen)
             try:
                 block = self._block(Frame.of(_part(rows, chosen)), given, first + start)
-            except InputError as error:
+            except dc.InputError as error:
                 raise renumbered(error, functools.partial(np.add, first + start)) from None
             if len(block):
                 yield block
 
-    def _block(self, frame: Frame, weights: Any, first: int) -> Block:
+    def _block(self, frame: Frame, weights: Any, first: int) -> dc.Block:
         points = self.encoder.encode(frame)
         if not self.needs_scales:
             domain.check_rows(self.loss, points)
         masses = np.ones(len(points)) if weights is None else read_weights(frame, weights)
-        block = Block(points, masses * self.unit, np.arange(first, first + len(points)))
+        block = dc.Block(points, masses * self.unit, np.arange(first, first + len(points)))
         is_skipped = np.isnan(points[:, 0])
         return block[~is_skipped] if is_skipped.any() else block
 
@@ -103,7 +100,7 @@ class PartitionReader:
             return 0, 0
         frame = Frame.of(_part(rows, slice(None, None, -(-len(rows) // _FINGERPRINT_ROWS))))
         cells = [frame[column.key] for column in self.encoder.columns]
-        numbers: Array = np.array([column for column in cells if column.dtype != object])
+        numbers: dc.Array = np.array([column for column in cells if column.dtype != object])
         return len(rows), zlib.crc32(np.nan_to_num(numbers).tobytes())
 
 
@@ -115,6 +112,6 @@ def _part(rows: Any, chosen: slice) -> Any:
 
 def renumbered(error: Exception, position_of: Callable[[Any], Any]) -> Exception:
     """The same error about part of a table, with the positions in the whole of any rows."""
-    if not isinstance(error, InputError):
+    if not isinstance(error, dc.InputError):
         return error
     return type(error)(error._template, rows=[position_of(np.int64(row)) for row in error.rows])

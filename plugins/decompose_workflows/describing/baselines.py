@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from decompose_core import Curvature, Groups, Loss, MatrixLoss, Measure
+import decompose_core as dc
 from decompose_core.model.arrays import in_double
 from decompose_core.result import Setting, scoring
 from decompose_workflows.cutting import each_section
@@ -27,7 +27,7 @@ class Baseline:
 
     @classmethod
     def of(
-        cls, setting: Setting, groups: Groups, combine: str, is_diverse: bool, is_mixed: bool
+        cls, setting: Setting, groups: dc.Groups, combine: str, is_diverse: bool, is_mixed: bool
     ) -> "Baseline":
         """`is_mixed` says that some columns are diverse. Similar groups then have no floor."""
         loss = setting.loss
@@ -44,22 +44,22 @@ class Baseline:
             return cls(at_random, None if combine == "sum" and floor else floor)
         if combine == "sum":
             return cls(at_random, None)
-        wholes = (Groups.of(own.pooled, 0 * own.labels, 1) for _, own in sections)
+        wholes = (dc.Groups.of(own.pooled, 0 * own.labels, 1) for _, own in sections)
         floors = [total_loss(loss, whole, "mean") for whole in wholes]
         return cls(at_random, scoring.combine_losses(np.array(floors), masses, combine))
 
 
-def is_diverse(loss: Loss, population: Measure) -> bool:
+def is_diverse(loss: dc.Loss, population: dc.Measure) -> bool:
     """Whether the loss asks for groups that each mirror the whole."""
-    if loss.curvature() != Curvature.UNKNOWN:
-        return loss.curvature() == Curvature.CONVEX
-    if isinstance(loss, MatrixLoss):
+    if loss.curvature() != dc.Curvature.UNKNOWN:
+        return loss.curvature() == dc.Curvature.CONVEX
+    if isinstance(loss, dc.MatrixLoss):
         return _is_nearly_convex(loss, population)
     features = loss.features(population, 1e-2, 16)
     return features is not None and bool((features.signs < 0).all())
 
 
-def _is_nearly_convex(loss: MatrixLoss, population: Measure) -> bool:
+def _is_nearly_convex(loss: dc.MatrixLoss, population: dc.Measure) -> bool:
     """True of negated distances, and not of negated similarities, which have the same sign."""
     if not isinstance(loss.costs, np.ndarray):
         return False
@@ -70,7 +70,7 @@ def _is_nearly_convex(loss: MatrixLoss, population: Measure) -> bool:
     return bool(np.linalg.norm(values.clip(max=0)) < _NEARLY * np.linalg.norm(values))
 
 
-def _alone(loss: Loss, pool: Measure) -> float | None:
+def _alone(loss: dc.Loss, pool: dc.Measure) -> float | None:
     """The loss with each row in a group of its own, unless some pairs cost less than that."""
     some = in_double(pool.stored[np.random.default_rng(0).permutation(len(pool))[:_PROBED_ROWS]])
     if (pairs := loss.pairwise(some, some, pool.backend)) is None:
@@ -81,7 +81,7 @@ def _alone(loss: Loss, pool: Measure) -> float | None:
     return _mean_diagonal(loss, pool) if np.ptp(own) else float(own[0])
 
 
-def ideal(setting: Setting, pool: Measure, is_diverse: bool) -> str:
+def ideal(setting: Setting, pool: dc.Measure, is_diverse: bool) -> str:
     """What would hold at the floor, in words."""
     if is_diverse:
         features = setting.loss.features(pool.on(pool.stored[:_PROBED_ROWS]))
@@ -91,17 +91,17 @@ def ideal(setting: Setting, pool: Measure, is_diverse: bool) -> str:
     one = pool.on(pool.stored[:1])
     if pool.dim == 1 and setting.loss.win_rates(one.points, one) is not None:
         return "every match is even"
-    if isinstance(setting.loss, MatrixLoss) and not setting.loss.costs.diagonal().any():
+    if isinstance(setting.loss, dc.MatrixLoss) and not setting.loss.costs.diagonal().any():
         return "no pair within a group has a cost"
     return "the members of each group are all alike"
 
 
 def _random_loss(
-    loss: Loss, groups: Groups, combine: str, exact_pairs: float | None, most_shuffles: int
+    loss: dc.Loss, groups: dc.Groups, combine: str, exact_pairs: float | None, most_shuffles: int
 ) -> float:
     """The expected combined loss of these labels in random order."""
     pool, count, rng = groups.pooled, len(groups.labels), np.random.default_rng(0)
-    as_one = Groups.of(pool, np.zeros(count, dtype=np.int64), 1)
+    as_one = dc.Groups.of(pool, np.zeros(count, dtype=np.int64), 1)
     if combine == "sum":
         sizes = np.bincount(groups.labels).astype(float)
         together = sizes @ (sizes - 1) / max(count * (count - 1), 1)
@@ -114,7 +114,7 @@ def _random_loss(
     if combine == "max" or not (has_pairs and is_light) or count == 1:
         shuffles = int(np.clip(_SHUFFLED_PAIRS * used / count**2, 4, most_shuffles))
         splits = (
-            Groups.of(pool, rng.permutation(groups.labels), len(groups)) for _ in range(shuffles)
+            dc.Groups.of(pool, rng.permutation(groups.labels), len(groups)) for _ in range(shuffles)
         )
         return float(np.mean([total_loss(loss, each, combine, exact_pairs) for each in splits]))
     whole, own = total_loss(loss, as_one, combine, exact_pairs), _mean_diagonal(loss, pool)
@@ -122,7 +122,7 @@ def _random_loss(
     return float(others + used * squares * (own - others))
 
 
-def _mean_diagonal(loss: Loss, pool: Measure) -> float:
+def _mean_diagonal(loss: dc.Loss, pool: dc.Measure) -> float:
     """The mean of ℓ(x, x), for a loss with a kernel. Many rows are sampled."""
     some = np.random.default_rng(0).permutation(np.flatnonzero(pool.weights))[:_DIAGONAL_ROWS]
     values = scoring.diagonal(loss, pool.stored[some], pool.backend)

@@ -5,16 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core import (
-    Array,
-    Comparison,
-    Groups,
-    InputError,
-    Measure,
-    Result,
-    ShareCost,
-    registry,
-)
+import decompose_core as dc
 from decompose_core.model.arrays import as_floats
 from decompose_core.model.threads import available_cores
 from decompose_core.reading.costs import loss_points
@@ -27,7 +18,7 @@ from decompose_workflows.restoring import groups_of
 class Describer:
     """See the members of `Result` that have the same names."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: dc.Result) -> None:
         self._result, self._setting = result, result.setting
         self._groups = groups_of(result)
 
@@ -36,7 +27,7 @@ class Describer:
         return baselines.is_diverse(self._setting.loss, self._groups.pooled)
 
     @property
-    def _points(self) -> Array:
+    def _points(self) -> dc.Array:
         return loss_points(self._setting.loss, self._result.points)
 
     def gap(self) -> float | None:
@@ -60,21 +51,23 @@ class Describer:
             objective += cost_of_rules(self._result, labels)
         return objective
 
-    def _score(self, codes: Array, share_cost: ShareCost | None) -> float:
+    def _score(self, codes: dc.Array, share_cost: dc.ShareCost | None) -> float:
         setting = self._setting
-        population = Measure(self._points, self._result.weights, setting.backend, available_cores())
+        population = dc.Measure(
+            self._points, self._result.weights, setting.backend, available_cores()
+        )
         return objective_of(
             setting.loss, share_cost, population, codes, self._result.config["combine"]
         )
 
-    def compare(self, labels: Any) -> Comparison:
+    def compare(self, labels: Any) -> dc.Comparison:
         other, floor = self._baseline.at_random, self._baseline.floor
         if labels is not None:
             other = self._score(read_any_labels(labels, len(self._result.labels)), None)
         if floor is None or min(self._result.loss, other) < floor - 1e-9 * abs(floor):
-            return Comparison(self._result.loss, other, None, "")
+            return dc.Comparison(self._result.loss, other, None, "")
         ideal = baselines.ideal(self._setting, self._groups.pooled, self.is_diverse)
-        return Comparison(self._result.loss, other, float(floor), ideal)
+        return dc.Comparison(self._result.loss, other, float(floor), ideal)
 
     @functools.cached_property
     def _baseline(self) -> baselines.Baseline:
@@ -89,9 +82,9 @@ class Describer:
         one = self._groups.pooled.on(self._groups.stored[:1])
         return self._setting.loss.win_rates(one.points, one) is not None
 
-    def win_rates(self, labels: Any) -> Array:
+    def win_rates(self, labels: Any) -> dc.Array:
         if not self.has_win_rates():
-            raise InputError(
+            raise dc.InputError(
                 "This loss says nothing of who wins a match. Split with the loss 'elo' or "
                 "'elo-rating', or give your own loss a method win_rates."
             )
@@ -102,28 +95,28 @@ class Describer:
         )
         rows = np.flatnonzero((codes >= 0) & (self._result.labels >= 0))
         population = self._groups.pooled.on(self._points[rows], self._result.weights[rows])
-        groups = Groups.of(population, codes[rows], codes.max() + 1)
+        groups = dc.Groups.of(population, codes[rows], codes.max() + 1)
         rates = np.full(len(codes), np.nan)
         for members, group in zip(groups.members, groups, strict=True):
             if len(members):
                 rates[rows[members]] = self._setting.loss.win_rates(group.points, group)
         return rates
 
-    def density(self, group: int, at: Any) -> Array:
+    def density(self, group: int, at: Any) -> dc.Array:
         if not isinstance(group, int | np.integer) or not 0 <= group < len(self._result.sizes):
-            raise InputError(
+            raise dc.InputError(
                 f"There is no group {group!r}. They are 0 to {len(self._result.sizes) - 1}."
             )
         if self._result.is_matrix:
-            raise InputError("These groups were made from a matrix, so they have no density.")
+            raise dc.InputError("These groups were made from a matrix, so they have no density.")
         dim, where = self._result.points.shape[1], as_floats(at)
         if where is None or not np.isfinite(where).all():
-            raise InputError(f"density takes an array of finite numbers, of shape (m, {dim}).")
+            raise dc.InputError(f"density takes an array of finite numbers, of shape (m, {dim}).")
         if where.shape[-1:] != (dim,) and (dim > 1 or where.ndim > 1):
-            raise InputError(f"density takes points of shape (m, {dim}), not {where.shape}.")
+            raise dc.InputError(f"density takes points of shape (m, {dim}), not {where.shape}.")
         if not len(measure := self._groups[int(group)]):
-            raise InputError(f"Group {group} is empty, so it has no density.")
-        fitted = registry.create("score", "kde").tune(measure).fit(measure)
+            raise dc.InputError(f"Group {group} is empty, so it has no density.")
+        fitted = dc.create("score", "kde").tune(measure).fit(measure)
         return np.asarray(np.exp(fitted.log_density(where.reshape(-1, dim))))
 
     def remarks(self) -> list[str]:

@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core import Result
-from decompose_core.interfaces import MatrixLoss, Status
-from decompose_core.model.arrays import Array
+import decompose_core as dc
 from decompose_core.model.notes import BOUND, kind_of
 from decompose_core.model.validity import ranges
 from decompose_core.registry import defaults
@@ -27,7 +25,7 @@ LOOSE_GAP = 0.2
 _COMBINED = {"mean": "", "sum": " summed over pairs", "max": " of the worst group"}
 
 
-def summarise(result: Result, first: int) -> str:
+def summarise(result: dc.Result, first: int) -> str:
     unit = "rows" if result.is_table else "points"
     solver = _name(result.config["solver"])
     origin = ", as they were given" if solver == defaults.SOLVER else f" and the solver {solver}"
@@ -54,17 +52,17 @@ def _shown(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
-def _gain(result: Result) -> list[str]:
+def _gain(result: dc.Result) -> list[str]:
     has_loss = _name(result.config["loss"]) != defaults.NO_LOSS
     has_choice = len(result.sizes) > len(set(result.sections or [""]))
     is_scored = has_loss and has_choice and isinstance(result.labels, np.ndarray)
-    return [result.compare().text()] if is_scored and result.status != Status.OFF_TARGET else []
+    return [result.compare().text()] if is_scored and result.status != dc.Status.OFF_TARGET else []
 
 
-def _crossing(result: Result) -> list[str]:
+def _crossing(result: dc.Result) -> list[str]:
     """Under a matrix of similarities, how much of them lies between the groups."""
     loss, labels = result.setting.loss, result.labels
-    if not isinstance(loss, MatrixLoss) or loss.sign > 0 or result.config["combine"] != "sum":
+    if not isinstance(loss, dc.MatrixLoss) or loss.sign > 0 or result.config["combine"] != "sum":
         return []
     from scipy import sparse
 
@@ -84,7 +82,7 @@ def _crossing(result: Result) -> list[str]:
     ]
 
 
-def _checks(result: Result) -> list[str]:
+def _checks(result: dc.Result) -> list[str]:
     """Sizes that are kept go without saying, and so does balance, which is among the remarks."""
     count = len(result.setting.rule_set.rules)
     others = (c for c in result.checks[count:] if not c.kept or c.rule not in ("sizes", "balance"))
@@ -93,7 +91,7 @@ def _checks(result: Result) -> list[str]:
     return ["", "Rules", *lines] if shown else []
 
 
-def _annotations(result: Result, first: int) -> list[str]:
+def _annotations(result: dc.Result, first: int) -> list[str]:
     """The rows that a rule has something to say of, such as those that moved."""
     lines, groups = [], _group_titles(result, first)
     tables: dict[bytes, list[str]] = {}
@@ -113,11 +111,11 @@ def _annotations(result: Result, first: int) -> list[str]:
     return lines
 
 
-def _group_titles(result: Result, first: int) -> list[str]:
+def _group_titles(result: dc.Result, first: int) -> list[str]:
     return list(result.group_names or map(str, range(first, first + len(result.sizes))))
 
 
-def remarks(result: Result) -> list[str]:
+def remarks(result: dc.Result) -> list[str]:
     found = [*_crossing(result), *result.notes]
     if skipped := result.skipped:
         found.append(f"{skipped:,} of the rows had a blank and got no group.")
@@ -135,7 +133,7 @@ def _name(component: Any) -> str:
     return str(component["name"]) if isinstance(component, dict) else type(component).__name__
 
 
-def _quality(result: Result) -> str:
+def _quality(result: dc.Result) -> str:
     if result.exact:
         return ", proved the best possible"
     if result.gap is None:
@@ -161,11 +159,11 @@ def _percent(part: float) -> str:
     return f"{np.format_float_positional(np.ceil(100 * part / step) * step, 12, trim='-')}%"
 
 
-def _floor(result: Result) -> str:
+def _floor(result: dc.Result) -> str:
     return f"{decimal.Context(6, decimal.ROUND_FLOOR).create_decimal(result.lower_bound or 0):g}"
 
 
-def _table(result: Result, first: int) -> list[str]:
+def _table(result: dc.Result, first: int) -> list[str]:
     """Columns that do not fit beside the sizes follow in further tables."""
     groups = {"group": _group_titles(result, first)}
     beside = {
@@ -189,7 +187,7 @@ def _table(result: Result, first: int) -> list[str]:
     return lines
 
 
-def _numeric(result: Result) -> list[str]:
+def _numeric(result: dc.Result) -> list[str]:
     return [name for name, cells in result.table.items() if cells.dtype != object]
 
 
@@ -204,10 +202,10 @@ def _align_columns(columns: dict[str, list[str]], total: int, unit: str) -> list
     return [*lines, f"... and {more:,} more {unit}"] if more > 0 else lines
 
 
-def _contents(result: Result) -> dict[str, list[str]]:
+def _contents(result: dc.Result) -> dict[str, list[str]]:
     kept, k = result.labels >= 0, len(result.sizes)
     labels, weights = result.labels[kept], result.weights[kept]
-    columns: dict[str, Array] = {}
+    columns: dict[str, dc.Array] = {}
     for name in _numeric(result)[:_COLUMNS_LISTED]:
         values = result.table[name][kept]
         means = np.bincount(labels, weights * values, k) / np.maximum(result.shares, 1e-300)
@@ -224,7 +222,7 @@ def _contents(result: Result) -> dict[str, list[str]]:
     }
 
 
-def _count_parted_rows(result: Result) -> int:
+def _count_parted_rows(result: dc.Result) -> int:
     """How many rows have an equal row in another group, where groups are to be similar."""
     if not isinstance(result.labels, np.ndarray) or result.is_diverse or result.is_matrix:
         return 0

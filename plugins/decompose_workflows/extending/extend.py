@@ -7,18 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import (
-    Array,
-    DecomposeWarning,
-    ImpossibleError,
-    InputError,
-    MatrixLoss,
-    NoSplitFoundError,
-    Result,
-    Run,
-    Sizes,
-    registry,
-)
+import decompose_core as dc
+from decompose_core import registry
 from decompose_core.model import limits
 from decompose_core.model.notes import READING, Note
 from decompose_core.reading import domain
@@ -42,7 +32,7 @@ _PINNED = " When rows are added, the earlier ones count as fixed where they are.
 _ARRAYS = " Values for each row cover only the earlier rows: give extend rules= for all of them."
 
 
-def extend(old: Result, rows: Any, given: dict[str, Any]) -> Result:
+def extend(old: dc.Result, rows: Any, given: dict[str, Any]) -> dc.Result:
     job, config, frame = _joined_job(old, rows, given)
     labels = np.concatenate([old.labels, np.full(frame.length, -1)])
     try:
@@ -51,9 +41,9 @@ def extend(old: Result, rows: Any, given: dict[str, Any]) -> Result:
         else:
             own = with_groups_of(job, old.group_names, len(old.sizes))
             found = _grow(own, labels, old.predict(frame) if _follows_cuts(job, old) else None)
-    except (ImpossibleError, NoSplitFoundError) as error:
+    except (dc.ImpossibleError, dc.NoSplitFoundError) as error:
         raise job.naming.reworded(error, after=_PINNED) from None
-    except InputError as error:
+    except dc.InputError as error:
         if given["rules"] is None and _has_arrays(old.rules.get("rules", []), len(old.labels)):
             raise job.naming.reworded(error, after=_ARRAYS) from None
         raise
@@ -75,17 +65,19 @@ def extend(old: Result, rows: Any, given: dict[str, Any]) -> Result:
     )
 
 
-def _joined_job(old: Result, rows: Any, given: dict[str, Any]) -> tuple[Job, dict[str, Any], Frame]:
+def _joined_job(
+    old: dc.Result, rows: Any, given: dict[str, Any]
+) -> tuple[Job, dict[str, Any], Frame]:
     """The job of the old rows and the new, its config, and the new rows."""
     setting, ids, costs, before = old.setting, given["ids"], given["costs"], len(old.labels)
     if not setting.is_table:
-        raise InputError("Only the split of a table can be extended. Use predict.")
+        raise dc.InputError("Only the split of a table can be extended. Use predict.")
     if ids is None and old.is_matrix and setting.rule_set.naming.id_column is None:
         ids = edge_ids(getattr(rows if costs is None else costs, "index", ()))
     rows, block = read_newcomers_costs(setting.loss, rows, costs, old.ids)
     frame = in_memory(rows)
     if block is not None and not frame.keys and setting.encoder.columns:
-        raise InputError(
+        raise dc.InputError(
             "The first rows had columns beside their matrix. Give the new rows as a table with "
             "the same columns, and their costs as costs=."
         )
@@ -109,7 +101,7 @@ def _joined_job(old: Result, rows: Any, given: dict[str, Any]) -> tuple[Job, dic
     config, loss = dict(old.config), setting.loss
     if given["max_size"] is not None:
         config["max_size"] = given["max_size"]
-    if isinstance(loss, MatrixLoss):
+    if isinstance(loss, dc.MatrixLoss):
         loss, found = with_newcomers(loss, block)
         config["loss"], notes = loss, notes + found
     joined = attrs.evolve(
@@ -136,9 +128,9 @@ def _joined_job(old: Result, rows: Any, given: dict[str, Any]) -> tuple[Job, dic
 def _installed_constraints(config: Mapping[str, Any], notes: list[str]) -> list[Any]:
     found = []
     for each in config["constraints"]:
-        if isinstance(each, Mapping) and each["name"] not in registry.names("penalty"):
+        if isinstance(each, Mapping) and each["name"] not in dc.names("penalty"):
             notes.append(f"The constraint {each['name']!r} is missing, so it was not checked.")
-            warnings.warn(notes[-1], DecomposeWarning, stacklevel=2)
+            warnings.warn(notes[-1], dc.DecomposeWarning, stacklevel=2)
         else:
             found.append(each)
     return found
@@ -154,7 +146,7 @@ def _has_arrays(rules: list[Any], rows: int) -> bool:
     )
 
 
-def _follows_cuts(job: Job, old: Result) -> bool:
+def _follows_cuts(job: Job, old: dc.Result) -> bool:
     """Published cut-offs place the newcomers, unless a cap or a rule needs the solver."""
     per_row, before = job.per_row, len(old.labels)
     paired = (rows for _, rows in (*per_row.together, *per_row.apart) if len(rows) > 1)
@@ -164,7 +156,7 @@ def _follows_cuts(job: Job, old: Result) -> bool:
     return job.problem.ordered and is_free and not old.is_diverse
 
 
-def _grow_section(section: Section, old: Result, labels: Array) -> Result:
+def _grow_section(section: Section, old: dc.Result, labels: dc.Array) -> dc.Result:
     sections, bounds = old.setting.sections, old.setting.sizes
     assert sections is not None and bounds is not None
     numbers = slice(section.first, min(n for n in sections.firsts if n > section.first))
@@ -173,13 +165,13 @@ def _grow_section(section: Section, old: Result, labels: Array) -> Result:
     own = (labels[section.rows] - section.first).clip(-1)
     if own.min() < 0:
         return _grow(job, own, None)
-    sizes = Sizes(
+    sizes = dc.Sizes(
         bounds.lower[numbers], bounds.upper[numbers], None, may_be_empty=bounds.may_be_empty
     )
     return judge(pose_to_judge(job, sizes), own)
 
 
-def _grow(job: Job, labels: Array, by_cuts: Array | None) -> Result:
+def _grow(job: Job, labels: dc.Array, by_cuts: dc.Array | None) -> dc.Result:
     """Solve with sizes near the shares, and widen them only as far as the rules demand.
 
     `labels` has −1 for the new rows, and `by_cuts` their groups if the cut-offs decide.
@@ -195,19 +187,19 @@ def _grow(job: Job, labels: Array, by_cuts: Array | None) -> Result:
     failure = None
     for sizes in sizes_to_try(job.problem, job.arguments.sizes, labels[labels >= 0]):
         try:
-            return Run(_pose(job, sizes)).finish()
-        except (ImpossibleError, NoSplitFoundError) as error:
+            return dc.Run(_pose(job, sizes)).finish()
+        except (dc.ImpossibleError, dc.NoSplitFoundError) as error:
             failure = error
     assert failure is not None
     raise failure
 
 
-def _pose(job: Job, sizes: Sizes) -> Job:
+def _pose(job: Job, sizes: dc.Sizes) -> Job:
     """If no solver takes the constraints too, they are only checked."""
     try:
         return pose(job, sizes)
-    except InputError as error:
-        if isinstance(error, ImpossibleError) or not (constraints := job.problem.constraints):
+    except dc.InputError as error:
+        if isinstance(error, dc.ImpossibleError) or not (constraints := job.problem.constraints):
             raise
     posed = pose(attrs.evolve(job, problem=attrs.evolve(job.problem, constraints=())), sizes)
     return attrs.evolve(posed, problem=attrs.evolve(posed.problem, constraints=constraints))

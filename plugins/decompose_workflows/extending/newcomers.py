@@ -7,9 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core import fold_name, registry
-from decompose_core.errors import DecomposeWarning, InputError, PluginError
-from decompose_core.model.arrays import Array
+import decompose_core as dc
 from decompose_core.reading.arguments import PER_ROW
 from decompose_core.reading.encoding import Frame
 from decompose_core.reading.encoding.frame import as_raw
@@ -24,7 +22,7 @@ def read_newcomers(
     earlier: PerRow,
     before: int,
     naming: Naming,
-    sections: Array | None,
+    sections: dc.Array | None,
 ) -> PerRow:
     """The newcomers' arguments, by default from the columns that the first run used."""
     given = {name: given[name] for name in PER_ROW}
@@ -39,17 +37,17 @@ def read_newcomers(
         sections,
     )
     if earlier.weights is not None and new.weights is None:
-        raise InputError("The first rows had weights. Give the new rows a sample_weight too.")
+        raise dc.InputError("The first rows had weights. Give the new rows a sample_weight too.")
     if len(earlier.balance) == 1 and list(new.balance) == ["category"]:
         new = attrs.evolve(new, balance={next(iter(earlier.balance)): new.balance["category"]})
     if unknown := new.balance.keys() - earlier.balance.keys():
-        raise InputError(
+        raise dc.InputError(
             f"The first run did not balance {min(unknown)!r}, so the old rows have no such "
             f"category. It balanced: {', '.join(earlier.balance) or 'nothing'}."
         )
     for name in earlier.balance.keys() - new.balance.keys():
         message = f"The new rows have no {name!r} to balance, so it counts as blank for them."
-        warnings.warn(message, DecomposeWarning, stacklevel=2)
+        warnings.warn(message, dc.DecomposeWarning, stacklevel=2)
     return new
 
 
@@ -71,29 +69,29 @@ def join_rules(earlier: RuleSet, frame: Frame, before: int, rules: Any, ids: Any
             message = (
                 f"The new rows have no {name!r} for the rules, so it counts as blank for them."
             )
-            warnings.warn(message, DecomposeWarning, stacklevel=2)
+            warnings.warn(message, dc.DecomposeWarning, stacklevel=2)
         added = frame.raw(name) if is_there else blanks
         is_alike = cells.dtype == added.dtype != object
         columns[name] = np.concatenate([cells, added]) if is_alike else as_raw([*cells, *added])
     if rules is not None:
         return RuleSet(read_rules(rules), naming, columns)
     for rule in earlier.rules:
-        if isinstance(rule, Mapping) and rule["name"] not in registry.names("rule"):
-            raise PluginError(
+        if isinstance(rule, Mapping) and rule["name"] not in dc.names("rule"):
+            raise dc.PluginError(
                 f"The new rows must keep the rule {rule['name']!r}, which is missing. Install or "
                 "register it, or give extend the rules to keep with rules=."
             )
     return RuleSet(read_rules(earlier.rules), naming, columns)
 
 
-def _warn_of_known_ids(ids: Array, before: int) -> None:
-    keys = [fold_name(each) for each in ids.tolist()]
+def _warn_of_known_ids(ids: dc.Array, before: int) -> None:
+    keys = [dc.fold_name(each) for each in ids.tolist()]
     first_row = {key: row for row, key in reversed(list(enumerate(keys)))}
     if again := [r for r in range(before, len(ids)) if keys[r] and first_row[keys[r]] < r]:
         warnings.warn(
             f"An earlier row already has the id of {Naming(ids).name_rows(again)}, so that id is "
             "now placed twice. Leave out the rows that were added before, or correct the ids.",
-            DecomposeWarning,
+            dc.DecomposeWarning,
             stacklevel=2,
         )
 
@@ -115,7 +113,7 @@ def counts_new_rows(earlier: PerRow, new: PerRow, before: int, added: int) -> bo
         known = set(_lists(earlier))
         unclear = [rows for rows in of_old_rows if rows[-1] < added and rows not in known]
     if unclear:
-        raise InputError(
+        raise dc.InputError(
             f"In together or apart, {list(unclear[0])} could count the {added:,} new rows, or all "
             f"{before + added:,} rows with the old ones first. Write the new rows as -{added} to "
             f"-1, and the old ones as 0 to {before - 1}."
@@ -131,7 +129,7 @@ def _lists(per_row: PerRow) -> list[tuple[int, ...]]:
 def join_per_row(earlier: PerRow, new: PerRow, before: int, added: int, shift: int) -> PerRow:
     """The arguments of the whole table. `shift` is added to the positions in the new lists."""
 
-    def stack(first: Array | None, second: Array | None, blank: Any) -> Array | None:
+    def stack(first: dc.Array | None, second: dc.Array | None, blank: Any) -> dc.Array | None:
         if first is None and second is None:
             return None
         parts = zip((first, second), (before, added), strict=True)
@@ -140,12 +138,12 @@ def join_per_row(earlier: PerRow, new: PerRow, before: int, added: int, shift: i
     def unite(first: RowSets, second: RowSets) -> RowSets:
         tagged = {tag: rows for tag, rows in first if tag is not None}
         listed = [(tag, rows) for tag, rows in first if tag is None]
-        spelt = {fold_name(tag): tag for tag in tagged}
+        spelt = {dc.fold_name(tag): tag for tag in tagged}
         for tag, rows in second:
             if tag is None:
                 listed.append((None, np.sort((rows + shift) % (before + added))))
             else:  # A newcomer with a known tag joins that tag's set.
-                known = tag if tag in tagged else spelt.get(fold_name(tag), tag)
+                known = tag if tag in tagged else spelt.get(dc.fold_name(tag), tag)
                 tagged[known] = np.concatenate([tagged.get(known, rows[:0]), rows + before])
         return (*listed, *tagged.items())
 

@@ -5,40 +5,37 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core import registry
-from decompose_core.model.arrays import Array
-from decompose_core.model.measure import Groups
-from decompose_core.model.targets import Table
+import decompose_core as dc
 
 _FITTED_ROWS = 16_384
 _FITTED_COSTS = 2**19
 _TEMPERATURES = (0.3, 0.05, 0.01)
 _LEAST_AGREEMENT = 0.8
 
-Placer = Callable[[Array], Array]
+Placer = Callable[[dc.Array], dc.Array]
 
 
-def constrained_rule(groups: Groups, costs: Placer, given: Sequence[Any]) -> Placer:
+def constrained_rule(groups: dc.Groups, costs: Placer, given: Sequence[Any]) -> Placer:
     """A function from points to labels. `costs` gives their costs, of shape (m, K).
 
     A point joins the group with the least cost less a price and less a multiplier times each
     matched value. Both are fitted so that every group keeps its share and its means. Where no such
     rule gives the groups back, as when they mix freely, a point follows the nearest row.
     """
-    known = registry.names("penalty")
+    known = dc.names("penalty")
     # The constraint of a saved result may be missing. The rule then knows nothing of it.
     constraints = [
         None
         if isinstance(each, Mapping) and each["name"] not in known
-        else registry.create("penalty", each)
+        else dc.create("penalty", each)
         for each in given
     ]
-    table = Table(groups.points, groups.masses, bool(np.ptp(groups.masses)))
+    table = dc.Table(groups.points, groups.masses, bool(np.ptp(groups.masses)))
     prepared = [
         each and each.prepare(table, groups, np.random.default_rng(0)) for each in constraints
     ]
 
-    def matched(points: Array) -> Array:
+    def matched(points: dc.Array) -> dc.Array:
         found = (
             c and c.matched_values(points, p) for c, p in zip(constraints, prepared, strict=True)
         )
@@ -53,7 +50,7 @@ def constrained_rule(groups: Groups, costs: Placer, given: Sequence[Any]) -> Pla
     values, own = matched(points), costs(points)
     centre, spread = values.mean(axis=0), _spreads(values)
 
-    def features(values: Array) -> Array:
+    def features(values: dc.Array) -> dc.Array:
         return np.column_stack([np.ones(len(values)), (values - centre) / spread])
 
     duals = _duals(own, features(values), labels, masses / (masses.sum() or 1.0))
@@ -67,7 +64,7 @@ def constrained_rule(groups: Groups, costs: Placer, given: Sequence[Any]) -> Pla
     return lambda at: groups.labels[tree.query(at / units)[1]]
 
 
-def _duals(costs: Array, features: Array, labels: Array, masses: Array) -> Array:
+def _duals(costs: dc.Array, features: dc.Array, labels: dc.Array, masses: dc.Array) -> dc.Array:
     """The dual of the transport that keeps each group's sums of `features`, smoothed by entropy."""
     from scipy.optimize import minimize
     from scipy.special import logsumexp
@@ -77,7 +74,7 @@ def _duals(costs: Array, features: Array, labels: Array, masses: Array) -> Array
     weighted = features.T * masses
     wanted = weighted @ (labels[:, None] == np.arange(costs.shape[1]))
 
-    def negated(flat: Array, temperature: float) -> tuple[float, Array]:
+    def negated(flat: dc.Array, temperature: float) -> tuple[float, dc.Array]:
         scores = (features @ flat.reshape(wanted.shape) - costs) / temperature
         totals = logsumexp(scores, axis=1)
         slopes = weighted @ np.exp(scores - totals[:, None]) - wanted
@@ -89,5 +86,5 @@ def _duals(costs: Array, features: Array, labels: Array, masses: Array) -> Array
     return np.asarray(unit * flat.reshape(wanted.shape))
 
 
-def _spreads(values: Array) -> Array:
+def _spreads(values: dc.Array) -> dc.Array:
     return np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1.0)

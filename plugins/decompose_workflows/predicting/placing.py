@@ -6,9 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from decompose_core.interfaces import Loss, MatrixLoss, Prices
-from decompose_core.model.arrays import Array
-from decompose_core.model.measure import Groups, Measure
+import decompose_core as dc
 from decompose_core.model.validity import ranges
 from decompose_core.reading.encoding.encoder import Column
 from decompose_core.reading.encoding.frame import is_sparse
@@ -21,15 +19,15 @@ _ROUNDING = 1e-12
 class Intervals:
     """`cuts` are in the column's own units and `borders` in the points'. `order` rises."""
 
-    cuts: Array
-    borders: Array
-    order: Array
+    cuts: dc.Array
+    borders: dc.Array
+    order: dc.Array
 
-    def place(self, points: Array) -> Array:
+    def place(self, points: dc.Array) -> dc.Array:
         return np.asarray(self.order[np.searchsorted(self.borders, points[:, 0], side="right")])
 
 
-def intervals_of(groups: Groups, column: Column, published: Array | None) -> Intervals | None:
+def intervals_of(groups: dc.Groups, column: Column, published: dc.Array | None) -> Intervals | None:
     """None unless the groups are intervals. A published cut stays while it parts its groups."""
     if groups.pooled.dim != 1 or not all(map(len, groups.members)):
         return None
@@ -49,7 +47,9 @@ def intervals_of(groups: Groups, column: Column, published: Array | None) -> Int
     return Intervals(cuts, borders, order)
 
 
-def place(points: Array, loss: Loss, groups: Groups, prices: Prices | None, combine: str) -> Array:
+def place(
+    points: dc.Array, loss: dc.Loss, groups: dc.Groups, prices: dc.Prices | None, combine: str
+) -> dc.Array:
     """Each point's cheapest group, of those that have rows."""
     least, labels = np.full(len(points), np.inf), np.zeros(len(points), dtype=np.int64)
     for group, measure in enumerate(measures_of(groups, prices)):
@@ -66,14 +66,14 @@ def place(points: Array, loss: Loss, groups: Groups, prices: Prices | None, comb
     return labels
 
 
-def measures_of(groups: Groups, prices: Prices | None) -> Iterator[Measure]:
+def measures_of(groups: dc.Groups, prices: dc.Prices | None) -> Iterator[dc.Measure]:
     """Each group, or the few points that stand for it."""
     if prices and prices.stand_ins:
         return (groups.pooled.on(*stand_in) for stand_in in prices.stand_ins)
     return iter(groups)
 
 
-def costs_of(points: Array, loss: Loss, measure: Measure) -> Array:
+def costs_of(points: dc.Array, loss: dc.Loss, measure: dc.Measure) -> dc.Array:
     """The first variation of p L(μ): what a little mass at each point would cost the group."""
     if not loss.has_potential:
         return _costs_by_value(points, loss, measure)
@@ -81,7 +81,7 @@ def costs_of(points: Array, loss: Loss, measure: Measure) -> Array:
     return loss.potential(points, measure) - mean_potential + loss.value(measure)
 
 
-def _costs_by_value(points: Array, loss: Loss, measure: Measure) -> Array:
+def _costs_by_value(points: dc.Array, loss: dc.Loss, measure: dc.Measure) -> dc.Array:
     """What a whole row at each point would cost, for a loss that has only `value`."""
     count, weights = len(measure), np.append(measure.weights, 1 / len(measure))
     joined = (measure.on(np.vstack([measure.points, point]), weights) for point in points)
@@ -90,7 +90,7 @@ def _costs_by_value(points: Array, loss: Loss, measure: Measure) -> Array:
     )
 
 
-def matrix_costs(block: Any, loss: MatrixLoss, groups: Groups, combine: str) -> Array:
+def matrix_costs(block: Any, loss: dc.MatrixLoss, groups: dc.Groups, combine: str) -> dc.Array:
     """Each new row's cost in each group, from its line of the matrix."""
     from scipy.sparse import csc_array
 
@@ -109,7 +109,7 @@ def matrix_costs(block: Any, loss: MatrixLoss, groups: Groups, combine: str) -> 
     return np.asarray(costs)
 
 
-def place_nearest(points: Array, groups: Groups, has_geo: bool) -> Array:
+def place_nearest(points: dc.Array, groups: dc.Groups, has_geo: bool) -> dc.Array:
     """The group of the nearest row, by position alone."""
     from scipy.spatial import KDTree
 
@@ -117,7 +117,7 @@ def place_nearest(points: Array, groups: Groups, has_geo: bool) -> Array:
     return np.asarray(groups.labels[KDTree(groups.points[:, used]).query(points[:, used])[1]])
 
 
-def prices_at_borders(loss: Loss, groups: Groups, intervals: Intervals) -> Array:
+def prices_at_borders(loss: dc.Loss, groups: dc.Groups, intervals: Intervals) -> dc.Array:
     """Prices under which the two groups beside each border cost the same there."""
     borders, order = intervals.borders[:, None], intervals.order
     costs = np.array([costs_of(borders, loss, groups[group]) for group in order.tolist()])

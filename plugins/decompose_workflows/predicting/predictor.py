@@ -6,16 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from decompose_core import (
-    Array,
-    Curvature,
-    DecomposeWarning,
-    InputError,
-    MatrixLoss,
-    Prices,
-    Result,
-    fold_name,
-)
+import decompose_core as dc
 from decompose_core.errors import suggest
 from decompose_core.model.arrays import members_by_label
 from decompose_core.reading import domain
@@ -33,16 +24,16 @@ _TERRITORY_RULES = ("connected", "homes")
 class Predictor:
     """See `Result.predict`, `Result.cuts` and `Result.prices`."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: dc.Result) -> None:
         self._result, self._setting = result, result.setting
         self._groups, self._combine = groups_of(result), result.config["combine"]
 
-    def cuts(self) -> Array | None:
+    def cuts(self) -> dc.Array | None:
         if self._intervals and self._setting.encoder.columns[0].categories is None:
             return self._intervals.cuts
         return None
 
-    def prices(self) -> Array | None:
+    def prices(self) -> dc.Array | None:
         setting = self._setting
         is_measured = setting.encoder.columns or self._result.is_matrix
         if not is_measured or not self.has_rule or self._is_constrained or self._has_territories:
@@ -53,7 +44,7 @@ class Predictor:
             return None
         return np.array(setting.prices.prices) if setting.prices else np.zeros(len(self._groups))
 
-    def predict(self, rows: Any, costs: Any) -> Array:
+    def predict(self, rows: Any, costs: Any) -> dc.Array:
         labels = self.place_rows(rows, costs)
         followed = (*_TERRITORY_RULES, "borders") if self._has_territories else ()
         given = self._result.checks[: len(self._setting.rule_set.rules)]
@@ -61,19 +52,19 @@ class Predictor:
             warnings.warn(
                 f"predict places each row alone, and ignores the rules ({', '.join(named)}). Use "
                 "extend() to keep them.",
-                DecomposeWarning,
+                dc.DecomposeWarning,
                 stacklevel=3,
             )
         return labels
 
-    def place_rows(self, rows: Any, costs: Any) -> Array:
+    def place_rows(self, rows: Any, costs: Any) -> dc.Array:
         """Each row's group, or −1 if it is skipped."""
         setting = self._setting
         rows, block = read_newcomers_costs(setting.loss, rows, costs, self._result.ids)
-        if isinstance(setting.loss, MatrixLoss):
+        if isinstance(setting.loss, dc.MatrixLoss):
             return self._place_by_costs(in_memory(rows), block, setting.loss)
         if not setting.encoder.columns:
-            raise InputError(
+            raise dc.InputError(
                 "These groups were made by rules alone, so no group is nearest to a row. Use "
                 "extend() to add rows and move nobody."
             )
@@ -84,7 +75,7 @@ class Predictor:
             has_geo = setting.encoder.has_geo
             labels[kept] = placing.place_nearest(points[kept], self._groups, has_geo)
         elif not self.has_rule:
-            raise InputError(
+            raise dc.InputError(
                 "Diverse groups have no rule for a single row: the best group depends on who else "
                 "joins. Use extend() to add rows and move nobody."
             )
@@ -94,7 +85,7 @@ class Predictor:
             labels[kept] = self.place_points(points[kept])
         return labels
 
-    def place_points(self, points: Array) -> Array:
+    def place_points(self, points: dc.Array) -> dc.Array:
         if len(self._groups) == 1:
             return np.zeros(len(points), dtype=np.int64)
         if self._intervals:
@@ -104,14 +95,14 @@ class Predictor:
         setting = self._setting
         return placing.place(points, setting.loss, self._groups, setting.prices, self._combine)
 
-    def _place_by_costs(self, frame: Frame, block: Any, loss: MatrixLoss) -> Array:
+    def _place_by_costs(self, frame: Frame, block: Any, loss: dc.MatrixLoss) -> dc.Array:
         setting = self._setting
         costs = placing.matrix_costs(block, loss, self._groups, self._combine)
         costs -= setting.prices.prices if setting.prices else 0
         if (sections := setting.sections) is None:
             return np.asarray(costs.argmin(axis=1))
         if not frame.keys:
-            raise InputError(
+            raise dc.InputError(
                 "predict reads the section from a column. Give the new rows as a table, and their "
                 "costs as costs=."
             )
@@ -120,7 +111,7 @@ class Predictor:
         costs[codes[:, None] != of_groups] = np.inf
         return np.where(codes < 0, -1, costs.argmin(axis=1))
 
-    def _place_in_sections(self, points: Array, codes: Array, kept: Array) -> Array:
+    def _place_in_sections(self, points: dc.Array, codes: dc.Array, kept: dc.Array) -> dc.Array:
         setting, prices, labels = self._setting, self._setting.prices, np.full(len(points), -1)
         assert prices is not None
         members = members_by_label(np.where(kept, codes, -1), codes.max(initial=0) + 1)
@@ -132,7 +123,7 @@ class Predictor:
             if intervals := placing.intervals_of(own, setting.encoder.columns[0], None):
                 found = intervals.place(points[rows])
             else:
-                priced = Prices(
+                priced = dc.Prices(
                     prices.prices[numbers], prices.stand_ins and prices.stand_ins[numbers]
                 )
                 found = placing.place(points[rows], setting.loss, own, priced, self._combine)
@@ -145,7 +136,7 @@ class Predictor:
         setting, prices = self._setting, self._setting.prices
         if setting.sections and prices and not (prices.stand_ins or prices.prices.any()):
             prices = None
-        is_mixed = setting.loss.curvature() == Curvature.MIXED and prices is None
+        is_mixed = setting.loss.curvature() == dc.Curvature.MIXED and prices is None
         return len(self._groups) == 1 or not (is_mixed or self._result.is_diverse)
 
     @functools.cached_property
@@ -180,20 +171,22 @@ class Predictor:
         )
 
 
-def read_sections(frame: Frame, setting: Setting, call: str) -> Array:
+def read_sections(frame: Frame, setting: Setting, call: str) -> dc.Array:
     """Each new row's position among a result's sections, or −1 if it is skipped for a blank."""
     sections = setting.sections
     assert sections is not None
     if sections.column is None:
-        raise InputError(f"{call} reads the section from a column. Give by as a column's name.")
-    known = {fold_name(name): number for number, name in enumerate(sections.names)}
+        raise dc.InputError(f"{call} reads the section from a column. Give by as a column's name.")
+    known = {dc.fold_name(name): number for number, name in enumerate(sections.names)}
     if setting.encoder.missing == "skip":
         known[""] = -1
     # A result of an earlier release may have sections that differ only in case.
     exact = {name: number for number, name in enumerate(sections.names)}
     values, codes = factorised(raw_text(frame.raw(sections.column)))
     for code, name in enumerate(values):
-        if fold_name(name) not in known:
+        if dc.fold_name(name) not in known:
             message = f"There is no section {name!r}, for {{rows}}. {suggest(name, sections.names)}"
-            raise InputError(message, rows=np.flatnonzero(codes == code))
-    return np.array([exact.get(name, known[fold_name(name)]) for name in values], np.int64)[codes]
+            raise dc.InputError(message, rows=np.flatnonzero(codes == code))
+    return np.array([exact.get(name, known[dc.fold_name(name)]) for name in values], np.int64)[
+        codes
+    ]
