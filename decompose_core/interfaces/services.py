@@ -46,7 +46,7 @@ class Distributions(Protocol):
     def infeasibility(self, pool: Measure, target: Target) -> float:
         """See `Result.infeasibility`."""
 
-    def add_tail_points(self, problem: Problem, points: Array) -> tuple[Array, Array, Array] | None:
+    def add_tail_points(self, target: Distribution, loss: Any, points: Array) -> Any:
         """Points and weights that also cover the far tails, and the old point behind each.
 
         None if the quantiles in `points` miss nothing.

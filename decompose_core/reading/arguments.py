@@ -125,7 +125,7 @@ class Arguments:
             return [c.key for c in encoder.columns if is_explicit and c.role in roles] or None
 
         roles = {column.key: column.role for column in encoder.columns}
-        config: dict[str, Any] = registry.as_config(
+        return registry.as_config(
             {
                 **attrs.asdict(self.sizes),
                 "group_names": self.group_names,
@@ -148,7 +148,6 @@ class Arguments:
                 "time_limit": self.limits.time_limit,
             }
         )
-        return config
 
 
 def _read_counts(k: Any, names: tuple[str, ...] | None) -> tuple[int, ...] | str | None:

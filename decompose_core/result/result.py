@@ -144,8 +144,7 @@ class Result:
 
         For diverse groups the divisor is a random split's expected objective less the bound.
         """
-        gap: float | None = self._describer.gap()
-        return gap
+        return self._describer.gap()
 
     @functools.cached_property
     def prices(self) -> Array | None:
@@ -153,8 +152,7 @@ class Result:
 
         See `Prices` for the cost. None where `predict` has no rule, or needs more than prices.
         """
-        prices: Array | None = self._predictor.prices()
-        return prices
+        return self._predictor.prices()
 
     @property
     def cuts(self) -> Array | None:
@@ -162,8 +160,7 @@ class Result:
 
         A value equal to a cut belongs above it.
         """
-        cuts: Array | None = self._predictor.cuts()
-        return cuts
+        return self._predictor.cuts()
 
     @property
     def rules(self) -> dict[str, Any]:
@@ -199,8 +196,7 @@ class Result:
         Under `connected` or `homes`, a row joins the group of the nearest old row, as on the map.
         If the groups came from a matrix, give the new rows' costs, as for `extend`.
         """
-        labels: Array = self._predictor.predict(rows, costs)
-        return labels
+        return self._predictor.predict(rows, costs)
 
     def prove(self, time_limit: float | None = 30, *, progress: bool = False) -> "Result":
         """The same split of a table with a tighter `lower_bound`, and so a smaller `gap`.
@@ -212,8 +208,7 @@ class Result:
             progress: Show a bar on standard error during long work.
         """
         self._need_rows("prove")
-        proved: Result = registry.service("workflows").prove(self, time_limit, progress)
-        return proved
+        return registry.service("workflows").prove(self, time_limit, progress)
 
     def extend(
         self,
@@ -255,8 +250,7 @@ class Result:
         """
         given = {name: value for name, value in locals().items() if name not in ("self", "rows")}
         self._need_rows("extend")
-        extended: Result = registry.service("workflows").extend(self, rows, given)
-        return extended
+        return registry.service("workflows").extend(self, rows, given)
 
     def evaluate(self, labels: Any) -> float:
         """The objective of another split of the same points, such as the one in use today."""
@@ -271,8 +265,7 @@ class Result:
                 random splits with the same sizes.
         """
         self._need_rows("compare")
-        found: Comparison = self._describer.compare(labels)
-        return found
+        return self._describer.compare(labels)
 
     @property
     def has_win_rates(self) -> bool:

@@ -120,8 +120,7 @@ def decompose(
     given = dict(locals())
     given.update(given.pop("unknown"))
     arguments = _read({name: value for name, value in given.items() if name != "target"})
-    result: Result = registry.service("workflows").solve(read_job(target, arguments))
-    return result
+    return registry.service("workflows").solve(read_job(target, arguments))
 
 
 _DEFAULTS = {
@@ -157,8 +156,7 @@ def audit(target: Any, labels: Any, **options: Any) -> Result:
             a blank or −1 are left out.
         **options: The arguments of `decompose`. The labels imply `k` if nothing else does.
     """
-    result: Result = registry.service("workflows").audit(target, labels, _read(options))
-    return result
+    return registry.service("workflows").audit(target, labels, _read(options))
 
 
 def draws(target: Any, count: int = 1000, *, clusters: Any = None, **options: Any) -> Array:
@@ -182,8 +180,7 @@ def draws(target: Any, count: int = 1000, *, clusters: Any = None, **options: An
     arguments = _read({"scale": "auto", **options})
     if not (arguments.is_loss_chosen or arguments.choice.columns or arguments.choice.geo):
         arguments = attrs.evolve(arguments, loss=registry.create("loss", defaults.DIVERSE_LOSS))
-    found: Array = registry.service("workflows").draws(target, count, arguments, clusters)
-    return found
+    return registry.service("workflows").draws(target, count, arguments, clusters)
 
 
 def rounds(target: Any, rounds: int = 6, **options: Any) -> list[Result]:
@@ -198,8 +195,7 @@ def rounds(target: Any, rounds: int = 6, **options: Any) -> list[Result]:
         **options: The arguments of `decompose`. `time_limit` covers the whole call. If there is
             no column to measure, the loss is `none`.
     """
-    found: list[Result] = registry.service("workflows").rounds(target, rounds, _read(options))
-    return found
+    return registry.service("workflows").rounds(target, rounds, _read(options))
 
 
 def evaluate(

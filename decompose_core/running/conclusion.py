@@ -168,8 +168,8 @@ def _check_split(job: Job, split: Split, ctx: Context) -> tuple[Measure, Array]:
         raise solver_fault(job, fault)
     is_sample = split.weights is None and split.trajectory is None
     if isinstance(problem.target, Distribution) and is_sample:
-        tails = registry.service("distributions").add_tail_points(problem, population.points)
-        if tails is not None:
+        service = registry.service("distributions")
+        if tails := service.add_tail_points(problem.target, problem.loss, population.points):
             return ctx.measure(*tails[:2]), labels[tails[2]]
     return population, labels
 

@@ -101,15 +101,15 @@ def agree_with_gradient(
     )
 
 
-def first_accepted(make: Callable[[int], Outcome], count: int = 2) -> list[Outcome]:
-    """`make(dim)` for the smallest numbers of columns that the component does not refuse."""
+def first_accepted(make: Callable[[int], Outcome]) -> list[Outcome]:
+    """`make(dim)` for the two smallest numbers of columns that the component does not refuse."""
     outcomes, refusals = [], []
     for dim in range(1, _MOST_COLUMNS + 1):
         try:
             outcomes.append(make(dim))
         except dc.InputError as refusal:
             refusals.append(str(refusal))
-        if len(outcomes) == count:
+        if len(outcomes) == 2:
             break
     require(outcomes, f"it refuses 1 to {_MOST_COLUMNS} columns. {distinct(refusals[:2])}")
     return outcomes

@@ -91,8 +91,7 @@ class _Guarded(web.RequestHandler):
 
     @property
     def board(self) -> Board:
-        board: Board = self.settings["board"]
-        return board
+        return self.settings["board"]
 
     def number(self, name: str) -> int:
         try:

@@ -73,7 +73,7 @@ def _score_fresh_draws(
     costs = _own_costs(loss, drawn)
     error = float(costs.std() / np.sqrt(len(costs)))
     order = loss.domain(target.dim).moment
-    if tails := add_tail_points(target, points, order):
+    if tails := add_tail_points(target, loss, points):
         drawn = dc.Groups.of(pool.on(*tails[:2]), drawn.labels[tails[2]], k)
     objective = float(drawn.shares @ loss.group_values(drawn))
     objective += problem.cost_of(drawn.shares.clip(1 / count))

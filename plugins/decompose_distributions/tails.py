@@ -12,15 +12,16 @@ _MASS_ERROR = 0.02
 
 
 def add_tail_points(
-    target: dc.Distribution, points: dc.Array, order: float
+    target: dc.Distribution, loss: dc.Loss, points: dc.Array
 ) -> tuple[dc.Array, dc.Array, dc.Array] | None:
-    """Weighted points with the target's mean and its moment of this order, by quadrature.
+    """Weighted points with the target's mean and the moment that the loss needs, by quadrature.
 
     `points` are its quantiles. Those near each end move to the means of their cells, and each last
     cell becomes two points. Also gives, for each new point, the old one that it comes from. None
     if the quantiles miss nothing, or if quadrature cannot tell.
     """
     count, cells = len(points), min(_OUTER_CELLS, len(points) // 8)
+    order = loss.domain(target.dim).moment
     if target.dim > 1 or target.is_discrete or order < 1 or cells < 2:
         return None
     sources = np.argsort(points[:, 0])

@@ -56,8 +56,7 @@ class Pass:
 
     def over(self, engine: dc.Engine, partitions: Sequence[Partition]) -> Scan:
         scan, merge = functools.partial(_scan, self), functools.partial(_merge, self.combine)
-        outcome: Scan = engine.reduce(scan, merge, [each.task for each in partitions])
-        return outcome
+        return engine.reduce(scan, merge, [each.task for each in partitions])
 
 
 def unchanged_blocks(

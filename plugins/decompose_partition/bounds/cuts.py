@@ -60,7 +60,7 @@ def violated(
     i, j = rng.integers(rows, size=(2, _TRIED_PER_ROW * rows * groups))
     is_near = (i != j) & (x[i, j] > 0.2 * own[i])
     i, j = (each[is_near][: _TRIED_PER_ROW * rows] for each in (i, j))
-    h = loops.worst_thirds(x, i, j, 1.0)
+    h = loops.worst_thirds(x, i, j)
     yield _worst(z, root, [(i, j), (i, h), (i, i), (j, h)], [1, 1, -1, -1], 0.0, count)
     i, j = np.nonzero(x > (1 + _LEAST_VIOLATION) * own[:, None])
     yield _worst(z, root, [(i, j), (i, i)], [1, -1], 0.0, count)

@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 import decompose_core as dc
+from decompose_core.terms import Merge, Requirement
 
 _SLACK = 1e-9
 
@@ -75,7 +75,8 @@ class Outline:
             if term.price is None and term.word in ("merge", "pin", "pairs", "assignment")
             if not term.violation(labels, problem.k)
         )
-        units = _units(len(labels), list(_joined_sets(terms)))
+        joined = Requirement("units", (Merge(tuple(_joined_sets(terms))),))
+        units = attrs.evolve(problem, rules=dc.Rules(requirements=(joined,))).blocks()
         return cls(problem, labels, rules, terms, units, *_share_range(problem, labels))
 
     @property
@@ -164,15 +165,6 @@ def _joined_sets(terms: tuple[Any, ...]) -> Iterator[dc.Array]:
         elif term.word == "pin":
             pinned = np.unique(term.groups[term.groups >= 0])
             yield from (np.flatnonzero(term.groups == group) for group in pinned)
-
-
-def _units(rows: int, sets: list[dc.Array]) -> dc.Array:
-    if not sets:
-        return np.arange(rows)
-    heads = np.concatenate([members[:-1] for members in sets])
-    tails = np.concatenate([members[1:] for members in sets])
-    links = sparse.coo_array((np.ones(len(heads)), (heads, tails)), shape=(rows, rows))
-    return np.asarray(connected_components(links, directed=False)[1])
 
 
 def _share_range(problem: dc.Problem, labels: dc.Array) -> tuple[dc.Array, dc.Array]:

@@ -63,13 +63,13 @@ def sweep(
 
 
 @jit(fastmath=FAST_MATH)
-def worst_thirds(x: dc.Array, firsts: dc.Array, seconds: dc.Array, sign: float) -> dc.Array:
-    """For each pair (i, j), the other row h with the greatest sign · x[i, h] − x[j, h]."""
+def worst_thirds(x: dc.Array, firsts: dc.Array, seconds: dc.Array) -> dc.Array:
+    """For each pair (i, j), the other row h with the greatest x[i, h] − x[j, h]."""
     thirds, scores = np.empty(len(firsts), np.int64), np.empty(len(x), x.dtype)
     for pair in range(len(firsts)):
         one, other = x[firsts[pair]], x[seconds[pair]]
         for h in range(len(x)):
-            scores[h] = sign * one[h] - other[h]
+            scores[h] = one[h] - other[h]
         scores[firsts[pair]] = scores[seconds[pair]] = -np.inf
         best, third = -np.inf, 0
         for h in range(len(x)):

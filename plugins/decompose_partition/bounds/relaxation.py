@@ -50,16 +50,14 @@ class Relaxation:
         self.unit = max(self.unit, 1e-6 * float(np.linalg.norm(costs))) or 1.0
         self.scale = min(abs(self.start_value), self.unit * instance.groups[1])
         self.exact_costs = costs / self.unit
-        self.penalty = _PENALTY
         self.allowance = _SUM_ROUNDING * float(np.abs(kernel).max())
-        point = start - np.where(is_joined, 0, np.maximum(self.exact_costs, 0)) / self.penalty
+        point = start - np.where(is_joined, 0, np.maximum(self.exact_costs, 0)) / _PENALTY
         self.point, self.costs, self.upper, self.floor = (
             np.ascontiguousarray(each, dtype=_DTYPE)
             for each in (point, self.exact_costs, self.exact_upper, self.exact_floor)
         )
         self.work = np.zeros_like(self.point)
         self.fantope = Fantope(root, instance.groups, self._first_basis(), rng)
-        self.factor = root[:, None]
         self.residual = np.inf
         self._use(Cuts.none(len(root)))
 
@@ -95,10 +93,10 @@ class Relaxation:
 
     def step(self) -> None:
         point, work = self.point, self.work
-        loops.reflect(point, self.costs, self.floor, self.upper, 1 / self.penalty, work)
+        loops.reflect(point, self.costs, self.floor, self.upper, 1 / _PENALTY, work)
         work.ravel()[self.read] -= self.pushes @ self.cuts.multipliers
-        self.factor = self.fantope.project(work, self.residual).astype(_DTYPE)
-        linalg.get_blas_funcs("syrk", (work,))(1.0, self.factor, c=work.T, overwrite_c=True)
+        factor = self.fantope.project(work, self.residual).astype(_DTYPE)
+        linalg.get_blas_funcs("syrk", (work,))(1.0, factor, c=work.T, overwrite_c=True)
         self.residual = loops.advance(point, work, self.floor, self.upper, _STRIDE) ** 0.5
         values = point.ravel()[self.read]
         for _ in range(_SWEEPS):
@@ -107,14 +105,14 @@ class Relaxation:
 
     def bound(self) -> float:
         """A proven bound from the multipliers as they are, computed in double precision."""
-        outside = np.tril(self.point - self._boxed()).astype(float) * self.penalty
+        outside = np.tril(self.point - self._boxed()).astype(float) * _PENALTY
         diagonal = np.diag(outside)
         greatest = (
             2 * np.vdot(np.maximum(outside, 0), self.exact_upper)
             - np.maximum(diagonal, 0) @ np.diag(self.exact_upper)
             + np.minimum(diagonal, 0) @ self.exact_floor
         )
-        multipliers = self.penalty * np.maximum(self.cuts.multipliers, 0)
+        multipliers = _PENALTY * np.maximum(self.cuts.multipliers, 0)
         outside.ravel()[self.read] += self.pushes @ multipliers
         least = self.fantope.least_product(outside + self.exact_costs)
         parts = np.array([least, -greatest, -multipliers @ self.cuts.limits]) * self.unit
@@ -125,13 +123,11 @@ class Relaxation:
         np.fill_diagonal(boxed, np.maximum(np.diag(boxed), self.floor))
         return np.asarray(boxed)
 
-    def add_cuts(self, count: int) -> int:
-        """Drop the cuts that do not bind, and add broken ones. Returns how many were added."""
+    def add_cuts(self, count: int) -> None:
+        """Drop the cuts that do not bind, and add broken ones."""
         z = np.tril(self._boxed())
         z += np.tril(z, -1).T
-        found = list(violated(z, self.instance, count, self.rng))
-        self._use(self.cuts.renewed(found))
-        return sum(len(cuts.limits) for cuts in found)
+        self._use(self.cuts.renewed(list(violated(z, self.instance, count, self.rng))))
 
 
 def _lowered(kernel: dc.Array, is_joined: dc.Array) -> dc.Array:

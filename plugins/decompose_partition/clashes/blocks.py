@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 import decompose_core as dc
-from decompose_core.terms import Assignment, Merge, Pairs, Pin, Requirement, Term
+from decompose_core.terms import Assignment, Merge, Pairs, Pin, Term
 
 Kind = TypeVar("Kind", bound=Term)
 
@@ -23,13 +23,9 @@ class Blocks:
     problem: dc.Problem
     kept: dc.Array
 
-    @functools.cached_property
-    def requirements(self) -> tuple[Requirement, ...]:
-        return self.problem.requirements()
-
     def hard(self, kind: type[Kind]) -> Iterator[tuple[str, Kind]]:
         """The terms of one kind that must hold, each with its rule's name."""
-        for rule in self.requirements:
+        for rule in self.problem.requirements():
             for term in rule.terms:
                 if rule.is_hard and term.price is None and isinstance(term, kind):
                     yield rule.name, term
@@ -80,7 +76,7 @@ class Blocks:
         return np.ones((1, k), dtype=bool), np.zeros(len(self.counts), dtype=np.int64)
 
     def _closed(self) -> Iterator[dc.Array]:
-        for rule in self.requirements:
+        for rule in self.problem.requirements():
             for term in rule.terms:
                 if isinstance(term, Assignment) and np.isinf(term.costs).any():
                     yield np.isinf(term.costs)
@@ -110,6 +106,6 @@ class Blocks:
     @property
     def placed_by(self) -> str:
         """The rules that close groups to rows, in words."""
-        is_placing = (Pin, Assignment)
-        names = (r.name for r in self.requirements for t in r.terms if isinstance(t, is_placing))
+        rules = self.problem.requirements()
+        names = (r.name for r in rules for t in r.terms if isinstance(t, Pin | Assignment))
         return " and ".join(dict.fromkeys(names))

@@ -26,6 +26,8 @@ _CHECKS = (
 class Clashes:
     """The core calls this as the service "clashes"."""
 
+    size_advice = staticmethod(sizes.size_advice)
+
     def find(self, problem: dc.Problem, kept: dc.Array) -> dc.ImpossibleError | None:
         error = _first_proof(problem, kept)
         return error and self.narrow(problem, error, lambda fewer: _first_proof(fewer, kept))
@@ -51,9 +53,6 @@ class Clashes:
             needed.append("sizes")
         error.rules = tuple(needed or ["sizes"])
         return error
-
-    def size_advice(self, problem: dc.Problem) -> str:
-        return sizes.size_advice(problem)
 
 
 def _first_proof(problem: dc.Problem, kept: dc.Array) -> dc.ImpossibleError | None:

@@ -1,6 +1,5 @@
 """What runs where the rows are. It needs NumPy alone, which keeps the workers small."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import attrs
@@ -45,7 +44,8 @@ class PriceRule:
     def place(self, lifted: dc.Array, positions: dc.Array) -> tuple[dc.Array, dc.Array]:
         """Each row's group, and how much more its next best would cost."""
         labels, gaps = np.zeros(len(lifted), dtype=np.intp), np.empty(len(lifted))
-        for rows in _slices(len(lifted), _ROWS_AT_ONCE):
+        for start in range(0, len(lifted), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
             costs = self.costs(lifted[rows], positions[rows], self.prices)
             best, second, own = costs[0], np.full(costs.shape[1], np.inf), labels[rows]
             for group, cost in enumerate(costs[1:], 1):
@@ -102,7 +102,3 @@ class Labeller:
         own = slice(*self.positions.searchsorted(block.positions[[0, -1]] + [0, 1]))
         labels[block.positions.searchsorted(self.positions[own])] = self.labels[own]
         return labels
-
-
-def _slices(length: int, size: int) -> Iterator[slice]:
-    return (slice(start, start + size) for start in range(0, length, size))

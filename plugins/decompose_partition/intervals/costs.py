@@ -38,8 +38,7 @@ def costs_of(problem: dc.Problem, line: Line, ctx: dc.Context) -> IntervalCosts:
     if loss is not problem.loss or not _has_same_weights(problem.table, known.line, line):
         known = _new_costs(problem.loss, line, ctx)
         _KNOWN[problem.table] = problem.loss, known
-    found: IntervalCosts = attrs.evolve(known, line=line)
-    return found
+    return attrs.evolve(known, line=line)
 
 
 def _has_same_weights(table: dc.Table, line: Line, other: Line) -> bool:

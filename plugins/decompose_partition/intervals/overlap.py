@@ -6,6 +6,7 @@ general search does the work, and its splits are then put in order.
 """
 
 import warnings
+from typing import TypeGuard
 
 import attrs
 import numpy as np
@@ -23,7 +24,7 @@ _PASSED_OVER = 0.5
 _MOST_ROWS_FOR_A_CUSTOM_TERM = 200
 
 
-def relaxes_order(term: dc.terms.Term) -> bool:
+def relaxes_order(term: dc.terms.Term) -> TypeGuard[dc.terms.Assignment]:
     return isinstance(term, dc.terms.Assignment) and term.relaxes_order
 
 
@@ -31,9 +32,7 @@ class Overlap:
     def __init__(self, problem: dc.Problem, ranking: Ranking, ctx: dc.Context) -> None:
         self.problem, self.ranking, self.ctx = problem, ranking, ctx
         self.values = problem.table.points[:, 0]
-        self.relaxing = [
-            t for t in ranking.terms() if isinstance(t, dc.terms.Assignment) and t.relaxes_order
-        ]
+        self.relaxing = list(filter(relaxes_order, ranking.terms()))
         shape = (3, len(self.values), problem.k)
         self.is_exempt, self.may_be_low, self.may_be_high = np.zeros(shape, dtype=bool)
         for term in self.relaxing:
@@ -131,8 +130,7 @@ class Overlap:
 
     def _keeps_sizes(self, labels: dc.Array) -> bool:
         problem, sizes, weights = self.problem, self.problem.sizes, self.problem.table.weights
-        counts = np.bincount(labels, minlength=problem.k)
-        if ((counts < sizes.lower) | (counts > sizes.upper)).any():
+        if sizes.excess(np.bincount(labels, minlength=problem.k)).any():
             return False
         if not sizes.by_mass or sizes.shares is None:
             return True

@@ -22,6 +22,10 @@ _RULES = frozenset(
     {"balance", "together", "apart", "fixed", "constraints", "soft", "priced"}
     | {"load", "assignment", "pairs", "cover", "merge", "pin", "quota", "connected", "custom"}
 )
+_NOT_BY_INTERVAL = {
+    "connected": "the values alone decide which rows share a range, whatever their neighbours",
+    "custom": "it judges whole splits, and ranges are scored one at a time",
+}
 
 
 @attrs.define(eq=False)
@@ -63,7 +67,7 @@ class Intervals(dc.Solver):
             return "ordered groups are scored one at a time, and a constraint judges a whole split"
         for rule in problem.rules.requirements:
             for term in rule.terms:
-                if reason := _why_not_by_interval(term):
+                if reason := _NOT_BY_INTERVAL.get(term.word):
                     return f"ordered groups cannot keep the rule {rule.name!r}, as {reason}"
         return None
 
@@ -130,14 +134,6 @@ class Intervals(dc.Solver):
             return dc.Split(labels, notes=("These intervals are not proved to be the best ones.",))
         exact = table.ordered or _intervals_are_best(table)
         return dc.Split(labels, exact=exact, notes=("No other intervals have a lower objective.",))
-
-
-def _why_not_by_interval(term: dc.terms.Term) -> str | None:
-    if isinstance(term, dc.terms.Connected):
-        return "the values alone decide which rows share a range, whatever their neighbours"
-    if isinstance(term, dc.terms.Custom):
-        return "it judges whole splits, and ranges are scored one at a time"
-    return None
 
 
 def _is_long_and_free(problem: dc.Problem) -> bool:
