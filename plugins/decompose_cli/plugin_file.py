@@ -1,5 +1,6 @@
 """Other people's code: loading `--plugin FILE.py`, and telling when a plugin is at fault."""
 
+import re
 import sys
 import traceback
 import types
@@ -10,13 +11,12 @@ import decompose_core as dc
 # It keeps a file called random.py from taking the place of the real module.
 MODULE_PREFIX = "decompose_plugin_"
 _COMPONENTS = (
-    *(dc.Loss, dc.ShareCost, dc.Solver, dc.Backend, dc.View),
-    *(dc.ConstraintPenalty, dc.Integrator, dc.ScoreEstimator),
+    *(dc.Loss, dc.ShareCost, dc.Solver, dc.Backend, dc.View, dc.Rule),
+    *(dc.ConstraintPenalty, dc.Integrator, dc.ScoreEstimator, dc.Distribution),
 )
-_OWN_PACKAGES = {
-    f"decompose_{name}"
-    for name in ("core", "cli", "flow", "losses", "pairwise", "partition", "report", "sklearn")
-}
+_OWN_PACKAGE = re.compile(
+    r"decompose_(core|board|distributions|flow|losses|pairwise|partition|report|rules|workflows)"
+)
 
 
 def load_plugin(path: Path) -> None:
@@ -45,7 +45,7 @@ def fault_in_plugin(error: Exception) -> str | None:
         component = frame.f_locals.get("self")
         if not isinstance(component, _COMPONENTS):
             continue
-        if frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_PACKAGES:
+        if _OWN_PACKAGE.fullmatch(frame.f_globals.get("__name__", "").partition(".")[0]):
             return None
         return (
             f"{type(component).__name__}.{frame.f_code.co_name} ({frame.f_code.co_filename}, line "

@@ -278,6 +278,34 @@ def test_a_fault_in_a_plugin_is_one_message_and_one_of_ours_is_not(cli, six, mon
         cli(f"{line} variance")
 
 
+FAULTY_OTHERS = """
+import decompose_core as dc
+
+class Odd(dc.Rule):
+    def terms(self, data, k):
+        return [][k]
+
+class Flat(dc.Distribution):
+    dim, bounds, log_density = 1, property(lambda self: 1 / 0), print
+    sample = log_density
+
+dc.register("rule", "odd", Odd, replace=True)
+dc.register("target", "flat", Flat, replace=True)
+"""
+
+
+def test_so_is_a_fault_in_a_plugins_rule_or_target(cli, six, monkeypatch):
+    monkeypatch.setattr(catalogue(), "claims", dict(catalogue().claims))
+    Path("p.py").write_text(FAULTY_OTHERS)
+    Path("run.toml").write_text('k = 2\ntarget = { distribution = "flat" }')
+    line = "split t.csv -k 2 --plugin p.py"
+    assert "Odd.terms (p.py, line 6) raised IndexError" in cli(f"{line} --set rules=odd").error
+    assert "(p.py, line 9) raised ZeroDivisionError" in cli("run run.toml --plugin p.py").error
+    monkeypatch.setattr("decompose_core.terms.Load", None)
+    with pytest.raises(TypeError):
+        cli(f"{line} --columns x --cap x=30")
+
+
 def test_a_broken_plugin_file_is_named_with_its_line(cli, six):
     Path("p.py").write_text("x = 1\ny = z\n")
     assert "p.py, line 2 failed to load. NameError" in cli("split t.csv -k 2 --plugin p.py").error
