@@ -120,7 +120,7 @@ class Encoder:
     def keep(self, frame: Frame) -> Array:
         """As `encode`, but a large float32 array that needs no change is viewed, and not copied."""
         if frame.is_single and self._keeps_values(self._keys_in(frame), frame):
-            points = np.require(frame.matrix, np.float32, "CAE").view()
+            points = np.require(frame.matrix, np.float32, ["C", "A", "E"]).view()
             points.flags.writeable = False
             if np.isfinite([points.min(), points.max()]).all():
                 return points
