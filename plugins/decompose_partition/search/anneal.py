@@ -133,7 +133,7 @@ class Annealer:
                 self.penalties.set_stage(temperature, step / stages, excess, updates)
             else:
                 self.penalties.set_strict()
-            for _ in self._stage(walk, temperature, temperature, part * work):
+            for _ in self.stage(walk, temperature, temperature, part * work):
                 if haste() > part * (step + 1):
                     break
             changed[step : step + 1] = np.count_nonzero(walk.at.labels[active] != before) / mobile
@@ -175,7 +175,7 @@ class Annealer:
         self.penalties.set_strict()
         while vain < 4 and done < work * (1 if walk.is_within(walk.at.rank, goals) else 3):
             before = walk.record.rank.copy()
-            for _ in self._stage(walk, 0.0, last, each):
+            for _ in self.stage(walk, 0.0, last, each):
                 done += each
             is_reached = walk.is_within(walk.record.rank, goals)
             if self.should_stop() or (is_reached and (until_valid or not self.model.has_objective)):
@@ -187,7 +187,7 @@ class Annealer:
             else:
                 vain = 0
 
-    def _stage(
+    def stage(
         self, walk: Walk, temperature: float, softness: float, work: float
     ) -> Iterator[None]:
         """Yields between the short calls into which it divides the work."""

@@ -27,6 +27,7 @@ class Constraints:
         last_tier: The number of the objective's tier.
         family: That of each bound: the bounds of one kind in one tier.
         family_reach: About how many bounds of each family a random split breaks.
+        family_density: About what part of the moves out of a group touch one bound of a family.
         customs: The `Custom` terms, which only Python can call.
     """
 
@@ -53,6 +54,8 @@ class Constraints:
         keys, self.family, self.family_size = np.unique(keys, False, True, True)
         chances = np.concatenate([np.full(len(term.tier), term.chance) for term in self.terms])
         self.family_reach = totals_by(self.family, len(keys), chances)
+        is_load = np.isin(np.arange(len(keys)), self.family[: len(self.loads.tier)])
+        self.family_density = is_load * np.minimum(units.k / self.family_size, 1.0)
         self.family_tier = keys % (self.last_tier + 1)
         self.first_bounds = np.cumsum([0] + [len(term.tier) for term in self.terms])
 

@@ -13,6 +13,7 @@ from .model import Candidate, Model, Violations
 from .moves import Moves
 from .pool import Pool
 from .settings import SETTINGS
+from .squeeze import Squeezer
 from .starts.cuts import by_components
 from .starts.dealt import dealt
 from .starts.layouts import Layouts
@@ -36,6 +37,7 @@ class Loop:
         may_fill_time: Whether a time limit is for this loop to use up.
         is_wanting: Whether the run has no split, or no mended layout, to hand over yet.
         is_rugged: Whether a connected layout needed mending. Such vary much, so more are tried.
+        is_tight: Whether it took a squeeze to keep the rules.
         shaping_tiers: Those of the shares of weight, if the groups are similar.
         shortest: The work of the shortest anneal.
     """
@@ -51,6 +53,7 @@ class Loop:
         self.layouts = Layouts(model, ctx, self.should_stop)
         self.pool = Pool(model.scored(self.layouts.first(given)))
         self.annealer = Annealer(model, self._moves, ctx.rng, self.should_stop)
+        self.squeezer, self.is_tight = Squeezer(self.annealer), False
         self.exact = ExactStep(model, ctx.rng, self.should_stop)
         self.turns, self.stopping = Turns(), Stopping(model, effort)
         self.shortest = max(SETTINGS.work_a_unit * self._active_count(), _FEWEST_TRIES)
@@ -186,6 +189,7 @@ class Loop:
         else:
             found = self._anneal(method, total, left)
         self.pool.offer(found)
+        self.is_tight |= method.squeezes and found.is_valid
         work = max(self._work_of_parts() - done, self.shortest / 4)
         if method.kind == EXACT and self.ctx.time_limit is not None:
             work = (self.ctx.elapsed() - began) * _TRIES_A_SECOND
@@ -206,9 +210,12 @@ class Loop:
         has_own_turn = self.model.has_objective and self._hopes() == best.violations
         tiers = broken + [last] * has_own_turn if best.is_valid else [HARD, last]
         may_renew = total >= 40 * self.shortest and not (self.is_warm and best.is_valid)
-        methods = [
-            Method(tier, kind) for kind in (REHEAT, RENEW)[: 1 + may_renew] for tier in tiers
-        ]
+        kinds = (REHEAT, RENEW)[: 1 + may_renew]
+        methods = [Method(tier, kind) for kind in kinds for tier in tiers]
+        if not best.is_valid:
+            methods += [Method(last, kind, squeezes=True) for kind in kinds]
+        elif self.is_tight and self.model.has_objective:
+            methods += [Method(last, squeezes=True)]
         if self.exact.is_possible and (broken or total > SETTINGS.usual_work):
             methods += [Method(tier, EXACT) for tier in (tiers if best.is_valid else [HARD])]
         return methods
@@ -233,6 +240,10 @@ class Loop:
         goals = best.violations if best.is_valid else (0.0,) * self.last_tier
         aim = Aim(method.tier, goals, self.layouts.prices)
         work = left if left < 1.5 * work else work
+        if method.squeezes and best.is_valid:
+            return self.squeezer.improved(best, min(full / 4, left))
+        if method.squeezes:
+            return self.squeezer.to_validity(labels, start != WARM, work)
         if method.tier in self.shaping_tiers:
             return self._towards_shares(labels, aim, start, work)
         return self.annealer.anneal(labels, aim, start, work, self._haste())

@@ -36,6 +36,7 @@ _FIXED = -1.0
 _LIGHTEST, _HEAVIEST, _PRECEDENCE = 0.05, 1e4, 30.0
 _MOST_RATE, _TOTAL_GROWTH = 0.3, 100.0
 _LAST_STAGES = 0.8
+_FEW_FAULTS, _MOST_PACE = 15, 2.5
 
 
 class Penalties:
@@ -106,6 +107,26 @@ class Penalties:
         memory = np.maximum(self.constraints.family_size / SETTINGS.memory, 1.0)
         families["growth"], families["fading"] = growth, fading ** (1 / memory)
         families["by_count"], families["temperature"] = cooled**2, temperature
+
+    def set_squeeze(self, temperature: float, cooled: float) -> None:
+        """Keep the sparse bounds from the start, and close in slowly on the dense ones.
+
+        With no objective to outweigh, a weight need only outweigh chance. So it does not adapt.
+        """
+        families, dense = self.families, np.sqrt(self.constraints.family_density)
+        light, heavy = (
+            np.exp(np.interp(cooled, np.linspace(0, 1, len(each)), np.log(each)))
+            for each in (SETTINGS.dense_weights, SETTINGS.sparse_weights)
+        )
+        level = temperature * light**dense * heavy ** (1 - dense)
+        level /= 1 + SETTINGS.curve * (dense > 0)
+        families["level"] = np.where(families["goal"] == 0, level, families["level"])
+        # A few faults can be passed on quickly. Many would then breed more than they mend.
+        faults = families["broken"][dense < 0.5].sum() if cooled else np.inf
+        pace = np.clip(_FEW_FAULTS / max(faults, 1), 1.0, _MOST_PACE)
+        growth, fading, families["most_boost"] = SETTINGS.squeeze_boost
+        families["growth"] = np.where(dense < 0.5, growth**pace, 1.0)
+        families["rate"], families["fading"] = 0.0, fading**pace
 
     def set_strict(self) -> None:
         """From now on no weight sinks, and that of a broken bound grows until it holds."""

@@ -70,6 +70,12 @@ class Settings:
     boost: tuple[float, float, float] = (1.02, 0.99, 3.0)
     """A bound's own factor: its step while broken, its step while kept, and its limit. It passes a
     fault on to the neighbours until it finds a cure. Larger steps would melt the split."""
+    sparse_weights: tuple[float, ...] = (7.0, 8.75, 10.5, 12.25, 14.0)
+    """In a squeeze, the temperatures that a bound costs which few moves touch, at equal steps."""
+    dense_weights: tuple[float, ...] = (0.3, 0.6, 1.0, 1.7, 7.0)
+    """And one that every move touches, such as a size. Heavier ones would stop all single moves."""
+    squeeze_boost: tuple[float, float, float] = (1.1, 0.98, 2.2)
+    """`boost` in a squeeze. It can be quick, since the light sizes take up what it passes on."""
     memory: float = 1000.0
     """The size of a family beyond which those boosts fade more slowly."""
     updates: int = 200

@@ -11,10 +11,11 @@ REHEAT, RENEW, EXACT = range(3)
 
 
 class Method(NamedTuple):
-    """A way to lower one tier."""
+    """A way to lower one tier. A squeeze may take the place of the anneal."""
 
     tier: int
     kind: int = REHEAT
+    squeezes: bool = False
 
 
 @attrs.define
