@@ -37,7 +37,7 @@ class Loop:
         may_fill_time: Whether a time limit is for this loop to use up.
         is_wanting: Whether the run has no split, or no mended layout, to hand over yet.
         is_rugged: Whether a connected layout needed mending. Such vary much, so more are tried.
-        is_tight: Whether it took a squeeze to keep the rules.
+        is_tight: Whether the rules took long to keep. Squeezes then go on, with the objective.
         shaping_tiers: Those of the shares of weight, if the groups are similar.
         shortest: The work of the shortest anneal.
     """
@@ -103,6 +103,7 @@ class Loop:
             self._round(SETTINGS.patience * self.usual_work, end - self.turns.work)
             if is_patient and self.stopping.has_gained(before, self.best, HARD):
                 end = self.turns.work + work
+        self.is_tight = self.turns.work > self.usual_work / 2
 
     def settle(self, *roles: Role) -> None:
         """Be content with the sizes or masses of the best split, where they miss those wanted."""
@@ -189,7 +190,6 @@ class Loop:
         else:
             found = self._anneal(method, total, left)
         self.pool.offer(found)
-        self.is_tight |= method.squeezes and found.is_valid
         work = max(self._work_of_parts() - done, self.shortest / 4)
         if method.kind == EXACT and self.ctx.time_limit is not None:
             work = (self.ctx.elapsed() - began) * _TRIES_A_SECOND

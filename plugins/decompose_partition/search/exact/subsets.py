@@ -65,7 +65,7 @@ class Enumeration:
         self.order = np.argsort(is_common, kind="stable")
         self.like_last = is_common[self.order]
         loads = constraints.loads
-        self.fewest = (loads.lower * ~loads.or_zero)[self.order, ROWS] - pinned[self.order]
+        self.fewest = np.where(loads.or_zero, 0, loads.lower)[self.order, ROWS] - pinned[self.order]
         self.fewest, self.most = self.fewest.clip(0), (loads.upper[:, ROWS] - pinned)[self.order]
         self.options: list[_Options] = []
         for place in range(constraints.units.k):
