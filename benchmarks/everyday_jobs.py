@@ -1,12 +1,9 @@
 """Jobs that start from a survey, a trial's clusters or a map. All data but the cities is made up.
 
-    python benchmarks/everyday_jobs.py [JOB ...] [--cities cities_us.csv] [--peer-seconds 60]
-
-Times are CPU seconds on one thread, once the code is compiled. Each figure is worked out here,
-from the labels alone.
+The first argument is a table of cities, with `latitude`, `longitude` and `population`. Further ones
+choose among the jobs. Each figure is worked out here, from the labels alone.
 """
 
-import argparse
 import itertools
 import json
 import resource
@@ -14,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -22,6 +20,8 @@ import measuring
 import numpy as np
 import polars as pl
 import shapely
+from measuring import Line
+from page import run_jobs
 from scipy import sparse
 
 import decompose_core as dc
@@ -71,7 +71,7 @@ def projects_by_cp_sat(free: dc.Array, ranks: dc.Array, seconds: float) -> float
     return solver.objective_value if is_found else np.inf
 
 
-def projects(given: argparse.Namespace) -> str:
+def projects() -> Iterator[Line]:
     free, choices = survey(0)
     ranks = np.full((120, 40), 4)
     ranks[np.arange(120)[:, None], choices] = np.arange(4)
@@ -81,19 +81,18 @@ def projects(given: argparse.Namespace) -> str:
         {"name": "prefer", "choices": choices.tolist()},
     ]
     job = {"k": 40, "loss": "none", "min_size": 3, "max_size": 5, "may_be_empty": True}
-    lines = []
+    theirs = projects_by_cp_sat(free, ranks, 60)
     for limit in (None, 20):
         result, seconds = split(table, rules=rules, time_limit=limit, **job)
         teams = [free[result.labels == team] for team in np.unique(result.labels)]
         assert all(3 <= len(team) <= 5 and team.all(axis=0).sum() >= 2 for team in teams)
-        lines.append(f"{ranks[np.arange(120), result.labels].sum()} in {seconds:.1f} s")
-    if given.peer_seconds:
-        began, found = time.process_time(), projects_by_cp_sat(free, ranks, given.peer_seconds)
-        lines.append(f"CP-SAT {found:g} in {time.process_time() - began:.0f} s")
-    return f"sum of ranks {', '.join(lines)}"
+        total = ranks[np.arange(120), result.labels].sum()
+        title = "the same, with a time limit" if limit else "120 students rank 40 projects"
+        cells = [title, f"sum of ranks {total}", f"{seconds:.2g} s", f"CP-SAT, 60 s: {theirs:g}"]
+        yield [*cells, "25% more, 20 s"], total <= 1.25 * theirs and seconds <= 21
 
 
-def roles(given: argparse.Namespace) -> str:
+def roles() -> Iterator[Line]:
     lanes = ["top", "jungle", "mid", "carry", "support"]
     rng = np.random.default_rng(0)
     can = [f"{lanes[row % 5]}; {rng.choice(lanes)}" for row in range(10)]
@@ -101,10 +100,11 @@ def roles(given: argparse.Namespace) -> str:
     rule = {"name": "roles", "of": "can", "needs": dict.fromkeys(lanes, 1)}
     split(table, k=2, diverse=["rating"], rules=[rule])
     result, seconds = split(table, k=2, diverse=["rating"], rules=[rule])
-    return f"ten players in {seconds:.2f} s, exact: {result.exact}"
+    cells = ["ten players in five roles", "exact" if result.exact else "not exact"]
+    yield [*cells, f"{seconds:.2g} s", "", "1 s"], result.exact and seconds <= 1
 
 
-def clusters(given: argparse.Namespace) -> str:
+def clusters() -> Iterator[Line]:
     rng = np.random.default_rng(0)
     clinic = np.repeat(np.arange(30), rng.integers(20, 80, 30))
     traits = rng.normal(size=(30, 3))[clinic] + rng.normal(size=(len(clinic), 3))
@@ -117,53 +117,50 @@ def clusters(given: argparse.Namespace) -> str:
     gaps = np.abs(arms @ (means[:, None] + rng.normal(size=(30, 10_000))))
     used = gaps[rng.integers(1000, size=10_000), np.arange(10_000)]
     rejected = np.mean((gaps >= used - 1e-9).mean(axis=0) <= 0.05)
-    widest = np.abs(arms @ means / 15).max() / means.std()
-    different = len(np.unique(arms, axis=0))
-    return (
-        f"1,000 draws in {seconds:.1f} s, {different} different, arms within {widest:.2f} SD; "
-        + f"{rejected:.1%} of nulls rejected"
-    )
+    quality = f"{len(np.unique(arms, axis=0))} differ, {rejected:.1%} of true nulls rejected"
+    cells = ["1,000 draws of 30 clusters", quality, f"{seconds:.2g} s", "", "4 to 6%, 5 s"]
+    yield cells, 0.04 <= rejected <= 0.06 and seconds <= 5
 
 
-def seasons(given: argparse.Namespace) -> str:
+def seasons() -> Iterator[Line]:
     last = measuring.ratings(3000)
     before = np.argsort(np.argsort(last)) // 300
-    now, lines = last + np.random.default_rng(1).normal(0, 80, 3000), []
-    for reach in (None, 1, 2):
+    now = last + np.random.default_rng(1).normal(0, 80, 3000)
+    for reach in (1, 2):
         rule = {"name": "moves", "previous": before, "most": 300, "reach": reach}
         result, seconds = split(now, k=10, loss="elo-rating", ordered=True, rules=[rule])
         labels, order = result.labels, np.lexsort((now, before))
         passed = (np.diff(labels[order]) < 0) & (np.diff(before[order]) == 0)
-        lines.append(
-            f"reach {reach}: {np.sum(labels != before)} move, {np.sum(abs(labels - before) > 1)} "
-            f"skip a league, {passed.sum()} out of order, loss {result.loss:.5f}, {seconds:.1f} s"
-        )
-    return "; ".join(lines)
+        jump = np.abs(labels - before).max()
+        quality = f"longest jump {jump}, {passed.sum()} out of order"
+        cells = [f"3,000 players, 300 moves, reach {reach}", quality, f"{seconds:.2g} s", "", "3 s"]
+        yield cells, jump <= reach and not passed.any() and seconds <= 3
 
 
-def borders(given: argparse.Namespace) -> str:
-    if given.cities is None:
-        return "give --cities, a table of latitude, longitude and population"
-    table = pl.read_csv(given.cities).select("latitude", "longitude", "population")
+def borders() -> Iterator[Line]:
+    table = pl.read_csv(sys.argv[1]).select("latitude", "longitude", "population")
     table = table.with_columns(visits=pl.col("population").log())
     north, east = np.radians(table.select("latitude", "longitude").to_numpy().T)
     globe = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
     heads, tails = np.unique(np.sort(neighbouring_rows(np.column_stack(globe)), axis=0), axis=1)
     job = {"shares": "equal", "geo": ["latitude", "longitude"], "sample_weight": "population"}
-    rules, lines = ["connected", {"name": "total", "of": "visits", "tolerance": 0.05}], []
-    for k, seed in itertools.product((8, 12), range(3)):
-        for added in ([], ["borders"]):
+    rules = ["connected", {"name": "total", "of": "visits", "tolerance": 0.05}]
+    for k in (8, 12):
+        runs = np.zeros((3, 2, 3))
+        for seed, is_smooth in itertools.product(range(3), range(2)):
+            added = ["borders"] * is_smooth
             result, seconds = split(table, k=k, rules=rules + added, seed=seed, **job)
             cut = np.count_nonzero(result.labels[heads] != result.labels[tails])
-            lines.append(
-                f"{cut} links cut in {k} groups, loss {result.loss:,.0f}, {seconds:.1f} s, "
-                f"shares within {np.abs(k * result.shares - 1).max():.2%}"
-            )
-    pairs = zip(lines[::2], lines[1::2], strict=True)
-    return "".join(f"\n  without: {plain}; with: {smooth}" for plain, smooth in pairs)
+            runs[seed, is_smooth] = cut, result.loss, seconds
+        cut, loss, _ = (runs[:, 1] / runs[:, 0]).max(axis=0)
+        seconds = np.median(runs[:, 1, 2])
+        quality = f"{cut:.2f} of the links cut, {loss:.2f} of the loss"
+        cells = [f"cities in {k} territories, two amounts", quality, f"{seconds:.2g} s"]
+        holds = cut <= 0.7 and loss <= 1.1 and seconds <= 15
+        yield [*cells, "the same without `borders`", "0.7, 1.1, 15 s"], holds
 
 
-def polygons(given: argparse.Namespace) -> str:
+def polygons() -> Iterator[Line]:
     rng, frame = np.random.default_rng(0), shapely.box(-104, 32, -84, 43)
     sites = shapely.multipoints(rng.uniform([-104, 32], [-84, 43], (3000, 2)))
     cells = shapely.intersection(shapely.get_parts(shapely.voronoi_polygons(sites)), frame)
@@ -185,12 +182,13 @@ def polygons(given: argparse.Namespace) -> str:
     groups = np.array([feature["properties"]["group"] for feature in written])
     unions = [shapely.union_all(shapely.buffer(cells[groups == g], 1e-9)) for g in set(groups)]
     pieces = len(shapely.get_parts(unions))
-    return f"3,000 polygons from file to map in {seconds:.1f} s, 12 territories in {pieces} pieces"
+    cells = ["3,000 polygons, from file to map", f"12 territories in {pieces} pieces"]
+    yield [*cells, f"{seconds:.2g} s", "", "30 s"], pieces == 12 and seconds <= 30
 
 
-def leaks(given: argparse.Namespace) -> str:
+def leaks() -> Iterator[Line]:
     """Families of similar rows lie within hidden parts of 80%, 10% and 10%."""
-    rng, lines = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
     for rows, family_size in ((1000, 10), (5000, 10), (2000, 60)):
         hidden = np.repeat([0, 1, 2], [rows * 8 // 10, rows // 10, rows // 10])
         family = np.cumsum((rng.random(rows) < 1 / family_size) | (np.diff(hidden, prepend=-1) > 0))
@@ -202,21 +200,15 @@ def leaks(given: argparse.Namespace) -> str:
         result, seconds = split({"kind": kind[order]}, **job)
         heads, tails = graph.nonzero()
         crossing = np.count_nonzero(result.labels[heads] != result.labels[tails]) // 2
-        lines.append(
-            f"{rows:,} rows: {crossing} of {graph.nnz // 2:,} pairs cross, {seconds:.1f} s"
-        )
-    return "; ".join(lines)
+        title = f"{rows:,} rows in families of about {family_size}, split 80/10/10"
+        quality = f"{crossing} of {graph.nnz // 2:,} similar pairs cross"
+        yield [title, quality, f"{seconds:.2g} s", "", "none"], crossing == 0
 
-
-JOBS = {job.__name__: job for job in (projects, roles, clusters, seasons, borders, polygons, leaks)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser()
-    parser.add_argument("jobs", nargs="*", default=list(JOBS))
-    parser.add_argument("--cities")
-    parser.add_argument("--peer-seconds", type=float, default=60)
-    arguments = parser.parse_args()
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
     for loss in ("variance", "diversity"):  # Load the compiled code.
         split(measuring.normal(200, 2), k=4, loss=loss, rules=["connected"] * (loss == "variance"))
-    for name in arguments.jobs:
-        print(f"{name}: {JOBS[name](arguments)}", flush=True)
+    jobs = [projects, roles, clusters, seasons, borders, polygons, leaks]
+    sys.exit(run_jobs("everyday jobs", jobs, sys.argv[2:]))

@@ -21,7 +21,7 @@ _PEER_SECONDS = 30.0
 
 
 def classes() -> Iterator[Line]:
-    for pupils, most, limit in ((150, 0.1, 2), (360, 1.0, 5), (1200, np.inf, 45)):
+    for pupils, most, limit in ((150, 0.1, 2), (360, 1.0, 5), (1200, 20.0, 45)):
         jobs = [School.of(pupils, pupils // 30, seed) for seed in range(measuring.SEEDS)]
         seconds, results = timed(lambda seed, jobs=jobs: jobs[seed].split(n_jobs=1))
         pairs = list(zip(jobs, results, strict=True))
@@ -31,10 +31,10 @@ def classes() -> Iterator[Line]:
         peer = "no split" if theirs is None else f"{between(jobs[0].marks, theirs):.3g}"
         cells = [
             f"{pupils:,} pupils, {pupils // 30} classes",
-            f"{'every rule kept' if is_valid else 'BROKEN'}, between-group SSE {worst:.2g}",
+            f"{'every rule kept' if is_valid else 'BROKEN'}, between-group SSE {worst:.3g}",
             f"{seconds:.2g} s",
             f"CP-SAT: {peer} after {_PEER_SECONDS:.0f} s",
-            f"SSE {most:g}, {limit} s" if most < np.inf else f"a split, {limit} s",
+            f"SSE {most:g}, {limit} s",
         ]
         yield cells, is_valid and worst <= most and seconds <= limit
 

@@ -119,6 +119,20 @@ def test_a_level_rises_while_more_bounds_are_broken_than_is_wanted(count, trend)
     assert np.sign(level - 1) == trend
 
 
+def test_a_squeeze_weighs_sizes_lightly_and_closes_in_on_them():
+    rule = Given(terms.Pairs(sparse.eye_array(30, k=20)))
+    constraints = search_of(np.arange(30), 2, rules=[rule]).model.constraints
+    penalties, bounds = Penalties(constraints, 1.0), constraints.bounds(np.arange(30) % 2)
+    penalties.begin(bounds, constraints.last_tier, (0.0,), np.inf)
+    levels = []
+    for cooled in (0.0, 0.5, 1.0):
+        penalties.set_squeeze(1.0, cooled)
+        levels.append(penalties.families["level"][bounds["family"][[0, -1]]])
+    sizes, pairs = np.transpose(levels)
+    assert sizes[0] < 1 < 5 < pairs[0]
+    assert (np.diff(sizes / pairs) > 0).all() and (np.diff(pairs) > 0).all()
+
+
 def test_a_level_stops_before_it_freezes_the_split():
     level, _ = adapted(0.0, lambda _: np.ones(10), updates=2000)
     assert level == pytest.approx(SETTINGS.dearest + 1, rel=0.02)

@@ -187,9 +187,7 @@ class Annealer:
             else:
                 vain = 0
 
-    def stage(
-        self, walk: Walk, temperature: float, softness: float, work: float
-    ) -> Iterator[None]:
+    def stage(self, walk: Walk, temperature: float, softness: float, work: float) -> Iterator[None]:
         """Yields between the short calls into which it divides the work."""
         walk.at.loss.worst[0] = _SOFTNESS * softness * self.model.units.k
         calls = int(np.ceil(work / _WORK_BETWEEN_CHECKS))
