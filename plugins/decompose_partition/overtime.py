@@ -18,6 +18,7 @@ class Overtime:
     """One allowance for all the work that follows a time limit or Ctrl-C."""
 
     ctx: dc.Context
+    seconds: float = _SECONDS
     _end: float | None = None
 
     def is_over(self) -> bool:
@@ -28,4 +29,4 @@ class Overtime:
         if self._end is None:
             is_out_of_time = limit is not None and now >= limit
             self._end = (1 + _PART_OF_THE_LIMIT) * (limit or 0) if is_out_of_time else now
-        return now > self._end + _SECONDS
+        return now > self._end + self.seconds

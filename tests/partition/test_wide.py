@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 import decompose_core as dc
 from decompose_core.model import limits
+from decompose_partition.search.settings import SETTINGS
 from decompose_partition.transport.forcing import force_sizes
 from decompose_partition.transport.sweep import NOTHING, Costs, Demand, Duals, sweep
 from decompose_sklearn import BalancedGroups
@@ -194,3 +195,13 @@ def test_forcing_moves_only_the_surplus():
     weights = np.linspace(0.5, 1.5, 10)
     by_mass = force_sizes(labels, np.full((2, 3), 10 / 3), weights)
     assert np.abs(np.bincount(by_mass, weights) - 10 / 3).max() <= 1.5
+
+
+def test_a_long_table_keeps_its_quotas_and_compact_groups(monkeypatch):
+    monkeypatch.setattr(SETTINGS, "transport_costs", 1_000_000)
+    rng = np.random.default_rng(0)
+    points, kinds = rng.random((32_030, 2)), rng.choice(3, 32_030, p=[0.6, 0.39, 0.01])
+    labels = dc.decompose(points, 64, balance=kinds).labels
+    counts = np.bincount(3 * labels + kinds).reshape(64, 3)
+    assert np.ptp(counts, axis=0).max() == np.ptp(counts.sum(axis=1)) == 1
+    assert objective(points, labels) < 1.05 / (3 * 64)  # That of a grid of squares.

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..overtime import StoppedError
 from ..transport.scan import Floats, Labels
-from ..transport.sweep import NOTHING, Costs, Duals, Mapper, sweep
+from ..transport.sweep import NOTHING, Costs, Demand, Duals, Mapper, sweep
 from .subproblem import Fit, Subproblem
 
 
@@ -54,9 +54,14 @@ class Descent:
     """One descent, which can be run a piece at a time. `best` is valid after the first sweep."""
 
     def __init__(
-        self, groups: Groups, duals: Duals, labels: Labels | None, schedule: Schedule
+        self,
+        groups: Groups,
+        duals: Duals,
+        labels: Labels | None,
+        schedule: Schedule,
+        transport: Callable[[Costs, Demand, Duals, Labels, Mapper], Labels] = sweep,
     ) -> None:
-        self.groups, self.subproblem = groups, groups.subproblem
+        self.groups, self.subproblem, self.transport = groups, groups.subproblem, transport
         self.duals, self.schedule = duals.copy(), schedule
         self.centres = self.last_means = groups.means.copy()
         self.stay_penalty = NOTHING
@@ -78,7 +83,7 @@ class Descent:
     def _sweep(self, mapper: Mapper) -> None:
         subproblem, duals, schedule = self.subproblem, self.duals, self.schedule
         costs = self.groups.costs(self.centres, self.stay_penalty)
-        self.previous = sweep(costs, subproblem.demand, duals, self.previous, mapper)
+        self.previous = self.transport(costs, subproblem.demand, duals, self.previous, mapper)
         moved = self.groups.relabel(self.previous)
         duals.work += moved * (20 + 3 * len(subproblem.signs))
         fit = self.groups.fit(duals)

@@ -48,7 +48,8 @@ class TableRun:
             swap_rows = SETTINGS.cached_kernel_rows
         elif self.by_features and concave and subproblem.n > swap_rows:
             swap_rows = min(swap_rows, SETTINGS.swap_rows_per_group * subproblem.k)
-        self.is_late = Overtime(ctx).is_over if subproblem.pass_work > SETTINGS.brief_pass else bool
+        overtime = Overtime(ctx, SETTINGS.wide_overtime) if subproblem.backend else Overtime(ctx)
+        self.is_late = overtime.is_over if subproblem.pass_work > SETTINGS.brief_pass else bool
         self.polisher = Polisher(
             subproblem, self.problem.sizes, self.evaluator, concave, swap_rows, ctx, self.is_late
         )

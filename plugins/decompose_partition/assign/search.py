@@ -67,9 +67,13 @@ class Search:
             return self.fits[0]
         if self.is_late():
             return None
-        if not self.pool.fits:
+        if self.pool.fits:
+            fit = self.pool.fits[0]
+        elif self.full.backend:  # Wide rows are halved poorly, and one sweep gains as much again.
+            fit = self.halved
+        else:
             return self.halved
-        return self._swept(descent_from_sample(self.pool.fits[0], self.full, Schedule(sweeps=1)))
+        return self._swept(descent_from_sample(fit, self.full, Schedule(sweeps=1)))
 
     def duals_for(self, fit: Fit) -> Duals:
         """Prices for a split that no descent gave. They stay at 0 if they would take too long."""
@@ -180,9 +184,10 @@ class Search:
 
     @property
     def _whole_work(self) -> float:
-        if self.ties:
-            return SETTINGS.tied_work
-        return SETTINGS.wide_table_work if self.full.backend else SETTINGS.small_table_work
+        full, most = self.full, SETTINGS.small_table_work
+        if full.backend:  # Trials end much alike, so they get no more than two Gram products take.
+            return float(np.clip(full.n * full.table.size / 24, SETTINGS.wide_table_work, most))
+        return SETTINGS.tied_work if self.ties else most
 
     def _evolve_first(self) -> Iterator[None]:
         subproblem = self.pool.subproblem
@@ -337,4 +342,6 @@ def _patience(subproblem: Subproblem) -> int:
 
 
 def _affordable_sweeps(subproblem: Subproblem, effort: float) -> int:
-    return int(np.clip(effort * 1.2e8 / subproblem.pass_work, 15 * max(effort, 1) ** 0.5, 300))
+    usual = np.clip(effort * 1.2e8 / subproblem.pass_work, 15 * max(effort, 1) ** 0.5, 300)
+    most = effort * SETTINGS.wide_descent_work / subproblem.pass_work
+    return int(min(usual, max(most, 3)) if subproblem.backend else usual)

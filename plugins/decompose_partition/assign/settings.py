@@ -54,8 +54,8 @@ class AssignSettings:
     """The distinct splits that are kept."""
     small_table_work: float = 1.2e9
     """The most work for the search of a small table."""
-    wide_table_work: float = 3e8
-    """The same in single precision. In so many dimensions, further trials end much alike."""
+    wide_table_work: float = 2e8
+    """The least that this is lowered to for wide rows."""
     brief_work: float = 4e7
     """After this much, a search may end because most fresh starts agree."""
     tied_work: float = 2.5e8
@@ -66,6 +66,8 @@ class AssignSettings:
     """The most work for carrying several splits to a longer sample."""
     least_gain: float = 5e-8
     """What a sweep of wide rows must gain, for each root of its work. See `least_gain`."""
+    wide_descent_work: float = 2.5e10
+    """The most work for a descent on wide rows, which has three sweeps in any case."""
     piece_work: float = 4e8
     """The work of one step, after which the driver looks at the clock."""
     threaded_pass: float = 1.5e5
@@ -76,6 +78,8 @@ class AssignSettings:
     """Samples leave time for so many sweeps of all rows, or else half of the limit."""
     brief_pass: float = 5e6
     """The most work of a sweep for which a split is finished however late it is."""
+    wide_overtime: float = 0.6
+    """The seconds after a limit for wide rows, which owe most of their gain to one full sweep."""
     values_per_second: float = 2e7
     """The features or dense costs that a second of a time limit allows."""
 

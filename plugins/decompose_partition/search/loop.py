@@ -17,7 +17,6 @@ from .squeeze import Squeezer
 from .starts.cuts import by_components
 from .starts.dealt import dealt
 from .starts.layouts import Layouts
-from .starts.prices import reshuffled
 from .stopping import Stopping
 from .temperatures import CROSSED, HOT, LAID_OUT, WARM
 from .tiers import HARD, Role
@@ -149,13 +148,16 @@ class Loop:
         goals, method, effort = self._hopes(), Method(self.last_tier), min(self.effort, 1.0)
         if self.model.objective.is_similar:
             self.is_wanting, labels = self.layouts.is_transport, self.best.labels
+            is_limited = self.ctx.time_limit is not None
+            are_counts_set = self.best.is_valid and self.layouts.are_counts_set
             if not self.is_warm and (free := self.layouts.without_rules(effort)) is not None:
-                if self.layouts.is_transport and self.ctx.time_limit is not None:
-                    # Prices may take longer than is left, and this split is valid at once.
-                    near = reshuffled(self.model, labels, free, self.should_stop)
-                    self.pool.offer(self.model.scored(near))
+                if self.layouts.is_transport and is_limited and not are_counts_set:
+                    self._mend_quickly(free, goals)
                 labels = free
-            labels = self.layouts.with_rules(labels, effort)
+            if are_counts_set:
+                labels = self.layouts.with_counts_of(self.best.labels, labels, effort)
+            else:
+                labels = self.layouts.with_rules(labels, effort)
             self.pool.offer(found := self.model.scored(labels))
             self.stopping.ideal = found.value if self.layouts.is_transport else -np.inf
             if found.violations > goals:
@@ -171,6 +173,19 @@ class Loop:
             if (packed := by_components(self.model.objective, effort, self.ctx)) is not None:
                 self.pool.offer(self.model.scored(packed))
         self._polish(self.shortest)
+
+    def _mend_quickly(self, layout: Ints, goals: tuple[float, ...]) -> None:
+        """Prices may take longer than is left, so first mend the layout without them."""
+        near = self.model.scored(self.layouts.with_counts_of(self.best.labels, layout, 0.0))
+        self.pool.offer(near)
+        if np.mean(near.labels == layout) > 0.5:
+            return
+        # Rows that all differ in an amount cannot be exchanged in bulk. Each descent has a sample.
+        found, before = self.model.scored(layout), np.inf
+        while found.violations > goals and sum(found.violations) < before / 4:
+            before = sum(found.violations)
+            found = self.annealer.descend(found.labels, goals, self.shortest)
+        self.pool.offer(found)
 
     def _polish(self, work: float) -> None:
         if not self.should_stop():

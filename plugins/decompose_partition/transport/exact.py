@@ -26,6 +26,7 @@ def assign_counts(
     *,
     prices: Floats | None = None,
     marginal: Floats | None = None,
+    should_stop: Callable[[], bool] = bool,
 ) -> Assignment:
     """The exact optimum for finite costs (rows by groups) with bounds on the row counts.
 
@@ -39,7 +40,7 @@ def assign_counts(
     if (bounds[0] > bounds[1]).any() or not bounds[0].sum() <= n <= bounds[1].sum():
         raise ValueError(f"No split of {n} rows has sizes within these bounds.")
     demand = Demand(bounds, marginal=NOTHING if marginal is None else marginal)
-    return _from_matrix(table, demand, prices)
+    return _from_matrix(table, demand, prices, should_stop)
 
 
 def assign_masses(
@@ -49,6 +50,7 @@ def assign_masses(
     *,
     prices: Floats | None = None,
     repair: bool = True,
+    should_stop: Callable[[], bool] = bool,
 ) -> Assignment:
     """Whole rows to groups with these shares of the weight. `cost` is for each unit of weight.
 
@@ -58,13 +60,21 @@ def assign_masses(
     table = _by_group(cost)
     supply = np.asarray(weights, dtype=float) / np.mean(np.asarray(weights))
     wanted = np.asarray(shares, dtype=float) * (supply.sum() / np.sum(np.asarray(shares)))
-    labels, found = _from_matrix(table, Demand(np.array([wanted, wanted]), supply), prices)
+    labels, found = _from_matrix(
+        table, Demand(np.array([wanted, wanted]), supply), prices, should_stop
+    )
     if repair:
         labels = round_masses(table - found[:, None], supply, wanted, labels)
     return Assignment(labels, found)
 
 
-def price_masses(cost: ArrayLike, weights: Floats, bounds: Floats, prices: Floats) -> Assignment:
+def price_masses(
+    cost: ArrayLike,
+    weights: Floats,
+    bounds: Floats,
+    prices: Floats,
+    should_stop: Callable[[], bool] = bool,
+) -> Assignment:
     """The transport with the least and the most weight of each group, left unrounded.
 
     With many groups, a row is offered only its nearest few, and the optimum is not proved.
@@ -76,9 +86,9 @@ def price_masses(cost: ArrayLike, weights: Floats, bounds: Floats, prices: Float
     demand = Demand(np.array([np.minimum(lower, upper), upper]), weights / unit)
     table = _by_group(cost)
     if len(table) <= SETTINGS.many_groups:
-        return _from_matrix(table, demand, prices)
+        return _from_matrix(table, demand, prices, should_stop)
     duals = Duals.initial(len(table), prices)
-    duals.width = SETTINGS.nearest_groups
+    duals.width, duals.should_stop = SETTINGS.nearest_groups, should_stop
     labels = sweep(Costs(table), demand, duals, np.full(len(weights), -1, np.int32))
     return Assignment(labels, duals.prices[:-1].copy())
 
@@ -125,9 +135,12 @@ def _by_group(cost: ArrayLike) -> Floats:
     return table
 
 
-def _from_matrix(table: Floats, demand: Demand, prices: Floats | None) -> Assignment:
+def _from_matrix(
+    table: Floats, demand: Demand, prices: Floats | None, should_stop: Callable[[], bool]
+) -> Assignment:
     k, n = table.shape
     duals = Duals.initial(k, prices)
+    duals.should_stop = should_stop
     if prices is None:
         warm_up(Costs(table), demand, duals)
     elif n > 4 * max(SETTINGS.cold_rows, 16 * k):

@@ -1,5 +1,6 @@
 """Wide rows in single precision, whose cheapest groups the backend lists by matrix products."""
 
+import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import decompose_core as dc
 from decompose_core.compiled import FAST_MATH, jit
 
+from .forcing import by_group
 from .scan import Floats, Labels
 from .settings import SETTINGS
 
@@ -28,6 +30,11 @@ class Shortlists:
     costs: dc.Array
     prices: Floats  # At which the groups were chosen.
     radius: float  # How far a price may move on the word of these lists.
+
+    @functools.cached_property
+    def order(self) -> np.ndarray:
+        """The rows by previous group. In this order, a group's arcs lie together in memory."""
+        return by_group(self.groups[:, -1], len(self.prices))
 
     def of_rows(self, rows: np.ndarray) -> "Shortlists":
         return attrs.evolve(self, groups=self.groups[rows], costs=self.costs[rows])
@@ -114,15 +121,14 @@ def scan_shortlists(
     supply: Floats,
     prices: Floats,
     reach: Floats,
-    start: int,
-    stop: int,
+    rows: np.ndarray,
     labels: Labels,
     load: Floats,
     arcs: np.ndarray,
 ) -> int:
-    """As `scan`, for rows that can join only their listed groups."""
+    """As `scan`, for these rows, which can join only their listed groups."""
     used, last = 0, groups.shape[1] - 1
-    for row in range(start, stop):
+    for row in rows:
         best, low = last, costs[row, last] - prices[groups[row, last]]
         for slot in range(last):
             cost = costs[row, slot] - prices[groups[row, slot]]

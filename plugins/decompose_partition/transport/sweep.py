@@ -233,7 +233,7 @@ def _shortlists(
         min(width + 1, k), costs.backend, map_until_stop,
     )  # fmt: skip
     if is_first:  # Otherwise rows would stay where they were forced, for want of better arcs.
-        duals.reach[:] = duals.reach.clip(2 * found.radius)
+        duals.reach[:] = duals.reach.clip(found.radius)
     duals.work += len(rows) * (k + rows.shape[1] * (0.6 + 0.03 * k)) + 200_000
     return found
 
@@ -257,8 +257,8 @@ def _scan_all(
         arcs, load = np.empty((stop - start) * span, ARC), np.zeros(k)
         if isinstance(costs, Shortlists):
             used = scan_shortlists(
-                costs.groups, costs.costs, demand.supply, duals.prices, duals.reach, start, stop,
-                labels, load, arcs,
+                costs.groups, costs.costs, demand.supply, duals.prices, duals.reach,
+                costs.order[start:stop], labels, load, arcs,
             )  # fmt: skip
             return arcs[:used], load
         rows = duals.prices, duals.reach, min(width, k), start, stop, previous

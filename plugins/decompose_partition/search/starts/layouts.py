@@ -9,20 +9,23 @@ import numpy as np
 
 import decompose_core as dc
 
+from ..losses.forms import FeatureTerms
 from ..model import Candidate, Model
 from ..settings import SETTINGS
 from ..tiers import Role
 from ..units import Floats, Ints, sum_by
 from .cuts import by_metis, on_places
 from .dealt import dealt, due_amounts
-from .prices import Duals, reshuffled
+from .prices import Duals, alike_units, reshuffled
 
 if TYPE_CHECKING:
     from .contiguous import Contiguous
+    from .strata import Strata
 
 _SMALL_GROUP = 15
 _MOST_MATCHES = 4_000_000
-_LLOYD_COSTS = 3e7
+_LLOYD_COSTS, _COSTS_A_SECOND = 3e7, 8e6
+_LONG_COSTS, _LARGE_CELL, _DESCENT_WORK = 2e6, 5, 5e9
 _WORK_A_COST, _WORK_A_TRANSPORT, _WORK_AN_EDGE = 6.0, 1e5, 4.0
 
 
@@ -65,6 +68,32 @@ class Layouts:
 
         rng = self.ctx.rng
         return Contiguous(self.model, dealt(self.model, rng), rng, self.should_stop)
+
+    @functools.cached_property
+    def strata(self) -> "Strata | None":
+        """On a long table, the rows' features are far quicker to scan than a matrix of costs."""
+        units, objective = self.units, self.objective
+        is_long = units.are_rows and units.count * units.k > _LONG_COSTS
+        if not (is_long and self.is_transport and isinstance(objective.terms, FeatureTerms)):
+            return None
+        from .strata import Strata
+
+        members = alike_units(self.model)
+        return Strata(self.model, members, self.ctx) if members else None
+
+    @property
+    def are_counts_set(self) -> bool:
+        """Whether only quotas hold, on a table whose costs would be priced a part at a time.
+
+        That is slow and misses the quotas, so the groups keep their counts of each stratum instead.
+        """
+        problem, units, terms = self.model.problem, self.units, self.constraints.tiers.terms
+        quotas, rules = len(problem.rules.balance), sum(each.role is Role.RULE for each in terms)
+        is_long = units.count * units.k > SETTINGS.transport_costs
+        if not (is_long and 0 < quotas == rules and self.strata) or problem.sizes.shares is None:
+            return False
+        sizes = [len(rows) for rows in self.strata.members]
+        return sum(sizes) > max(0.999 * units.count, _LARGE_CELL * units.k * len(sizes))
 
     def first(self, given: Ints | None) -> Ints:
         """A quick split. One that is given is only completed."""
@@ -119,6 +148,8 @@ class Layouts:
             is_half_gone = self.ctx.elapsed() > began + (limit - began) / 2
             return self.should_stop() or (is_half_gone and duals.is_warm)
 
+        if self.units.count * self.units.k > max(_COSTS_A_SECOND * (limit - began), _LONG_COSTS):
+            return labels
         duals, objective = Duals(self.model, self.ctx.rng, is_late), self.objective
         totals, least, vain = objective.totals(labels), np.inf, 0
         first = objective.value(totals[0]) + objective.offset
@@ -138,16 +169,17 @@ class Layouts:
         self.prices = -duals.prices.T
         return labels
 
+    def with_counts_of(self, labels: Ints, layout: Ints, effort: float) -> Ints:
+        """The layout, with as many of each kind in each group as `labels` has."""
+        if self.strata is None:
+            return reshuffled(self.model, labels, layout, self.should_stop)
+        return self.strata.descend(labels, layout, effort * _DESCENT_WORK, self.ctx.should_stop)
+
     def reshuffled(self, split: Candidate) -> Candidate:
         """Let a transport place alike units anew, while that gains. It keeps every rule."""
         for _ in range(10 if self.is_transport else 0):
-            before, found = (
-                split,
-                self.model.scored(
-                    reshuffled(self.model, split.labels, split.labels, self.should_stop)
-                ),
-            )
-            split = min(split, found, key=lambda each: each.rank)
+            before, found = split, self.with_counts_of(split.labels, split.labels, 0.05)
+            split = min(split, self.model.scored(found), key=lambda each: each.rank)
             if before.value - split.value <= 1e-5 * abs(before.value + self.objective.offset):
                 break
         return split

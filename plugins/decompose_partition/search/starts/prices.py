@@ -200,22 +200,35 @@ class Duals:
     def _transport(
         self, costs: Floats, amounts: Floats, room: Floats, column: int
     ) -> tuple[Any, Floats]:
-        total, prices = amounts.sum(), self.prices[column]
+        total, prices, stop = amounts.sum(), self.prices[column], self.should_stop
         is_count = bool((amounts == 1).all())
         each = costs if is_count else costs / np.where(amounts > 0, amounts, 1.0)[:, None]
         if is_count:
             lower = np.floor(room[0] * min(1.0, total / max(room[0].sum(), 1e-9)) + 1e-9)
             upper = np.ceil(room[1] + max(0.0, total - room[1].sum()) / len(lower) - 1e-9)
-            found = assign_counts(each, lower, upper, prices=prices if prices.any() else None)
+            warm = prices if prices.any() else None
+            found = assign_counts(each, lower, upper, prices=warm, should_stop=stop)
         elif column == self.mass_column or room[1].sum() < 1.0001 * room[0].sum():
             wanted = room.mean(axis=0) + 1e-9 * total
-            found = assign_masses(each, amounts, wanted, prices=prices, repair=False)
+            found = assign_masses(
+                each, amounts, wanted, prices=prices, repair=False, should_stop=stop
+            )
         else:
-            found = price_masses(each, amounts, room + np.array([[0], [1e-9 * total]]), prices)
+            room = room + np.array([[0], [1e-9 * total]])
+            found = price_masses(each, amounts, room, prices, stop)
         if self.loads.column_tier[column] < self.constraints.last_tier:
             return found
         prices = found.prices.clip(-self.loads.scale[column], self.loads.scale[column])
         return (each - prices).argmin(axis=1), prices
+
+
+def alike_units(model: Model) -> list[Ints]:
+    """The largest sets of units that no term tells apart."""
+    units = np.flatnonzero(~model.constraints.is_linked)
+    kinds = model.constraints.kinds[units]
+    units, counts = units[np.argsort(kinds, kind="stable")], np.bincount(kinds)
+    ends, most = np.cumsum(counts), min(SETTINGS.transport_groups, (counts >= _SMALLEST_KIND).sum())
+    return [units[ends[kind] - counts[kind] : ends[kind]] for kind in np.argsort(-counts)[:most]]
 
 
 def reshuffled(model: Model, labels: Ints, layout: Ints, should_stop: Callable[[], bool]) -> Ints:
@@ -223,14 +236,8 @@ def reshuffled(model: Model, labels: Ints, layout: Ints, should_stop: Callable[[
 
     The costs are those of joining the groups of `layout`.
     """
-    constraints, k, found = model.constraints, model.units.k, labels.copy()
-    totals = model.objective.totals(layout)
-    units = np.flatnonzero(~constraints.is_linked)
-    kinds = constraints.kinds[units]
-    units, counts = units[np.argsort(kinds, kind="stable")], np.bincount(kinds)
-    ends, most = np.cumsum(counts), SETTINGS.transport_groups
-    for kind in np.argsort(-counts)[: min(most, (counts >= _SMALLEST_KIND).sum())]:
-        alike = units[ends[kind] - counts[kind] : ends[kind]]
+    k, found, totals = model.units.k, labels.copy(), model.objective.totals(layout)
+    for alike in alike_units(model):
         parts = -(-len(alike) * k // SETTINGS.transport_costs)
         for members in (alike[first::parts] for first in range(parts)):
             if should_stop():
