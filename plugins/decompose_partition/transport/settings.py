@@ -12,7 +12,9 @@ class TransportSettings:
     listed_values: int = 2_000_000
     """The values of wide rows that one thread lists the nearest groups for at a time."""
     price_step: float = 0.5
-    """A sweep of such lists moves a price by at most this part of the centres' variance."""
+    """A sweep of such lists lowers a price by at most this part of the centres' variance."""
+    price_rise: float = 0.2
+    """And raises it by at most this part of that."""
     probe_rows: int = 1000
     """The rows from which a reach is estimated."""
     sample_ratio: int = 6

@@ -29,7 +29,7 @@ class Shortlists:
     groups: Labels
     costs: dc.Array
     prices: Floats  # At which the groups were chosen.
-    radius: float  # How far a price may move on the word of these lists.
+    radius: float  # How far a price may fall on the word of these lists.
 
     @functools.cached_property
     def order(self) -> np.ndarray:
@@ -42,10 +42,12 @@ class Shortlists:
     def trusted(self, prices: Floats) -> Floats:
         """The prices, moved no further than the lists can vouch for.
 
-        For want of arcs a price may go far astray. The next lists would then all be the same.
+        For want of arcs a price may go far astray. A rise is the greater risk: no list tells how
+        many other rows it will draw, and then the next lists would all be the same.
         """
         expected = self.prices + np.median(prices - self.prices)
-        return np.asarray(prices.clip(expected - self.radius, expected + self.radius))
+        highest = expected + SETTINGS.price_rise * self.radius
+        return np.asarray(prices.clip(expected - self.radius, highest))
 
 
 def list_nearest(

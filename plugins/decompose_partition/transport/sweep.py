@@ -233,7 +233,7 @@ def _shortlists(
         min(width + 1, k), costs.backend, map_until_stop,
     )  # fmt: skip
     if is_first:  # Otherwise rows would stay where they were forced, for want of better arcs.
-        duals.reach[:] = duals.reach.clip(found.radius)
+        duals.reach[:] = duals.reach.clip(2 * found.radius)
     duals.work += len(rows) * (k + rows.shape[1] * (0.6 + 0.03 * k)) + 200_000
     return found
 
