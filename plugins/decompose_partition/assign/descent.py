@@ -79,6 +79,7 @@ class Descent:
         with contextlib.suppress(StoppedError):
             while not (self.done or self.duals.work > limit or should_stop()):
                 self._sweep(mapper)
+        self.duals.should_stop = bool  # It may refer to this descent, which would then linger.
 
     def _sweep(self, mapper: Mapper) -> None:
         subproblem, duals, schedule = self.subproblem, self.duals, self.schedule

@@ -262,8 +262,10 @@ class Search:
 
     def _refine(self, subproblem: Subproblem) -> Iterator[None]:
         """Refine on more rows every split that sampling noise may have kept from first place."""
-        fits, coarse = self.pool.fits, self.pool.subproblem
-        margin = abs(fits[0].value) * 1.5 / np.sqrt(coarse.n)
+        fits, place = self.pool.fits, self.subproblems.index(subproblem)
+        margin = abs(fits[0].value) * 1.5 / np.sqrt(self.pool.subproblem.n)
+        self.subproblems[:place] = [each.emptied() for each in self.subproblems[:place]]
+        self.pool.subproblem = self.pool.subproblem.emptied()
         sweeps = _affordable_sweeps(subproblem, self.effort)
         schedule, usual = Schedule(sweeps, 1e-6 if subproblem is self.last else 1e-5), 12
         is_rugged = subproblem.n < SETTINGS.rugged * subproblem.k * self.dimension
@@ -285,7 +287,7 @@ class Search:
                 rngs,
             )
         yield from self._descend(descents, Pool(subproblem))
-        self.progress = (self.subproblems.index(subproblem) + 1) / len(self.subproblems)
+        self.progress = (place + 1) / len(self.subproblems)
 
     def _descend(self, descents: list[Descent], pool: Pool) -> Iterator[None]:
         earlier = pool.fits

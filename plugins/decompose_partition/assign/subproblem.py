@@ -100,6 +100,10 @@ class Subproblem:
     def of_rows(self, rows: np.ndarray, **changes: Any) -> "Subproblem":
         return attrs.evolve(self, table=take_rows(self.table, rows), **changes)
 
+    def emptied(self) -> "Subproblem":
+        """The same without the memory of its features, for a sample that has served."""
+        return attrs.evolve(self, table=np.empty((0, self.n)))
+
     def at(self, rows: Any) -> Floats:
         """These rows as centres."""
         return np.array(self.table[:, rows].T, np.float64, order="C")

@@ -190,6 +190,8 @@ class Loop:
     def _polish(self, work: float) -> None:
         if not self.should_stop():
             self.pool.offer(self.layouts.reshuffled(self.best))
+            if self.stopping.is_ideal(self.best) and self.layouts.are_counts_set:
+                return
             self.pool.offer(self.annealer.descend(self.best.labels, self.best.violations, work))
 
     def _round(self, total: float, left: float) -> tuple[Candidate, float]:
