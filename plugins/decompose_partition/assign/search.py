@@ -67,12 +67,12 @@ class Search:
             return self.fits[0]
         if self.is_late():
             return None
-        if self.pool.fits:
-            fit = self.pool.fits[0]
-        elif self.full.backend:  # Wide rows are halved poorly, and one sweep gains as much again.
-            fit = self.halved
-        else:
-            return self.halved
+        fit = self.pool.fits[0] if self.pool.fits else None
+        if fit is None and self.full.backend:  # Halving gains little in so many dimensions.
+            start = self.halved.means, self.halved.duals, None
+            fit = self._swept(descent_from(self.pool.subproblem, start, Schedule(4), self.is_late))
+        if fit is None or self.pool.subproblem is self.full:
+            return fit or self.halved
         return self._swept(descent_from_sample(fit, self.full, Schedule(sweeps=1)))
 
     def duals_for(self, fit: Fit) -> Duals:
