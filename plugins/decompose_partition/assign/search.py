@@ -125,6 +125,12 @@ class Search:
     def _start(self, subproblem: Subproblem, start: starts.Start, schedule: Schedule) -> Descent:
         return descent_from(subproblem, start, schedule, self.ctx.should_stop)
 
+    def _fresh(
+        self, subproblem: Subproblem, rng: np.random.Generator, schedule: Schedule
+    ) -> Descent:
+        start = starts.fresh(subproblem, rng, self.ctx.should_stop)
+        return self._start(subproblem, start, schedule)
+
     def resume(self, labels: Labels) -> Iterator[None]:
         """Go on from a valid split."""
         if not self.by_regions_only:
@@ -247,7 +253,7 @@ class Search:
         temperature = self.temperature * 2 ** rng.uniform(-1, 2)
         schedule = Schedule(sweeps, 1e-6 if subproblem is self.last else 1e-4, temperature, cooling)
         if new or not fits:
-            return self._start(subproblem, starts.fresh(subproblem, rng), schedule)
+            return self._fresh(subproblem, rng, schedule)
         parent, mate = (fits[min(rng.integers(len(fits), size=2))] for _ in range(2))
         draw = rng.random()
         if draw < 0.3 and np.ptp(subproblem.demand.bounds, axis=1).any():
@@ -283,7 +289,7 @@ class Search:
             rngs = self.rng.spawn(max(0, most // 2 - len(fits) // 2))
             descents += self._each(
                 subproblem,
-                lambda rng: self._start(subproblem, starts.fresh(subproblem, rng), schedule),
+                lambda rng: self._fresh(subproblem, rng, schedule),
                 rngs,
             )
         yield from self._descend(descents, Pool(subproblem))

@@ -78,7 +78,7 @@ class AssignSettings:
     """Samples leave time for so many sweeps of all rows, or else half of the limit."""
     brief_pass: float = 5e6
     """The most work of a sweep for which a split is finished however late it is."""
-    wide_overtime: float = 0.5
+    wide_overtime: float = 0.6
     """The seconds after a limit for wide rows, which owe most of their gain to one full sweep."""
     values_per_second: float = 2e7
     """The features or dense costs that a second of a time limit allows."""

@@ -17,10 +17,12 @@ from .subproblem import Fit, GroupSums, Subproblem, fit_of
 Start = tuple[Floats, Duals, Labels | None]
 
 
-def fresh(subproblem: Subproblem, rng: np.random.Generator) -> Start:
+def fresh(
+    subproblem: Subproblem, rng: np.random.Generator, should_stop: Callable[[], bool]
+) -> Start:
     if subproblem.k <= SETTINGS.many_groups:
         return seeds(subproblem, rng), Duals.initial(subproblem.k), None
-    halved = fit_of(subproblem, halve(subproblem, rng))
+    halved = fit_of(subproblem, halve(subproblem, rng, should_stop))
     room = subproblem.demand.bounds[1].sum() / subproblem.n
     return seeds(subproblem, rng) if room > 2 else halved.means, halved.duals, halved.labels
 
