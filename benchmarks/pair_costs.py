@@ -43,6 +43,7 @@ def diverse() -> Iterator[Line]:
 def dense() -> Iterator[Line]:
     points = np.random.default_rng(0).normal(size=(10_000, 5))
     matrix = cdist(points, points)
+    _split(matrix[:5000, :5000], 20, 1)  # Loads the compiled code.
     for sign, name in ((1, "similar"), (-1, "diverse")):
         tracemalloc.start()
         seconds, (labels,) = timed(lambda _, sign=sign: _split(matrix, 20, sign), most=1)
