@@ -31,7 +31,7 @@ def classes() -> Iterator[Line]:
         peer = "no split" if theirs is None else f"{between(jobs[0].marks, theirs):.3g}"
         cells = [
             f"{pupils:,} pupils, {pupils // 30} classes",
-            f"{'every rule kept' if is_valid else 'BROKEN'}, between-group SSE {worst:.3g}",
+            f"{'every rule kept' if is_valid else 'a rule missed'}, between-group SSE {worst:.3g}",
             f"{seconds:.2g} s",
             f"CP-SAT: {peer} after {_PEER_SECONDS:.0f} s",
             f"SSE {most:g}, {limit} s",
