@@ -113,17 +113,6 @@ class Loop:
                 )
             self.pool = Pool(self.model.scored(self.best.labels))
         self.is_wanting = False
-        if self.is_tight and self.best.is_valid:
-            self._squeeze_soft_rules()
-
-    def _squeeze_soft_rules(self) -> None:
-        """Beside tight hard rules, an anneal that aims at a soft one ends with both broken."""
-        found, time_gone = self.best, self._haste()
-        work = min(SETTINGS.ample_work * len(found.labels), self.usual_work)
-        for _ in range(SETTINGS.vain_rounds):
-            if not any(self.best.violations) or self.should_stop() or time_gone() > 0.5:
-                return
-            self.pool.offer(found := self.squeezer.to_validity(found.labels, False, work))
 
     def __iter__(self) -> Iterator[float]:
         """Improve the best split. Each `yield` ends a step, and gives the progress."""

@@ -88,9 +88,7 @@ class Search:
                 loop.repair()
             elif verdict.is_settled:
                 raise refusal.impossible(self.problem, ctx)
-        # The more units there are, the longer it takes to mend the last few faults.
-        patience = SETTINGS.patience * loop.usual_work * min(1 + self.units.count / 600, 3)
-        loop.until_valid(np.inf if ctx.time_limit else patience, True)
+        loop.until_valid(np.inf if ctx.time_limit else SETTINGS.patience * loop.usual_work, True)
         is_settled = self.model.objective.spread > 0 and not constraints.is_connected
         loop.settle(Role.NEAR_SIZE, *[Role.NEAR_MASS] * is_settled)
         self.best = self.evaluator.scored(loop.best.labels)
